@@ -1,0 +1,281 @@
+//! A generator together with what its states mean.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::memory::Budget;
+use crate::{Classes, Error, Generator, Levels, Marginal, MeasureValue, Model, Result};
+use crate::{RewardSums, RewardTable, Rewards, Unbounded, Variables, sum, text};
+
+/// A Markov chain: its generator, and whatever is known of its names, variables, levels, rewards and start.
+///
+/// Cloning one is cheap, since the clones share their data.
+#[derive(Clone)]
+pub struct Chain {
+    generator: Arc<Generator>,
+    self_loops: Option<Arc<[f64]>>,
+    names: Option<Arc<[String]>>,
+    variables: Option<Arc<dyn Variables>>,
+    levels: Option<Arc<Levels>>,
+    rewards: Vec<Arc<dyn Rewards>>,
+    initial: Option<Arc<[(usize, f64)]>>,
+    unbounded: Option<Arc<dyn Unbounded>>,
+    title: Option<String>,
+    warnings: Vec<String>,
+}
+
+impl Chain {
+    /// A chain in continuous time, with nothing known but its generator.
+    pub fn new(generator: Generator) -> Self {
+        Self {
+            generator: Arc::new(generator),
+            self_loops: None,
+            names: None,
+            variables: None,
+            levels: None,
+            rewards: Vec::new(),
+            initial: None,
+            unbounded: None,
+            title: None,
+            warnings: Vec::new(),
+        }
+    }
+
+    /// Names the states.
+    pub fn with_names(mut self, names: Vec<String>) -> Result<Self> {
+        self.check_length("the list of names", names.len())?;
+        self.names = Some(names.into());
+        Ok(self)
+    }
+
+    /// Groups the states into levels, which the splittings take as their blocks.
+    pub fn with_levels(mut self, levels: Levels) -> Result<Self> {
+        self.check_length("the partition into levels", levels.states())?;
+        self.levels = Some(Arc::new(levels));
+        Ok(self)
+    }
+
+    /// Adds a measure: the long-run mean of `values`, which holds one number a state.
+    pub fn with_reward(self, name: impl Into<String>, values: Vec<f64>) -> Result<Self> {
+        let name = name.into();
+        self.check_length(&format!("the reward `{name}`"), values.len())?;
+        if let Some(state) = values.iter().position(|value| !value.is_finite()) {
+            return Err(Error::input(format!("the reward `{name}` is {} in state {state}", values[state]))
+                .with_help("rewards are finite"));
+        }
+        if self.measure_names().contains(&name) {
+            return Err(Error::input(format!("two measures are named `{name}`")).with_help("rename one"));
+        }
+        Ok(self.with_rewards(Arc::new(RewardTable(vec![(name, values)]))))
+    }
+
+    /// Sets the start, as `(state, weight)` pairs. It matters only where there are several closed classes.
+    pub fn with_initial(mut self, start: impl IntoIterator<Item = (usize, f64)>) -> Result<Self> {
+        let mut start: Vec<_> = start.into_iter().filter(|&(_, weight)| weight != 0.0).collect();
+        let states = self.states();
+        if let Some((state, weight)) =
+            start.iter().find(|(state, weight)| *state >= states || !(0.0..f64::INFINITY).contains(weight))
+        {
+            return Err(Error::input(format!("the start gives state {state} a weight of {weight}"))
+                .with_help(format!("states run from 0 to {}, and weights are finite and not negative", states - 1)));
+        }
+        let total = sum::sum(start.iter().map(|&(_, weight)| weight));
+        if total == 0.0 || !total.is_finite() {
+            return Err(
+                Error::input(format!("the weights of the start sum to {total}")).with_help("make them sum to 1")
+            );
+        }
+        start.iter_mut().for_each(|(_, weight)| *weight /= total);
+        self.initial = Some(start.into());
+        Ok(self)
+    }
+
+    /// The generator. For a model with unbounded levels it is that of the first cut.
+    pub fn generator(&self) -> &Generator {
+        &self.generator
+    }
+
+    /// The number of states.
+    pub fn states(&self) -> usize {
+        self.generator.states()
+    }
+
+    /// Whether time runs in steps, so that the generator is P − I.
+    pub fn is_discrete(&self) -> bool {
+        self.self_loops.is_some()
+    }
+
+    /// Whether the model has no top level, so that this chain is only a first cut of it.
+    pub fn is_unbounded(&self) -> bool {
+        self.unbounded.is_some()
+    }
+
+    /// The model's own name, if it has one.
+    pub fn title(&self) -> Option<&str> {
+        self.title.as_deref()
+    }
+
+    /// The states' names, if the input gave any.
+    pub fn names(&self) -> Option<&[String]> {
+        self.names.as_deref()
+    }
+
+    /// The index of a state given by name, or else by its index from 0.
+    pub fn find_state(&self, name: &str) -> Result<usize> {
+        let names = self.names().unwrap_or_default();
+        let by_index = || name.trim().parse().ok().filter(|&index| index < self.states());
+        names.iter().position(|known| known == name).or_else(by_index).ok_or_else(|| {
+            let help = match text::nearest(name, names.iter().map(String::as_str)) {
+                Some(near) => format!("did you mean `{near}`?"),
+                None => format!("give a state's name, or its index from 0 to {}", self.states() - 1),
+            };
+            Error::input(format!("there is no state `{name}`")).with_help(help)
+        })
+    }
+
+    /// A state as a person would know it: by name, by its variables, or by index.
+    pub fn describe_state(&self, state: usize) -> String {
+        if let Some(name) = self.names().and_then(|names| names.get(state)) {
+            return name.clone();
+        }
+        let pairs = self.variable_names().into_iter().zip(self.variable_values(state));
+        let pairs: Vec<_> = pairs.map(|(name, value)| format!("{name}={value}")).collect();
+        if pairs.is_empty() { state.to_string() } else { format!("{state} ({})", pairs.join(", ")) }
+    }
+
+    /// The names of the state variables. A bare matrix has none.
+    pub fn variable_names(&self) -> Vec<String> {
+        self.variables.as_ref().map(|variables| variables.variable_names()).unwrap_or_default()
+    }
+
+    /// The variables of one state, or nothing if there is no such state.
+    pub fn variable_values(&self, state: usize) -> Vec<i64> {
+        let Some(variables) = self.variables.as_ref().filter(|_| state < self.states()) else { return Vec::new() };
+        let mut values = vec![0; variables.variable_names().len()];
+        variables.variable_values(state, &mut values);
+        values
+    }
+
+    /// The names of the measures, in the order of a solution's.
+    pub fn measure_names(&self) -> Vec<String> {
+        self.rewards.iter().flat_map(|rewards| rewards.measures()).map(|measure| measure.name).collect()
+    }
+
+    /// The levels, if the model has any.
+    pub fn levels(&self) -> Option<&Levels> {
+        self.levels.as_deref()
+    }
+
+    /// The start, as `(state, probability)` pairs, if one is known.
+    pub fn initial(&self) -> Option<&[(usize, f64)]> {
+        self.initial.as_deref()
+    }
+
+    /// What was odd about the input. A solution repeats these.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Finds the communicating classes, in linear time.
+    pub fn classes(&self) -> Classes {
+        Classes::of(self)
+    }
+
+    fn check_length(&self, what: &str, length: usize) -> Result<()> {
+        if length == self.states() {
+            return Ok(());
+        }
+        Err(Error::input(format!("{what} covers {length} states, but the chain has {}", self.states()))
+            .with_help("give one entry for each state"))
+    }
+}
+
+#[doc(hidden)]
+impl Chain {
+    /// Builds the rows of `model` on all threads, and keeps it for its variables and rewards.
+    pub fn from_model(model: Arc<dyn Model>, budget: Budget) -> Result<Self> {
+        let generator =
+            Generator::from_rows_within(model.states(), budget, &|state, row| model.transitions(state, row))?;
+        Self::new(generator).with_variables(model.clone()).with_rewards(model.clone()).with_levels(model.levels()?)
+    }
+
+    /// Makes time discrete. `self_loops` is the diagonal of P, which decides the period.
+    pub fn in_discrete_time(mut self, self_loops: Vec<f64>) -> Result<Self> {
+        self.check_length("the diagonal", self_loops.len())?;
+        self.self_loops = Some(self_loops.into());
+        Ok(self)
+    }
+
+    pub fn with_variables(mut self, variables: Arc<dyn Variables>) -> Self {
+        self.variables = Some(variables);
+        self
+    }
+
+    pub fn with_rewards(mut self, rewards: Arc<dyn Rewards>) -> Self {
+        self.rewards.push(rewards);
+        self
+    }
+
+    /// Marks this chain as the first cut of `model`.
+    pub fn with_unbounded(mut self, model: Arc<dyn Unbounded>) -> Self {
+        self.unbounded = Some(model);
+        self
+    }
+
+    pub fn with_title(mut self, title: Option<String>) -> Self {
+        self.title = title;
+        self
+    }
+
+    pub fn with_warning(mut self, warning: impl Into<String>) -> Self {
+        self.warnings.push(warning.into());
+        self
+    }
+
+    pub fn self_loops(&self) -> Option<&[f64]> {
+        self.self_loops.as_deref()
+    }
+
+    pub fn variables(&self) -> Option<&dyn Variables> {
+        self.variables.as_deref()
+    }
+
+    pub fn unbounded(&self) -> Option<&dyn Unbounded> {
+        self.unbounded.as_deref()
+    }
+
+    /// Every measure under `pi`, whose 1-norm error is at most `l1`.
+    pub fn measures(&self, pi: &[f64], l1: f64) -> Vec<MeasureValue> {
+        let of = |rewards: &dyn Rewards| RewardSums::over(rewards, 0..pi.len(), pi).measures(rewards, l1);
+        self.rewards.iter().flat_map(|rewards| of(rewards.as_ref())).collect()
+    }
+
+    /// The distribution of the named variable under `pi`.
+    pub fn marginal(&self, name: &str, pi: &[f64]) -> Result<Marginal> {
+        let names = self.variable_names();
+        if let Some((variables, variable)) = self.variables().zip(names.iter().position(|known| known == name)) {
+            return Ok(Marginal::of(variables, variable, pi));
+        }
+        let help = match text::nearest(name, names.iter().map(String::as_str)) {
+            Some(near) => format!("did you mean `{near}`?"),
+            None if names.is_empty() => "this input has no state variables".into(),
+            None => format!("the variables are {}", names.join(", ")),
+        };
+        Err(Error::input(format!("there is no state variable `{name}`")).with_help(help))
+    }
+}
+
+impl From<Generator> for Chain {
+    fn from(generator: Generator) -> Self {
+        Self::new(generator)
+    }
+}
+
+impl fmt::Debug for Chain {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (f.debug_struct("Chain").field("states", &self.states()))
+            .field("transitions", &self.generator.transitions())
+            .field("variables", &self.variable_names())
+            .finish_non_exhaustive()
+    }
+}

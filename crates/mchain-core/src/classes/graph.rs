@@ -1,0 +1,150 @@
+//! The strong components of the transition graph.
+
+use petgraph::Direction;
+use petgraph::visit::{GraphBase, IntoNeighbors, IntoNeighborsDirected, IntoNodeIdentifiers, VisitMap, Visitable};
+
+use crate::Generator;
+
+/// The states component by component, sources first, and where each component starts.
+pub(super) fn strong_components(generator: &Generator) -> (Vec<u32>, Vec<u32>) {
+    let states = generator.states() as u32;
+    if is_plainly_irreducible(generator) {
+        return ((0..states).collect(), vec![0, states]);
+    }
+    let (mut members, mut starts) = (Vec::with_capacity(states as usize), vec![0]);
+    // Kosaraju's algorithm, unlike petgraph's Tarjan, does not recurse.
+    for mut component in petgraph::algo::kosaraju_scc(&Graph::of(generator)).into_iter().rev() {
+        component.sort_unstable();
+        members.extend(component);
+        starts.push(members.len() as u32);
+    }
+    (members, starts)
+}
+
+/// Settles the usual case in a few passes over the rows, with no transpose. `false` proves nothing.
+fn is_plainly_irreducible(generator: &Generator) -> bool {
+    let (from_first, to_first) = rayon::join(|| first_reaches_all(generator), || all_reach_first(generator));
+    from_first && to_first
+}
+
+fn first_reaches_all(generator: &Generator) -> bool {
+    let mut reached = vec![false; generator.states()];
+    reached[0] = true;
+    // Rows are taken in memory order; only states that the scan has already passed go on the stack.
+    let mut passed = Vec::new();
+    for scan in 0..reached.len() {
+        let mut next = reached[scan].then_some(scan);
+        while let Some(state) = next {
+            for &target in generator.row(state).0 {
+                let target = target as usize;
+                if !std::mem::replace(&mut reached[target], true) & (target < scan) {
+                    passed.push(target);
+                }
+            }
+            next = passed.pop();
+        }
+    }
+    reached.iter().all(|&reached| reached)
+}
+
+fn all_reach_first(generator: &Generator) -> bool {
+    let mut reaches = vec![false; generator.states()];
+    reaches[0] = true;
+    let mut waiting: Vec<u32> = (1..generator.states() as u32).collect();
+    let mut rows_allowed = 12 * generator.states();
+    while !waiting.is_empty() {
+        let before = waiting.len();
+        waiting.retain(|&state| {
+            let state = state as usize;
+            reaches[state] = generator.row(state).0.iter().any(|&target| reaches[target as usize]);
+            !reaches[state]
+        });
+        if waiting.len() == before || before > rows_allowed {
+            return false;
+        }
+        rows_allowed -= before;
+        waiting.reverse();
+    }
+    true
+}
+
+/// The generator's pattern and its transpose, as petgraph sees a graph.
+struct Graph<'a> {
+    generator: &'a Generator,
+    source_starts: Vec<usize>,
+    sources: Vec<u32>,
+}
+
+impl<'a> Graph<'a> {
+    fn of(generator: &'a Generator) -> Self {
+        let (starts, targets, _) = generator.csr();
+        let nothing = vec![(); targets.len()];
+        let pattern = sprs::CsMatViewI::new((generator.states(), generator.states()), starts, targets, &nothing);
+        let (source_starts, sources, _) = pattern.to_other_storage().into_raw_storage();
+        Self { generator, source_starts, sources }
+    }
+}
+
+impl GraphBase for Graph<'_> {
+    type EdgeId = (u32, u32);
+    type NodeId = u32;
+}
+
+type Neighbors<'a> = std::iter::Copied<std::slice::Iter<'a, u32>>;
+
+impl<'a> IntoNeighbors for &'a Graph<'_> {
+    type Neighbors = Neighbors<'a>;
+
+    fn neighbors(self, state: u32) -> Neighbors<'a> {
+        self.generator.row(state as usize).0.iter().copied()
+    }
+}
+
+impl<'a> IntoNeighborsDirected for &'a Graph<'_> {
+    type NeighborsDirected = Neighbors<'a>;
+
+    fn neighbors_directed(self, state: u32, direction: Direction) -> Neighbors<'a> {
+        let at = state as usize;
+        match direction {
+            Direction::Outgoing => self.neighbors(state),
+            Direction::Incoming => self.sources[self.source_starts[at]..self.source_starts[at + 1]].iter().copied(),
+        }
+    }
+}
+
+impl IntoNodeIdentifiers for &Graph<'_> {
+    type NodeIdentifiers = std::ops::Range<u32>;
+
+    fn node_identifiers(self) -> Self::NodeIdentifiers {
+        0..self.generator.states() as u32
+    }
+}
+
+struct Visited(Vec<bool>);
+
+impl VisitMap<u32> for Visited {
+    fn visit(&mut self, state: u32) -> bool {
+        !std::mem::replace(&mut self.0[state as usize], true)
+    }
+
+    fn is_visited(&self, &state: &u32) -> bool {
+        self.0[state as usize]
+    }
+
+    fn unvisit(&mut self, state: u32) -> bool {
+        std::mem::replace(&mut self.0[state as usize], false)
+    }
+}
+
+impl Visitable for Graph<'_> {
+    type Map = Visited;
+
+    fn visit_map(&self) -> Visited {
+        Visited(vec![false; self.generator.states()])
+    }
+
+    fn reset_map(&self, map: &mut Visited) {
+        map.0.clear();
+        map.0.resize(self.generator.states(), false);
+    }
+}

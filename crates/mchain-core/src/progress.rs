@@ -1,0 +1,77 @@
+//! Watching a long computation, and stopping it.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crate::{Error, Result};
+
+/// How far a computation has got, as an observer sees it.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Progress {
+    /// What is being done, in a word or two for a person.
+    pub stage: &'static str,
+    /// The iterations so far, or 0 where there are none.
+    pub iterations: usize,
+    /// The share of this stage that is done, from 0 to 1, where that is known.
+    pub fraction: Option<f64>,
+    /// The latest estimate of the 1-norm error, where there is one.
+    pub error: Option<f64>,
+}
+
+#[doc(hidden)]
+impl Progress {
+    pub fn new(stage: &'static str, iterations: usize, fraction: Option<f64>, error: Option<f64>) -> Self {
+        Self { stage, iterations, fraction, error }
+    }
+}
+
+type Observer = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
+
+/// The observer and the deadline of one computation.
+#[derive(Clone, Default)]
+pub struct Watch {
+    observer: Option<Arc<Observer>>,
+    deadline: Option<(Instant, Duration)>,
+}
+
+impl Watch {
+    pub fn observed_by(mut self, observer: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
+        self.observer = Some(Arc::new(observer));
+        self
+    }
+
+    /// Starts the clock, unless it is running already.
+    pub fn limited_to(mut self, limit: Option<Duration>) -> Self {
+        self.deadline = self.deadline.or(limit.map(|limit| (Instant::now(), limit)));
+        self
+    }
+
+    pub fn is_out_of_time(&self) -> bool {
+        self.deadline.is_some_and(|(start, limit)| start.elapsed() > limit)
+    }
+
+    /// Tells the observer, and fails if it cancels or time is up. Any thread may call this.
+    pub fn report(&self, progress: Progress) -> Result<()> {
+        if self.observer.as_ref().is_some_and(|observer| observer(&progress).is_break()) {
+            return Err(Error::cancelled());
+        }
+        let Some((_, limit)) = self.deadline.filter(|_| self.is_out_of_time()) else { return Ok(()) };
+        let reached = match progress {
+            Progress { error: Some(error), iterations, .. } => {
+                format!(", after {iterations} iterations, at an error near {error:.1e}")
+            }
+            Progress { fraction: Some(fraction), .. } => format!(", {:.0}% done", 100.0 * fraction),
+            _ => String::new(),
+        };
+        let message = format!("the time limit of {} s ran out while {}{reached}", limit.as_secs_f64(), progress.stage);
+        Err(Error::not_converged(message).with_help("raise --time-limit, or try another --method"))
+    }
+}
+
+impl std::fmt::Debug for Watch {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Watch").field("observed", &self.observer.is_some()).field("deadline", &self.deadline).finish()
+    }
+}

@@ -1,0 +1,61 @@
+//! How messages write numbers and suggest names.
+
+/// A whole number with thousands separators.
+pub fn count(number: impl TryInto<u128>) -> String {
+    let digits = number.try_into().unwrap_or(u128::MAX).to_string();
+    let mut text = String::new();
+    for (position, digit) in digits.chars().enumerate() {
+        if position > 0 && (digits.len() - position).is_multiple_of(3) {
+            text.push(',');
+        }
+        text.push(digit);
+    }
+    text
+}
+
+/// A value to 12 digits, which hides the rounding of a sum, with an exponent if it is extreme.
+pub fn number(value: f64) -> String {
+    let rounded: f64 = format!("{value:.11e}").parse().unwrap_or(value);
+    if rounded == 0.0 || (1e-4..1e12).contains(&rounded.abs()) { format!("{rounded}") } else { format!("{rounded:e}") }
+}
+
+/// A size in decimal units.
+pub fn bytes(size: f64) -> String {
+    match [(1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB")].into_iter().find(|&(unit, _)| size >= unit) {
+        Some(_) if size >= 1e16 => format!("{size:.1e} bytes"),
+        Some((unit, name)) => format!("{:.1} {name}", size / unit),
+        None => format!("{size:.0} bytes"),
+    }
+}
+
+/// The known name that `word` is most likely a misspelling of.
+pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let word = word.to_lowercase();
+    let length = word.chars().count();
+    known
+        .into_iter()
+        .filter(|name| length <= 100 && name.len() <= 400)
+        .map(|name| (strsim::damerau_levenshtein(&word, &name.to_lowercase()), name))
+        .filter(|&(distance, _)| distance <= length.div_ceil(2))
+        .min_by_key(|&(distance, _)| distance)
+        .map(|(_, name)| name)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_read_as_people_write_them() {
+        assert_eq!(count(1_234_567_u64), "1,234,567");
+        assert_eq!(number(0.333 * 3.0), "0.999");
+        assert_eq!(number(-2.5e-130), "-2.5e-130");
+        assert_eq!(bytes(1.5e9), "1.5 GB");
+    }
+
+    #[test]
+    fn only_a_near_name_is_suggested() {
+        assert_eq!(nearest("secnod", ["first", "second"]), Some("second"));
+        assert_eq!(nearest("banana", ["first", "second"]), None);
+    }
+}

@@ -1,0 +1,63 @@
+//! State variables: what each state stands for.
+
+use std::collections::BTreeMap;
+
+use crate::sum::Sum;
+
+/// Integer coordinates of the states, such as queue lengths and phases.
+pub trait Variables: Send + Sync {
+    /// The names, the slowest-varying first.
+    fn variable_names(&self) -> Vec<String>;
+
+    /// Writes the variables of `state` into `values`, which has one place for each name.
+    fn variable_values(&self, state: usize, values: &mut [i64]);
+}
+
+/// Variables written out, one state after another.
+#[derive(Clone, Debug, Default)]
+pub struct VariableTable {
+    /// The names.
+    pub names: Vec<String>,
+    /// The values of state 0, then those of state 1, and so on.
+    pub values: Vec<i64>,
+}
+
+impl Variables for VariableTable {
+    fn variable_names(&self) -> Vec<String> {
+        self.names.clone()
+    }
+
+    fn variable_values(&self, state: usize, values: &mut [i64]) {
+        values.copy_from_slice(&self.values[state * self.names.len()..][..self.names.len()]);
+    }
+}
+
+/// The distribution of one state variable.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Marginal {
+    values: Vec<i64>,
+    probabilities: Vec<f64>,
+}
+
+impl Marginal {
+    pub(crate) fn of(variables: &dyn Variables, variable: usize, pi: &[f64]) -> Self {
+        let mut values = vec![0; variables.variable_names().len()];
+        let mut masses = BTreeMap::<i64, Sum>::new();
+        for (state, &probability) in pi.iter().enumerate() {
+            variables.variable_values(state, &mut values);
+            masses.entry(values[variable]).or_default().add(probability);
+        }
+        let (values, probabilities) = masses.into_iter().map(|(value, mass)| (value, mass.value())).unzip();
+        Self { values, probabilities }
+    }
+
+    /// The values that the variable takes, ascending.
+    pub fn values(&self) -> &[i64] {
+        &self.values
+    }
+
+    /// The probability of each value.
+    pub fn probabilities(&self) -> &[f64] {
+        &self.probabilities
+    }
+}

@@ -1,0 +1,86 @@
+//! Finding a likely state cheaply, by simulating the chain from a fixed seed.
+
+use crate::Generator;
+
+/// The jumps of the first round. Each later round is twice as long as the one before.
+const FIRST_ROUND: usize = 256;
+/// The round after which a walk that has settled is trusted.
+const LONG_ROUND: usize = 1 << 15;
+
+/// Where a walk spent the last half of its run. These are guesses: a walk can linger in a lesser well.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Haunts {
+    /// The state entered most often: one of large flow.
+    pub busiest: usize,
+    /// The state held for longest: one of large probability.
+    pub heaviest: usize,
+}
+
+/// Walks from `start` until the walk keeps to ground that it has covered, or for a few jumps a state.
+pub fn haunts(generator: &Generator, start: usize) -> Haunts {
+    let states = generator.states();
+    let exit_rates = generator.exit_rates();
+    let mut visits = vec![0_u32; states];
+    let mut state = start;
+    let mut random = 0x9E37_79B9_7F4A_7C15_u64;
+    let mut round = FIRST_ROUND.min(8 * states);
+    loop {
+        let mut found = Haunts { busiest: state, heaviest: state };
+        let mut revisits = 0;
+        let mut seen = Vec::new();
+        let earlier = |visits: &[u32], state: usize| visits[state] & 1;
+        for _ in 0..round {
+            if exit_rates[state] == 0.0 {
+                return Haunts { busiest: state, heaviest: state };
+            }
+            random = random.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+            state = jump(generator, state, (random >> 11) as f64 / (1_u64 << 53) as f64);
+            revisits += earlier(&visits, state) as usize;
+            if visits[state] < 2 {
+                seen.push(state);
+            }
+            // The lowest bit marks a state seen in an earlier round; the rest counts this round's visits.
+            visits[state] = visits[state].saturating_add(2);
+        }
+        let time_in = |state: usize| f64::from(visits[state] / 2) / exit_rates[state];
+        for &state in seen.iter().filter(|&&state| exit_rates[state] > 0.0) {
+            if visits[state] / 2 > visits[found.busiest] / 2 {
+                found.busiest = state;
+            }
+            if time_in(state) > time_in(found.heaviest) {
+                found.heaviest = state;
+            }
+        }
+        if round >= 8 * states || (round >= LONG_ROUND && revisits >= round / 32) {
+            return found;
+        }
+        seen.iter().for_each(|&state| visits[state] = 1);
+        round *= 2;
+    }
+}
+
+fn jump(generator: &Generator, state: usize, uniform: f64) -> usize {
+    let (targets, rates) = generator.row(state);
+    let mut left = uniform * generator.exit_rates()[state];
+    let mut chosen = 0;
+    for rate in &rates[..rates.len() - 1] {
+        left -= rate;
+        chosen += usize::from(left >= 0.0);
+    }
+    targets[chosen] as usize
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_walk_follows_the_drift_to_the_far_end() {
+        let states = 200_000;
+        let climb = Generator::from_rows(states, |state, row| {
+            row.push((state + 1).min(states - 1), 3.0);
+            row.push(state.saturating_sub(1), 1.0);
+        });
+        assert_eq!(haunts(&climb.unwrap(), 0).heaviest, states - 1);
+    }
+}
