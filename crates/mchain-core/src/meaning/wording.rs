@@ -1,0 +1,125 @@
+//! What is said of a matrix that fits roughly, by columns, or not at all.
+
+use super::fit::{Fit, Kind, Survey};
+use super::{Naming, Reading};
+use crate::{Error, Matrix, text};
+
+impl Kind {
+    fn target(self) -> u8 {
+        match self {
+            Self::Generator => 0,
+            Self::Stochastic => 1,
+        }
+    }
+}
+
+pub(super) fn transposed(kind: Kind) -> String {
+    let target = kind.target();
+    format!("the columns sum to {target} and the rows do not, so each column is read as the transitions out of a state")
+}
+
+pub(super) fn perhaps_transposed(kind: Kind) -> String {
+    format!(
+        "the columns sum to {} and the rows do not, but each row is read as the transitions out of a state; \
+         if each column is meant, transpose the matrix",
+        kind.target()
+    )
+}
+
+pub(super) fn rounded(kind: Kind, worst: &str, fit: &Fit) -> String {
+    let others = match fit.inexact - 1 {
+        0 => String::new(),
+        1 => " (and 1 more is off, by no more)".into(),
+        more => format!(" (and {} more are off, by no more)", text::count(more)),
+    };
+    let mend = match kind {
+        Kind::Generator => "the diagonal is recomputed from the rates",
+        Kind::Stochastic => "the probabilities are rescaled",
+    };
+    format!("{worst} sums to {}, not {}{others}; {mend}", text::number(fit.worst_sum), kind.target())
+}
+
+impl Reading<'_> {
+    fn label(&self, index: usize) -> String {
+        match self.naming {
+            Naming::States(names) if index < names.len() => format!("`{}`", names[index]),
+            Naming::FromOne => (index + 1).to_string(),
+            _ => index.to_string(),
+        }
+    }
+
+    pub(super) fn row(&self, row: usize) -> String {
+        match self.naming {
+            Naming::JsonPath(path) => format!("row {path}.{row}"),
+            _ => format!("row {}", self.label(row)),
+        }
+    }
+
+    pub(super) fn column(&self, column: usize) -> String {
+        format!("column {}", self.label(column))
+    }
+
+    fn entry(&self, row: usize, column: usize) -> String {
+        match self.naming {
+            Naming::JsonPath(path) => format!("{path}.{row}.{column}"),
+            _ => format!("{}, {}", self.row(row), self.column(column)),
+        }
+    }
+
+    fn error_in(&self, row: usize, message: String) -> Error {
+        match self.lines.get(row) {
+            Some(&line) => Error::input(message).at_line(line),
+            None => Error::input(message),
+        }
+    }
+
+    pub(super) fn negative_entry(&self, matrix: &Matrix, row: usize, on_diagonal: bool) -> Error {
+        let is_at_fault = |&(column, value): &(usize, f64)| value < 0.0 && (column == row) == on_diagonal;
+        let (column, value) = matrix.entries(row).find(is_at_fault).unwrap_or_default();
+        let help = match (on_diagonal, self.meaning_is_stated) {
+            (true, true) => "probabilities and counts are not negative",
+            (true, false) => "probabilities and counts are not negative; if this is a generator, use `--as rates`",
+            (false, _) => "rates, probabilities and counts are not negative; only a generator's diagonal is",
+        };
+        self.error_in(row, format!("{} is negative: {}", self.entry(row, column), text::number(value))).with_help(help)
+    }
+
+    pub(super) fn out_of_range(&self, row: usize) -> Error {
+        self.error_in(row, format!("{} is too large to be divided by its sum", self.row(row)))
+            .with_help("keep a row's sum below 1e308, and its entries within a factor of 1e308 of one another")
+    }
+
+    pub(super) fn misfit(&self, kind: Kind, rows: &Survey, by_columns: &Fit) -> Error {
+        let (by_rows, target) = (rows.fit(kind), kind.target());
+        let mut message =
+            format!("{} sums to {}, not {target}", self.row(by_rows.worst), text::number(by_rows.worst_sum));
+        if by_rows.intolerable > 1 {
+            message += &format!(" (the worst of {} such rows)", text::count(by_rows.intolerable));
+        }
+        if by_columns.is_tolerable() {
+            let help = format!(
+                "the columns sum to {target}: transpose it, so that a row holds the transitions out of a state"
+            );
+            return self.error_in(by_rows.worst, message).with_help(help);
+        }
+        if 2 * by_columns.intolerable < by_rows.intolerable {
+            let (column, sum) = (self.column(by_columns.worst), text::number(by_columns.worst_sum));
+            message += &format!("; the columns come closer, but {column} sums to {sum}");
+        }
+        let mend = match kind {
+            Kind::Generator => "make each diagonal entry minus the sum of the rest of its row",
+            Kind::Stochastic if by_rows.worst_sum == 0.0 => "give an absorbing state a 1 on the diagonal",
+            Kind::Stochastic => "make each row sum to 1",
+        };
+        let otherwise = match kind {
+            Kind::Generator if self.check_diagonal => ", or 0",
+            _ if self.meaning_is_stated => "",
+            Kind::Generator => ", or use `--as rates` to ignore the diagonal",
+            Kind::Stochastic if rows.has_positive_diagonal => ", or use `--as counts` to divide each row by its sum",
+            Kind::Stochastic => {
+                ", or use `--as rates` if these are rates, or `--as counts` to divide each row by its sum"
+            }
+        };
+        self.error_in(by_rows.worst, message).with_help(format!("{mend}{otherwise}"))
+    }
+}
