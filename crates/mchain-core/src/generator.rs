@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use crate::memory::Budget;
+use crate::memory::{self, Budget};
 use crate::{Error, Result, text};
 
 /// The most states that a chain may have.
@@ -202,7 +202,7 @@ impl Generator {
         require(0.0)?;
         require(sampled_row_length(states, list)? * states as f64)?;
 
-        let mut starts = vec![0; states + 1];
+        let mut starts = memory::zeros(states + 1);
         let counted = starts[1..].par_chunks_mut(ROWS_PER_TASK).enumerate().map(|(task, lengths)| {
             let mut row = Row::default();
             for (state, length) in (task * ROWS_PER_TASK..).zip(lengths) {
@@ -216,7 +216,7 @@ impl Generator {
         }
         require(starts[states] as f64)?;
 
-        let (mut targets, mut rates) = (vec![0; starts[states]], vec![0.0; starts[states]]);
+        let (mut targets, mut rates) = (memory::zeros(starts[states]), memory::zeros(starts[states]));
         let (mut targets_left, mut rates_left) = (targets.as_mut_slice(), rates.as_mut_slice());
         let mut tasks = Vec::new();
         for first in (0..states).step_by(ROWS_PER_TASK) {

@@ -1,4 +1,4 @@
-//! How much memory a step may take, so that it is refused before it allocates.
+//! How much memory a step may take, so that it is refused before it allocates, and how large arrays get theirs.
 
 use crate::{Error, Result, text};
 
@@ -49,6 +49,44 @@ impl Budget {
         Err(Error::too_large(format!("{} needs about {needed}, but {room}", what())).with_help(help))
     }
 }
+
+/// `vec![value; length]`, on huge pages where the system offers them.
+pub fn filled<T: Clone>(value: T, length: usize) -> Vec<T> {
+    let mut array = reserved(length);
+    array.resize(length, value);
+    array
+}
+
+/// An array of zeros whose pages are first touched by whichever thread writes them.
+pub fn zeros<T: Clone + Default>(length: usize) -> Vec<T> {
+    let array = vec![T::default(); length];
+    prefer_huge_pages(&array);
+    array
+}
+
+/// `Vec::with_capacity`, on huge pages where the system offers them.
+pub fn reserved<T>(capacity: usize) -> Vec<T> {
+    let array = Vec::with_capacity(capacity);
+    prefer_huge_pages(&array);
+    array
+}
+
+/// Faulting in a large array 4 kB at a time can cost more than the arithmetic done on it.
+#[cfg(target_os = "linux")]
+#[allow(unsafe_code)]
+fn prefer_huge_pages<T>(array: &Vec<T>) {
+    const PAGE: usize = 4096;
+    let bytes = array.capacity() * size_of::<T>();
+    if bytes >= 2 << 20 {
+        let start = array.as_ptr().cast::<libc::c_void>().cast_mut();
+        // SAFETY: the range covers only pages of this live allocation, and the advice changes no contents.
+        // A refusal is harmless, so the result is ignored.
+        unsafe { libc::madvise(start.map_addr(|at| at & !(PAGE - 1)), bytes + start.addr() % PAGE, libc::MADV_HUGEPAGE) };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn prefer_huge_pages<T>(_: &Vec<T>) {}
 
 /// The least of free memory, the container's allowance and the address-space limit.
 fn available() -> u64 {

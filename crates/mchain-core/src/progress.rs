@@ -37,6 +37,7 @@ pub struct Watch {
 }
 
 impl Watch {
+    /// Sets the observer.
     pub fn observed_by(mut self, observer: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
         self.observer = Some(Arc::new(observer));
         self
@@ -48,6 +49,7 @@ impl Watch {
         self
     }
 
+    /// Whether the deadline has passed.
     pub fn is_out_of_time(&self) -> bool {
         self.deadline.is_some_and(|(start, limit)| start.elapsed() > limit)
     }
