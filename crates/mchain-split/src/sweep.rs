@@ -1,0 +1,149 @@
+//! The iteration x ← M⁻¹(Nx + b), for every splitting.
+
+mod substitute;
+
+use mchain_core::memory::Budget;
+use mchain_core::{Chain, Result, Watch};
+
+use crate::diagonal::{self, Run};
+use crate::order::Order;
+use crate::rows::{Rows, RowsBuilder};
+use crate::scheme::check_omega;
+use crate::system::{Part, System};
+use crate::{Relax, Scheme, l_transform};
+use substitute::{Substitution, Weights};
+
+/// A matrix split as D − E − F, ready to sweep: D is its block diagonal, and unrelaxed, M = D − E and N = F.
+///
+/// No method allocates, and no result depends on the number of threads.
+///
+/// # Panics
+/// Each method that takes a vector panics unless it has one entry for each state.
+#[derive(Debug)]
+pub struct Sweeper {
+    m: Substitution,
+    /// F. The pinned row holds a 1 on its diagonal, as it does in D.
+    lagging: Rows,
+    omega: f64,
+    relax: Relax,
+    pin: Option<usize>,
+    /// A second vector, for the schemes that need old values after they have computed new ones.
+    spare: Vec<f64>,
+}
+
+impl Sweeper {
+    /// Splits −Qᵀ, and factors its diagonal blocks.
+    pub fn for_chain(chain: &Chain, scheme: &Scheme, budget: Budget) -> Result<Self> {
+        let pin = l_transform::checked_pin(chain, scheme.pin)?;
+        Self::new(&System::of_chain(chain, scheme, pin)?, scheme, budget, &Watch::default())
+    }
+
+    /// [`Sweeper::for_chain`] under a watch, for a caller who knows the chain to be irreducible.
+    pub fn for_irreducible(chain: &Chain, scheme: &Scheme, budget: Budget, watch: &Watch) -> Result<Self> {
+        let pin = l_transform::choose_pin(chain, scheme.pin, 0)?;
+        Self::new(&System::of_chain(chain, scheme, pin)?, scheme, budget, watch)
+    }
+
+    pub(crate) fn new(system: &System, scheme: &Scheme, budget: Budget, watch: &Watch) -> Result<Self> {
+        check_omega(scheme.omega)?;
+        let order = scheme.order(system.levels.count())?;
+        let states = system.states();
+        let (mut in_m, mut in_n) = (vec![0_u32; states], vec![0_u32; states]);
+        system.pin.inspect(|&pin| in_n[pin] = 1);
+        system.for_each_entry(&order, |part, row, _, _| {
+            in_m[row] += u32::from(part == Part::M);
+            in_n[row] += u32::from(part == Part::N);
+        });
+        let needs_spare = matches!(order, Order::Halves { .. }) || scheme.relax == Relax::Coupling;
+        let spare = if needs_spare { states } else { 0 };
+        let entries: f64 = in_m.iter().chain(&in_n).map(|&length| f64::from(length)).sum();
+        let bytes = Rows::BYTES_PER_ENTRY * entries + 2.0 * Rows::BYTES_PER_ROW * states as f64 + 8.0 * spare as f64;
+        let runs = diagonal::factor(system, bytes, budget, watch)?;
+
+        let (mut coupling, mut lagging) = (RowsBuilder::new(&in_m), RowsBuilder::new(&in_n));
+        drop((in_m, in_n));
+        system.pin.inspect(|&pin| lagging.insert(pin, pin, system.diagonal_entry(pin)));
+        system.for_each_entry(&order, |part, row, column, magnitude| match part {
+            Part::M => coupling.insert(row, column, magnitude),
+            Part::N => lagging.insert(row, column, magnitude),
+            Part::DiagonalBlock => {}
+        });
+        Ok(Self {
+            m: Substitution { order, levels: system.levels.clone(), runs, coupling: coupling.finish() },
+            lagging: lagging.finish(),
+            omega: scheme.omega,
+            relax: scheme.relax,
+            pin: system.pin,
+            spare: vec![0.0; spare],
+        })
+    }
+
+    /// The state whose entry every method leaves as it is.
+    pub fn pin(&self) -> Option<usize> {
+        self.pin
+    }
+
+    /// One sweep towards πQ = 0, in place and with no renormalising.
+    pub fn sweep(&mut self, x: &mut [f64]) {
+        self.sweep_towards(|_| 0.0, x);
+    }
+
+    /// x ← M⁻¹x.
+    pub fn solve_m(&mut self, x: &mut [f64]) {
+        let weights = Weights { old: 0.0, ..self.weights() };
+        self.holding_pin(x, |this, x| this.m.solve(x, &mut this.spare, weights, |_, x, state| x[state]));
+    }
+
+    /// x ← M⁻ᵀx, on one thread.
+    pub fn solve_m_transposed(&mut self, x: &mut [f64]) {
+        self.holding_pin(x, |this, x| this.m.solve_transposed(x, this.weights()));
+    }
+
+    /// x ← M⁻¹(Nx + b).
+    pub(crate) fn sweep_towards(&mut self, b: impl Fn(usize) -> f64 + Sync, x: &mut [f64]) {
+        let weights = self.weights();
+        self.holding_pin(x, |Self { m, lagging, spare, .. }, x| {
+            if weights.coupling == 1.0 {
+                return m.solve(x, spare, weights, |_, x, state| lagging.gather(state, x, b(state)));
+            }
+            // N = F + (1 − ω)E reads old values of blocks that have already had their turn.
+            m.solve_from_old(x, spare, weights, |coupling, old, state| {
+                lagging.gather(state, old, b(state)) + (1.0 - weights.coupling) * coupling.gather(state, old, 0.0)
+            });
+        });
+    }
+
+    fn weights(&self) -> Weights {
+        match self.relax {
+            Relax::Diagonal => Weights { old: 1.0 - self.omega, new: self.omega, coupling: 1.0 },
+            Relax::Coupling => Weights { old: 0.0, new: 1.0, coupling: self.omega },
+        }
+    }
+
+    fn holding_pin(&mut self, x: &mut [f64], step: impl FnOnce(&mut Self, &mut [f64])) {
+        assert_eq!(x.len(), self.m.levels.states(), "the vector needs one entry for each state");
+        let held = self.pin.map(|pin| (pin, x[pin]));
+        step(self, x);
+        held.inspect(|&(pin, value)| x[pin] = value);
+    }
+
+    /// Changes ω, which needs no new factors.
+    pub(crate) fn set_omega(&mut self, omega: f64) {
+        self.omega = omega;
+    }
+
+    /// Replaces A by S⁻¹AS, where S holds the exponentials of `logs`. The eigenvalues of M⁻¹N stay as they are.
+    pub(crate) fn rescale(&mut self, logs: &[f64]) {
+        for (state, own) in logs.iter().enumerate() {
+            self.m.coupling.rescale(state, |column| logs[column] - own);
+            self.lagging.rescale(state, |column| logs[column] - own);
+        }
+        self.m.runs.iter_mut().for_each(|run| run.rescale(&self.m.levels, logs));
+    }
+
+    /// About how many multiplications one sweep takes.
+    pub(crate) fn cost(&self) -> usize {
+        let in_blocks: usize = self.m.runs.iter().map(Run::entry_count).sum();
+        in_blocks + self.m.coupling.entry_count() + self.lagging.entry_count() + 4 * self.m.levels.states()
+    }
+}

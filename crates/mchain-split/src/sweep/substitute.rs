@@ -1,0 +1,170 @@
+//! Solving with M by block substitution: a block at a time, or in two half-steps on all threads.
+
+use mchain_core::Levels;
+
+use crate::diagonal::Run;
+use crate::order::Order;
+use crate::rows::Rows;
+
+/// The substitution matrix M, unrelaxed: D − E.
+#[derive(Debug)]
+pub(super) struct Substitution {
+    pub order: Order,
+    pub levels: Levels,
+    /// D.
+    pub runs: Vec<Run>,
+    /// E.
+    pub coupling: Rows,
+}
+
+/// Relaxation, as the update xᵢ ← old·xᵢ + new·Dᵢ⁻¹(rᵢ + coupling·(Ex)ᵢ) of each block in turn.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Weights {
+    pub old: f64,
+    pub new: f64,
+    pub coupling: f64,
+}
+
+/// The right-hand side r, an entry at a time: a function of E, a vector and the state.
+pub(super) trait Source: Fn(&Rows, &[f64], usize) -> f64 + Sync {}
+
+impl<F: Fn(&Rows, &[f64], usize) -> f64 + Sync> Source for F {}
+
+impl Weights {
+    const UNRELAXED: Self = Self { old: 0.0, new: 1.0, coupling: 1.0 };
+
+    // Each state waits for the one before it, so multiplying by 1 and adding 0 would be far from free.
+    #[inline(always)]
+    fn couple<const RELAXED: bool>(self, rhs: f64, coupling: &Rows, state: usize, x: &[f64]) -> f64 {
+        if RELAXED { rhs + self.coupling * coupling.gather(state, x, 0.0) } else { coupling.gather(state, x, rhs) }
+    }
+
+    #[inline(always)]
+    fn blend<const RELAXED: bool>(self, old: f64, new: f64) -> f64 {
+        if RELAXED { self.old * old + self.new * new } else { new }
+    }
+}
+
+impl Substitution {
+    /// Updates every block. `source` must read only entries of `x` whose turn has not passed.
+    pub fn solve(&mut self, x: &mut [f64], spare: &mut [f64], weights: Weights, source: impl Source) {
+        match self.order {
+            Order::Halves { late } => self.in_halves(late, x, spare, weights, source),
+            _ if weights == Weights::UNRELAXED => self.in_turn::<false>(x, weights, source),
+            _ => self.in_turn::<true>(x, weights, source),
+        }
+    }
+
+    /// Updates every block. `source` sees all of `x` as it was.
+    pub fn solve_from_old(&mut self, x: &mut [f64], spare: &mut [f64], weights: Weights, source: impl Source) {
+        if let Order::Halves { late } = self.order {
+            return self.in_halves(late, x, spare, weights, source);
+        }
+        spare.copy_from_slice(x);
+        self.in_turn::<true>(x, weights, |coupling, _, state| source(coupling, spare, state));
+    }
+
+    fn in_turn<const RELAXED: bool>(&mut self, x: &mut [f64], weights: Weights, source: impl Source) {
+        let Self { order, levels, runs, coupling } = self;
+        let rhs = |x: &[f64], state| weights.couple::<RELAXED>(source(coupling, x, state), coupling, state, x);
+        let store = |x: &mut [f64], state: usize, value| x[state] = weights.blend::<RELAXED>(x[state], value);
+        match order {
+            Order::Listed { sequence, .. } => {
+                for &block in sequence.iter() {
+                    let run = run_of(runs, block as usize);
+                    runs[run].solve(levels, block as usize, x, rhs, store);
+                }
+            }
+            Order::Backward => {
+                for run in runs.iter_mut().rev() {
+                    run.blocks.clone().rev().for_each(|block| run.solve(levels, block, x, rhs, store));
+                }
+            }
+            _ => {
+                for run in runs {
+                    run.blocks.clone().for_each(|block| run.solve(levels, block, x, rhs, store));
+                }
+            }
+        }
+    }
+
+    /// Each half-step reads one vector and writes the other, so the runs are independent.
+    fn in_halves(
+        &mut self,
+        late: Option<usize>,
+        x: &mut [f64],
+        half: &mut [f64],
+        weights: Weights,
+        source: impl Source,
+    ) {
+        let Self { levels, runs, coupling, .. } = self;
+        let is_late = |block: usize| late == Some(block % 2);
+        // `half` gets the new values of the early blocks, and the right-hand sides of the late ones.
+        on_all_threads(runs, half, &|run, half| {
+            let first = run.states.start;
+            for block in run.blocks.clone() {
+                if is_late(block) {
+                    levels.range(block).for_each(|state| half[state - first] = source(coupling, x, state));
+                } else {
+                    let store = |half: &mut [f64], state: usize, value| {
+                        half[state - first] = weights.blend::<true>(x[state], value);
+                    };
+                    run.solve(levels, block, half, |_, state| source(coupling, x, state), store);
+                }
+            }
+        });
+        on_all_threads(runs, x, &|run, x| {
+            let first = run.states.start;
+            let rhs = |_: &[f64], state: usize| weights.couple::<true>(half[state], coupling, state, half);
+            let store = |x: &mut [f64], state: usize, value| {
+                x[state - first] = weights.blend::<true>(x[state - first], value);
+            };
+            for block in run.blocks.clone() {
+                if is_late(block) {
+                    run.solve(levels, block, x, rhs, store);
+                } else {
+                    levels.range(block).for_each(|state| x[state - first] = half[state]);
+                }
+            }
+        });
+    }
+
+    /// Solves with Mᵀ in place, which takes the blocks in the opposite order.
+    pub fn solve_transposed(&self, x: &mut [f64], weights: Weights) {
+        let mut solve = |run: &Run, block: usize| {
+            run.solve_transposed(self.levels.range(block), x);
+            for state in self.levels.range(block) {
+                x[state] *= weights.new;
+                self.coupling.scatter(state, weights.coupling * x[state], x);
+            }
+        };
+        let blocks = || self.runs.iter().flat_map(|run| run.blocks.clone().map(move |block| (run, block)));
+        match &self.order {
+            Order::Forward => blocks().rev().for_each(|(run, block)| solve(run, block)),
+            Order::Backward => blocks().for_each(|(run, block)| solve(run, block)),
+            Order::Halves { late } => {
+                let half = |is_late| blocks().filter(move |(_, block)| (*late == Some(block % 2)) == is_late);
+                half(true).chain(half(false)).for_each(|(run, block)| solve(run, block));
+            }
+            Order::Listed { sequence, .. } => {
+                for &block in sequence.iter().rev() {
+                    solve(&self.runs[run_of(&self.runs, block as usize)], block as usize);
+                }
+            }
+        }
+    }
+}
+
+fn run_of(runs: &[Run], block: usize) -> usize {
+    runs.partition_point(|run| run.blocks.end <= block)
+}
+
+/// Calls `task` on each run with its own part of `vector`.
+fn on_all_threads(runs: &mut [Run], vector: &mut [f64], task: &(dyn Fn(&mut Run, &mut [f64]) + Sync)) {
+    if let [run] = runs {
+        return task(run, vector);
+    }
+    let (left, right) = runs.split_at_mut(runs.len() / 2);
+    let (left_part, right_part) = vector.split_at_mut(right[0].states.start - left[0].states.start);
+    rayon::join(|| on_all_threads(left, left_part, task), || on_all_threads(right, right_part, task));
+}
