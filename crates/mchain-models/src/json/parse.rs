@@ -1,0 +1,76 @@
+//! JSON text to a tree. `serde_json`'s own tree keeps the last of two equal keys; this one refuses them.
+
+use std::fmt;
+
+use mchain_core::{Error, Result};
+use serde::Deserialize;
+use serde::de::{self, Deserializer, MapAccess, SeqAccess, Visitor};
+use serde_json::error::Category;
+use serde_json::{Map, Value};
+
+use super::abridged;
+
+pub(crate) fn parse(text: &str) -> Result<Value> {
+    serde_json::from_str(text).map(|Tree(value)| value).map_err(|fault| {
+        let message = fault.to_string();
+        let what = message.rsplit_once(" at line ").map_or(message.as_str(), |(what, _)| what);
+        let (what, help) = match fault.classify() {
+            Category::Eof => ("the JSON ends too soon", "close every bracket and string; the file may be cut short"),
+            Category::Data => (what, "keep one of them"),
+            _ if what.starts_with("recursion") => ("the JSON is nested 128 deep", "no model nests deeper than 5"),
+            _ => (what, "JSON has double quotes, no comments, no comma before a closing bracket, and finite numbers"),
+        };
+        Error::input(format!("column {}: {what}", fault.column().max(1))).at_line(fault.line() as u64).with_help(help)
+    })
+}
+
+struct Tree(Value);
+
+impl<'de> Deserialize<'de> for Tree {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(TreeVisitor).map(Tree)
+    }
+}
+
+struct TreeVisitor;
+
+macro_rules! visit_scalars {
+    ($($method:ident: $scalar:ty),*) => {$(
+        fn $method<E>(self, scalar: $scalar) -> Result<Value, E> {
+            Ok(scalar.into())
+        }
+    )*};
+}
+
+impl<'de> Visitor<'de> for TreeVisitor {
+    type Value = Value;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a JSON value")
+    }
+
+    visit_scalars!(visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_f64: f64, visit_str: &str);
+
+    fn visit_unit<E>(self) -> Result<Value, E> {
+        Ok(Value::Null)
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut access: A) -> Result<Value, A::Error> {
+        let mut items = Vec::new();
+        while let Some(Tree(item)) = access.next_element()? {
+            items.push(item);
+        }
+        Ok(Value::Array(items))
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut access: A) -> Result<Value, A::Error> {
+        let mut object = Map::new();
+        while let Some(key) = access.next_key::<String>()? {
+            if object.contains_key(&key) {
+                return Err(de::Error::custom(format!("the key `{}` appears twice in one object", abridged(&key))));
+            }
+            object.insert(key, access.next_value::<Tree>()?.0);
+        }
+        Ok(Value::Object(object))
+    }
+}
