@@ -7,6 +7,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use crate::{Chain, Error, Generator, Matrix, Result, sum};
+pub use fit::{EXACT as SILENT_SLACK, TOLERABLE as TYPING_SLACK};
 use fit::{Fit, Kind, Survey};
 
 /// What the numbers of a matrix are.

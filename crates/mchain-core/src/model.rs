@@ -19,4 +19,10 @@ pub trait Model: Variables + Rewards {
 pub trait Unbounded: Send + Sync {
     /// The finite chain of levels 0 to `top`.
     fn cut_at(&self, top: usize, budget: Budget) -> Result<Chain>;
+
+    /// A number of levels over which the tail above `top` falls by a factor of e or more, and which no jump exceeds.
+    ///
+    /// It comes from the rates and not from a solution, in which a rare, slow tail could hide. A first cut reaches
+    /// several such lengths past the last level that does not drift down.
+    fn tail_length(&self, top: usize, budget: Budget) -> Result<f64>;
 }

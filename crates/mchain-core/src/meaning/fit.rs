@@ -7,9 +7,9 @@ use crate::Matrix;
 use crate::matrix::PER_TASK;
 
 /// A sum that is off by no more than this passes in silence.
-const EXACT: f64 = 1e-9;
+pub const EXACT: f64 = 1e-9;
 /// People type 0.333. The last digits let 0.985 pass however its terms were rounded.
-const TOLERABLE: f64 = 0.015 + 1e-12;
+pub const TOLERABLE: f64 = 0.015 + 1e-12;
 
 /// The two kinds of matrix that their sums give away.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
