@@ -1,12 +1,9 @@
 //! Numbers that should add up, and were typed to a few digits.
 
 use mchain_core::sum::sum;
-use mchain_core::{Error, Result, text};
+use mchain_core::{Error, Result, SILENT_SLACK, TYPING_SLACK, text};
 
 use crate::fields::Probability;
-
-pub(crate) const SILENT_SLACK: f64 = 1e-9;
-const TYPING_SLACK: f64 = 0.015;
 
 /// Passes a sum that is off by `excess` out of `scale`, in silence or with a warning, or refuses it.
 pub(crate) fn judge(

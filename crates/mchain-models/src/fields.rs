@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 /// Doubles hold every whole number up to this one.
-pub(crate) const MAX_WHOLE: f64 = (1_u64 << 53) as f64;
+const MAX_WHOLE: f64 = (1_u64 << 53) as f64;
 
 /// A rate: finite and not negative.
 #[derive(Clone, Copy, Debug, Default, Deserialize, JsonSchema)]
@@ -49,6 +49,20 @@ impl TryFrom<f64> for Count {
     fn try_from(count: f64) -> Result<Self, Self::Error> {
         let fits = (0.0..=MAX_WHOLE).contains(&count) && count.fract() == 0.0;
         if fits { Ok(Self(count as usize)) } else { Err("a whole number, from 0 to 2^53") }
+    }
+}
+
+/// A whole number.
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[serde(try_from = "f64")]
+#[schemars(inline, extend("type" = "integer"))]
+pub(crate) struct Integer(pub i64);
+
+impl TryFrom<f64> for Integer {
+    type Error = &'static str;
+
+    fn try_from(number: f64) -> Result<Self, Self::Error> {
+        Count::try_from(number.abs()).map(|_| Self(number as i64)).or(Err("a whole number, within ±2^53"))
     }
 }
 

@@ -2,19 +2,23 @@
 
 use std::sync::Arc;
 
-use mchain_core::{Error, Model, Result};
+use mchain_core::memory::Budget;
+use mchain_core::{Chain, Error, Meaning, Model, Result};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::Value;
 
+use crate::blocks::BlocksSpec;
+use crate::explicit::ExplicitSpec;
 use crate::json::{Fault, abridged, decode_object, suggestion};
 use crate::overflow::OverflowSpec;
 use crate::retrial::RetrialSpec;
+use crate::rules::RulesSpec;
 
 /// The version of the model format.
 const FORMAT: f64 = 1.0;
 
-const KINDS: [&str; 2] = ["retrial", "overflow"];
+const KINDS: [&str; 6] = ["ctmc", "dtmc", "retrial", "overflow", "blocks", "rules"];
 
 /// The keys that a model of any kind may have.
 pub(crate) const COMMON_KEYS: [&str; 5] = ["kind", "format", "$schema", "name", "description"];
@@ -63,29 +67,65 @@ pub(crate) fn kind_of(document: &Value) -> &str {
 #[derive(Debug, JsonSchema)]
 #[schemars(tag = "kind", rename_all = "lowercase", title = "mchain model")]
 pub(crate) enum Definition {
+    /// A continuous-time chain, written out as rates.
+    Ctmc(ExplicitSpec),
+    /// A discrete-time chain, written out as probabilities.
+    Dtmc(ExplicitSpec),
     Retrial(Box<RetrialSpec>),
     Overflow(OverflowSpec),
+    Blocks(BlocksSpec),
+    Rules(RulesSpec),
 }
 
-/// How far a definition can be taken without knowing how much memory there is.
-pub(crate) enum Built {
+/// A model that is ready to become a chain.
+pub(crate) enum Built<'a> {
+    /// Any row can be computed by itself.
     Rows(Arc<dyn Model>),
+    /// The chain comes only as a whole, for the `reason` given.
+    Whole { reason: &'static str, build: WholeBuilder<'a> },
+}
+
+/// Builds a chain, and adds to the warnings.
+type WholeBuilder<'a> = Box<dyn FnOnce(&mut Vec<String>) -> Result<Chain> + 'a>;
+
+impl<'a> Built<'a> {
+    pub(crate) fn unbounded(first_cut: impl FnOnce() -> Result<Chain> + 'a) -> Self {
+        Self::Whole {
+            reason: "it is unbounded, so its size is found only by solving it",
+            build: Box::new(|_| first_cut()),
+        }
+    }
 }
 
 impl Definition {
-    /// Reads the keys that are not common to all kinds.
+    /// Reads the keys that are not common to all kinds, from a document whose [`Header`] is good.
     pub(crate) fn of(document: &Value) -> Result<Self, Fault> {
         let own = document.as_object().into_iter().flatten().filter(|(key, _)| !COMMON_KEYS.contains(&key.as_str()));
         match kind_of(document) {
+            "ctmc" => decode_object(own).map(Self::Ctmc),
+            "dtmc" => decode_object(own).map(Self::Dtmc),
             "retrial" => decode_object(own).map(Self::Retrial),
-            _ => decode_object(own).map(Self::Overflow),
+            "overflow" => decode_object(own).map(Self::Overflow),
+            "blocks" => decode_object(own).map(Self::Blocks),
+            _ => decode_object(own).map(Self::Rules),
         }
     }
 
-    pub(crate) fn build(&self, warnings: &mut Vec<String>) -> Result<Built> {
+    pub(crate) fn build<'a>(&'a self, budget: Budget, warnings: &mut Vec<String>) -> Result<Built<'a>> {
+        let written_out = |spec: &'a ExplicitSpec, meaning| Built::Whole {
+            reason: "its transitions are written out, with no formula for a row",
+            build: Box::new(move |warnings| spec.chain(meaning, budget, warnings)),
+        };
         match self {
-            Self::Retrial(spec) => spec.build(warnings),
+            Self::Ctmc(spec) => Ok(written_out(spec, Meaning::Rates)),
+            Self::Dtmc(spec) => Ok(written_out(spec, Meaning::Probabilities)),
+            Self::Retrial(spec) => spec.build(budget, warnings),
             Self::Overflow(spec) => Ok(Built::Rows(Arc::new(spec.model(warnings)?))),
+            Self::Blocks(spec) => spec.build(budget, warnings),
+            Self::Rules(spec) => Ok(Built::Whole {
+                reason: "its states get their numbers only once all are found",
+                build: Box::new(move |_| spec.chain(budget)),
+            }),
         }
     }
 }

@@ -6,6 +6,7 @@ use serde::Deserialize;
 
 use crate::fields::{Count, Rate, index_names};
 use crate::json::suggestion;
+use crate::measures::means;
 
 /// A network of M/M/s/c queues, in which an arrival that finds its own queue full tries others.
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -170,8 +171,7 @@ impl Rewards for Network {
 
     fn measures(&self) -> Vec<Measure> {
         let names = self.queues.iter().flat_map(|queue| QUEUE_MEASURES.map(|what| format!("{}.{what}", queue.name)));
-        let mut measures: Vec<_> =
-            names.enumerate().map(|(reward, name)| Measure { name, reward, per: None }).collect();
+        let mut measures = means(names);
         let lost = measures.len();
         measures.push(Measure { name: "loss_probability".into(), reward: lost, per: Some(lost + 1) });
         measures

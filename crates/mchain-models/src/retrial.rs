@@ -1,10 +1,12 @@
 //! The kind `retrial`: a BMAP/PHF/1/N queue with a retrial orbit.
 
+mod endless;
 mod model;
 mod processes;
 
 use std::sync::Arc;
 
+use mchain_core::memory::Budget;
 use mchain_core::{Error, Result};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -46,7 +48,7 @@ struct Orbit {
 }
 
 impl RetrialSpec {
-    pub(crate) fn build(&self, warnings: &mut Vec<String>) -> Result<Built> {
+    pub(crate) fn build(&self, budget: Budget, warnings: &mut Vec<String>) -> Result<Built<'static>> {
         let orbit = &self.orbit;
         if self.capacity.0 == 0 {
             return Err(
@@ -69,9 +71,7 @@ impl RetrialSpec {
         };
         match orbit.capacity {
             Extent::Finite(Count(top)) => Ok(Built::Rows(Arc::new(RetrialQueue::new(station, top, false)?))),
-            Extent::Unbounded(_) => {
-                Err(Error::input("orbit.capacity cannot be \"unbounded\"").with_help("write a whole number"))
-            }
+            Extent::Unbounded(_) => Ok(Built::unbounded(move || endless::first_cut(station, budget))),
         }
     }
 }

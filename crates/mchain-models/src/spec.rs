@@ -89,8 +89,9 @@ impl Spec {
     pub fn build_within(&self, budget: Budget) -> Result<Chain> {
         let build = || {
             let mut warnings = Vec::new();
-            let chain = match self.definition()?.build(&mut warnings)? {
+            let chain = match self.definition()?.build(budget, &mut warnings)? {
                 Built::Rows(model) => Chain::from_model(model, budget)?,
+                Built::Whole { build, .. } => build(&mut warnings)?,
             };
             Ok(warnings.into_iter().fold(chain, Chain::with_warning).with_title(Header::of(&self.document)?.name))
         };
@@ -99,8 +100,14 @@ impl Spec {
 
     /// The model as a formula for its rows, with nothing allocated for each state.
     pub fn row_model(&self) -> Result<Arc<dyn Model>> {
-        let build = || match self.definition()?.build(&mut Vec::new())? {
+        let build = || match self.definition()?.build(Budget::new(None), &mut Vec::new())? {
             Built::Rows(model) => Ok(model),
+            Built::Whole { reason, .. } => {
+                Err(Error::input(format!("this `{}` model cannot be built a row at a time: {reason}", self.kind()))
+                    .with_help(
+                        "solve it in one process, or use a `retrial`, `overflow` or `blocks` model with a top level",
+                    ))
+            }
         };
         build().map_err(|error| self.locate(error))
     }

@@ -59,7 +59,7 @@ impl Station {
     }
 
     /// Reports a jump from `now` to `next`, which holds no fewer customers.
-    pub(super) fn admit(&self, now: Phase, next: Phase, rate: f64, mut jump: impl FnMut(usize, f64)) {
+    fn admit(&self, now: Phase, next: Phase, rate: f64, mut jump: impl FnMut(usize, f64)) {
         if now.in_system == 0 { self.begin_service(next, rate, jump) } else { jump(self.index(next), rate) }
     }
 
@@ -80,8 +80,14 @@ impl Station {
         self.begin_service(now, ends.restart, |next, rate| event(0, next, rate));
     }
 
-    /// Reports what retrials at a total `rate` do, as (next phase, rate). Each takes one customer from the orbit.
-    pub(super) fn retrial_events(&self, now: Phase, rate: f64, mut event: impl FnMut(usize, f64)) {
+    /// Reports each event that takes one customer from an `orbit` that is not empty, as (next phase, rate).
+    pub(super) fn orbit_events(&self, orbit: usize, now: Phase, mut event: impl FnMut(usize, f64)) {
+        self.retrials(now, self.total_retrial_rate(orbit), &mut event);
+        event(self.index(now), orbit as f64 * self.impatience_rate);
+    }
+
+    /// Reports the retrials, out of a total `rate` of them, that leave the orbit.
+    pub(super) fn retrials(&self, now: Phase, rate: f64, mut event: impl FnMut(usize, f64)) {
         if now.in_system < self.capacity {
             self.admit(now, Phase { in_system: now.in_system + 1, ..now }, rate, event);
         } else {
@@ -89,7 +95,7 @@ impl Station {
         }
     }
 
-    fn retrials(&self, orbit: usize) -> f64 {
+    fn total_retrial_rate(&self, orbit: usize) -> f64 {
         if orbit == 0 { 0.0 } else { orbit as f64 * self.retrial_rate + self.constant_retrial_rate }
     }
 }
@@ -134,9 +140,7 @@ impl Model for RetrialQueue {
     fn transitions(&self, state: usize, row: &mut Row) {
         let (station, (orbit, now)) = (&self.station, self.locate(state));
         if let Some(below) = orbit.checked_sub(1) {
-            let retrials = station.retrials(orbit);
-            station.retrial_events(now, retrials, |next, rate| row.push(below * self.level_size + next, rate));
-            row.push(state - self.level_size, orbit as f64 * station.impatience_rate);
+            station.orbit_events(orbit, now, |next, rate| row.push(below * self.level_size + next, rate));
         }
         station.primary_events(now, |joining, next, rate| {
             row.push((orbit + joining).min(self.top) * self.level_size + next, rate);
@@ -188,7 +192,7 @@ impl Rewards for RetrialQueue {
     fn reward_values(&self, state: usize, earned: &mut [f64]) {
         let (station, (orbit, now)) = (&self.station, self.locate(state));
         let ends = if now.in_system == 0 { Default::default() } else { station.service.ends[now.service] };
-        let blocked_retrials = if now.in_system == station.capacity { station.retrials(orbit) } else { 0.0 };
+        let blocked_retrials = if now.in_system == station.capacity { station.total_retrial_rate(orbit) } else { 0.0 };
         let turned_away = self.turned_away(orbit, now);
         let discouraged = blocked_retrials * (1.0 - station.persistence);
         let impatient = orbit as f64 * station.impatience_rate;

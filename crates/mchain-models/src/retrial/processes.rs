@@ -1,11 +1,11 @@
 //! The retrial queue's arrival and service processes, checked and made sparse.
 
 use mchain_core::sum::sum;
-use mchain_core::{Error, Result, text};
+use mchain_core::{Error, Result, SILENT_SLACK, text};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::balance::{self, SILENT_SLACK};
+use crate::balance;
 use crate::fields::{Diagonal, Probability, Rate, Rows, SparseRows, check_length, order, sparse_rates};
 
 /// A batch Markovian arrival process `D`, or a Poisson stream of the given `rate`.

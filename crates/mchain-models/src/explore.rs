@@ -1,0 +1,159 @@
+//! A chain from a start state and a function that lists the transitions out of any state.
+
+mod search;
+
+use std::hash::Hash;
+use std::sync::Arc;
+
+use mchain_core::memory::Budget;
+use mchain_core::{Chain, Result, VariableTable};
+
+use crate::fields::index_names;
+pub use search::Jumps;
+pub(crate) use search::{Space, levels_by, search};
+
+type Transitions<'a, S> = Box<dyn FnMut(&S, &mut Jumps<S>) + 'a>;
+type Named<'a, S, T> = (String, Box<dyn Fn(&S) -> T + 'a>);
+
+/// Builds a continuous-time chain from the states that can be reached from a start, of any hashable type.
+///
+/// ```
+/// use mchain_models::Explorer;
+///
+/// // Three machines, each failing at rate 0.1, share one repairer.
+/// let workshop = Explorer::new(0_u8, |&down, jumps| {
+///     if down < 3 {
+///         jumps.push(down + 1, 0.1 * f64::from(3 - down));
+///     }
+///     if down > 0 {
+///         jumps.push(down - 1, 2.0);
+///     }
+/// })
+/// .variable("down", |&down| down.into())
+/// .measure("all_down", |&down| f64::from(down == 3))
+/// .build()?;
+/// assert_eq!(workshop.states(), [0, 1, 2, 3]);
+/// assert_eq!(workshop.chain().measure_names(), ["all_down"]);
+/// # Ok::<(), mchain_core::Error>(())
+/// ```
+#[must_use = "nothing is explored until `build` is called"]
+pub struct Explorer<'a, S> {
+    start: S,
+    transitions: Transitions<'a, S>,
+    variables: Vec<Named<'a, S, i64>>,
+    measures: Vec<Named<'a, S, f64>>,
+    max_memory: Option<u64>,
+}
+
+impl<'a, S: Hash + Eq + Clone> Explorer<'a, S> {
+    /// Explores from `start`. `transitions` is called once for each state, and pushes the jumps out of it.
+    pub fn new(start: S, transitions: impl FnMut(&S, &mut Jumps<S>) + 'a) -> Self {
+        let transitions = Box::new(transitions);
+        Self { start, transitions, variables: Vec::new(), measures: Vec::new(), max_memory: None }
+    }
+
+    /// Adds a state variable, such as a queue's length.
+    ///
+    /// States are put in the lexicographic order of their variables, and each value of the first is a level.
+    /// Variables give marginal distributions and speed up elimination. With none, states keep the order of discovery.
+    pub fn variable(mut self, name: impl Into<String>, value: impl Fn(&S) -> i64 + 'a) -> Self {
+        self.variables.push((name.into(), Box::new(value)));
+        self
+    }
+
+    /// Adds a measure: the long-run mean of `reward`, which must be finite in every state.
+    pub fn measure(mut self, name: impl Into<String>, reward: impl Fn(&S) -> f64 + 'a) -> Self {
+        self.measures.push((name.into(), Box::new(reward)));
+        self
+    }
+
+    /// Limits the memory of the exploration, not counting what states own on the heap. Default: what is free.
+    pub fn max_memory(mut self, bytes: u64) -> Self {
+        self.max_memory = Some(bytes);
+        self
+    }
+
+    /// Finds the states and builds the chain, or stops with the count so far if they outgrow memory.
+    pub fn build(mut self) -> Result<StateSpace<S>> {
+        index_names("variables", self.variables.iter().map(|(name, _)| name.as_str()))?;
+        let (start, budget) = (self.start.clone(), Budget::new(self.max_memory));
+        let reached = search(&mut self, start, budget)?;
+
+        let width = self.variables.len();
+        let values: Vec<i64> = reached.states.iter().flat_map(|state| self.values(state)).collect();
+        let values_of = |found: u32| &values[found as usize * width..][..width];
+        let mut order: Vec<u32> = (0..reached.states.len() as u32).collect();
+        order.sort_by_key(|&found| values_of(found));
+
+        let (generator, start) = reached.generator(&order, budget)?;
+        let mut chain = Chain::new(generator).with_initial([(start, 1.0)])?;
+        if width > 0 {
+            let table = VariableTable {
+                names: self.variables.into_iter().map(|(name, _)| name).collect(),
+                values: order.iter().flat_map(|&found| values_of(found)).copied().collect(),
+            };
+            chain =
+                chain.with_variables(Arc::new(table)).with_levels(levels_by(&order, |&found| values_of(found)[0])?)?;
+        }
+        let mut unplaced: Vec<_> = reached.states.into_iter().map(Some).collect();
+        let states: Vec<S> = order.iter().filter_map(|&found| unplaced[found as usize].take()).collect();
+        for (name, reward) in self.measures {
+            chain = chain.with_reward(name, states.iter().map(reward).collect())?;
+        }
+        Ok(StateSpace { chain, states })
+    }
+
+    fn values(&self, state: &S) -> impl Iterator<Item = i64> {
+        self.variables.iter().map(move |(_, value)| value(state))
+    }
+}
+
+impl<S: Hash + Eq + Clone> Space for Explorer<'_, S> {
+    type State = S;
+
+    fn jumps(&mut self, state: &S, jumps: &mut Jumps<S>) -> Result<()> {
+        (self.transitions)(state, jumps);
+        Ok(())
+    }
+
+    fn describe(&self, state: &S, found: usize) -> String {
+        if self.variables.is_empty() {
+            return format!("state {found} in the order of discovery");
+        }
+        describe_state(self.variables.iter().map(|(name, _)| name).zip(self.values(state)))
+    }
+
+    fn bytes_per_state(&self) -> usize {
+        size_of::<S>() + 8 * (self.variables.len() + self.measures.len())
+    }
+}
+
+/// A state by its variables, before it has an index.
+pub(crate) fn describe_state<'a>(variables: impl Iterator<Item = (&'a String, i64)>) -> String {
+    let pairs: Vec<_> = variables.map(|(name, value)| format!("{name}={value}")).collect();
+    format!("state ({})", pairs.join(", "))
+}
+
+/// What an [`Explorer`] found: a chain, and the state that each of its indices stands for.
+#[derive(Clone, Debug)]
+pub struct StateSpace<S> {
+    chain: Chain,
+    states: Vec<S>,
+}
+
+impl<S> StateSpace<S> {
+    /// The chain, which starts in the explorer's start state.
+    pub fn chain(&self) -> &Chain {
+        &self.chain
+    }
+
+    /// The states, in the order of the chain's rows and of its distribution.
+    pub fn states(&self) -> &[S] {
+        &self.states
+    }
+
+    /// The chain alone.
+    pub fn into_chain(self) -> Chain {
+        self.chain
+    }
+}

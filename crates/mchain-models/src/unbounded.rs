@@ -1,0 +1,209 @@
+//! Chains with no top level: whether they are stable, and how fast their tails fall.
+//!
+//! Far from level 0 such a chain is a [`Walk`]: a finite process of phases, whose moves shift the level.
+
+mod band;
+
+use mchain_core::memory::Budget;
+use mchain_core::sum::sum;
+use mchain_core::{Chain, Error, Generator, Result, text};
+
+use band::Band;
+
+/// A drift below this share of the traffic between levels is taken for rounding, and so for zero.
+const ZERO_DRIFT: f64 = 1e-12;
+
+/// The fewest levels in a first cut, beyond those that its model asks for.
+pub(crate) const SPARE_LEVELS: usize = 16;
+
+/// How many tail lengths a first cut reaches past the last level that does not drift down.
+pub(crate) const TAILS_IN_FIRST_CUT: f64 = 3.0;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Move {
+    pub to: usize,
+    pub step: i64,
+    pub rate: f64,
+}
+
+/// The moves out of each phase, the same at every level.
+#[derive(Clone, Default)]
+pub(crate) struct Walk {
+    moves: Vec<Vec<Move>>,
+}
+
+/// The long-run rates at which a closed class of phases climbs and descends, in levels per unit time.
+#[derive(Clone, Copy)]
+pub(crate) struct Drift {
+    up: f64,
+    down: f64,
+}
+
+impl Drift {
+    pub(crate) fn is_downward(self) -> bool {
+        self.down - self.up > ZERO_DRIFT * self.down
+    }
+
+    /// The refusal of a model in which `what` has this drift.
+    pub(crate) fn unstable(self, what: &str) -> Error {
+        let drift = if self.up - self.down > ZERO_DRIFT * self.down { self.up - self.down } else { 0.0 };
+        let [drift, up, down] = [drift, self.up, self.down].map(text::number);
+        Error::input(format!(
+            "the model is unstable: {what} has a drift of {drift} per unit time (up {up}, down {down}), and a \
+             stationary distribution needs a drift below 0"
+        ))
+    }
+}
+
+impl Walk {
+    /// A walk whose moves `list` adds, phase by phase.
+    pub(crate) fn new(phases: usize, list: impl Fn(usize, &mut Vec<Move>)) -> Self {
+        let moves_of = |phase| {
+            let mut moves = Vec::new();
+            list(phase, &mut moves);
+            moves.retain(|next| next.rate > 0.0);
+            moves
+        };
+        Self { moves: (0..phases).map(moves_of).collect() }
+    }
+
+    pub(crate) fn phases(&self) -> usize {
+        self.moves.len()
+    }
+
+    pub(crate) fn longest_rise(&self) -> usize {
+        self.moves.iter().flatten().map(|next| next.step.max(0) as usize).max().unwrap_or(0)
+    }
+
+    /// Marks `starts` and every phase that they lead to, and returns those newly marked in ascending order.
+    pub(crate) fn spread(&self, starts: impl IntoIterator<Item = usize>, marked: &mut [bool]) -> Vec<usize> {
+        let (mut pending, mut found): (Vec<_>, _) = (starts.into_iter().collect(), Vec::new());
+        while let Some(phase) = pending.pop() {
+            if !std::mem::replace(&mut marked[phase], true) {
+                found.push(phase);
+                pending.extend(self.moves[phase].iter().map(|next| next.to));
+            }
+        }
+        found.sort_unstable();
+        found
+    }
+
+    /// The walk on the phases that `starts` lead to, numbered afresh in the same order.
+    pub(crate) fn reached_from(&self, starts: impl IntoIterator<Item = usize>) -> Self {
+        self.within(&self.spread(starts, &mut vec![false; self.phases()]))
+    }
+
+    /// The walk on `phases`, which are ascending and lead to no others.
+    pub(crate) fn within(&self, phases: &[usize]) -> Self {
+        let renumbered = |next: &Move| Move { to: phases.partition_point(|&phase| phase < next.to), ..*next };
+        Self::new(phases.len(), |index, moves| moves.extend(self.moves[phases[index]].iter().map(renumbered)))
+    }
+
+    /// Each closed class of phases, with its drift.
+    pub(crate) fn drifts(&self, budget: Budget) -> Result<Vec<(Vec<usize>, Drift)>> {
+        let generator = Generator::from_rows_within(self.phases(), budget, &|phase, row| {
+            self.moves[phase].iter().for_each(|next| row.push(next.to, next.rate));
+        })?;
+        let with_drift = |class: &[u32]| {
+            let class: Vec<_> = class.iter().map(|&phase| phase as usize).collect();
+            let drift = self.within(&class).drift(budget)?;
+            Ok((class, drift))
+        };
+        Chain::new(generator).classes().closed().map(with_drift).collect()
+    }
+
+    /// The drift of a walk whose phases all communicate.
+    fn drift(&self, budget: Budget) -> Result<Drift> {
+        let shares = Band::tilted(&self.moves, 0.0, budget)?.stationary();
+        let speed = |direction: i64| {
+            let of_phase =
+                |moves: &[Move]| sum(moves.iter().map(|next| (direction * next.step).max(0) as f64 * next.rate));
+            sum(shares.iter().zip(&self.moves).map(|(share, moves)| share * of_phase(moves)))
+        };
+        let drift = Drift { up: speed(1), down: speed(-1) };
+        if drift.up.is_finite() && drift.down.is_finite() {
+            return Ok(drift);
+        }
+        Err(Error::not_converged("the rates span too wide a range for the test of stability")
+            .with_help("write a number in place of \"unbounded\""))
+    }
+
+    /// Whether the chance of climbing n levels falls at least as fast as exp(−n / `length`).
+    ///
+    /// It does if Σₖ Aₖ exp(k / `length`), where Aₖ holds the moves of k levels, has only decaying modes. That
+    /// sees a phase of overload however rare it is, which the mean drift does not.
+    pub(crate) fn falls_within(&self, length: f64, budget: Budget) -> Result<bool> {
+        Ok(self.longest_rise() == 0 || Band::tilted(&self.moves, length.recip(), budget)?.decays())
+    }
+
+    /// A little more than the levels over which the tail falls by a factor of e, and at least the longest rise.
+    pub(crate) fn tail_length(&self, budget: Budget) -> Result<f64> {
+        // Bisection on the logarithm, to within 10%. The upper end is past any cut that can be built.
+        let mut short = self.longest_rise().max(1) as f64;
+        let mut long = short * u32::MAX as f64;
+        while long > 1.1 * short {
+            let middle = (short * long).sqrt();
+            *(if self.falls_within(middle, budget)? { &mut long } else { &mut short }) = middle;
+        }
+        Ok(long)
+    }
+
+    /// The greatest common divisor of the levels that a cycle of phases can gain, where all phases communicate.
+    pub(crate) fn period(&self) -> u64 {
+        let mut heights = vec![None; self.phases()];
+        heights[0] = Some(0_i64);
+        let (mut pending, mut period) = (vec![(0, 0_i64)], 0);
+        while let Some((phase, height)) = pending.pop() {
+            for next in &self.moves[phase] {
+                let arrival = height.saturating_add(next.step);
+                let first = *heights[next.to].get_or_insert_with(|| {
+                    pending.push((next.to, arrival));
+                    arrival
+                });
+                period = num_integer::gcd(period, arrival.abs_diff(first));
+            }
+        }
+        period
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn walk(phases: usize, moves: &[(usize, usize, i64, f64)]) -> Walk {
+        Walk::new(phases, |phase, list| {
+            list.extend(moves.iter().filter(|next| next.0 == phase).map(|&(_, to, step, rate)| Move {
+                to,
+                step,
+                rate,
+            }));
+        })
+    }
+
+    #[test]
+    fn the_tail_of_a_single_server_queue_falls_by_its_load() {
+        for load in [0.5, 0.9, 0.999, 0.999_999_f64] {
+            let length = walk(1, &[(0, 0, 1, load), (0, 0, -1, 1.0)]).tail_length(Budget::new(None)).unwrap();
+            assert!((1.0..=1.1).contains(&(length * -load.ln())), "{load}: {length}");
+        }
+    }
+
+    #[test]
+    fn a_rare_long_overload_sets_the_tail() {
+        // Phase 1 climbs at rate 1 for a million units of time, so it gains a geometric million levels.
+        let moves = [(0, 0, -1, 1.0), (0, 1, 0, 1e-20), (1, 1, 1, 1.0), (1, 0, 0, 1e-6)];
+        let length = walk(2, &moves).tail_length(Budget::new(None)).unwrap();
+        assert!((1e6..=1.1e6).contains(&length), "{length}");
+    }
+
+    #[test]
+    fn the_drift_survives_shares_beyond_the_range_of_a_double() {
+        for (rightward, heaviest) in [(1e3, 399), (1e-3, 0)] {
+            let mut moves: Vec<_> = (0..399).flat_map(|k| [(k, k + 1, 0, rightward), (k + 1, k, 0, 1.0)]).collect();
+            moves.push((heaviest, heaviest, 2, 1.0));
+            let drift = walk(400, &moves).drift(Budget::new(None)).unwrap();
+            assert!((drift.up - 2.0 * 0.999).abs() < 1e-13, "{}", drift.up);
+        }
+    }
+}
