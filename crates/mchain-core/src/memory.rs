@@ -27,6 +27,11 @@ impl Budget {
         Self::new(limit.map(|limit| limit.saturating_sub(held)))
     }
 
+    /// What is left once `bytes` are set aside.
+    pub fn less(self, bytes: f64) -> Self {
+        Self { bytes: self.bytes.saturating_sub(bytes as u64), ..self }
+    }
+
     pub fn bytes(self) -> u64 {
         self.bytes
     }

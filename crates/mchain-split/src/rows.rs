@@ -1,5 +1,7 @@
 //! Sparse rows of magnitudes, and the kernels that every sweep is made of.
 
+use mchain_core::memory::zeros;
+
 /// Compressed sparse rows whose entries are in no particular order.
 #[derive(Debug)]
 pub(crate) struct Rows {
@@ -90,7 +92,7 @@ impl RowsBuilder {
             starts.push(entries);
             entries += length as usize;
         }
-        Self(Rows { starts, columns: vec![0; entries], values: vec![0.0; entries] })
+        Self(Rows { starts, columns: zeros(entries), values: zeros(entries) })
     }
 
     #[inline]

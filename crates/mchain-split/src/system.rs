@@ -1,6 +1,7 @@
 //! The matrix that is split, whether it comes from a chain or not.
 
-use mchain_core::{Chain, Generator, Levels, Result};
+use mchain_core::memory::Budget;
+use mchain_core::{Chain, Generator, Levels, Result, Row};
 
 use crate::Scheme;
 use crate::order::Order;
@@ -30,6 +31,21 @@ impl<'a> System<'a> {
     pub fn of_chain(chain: &'a Chain, scheme: &Scheme, pin: Option<usize>) -> Result<Self> {
         let levels = scheme.partition(chain.states(), chain.levels())?;
         Ok(Self { columns: chain.generator(), diagonal: None, levels, pin, components: Vec::new() })
+    }
+
+    /// Drops the entries between strong components. They are in no cycle, so no eigenvalue of any splitting depends on
+    /// them, but they make Jordan blocks that rounding would turn into large false eigenvalues.
+    pub fn in_components(mut self, budget: Budget) -> Result<Self> {
+        let list = |column: usize, row: &mut Row| {
+            let kept = self.columns.entries(column).filter(|&(target, _)| self.keeps(target, column));
+            kept.for_each(|(target, magnitude)| row.push(target, magnitude));
+        };
+        let classes = Chain::new(Generator::from_rows_within(self.states(), budget, &list)?).classes();
+        self.components = vec![0; self.states()];
+        for (label, states) in (0..).zip(classes.in_flow_order()) {
+            states.iter().for_each(|&state| self.components[state as usize] = label);
+        }
+        Ok(self)
     }
 
     pub fn states(&self) -> usize {

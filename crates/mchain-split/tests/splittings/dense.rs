@@ -1,7 +1,7 @@
 //! Splittings written out as dense matrices, straight from their definitions, and random matrices to try them on.
 
-use mchain_core::{Chain, Generator, Levels};
-use mchain_split::{Relax, Splitting};
+use mchain_core::{Chain, Generator, Levels, Matrix};
+use mchain_split::{Comparison, MMatrix, Relax, Splitting};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -23,10 +23,22 @@ pub fn times(a: &Dense, x: &[f64]) -> Vec<f64> {
     a.iter().map(|row| row.iter().zip(x).map(|(a, x)| a * x).sum()).collect()
 }
 
+#[track_caller]
 pub fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
     assert_eq!(found.len(), expected.len());
     let agree = found.iter().zip(expected).all(|(found, expected)| (found - expected).abs() <= tolerance);
     assert!(agree, "{found:?} is not within {tolerance:e} of {expected:?}");
+}
+
+pub fn m_matrix(a: &Dense) -> MMatrix {
+    MMatrix::new(&Matrix::from_dense(a).unwrap()).unwrap()
+}
+
+/// The factors of a comparison, all of which must have settled.
+pub fn factors(comparison: mchain_core::Result<Comparison>) -> Vec<f64> {
+    let comparison = comparison.unwrap();
+    assert!(comparison.rows().iter().all(|row| row.settled()), "{comparison:?}");
+    comparison.rows().iter().map(|row| row.factor()).collect()
 }
 
 /// Whether M holds block (i, j), for i ≠ j.
