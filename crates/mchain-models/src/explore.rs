@@ -1,16 +1,16 @@
 //! A chain from a start state and a function that lists the transitions out of any state.
 
-mod search;
+mod jumps;
 
 use std::hash::Hash;
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Result, VariableTable};
+use mchain_core::{Chain, Error, Levels, Result, VariableTable};
 
 use crate::fields::index_names;
-pub use search::Jumps;
-pub(crate) use search::{Space, levels_by, search};
+use crate::gauge::Gauge;
+pub use jumps::Jumps;
 
 type Transitions<'a, S> = Box<dyn FnMut(&S, &mut Jumps<S>) + 'a>;
 type Named<'a, S, T> = (String, Box<dyn Fn(&S) -> T + 'a>);
@@ -76,8 +76,8 @@ impl<'a, S: Hash + Eq + Clone> Explorer<'a, S> {
     /// Finds the states and builds the chain, or stops with the count so far if they outgrow memory.
     pub fn build(mut self) -> Result<StateSpace<S>> {
         index_names("variables", self.variables.iter().map(|(name, _)| name.as_str()))?;
-        let (start, budget) = (self.start.clone(), Budget::new(self.max_memory));
-        let reached = search(&mut self, start, budget)?;
+        let budget = Budget::new(self.max_memory);
+        let reached = self.search(budget)?;
 
         let width = self.variables.len();
         let values: Vec<i64> = reached.states.iter().flat_map(|state| self.values(state)).collect();
@@ -103,17 +103,23 @@ impl<'a, S: Hash + Eq + Clone> Explorer<'a, S> {
         Ok(StateSpace { chain, states })
     }
 
-    fn values(&self, state: &S) -> impl Iterator<Item = i64> {
-        self.variables.iter().map(move |(_, value)| value(state))
-    }
-}
-
-impl<S: Hash + Eq + Clone> Space for Explorer<'_, S> {
-    type State = S;
-
-    fn jumps(&mut self, state: &S, jumps: &mut Jumps<S>) -> Result<()> {
-        (self.transitions)(state, jumps);
-        Ok(())
+    fn search(&mut self, budget: Budget) -> Result<Jumps<S>> {
+        let (mut jumps, mut gauge) = (Jumps::starting_at(self.start.clone()), Gauge::new(budget));
+        let table_bytes = 8 * (self.variables.len() + self.measures.len());
+        while let Some((found, state)) = jumps.advance() {
+            let state = state.clone();
+            (self.transitions)(&state, &mut jumps);
+            if let Some(rate) = jumps.bad_rate {
+                return Err(Error::input(format!(
+                    "a transition out of {} has rate {rate:?}",
+                    self.describe(&state, found)
+                ))
+                .with_help("rates are finite and not negative"));
+            }
+            gauge
+                .check(jumps.states.len(), jumps.transitions(), || jumps.bytes() + jumps.states.len() * table_bytes)?;
+        }
+        Ok(jumps)
     }
 
     fn describe(&self, state: &S, found: usize) -> String {
@@ -123,9 +129,14 @@ impl<S: Hash + Eq + Clone> Space for Explorer<'_, S> {
         describe_state(self.variables.iter().map(|(name, _)| name).zip(self.values(state)))
     }
 
-    fn bytes_per_state(&self) -> usize {
-        size_of::<S>() + 8 * (self.variables.len() + self.measures.len())
+    fn values(&self, state: &S) -> impl Iterator<Item = i64> {
+        self.variables.iter().map(move |(_, value)| value(state))
     }
+}
+
+/// One level for each run of `states` that have the same `level`.
+pub(crate) fn levels_by<S>(states: &[S], level: impl Fn(&S) -> i64) -> Result<Levels> {
+    Levels::from_sizes(states.chunk_by(|left, right| level(left) == level(right)).map(<[S]>::len))
 }
 
 /// A state by its variables, before it has an index.

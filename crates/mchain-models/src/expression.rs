@@ -17,8 +17,12 @@ pub(crate) type Scope<'a> = HashMap<&'a str, Expression>;
 #[derive(Clone, Debug)]
 pub(crate) enum Expression {
     Constant(f64),
-    /// An index into the values that [`Expression::evaluate`] is given.
+    /// An index into the values that [`Expression::evaluate`] is given, all of which are finite.
     Variable(usize),
+    /// A variable plus a constant: the usual update.
+    Shifted(usize, f64),
+    /// Whether a variable lies between two constants, both included: the usual guard.
+    Within(usize, f64, f64),
     Unary(Unary, Box<Self>),
     /// Operations applied from left to right. A long sum is one flat list, so its length costs no stack.
     Fold(Box<Self>, Box<[(Binary, Self)]>),
@@ -63,6 +67,8 @@ impl Expression {
         match self {
             Self::Constant(value) => *value,
             Self::Variable(index) => variables[*index],
+            Self::Shifted(index, shift) => variables[*index] + shift,
+            Self::Within(index, low, high) => f64::from((*low <= variables[*index]) & (variables[*index] <= *high)),
             _ => self.evaluate_branch(variables),
         }
     }
@@ -82,24 +88,50 @@ impl Expression {
                 0.0 => parts[2].evaluate(variables),
                 _ => parts[1].evaluate(variables),
             },
-            Self::Constant(_) | Self::Variable(_) => self.evaluate(variables),
+            _ => self.evaluate(variables),
         }
     }
 
     /// The variables that it reads, with repeats.
     pub(crate) fn variables(&self) -> Vec<usize> {
         match self {
-            Self::Variable(index) => vec![*index],
+            Self::Variable(index) | Self::Shifted(index, _) | Self::Within(index, ..) => vec![*index],
             _ => self.operands().into_iter().flat_map(Self::variables).collect(),
         }
     }
 
     fn operands(&self) -> Vec<&Self> {
         match self {
-            Self::Constant(_) | Self::Variable(_) => Vec::new(),
+            Self::Constant(_) | Self::Variable(_) | Self::Shifted(..) | Self::Within(..) => Vec::new(),
             Self::Unary(_, operand) => vec![operand],
             Self::Fold(first, steps) => [&**first].into_iter().chain(steps.iter().map(|(_, next)| next)).collect(),
             Self::If(parts) => parts.iter().collect(),
+        }
+    }
+
+    /// Applies `steps` to `self` in turn, making a leaf of the first of them where it can.
+    fn followed_by(mut self, steps: Vec<(Binary, Self)>) -> Self {
+        let mut steps = steps.into_iter().peekable();
+        while let Some(leaf) = steps.peek().and_then(|(operator, operand)| self.leaf_with(*operator, operand)) {
+            self = leaf;
+            steps.next();
+        }
+        if steps.peek().is_none() { self } else { Self::Fold(Box::new(self), steps.collect()) }
+    }
+
+    fn leaf_with(&self, operator: Binary, operand: &Self) -> Option<Self> {
+        let &Self::Constant(constant) = operand else { return None };
+        match (self, operator) {
+            (Self::Constant(value), _) => Some(Self::Constant(operator.apply(*value, || constant))),
+            _ if !constant.is_finite() => None,
+            (&Self::Variable(index), Binary::Add) => Some(Self::Shifted(index, constant)),
+            (&Self::Variable(index), Binary::Subtract) => Some(Self::Shifted(index, -constant)),
+            (&Self::Variable(index), Binary::Equal) => Some(Self::Within(index, constant, constant)),
+            (&Self::Variable(index), Binary::Less) => Some(Self::Within(index, f64::MIN, constant.next_down())),
+            (&Self::Variable(index), Binary::LessOrEqual) => Some(Self::Within(index, f64::MIN, constant)),
+            (&Self::Variable(index), Binary::Greater) => Some(Self::Within(index, constant.next_up(), f64::MAX)),
+            (&Self::Variable(index), Binary::GreaterOrEqual) => Some(Self::Within(index, constant, f64::MAX)),
+            _ => None,
         }
     }
 
@@ -194,6 +226,7 @@ mod tests {
             ("q*2 + 1 >= 7 && q != 2", 1.0),
             ("q < 4 == q > 2", 1.0),
             ("!q + 1", 1.0),
+            ("(q < 3) + 2*(q <= 3) + 4*(q > 3) + 8*(q >= 3) + 16*(q == 3) + 32*(q < 3.5) + 64*(q > 2.5)", 122.0),
             ("(0 - 1) % q + 7 % q", 3.0),
             ("min(q, 5, 2) + max(q, lambda)", 5.0),
             ("abs(-q) + floor(-lambda) + ceil(lambda) + exp(0) + log(1)", 4.0),
@@ -206,7 +239,9 @@ mod tests {
 
     #[test]
     fn nan_spreads_unless_it_is_never_evaluated() {
-        for text in ["log(-q) > 1", "!(0/0)", "min(0/0, q)", "if(0/0, 1, 2)", "0/0 || 1", "q && 0/0", "1^log(-q)"] {
+        for text in
+            ["log(-q) > 1", "!(0/0)", "min(0/0, q)", "if(0/0, 1, 2)", "0/0 || 1", "q && 0/0", "1^log(-q)", "q < 0/0"]
+        {
             assert!(evaluate(text).unwrap().is_nan(), "{text}");
         }
         for text in ["q > 0 || 0/0", "!(q < 0 && 0/0)", "if(q, 1, 0/0)", "min(q/0, 1)"] {

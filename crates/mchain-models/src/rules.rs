@@ -1,7 +1,9 @@
 //! The kind `rules`: any chain, from integer variables and guarded transitions.
 
 mod compile;
+mod fire;
 mod layout;
+mod set;
 mod space;
 
 use indexmap::IndexMap;

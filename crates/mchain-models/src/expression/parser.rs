@@ -92,7 +92,7 @@ impl Parser<'_> {
             self.advance();
             steps.push((operator, self.operations(rank + 1)?));
         }
-        Ok(fold(first, steps))
+        Ok(first.followed_by(steps))
     }
 
     fn operand(&mut self) -> Result<Expression> {
@@ -109,7 +109,7 @@ impl Parser<'_> {
             self.operand()?
         } else {
             let base = self.atom()?;
-            if self.take("^") { fold(base, vec![(Binary::Power, self.operand()?)]) } else { base }
+            if self.take("^") { base.followed_by(vec![(Binary::Power, self.operand()?)]) } else { base }
         };
         self.depth -= 1;
         Ok(operand)
@@ -174,7 +174,9 @@ impl Parser<'_> {
             Function::OfOne(operator) if given == 1 => Ok(Expression::Unary(operator, Box::new(first)).simplified()),
             Function::OfOne(_) => Err(miscount("1 argument")),
             Function::OfMany(_) if given == 1 => Err(miscount("2 arguments or more")),
-            Function::OfMany(operator) => Ok(fold(first, others.into_iter().map(|next| (operator, next)).collect())),
+            Function::OfMany(operator) => {
+                Ok(first.followed_by(others.into_iter().map(|next| (operator, next)).collect()))
+            }
             Function::If => match <[_; 2]>::try_from(others) {
                 Ok([then, otherwise]) => Ok(Expression::If(Box::new([first, then, otherwise])).simplified()),
                 Err(_) => Err(miscount("3 arguments: if(condition, then, otherwise)")),
@@ -207,8 +209,4 @@ impl Parser<'_> {
             if position == self.text.len() { "the end".to_owned() } else { format!("character {}", column + 1) };
         Error::input(format!("{what}, at {place} of {shown:?}")).with_help(help)
     }
-}
-
-fn fold(first: Expression, steps: Vec<(Binary, Expression)>) -> Expression {
-    if steps.is_empty() { first } else { Expression::Fold(Box::new(first), steps.into()).simplified() }
 }

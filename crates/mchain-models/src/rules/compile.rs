@@ -7,7 +7,7 @@ use mchain_core::{Error, Result};
 use petgraph::algo::toposort;
 use petgraph::graph::{DiGraph, NodeIndex};
 
-use super::layout::Slot;
+use super::layout::{Slot, pack};
 use super::{Formula, RulesSpec, TransitionSpec, VariableSpec};
 use crate::expression::{self, Expression, Scope, is_name};
 use crate::fields::index_names;
@@ -128,7 +128,7 @@ fn variables(specs: &[VariableSpec], parameters: &Scope<'_>) -> Result<(Vec<Slot
     if specs.is_empty() {
         return Err(Error::input("variables is empty").with_help("list at least one variable"));
     }
-    let (mut slots, mut start) = (Vec::new(), Vec::new());
+    let (mut slots, mut initials) = (Vec::new(), Vec::new());
     for (index, spec) in specs.iter().enumerate() {
         let (path, name) = (format!("variables.{index}"), &spec.name);
         check_name(&path, name)?;
@@ -149,13 +149,15 @@ fn variables(specs: &[VariableSpec], parameters: &Scope<'_>) -> Result<(Vec<Slot
         if max < min {
             return Err(Error::input(format!("{path}.max is {max}, below the `min` of {min}")).with_help("raise it"));
         }
-        let slot = Slot::after(slots.last(), name.clone(), min, max);
-        start.resize(slot.words(), 0);
+        slots.push(Slot::new(name.clone(), min, max));
+        initials.push(initial);
+    }
+    let mut start = vec![0; pack(&mut slots)];
+    for (index, (slot @ Slot { name, min, max, .. }, initial)) in slots.iter().zip(initials).enumerate() {
         if !slot.write(&mut start, initial as f64) {
-            return Err(Error::input(format!("{path}.initial is {initial}"))
+            return Err(Error::input(format!("variables.{index}.initial is {initial}"))
                 .with_help(format!("`{name}` runs from {min} to {max}, so start it in that range")));
         }
-        slots.push(slot);
     }
     Ok((slots, start))
 }

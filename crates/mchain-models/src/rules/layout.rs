@@ -10,21 +10,25 @@ pub(super) struct Slot {
     mask: u64,
 }
 
-impl Slot {
-    /// Places a variable in the bits below those of `previous`, or in the next word if they run out.
-    pub(super) fn after(previous: Option<&Self>, name: String, min: i64, max: i64) -> Self {
-        let bits = (max.abs_diff(min) | 1).ilog2() + 1;
-        let (word, free) = match previous {
-            None => (0, u64::BITS),
-            Some(previous) if previous.shift < bits => (previous.word + 1, u64::BITS),
-            Some(previous) => (previous.word, previous.shift),
-        };
-        Self { name, min, max, word, shift: free - bits, mask: u64::MAX >> (u64::BITS - bits) }
+/// Packs `slots` from the last, which takes the lowest bits of the last word. Returns the number of words.
+pub(super) fn pack(slots: &mut [Slot]) -> usize {
+    let (mut last_word, mut used) = (0, 0);
+    for slot in slots.iter_mut().rev() {
+        let bits = slot.mask.count_ones();
+        if used + bits > u64::BITS {
+            (last_word, used) = (last_word + 1, 0);
+        }
+        (slot.word, slot.shift) = (last_word, used);
+        used += bits;
     }
+    slots.iter_mut().for_each(|slot| slot.word = last_word - slot.word);
+    last_word + 1
+}
 
-    /// The words that a state needs to hold this variable and those before it.
-    pub(super) fn words(&self) -> usize {
-        self.word + 1
+impl Slot {
+    /// A variable that [`pack`] has yet to place.
+    pub(super) fn new(name: String, min: i64, max: i64) -> Self {
+        Self { name, min, max, word: 0, shift: 0, mask: u64::MAX >> (max.abs_diff(min) | 1).leading_zeros() }
     }
 
     #[inline]
