@@ -44,6 +44,10 @@ impl OverflowSpec {
         if self.queues.is_empty() {
             return Err(Error::input("queues is empty").with_help("list at least one queue"));
         }
+        if self.queues.iter().map(|queue| queue.arrival_rate.0).sum::<f64>().is_infinite() {
+            return Err(Error::input("the arrival rates in queues add up to more than a double holds")
+                .with_help("use a smaller unit of time"));
+        }
         let names = || self.queues.iter().map(|queue| queue.name.as_str());
         let positions = index_names("queues", names())?;
         let states = check_state_count(self.queues.iter().map(|queue| queue.capacity.0 as f64 + 1.0).product())?;

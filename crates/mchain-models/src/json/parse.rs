@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use mchain_core::memory::Budget;
 use mchain_core::{Error, Result};
 use serde::Deserialize;
 use serde::de::{self, Deserializer, MapAccess, SeqAccess, Visitor};
@@ -10,7 +11,15 @@ use serde_json::{Map, Value};
 
 use super::abridged;
 
+/// A text this short cannot strain memory, so the system is not asked.
+const SHORT_TEXT: usize = 1 << 20;
+
 pub(crate) fn parse(text: &str) -> Result<Value> {
+    if text.len() > SHORT_TEXT {
+        // The tree is many times the size of its text: a place for each value, and as much again spare in its list.
+        let values = text.bytes().filter(|byte| matches!(byte, b',' | b'[' | b':')).count();
+        Budget::new(None).require(2.0 * (values * size_of::<Value>()) as f64, || "reading this much JSON".into())?;
+    }
     serde_json::from_str(text).map(|Tree(value)| value).map_err(|fault| {
         let message = fault.to_string();
         let what = message.rsplit_once(" at line ").map_or(message.as_str(), |(what, _)| what);
