@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use rayon::prelude::*;
 
 use crate::memory::Budget;
-use crate::{Error, Result, check_state_count, text};
+use crate::{Error, Generator, Result, check_state_count, text};
 
 /// The least work, in rows or entries, that is worth a task of its own.
 pub(crate) const PER_TASK: usize = 8192;
@@ -124,6 +124,14 @@ impl Matrix {
         self.columns[span.clone()].iter().zip(&self.values[span]).map(|(&column, &value)| (column as usize, value))
     }
 
+    /// One entry, which is 0 if it is not stored.
+    #[doc(hidden)]
+    pub fn get(&self, row: usize, column: usize) -> f64 {
+        let span = self.span(row);
+        let place = self.columns[span.clone()].binary_search_by_key(&column, |&stored| stored as usize);
+        place.map_or(0.0, |place| self.values[span][place])
+    }
+
     #[inline]
     pub(crate) fn span(&self, row: usize) -> Range<usize> {
         self.starts[row]..self.starts[row + 1]
@@ -215,8 +223,8 @@ pub struct Triplets {
 }
 
 impl Triplets {
-    /// The most memory that one entry takes on its way into a matrix.
-    pub const PEAK_BYTES: f64 = 28.0;
+    /// The memory that one entry takes.
+    pub const BYTES_EACH: f64 = 16.0;
 
     /// Adds an entry, unless it is 0.
     #[inline]
@@ -243,14 +251,15 @@ impl Triplets {
     /// The matrix of `size` rows that holds these entries.
     pub fn into_matrix(self, size: usize, budget: Budget) -> Result<Matrix> {
         check_state_count(size as f64)?;
-        budget.require(crate::Generator::bytes_for(size as f64, self.count() as f64), || {
-            format!("a matrix of {} rows", text::count(size))
-        })?;
+        let is_by_rows = self.rows.is_sorted();
+        let copied = if is_by_rows { 0 } else { self.count() };
+        let peak = Self::BYTES_EACH * self.count() as f64 + Generator::bytes_for(size as f64, copied as f64);
+        budget.require(peak, || format!("a matrix of {} rows", text::count(size)))?;
         let Self { rows, columns, values } = self;
         if let Some(entry) = rows.iter().position(|&row| row as usize >= size) {
             return Err(outside(rows[entry] as usize, columns[entry] as usize, size));
         }
-        let (starts, is_by_rows) = rayon::join(|| row_starts(size, &rows), || rows.is_sorted());
+        let starts = row_starts(size, &rows);
         if is_by_rows {
             drop(rows);
             return Matrix { starts, columns, values }.tidied();

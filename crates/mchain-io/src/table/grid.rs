@@ -1,0 +1,159 @@
+//! The rows of a table, and which delimiter splits them.
+
+use std::borrow::Cow;
+
+use mchain_core::Result;
+use mchain_core::memory::Budget;
+
+use super::cells::{Cells, Delimiter};
+use super::numerals::is_number;
+
+/// How much of a table is looked at to choose its delimiter.
+const SAMPLE_BYTES: usize = 256 << 10;
+const SAMPLE_ROWS: usize = 200;
+
+/// What one row holds. Its cells are split again when they are needed, since keeping them would take
+/// many times the memory of the text.
+#[derive(Clone, Debug)]
+pub(crate) struct Row {
+    pub line: u64,
+    offset: usize,
+    /// The number of cells, empty ones included.
+    pub cells: usize,
+    /// The first cell that is not empty, and one past the last. Both are 0 if there is none.
+    pub first: usize,
+    pub width: usize,
+    pub numbers: usize,
+    pub texts: usize,
+    pub is_comment: bool,
+}
+
+impl Row {
+    pub fn filled(&self) -> usize {
+        self.numbers + self.texts
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.filled() == 0
+    }
+}
+
+/// A table's rows, but for blank lines and rules.
+pub(crate) struct Grid<'a> {
+    text: &'a str,
+    pub delimiter: Delimiter,
+    pub rows: Vec<Row>,
+}
+
+impl<'a> Grid<'a> {
+    pub fn new(text: &'a str, delimiter: Delimiter, budget: Budget) -> Result<Self> {
+        let mut rows = Vec::new();
+        for row in rows_of(text, delimiter) {
+            rows.push(row);
+            budget.require((text.len() + 2 * size_of_val(&rows[..])) as f64, || "the table".into())?;
+        }
+        Ok(Self { text, delimiter, rows })
+    }
+
+    /// The first rows alone.
+    pub(super) fn sample(text: &'a str, delimiter: Delimiter) -> Self {
+        let text = &text[..text.floor_char_boundary(SAMPLE_BYTES)];
+        Self { text, delimiter, rows: rows_of(text, delimiter).take(SAMPLE_ROWS).collect() }
+    }
+
+    /// Runs `read` on `text`, split by the delimiter that makes the most sense of it.
+    pub fn read_with<T>(text: &str, budget: Budget, read: impl Fn(&Grid<'_>) -> Result<T>) -> Result<T> {
+        let read_by = |delimiter| read(&Grid::new(text, delimiter, budget)?);
+        if let Some(delimiter) = declared_delimiter(text) {
+            return read_by(delimiter);
+        }
+        let score = |delimiter| Grid::sample(text, delimiter).digits_in_numbers();
+        let best = Delimiter::USUAL.into_iter().rev().max_by_key(|&delimiter| score(delimiter));
+        match best.unwrap_or(Delimiter::Blanks) {
+            // Tabs either part cells, which may be empty or hold spaces, or merely align them.
+            Delimiter::TAB | Delimiter::Blanks if score(Delimiter::TAB) > (0, 0) => {
+                read_by(Delimiter::TAB).or_else(|error| read_by(Delimiter::Blanks).map_err(|_| error))
+            }
+            Delimiter::TAB => read_by(Delimiter::Blanks),
+            delimiter => read_by(delimiter),
+        }
+    }
+
+    pub fn cells(&self, row: &Row) -> Cells<'a> {
+        Cells::new(&self.text[row.offset..], self.delimiter)
+    }
+
+    /// One cell, which is empty if the row is too short for it.
+    pub fn cell(&self, row: &Row, column: usize) -> Cow<'a, str> {
+        self.cells(row).nth(column).unwrap_or_default()
+    }
+
+    /// The digits in the numbers that end each row, and in all numbers. A wrong delimiter cuts through
+    /// numbers and glues them to one another, and so loses digits.
+    fn digits_in_numbers(&self) -> (usize, usize) {
+        let (mut at_ends, mut in_all) = (0, 0);
+        for row in self.rows.iter().filter(|row| row.cells > 1 && !row.is_comment) {
+            let mut run = 0;
+            for cell in self.cells(row).filter(|cell| !cell.is_empty()) {
+                let digits = is_number(&cell).then(|| cell.bytes().filter(u8::is_ascii_digit).count());
+                run = digits.map_or(0, |digits| run + digits);
+                in_all += digits.unwrap_or(0);
+            }
+            at_ends += run;
+        }
+        (at_ends, in_all)
+    }
+}
+
+/// The delimiter of Excel's `sep=;` line.
+fn declared_delimiter(text: &str) -> Option<Delimiter> {
+    let (key, rest) = text.trim_start().trim_start_matches('"').split_at_checked("sep=".len())?;
+    match rest.bytes().next().filter(|_| key.eq_ignore_ascii_case("sep="))? {
+        b' ' => Some(Delimiter::Blanks),
+        byte if byte == b'\t' || byte.is_ascii_punctuation() => Some(Delimiter::Byte(byte)),
+        _ => None,
+    }
+}
+
+fn rows_of(text: &str, delimiter: Delimiter) -> impl Iterator<Item = Row> {
+    let (mut offset, mut line) = (0, 1);
+    std::iter::from_fn(move || {
+        while offset < text.len() {
+            let (row, end) = scan_row(text, offset, line, delimiter);
+            line += text[offset..end].bytes().filter(|&byte| byte == b'\n').count() as u64;
+            offset = end;
+            if row.is_some() {
+                return row;
+            }
+        }
+        None
+    })
+}
+
+/// The row at `start` unless it is blank or a rule, and where the next one starts.
+fn scan_row(text: &str, start: usize, line: u64, delimiter: Delimiter) -> (Option<Row>, usize) {
+    let content = text[start..].trim_start_matches(' ');
+    let after_mark = content.trim_start_matches(['#', '%']);
+    // `#3` and `%up` are names. A comment is split too, since NumPy writes a header as one.
+    let comment = (content.strip_prefix("//"))
+        .or(Some(after_mark).filter(|rest| rest.len() < content.len() && rest.starts_with(char::is_whitespace)));
+    let offset = text.len() - comment.unwrap_or(content).len();
+    let mut row =
+        Row { line, offset, cells: 0, first: 0, width: 0, numbers: 0, texts: 0, is_comment: comment.is_some() };
+    let (mut cells, mut is_rule, mut is_prompt) = (Cells::new(&text[offset..], delimiter), true, false);
+    for cell in cells.by_ref() {
+        row.cells += 1;
+        if !cell.is_empty() {
+            row.first = if row.is_empty() { row.cells - 1 } else { row.first };
+            row.width = row.cells;
+            *(if is_number(&cell) { &mut row.numbers } else { &mut row.texts }) += 1;
+            is_rule = is_rule && cell.len() > 2 && cell.bytes().all(|byte| b"-=:+|".contains(&byte));
+            // MATLAB's `P =`, and Excel's `sep=`.
+            is_prompt = cell.ends_with('=');
+        }
+    }
+    row.is_comment |= row.numbers == 0 && after_mark.len() < content.len();
+    let is_skipped =
+        if row.is_empty() { row.cells <= 1 || row.is_comment } else { is_rule || (is_prompt && row.numbers == 0) };
+    (Some(row).filter(|_| !is_skipped), text.len() - cells.rest().len())
+}
