@@ -1,5 +1,7 @@
 //! A generator together with what its states mean.
 
+mod restriction;
+
 use std::fmt;
 use std::sync::Arc;
 
@@ -244,24 +246,25 @@ impl Chain {
         self.unbounded.as_deref()
     }
 
-    /// Every measure under `pi`, whose 1-norm error is at most `l1`.
-    pub fn measures(&self, pi: &[f64], l1: f64) -> Vec<MeasureValue> {
-        let of = |rewards: &dyn Rewards| RewardSums::over(rewards, 0..pi.len(), pi).measures(rewards, l1);
+    /// Every measure under `pi`, whose errors are as in [`RewardSums::measures`].
+    pub fn measures(&self, pi: &[f64], l1: f64, relative: Option<f64>) -> Vec<MeasureValue> {
+        let of = |rewards: &dyn Rewards| RewardSums::over(rewards, 0..pi.len(), pi).measures(rewards, l1, relative);
         self.rewards.iter().flat_map(|rewards| of(rewards.as_ref())).collect()
     }
 
     /// The distribution of the named variable under `pi`.
     pub fn marginal(&self, name: &str, pi: &[f64]) -> Result<Marginal> {
+        self.find_variable(name).map(|(variables, variable)| Marginal::of(variables, variable, pi))
+    }
+
+    pub fn find_variable(&self, name: &str) -> Result<(&dyn Variables, usize)> {
         let names = self.variable_names();
-        if let Some((variables, variable)) = self.variables().zip(names.iter().position(|known| known == name)) {
-            return Ok(Marginal::of(variables, variable, pi));
-        }
-        let help = match text::nearest(name, names.iter().map(String::as_str)) {
-            Some(near) => format!("did you mean `{near}`?"),
-            None if names.is_empty() => "this input has no state variables".into(),
-            None => format!("the variables are {}", names.join(", ")),
+        let Some(variables) = self.variables().filter(|_| !names.is_empty()) else {
+            return Err(Error::input(format!("there is no state variable `{name}`"))
+                .with_help("this input has no state variables"));
         };
-        Err(Error::input(format!("there is no state variable `{name}`")).with_help(help))
+        text::by_name(name, "state variable", &names.iter().collect::<Vec<_>>(), "")?;
+        Ok((variables, names.iter().take_while(|known| *known != name).count()))
     }
 }
 

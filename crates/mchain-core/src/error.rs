@@ -8,7 +8,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// Why a chain could not be read, built or solved.
 ///
 /// It displays as where and what, then a `help:` line with the mend.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// The input or an option is wrong.
@@ -151,6 +151,11 @@ impl Error {
     pub fn in_context(mut self, context: impl fmt::Display) -> Self {
         let details = self.details();
         details.message = format!("{context}: {}", details.message);
+        self
+    }
+
+    pub fn without_last_iterate(mut self) -> Self {
+        self.details().last_iterate = None;
         self
     }
 

@@ -86,7 +86,9 @@ fn prefer_huge_pages<T>(array: &Vec<T>) {
         let start = array.as_ptr().cast::<libc::c_void>().cast_mut();
         // SAFETY: the range covers only pages of this live allocation, and the advice changes no contents.
         // A refusal is harmless, so the result is ignored.
-        unsafe { libc::madvise(start.map_addr(|at| at & !(PAGE - 1)), bytes + start.addr() % PAGE, libc::MADV_HUGEPAGE) };
+        unsafe {
+            libc::madvise(start.map_addr(|at| at & !(PAGE - 1)), bytes + start.addr() % PAGE, libc::MADV_HUGEPAGE)
+        };
     }
 }
 

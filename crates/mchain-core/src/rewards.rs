@@ -107,12 +107,16 @@ impl RewardSums {
     }
 
     /// The measures, given the sums over all states of a distribution whose 1-norm error is at most `l1`.
-    pub fn measures(&self, rewards: &dyn Rewards, l1: f64) -> Vec<MeasureValue> {
+    ///
+    /// `relative` is the error of each probability relative to its own size, where that is known.
+    pub fn measures(&self, rewards: &dyn Rewards, l1: f64, relative: Option<f64>) -> Vec<MeasureValue> {
         // Both vectors sum to 1 but for rounding, so the error acts only through the reward's spread.
         let mean = |reward: usize| {
             let (least, greatest) = (self.least[reward], self.greatest[reward]);
             let rounding = 8.0 * f64::EPSILON * least.abs().max(greatest.abs());
-            (self.sums[reward], l1 * (greatest / 2.0 - least / 2.0) + rounding)
+            let error = l1 * (greatest / 2.0 - least / 2.0) + rounding;
+            let in_proportion = |relative| (relative + 4.0 * f64::EPSILON) * self.sums[reward] + 1e-300 * greatest;
+            (self.sums[reward], relative.filter(|_| least >= 0.0).map(in_proportion).unwrap_or(error).min(error))
         };
         let evaluate = |Measure { name, reward, per }| {
             let (value, error) = match (mean(reward), per.map(mean)) {
@@ -137,7 +141,7 @@ mod tests {
     #[test]
     fn the_error_of_a_mean_is_half_the_spread_times_the_one_norm() {
         let table = RewardTable(vec![("cost".into(), vec![10.0, 14.0])]);
-        let measures = RewardSums::over(&table, 0..2, &[0.75, 0.25]).measures(&table, 0.1);
+        let measures = RewardSums::over(&table, 0..2, &[0.75, 0.25]).measures(&table, 0.1, None);
         assert_eq!(measures[0].value, 11.0);
         assert!((0.2..0.2 + 1e-12).contains(&measures[0].error));
     }

@@ -41,6 +41,17 @@ pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Opti
         .map(|(_, name)| name)
 }
 
+/// The one of `choices` that displays as `word`. `or_else` ends the list of choices in the error.
+pub fn by_name<T: Copy + std::fmt::Display>(word: &str, what: &str, choices: &[T], or_else: &str) -> crate::Result<T> {
+    let names: Vec<String> = choices.iter().map(T::to_string).collect();
+    names.iter().position(|name| name == word).map(|found| choices[found]).ok_or_else(|| {
+        let near = nearest(word, names.iter().map(String::as_str));
+        let guess = near.map(|near| format!("did you mean `{near}`? ")).unwrap_or_default();
+        crate::Error::input(format!("there is no {what} `{word}`"))
+            .with_help(format!("{guess}the choices are {}{or_else}", names.join(", ")))
+    })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

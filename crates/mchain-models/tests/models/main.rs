@@ -63,7 +63,7 @@ fn rates(chain: &Chain) -> Vec<Vec<f64>> {
 /// A measure if the chain were always in `state`.
 fn measure_in(chain: &Chain, state: usize, name: &str) -> f64 {
     let certainty: Vec<_> = (0..chain.states()).map(|other| f64::from(other == state)).collect();
-    chain.measures(&certainty, 0.0).into_iter().find(|measure| measure.name == name).unwrap().value
+    chain.measures(&certainty, 0.0, None).into_iter().find(|measure| measure.name == name).unwrap().value
 }
 
 #[track_caller]

@@ -62,7 +62,7 @@ proptest! {
         match spec.build_within(Budget::new(Some(1 << 20))) {
             Ok(chain) => {
                 let uniform = vec![1.0 / chain.states() as f64; chain.states()];
-                prop_assert!(chain.measures(&uniform, 0.0).iter().all(|measure| !measure.value.is_nan()));
+                prop_assert!(chain.measures(&uniform, 0.0, None).iter().all(|measure| !measure.value.is_nan()));
                 prop_assert!(chain.levels().is_none_or(|levels| levels.states() == chain.states()));
             }
             Err(error) => errors.push(error),

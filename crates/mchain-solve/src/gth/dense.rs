@@ -1,0 +1,86 @@
+//! Subtraction-free elimination of one dense block of states, by halving.
+//!
+//! Reducing a block turns each of its rows into the probabilities of the state by which the chain first
+//! leaves the block. All the work is then matrix products of non-negative operands.
+
+use faer::prelude::{Reborrow, ReborrowMut};
+use faer::{MatMut, MatRef};
+
+use super::number::{Number, row_of_mut};
+
+/// Multiply-adds above which a product is shared between threads.
+const SHARED_PRODUCT: usize = 1 << 22;
+/// The least height or width that a shared product is cut to.
+const LEAST_SHARE: usize = 256;
+
+/// Reduces `rows`, whose leading square holds the rates among the block's states and whose other columns
+/// hold the rates out of it. The square is left as [`inflow_to_weights`] needs it.
+pub(super) fn reduce<T: Number>(mut rows: MatMut<'_, T>) {
+    let size = rows.nrows();
+    if size == 1 {
+        let row = row_of_mut(rows, 0);
+        row[0] = T::normalize(&mut row[1..]);
+        return;
+    }
+    let half = size / 2;
+    reduce(rows.rb_mut().subrows_mut(0, half));
+    let (_, first_exits, into_first, mut second) = rows.split_at_mut(half, half);
+    multiply_add(second.rb_mut(), into_first.rb(), first_exits.rb());
+    reduce(second.rb_mut());
+    let (into_second, beyond) = first_exits.split_at_col_mut(size - half);
+    multiply_add(beyond, into_second.rb(), second.rb().split_at_col(size - half).1);
+}
+
+/// Turns each row of `flows`, the inflow to a reduced block from outside, into the weights of its states.
+pub(super) fn inflow_to_weights<T: Number>(block: MatRef<'_, T>, mut flows: MatMut<'_, T>) {
+    if block.nrows() == 1 {
+        return (0..flows.nrows()).for_each(|row| flows[(row, 0)] = flows[(row, 0)].times(block[(0, 0)]));
+    }
+    let half = block.nrows() / 2;
+    let (first, first_to_second, second_to_first, second) = block.split_at(half, half);
+    let (mut first_flows, mut second_flows) = flows.split_at_col_mut(half);
+    T::multiply_add(second_flows.rb_mut(), first_flows.rb(), first_to_second);
+    inflow_to_weights(second, second_flows.rb_mut());
+    T::multiply_add(first_flows.rb_mut(), second_flows.rb(), second_to_first);
+    inflow_to_weights(first, first_flows);
+}
+
+/// [`Number::multiply_add`] on all threads. The cuts depend on the sizes alone, so the result repeats bit for bit.
+#[inline]
+pub(super) fn multiply_add<T: Number>(sum: MatMut<'_, T>, left: MatRef<'_, T>, right: MatRef<'_, T>) {
+    let (height, width) = (sum.nrows(), sum.ncols());
+    if height * width * left.ncols() >= SHARED_PRODUCT && height.max(width) >= 2 * LEAST_SHARE {
+        shared_multiply_add(sum, left, right);
+    } else if height > 0 && width > 0 {
+        T::multiply_add(sum, left, right);
+    }
+}
+
+fn shared_multiply_add<T: Number>(sum: MatMut<'_, T>, left: MatRef<'_, T>, right: MatRef<'_, T>) {
+    if sum.nrows() >= sum.ncols() {
+        let half = (sum.nrows() / 2).next_multiple_of(8);
+        let ((upper, lower), (upper_left, lower_left)) = (sum.split_at_row_mut(half), left.split_at_row(half));
+        rayon::join(|| multiply_add(upper, upper_left, right), || multiply_add(lower, lower_left, right));
+    } else {
+        let half = (sum.ncols() / 2).next_multiple_of(8);
+        let ((near, far), (near_right, far_right)) = (sum.split_at_col_mut(half), right.split_at_col(half));
+        rayon::join(|| multiply_add(near, left, near_right), || multiply_add(far, left, far_right));
+    }
+}
+
+/// A bound, in roundings, on the relative error that a front of `size` states with `pivots` adds to any weight.
+///
+/// Changing the rates of m states by a relative ε moves exit probabilities and weights by at most 2mε, by the
+/// Markov chain tree theorem. So each halving in [`reduce`] multiplies the error of the first half by about the
+/// block's size, and the front passes on 2·`size` times the result. The factor 32 covers that, the
+/// back-substitution and the normalising.
+pub(super) fn error_growth(pivots: usize, size: usize) -> f64 {
+    fn of_exits(pivots: usize, size: f64) -> f64 {
+        if pivots <= 1 {
+            size + 2.0
+        } else {
+            (pivots as f64 + 4.0) * (of_exits(pivots.div_ceil(2), size) + pivots as f64 + 2.0)
+        }
+    }
+    32.0 * size as f64 * of_exits(pivots, size as f64)
+}
