@@ -1,0 +1,106 @@
+//! `mchain compare`
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use mchain::internal::{Budget, Watch, text};
+use mchain::{Comparison, Result};
+use serde_json::json;
+
+use crate::flags::{self, Input, Omega};
+use crate::output::{self, FORMAT};
+use crate::{charts, progress};
+
+#[derive(clap::Args)]
+pub struct Compare {
+    /// Print the report as one JSON object
+    #[arg(long)]
+    json: bool,
+
+    /// Plot the factors by splitting, or against omega
+    #[arg(long, value_name = "FILE.svg", value_parser = flags::svg)]
+    plot: Option<PathBuf>,
+
+    /// The splittings to compare, from jacobi, gs, ags, stair1, stair2 [default: all]
+    #[arg(long = "splitting", value_name = "LIST", value_delimiter = ',', value_parser = flags::named::<mchain::Splitting>)]
+    splittings: Vec<mchain::Splitting>,
+
+    #[command(flatten)]
+    input: Input,
+
+    /// Give up after this long [default: no limit]
+    #[arg(long, value_name = "SECONDS", value_parser = flags::seconds, help_heading = "Resources")]
+    time_limit: Option<Duration>,
+
+    #[command(flatten)]
+    scheme: flags::Splitting,
+}
+
+impl Compare {
+    pub fn run(self) -> Result<()> {
+        let model = &self.input.model;
+        self.plot.iter().try_for_each(|path| output::check_destination(path, &model.path))?;
+        let (comparison, mut warnings) =
+            progress::supervise(self.time_limit, || self.compare()).map_err(|error| model.blame(error))?;
+        warnings.extend_from_slice(comparison.warnings());
+        if let Some(path) = &self.plot {
+            mchain::plot::write(path, &[charts::factors(&comparison)])?;
+        }
+        output::warn(&warnings);
+        if !self.json {
+            return output::print(|out| summarize(out, &comparison));
+        }
+        let row = |row: &mchain::Convergence| {
+            let name = row.splitting().to_string();
+            json!({"name": name, "omega": row.omega(), "factor": row.factor(), "sweeps": row.sweeps(), "settled": row.settled()})
+        };
+        let rows: Vec<_> = comparison.rows().iter().map(row).collect();
+        let shape = comparison.shape().to_string();
+        output::print_json(
+            &json!({"format": FORMAT, "pin": comparison.pin(), "shape": shape, "splittings": rows, "warnings": warnings}),
+        )
+    }
+
+    /// The comparison, and the input's warnings.
+    fn compare(&self) -> Result<(Comparison, Vec<String>)> {
+        let flags::Splitting { omega, relax, pin, partition } = &self.scheme;
+        let compare = mchain::Compare::new()
+            .relax(relax.unwrap_or_default())
+            .pin(pin.unwrap_or_default())
+            .blocks(partition.blocks());
+        let compare =
+            if self.splittings.is_empty() { compare } else { compare.splittings(self.splittings.iter().copied()) };
+        let compare = match omega {
+            None => compare,
+            Some(Omega::Best) => compare.best_omega(),
+            Some(Omega::Values(values)) => compare.omegas(values.iter().copied()),
+        };
+        let watch = Watch::default().observed_by(progress::observer()).limited_to(self.time_limit);
+        let compare = compare.watch(watch).budget(Budget::new(self.input.max_memory));
+        if self.input.is_m_matrix() {
+            let matrix = self.input.prepare(self.input.model.loader())?.load_m_matrix(&self.input.model.path)?;
+            return Ok((compare.m_matrix(&matrix)?, Vec::new()));
+        }
+        let chain = self.input.load()?;
+        Ok((compare.chain(&chain)?, output::warnings_of_finite(&chain)))
+    }
+}
+
+fn summarize(out: &mut dyn Write, comparison: &Comparison) -> io::Result<()> {
+    let pin = comparison.pin().map_or("no state pinned".into(), |pin| format!("state {pin} pinned"));
+    writeln!(out, "shape {}, {pin}\n", comparison.shape())?;
+    let rows = comparison.rows().iter().map(|row| {
+        let doubt = if row.settled() { "" } else { " (not settled)" };
+        [
+            row.splitting().to_string(),
+            row.omega().to_string(),
+            format!("{:.10}{doubt}", row.factor()),
+            row.sweeps().map_or("never".into(), text::count),
+        ]
+    });
+    output::table(
+        out,
+        std::iter::once(["splitting", "omega", "factor", "sweeps for 100×"].map(str::to_owned)).chain(rows),
+    )
+}

@@ -1,0 +1,49 @@
+//! `mchain export`
+
+use std::path::PathBuf;
+
+use mchain::Result;
+use mchain::internal::text;
+use serde_json::json;
+
+use crate::flags::Input;
+use crate::output::{self, FORMAT};
+
+#[derive(clap::Args)]
+pub struct Export {
+    /// The file to write: .mtx, or .tra with a .sta beside it
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+
+    /// Print the report as one JSON object
+    #[arg(long)]
+    json: bool,
+
+    #[command(flatten)]
+    input: Input,
+}
+
+impl Export {
+    pub fn run(self) -> Result<()> {
+        output::check_destination(&self.out, &self.input.model.path)?;
+        let chain = self.input.load()?;
+        mchain::export(&self.out, &chain)?;
+        let (states, transitions, warnings) =
+            (chain.states(), chain.generator().transitions(), output::warnings_of_finite(&chain));
+        output::warn(&warnings);
+        if self.json {
+            return output::print_json(
+                &json!({"format": FORMAT, "states": states, "transitions": transitions, "warnings": warnings}),
+            );
+        }
+        output::print(|out| {
+            writeln!(
+                out,
+                "wrote {} states and {} transitions to {}",
+                text::count(states),
+                text::count(transitions),
+                self.out.display()
+            )
+        })
+    }
+}

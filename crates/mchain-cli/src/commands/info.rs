@@ -1,0 +1,138 @@
+//! `mchain info`
+
+use std::io::{self, Write};
+
+use mchain::internal::text;
+use mchain::{Blocks, Chain, Result, Shape, Solver};
+use serde::Serialize;
+
+use crate::flags::{Input, Partition};
+use crate::output::{self, FORMAT};
+
+/// The most names in one line of the summary.
+const LISTED_NAMES: usize = 16;
+
+#[derive(clap::Args)]
+pub struct Info {
+    /// Print the report as one JSON object
+    #[arg(long)]
+    json: bool,
+
+    #[command(flatten)]
+    input: Input,
+
+    #[command(flatten)]
+    partition: Partition,
+}
+
+#[derive(Serialize)]
+struct Description {
+    format: u32,
+    states: usize,
+    transitions: usize,
+    time: &'static str,
+    unbounded: bool,
+    classes: usize,
+    closed_classes: usize,
+    transient_states: usize,
+    /// The closed classes' common period, in discrete time.
+    period: Option<u32>,
+    /// Each period that some closed class has.
+    periods: Vec<u32>,
+    levels: Option<usize>,
+    shape: String,
+    best_splitting: Option<String>,
+    variables: Vec<String>,
+    measures: Vec<String>,
+    method: String,
+    reason: String,
+    memory: u64,
+    warnings: Vec<String>,
+}
+
+impl Info {
+    pub fn run(self) -> Result<()> {
+        let chain = self.input.load()?;
+        let description = self.describe(&chain).map_err(|error| self.input.model.blame(error))?;
+        output::warn(&description.warnings);
+        if self.json {
+            output::print_json(&description)
+        } else {
+            output::print(|out| description.summarize(out, chain.title()))
+        }
+    }
+
+    fn describe(&self, chain: &Chain) -> Result<Description> {
+        let blocks = self.partition.blocks();
+        let shape = Shape::of_chain(chain, blocks)?;
+        let forecast = self.input.max_memory.into_iter().fold(Solver::new(), Solver::max_memory).forecast(chain)?;
+        let classes = chain.classes();
+        let mut periods = classes.periods().unwrap_or_default().to_vec();
+        periods.sort_unstable();
+        periods.dedup();
+        Ok(Description {
+            format: FORMAT,
+            states: chain.states(),
+            transitions: chain.generator().transitions(),
+            time: if chain.is_discrete() { "discrete" } else { "continuous" },
+            unbounded: chain.is_unbounded(),
+            classes: classes.count(),
+            closed_classes: classes.closed().len(),
+            transient_states: classes.transient_states(),
+            period: periods.first().copied().filter(|_| periods.len() == 1),
+            periods,
+            levels: match blocks {
+                Blocks::Size(size) => Some(chain.states() / size),
+                Blocks::Points => None,
+                _ => chain.levels().map(|levels| levels.count()),
+            },
+            shape: shape.to_string(),
+            best_splitting: shape.best_splitting().map(|splitting| splitting.to_string()),
+            variables: chain.variable_names(),
+            measures: chain.measure_names(),
+            method: forecast.method().to_string(),
+            reason: forecast.reason().to_owned(),
+            memory: forecast.memory(),
+            warnings: chain.warnings().to_vec(),
+        })
+    }
+}
+
+impl Description {
+    fn summarize(&self, out: &mut dyn Write, title: Option<&str>) -> io::Result<()> {
+        let list = |names: &[String]| {
+            let more = if names.len() > LISTED_NAMES { ", …" } else { "" };
+            (!names.is_empty()).then(|| names[..names.len().min(LISTED_NAMES)].join(", ") + more)
+        };
+        let cut = if self.unbounded { " in the first cut of an unbounded model" } else { "" };
+        let classes = match (self.classes, self.closed_classes) {
+            (1, _) => "1 (irreducible)".into(),
+            (all, closed) => {
+                format!(
+                    "{}, of which {} closed; {} transient states",
+                    text::count(all),
+                    text::count(closed),
+                    text::count(self.transient_states)
+                )
+            }
+        };
+        let blocks = if self.levels.is_some() { "block " } else { "" };
+        let shape = format!("{blocks}{} (of −Qᵀ, the matrix that is split)", self.shape.replace("-h", " H"));
+        let rows = [
+            ("model", title.map(str::to_owned)),
+            ("states", Some(format!("{}{cut}", text::count(self.states)))),
+            ("transitions", Some(text::count(self.transitions))),
+            ("time", Some(self.time.into())),
+            ("classes", Some(classes)),
+            ("period", list(&self.periods.iter().map(u32::to_string).collect::<Vec<_>>())),
+            ("levels", self.levels.map(text::count)),
+            ("shape", Some(shape)),
+            ("best splitting", self.best_splitting.clone()),
+            ("variables", list(&self.variables)),
+            ("measures", list(&self.measures)),
+            ("method", Some(format!("{}: {}", self.method, self.reason))),
+            ("memory", Some(format!("about {}", text::bytes(self.memory as f64)))),
+        ];
+        output::table(out, rows.into_iter().filter_map(|(name, value)| Some([name.to_owned(), value?])))
+    }
+}

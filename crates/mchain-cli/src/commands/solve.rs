@@ -1,0 +1,69 @@
+//! `mchain solve`
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use mchain::Result;
+
+use crate::flags::{self, Input, Solving};
+use crate::report::{Report, Seconds};
+use crate::{charts, output, progress};
+
+#[derive(clap::Args)]
+pub struct Solve {
+    /// Print the report as one JSON object
+    #[arg(long)]
+    json: bool,
+
+    /// Write the distribution to a .csv, .npy or .json file, and leave it out of the report
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+
+    /// Report the distribution of a state variable (repeatable)
+    #[arg(long, value_name = "NAME")]
+    marginal: Vec<String>,
+
+    /// Plot the marginal distributions: those named by --marginal, or else all
+    #[arg(long, value_name = "FILE.svg", value_parser = flags::svg)]
+    plot: Option<PathBuf>,
+
+    #[command(flatten)]
+    input: Input,
+
+    #[command(flatten)]
+    solving: Solving,
+}
+
+impl Solve {
+    pub fn run(self) -> Result<()> {
+        let model = &self.input.model;
+        self.out.iter().try_for_each(|path| mchain::internal::check_distribution_path(path))?;
+        self.out.iter().chain(&self.plot).try_for_each(|path| output::check_destination(path, &model.path))?;
+        let solver = self.solving.solver(&self.input)?.observer(progress::observer());
+
+        let solved = progress::supervise(self.solving.stopping.time_limit, || {
+            let start = Instant::now();
+            let chain = self.input.load()?;
+            self.marginal.iter().try_for_each(|name| chain.find_variable(name).map(drop))?;
+            let read = start.elapsed();
+            let solution = solver.solve(&chain)?;
+            Ok((solution, Seconds { read: read.as_secs_f64(), solve: (start.elapsed() - read).as_secs_f64() }))
+        });
+        let (solution, seconds) = solved.map_err(|error| model.blame(error))?;
+
+        let mut report = Report::of(&solution, seconds);
+        report.warnings.extend(self.solving.idle_flags());
+        report.marginals =
+            self.marginal.iter().map(|name| Ok((name.as_str(), solution.marginal(name)?))).collect::<Result<_>>()?;
+        if let Some(path) = &self.plot {
+            let variables =
+                if self.marginal.is_empty() { solution.chain().variable_names() } else { self.marginal.clone() };
+            mchain::plot::write(path, &charts::marginals(&solution, &variables)?)?;
+        }
+        if let Some(path) = &self.out {
+            mchain::write_distribution(path, solution.chain(), solution.pi())?;
+            report.pi = None;
+        }
+        report.print(self.json)
+    }
+}

@@ -1,0 +1,107 @@
+//! `mchain sweep`
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use mchain::internal::{csv_text, parse_values, write_atomically};
+use mchain::{Error, Loader, Result, SweepPoint, SweepTable};
+use serde_json::{Value, json};
+
+use crate::flags::{self, Input, Solving};
+use crate::output::{self, FORMAT};
+use crate::report::Object;
+use crate::{charts, progress};
+
+#[derive(clap::Args)]
+pub struct Sweep {
+    /// A field and its values, as PATH=A:B:STEP (both ends included) or PATH=V1,V2,... Repeat it for a grid
+    #[arg(long, value_name = "PATH=VALUES", required = true, value_parser = flags::assignment)]
+    vary: Vec<(String, String)>,
+
+    /// The measures to tabulate (repeatable) [default: all]
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    measure: Vec<String>,
+
+    /// Write the CSV to a file instead of standard output
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+
+    /// Plot each measure against the first parameter
+    #[arg(long, value_name = "FILE.svg", value_parser = flags::svg)]
+    plot: Option<PathBuf>,
+
+    /// Print the table as one JSON object
+    #[arg(long)]
+    json: bool,
+
+    #[command(flatten)]
+    input: Input,
+
+    #[command(flatten)]
+    solving: Solving,
+}
+
+impl Sweep {
+    pub fn run(self) -> Result<()> {
+        let model = &self.input.model;
+        self.out.iter().chain(&self.plot).try_for_each(|path| output::check_destination(path, &model.path))?;
+        self.input.refuse_m_matrix()?;
+        let solver = self.solving.solver(&self.input)?;
+        let loader = self.input.prepare(Loader::new())?;
+        let mut sweep =
+            mchain::Sweep::new(model.loader().load_spec(&model.path)?).loader(loader).observer(progress::observer());
+        for (path, values) in &self.vary {
+            sweep = sweep.vary(path, parse_values(values).map_err(|error| error.in_context(format!("--vary {path}")))?);
+        }
+        let sweep = self.measure.iter().fold(sweep, mchain::Sweep::measure);
+        let table = progress::supervise(None, || sweep.run(&solver)).map_err(|error| model.blame(error))?;
+
+        let warnings: Vec<String> = table.warnings().into_iter().chain(self.solving.idle_flags()).collect();
+        output::warn(&warnings);
+        if let Some(path) = &self.out {
+            write_atomically(path, |file| write_csv(file, &table))?;
+        }
+        if self.json {
+            let points: Vec<_> = table.points().iter().map(|point| point_as_json(&table, point)).collect();
+            output::print_json(&json!({"format": FORMAT, "points": points, "warnings": warnings}))?;
+        } else if self.out.is_none() {
+            output::print(|out| write_csv(out, &table))?;
+        }
+        if let Some(path) = &self.plot {
+            mchain::plot::write(path, &charts::measures(&table))?;
+        }
+        match table.points().iter().filter(|point| point.error().is_some()).count() {
+            0 => Ok(()),
+            failed => Err(Error::not_converged(format!(
+                "{failed} of {} points failed, and are left empty",
+                table.points().len()
+            ))),
+        }
+    }
+}
+
+fn write_csv(out: &mut dyn Write, table: &SweepTable) -> io::Result<()> {
+    let headings: Vec<_> = table.paths().iter().chain(table.measures()).map(|name| csv_text(name)).collect();
+    writeln!(out, "{}", headings.join(","))?;
+    for point in table.points() {
+        let values = point
+            .values()
+            .iter()
+            .map(|value| if value.parse::<f64>().is_ok() { value.clone() } else { csv_text(value).into_owned() });
+        let measures = table
+            .measures()
+            .iter()
+            .map(|name| point.measure(name).map(|value| format!("{value:?}")).unwrap_or_default());
+        writeln!(out, "{}", values.chain(measures).collect::<Vec<_>>().join(","))?;
+    }
+    Ok(())
+}
+
+fn point_as_json(table: &SweepTable, point: &SweepPoint) -> Value {
+    let as_json = |value: &String| value.parse().unwrap_or_else(|_| Value::from(value.as_str()));
+    json!({
+        "values": Object(table.paths().iter().zip(point.values().iter().map(as_json))),
+        "measures": Object(table.measures().iter().filter_map(|name| Some((name, point.measure(name)?)))),
+        "failure": point.error().map(Error::to_string),
+    })
+}

@@ -1,0 +1,281 @@
+//! The flags that several commands share, each defined once.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::Args;
+use mchain::internal::parse_values;
+use mchain::{Blocks, Certify, Chain, Error, Loader, Meaning, Method, Pin, Preconditioner, Relax, Result, Solver};
+
+/// What to read.
+#[derive(Args, Debug)]
+pub struct Model {
+    /// A JSON model, a matrix file, or - for standard input
+    #[arg(value_name = "INPUT")]
+    pub path: PathBuf,
+
+    /// Override a field of a JSON model, such as orbit.capacity=200 (repeatable)
+    #[arg(long = "set", value_name = "PATH=VALUE", value_parser = assignment)]
+    pub settings: Vec<(String, String)>,
+}
+
+impl Model {
+    pub fn loader(&self) -> Loader {
+        self.settings.iter().fold(Loader::new(), |loader, (path, value)| loader.set(path, value))
+    }
+
+    /// Names the input in an error that names no file yet.
+    pub fn blame(&self, error: Error) -> Error {
+        if self.path.as_os_str() == "-" { error.in_file("standard input") } else { error.in_file(self.path.display()) }
+    }
+}
+
+/// What to read, how to take it, and with what resources.
+#[derive(Args, Debug)]
+pub struct Input {
+    #[command(flatten)]
+    pub model: Model,
+
+    /// What a bare matrix holds; m-matrix is for compare alone [default: told by the row sums]
+    #[arg(long = "as", value_name = "MEANING", value_parser = ["rates", "probabilities", "counts", "m-matrix"])]
+    meaning: Option<String>,
+
+    /// The start, for a chain with several closed classes: a state's name, or its index from 0
+    #[arg(long, value_name = "STATE")]
+    initial: Option<String>,
+
+    /// The number of threads [default: all cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024), help_heading = "Resources")]
+    threads: Option<u16>,
+
+    /// Refuse what would take more memory than this, such as 500MB or 4GB [default: what is available]
+    #[arg(long, value_name = "SIZE", value_parser = size, help_heading = "Resources")]
+    pub max_memory: Option<u64>,
+}
+
+impl Input {
+    pub fn is_m_matrix(&self) -> bool {
+        self.meaning.as_deref() == Some("m-matrix")
+    }
+
+    /// Starts the threads, and returns a loader with every option but the overrides.
+    pub fn prepare(&self, loader: Loader) -> Result<Loader> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, usize::from)).build_global();
+        pool.map_err(|fault| {
+            Error::system(format!("the threads could not be started: {fault}")).with_help("lower --threads")
+        })?;
+        let meaning =
+            self.meaning.as_deref().filter(|_| !self.is_m_matrix()).map_or(Ok(Meaning::Detect), str::parse)?;
+        let loader = self.initial.iter().fold(loader.meaning(meaning), Loader::initial);
+        Ok(self.max_memory.into_iter().fold(loader, Loader::max_memory))
+    }
+
+    pub fn load(&self) -> Result<Chain> {
+        self.refuse_m_matrix()?;
+        self.prepare(self.model.loader())?.load(&self.model.path)
+    }
+
+    pub fn refuse_m_matrix(&self) -> Result<()> {
+        if self.is_m_matrix() {
+            return Err(Error::input("--as m-matrix is for `mchain compare` alone, since an M-matrix is no chain")
+                .with_help("use --as rates, probabilities or counts"));
+        }
+        Ok(())
+    }
+}
+
+/// When to stop.
+#[derive(Args, Debug)]
+pub struct Stopping {
+    /// The largest allowed 1-norm error (not residual) of the distribution
+    #[arg(long, value_name = "T", default_value = "1e-9", value_parser = positive, allow_negative_numbers = true)]
+    pub tol: f64,
+
+    /// Give up after this many iterations
+    #[arg(long, value_name = "N", default_value = "100000", value_parser = whole, help_heading = "Resources")]
+    pub max_iterations: usize,
+
+    /// Give up after this long [default: no limit]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true, help_heading = "Resources")]
+    pub time_limit: Option<Duration>,
+}
+
+impl Stopping {
+    /// The default solver, within these limits and the input's.
+    pub fn solver(&self, input: &Input) -> Solver {
+        let solver = Solver::new().tolerance(self.tol).max_iterations(self.max_iterations);
+        let solver = self.time_limit.into_iter().fold(solver, Solver::time_limit);
+        input.max_memory.into_iter().fold(solver, Solver::max_memory)
+    }
+}
+
+/// The choices of ω that `--omega` can state.
+#[derive(Clone, Debug)]
+pub enum Omega {
+    Best,
+    Values(Vec<f64>),
+}
+
+/// How a splitting is made.
+#[derive(Args, Debug)]
+#[command(next_help_heading = "Splittings")]
+pub struct Splitting {
+    /// The relaxation parameter, or best to search for it; compare also takes A:B:STEP [default: 1]
+    #[arg(long, value_name = "W", value_parser = omega, allow_hyphen_values = true)]
+    pub omega: Option<Omega>,
+
+    /// Where omega enters: diagonal or coupling [default: diagonal]
+    #[arg(long, value_name = "WHERE", value_parser = named::<Relax>)]
+    pub relax: Option<Relax>,
+
+    /// The state held fixed: last, heaviest, none, or an index from 0 [default: heaviest]
+    #[arg(long, value_name = "STATE", value_parser = named::<Pin>)]
+    pub pin: Option<Pin>,
+
+    #[command(flatten)]
+    pub partition: Partition,
+}
+
+#[derive(Args, Debug)]
+#[command(next_help_heading = "Splittings")]
+pub struct Partition {
+    /// Make every state its own block
+    #[arg(long, conflicts_with = "block_size")]
+    point: bool,
+
+    /// Use blocks of this many states [default: the model's levels]
+    #[arg(long, value_name = "B", value_parser = whole)]
+    block_size: Option<usize>,
+}
+
+impl Partition {
+    pub fn blocks(&self) -> Blocks {
+        if self.point { Blocks::Points } else { self.block_size.map_or(Blocks::Levels, Blocks::Size) }
+    }
+}
+
+/// How to solve.
+#[derive(Args, Debug)]
+pub struct Solving {
+    /// auto, gth, krylov, multilevel, power, or a splitting: jacobi, gs, ags, stair1, stair2
+    #[arg(long, value_name = "M", default_value = "auto", value_parser = named::<Method>)]
+    method: Method,
+
+    /// Which results get a proved bound: auto (the iterative ones), always or never
+    #[arg(long, value_name = "WHEN", default_value = "auto", value_parser = named::<Certify>)]
+    certify: Certify,
+
+    /// For --method krylov: auto, ilu, or a splitting
+    #[arg(long, value_name = "P", default_value = "auto", value_parser = named::<Preconditioner>)]
+    preconditioner: Preconditioner,
+
+    #[command(flatten)]
+    pub stopping: Stopping,
+
+    #[command(flatten)]
+    splitting: Splitting,
+}
+
+impl Solving {
+    pub fn solver(&self, input: &Input) -> Result<Solver> {
+        let Splitting { omega, relax, pin, partition } = &self.splitting;
+        let solver =
+            self.stopping.solver(input).method(self.method).certify(self.certify).preconditioner(self.preconditioner);
+        let solver = solver.relax(relax.unwrap_or_default()).pin(pin.unwrap_or_default()).blocks(partition.blocks());
+        let solver = match omega {
+            None => solver,
+            Some(Omega::Best) => solver.best_omega(),
+            Some(Omega::Values(values)) if values.len() == 1 => solver.omega(values[0]),
+            Some(_) => {
+                return Err(Error::input("--omega takes one value here").with_help("`mchain compare` takes a range"));
+            }
+        };
+        Ok(solver)
+    }
+
+    /// Names the flags that the chosen method has no use for.
+    pub fn idle_flags(&self) -> Option<String> {
+        let sweeps = matches!(self.method, Method::Splitting(_));
+        let splits =
+            sweeps || self.method == Method::Krylov && matches!(self.preconditioner, Preconditioner::Splitting(_));
+        let flags = [
+            ("--omega", self.splitting.omega.is_some() && !splits),
+            ("--relax", self.splitting.relax.is_some() && !splits),
+            ("--pin", self.splitting.pin.is_some() && !sweeps),
+            ("--preconditioner", self.preconditioner != Preconditioner::Auto && self.method != Method::Krylov),
+        ];
+        let idle: Vec<_> = flags.into_iter().filter_map(|(flag, is_idle)| is_idle.then_some(flag)).collect();
+        (!idle.is_empty()).then(|| format!("--method {} has no use for {}", self.method, idle.join(" or ")))
+    }
+}
+
+type Parsed<T> = std::result::Result<T, String>;
+
+pub fn named<T: std::str::FromStr<Err = Error>>(word: &str) -> Parsed<T> {
+    word.parse().map_err(|error: Error| error.to_string())
+}
+
+pub fn assignment(text: &str) -> Parsed<(String, String)> {
+    let (path, value) = text.split_once('=').ok_or("write it as PATH=VALUE, such as orbit.capacity=200")?;
+    Ok((path.trim().to_owned(), value.trim().to_owned()))
+}
+
+pub fn svg(path: &str) -> Parsed<PathBuf> {
+    let path = PathBuf::from(path);
+    let is_svg = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("svg"));
+    if is_svg { Ok(path) } else { Err("plots are SVG, so end the name in .svg".into()) }
+}
+
+fn positive(text: &str) -> Parsed<f64> {
+    text.parse()
+        .ok()
+        .filter(|value: &f64| *value > 0.0 && value.is_finite())
+        .ok_or_else(|| "give a positive number".into())
+}
+
+fn whole(text: &str) -> Parsed<usize> {
+    let value = text.parse().ok().filter(|value: &f64| *value >= 0.0 && value.fract() == 0.0);
+    value.map(|value| value as usize).ok_or_else(|| "give a whole number".into())
+}
+
+pub fn seconds(text: &str) -> Parsed<Duration> {
+    positive(text).map(|seconds| Duration::from_secs_f64(seconds.min(1e9)))
+}
+
+fn omega(text: &str) -> Parsed<Omega> {
+    if text == "best" {
+        return Ok(Omega::Best);
+    }
+    let values = parse_values(text).map_err(|error| error.to_string())?;
+    let refuse = |value: &str| format!("omega is {value}, but it must be a positive number, a range A:B:STEP, or best");
+    values.iter().map(|value| positive(value).map_err(|_| refuse(value))).collect::<Parsed<_>>().map(Omega::Values)
+}
+
+/// `4GB` is decimal; `4GiB` and `4G` are binary.
+fn size(text: &str) -> Parsed<u64> {
+    let number = text.trim_end_matches(char::is_alphabetic);
+    let unit = text[number.len()..].to_ascii_lowercase();
+    let power = ["k", "m", "g", "t"].iter().position(|prefix| unit.starts_with(prefix));
+    let scale = match (power, unit.get(1..)) {
+        (None, _) if unit.is_empty() || unit == "b" => 1.0,
+        (Some(power), Some("b")) => 1000_f64.powi(power as i32 + 1),
+        (Some(power), Some("" | "i" | "ib")) => 1024_f64.powi(power as i32 + 1),
+        _ => f64::NAN,
+    };
+    let bytes = positive(number.trim()).map(|number| number * scale).ok().filter(|bytes| *bytes >= 1.0);
+    bytes.map(|bytes| bytes as u64).ok_or_else(|| "give a size such as 500MB or 4GB".into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::size;
+
+    #[test]
+    fn sizes_are_read_in_either_kind_of_unit() {
+        assert_eq!(
+            ["1.5GB", "2 MiB", "1k", "4096", "1e6"].map(|text| size(text).unwrap()),
+            [1_500_000_000, 2 << 20, 1024, 4096, 1_000_000]
+        );
+        assert!(["", "GB", "-1G", "3 parsecs", "1é"].iter().all(|text| size(text).is_err()));
+    }
+}

@@ -1,0 +1,5 @@
+//! The `mchain` command.
+
+fn main() -> std::process::ExitCode {
+    mchain_cli::main()
+}

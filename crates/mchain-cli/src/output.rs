@@ -1,0 +1,99 @@
+//! Standard output, standard error and the exit code.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use mchain::{Error, Result};
+use serde::Serialize;
+
+/// The version of every JSON report.
+pub const FORMAT: u32 = 1;
+
+/// Prints an error, if there is one, and returns the exit code.
+pub fn finish(outcome: Result<()>) -> u8 {
+    let Err(error) = outcome else { return 0 };
+    say("error", &error.to_string());
+    exit_code(&error)
+}
+
+pub fn exit_code(error: &Error) -> u8 {
+    match error {
+        Error::Input(_) => 2,
+        Error::TooLarge(_) | Error::NotConverged(_) => 3,
+        Error::Cancelled(_) => 130,
+        _ => 1,
+    }
+}
+
+pub fn warn(warnings: &[String]) {
+    warnings.iter().for_each(|warning| say("warning", warning));
+}
+
+fn say(kind: &str, message: &str) {
+    let lines: Vec<_> = message.lines().map(plain).collect();
+    // With standard error gone there is no one left to tell.
+    let _ = writeln!(io::stderr(), "{kind}: {}", lines.join("\n"));
+}
+
+/// A name from a file, without the characters that would steer a terminal.
+pub fn plain(text: &str) -> String {
+    text.chars().map(|letter| if letter.is_control() { ' ' } else { letter }).collect()
+}
+
+/// Writes to standard output. A closed pipe is no error: the reader has all that it wants.
+pub fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let mut stdout = io::BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    match write(&mut stdout).and_then(|()| stdout.flush()) {
+        Err(fault) if fault.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Error::system(format!("standard output cannot be written: {fault}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn print_json(report: &impl Serialize) -> Result<()> {
+    print(|out| {
+        serde_json::to_writer(&mut *out, report)?;
+        writeln!(out)
+    })
+}
+
+/// Writes rows with their columns lined up.
+pub fn table<const COLUMNS: usize>(
+    out: &mut dyn Write,
+    rows: impl IntoIterator<Item = [String; COLUMNS]>,
+) -> io::Result<()> {
+    let rows: Vec<_> = rows.into_iter().map(|row| row.map(|cell| plain(&cell))).collect();
+    let widths: [usize; COLUMNS] =
+        std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count().min(80)).max().unwrap_or(0));
+    for row in rows {
+        let line: String = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect();
+        writeln!(out, "{}", line.trim_end())?;
+    }
+    Ok(())
+}
+
+/// Refuses, before any long work, to write `output` over the input or into a folder that is not there.
+pub fn check_destination(output: &Path, input: &Path) -> Result<()> {
+    if output.canonicalize().is_ok_and(|output| input.canonicalize().is_ok_and(|input| input == output)) {
+        return Err(Error::input("the output would replace the input")
+            .in_file(output.display())
+            .with_help("choose another name"));
+    }
+    match output.parent().filter(|folder| !folder.as_os_str().is_empty() && !folder.is_dir()) {
+        Some(folder) => {
+            Err(Error::system(format!("the file cannot be written, since there is no folder {}", folder.display()))
+                .in_file(output.display())
+                .with_help("create the folder first"))
+        }
+        None => Ok(()),
+    }
+}
+
+/// The warnings of a chain that is used as it stands, where `solve` would go on to cut an unbounded one higher.
+pub fn warnings_of_finite(chain: &mchain::Chain) -> Vec<String> {
+    let top = chain.levels().filter(|_| chain.is_unbounded()).map(|levels| levels.count() - 1);
+    let cut =
+        top.map(|top| format!("the model is unbounded, and is cut here at level {top}; choose another with --set"));
+    chain.warnings().iter().cloned().chain(cut).collect()
+}

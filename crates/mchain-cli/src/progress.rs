@@ -1,0 +1,73 @@
+//! The progress bar, Ctrl-C, and the time limit's last resort.
+
+use std::io::IsTerminal;
+use std::ops::ControlFlow;
+use std::sync::{LazyLock, mpsc};
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use mchain::{Error, Progress};
+
+use crate::output;
+
+const STEPS: u64 = 1000;
+/// Work that ends sooner shows no bar.
+const SHOWN_AFTER: Duration = Duration::from_millis(300);
+/// How long past the time limit a step that cannot be interrupted may run.
+const GRACE: Duration = Duration::from_millis(700);
+
+static BAR: LazyLock<ProgressBar> = LazyLock::new(|| {
+    let style = ProgressStyle::with_template("{prefix:>12} [{bar:30}] {elapsed:>3} {wide_msg}");
+    let style = style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ");
+    ProgressBar::with_draw_target(Some(STEPS), ProgressDrawTarget::stderr()).with_style(style)
+});
+
+/// An observer that draws a bar, if standard error is a terminal.
+pub fn observer() -> impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static {
+    let (start, is_terminal) = (Instant::now(), std::io::stderr().is_terminal());
+    move |progress| {
+        if is_terminal && start.elapsed() > SHOWN_AFTER {
+            let iterations = (progress.iterations > 0).then(|| format!("{} done", progress.iterations));
+            let error = progress.error.map(|error| format!("error near {error:.0e}"));
+            BAR.set_prefix(progress.stage);
+            BAR.set_position((progress.fraction.unwrap_or(0.0) * STEPS as f64) as u64);
+            BAR.set_message(iterations.into_iter().chain(error).collect::<Vec<_>>().join(", "));
+        }
+        ControlFlow::Continue(())
+    }
+}
+
+/// Runs `work`, then clears the bar. If `work` overruns `limit` without noticing, the process ends with exit 3.
+pub fn supervise<T>(limit: Option<Duration>, work: impl FnOnce() -> T) -> T {
+    let (finished, waiting) = mpsc::channel::<()>();
+    if let Some(limit) = limit {
+        std::thread::spawn(move || {
+            if waiting.recv_timeout(limit + GRACE) == Err(mpsc::RecvTimeoutError::Timeout) {
+                let message = format!("the time limit of {} s ran out before there was a result", limit.as_secs_f64());
+                abandon(Error::not_converged(message).with_help("raise --time-limit, or try another --method"));
+            }
+        });
+    }
+    let outcome = work();
+    drop(finished);
+    clear_bar();
+    outcome
+}
+
+/// Makes Ctrl-C end the run at once, leaving no bar on the screen and no half-written file.
+pub fn handle_interrupts() {
+    // Without the handler Ctrl-C still ends the run, so a failure to set it is no reason to stop.
+    let _ = ctrlc::set_handler(|| abandon(Error::cancelled()));
+}
+
+fn abandon(error: Error) -> ! {
+    clear_bar();
+    mchain::internal::discard_unfinished_files();
+    std::process::exit(output::finish(Err(error)).into())
+}
+
+fn clear_bar() {
+    if std::io::stderr().is_terminal() {
+        BAR.finish_and_clear();
+    }
+}

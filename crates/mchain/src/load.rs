@@ -1,0 +1,143 @@
+//! From a file to a chain, whichever kind of file it is.
+
+use std::path::Path;
+
+use mchain_core::memory::Budget;
+use mchain_core::{Chain, Error, Matrix, Meaning, Result};
+use mchain_io::Source;
+use mchain_models::Spec;
+use mchain_split::MMatrix;
+
+/// Reads a JSON model or a matrix file, told apart by content. The path `-` is standard input.
+pub fn load(path: impl AsRef<Path>) -> Result<Chain> {
+    Loader::new().load(path)
+}
+
+/// Reads a vector over the states of `chain` from `.npy`, `.csv`, `.json`, or one number a line.
+pub fn read_vector(path: impl AsRef<Path>, chain: &Chain) -> Result<Vec<f64>> {
+    mchain_io::read_vector(Source::open(path.as_ref())?, chain, Budget::new(None))
+}
+
+/// [`load`] with options.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Loader {
+    settings: Vec<(String, String)>,
+    meaning: Meaning,
+    initial: Option<String>,
+    max_memory: Option<u64>,
+}
+
+impl Loader {
+    /// A loader that changes nothing.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Overrides a field of a JSON model, as [`Spec::set`] does.
+    pub fn set(mut self, path: impl Into<String>, value: impl ToString) -> Self {
+        self.settings.push((path.into(), value.to_string()));
+        self
+    }
+
+    /// Says what a bare matrix holds.
+    pub fn meaning(self, meaning: Meaning) -> Self {
+        Self { meaning, ..self }
+    }
+
+    /// Sets the start state, by name or by index from 0. It matters where there are several closed classes.
+    pub fn initial(self, state: impl ToString) -> Self {
+        Self { initial: Some(state.to_string()), ..self }
+    }
+
+    /// Refuses a chain that would take more than this many bytes.
+    pub fn max_memory(self, bytes: u64) -> Self {
+        Self { max_memory: Some(bytes), ..self }
+    }
+
+    /// Reads a JSON model or a matrix file.
+    pub fn load(&self, path: impl AsRef<Path>) -> Result<Chain> {
+        self.with_source(path.as_ref(), |source| {
+            if source.is_json() {
+                return self.build(&self.parse(source)?);
+            }
+            self.refuse_settings()?;
+            self.started(mchain_io::read_chain(source, self.meaning, self.budget())?)
+        })
+    }
+
+    /// Reads a JSON model, and applies the overrides, without building its chain.
+    pub fn load_spec(&self, path: impl AsRef<Path>) -> Result<Spec> {
+        self.with_source(path.as_ref(), |source| {
+            if !source.is_json() {
+                return Err(
+                    Error::input("this is not a JSON model, so it has no parameters").with_help("give a model file")
+                );
+            }
+            self.overridden(&self.parse(source)?)
+        })
+    }
+
+    /// Reads a matrix file as a nonsingular M-matrix, and checks that it is one.
+    pub fn load_m_matrix(&self, path: impl AsRef<Path>) -> Result<MMatrix> {
+        self.with_source(path.as_ref(), |source| {
+            if source.is_json() {
+                return Err(Error::input("a JSON model is a chain, not an M-matrix").with_help("leave out --as"));
+            }
+            self.refuse_settings()?;
+            MMatrix::new(&mchain_io::read_matrix(source, self.budget())?)
+        })
+    }
+
+    fn with_source<T>(&self, path: &Path, read: impl FnOnce(Source) -> Result<T>) -> Result<T> {
+        let source = Source::open(path)?;
+        let name = source.name().to_owned();
+        read(source).map_err(|error| error.in_file(name))
+    }
+
+    fn parse(&self, source: Source) -> Result<Spec> {
+        let name = source.name().to_owned();
+        Ok(Spec::from_json(&source.into_text(self.budget())?)?.with_file(name))
+    }
+
+    fn budget(&self) -> Budget {
+        Budget::new(self.max_memory)
+    }
+
+    fn refuse_settings(&self) -> Result<()> {
+        let Some((path, _)) = self.settings.first() else { return Ok(()) };
+        Err(Error::input(format!("`{path}` cannot be set, since this is a matrix and not a JSON model"))
+            .with_help("leave out --set"))
+    }
+
+    fn started(&self, chain: Chain) -> Result<Chain> {
+        let Some(name) = &self.initial else { return Ok(chain) };
+        let state = chain.find_state(name).map_err(|error| error.in_context("--initial"))?;
+        chain.with_initial([(state, 1.0)])
+    }
+}
+
+#[doc(hidden)]
+impl Loader {
+    /// `spec` with the overrides applied.
+    pub fn overridden(&self, spec: &Spec) -> Result<Spec> {
+        if self.meaning != Meaning::Detect {
+            return Err(Error::input(format!("--as {} is for a bare matrix, and this is a JSON model", self.meaning))
+                .with_help("leave out --as; the model's `kind` says what its numbers are"));
+        }
+        let mut spec = spec.clone();
+        self.settings.iter().try_for_each(|(path, value)| spec.set(path, value))?;
+        Ok(spec)
+    }
+
+    /// What [`Loader::load`] does with a model that is in memory already.
+    pub fn build(&self, spec: &Spec) -> Result<Chain> {
+        self.started(self.overridden(spec)?.build_within(self.budget())?)
+    }
+
+    /// What [`Loader::load`] does with a matrix that is in memory already.
+    pub fn interpret(&self, matrix: Matrix) -> Result<Chain> {
+        self.refuse_settings()?;
+        self.started(matrix.into_chain(self.meaning)?)
+    }
+}

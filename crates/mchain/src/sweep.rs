@@ -1,0 +1,287 @@
+//! Measures against one or more of a model's parameters.
+
+use std::ops::ControlFlow;
+
+use mchain_core::{Error, Progress, Result, Watch, text};
+use mchain_models::Spec;
+use mchain_solve::{Solution, Solver};
+
+use crate::Loader;
+
+/// The most points of one range, and of a whole grid.
+const MOST_POINTS: usize = 1_000_000;
+
+/// Solves a model at each point of a grid, reusing the ordering or the last solution where it still fits.
+///
+/// ```
+/// use mchain::{Solver, Spec, Sweep};
+///
+/// let line = Spec::from_json(
+///     r#"{"kind": "overflow", "queues": [
+///           {"name": "line", "arrival_rate": 1, "service_rate": 1, "servers": 1, "capacity": 1}]}"#,
+/// )?;
+/// let table = Sweep::new(line).vary("queues.0.arrival_rate", [1, 3]).measure("loss_probability").run(&Solver::new())?;
+/// assert_eq!(table.points()[1].measure("loss_probability"), Some(0.75));
+/// # Ok::<(), mchain::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Sweep {
+    spec: Spec,
+    axes: Vec<(String, Vec<String>)>,
+    measures: Vec<String>,
+    loader: Loader,
+    watch: Watch,
+}
+
+/// The result of a [`Sweep`].
+#[derive(Debug)]
+pub struct SweepTable {
+    paths: Vec<String>,
+    measures: Vec<String>,
+    points: Vec<SweepPoint>,
+}
+
+/// One point of a [`Sweep`]: its parameters, and its measures or why it has none.
+#[derive(Debug)]
+pub struct SweepPoint {
+    values: Vec<String>,
+    outcome: Result<Vec<(String, f64)>>,
+    warnings: Vec<String>,
+}
+
+impl Sweep {
+    /// A sweep of `spec` that varies nothing yet.
+    pub fn new(spec: Spec) -> Self {
+        Self { spec, axes: Vec::new(), measures: Vec::new(), loader: Loader::new(), watch: Watch::default() }
+    }
+
+    /// Adds an axis: a path and its values, as [`Spec::set`] takes them. The first axis varies slowest.
+    pub fn vary(mut self, path: impl Into<String>, values: impl IntoIterator<Item = impl ToString>) -> Self {
+        self.axes.push((path.into(), values.into_iter().map(|value| value.to_string()).collect()));
+        self
+    }
+
+    /// Adds a measure to keep. With none named, all are kept.
+    pub fn measure(mut self, name: impl Into<String>) -> Self {
+        self.measures.push(name.into());
+        self
+    }
+
+    /// Builds each point's chain with this loader's start state and memory limit.
+    pub fn loader(self, loader: Loader) -> Self {
+        Self { loader, ..self }
+    }
+
+    /// Calls `observer` before each point. If it breaks, the sweep ends in [`Error::Cancelled`].
+    pub fn observer(self, observer: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
+        Self { watch: self.watch.observed_by(observer), ..self }
+    }
+
+    /// Solves every point. One that fails holds its error; the sweep fails only if no point is a valid model.
+    pub fn run(&self, solver: &Solver) -> Result<SweepTable> {
+        solver.check()?;
+        let count = self.count_points()?;
+        let paths: Vec<String> = self.axes.iter().map(|(path, _)| path.clone()).collect();
+        let mut table = SweepTable { paths, measures: self.measures.clone(), points: Vec::new() };
+        let (mut solver, mut is_checked) = (solver.clone(), false);
+        for index in 0..count {
+            self.watch.report(Progress::new("sweeping", index, Some(index as f64 / count as f64), None))?;
+            let values = self.values_at(index);
+            let chain = self.chain_at(&values);
+            if let (Ok(chain), false) = (&chain, is_checked) {
+                self.check_measures(&chain.measure_names())?;
+                is_checked = true;
+            }
+            let point = match chain.and_then(|chain| solver.solve(&chain)) {
+                Err(error @ Error::Cancelled(_)) => return Err(error),
+                Err(error) => SweepPoint { values, outcome: Err(error.without_last_iterate()), warnings: Vec::new() },
+                Ok(solution) => {
+                    solver = solver.warm_start(&solution);
+                    self.point(values, &solution, &mut table.measures)
+                }
+            };
+            table.points.push(point);
+        }
+        if !is_checked && let Some(Err(error @ Error::Input(_))) = table.points.first().map(|point| &point.outcome) {
+            return Err(error.clone());
+        }
+        Ok(table)
+    }
+
+    fn count_points(&self) -> Result<usize> {
+        for (axis, (path, values)) in self.axes.iter().enumerate() {
+            if values.is_empty() {
+                return Err(Error::input(format!("`{path}` is given no values")).with_help("give at least one"));
+            }
+            if self.axes[..axis].iter().any(|(earlier, _)| earlier == path) {
+                return Err(Error::input(format!("`{path}` is varied twice")).with_help("list all its values at once"));
+            }
+        }
+        let count = self.axes.iter().fold(1_usize, |count, (_, values)| count.saturating_mul(values.len()));
+        if count > MOST_POINTS { Err(too_many_points("the grid")) } else { Ok(count) }
+    }
+
+    fn values_at(&self, mut index: usize) -> Vec<String> {
+        let mut values = Vec::new();
+        for (_, axis) in self.axes.iter().rev() {
+            values.insert(0, axis[index % axis.len()].clone());
+            index /= axis.len();
+        }
+        values
+    }
+
+    fn chain_at(&self, values: &[String]) -> Result<mchain_core::Chain> {
+        let settings = self.axes.iter().zip(values);
+        settings.fold(self.loader.clone(), |loader, ((path, _), value)| loader.set(path, value)).build(&self.spec)
+    }
+
+    fn check_measures(&self, known: &[String]) -> Result<()> {
+        if known.is_empty() {
+            return Err(
+                Error::input("the model has no measures to follow").with_help("give it `rewards` or `measures`")
+            );
+        }
+        let known: Vec<&str> = known.iter().map(String::as_str).collect();
+        self.measures.iter().try_for_each(|name| text::by_name(name, "measure", &known, "").map(drop))
+    }
+
+    fn point(&self, values: Vec<String>, solution: &Solution, columns: &mut Vec<String>) -> SweepPoint {
+        let is_wanted = |name: &str| self.measures.is_empty() || self.measures.iter().any(|wanted| wanted == name);
+        let measures: Vec<_> = solution
+            .measures()
+            .filter(|(name, _)| is_wanted(name))
+            .map(|(name, value)| (name.to_owned(), value))
+            .collect();
+        for (name, _) in &measures {
+            if !columns.contains(name) {
+                columns.push(name.clone());
+            }
+        }
+        SweepPoint { values, outcome: Ok(measures), warnings: solution.warnings().to_vec() }
+    }
+}
+
+impl SweepTable {
+    /// The paths that were varied.
+    pub fn paths(&self) -> &[String] {
+        &self.paths
+    }
+
+    /// The names of the measures.
+    pub fn measures(&self) -> &[String] {
+        &self.measures
+    }
+
+    /// The points, with the first path varying slowest.
+    pub fn points(&self) -> &[SweepPoint] {
+        &self.points
+    }
+
+    /// A point as `path=value` pairs.
+    #[doc(hidden)]
+    pub fn describe(&self, point: &SweepPoint) -> String {
+        self.paths
+            .iter()
+            .zip(&point.values)
+            .map(|(path, value)| format!("{path}={value}"))
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
+
+    /// The points' failures and warnings, each with its point. A warning that every point has is given once.
+    #[doc(hidden)]
+    pub fn warnings(&self) -> Vec<String> {
+        let solved = || self.points.iter().filter(|point| point.outcome.is_ok());
+        let mut warnings = solved().next().map(|point| point.warnings.clone()).unwrap_or_default();
+        warnings.retain(|warning| solved().all(|point| point.warnings.contains(warning)));
+        let common = warnings.clone();
+        for point in &self.points {
+            let own = point.warnings.iter().filter(|warning| !common.contains(warning));
+            warnings.extend(own.map(|warning| format!("at {}: {warning}", self.describe(point))));
+            warnings.extend(point.error().map(|error| format!("no result at {}: {error}", self.describe(point))));
+        }
+        warnings
+    }
+}
+
+impl SweepPoint {
+    /// The value of each varied path.
+    pub fn values(&self) -> &[String] {
+        &self.values
+    }
+
+    /// One measure, or `None` if this point failed.
+    pub fn measure(&self, name: &str) -> Option<f64> {
+        self.outcome.as_ref().ok()?.iter().find(|(known, _)| known == name).map(|&(_, value)| value)
+    }
+
+    /// Why this point failed, if it did.
+    pub fn error(&self) -> Option<&Error> {
+        self.outcome.as_ref().err()
+    }
+
+    /// The warnings of this point's solution.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
+
+/// Expands `A:B:STEP`, with both ends included, or splits `V1,V2,...`.
+pub fn parse_values(text: &str) -> Result<Vec<String>> {
+    let refuse = |fault: &str| {
+        Error::input(format!("`{text}` {fault}"))
+            .with_help("write A:B:STEP, such as 0.1:0.9:0.2, or list values as V1,V2")
+    };
+    if !text.contains(':') {
+        let values: Vec<String> = text.split(',').map(|value| value.trim().to_owned()).collect();
+        return if values.iter().any(String::is_empty) { Err(refuse("has an empty value")) } else { Ok(values) };
+    }
+    let numbers: Option<Vec<f64>> =
+        text.split(':').map(|part| part.trim().parse().ok().filter(|number: &f64| number.is_finite())).collect();
+    let Some(&[first, last, step]) = numbers.as_deref() else { return Err(refuse("is not three numbers")) };
+    let steps = if first == last { 0.0 } else { (last - first) / step };
+    if step == 0.0 || steps < 0.0 {
+        return Err(refuse("has a step that never reaches its end"));
+    }
+    if steps >= MOST_POINTS as f64 {
+        return Err(too_many_points(&format!("`{text}`")));
+    }
+    // Rounding to 15 digits of the largest term makes 0.1 + 2·0.1 read 0.3, and -0.3 + 3·0.1 read 0.
+    let value = |index: usize| {
+        let offset = index as f64 * step;
+        let decimals = (14.0 - first.abs().max(offset.abs()).log10().floor()).clamp(0.0, 340.0) as usize;
+        let rounded = format!("{:.decimals$}", first + offset).parse().unwrap_or(first + offset) + 0.0;
+        if rounded == 0.0 || (1e-5..1e16).contains(&f64::abs(rounded)) {
+            format!("{rounded}")
+        } else {
+            format!("{rounded:e}")
+        }
+    };
+    Ok((0..=(steps + 1e-9 * steps.max(1.0)) as usize).map(value).collect())
+}
+
+fn too_many_points(what: &str) -> Error {
+    Error::input(format!("{what} has more than {} points", text::count(MOST_POINTS))).with_help("take a larger step")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::parse_values;
+
+    #[test]
+    fn ranges_include_both_ends_and_read_as_typed() {
+        assert_eq!(parse_values("0.1:0.3:0.1").unwrap(), ["0.1", "0.2", "0.3"]);
+        assert_eq!(parse_values("-0.3:0:0.1").unwrap(), ["-0.3", "-0.2", "-0.1", "0"]);
+        assert_eq!(parse_values("10:5:-2").unwrap(), ["10", "8", "6"]);
+        assert_eq!(parse_values("1e-9:2e-9:1e-9").unwrap(), ["1e-9", "2e-9"]);
+        assert_eq!(parse_values("5, unbounded").unwrap(), ["5", "unbounded"]);
+    }
+
+    #[test]
+    fn ranges_that_cannot_end_are_refused() {
+        for text in ["1:2", "1:2:0", "2:1:1", "0:1:1e-12", "1:inf:1", "1,,2"] {
+            assert!(parse_values(text).is_err(), "{text}");
+        }
+    }
+}

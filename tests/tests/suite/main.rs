@@ -1,0 +1,1 @@
+//! One binary, since each would link the whole solver again.
