@@ -83,13 +83,17 @@ impl<'a> Header<'a> {
         let names_a_value = self.others.iter().any(|(_, role, _)| matches!(role, Role::Value(_)));
         let below: Vec<_> =
             grid.rows[self.index + 1..].iter().filter(|row| !row.is_comment && !row.is_empty()).take(5).collect();
-        let Some(first) = below.first() else { return names_a_value && self.others.len() == 1 };
-        let is_as_wide = first.numbers > 0 && (row.width..=row.cells + 1).contains(&first.cells);
+        let Some(first) = below.iter().find(|row| row.numbers > 0) else {
+            return names_a_value && self.others.len() == 1;
+        };
+        let is_as_wide = (row.width..=row.cells + 1).contains(&first.cells);
         // Three rows of three numbers under `source,target,sink` are a square table.
         let may_be_square =
             below.len() == 3 && below.iter().all(|row| row.texts == 0) && grid.cell(row, self.source) != "from";
-        // The rows of a square table hold a number under every name.
-        let heads_numbers = row.filled() > 3 && first.numbers + 1 >= row.filled() && first.texts == 1;
+        // A square table has a number under every name, and may have one under every word of its title.
+        let heads_numbers = row.filled() > 3
+            && first.numbers + 1 >= row.filled()
+            && (first.texts == 1 || grid.delimiter == Delimiter::Blanks);
         let is_repeated_on_side = below.iter().any(|below| {
             let label = grid.cell(below, below.first);
             below.texts == 1 && grid.cells(row).skip(below.first + 1).any(|heading| heading == label)
@@ -188,9 +192,9 @@ fn edge_rows<'g>(grid: &'g Grid<'_>, header: &Header<'_>) -> Vec<&'g Row> {
         let first_cell = grid.cell(last, last.first);
         // A lone word right under the list may be an edge that was cut short.
         let is_note =
-            last.numbers == 0 && (last.line > above.line + 1 || (last.texts == 1 && first_cell.contains([' ', ':'])));
+            last.numbers == 0 && last.texts == 1 && (last.line > above.line + 1 || first_cell.contains([' ', ':']));
         let is_sum = last.filled() == 2 && is_total(&first_cell) && last.numbers == 1;
-        if !(is_note && last.texts != 2 || is_sum) {
+        if !is_note && !is_sum {
             break;
         }
         rows.pop();
@@ -215,7 +219,7 @@ impl<'a> States<'a> {
             return Err(Error::input("a state's name is missing").with_help("name both ends of every transition"));
         }
         let key = match exact_key(name) {
-            Cow::Owned(number) => Cow::Owned(number),
+            Cow::Owned(key) => Cow::Owned(key),
             Cow::Borrowed(_) => name.clone(),
         };
         let index = *self.index_of.entry(key).or_insert(self.names.len());

@@ -130,6 +130,11 @@ fn rows_of(text: &str, delimiter: Delimiter) -> impl Iterator<Item = Row> {
     })
 }
 
+/// Whether `cell` is a part of a drawn line, or of the fence around a block in Markdown.
+fn is_markup(cell: &str) -> bool {
+    cell.starts_with("```") || (cell.len() > 2 && cell.bytes().all(|byte| b"-=:+|".contains(&byte)))
+}
+
 /// The row at `start` unless it is blank or a rule, and where the next one starts.
 fn scan_row(text: &str, start: usize, line: u64, delimiter: Delimiter) -> (Option<Row>, usize) {
     let content = text[start..].trim_start_matches(' ');
@@ -147,7 +152,7 @@ fn scan_row(text: &str, start: usize, line: u64, delimiter: Delimiter) -> (Optio
             row.first = if row.is_empty() { row.cells - 1 } else { row.first };
             row.width = row.cells;
             *(if is_number(&cell) { &mut row.numbers } else { &mut row.texts }) += 1;
-            is_rule = is_rule && cell.len() > 2 && cell.bytes().all(|byte| b"-=:+|".contains(&byte));
+            is_rule = is_rule && is_markup(&cell);
             // MATLAB's `P =`, and Excel's `sep=`.
             is_prompt = cell.ends_with('=');
         }

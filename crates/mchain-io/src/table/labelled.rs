@@ -45,7 +45,10 @@ impl<'g> Sheet<'g> {
         let corner = self.grid.cell(header, table.side.column);
         let has_corner = header.width == table.side.column + 1 + table.columns.len();
         let is_blank_corner = has_corner && (corner.is_empty() || is_dash(&corner));
-        if rows.is_empty() || (has_corner && !is_blank_corner && is_number(&corner)) {
+        // It is the first state's row if it starts with a number, or has a name and a cell for every row.
+        let is_named_row =
+            table.side.is_wordy() && header.texts == 1 && header.cells > table.side.column + self.data.len();
+        if rows.is_empty() || (has_corner && !is_blank_corner && (is_number(&corner) || is_named_row)) {
             return Ok(None);
         }
         if is_blank_corner && !table.side.is_wordy() {

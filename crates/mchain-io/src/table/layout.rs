@@ -125,8 +125,11 @@ impl<'g> Sheet<'g> {
 
         let last = rows.iter().rposition(|row| is_data(row) || (!row.is_comment && row.numbers > 0 && row.texts == 0));
         let last = last.ok_or_else(|| {
-            Error::input("there is no matrix here: the input is empty of rows of numbers")
-                .with_help("give a square table of numbers, or an edge list with a header like `from,to,rate`")
+            let fault = match rows.iter().rfind(|row| !row.is_comment && !row.is_empty()) {
+                Some(row) => Error::input("the input ends here without a row of numbers").at_line(row.line),
+                None => Error::input("the input is empty but for comments or empty cells"),
+            };
+            fault.with_help("give a square table of numbers, or an edge list with a header like `from,to,rate`")
         })?;
         let surely_first = rows[..last].iter().position(is_surely_data).unwrap_or(last);
         let after_titles = rows[..surely_first].iter().rposition(is_wordy).map_or(0, |title| title + 1);

@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 
+use unicode_normalization::UnicodeNormalization;
+
 use crate::number;
 
 /// What R, MATLAB and Excel put before the number of a column that has no name, or whose name is a number.
@@ -22,11 +24,13 @@ const TOTALS: [&str; 12] = [
     "gesamtergebnis",
 ];
 
-/// A name as it stands, except that `1.0` is `1`: programs write the same number either way.
+/// A name as it stands, but for what differs unseen or by program: the kind of a space, how an accent is
+/// encoded, and `1.0` for `1`.
 pub(crate) fn exact_key(name: &str) -> Cow<'_, str> {
     match name.contains('.').then(|| number::whole(name)).flatten() {
         Some(number) => number.to_string().into(),
-        None => name.into(),
+        None if name.is_ascii() => name.into(),
+        None => name.nfc().map(|letter| if letter.is_whitespace() { ' ' } else { letter }).collect(),
     }
 }
 
@@ -36,7 +40,7 @@ pub(crate) fn loose_key(name: &str) -> Cow<'_, str> {
     if let Some(value) = number::value_of(name) {
         return value.to_string().into();
     }
-    let name = name.to_lowercase();
+    let name = exact_key(name).to_lowercase();
     let bare = ["from", "to"].iter().find_map(|word| name.strip_prefix(word)?.strip_prefix([' ', '_', '.', ':']));
     let key: String = bare.unwrap_or(&name).chars().filter(|letter| letter.is_alphanumeric()).collect();
     let number = STOCK_PREFIXES.iter().find_map(|prefix| key.strip_prefix(prefix)?.parse::<u64>().ok());

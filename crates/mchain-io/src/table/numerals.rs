@@ -16,7 +16,7 @@ const OTHER_GROUP_MARKS: [char; 5] = ['\'', '\u{2019}', '\u{a0}', '\u{2009}', '\
 pub(crate) fn is_number(cell: &str) -> bool {
     number::value_of(cell).is_some()
         || is_dash(cell)
-        || NON_VALUES.contains(&cell)
+        || NON_VALUES.iter().any(|word| word.eq_ignore_ascii_case(cell))
         || value_with(cell, Marks::of(cell).unwrap_or(Marks::Decimal('.')).decimal()).is_some()
 }
 

@@ -1,0 +1,85 @@
+use mchain_core::Error;
+use mchain_core::memory::Budget;
+use mchain_io::Source;
+
+use crate::{assert_refused, assert_transitions, budget, gzip, read, read_file};
+
+/// `text` in each encoding, with each line end, gzipped and not.
+fn encodings(text: &str) -> Vec<Vec<u8>> {
+    let mut files = Vec::new();
+    for text in ["\n", "\r\n", "\r"].map(|line_end| text.replace('\n', line_end)) {
+        for text in [format!("\u{feff}{text}"), text.clone()] {
+            files.push(text.encode_utf16().flat_map(u16::to_le_bytes).collect());
+            files.push(text.encode_utf16().flat_map(u16::to_be_bytes).collect());
+            files.push(text.into_bytes());
+        }
+        files.push(text.chars().map(|letter| u8::try_from(letter).unwrap()).collect());
+    }
+    files.iter().map(gzip).chain(files.clone()).collect()
+}
+
+#[test]
+fn json_is_recognised_and_decoded_in_every_encoding() {
+    let json = " {\n\"name\": \"Bewölkt\"\n}\n";
+    for file in encodings(json) {
+        let source = Source::from_bytes("model", file).unwrap();
+        assert!(source.is_json());
+        assert_eq!(source.into_text(budget()).unwrap(), json);
+    }
+}
+
+#[test]
+fn every_format_is_told_by_content_in_every_encoding() {
+    for text in [
+        "%%MatrixMarket matrix array real general\n% für\n2 2\n-1\n2\n1\n-2\n",
+        ";für;über\nüber;2;-2\nfür;-1;1\n",
+        "from,to,rate\nfür,über,1\nüber,für,2\n",
+        "2 2\n0 1 1\n1 0 2\n",
+        "ctmc\n0 1 1\n1 0 2\n",
+        "@type: CTMC\n@nr_states\n2\n@model\nstate 0\naction 0\n1 : 1\nstate 1\naction 0\n0 : 2\n",
+    ] {
+        for file in encodings(text) {
+            assert_transitions(read("input", &file), [[0.0, 1.0], [2.0, 0.0]], &file);
+        }
+    }
+}
+
+#[test]
+fn gzip_is_read_to_its_end_and_checked() {
+    assert_transitions(read("p.gz", [gzip("0,1\n"), gzip("1,0\n")].concat()), [[0.0, 1.0], [1.0, 0.0]], "two members");
+    let packed = gzip("0,1\n1,0\n");
+    assert_refused(read("p.gz", &packed[..packed.len() - 3]), &["p.gz", "cut short"]);
+}
+
+#[test]
+fn endless_input_stops_at_a_limit() {
+    let bomb = gzip(" \n".repeat(1 << 19)).repeat(1000);
+    let text = Source::from_bytes("bomb.gz", bomb).unwrap().into_text(Budget::new(Some(8 << 20)));
+    assert!(matches!(text, Err(Error::TooLarge(_))));
+    let line = gzip("0".repeat(1 << 20)).repeat(1000);
+    assert_refused(read("line.csv", &line), &["line is longer"]);
+    assert_refused(read("line.tra", &line), &["line is longer"]);
+}
+
+#[test]
+fn what_is_no_matrix_is_named() {
+    for (content, words) in [
+        (&b"PK\x03\x04\x14\0[Content_Types].xml"[..], &[".xlsx", "as CSV"][..]),
+        (b"PK\x03\x04\x14\0indices.npy", &[".npz", "mmwrite"]),
+        (b"MATLAB 5.0 MAT-file\0\x01IM", &[".mat", "writematrix"]),
+        (b"\0\0\0\0\0\0", &["binary"]),
+        (b"\n<!DOCTYPE html>", &["web page"]),
+        (b"ctmc\nmodule queue\n  n : [0..3];\nendmodule\n", &["PRISM language", "-exportmodel"]),
+        (b"# type: sparse matrix\n1 2 1\n2 3 1\n3 1 1\n", &["Octave"]),
+    ] {
+        assert_refused(read("input", content), words);
+    }
+}
+
+#[test]
+fn a_missing_file_or_a_directory_is_bad_input() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("weather.csv"), "1").unwrap();
+    assert_refused(read_file(&folder.path().join("wether.csv")), &["no such file", "weather.csv`?"]);
+    assert!(matches!(read_file(folder.path()), Err(Error::Input(_))));
+}
