@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use criterion::{Criterion, criterion_group, criterion_main};
+use criterion::Criterion;
 use mchain_core::Chain;
 use mchain_core::memory::Budget;
 use mchain_models::Spec;
@@ -45,9 +45,9 @@ fn sweeps(criterion: &mut Criterion) {
     }
 }
 
-criterion_group! {
-    name = benches;
-    config = Criterion::default().sample_size(20).warm_up_time(Duration::from_millis(500)).measurement_time(Duration::from_secs(2));
-    targets = sweeps
+fn main() {
+    let quick = Criterion::default().sample_size(20).warm_up_time(Duration::from_millis(500));
+    let mut criterion = quick.measurement_time(Duration::from_secs(2)).configure_from_args();
+    sweeps(&mut criterion);
+    criterion.final_summary();
 }
-criterion_main!(benches);

@@ -10,7 +10,7 @@ use crate::system::System;
 use crate::{Blocks, MMatrix, Pin, Relax, Scheme, Shape, Splitting, l_transform};
 
 /// A factor this close to 1 cannot be told from it.
-const ROUNDING: f64 = 1e-13;
+const ROUNDING: f64 = 1e-11;
 /// Splittings are measured side by side only if one takes less memory than this.
 const BYTES_TO_SHARE_THREADS: f64 = 2e8;
 
@@ -238,6 +238,6 @@ impl Convergence {
     }
 
     fn stalls(&self) -> bool {
-        (self.factor() - 1.0).abs() <= ROUNDING && self.omega < 2.0
+        self.settled() && (self.factor() - 1.0).abs() <= ROUNDING && self.omega <= 1.0
     }
 }

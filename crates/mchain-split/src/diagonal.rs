@@ -12,16 +12,17 @@ use mchain_core::memory::Budget;
 use mchain_core::{Error, Levels, Progress, Result, Watch, text};
 use rayon::prelude::*;
 
+use crate::linalg::largest;
 use crate::rows::Rows;
 use crate::system::System;
 use block::Block;
-use factors::Factors;
+use factors::{Eliminated, Factors, check_pivot};
 
 /// A run ends with the block that brings it to this many states: enough work to be worth a thread's while.
 const STATES_PER_RUN: usize = 4096;
 
 /// Consecutive diagonal blocks, with their factors.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Run {
     pub blocks: Range<usize>,
     pub states: Range<usize>,
@@ -45,7 +46,9 @@ pub(crate) fn factor(system: &System, other_bytes: f64, budget: Budget, watch: &
             .with_help("use --pin heaviest, --point or a smaller --block-size"));
     }
     let plans = in_order(cut_into_runs(&system.levels), |blocks| Plan::new(system, blocks))?;
-    budget.require(other_bytes + plans.iter().map(Plan::bytes).sum::<f64>(), || {
+    // A block is held twice while its thread copies it into its run.
+    let in_passing = largest(plans.iter().map(Plan::bytes)) * rayon::current_num_threads().min(plans.len()) as f64;
+    budget.require(other_bytes.max(in_passing) + plans.iter().map(Plan::bytes).sum::<f64>(), || {
         format!("splitting {} states into {} blocks", text::count(system.states()), text::count(system.levels.count()))
     })?;
     in_order(plans, |plan| plan.factor(system, watch))
@@ -100,19 +103,31 @@ impl Plan {
     }
 
     fn factor(self, system: &System, watch: &Watch) -> Result<Run> {
-        let (pointwise, Self { blocks, states, order, fill }) = (self.is_pointwise(), self);
         let poll = || watch.report(Progress::new("factoring blocks", 0, None, None));
         poll()?;
-        let mut factors = Factors::new(states.len(), order, fill as usize);
-        if pointwise {
-            states.clone().try_for_each(|state| factors.push_pivot(system.diagonal_entry(state), state))?;
+        let factors = if self.is_pointwise() {
+            let pivots = self.states.clone().map(|state| check_pivot(system.diagonal_entry(state), state));
+            Factors::of_points(pivots.collect::<Result<_>>()?)
         } else {
-            blocks.clone().try_for_each(|index| factors.push_block(&Block::new(system, index), &poll))?;
+            let mut factors = Factors::with_capacity(self.states.len(), self.fill as usize);
+            for block in self.blocks.clone().map(|index| Block::new(system, index)) {
+                let order = &self.order[block.first_state - self.states.start..][..block.size()];
+                factors.push(order, eliminate(&block, order, &poll)?);
+            }
             factors.shrink_to_fit();
-        }
-        let largest = blocks.clone().map(|block| system.levels.range(block).len()).max().unwrap_or(0);
-        Ok(Run { blocks, states, factors, scratch: vec![0.0; largest] })
+            factors
+        };
+        let widest = self.blocks.clone().map(|block| system.levels.range(block).len()).max().unwrap_or(0);
+        Ok(Run { blocks: self.blocks, states: self.states, factors, scratch: vec![0.0; widest] })
     }
+}
+
+fn eliminate(block: &Block, order: &[u32], poll: &dyn Fn() -> Result<()>) -> Result<Eliminated> {
+    #[cfg(feature = "ldl")]
+    if let Some(diagonal) = ldl::diagonal_if_suited(block) {
+        return ldl::eliminate(block, diagonal, order);
+    }
+    lu::eliminate(block, order, poll)
 }
 
 impl Run {
@@ -129,7 +144,7 @@ impl Run {
         if self.factors.is_pointwise() {
             let place = block - self.blocks.start;
             let state = self.states.start + place;
-            return store(out, state, rhs(out, state) * self.factors.inverse_pivots[place]);
+            return store(out, state, self.factors.solve_point(place, rhs(out, state)));
         }
         let states = levels.range(block);
         let values = &mut self.scratch[..states.len()];
@@ -143,7 +158,7 @@ impl Run {
     pub fn solve_transposed(&self, states: Range<usize>, x: &mut [f64]) {
         let first = states.start - self.states.start;
         if self.factors.is_pointwise() {
-            x[states.start] *= self.factors.inverse_pivots[first];
+            x[states.start] = self.factors.solve_point(first, x[states.start]);
         } else {
             self.factors.solve_transposed(first, &mut x[states]);
         }
@@ -159,6 +174,6 @@ impl Run {
     }
 
     pub fn entry_count(&self) -> usize {
-        self.factors.lower.entry_count() + self.factors.upper.entry_count()
+        self.factors.entry_count()
     }
 }

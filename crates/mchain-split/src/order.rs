@@ -5,7 +5,7 @@ use mchain_core::{Error, Result};
 use crate::Splitting;
 
 /// The order in which a sweep solves the blocks.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Order {
     /// Two half-steps, each of independent blocks. The blocks of parity `late` wait for their two neighbours.
     Halves {

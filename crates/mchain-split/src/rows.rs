@@ -3,7 +3,7 @@
 use mchain_core::memory::zeros;
 
 /// Compressed sparse rows whose entries are in no particular order.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Rows {
     starts: Vec<usize>,
     columns: Vec<u32>,
@@ -29,6 +29,19 @@ impl Rows {
 
     pub fn end_row(&mut self) {
         self.starts.push(self.columns.len());
+    }
+
+    pub fn append(&mut self, more: &Self) {
+        self.starts.extend(more.starts[1..].iter().map(|start| self.values.len() + start));
+        self.columns.extend(&more.columns);
+        self.values.extend(&more.values);
+    }
+
+    pub fn reverse_each_row(&mut self) {
+        for ends in self.starts.windows(2) {
+            self.columns[ends[0]..ends[1]].reverse();
+            self.values[ends[0]..ends[1]].reverse();
+        }
     }
 
     pub fn shrink_to_fit(&mut self) {

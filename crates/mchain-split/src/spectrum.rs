@@ -1,8 +1,11 @@
 //! The convergence factors ρ and γ: the largest modulus among the eigenvalues of P = M⁻¹N, leaving out a chain's 1.
 //!
 //! P is far from normal when probabilities span many decades, and an eigensolver then returns points of its
-//! pseudospectrum that look converged. So the matrix is first [balanced](balance) for the eigenvalue that is sought,
-//! and an estimate counts as settled only if bounds prove it, or a second one with other rounding errors repeats it.
+//! pseudospectrum that look converged. A diagonal scaling cures that. The first choice is to [balance] the matrix,
+//! which is quick however long the chain. Where that fails, as it can far from reversibility, the scaling follows the
+//! dominant eigenvector through plain sweeps, whose rounding errors no scaling affects.
+//!
+//! An estimate has settled only if Collatz–Wielandt bounds prove it, or one with other rounding errors repeats it.
 
 mod arnoldi;
 mod balance;
@@ -27,12 +30,12 @@ const DENSE_IF_NEEDED: usize = 1500;
 const AGREEMENT: f64 = 3e-8;
 /// A scaling is good enough once a new estimate moves it by less than this, in logarithms.
 const STEADY_SCALE: f64 = 5.0;
-/// The most estimates that only serve to find the scaling, and the most in all.
+/// The most estimates that only serve to balance the matrix.
 const ROUGH_ROUNDS: usize = 4;
-const ROUNDS: usize = 8;
+const FOLLOWING_ROUNDS: usize = 8;
 const ROUGH_SWEEPS: usize = 300;
 /// The multiplications that one matrix-free estimate may take.
-const WORK_LIMIT: usize = 5_000_000_000;
+const WORK_LIMIT: usize = 4_000_000_000;
 
 /// One estimate of a convergence factor.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,15 +43,22 @@ pub(crate) struct Estimate {
     pub factor: f64,
     /// Whether the factor can be trusted.
     pub settled: bool,
-    /// Collatz–Wielandt bounds, where P has no negative entry and the estimate was matrix-free.
-    pub bounds: Option<(f64, f64)>,
+    /// Whether the eigensolver met its own test, which a false eigenvalue can pass.
+    converged: bool,
+    /// What is proved of the factor.
+    bounds: (f64, f64),
 }
 
 impl Estimate {
+    const UNKNOWN: Self = Self { factor: f64::NAN, settled: false, converged: false, bounds: (0.0, f64::INFINITY) };
+
     /// Why this estimate is not to be trusted, for a person.
     pub fn doubt(self) -> String {
-        let known = |(lower, upper): (f64, f64)| format!(" (it lies between {lower:.8} and {:.8})", upper.min(1.0));
-        format!("has not settled: {:.8} is only an estimate{}", self.factor, self.bounds.map(known).unwrap_or_default())
+        let known = match self.bounds {
+            (lower, upper) if upper.is_finite() => format!(" (it lies between {lower:.8} and {:.8})", upper.min(1.0)),
+            _ => String::new(),
+        };
+        format!("has not settled: {:.8} is only an estimate{known}", self.factor)
     }
 }
 
@@ -58,6 +68,8 @@ pub(crate) struct Spectrum<'a> {
     balance: Balance,
     relax: Relax,
     is_singular: bool,
+    /// Whether balancing has failed where following the eigenvector did not.
+    must_follow: bool,
     watch: &'a Watch,
     noise: Noise,
 }
@@ -88,7 +100,8 @@ impl<'a> Spectrum<'a> {
         let matrix = IterationMatrix::new(system, scheme, budget.less(bytes), watch)?;
         let balance = Balance::new(system, &scheme.order(system.levels.count())?);
         let is_singular = system.is_singular();
-        let mut spectrum = Self { matrix, balance, relax: scheme.relax, is_singular, watch, noise: Noise(1) };
+        let mut spectrum =
+            Self { matrix, balance, relax: scheme.relax, is_singular, must_follow: false, watch, noise: Noise(1) };
         spectrum.rebalance(1.0, 1.0)?;
         Ok(spectrum)
     }
@@ -96,45 +109,80 @@ impl<'a> Spectrum<'a> {
     /// The factor at `omega`, confirmed if it can be.
     pub fn at(&mut self, omega: f64) -> Result<Estimate> {
         self.matrix.set_omega(omega);
-        // An M-matrix has a regular splitting up to ω = 1: P has no negative entry, and no eigenvalue beyond 1.
-        let is_regular = omega <= 1.0;
-        let mut estimate = Estimate { factor: f64::NAN, settled: false, bounds: None };
-        let (mut to_confirm, mut thorough, mut dense) = (f64::NAN, false, self.matrix.size() <= ALWAYS_DENSE);
-        for round in 1..=ROUNDS {
-            let mut converged = false;
-            if !dense {
-                let sweeps = if thorough { self.sweeps_allowed() } else { ROUGH_SWEEPS };
-                let ritz = arnoldi::dominant(&mut self.matrix, &mut self.noise, sweeps)?;
-                let has_bounds = is_regular && !self.is_singular;
-                let bounds = has_bounds.then(|| self.matrix.collatz_wielandt(&ritz)).transpose()?;
-                let (lower, upper) = bounds.unwrap_or((0.0, f64::INFINITY));
-                let factor = ritz.modulus.max(lower).min(upper);
-                estimate = Estimate { factor, settled: upper - lower <= 0.01 * AGREEMENT, bounds };
-                converged = estimate.settled || (ritz.converged && agree(factor, ritz.modulus));
-                dense = thorough && !converged && self.matrix.size() <= DENSE_IF_NEEDED;
-            }
-            if dense && let Some(factor) = self.matrix.dense_radius()? {
-                (estimate, converged) = (Estimate { factor, settled: false, bounds: None }, true);
-            }
-            estimate.settled |= converged && agree(estimate.factor, to_confirm);
+        let mut estimate = if self.must_follow { Estimate::UNKNOWN } else { self.by_balancing(omega)? };
+        if !estimate.settled {
+            estimate = self.by_following(omega, estimate)?;
+            self.must_follow = estimate.settled;
+        }
+        // An M-matrix has a regular splitting up to ω = 1, and so no eigenvalue beyond 1.
+        match estimate.factor {
+            factor if factor.is_finite() && omega <= 1.0 => Ok(Estimate { factor: factor.min(1.0), ..estimate }),
+            factor if factor.is_finite() => Ok(estimate),
+            _ => Err(Error::not_converged(format!("at omega {}, the sweeps overflow", text::number(omega)))
+                .with_help("try an omega nearer to 1, another --pin, or a smaller model")),
+        }
+    }
+
+    /// Estimates and balances in turn, roughly until the scaling stops moving.
+    fn by_balancing(&mut self, omega: f64) -> Result<Estimate> {
+        let (mut estimate, mut thorough, mut fair_tries) = (Estimate::UNKNOWN, false, 0);
+        for round in 1.. {
+            let start = self.random_start();
+            estimate = self.estimate(omega, start, if thorough { self.sweeps_allowed() } else { 0 }, estimate)?;
             if estimate.settled || !estimate.factor.is_finite() {
                 break;
             }
-            let is_steady = self.rebalance(omega, estimate.factor)? < STEADY_SCALE;
-            if thorough && !converged && (is_steady || round > ROUGH_ROUNDS) {
+            let is_steady = self.rebalance(omega, estimate.factor)? < STEADY_SCALE || round >= ROUGH_ROUNDS;
+            fair_tries += usize::from(is_steady && (thorough || estimate.converged));
+            if fair_tries > usize::from(estimate.converged) {
                 break;
             }
-            to_confirm = if converged { estimate.factor } else { f64::NAN };
-            thorough |= is_steady || round >= ROUGH_ROUNDS;
+            thorough |= is_steady;
         }
-        if !estimate.factor.is_finite() {
-            let omega = text::number(omega);
-            return Err(Error::not_converged(format!(
-                "at omega {omega}, the sweeps leave the range of floating point"
-            ))
-            .with_help("try an omega nearer to 1, or another --pin"));
+        Ok(estimate)
+    }
+
+    /// Follows the dominant eigenvector for longer and longer, and estimates from where it has got to.
+    fn by_following(&mut self, omega: f64, mut estimate: Estimate) -> Result<Estimate> {
+        let (mut sweeps, limit) = (ROUGH_SWEEPS, self.matrix.sweeps() + self.sweeps_within(WORK_LIMIT));
+        for _ in 0..FOLLOWING_ROUNDS {
+            let mut start = self.random_start();
+            if !self.matrix.follow(&mut start, sweeps)? {
+                self.rebalance(1.0, 1.0)?;
+                break;
+            }
+            estimate = self.estimate(omega, start, sweeps, estimate)?;
+            if estimate.settled || (self.matrix.sweeps() + 2 * sweeps > limit && !estimate.converged) {
+                break;
+            }
+            sweeps *= if estimate.converged { 1 } else { 2 };
         }
-        Ok(Estimate { factor: if is_regular { estimate.factor.min(1.0) } else { estimate.factor }, ..estimate })
+        Ok(estimate)
+    }
+
+    /// One estimate under the present scaling, which may confirm the `last`. With no `sweeps` to spare it is rough.
+    fn estimate(&mut self, omega: f64, start: Vec<f64>, sweeps: usize, last: Estimate) -> Result<Estimate> {
+        let mut estimate = Estimate { bounds: last.bounds, ..Estimate::UNKNOWN };
+        let size = self.matrix.size();
+        if size > ALWAYS_DENSE {
+            let ritz = arnoldi::dominant(&mut self.matrix, start, sweeps.max(ROUGH_SWEEPS))?;
+            if omega <= 1.0 && !self.is_singular {
+                let (lower, upper) = self.matrix.collatz_wielandt(&ritz)?;
+                estimate.bounds = (lower.max(last.bounds.0), upper.min(last.bounds.1));
+            }
+            let (lower, upper) = estimate.bounds;
+            estimate.factor = if ritz.modulus.is_nan() { f64::NAN } else { ritz.modulus.max(lower).min(upper) };
+            estimate.converged = ritz.converged && agree(estimate.factor, ritz.modulus);
+            estimate.settled = (upper - lower).abs() <= 0.01 * AGREEMENT;
+        }
+        let has_failed = !estimate.converged && !estimate.settled && sweeps >= self.sweeps_allowed();
+        if (size <= ALWAYS_DENSE || (size <= DENSE_IF_NEEDED && has_failed))
+            && let Some(factor) = self.matrix.dense_radius()?
+        {
+            (estimate.factor, estimate.converged) = (factor, true);
+        }
+        estimate.settled |= estimate.converged && last.converged && agree(estimate.factor, last.factor);
+        Ok(estimate)
     }
 
     /// The factor at `omega`, unconfirmed but good enough to rank it among others. It is infinite if sweeps overflow.
@@ -142,22 +190,31 @@ impl<'a> Spectrum<'a> {
         self.matrix.set_omega(omega);
         let mut factor = f64::NAN;
         for _ in 0..ROUGH_ROUNDS {
-            factor = if self.matrix.size() <= ALWAYS_DENSE {
-                self.matrix.dense_radius()?.unwrap_or(f64::NAN)
-            } else {
-                arnoldi::dominant(&mut self.matrix, &mut self.noise, 3 * ROUGH_SWEEPS)?.modulus
-            };
-            if !factor.is_finite() || self.rebalance(omega, factor)? < 2.0 * STEADY_SCALE {
+            let mut start = self.random_start();
+            if self.must_follow && !self.matrix.follow(&mut start, 2 * ROUGH_SWEEPS)? {
+                return Ok(f64::INFINITY);
+            }
+            factor = self.estimate(omega, start, 2 * ROUGH_SWEEPS, Estimate::UNKNOWN)?.factor;
+            if self.must_follow || !factor.is_finite() || self.rebalance(omega, factor)? < 2.0 * STEADY_SCALE {
                 break;
             }
         }
         Ok(if factor.is_nan() { f64::INFINITY } else { factor })
     }
 
+    /// Mostly positive, as a Perron vector is, but with a part along every other eigenvector.
+    fn random_start(&mut self) -> Vec<f64> {
+        (0..self.matrix.size()).map(|_| 1.0 + self.noise.draw()).collect()
+    }
+
+    /// The sweeps of a thorough estimate: no more than dense eigenvalues would cost, where those are an option.
     fn sweeps_allowed(&self) -> usize {
         let size = self.matrix.size();
-        let work = if size <= DENSE_IF_NEEDED { size.pow(3) / 2 } else { WORK_LIMIT };
-        (work / self.matrix.cost()).clamp(1000, 200_000)
+        self.sweeps_within(if size <= DENSE_IF_NEEDED { size.pow(3) / 2 } else { WORK_LIMIT })
+    }
+
+    fn sweeps_within(&self, work: usize) -> usize {
+        (work / self.matrix.cost()).clamp(1000, 30_000)
     }
 
     /// Scales the matrix to suit an eigenvalue of this modulus, and returns how far the scaling moved.
@@ -171,7 +228,8 @@ impl<'a> Spectrum<'a> {
         let logs = self.balance.solve(coupling / modulus, 1.0 / modulus, self.watch)?;
         // The jitter gives each estimate rounding errors of its own.
         let logs: Vec<_> = logs.iter().map(|log| log + 0.01 * self.noise.draw()).collect();
-        let change = self.matrix.scale_to(logs);
+        let change: Vec<_> = logs.iter().zip(self.matrix.logs()).map(|(new, old)| new - old).collect();
+        self.matrix.scale_to(logs);
         Ok(spread(&change))
     }
 }

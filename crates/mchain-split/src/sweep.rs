@@ -19,7 +19,7 @@ use substitute::{Substitution, Weights};
 ///
 /// # Panics
 /// Each method that takes a vector panics unless it has one entry for each state.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Sweeper {
     m: Substitution,
     /// F. The pinned row holds a 1 on its diagonal, as it does in D.
@@ -68,8 +68,13 @@ impl Sweeper {
             Part::N => lagging.insert(row, column, magnitude),
             Part::DiagonalBlock => {}
         });
+        let mut coupling = coupling.finish();
+        if matches!(order, Order::Backward) {
+            // A row's sum need not wait for the newest value if that comes last.
+            coupling.reverse_each_row();
+        }
         Ok(Self {
-            m: Substitution { order, levels: system.levels.clone(), runs, coupling: coupling.finish() },
+            m: Substitution { order, levels: system.levels.clone(), runs, coupling },
             lagging: lagging.finish(),
             omega: scheme.omega,
             relax: scheme.relax,

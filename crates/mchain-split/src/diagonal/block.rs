@@ -9,10 +9,10 @@ use crate::system::System;
 /// Blocks up to this size are eliminated in their own order.
 const TOO_SMALL_TO_ORDER: usize = 3;
 
-/// The transpose B of a diagonal block of A, with its states counted from 0. For a chain it is a block of −Q.
+/// A diagonal block of A, with its states counted from 0.
 pub(super) struct Block {
     pub first_state: usize,
-    /// The magnitudes off the diagonal.
+    /// The magnitudes off the diagonal, a column to each row.
     pub entries: Rows,
     pub diagonal: Diagonal,
 }
@@ -20,7 +20,7 @@ pub(super) struct Block {
 /// How the diagonal of a block is known.
 pub(super) enum Diagonal {
     Entries(Vec<f64>),
-    /// By the row sums of B: the rates at which a chain leaves the block.
+    /// By the column sums: the rates at which a chain leaves the block.
     Leaks(Vec<f64>),
 }
 
@@ -64,4 +64,11 @@ impl Block {
                 .with_help("use --point, or a smaller --block-size")
         })
     }
+}
+
+/// The step at which `order` eliminates each state.
+pub(super) fn steps_of(order: &[u32]) -> Vec<usize> {
+    let mut steps = vec![0; order.len()];
+    order.iter().enumerate().for_each(|(step, &state)| steps[state as usize] = step);
+    steps
 }

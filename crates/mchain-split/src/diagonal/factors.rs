@@ -2,26 +2,78 @@
 
 use mchain_core::{Error, Result, text};
 
-use super::block::Block;
-use crate::rows::Rows;
+use crate::rows::{Rows, RowsBuilder};
 
-/// Each transposed block as B = (P − L)(I − U), with P diagonal and no negative entry in P, L or U.
+/// Each block of A as (I − L)(P − U), with P diagonal and no negative entry in P, L or U.
 ///
 /// Row k of each belongs to step k of the run's elimination. Columns are states counted from the start of their block,
 /// so a solve works in place with no permuting. A run of points has pivots alone.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Factors {
     /// The state that each step eliminates, counted from the start of its block.
-    pub order: Vec<u32>,
-    pub inverse_pivots: Vec<f64>,
+    order: Vec<u32>,
+    inverse_pivots: Vec<f64>,
+    lower: Rows,
+    upper: Rows,
+}
+
+/// One block's factors as elimination finds them: a column of L and of U for each step, with rows counted in steps.
+pub(super) struct Eliminated {
+    pub pivots: Vec<f64>,
     pub lower: Rows,
     pub upper: Rows,
 }
 
+impl Eliminated {
+    pub fn new(size: usize) -> Self {
+        Self { pivots: Vec::new(), lower: Rows::with_capacity(size, size), upper: Rows::with_capacity(size, size) }
+    }
+}
+
+/// Refuses a pivot that cannot be divided by.
+pub(super) fn check_pivot(pivot: f64, state: usize) -> Result<f64> {
+    if pivot > 0.0 && pivot.is_normal() { Ok(pivot) } else { Err(singular_block(pivot, state)) }
+}
+
+pub(super) fn singular_block(pivot: f64, state: usize) -> Error {
+    let pivot = text::number(pivot);
+    Error::not_converged(format!("the block of state {state} is singular to working precision: a pivot is {pivot}"))
+        .with_help("the block is almost never left; try --point, another --pin, or --method gth")
+}
+
 impl Factors {
-    pub fn new(states: usize, order: Vec<u32>, fill: usize) -> Self {
-        let (lower, upper) = (Rows::with_capacity(order.len(), fill), Rows::with_capacity(order.len(), fill));
-        Self { order, inverse_pivots: Vec::with_capacity(states), lower, upper }
+    pub fn of_points(pivots: Vec<f64>) -> Self {
+        Self { inverse_pivots: pivots.into_iter().map(f64::recip).collect(), ..Self::with_capacity(0, 0) }
+    }
+
+    pub fn with_capacity(states: usize, fill: usize) -> Self {
+        let (lower, upper) = (Rows::with_capacity(states, fill), Rows::with_capacity(states, fill));
+        Self { order: Vec::with_capacity(states), inverse_pivots: Vec::with_capacity(states), lower, upper }
+    }
+
+    /// Appends a block that was eliminated in `order`. Its columns become rows, which a solve reads far faster.
+    pub fn push(&mut self, order: &[u32], block: Eliminated) {
+        self.order.extend(order);
+        self.inverse_pivots.extend(block.pivots.iter().map(|pivot| pivot.recip()));
+        for (rows, columns) in [(&mut self.lower, block.lower), (&mut self.upper, block.upper)] {
+            let mut lengths = vec![0; order.len()];
+            columns.pattern().1.iter().for_each(|&step| lengths[step as usize] += 1);
+            let mut builder = RowsBuilder::new(&lengths);
+            for (column, &state) in order.iter().enumerate() {
+                columns.row(column).for_each(|(step, value)| builder.insert(step, state as usize, value));
+            }
+            drop(columns);
+            rows.append(&builder.finish());
+        }
+    }
+
+    pub fn shrink_to_fit(&mut self) {
+        self.lower.shrink_to_fit();
+        self.upper.shrink_to_fit();
+    }
+
+    pub fn entry_count(&self) -> usize {
+        self.lower.entry_count() + self.upper.entry_count()
     }
 
     #[inline(always)]
@@ -29,38 +81,9 @@ impl Factors {
         self.order.is_empty()
     }
 
-    pub fn push_block(&mut self, block: &Block, poll: &dyn Fn() -> Result<()>) -> Result<()> {
-        #[cfg(feature = "ldl")]
-        if let Some(diagonal) = super::ldl::diagonal_if_suited(block) {
-            return super::ldl::factor(block, diagonal, self);
-        }
-        super::lu::factor(block, self, poll)
-    }
-
-    pub fn push_pivot(&mut self, pivot: f64, state: usize) -> Result<()> {
-        if pivot > 0.0 && pivot.is_normal() {
-            self.inverse_pivots.push(pivot.recip());
-            return Ok(());
-        }
-        Err(Error::not_converged(format!(
-            "the block of state {state} is singular to working precision: its pivot is {}",
-            text::number(pivot)
-        ))
-        .with_help("the block is almost never left; try --point, another --pin, or --method gth"))
-    }
-
-    /// The step at which each state of the next block is eliminated, counted from that block's first.
-    pub fn next_steps(&self, size: usize) -> Vec<usize> {
-        let mut steps = vec![0; size];
-        for (step, &state) in self.order[self.inverse_pivots.len()..][..size].iter().enumerate() {
-            steps[state as usize] = step;
-        }
-        steps
-    }
-
-    pub fn shrink_to_fit(&mut self) {
-        self.lower.shrink_to_fit();
-        self.upper.shrink_to_fit();
+    #[inline(always)]
+    pub fn solve_point(&self, step: usize, rhs: f64) -> f64 {
+        rhs * self.inverse_pivots[step]
     }
 
     /// Each step of the block that starts at step `first`, with its state.
@@ -69,33 +92,33 @@ impl Factors {
         (first..first + size).zip(self.order[first..first + size].iter().map(|&state| state as usize))
     }
 
-    /// Solves in place with a block of A, which is Bᵀ.
+    /// Solves in place with the block that starts at step `first`.
     pub fn solve(&self, first: usize, x: &mut [f64]) {
         for (step, state) in self.steps(first, x.len()) {
+            x[state] = self.lower.gather(step, x, x[state]);
+        }
+        for (step, state) in self.steps(first, x.len()).rev() {
+            x[state] = self.upper.gather(step, x, x[state]) * self.inverse_pivots[step];
+        }
+    }
+
+    /// Solves in place with its transpose.
+    pub fn solve_transposed(&self, first: usize, x: &mut [f64]) {
+        for (step, state) in self.steps(first, x.len()) {
+            x[state] *= self.inverse_pivots[step];
             self.upper.scatter(step, x[state], x);
         }
         for (step, state) in self.steps(first, x.len()).rev() {
-            x[state] *= self.inverse_pivots[step];
             self.lower.scatter(step, x[state], x);
         }
     }
 
-    /// Solves in place with B.
-    pub fn solve_transposed(&self, first: usize, x: &mut [f64]) {
-        for (step, state) in self.steps(first, x.len()) {
-            x[state] = self.lower.gather(step, x, x[state]) * self.inverse_pivots[step];
-        }
-        for (step, state) in self.steps(first, x.len()).rev() {
-            x[state] = self.upper.gather(step, x, x[state]);
-        }
-    }
-
-    /// Turns one block's factors into those of SBS⁻¹, where S holds the exponentials of `logs`.
+    /// Turns the factors of a block D into those of S⁻¹DS, where S holds the exponentials of `logs`.
     pub fn rescale(&mut self, first: usize, logs: &[f64]) {
         for step in first..first + logs.len() {
             let own = logs[self.order[step] as usize];
-            self.lower.rescale(step, |column| own - logs[column]);
-            self.upper.rescale(step, |column| own - logs[column]);
+            self.lower.rescale(step, |column| logs[column] - own);
+            self.upper.rescale(step, |column| logs[column] - own);
         }
     }
 }

@@ -1,12 +1,11 @@
 //! Symmetric blocks, factored as LDLᵀ by `sprs-ldl` in half the arithmetic.
 
 use mchain_core::Result;
-use sprs::errors::LinalgError;
 use sprs::{Permutation, SymmetryCheck, TriMat};
 use sprs_ldl::LdlNumeric;
 
-use super::block::{Block, Diagonal};
-use super::factors::Factors;
+use super::block::{Block, Diagonal, steps_of};
+use super::factors::{Eliminated, check_pivot, singular_block};
 
 /// The diagonal of a block that `sprs-ldl` should take.
 ///
@@ -20,33 +19,26 @@ pub(super) fn diagonal_if_suited(block: &Block) -> Option<&[f64]> {
     (block.size() > 1 && is_symmetric).then_some(diagonal)
 }
 
-/// Appends the factors of a symmetric `block`, in the order that `factors` holds for it.
-pub(super) fn factor(block: &Block, diagonal: &[f64], factors: &mut Factors) -> Result<()> {
-    let size = block.size();
-    let steps = factors.next_steps(size);
-    let states: Vec<_> = factors.order[factors.inverse_pivots.len()..][..size].iter().map(|&s| s as usize).collect();
+/// Eliminates a symmetric block.
+pub(super) fn eliminate(block: &Block, diagonal: &[f64], order: &[u32]) -> Result<Eliminated> {
+    let (size, steps) = (order.len(), steps_of(order));
     let mut ordered = TriMat::new((size, size));
-    for (row, &step) in steps.iter().enumerate() {
-        ordered.add_triplet(step, step, diagonal[row]);
-        block.entries.row(row).for_each(|(column, magnitude)| ordered.add_triplet(step, steps[column], -magnitude));
+    for (state, &step) in steps.iter().enumerate() {
+        ordered.add_triplet(step, step, diagonal[state]);
+        block.entries.row(state).for_each(|(row, magnitude)| ordered.add_triplet(steps[row], step, -magnitude));
     }
-    let ordered = ordered.to_csc::<usize>();
-    let ldl = match LdlNumeric::new_perm(ordered.view(), Permutation::identity(size), SymmetryCheck::DontCheckSymmetry)
-    {
-        Ok(ldl) => ldl,
-        Err(LinalgError::SingularMatrix(zero)) => {
-            return factors.push_pivot(0.0, block.first_state + states[zero.index]);
-        }
-        Err(_) => return factors.push_pivot(f64::NAN, block.first_state),
-    };
+    let (ordered, unmoved) = (ordered.to_csc::<usize>(), Permutation::identity(size));
+    let ldl = LdlNumeric::new_perm(ordered.view(), unmoved, SymmetryCheck::DontCheckSymmetry)
+        .map_err(|_| singular_block(0.0, block.first_state))?;
     let (by_columns, pivots) = (ldl.l(), ldl.d());
     let by_rows = by_columns.to_csr();
+    let mut factors = Eliminated::new(size);
     for (step, (row, column)) in by_rows.outer_iterator().zip(by_columns.outer_iterator()).enumerate() {
-        factors.push_pivot(pivots[step], block.first_state + states[step])?;
-        row.iter().for_each(|(earlier, value)| factors.lower.push(states[earlier], -value * pivots[earlier]));
-        column.iter().for_each(|(later, value)| factors.upper.push(states[later], -value));
+        factors.pivots.push(check_pivot(pivots[step], block.first_state + order[step] as usize)?);
+        column.iter().for_each(|(later, value)| factors.lower.push(later, -value));
+        row.iter().for_each(|(earlier, value)| factors.upper.push(earlier, -value * pivots[earlier]));
         factors.lower.end_row();
         factors.upper.end_row();
     }
-    Ok(())
+    Ok(factors)
 }

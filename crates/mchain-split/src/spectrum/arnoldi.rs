@@ -5,7 +5,6 @@
 
 use mchain_core::Result;
 
-use super::Noise;
 use super::iteration_matrix::IterationMatrix;
 use crate::linalg::{Eigen, Mode, combine, dot, norm, normalize, orthogonalize};
 
@@ -36,10 +35,10 @@ struct Krylov {
     drift: f64,
 }
 
-/// Iterates from a random start until it converges, or has taken about `sweeps`.
-pub(super) fn dominant(matrix: &mut IterationMatrix, noise: &mut Noise, sweeps: usize) -> Result<Ritz> {
+/// Iterates from `start` until it converges, or has taken about `sweeps`.
+pub(super) fn dominant(matrix: &mut IterationMatrix, start: Vec<f64>, sweeps: usize) -> Result<Ritz> {
     let limit = matrix.sweeps() + sweeps;
-    let mut ritz = warm_up(matrix, noise)?;
+    let mut ritz = warm_up(matrix, start)?;
     let mut power = 8;
     while !ritz.converged && ritz.modulus.is_normal() && matrix.sweeps() + STEPS_PER_CHECK * power <= limit {
         ritz = refine(matrix, ritz, power, limit)?;
@@ -49,8 +48,7 @@ pub(super) fn dominant(matrix: &mut IterationMatrix, noise: &mut Noise, sweeps: 
 }
 
 /// Plain sweeps, which give the size of the eigenvalue, so that its powers can be kept in range.
-fn warm_up(matrix: &mut IterationMatrix, noise: &mut Noise) -> Result<Ritz> {
-    let mut vector: Vec<_> = (0..matrix.size()).map(|_| noise.draw()).collect();
+fn warm_up(matrix: &mut IterationMatrix, mut vector: Vec<f64>) -> Result<Ritz> {
     let mut logs = Vec::new();
     for _ in 0..WARM_UP_SWEEPS {
         matrix.apply(&mut vector, 1, 1.0)?;

@@ -15,10 +15,10 @@ impl Spectrum<'_> {
     /// It is the best of all if the factor falls and then rises with ω, and otherwise the best of its neighbourhood.
     pub fn best_omega(&mut self) -> Result<f64> {
         let end = if self.relax == Relax::Coupling { 400 } else { 200 };
-        let mut best = (100, self.roughly_at(1.0)?);
+        let mut best = (100, self.at(1.0)?.factor);
         let mut improves = |hundredths: usize, best: &mut (usize, f64)| -> Result<bool> {
             let factor = self.roughly_at(hundredths as f64 / 100.0)?;
-            let is_better = factor < best.1 - 1e-12;
+            let is_better = factor < best.1 - 1e-11;
             if is_better {
                 *best = (hundredths, factor);
             }

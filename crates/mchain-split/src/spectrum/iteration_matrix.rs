@@ -10,6 +10,7 @@ use crate::{Relax, Scheme, Sweeper};
 
 /// S⁻¹PS for a diagonal S, on the states whose columns are not zero, with a chain's eigenvalue 1 moved to 0.
 pub(super) struct IterationMatrix<'a> {
+    unscaled: Sweeper,
     sweeper: Sweeper,
     relax: Relax,
     omega: f64,
@@ -29,7 +30,7 @@ pub(super) struct IterationMatrix<'a> {
 
 impl<'a> IterationMatrix<'a> {
     pub fn new(system: &System, scheme: &Scheme, budget: Budget, watch: &'a Watch) -> Result<Self> {
-        let sweeper = Sweeper::new(system, scheme, budget, watch)?;
+        let sweeper = Sweeper::new(system, scheme, budget.less(0.5 * budget.bytes() as f64), watch)?;
         let states = system.states();
         let mut column_sums = vec![(0.0, 0.0); states];
         system.for_each_entry(&scheme.order(system.levels.count())?, |part, _, column, magnitude| match part {
@@ -38,6 +39,7 @@ impl<'a> IterationMatrix<'a> {
             Part::DiagonalBlock => {}
         });
         Ok(Self {
+            unscaled: sweeper.clone(),
             sweeper,
             relax: scheme.relax,
             omega: scheme.omega,
@@ -78,14 +80,50 @@ impl<'a> IterationMatrix<'a> {
         self.find_left_of_one();
     }
 
-    /// Sets the logarithms of S, and returns their change.
-    pub fn scale_to(&mut self, logs: Vec<f64>) -> Vec<f64> {
-        let mut change = logs.clone();
-        add_multiple(&mut change, -1.0, &self.logs);
-        self.sweeper.rescale(&change);
+    /// The logarithms of S.
+    pub fn logs(&self) -> &[f64] {
+        &self.logs
+    }
+
+    pub fn scale_to(&mut self, logs: Vec<f64>) {
+        // Starting afresh brings back any entry that the last scaling put out of range.
+        self.sweeper.clone_from(&self.unscaled);
+        self.sweeper.set_omega(self.omega);
+        self.sweeper.rescale(&logs);
         self.logs = logs;
         self.find_left_of_one();
-        change
+    }
+
+    /// Sweeps `x`, and scales so that its entries stay near ±1. S thus tends to the size of the dominant eigenvector.
+    ///
+    /// Returns false, with the scaling as it last was, if `x` leaves the range of floating point.
+    pub fn follow(&mut self, x: &mut [f64], sweeps: usize) -> Result<bool> {
+        const SWEEPS_PER_SCALING: usize = 64;
+        // Entries that swing are measured by their largest size over some sweeps.
+        const MEASURED: usize = 8;
+        let mut growth = 1.0;
+        for _ in 0..sweeps.div_ceil(SWEEPS_PER_SCALING) {
+            let mut sizes = vec![0.0_f64; self.full.len()];
+            for sweep in 0..SWEEPS_PER_SCALING {
+                self.apply(x, 1, 1.0)?;
+                growth = normalize(x);
+                if !growth.is_normal() {
+                    return Ok(false);
+                }
+                if sweep + MEASURED >= SWEEPS_PER_SCALING {
+                    sizes.iter_mut().zip(&self.full).for_each(|(size, entry)| *size = size.max(entry.abs() / growth));
+                }
+            }
+            // One sweep of the sizes fills in the places where an eigenvector passes through zero.
+            self.full.copy_from_slice(&sizes);
+            self.sweeper.sweep(&mut self.full);
+            for (size, entry) in sizes.iter_mut().zip(&self.full) {
+                *size = size.max(0.1 * entry.abs() / growth.max(1.0)).max(1e-100);
+            }
+            self.active.iter().zip(&mut *x).for_each(|(&state, entry)| *entry /= sizes[state]);
+            self.scale_to(self.logs.iter().zip(sizes).map(|(log, size)| log + size.ln()).collect());
+        }
+        Ok(true)
     }
 
     /// The columns of A sum to zero, so those of M and of N have the same sums, and P leaves these alone.

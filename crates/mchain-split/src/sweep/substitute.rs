@@ -7,7 +7,7 @@ use crate::order::Order;
 use crate::rows::Rows;
 
 /// The substitution matrix M, unrelaxed: D − E.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Substitution {
     pub order: Order,
     pub levels: Levels,

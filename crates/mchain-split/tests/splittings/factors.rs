@@ -100,6 +100,14 @@ fn an_unpinned_queue_leaves_out_its_eigenvalue_of_one() {
 }
 
 #[test]
+fn an_estimate_that_cannot_settle_says_so() {
+    // Past the best ω, every eigenvalue lies on the circle of radius ω − 1, so none stands out.
+    let found = Compare::new().splittings([GaussSeidel]).omegas([1.9]).m_matrix(&grid(1, 1600, 1.0, 1.0, 3.0)).unwrap();
+    assert!(!found.rows()[0].settled() && found.warnings()[0].contains("gs at omega 1.9 has not settled"));
+    assert_close(&[found.rows()[0].factor()], &[0.9], 1e-2);
+}
+
+#[test]
 fn a_pinned_ring_converges_in_finitely_many_sweeps() {
     let ring: Vec<_> = (0..500).map(|state| (state, (state + 1) % 500, 1.0 + state as f64)).collect();
     let found = Compare::new().chain(&chain(500, &ring)).unwrap();

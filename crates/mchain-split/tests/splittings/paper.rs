@@ -50,6 +50,13 @@ fn the_best_omega_is_1_52_and_the_exponent_1_686() {
 }
 
 #[test]
+fn a_long_retrial_queue_gives_no_false_eigenvalue() {
+    // By bisection on whether λM − N is an M-matrix. Balancing alone leaves false eigenvalues beyond 1 here.
+    let sweeps = Compare::new().splittings([GaussSeidel, AntiGaussSeidel]).pin(Pin::State(1));
+    assert_close(&factors(sweeps.chain(&retrial(200))), &[0.977_995_33, 0.966_779_76], 4e-8);
+}
+
+#[test]
 fn the_retrial_queue_has_its_known_factors_under_each_pin() {
     let chain = retrial(19);
     for (pin, expected) in [

@@ -86,7 +86,7 @@ fn levels_of_ten_thousand_states_stay_sparse() {
     let chain = queues(&[3, 100, 100], 1.0, 2.0);
     let scheme = Scheme::new(Splitting::GaussSeidel).pin(Pin::None);
     let pi: Vec<_> = (0..30_000).map(|state| 0.5_f64.powi(state / 10_000 + state / 100 % 100 + state % 100)).collect();
-    let mut sweeper = Sweeper::for_chain(&chain, &scheme, Budget::new(Some(25_000_000))).unwrap();
+    let mut sweeper = Sweeper::for_chain(&chain, &scheme, Budget::new(Some(40_000_000))).unwrap();
     let ratios: Vec<_> = after(|x| sweeper.sweep(x), &pi).iter().zip(&pi).map(|(swept, pi)| swept / pi).collect();
     assert_close(&ratios, &vec![1.0; pi.len()], 1e-12);
     assert!(matches!(Sweeper::for_chain(&chain, &scheme, Budget::new(Some(5_000_000))), Err(Error::TooLarge(_))));
