@@ -73,6 +73,9 @@ fn value_with(cell: &str, decimal: char) -> Option<f64> {
     {
         return Some(value);
     }
+    if cell.starts_with(char::is_alphabetic) {
+        return None;
+    }
     let is_group_mark = |letter: char| letter == other_than(decimal) || OTHER_GROUP_MARKS.contains(&letter);
     let (sign, digits) = cell.split_at(cell.find(|letter: char| letter.is_ascii_digit() || letter == decimal)?);
     let end = digits.find(|letter: char| !letter.is_ascii_digit() && !is_group_mark(letter)).unwrap_or(digits.len());
