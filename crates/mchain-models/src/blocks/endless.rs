@@ -38,10 +38,10 @@ pub(super) fn first_cut(blocks: Arc<[Block]>, repeating: usize, budget: Budget) 
         Ok(chain.with_unbounded(Arc::new(model)))
     };
     if unstable.is_empty() {
-// Phases that are passed only once can climb a step each, which no rate of decay shows.
-let passing = walk.phases() - stable.iter().map(|(class, _)| class.len()).sum::<usize>();
-return build(&walk, repeating + passing * walk.longest_rise());
-}
+        // Phases that are passed only once can climb a step each, which no rate of decay shows.
+        let passing = walk.phases() - stable.iter().map(|(class, _)| class.len()).sum::<usize>();
+        return build(&walk, repeating + passing * walk.longest_rise());
+    }
 
     // A path that climbs this far among the repeating levels repeats a phase on its way up, so it can climb for ever.
     let ceiling = check_state_count(repeating as f64 + (walk.phases() + 1) as f64 * longest_step as f64)?;
