@@ -1,1 +1,6 @@
 //! One binary, since each would link the whole solver again.
+
+mod formulas;
+mod gallery;
+mod queues;
+mod unbounded;
