@@ -170,6 +170,12 @@ impl Generator {
         targets.iter().zip(rates).map(|(&target, &rate)| (target as usize, rate))
     }
 
+    /// The pattern of the transpose: where each state's list starts, and the states that lead to it.
+    pub fn sources(&self) -> (Vec<usize>, Vec<u32>) {
+        let (starts, sources, _) = self.rates.structure_view().to_other_storage().into_raw_storage();
+        (starts, sources)
+    }
+
     /// Takes over off-diagonal rows that are sorted, merged and free of zeros, and checks that they are.
     pub fn from_sorted_csr(starts: Vec<usize>, targets: Vec<u32>, rates: Vec<f64>) -> Result<Self> {
         let states = check_state_count(starts.len().saturating_sub(1) as f64)?;

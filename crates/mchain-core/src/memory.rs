@@ -82,7 +82,7 @@ pub fn reserved<T>(capacity: usize) -> Vec<T> {
 fn prefer_huge_pages<T>(array: &Vec<T>) {
     const PAGE: usize = 4096;
     let bytes = array.capacity() * size_of::<T>();
-    if bytes >= 2 << 20 {
+    if bytes >= 2 << 20 && std::env::var("NOHUGE").is_err() {
         let start = array.as_ptr().cast::<libc::c_void>().cast_mut();
         // SAFETY: the range covers only pages of this live allocation, and the advice changes no contents.
         // A refusal is harmless, so the result is ignored.

@@ -14,6 +14,8 @@ pub struct Haunts {
     pub busiest: usize,
     /// The state held for longest: one of large probability.
     pub heaviest: usize,
+    /// The number of different states that it visited.
+    pub extent: usize,
 }
 
 /// Walks from `start` until the walk keeps to ground that it has covered, or for a few jumps a state.
@@ -25,13 +27,13 @@ pub fn haunts(generator: &Generator, start: usize) -> Haunts {
     let mut random = 0x9E37_79B9_7F4A_7C15_u64;
     let mut round = FIRST_ROUND.min(8 * states);
     loop {
-        let mut found = Haunts { busiest: state, heaviest: state };
+        let mut found = Haunts { busiest: state, heaviest: state, extent: 0 };
         let mut revisits = 0;
         let mut seen = Vec::new();
         let earlier = |visits: &[u32], state: usize| visits[state] & 1;
         for _ in 0..round {
             if exit_rates[state] == 0.0 {
-                return Haunts { busiest: state, heaviest: state };
+                return Haunts { busiest: state, heaviest: state, extent: 1 };
             }
             random = random.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
             state = jump(generator, state, (random >> 11) as f64 / (1_u64 << 53) as f64);
@@ -52,7 +54,7 @@ pub fn haunts(generator: &Generator, start: usize) -> Haunts {
             }
         }
         if round >= 8 * states || (round >= LONG_ROUND && revisits >= round / 32) {
-            return found;
+            return Haunts { extent: seen.len(), ..found };
         }
         seen.iter().for_each(|&state| visits[state] = 1);
         round *= 2;

@@ -13,15 +13,12 @@ use mchain_core::sum::two_sum;
 use mchain_core::{Generator, memory};
 use rayon::prelude::*;
 
-use crate::krylov::Fit;
 use crate::vector::pass;
 
 /// What rounding the result and scaling it to sum 1 can add to its 1-norm error.
 pub const FINAL_ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// Covers the rounding of the sums of non-negative terms in the bound, of up to 2³² terms each.
 pub const SUM_SLACK: f64 = 1.0 + 1e-5;
-/// How far −(Qv)ᵢ may stray from 1. It loosens the bound by up to (1 + this) / (1 − this).
-const STRAY: f64 = 0.5;
 
 /// −(Qv)ᵢ from the row's rates and the values of v at their targets, and a bound on its rounding error.
 #[inline]
@@ -88,6 +85,23 @@ pub(crate) fn balance(generator: &Generator, high: &[f64], low: &[f64]) -> (Vec<
     (residual, f64::EPSILON * sizes + generator.transitions() as f64 * f64::MIN_POSITIVE)
 }
 
+/// −Qv, and away from `pin` a number that none of its exact entries is below.
+pub(crate) fn descents(generator: &Generator, pin: usize, v: &[f64]) -> (Vec<f64>, f64) {
+    let mut descents = memory::zeros(v.len());
+    let least_at = |(state, slot): (usize, &mut f64)| {
+        let rounding;
+        (*slot, rounding) = descent(v[state], generator.entries(state).map(|(target, rate)| (rate, v[target])));
+        match *slot - rounding {
+            _ if state == pin => f64::INFINITY,
+            least if least.is_finite() => least,
+            _ => f64::NEG_INFINITY,
+        }
+    };
+    let least =
+        descents.par_iter_mut().enumerate().with_min_len(1 << 14).map(least_at).reduce(|| f64::INFINITY, f64::min);
+    (descents, least)
+}
+
 /// Proved upper bounds on the mean times to reach one state.
 pub(crate) struct HittingTimes {
     times: Vec<f64>,
@@ -95,27 +109,15 @@ pub(crate) struct HittingTimes {
 }
 
 impl HittingTimes {
-    /// How well `v` solves −Qv = 1 away from `pin`. An excess up to 1 makes it a proof.
-    pub(crate) fn fit(generator: &Generator, pin: usize, v: &[f64]) -> Fit {
-        let mut residual = memory::zeros(v.len());
-        let stray_at = |(state, residual): (usize, &mut f64)| {
-            if state == pin {
-                return if v[pin] == 0.0 { 0.0 } else { f64::INFINITY };
-            }
-            let (descent, rounding) =
-                descent(v[state], generator.entries(state).map(|(target, rate)| (rate, v[target])));
-            *residual = 1.0 - descent;
-            let stray = residual.abs() + rounding;
-            if stray.is_nan() { f64::INFINITY } else { stray }
-        };
-        let stray = residual.par_iter_mut().enumerate().with_min_len(1 << 14).map(stray_at).reduce(|| 0.0, f64::max);
-        Fit { residual, excess: stray / STRAY }
-    }
-
-    /// From a `v` that [`HittingTimes::fit`] gave this `excess`, which is at most 1.
-    pub(crate) fn new(mut v: Vec<f64>, excess: f64) -> Self {
-        crate::vector::scale(&mut v, SUM_SLACK / (1.0 - excess * STRAY));
-        Self { longest: v.iter().copied().fold(0.0, f64::max), times: v }
+    /// The bounds that `v` proves, if −Qv is positive away from `pin`.
+    pub(crate) fn prove(generator: &Generator, pin: usize, mut v: Vec<f64>) -> Option<Self> {
+        let least = Some(descents(generator, pin, &v).1).filter(|least| least.is_normal() && *least > 0.0)?;
+        let (origin, factor) = (v[pin], SUM_SLACK / least);
+        pass([&mut v], [], |_, [entry], []| {
+            *entry = (*entry - origin) * factor;
+            []
+        });
+        Some(Self { longest: v.iter().copied().fold(0.0, f64::max), times: v })
     }
 
     pub(crate) fn longest(&self) -> f64 {
@@ -143,19 +145,19 @@ mod tests {
     fn the_bound_is_sharp_on_two_states() {
         // π = (3/4, 1/4), and state 0 is reached from state 1 in a mean time of 1/3.
         let generator = Generator::from_transitions(2, [(0, 1, 1.0), (1, 0, 3.0)]).unwrap();
-        let v = vec![0.0, 1.0 / 3.0];
-        let excess = HittingTimes::fit(&generator, 0, &v).excess;
-        let (residual, bound) = HittingTimes::new(v, excess).bound(&generator, &[0.5, 0.5], &[]);
+        let (residual, bound) =
+            HittingTimes::prove(&generator, 0, vec![5.0, 7.0]).unwrap().bound(&generator, &[0.5, 0.5], &[]);
         assert_eq!(residual, [1.0, -1.0]);
         assert!((2.0 / 3.0..0.667).contains(&bound));
     }
 
     #[test]
-    fn times_that_are_too_short_prove_nothing() {
-        let generator = Generator::from_transitions(2, [(0, 1, 1.0), (1, 0, 1e-14)]).unwrap();
-        for v in [[0.0, 1.0], [0.0, f64::NAN], [1.0, 1e14]] {
-            assert!(HittingTimes::fit(&generator, 0, &v).excess > 1.0);
+    fn a_vector_that_does_not_descend_proves_nothing() {
+        let generator = Generator::from_transitions(3, [(0, 1, 1.0), (1, 0, 1e-14), (1, 2, 1.0), (2, 1, 1.0)]).unwrap();
+        for v in [[0.0, 1.0, 2.0], [0.0, 1.0, 1.0], [0.0, 2e14, f64::NAN], [0.0, 2e14, f64::INFINITY]] {
+            assert!(HittingTimes::prove(&generator, 0, v.to_vec()).is_none());
         }
+        assert!(HittingTimes::prove(&generator, 0, vec![0.0, 2e14, 2e14 + 1.0]).unwrap().longest() >= 2e14);
     }
 
     #[test]

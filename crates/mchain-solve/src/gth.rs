@@ -38,7 +38,9 @@ const THIN_WORK: f64 = 4000.0;
 /// Multiply-adds past which wide numbers would take many minutes.
 const MOST_WIDE_WORK: f64 = 2e11;
 /// Work for each transition past which a dissection is so poor that minimum degree is worth its time.
-const POOR_DISSECTION: f64 = 1e5;
+const POOR_DISSECTION: f64 = 1e4;
+/// Minimum degree orders fewer states than this so quickly that nothing else is tried.
+const LANDMARK_STATES: usize = 20_000;
 
 /// An irreducible chain, ordered and analysed, whose elimination can now be priced or run.
 pub(crate) struct Elimination<'a> {
@@ -58,35 +60,37 @@ impl<'a> Elimination<'a> {
             format!("eliminating {} states", text::count(states))
         })?;
         let variables = chain.variables().filter(|&variables| budget.allows(Axes::bytes_for(states, variables)));
-        let dissected = known.is_none() && states > DENSE_STATES && variables.is_some();
+        let by_landmarks = states > LANDMARK_STATES && budget.allows(4.0 * transitions + 120.0 * states as f64);
+        let dissected = known.is_none() && states > DENSE_STATES && (variables.is_some() || by_landmarks);
         let order = || match (known, variables) {
             (Some(known), _) => Ok(known),
             _ if states <= DENSE_STATES => Ok(Arc::new(Ordering::whole(states))),
             (_, Some(variables)) => {
                 Ok(Arc::new(Axes::of(generator, variables, std::env::var("NODIAG").is_err()).dissect()))
             }
-            (_, None) => ordering::minimum_degree(generator, budget).map(Arc::new),
+            _ if by_landmarks => Ok(Arc::new(Axes::from_landmarks(generator).dissect())),
+            _ => ordering::minimum_degree(generator, budget).map(Arc::new),
         };
-        let t0 = std::time::Instant::now();
         let (ordering, root) = rayon::join(order, || walk::haunts(generator, 0).busiest);
-        crate::trace!("order {:?}", t0.elapsed());
+        crate::trace!("order");
         let with = |ordering: Arc<Ordering>| Self { generator, plan: Plan::new(generator, &ordering, root), ordering };
         let first = with(ordering?);
         crate::trace!(
-            "plan {:?} madds {:.3e} bytes {:.3e} fronts {} largest {}",
-            t0.elapsed(),
+            "plan madds {:.3e} bytes {:.3e} fronts {} largest {}",
             first.plan.multiply_adds,
             first.bytes(),
             first.plan.fronts(),
             first.plan.largest_front
         );
-        // A first separator of more than a quarter of the states means that the variables do not describe the moves.
-        let poor = first.plan.multiply_adds > POOR_DISSECTION * transitions && first.plan.largest_front > states / 20;
-        if dissected && (poor || first.plan.largest_front > 200.max(states / 4)) {
+        // Variables that describe the moves give small fronts, however costly, and minimum degree does no better.
+        let is_poor = first.plan.multiply_adds > POOR_DISSECTION * transitions
+            && (variables.is_none() || first.plan.largest_front > states / 50);
+        if dissected && is_poor {
             watch.report(Progress::new("ordering", 0, None, None))?;
             if let Ok(second) = ordering::minimum_degree(generator, budget).map(Arc::new).map(with)
                 && second.plan.multiply_adds < first.plan.multiply_adds
             {
+                crate::trace!("amd madds {:.3e}", second.plan.multiply_adds);
                 return Ok(second);
             }
         }

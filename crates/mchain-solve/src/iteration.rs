@@ -5,16 +5,16 @@ use mchain_split::{Pin, Shape, Splitting, Sweeper};
 
 use crate::answer::{Accuracy, Answer, Context};
 use crate::certificate::{self, HittingTimes};
-use crate::krylov::{Fit, Ilu, Iterate, SplitSystem, System, Track};
+use crate::hitting::{Hitting, Search};
+use crate::krylov::{Fit, Ilu, Iterate, SplitSystem, System, Track, copy};
 use crate::multilevel::{Cycle, Hierarchy};
 use crate::triangles::{Side, Triangles};
 use crate::{Method, Preconditioner, vector};
 
-/// The digits by which the residuals usually have to fall, for projecting how long a solve will take.
+/// The digits by which the residual usually has to fall, for projecting how long a solve will take.
 const BALANCE_DIGITS: f64 = 12.0;
-const HITTING_DIGITS: f64 = 3.0;
 /// The steps that GMRES keeps under the multilevel preconditioner.
-const MULTILEVEL_DEPTH: usize = 2;
+const MULTILEVEL_DEPTH: usize = 0;
 /// How often the levels are rebuilt around a better guess before the method gives up.
 const REBUILDS: usize = 5;
 /// The proof may take this many iterations, however few the solve itself is allowed.
@@ -37,7 +37,7 @@ impl Patience {
     const MULTILEVEL: Self = Self { trial: 12, remaining: 100.0 };
     pub(crate) const SLOW: Self = Self { trial: 30, remaining: 1000.0 };
 
-    fn is_exhausted_by(self, track: &Track, digits: f64) -> bool {
+    pub(crate) fn is_exhausted_by(self, track: &Track, digits: f64) -> bool {
         let (gained, pace) = track.pace();
         track.iterations >= self.trial
             && (digits - gained).max(1.0) > pace * self.remaining.max(track.iterations as f64 / 2.0)
@@ -51,6 +51,8 @@ pub(crate) struct Iteration<'a> {
     /// A state of large flow, since the bound grows with the times to reach it.
     pin: usize,
     times: Option<HittingTimes>,
+    /// Whether the walk kept to so few states that the chain may drift towards them.
+    may_drift: bool,
     /// The best vector so far, if there is one.
     x: Option<Vec<f64>>,
     /// The error that ends the iteration, or `None` while only the times are wanted.
@@ -75,10 +77,21 @@ impl<'a> Iteration<'a> {
         x.iter_mut().for_each(|x| vector::make_distribution(x));
         let x = x.filter(|x| vector::total(x).is_normal());
         let (goal, most_iterations) = (Some(context.tolerance), context.solver.max_iterations);
-        let mut iteration =
-            Self { chain, context, pin: 0, times: None, x, goal, iterations: 0, most_iterations, error: None };
+        let mut iteration = Self {
+            chain,
+            context,
+            pin: 0,
+            times: None,
+            may_drift: false,
+            x,
+            goal,
+            iterations: 0,
+            most_iterations,
+            error: None,
+        };
         iteration.require(Method::Krylov)?;
-        iteration.pin = walk::haunts(chain.generator(), iteration.busiest().unwrap_or(0)).busiest;
+        let haunts = walk::haunts(chain.generator(), iteration.busiest().unwrap_or(0));
+        (iteration.pin, iteration.may_drift) = (haunts.busiest, haunts.extent < chain.states() / 100);
         crate::trace!("pin {}", iteration.pin);
         Ok(iteration)
     }
@@ -89,8 +102,7 @@ impl<'a> Iteration<'a> {
     }
 
     fn busiest(&self) -> Option<usize> {
-        let flows = self.x.as_ref()?.iter().zip(self.chain.generator().exit_rates()).map(|(x, rate)| x * rate);
-        flows.enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).map(|(state, _)| state)
+        self.x.as_ref().map(|x| vector::busiest(self.chain.generator(), x))
     }
 
     /// Moves the pin if the iterate shows that the walk chose a rare state, whose times are too long to prove.
@@ -142,9 +154,11 @@ impl<'a> Iteration<'a> {
         let generator = self.chain.generator();
         let triangles = Triangles::new(generator, Self::threads_for_each_side());
         crate::trace!("triangles");
-        let (balance, hitting) = Ilu::pair(generator, &triangles, self.pin);
+        let (mut balance, hitting) = Ilu::pair(generator, &triangles, self.pin);
+        self.x.get_or_insert_with(|| balance.first_guess());
         crate::trace!("ilu");
-        self.run(Some(Box::new(balance)), Some(Box::new(hitting)), None, patience)
+        let may_drift = std::mem::take(&mut self.may_drift);
+        self.run(Some(Box::new(balance)), Some(Hitting::pinned(Box::new(hitting), may_drift)), None, patience)
     }
 
     fn split(&mut self, splitting: Splitting) -> Reached {
@@ -156,7 +170,7 @@ impl<'a> Iteration<'a> {
         let triangles = Triangles::new(generator, rayon::current_num_threads());
         // One set of block factors serves both sides, so they take turns.
         let hitting = SplitSystem::new(generator, &triangles, &mut sweeper, Side::Hitting, pin);
-        self.run(None, Some(Box::new(hitting)), None, Patience::ENDLESS)?;
+        self.run(None, Some(Hitting::pinned(Box::new(hitting), false)), None, Patience::ENDLESS)?;
         let balance = SplitSystem::new(generator, &triangles, &mut sweeper, Side::Balance, pin);
         self.run(Some(Box::new(balance)), None, None, Patience::ENDLESS)
     }
@@ -167,20 +181,27 @@ impl<'a> Iteration<'a> {
         let (generator, watch) = (self.chain.generator(), &self.context.watch);
         let mut guess = memory::filled(1.0, generator.states());
         for rebuild in 0..=REBUILDS {
-            self.reconsider_pin();
-            let hierarchy = Hierarchy::new(generator, self.pin, guess, Self::threads_for_each_side(), watch)?;
-            if self.x.is_none() || rebuild > 0 && self.times.is_none() {
-                self.x = Some(hierarchy.guess());
+            let hierarchy = Hierarchy::new(generator, guess, Self::threads_for_each_side(), watch)?;
+            guess = hierarchy.guess();
+            if self.times.is_none() {
+                self.pin = vector::busiest(generator, &guess);
             }
+            self.x.get_or_insert_with(|| copy(&guess));
             crate::trace!("hierarchy");
-            let cycle = |side| Some(Box::new(Cycle::new(&hierarchy, side)) as Box<dyn System>);
-            let patience = if rebuild == REBUILDS { patience } else { Patience::MULTILEVEL };
+            let cycle = |side| Box::new(Cycle::new(&hierarchy, &guess, side));
+            let patience = if crate::knob("ONCE", 0.0) > 0.0 {
+                Patience::ENDLESS
+            } else if rebuild == REBUILDS {
+                patience
+            } else {
+                Patience::MULTILEVEL
+            };
             let depth = Some(crate::knob("DEPTH", MULTILEVEL_DEPTH as f64) as usize).filter(|&d| d > 0);
-            let reached = self.run(cycle(Side::Balance), cycle(Side::Hitting), depth, patience)?;
+            let hitting = Hitting::unpinned(cycle(Side::Hitting), guess[self.pin]);
+            let reached = self.run(Some(cycle(Side::Balance)), Some(hitting), depth, patience)?;
             if reached.is_some() || self.iterations >= self.most_iterations {
                 return Ok(reached);
             }
-            guess = hierarchy.guess();
         }
         Ok(None)
     }
@@ -224,7 +245,7 @@ impl<'a> Iteration<'a> {
     fn run(
         &mut self,
         balance: Option<Box<dyn System + '_>>,
-        hitting: Option<Box<dyn System + '_>>,
+        hitting: Option<Hitting>,
         depth: Option<usize>,
         patience: Patience,
     ) -> Reached {
@@ -233,7 +254,7 @@ impl<'a> Iteration<'a> {
         let start = balance.as_ref().map(|_| self.x.take());
         let (mut balance, mut hitting) = rayon::join(
             || balance.zip(start).map(|(system, start)| balance_track(generator, system, depth, start, pin)),
-            || hitting.map(|system| hitting_track(generator, system, depth, pin)),
+            || hitting.map(|hitting| hitting.search(generator, pin, depth)),
         );
         crate::trace!("tracks");
         let outcome = self.advance(&mut balance, &mut hitting, patience);
@@ -247,18 +268,16 @@ impl<'a> Iteration<'a> {
         outcome.map(|()| bound.filter(|_| self.x.is_some()))
     }
 
-    fn advance(&mut self, balance: &mut Option<Track>, hitting: &mut Option<Track>, patience: Patience) -> Result<()> {
-        let (generator, pin, goal) = (self.chain.generator(), self.pin, self.goal.unwrap_or(1.0));
+    fn advance(&mut self, balance: &mut Option<Track>, hitting: &mut Option<Search>, patience: Patience) -> Result<()> {
+        let (generator, goal) = (self.chain.generator(), self.goal.unwrap_or(1.0));
         let (allowed, proof_allowed) =
             (self.most_iterations.saturating_sub(self.iterations), self.most_iterations.max(LEAST_PROOF_ITERATIONS));
-        let is_hopeless = |track: &Track, digits| !track.is_running() || patience.is_exhausted_by(track, digits);
-        while let Some(track) = hitting {
+        while let Some(search) = hitting {
             let ahead = balance.as_mut().filter(|track| !track.is_spent() && track.iterations < allowed);
-            let fit = |v: &Iterate| HittingTimes::fit(generator, pin, &v.high);
-            rayon::join(|| ahead.map(Track::iterate), || track.advance(fit));
-            if let Some(excess) = track.reached() {
-                self.times = hitting.take().map(|track| HittingTimes::new(track.into_vector(), excess));
-            } else if is_hopeless(track, HITTING_DIGITS) || track.iterations >= proof_allowed {
+            self.times = rayon::join(|| ahead.map(Track::iterate), || search.advance()).1;
+            if self.times.is_some() {
+                *hitting = None;
+            } else if search.is_hopeless(patience, proof_allowed) {
                 return Ok(());
             }
             if balance
@@ -284,7 +303,7 @@ impl<'a> Iteration<'a> {
             }
             track.advance(fit);
             self.error = track.expected_excess().map(|excess| excess * goal).or(self.error);
-            if is_last || is_hopeless(track, BALANCE_DIGITS) {
+            if is_last || !track.is_running() || patience.is_exhausted_by(track, BALANCE_DIGITS) {
                 return Ok(());
             }
             self.report(Some(track))?;
@@ -343,21 +362,10 @@ fn balance_track<'s>(
     pin: usize,
 ) -> Track<'s> {
     let start = start.unwrap_or_else(|| {
-        let mut start = memory::filled(crate::knob("UNIFORM", 0.0) / generator.states() as f64, generator.states());
-        start[pin] += crate::knob("POINT", 1.0);
+        let mut start = memory::zeros(generator.states());
+        start[pin] = 1.0;
         start
     });
     let (residual, _) = certificate::balance(generator, &start, &[]);
     Track::new(system, depth, start, residual, 0.0)
-}
-
-fn hitting_track<'s>(
-    generator: &Generator,
-    system: Box<dyn System + 's>,
-    depth: Option<usize>,
-    pin: usize,
-) -> Track<'s> {
-    let mut ones = memory::filled(1.0, generator.states());
-    ones[pin] = 0.0;
-    Track::new(system, depth, memory::zeros(generator.states()), ones, crate::knob("LOOK", 3e-3))
 }

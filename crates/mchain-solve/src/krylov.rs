@@ -8,7 +8,7 @@ mod track;
 
 pub(crate) use ilu::Ilu;
 pub(crate) use splitting::SplitSystem;
-pub(crate) use track::{Fit, Iterate, Track};
+pub(crate) use track::{Fit, Iterate, Track, copy};
 
 /// One side of a generator, preconditioned: what a Krylov method sees.
 pub(crate) trait System: Send {

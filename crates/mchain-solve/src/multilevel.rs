@@ -29,36 +29,26 @@ pub(crate) struct Hierarchy {
 struct Level {
     triangles: Triangles,
     inverse_exit_rates: Vec<f64>,
-    /// The same with 0 at the pin.
-    pinned_inverses: Vec<f64>,
-    /// The pin is never merged with another state, so every level has it.
-    pin: usize,
     aggregates: Vec<u32>,
     /// Each state's share of its aggregate's probability.
     shares: Vec<f64>,
 }
 
 struct Coarsest {
-    /// The mean time spent in each state before the pin is reached, from each state, row by row.
+    /// The mean time spent in each state before the busiest is reached, from each state, row by row.
     times: Vec<f64>,
     distribution: Vec<f64>,
 }
 
 impl Hierarchy {
     /// Builds the levels around `guess`, which need only be positive where it matters.
-    pub(crate) fn new(
-        generator: &Generator,
-        mut pin: usize,
-        guess: Vec<f64>,
-        threads: usize,
-        watch: &Watch,
-    ) -> Result<Self> {
+    pub(crate) fn new(generator: &Generator, guess: Vec<f64>, threads: usize, watch: &Watch) -> Result<Self> {
         let (mut levels, mut weights) = (Vec::new(), guess);
         let mut coarse: Option<Generator> = None;
         loop {
             let generator = coarse.as_ref().unwrap_or(generator);
             if generator.states() <= COARSEST_STATES {
-                let (times, distribution) = gth::dense_sojourn_times(generator, pin);
+                let (times, distribution) = gth::dense_sojourn_times(generator);
                 return Ok(Self { levels, coarsest: Coarsest { times, distribution } });
             }
             watch.report(mchain_core::Progress::new("aggregating", 0, None, None))?;
@@ -68,9 +58,8 @@ impl Hierarchy {
                 smooth(&triangles, &inverse_exit_rates, &mut weights);
                 (triangles, inverse_exit_rates)
             };
-            let ((triangles, inverse_exit_rates), pairs) = rayon::join(smoothed, || aggregate::pair(generator, pin));
-            let merged = aggregate::merge(generator, pairs, pin, &weights)?;
-            let coarse_pin = merged.aggregates[pin] as usize;
+            let ((triangles, inverse_exit_rates), pairs) = rayon::join(smoothed, || aggregate::pair(generator));
+            let merged = aggregate::merge(generator, pairs, &weights)?;
             let shares = weights
                 .iter()
                 .zip(&merged.aggregates)
@@ -83,23 +72,14 @@ impl Hierarchy {
                 merged.generator.states(),
                 merged.generator.transitions()
             );
-            let mut pinned_inverses = inverse_exit_rates.clone();
-            pinned_inverses[pin] = 0.0;
-            levels.push(Level {
-                triangles,
-                inverse_exit_rates,
-                pinned_inverses,
-                pin,
-                aggregates: merged.aggregates,
-                shares,
-            });
-            (coarse, weights, pin) = (Some(merged.generator), merged.weights, coarse_pin);
+            levels.push(Level { triangles, inverse_exit_rates, aggregates: merged.aggregates, shares });
+            (coarse, weights) = (Some(merged.generator), merged.weights);
         }
     }
 
     /// The coarsest distribution, spread back over all states. It is positive, and right about the slow modes.
     pub(crate) fn guess(&self) -> Vec<f64> {
-        self.levels.iter().rev().fold(self.coarsest.distribution.clone(), |coarse, level| {
+        let mut guess = self.levels.iter().rev().fold(self.coarsest.distribution.clone(), |coarse, level| {
             let mut fine = memory::reserved(level.shares.len());
             fine.extend(
                 level
@@ -110,7 +90,10 @@ impl Hierarchy {
             );
             smooth(&level.triangles, &level.inverse_exit_rates, &mut fine);
             fine
-        })
+        });
+        let total = vector::total(&guess);
+        vector::scale(&mut guess, 1.0 / total);
+        guess
     }
 }
 

@@ -100,6 +100,12 @@ pub(crate) fn make_distribution(vector: &mut [f64]) {
     vector.iter_mut().for_each(|entry| *entry /= total);
 }
 
+/// The state of greatest flow under `x`.
+pub(crate) fn busiest(generator: &mchain_core::Generator, x: &[f64]) -> usize {
+    let flows = x.iter().zip(generator.exit_rates()).map(|(x, rate)| x * rate);
+    flows.enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(state, _)| state)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -47,25 +47,35 @@ fn first_reaches_all(generator: &Generator) -> bool {
     reached.iter().all(|&reached| reached)
 }
 
+/// Searches from each state in turn, lowest targets first, until it meets one that is known to reach state 0.
 fn all_reach_first(generator: &Generator) -> bool {
-    let mut reaches = vec![false; generator.states()];
-    reaches[0] = true;
-    let mut waiting: Vec<u32> = (1..generator.states() as u32).collect();
-    let mut rows_allowed = 12 * generator.states();
-    while !waiting.is_empty() {
-        let before = waiting.len();
-        waiting.retain(|&state| {
-            let state = state as usize;
-            reaches[state] = generator.row(state).0.iter().any(|&target| reaches[target as usize]);
-            !reaches[state]
-        });
-        if waiting.len() == before || before > rows_allowed {
-            return false;
+    const REACHES: u32 = u32::MAX;
+    // Otherwise a state's mark is the latest search that met it.
+    let mut marks = vec![0; generator.states()];
+    marks[0] = REACHES;
+    let mut steps_allowed = 4 * (generator.states() + generator.transitions());
+    let mut path = Vec::new();
+    for start in 1..generator.states() {
+        let mut next = (marks[start] != REACHES).then_some(start);
+        while let Some(state) = next {
+            marks[state] = start as u32;
+            let targets = generator.row(state).0;
+            let Some(left) = steps_allowed.checked_sub(1 + targets.len()) else { return false };
+            steps_allowed = left;
+            path.push((state, targets.iter()));
+            if targets.iter().any(|&target| marks[target as usize] == REACHES) {
+                path.drain(..).for_each(|(state, _)| marks[state] = REACHES);
+                break;
+            }
+            next = None;
+            while next.is_none() {
+                let Some((_, untried)) = path.last_mut() else { return false };
+                next = untried.map(|&target| target as usize).find(|&target| marks[target] != start as u32);
+                path.truncate(path.len() - usize::from(next.is_none()));
+            }
         }
-        rows_allowed -= before;
-        waiting.reverse();
     }
-    true
+    marks.iter().all(|&mark| mark == REACHES)
 }
 
 /// The generator's pattern and its transpose, as petgraph sees a graph.
@@ -77,10 +87,7 @@ struct Graph<'a> {
 
 impl<'a> Graph<'a> {
     fn of(generator: &'a Generator) -> Self {
-        let (starts, targets, _) = generator.csr();
-        let nothing = vec![(); targets.len()];
-        let pattern = sprs::CsMatViewI::new((generator.states(), generator.states()), starts, targets, &nothing);
-        let (source_starts, sources, _) = pattern.to_other_storage().into_raw_storage();
+        let (source_starts, sources) = generator.sources();
         Self { generator, source_starts, sources }
     }
 }

@@ -2,6 +2,7 @@
 
 mod amd;
 mod dissection;
+mod landmarks;
 
 pub(super) use amd::minimum_degree;
 pub(crate) use dissection::Axes;

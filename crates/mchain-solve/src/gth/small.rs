@@ -38,27 +38,29 @@ pub(crate) fn solve_small_class(generator: &Generator, class: &[u32]) -> Answer 
     Answer::new(normalized(&weights), Method::Gth, 0, accuracy.and(Accuracy::entrywise(f64::EPSILON, true)))
 }
 
-/// The mean time spent in each state before `pin` is reached, from each state, row by row; and the distribution.
-pub(crate) fn dense_sojourn_times(generator: &Generator, pin: usize) -> (Vec<f64>, Vec<f64>) {
+/// The mean time spent in each state before the busiest is reached, from each state, row by row; and the distribution.
+pub(crate) fn dense_sojourn_times(generator: &Generator) -> (Vec<f64>, Vec<f64>) {
     let size = generator.states();
+    let distribution = solve_small_class(generator, &(0..size as u32).collect::<Vec<_>>()).pi;
+    let pin = crate::vector::busiest(generator, &distribution);
+    if size == 1 {
+        return (vec![0.0], distribution);
+    }
     let others: Vec<u32> = (0..size as u32).filter(|&state| state as usize != pin).collect();
     let mut rates = dense_rates(generator, &others, size);
     let mut block = MatMut::from_row_major_slice_mut(&mut rates[..(size - 1) * size], size - 1, size);
     dense::reduce(block.rb_mut());
-    // A unit inflow into each state in turn, and in the pin's own row what the pin sends out.
+    // A unit inflow into each state in turn.
     let mut flows = vec![Wide::default(); size * (size - 1)];
     let place = |state: usize| state - usize::from(state > pin);
     others.iter().for_each(|&state| flows[state as usize * (size - 1) + place(state as usize)] = Wide::from(1.0));
-    generator.entries(pin).for_each(|(target, rate)| flows[pin * (size - 1) + place(target)] = Wide::from(rate));
     dense::inflow_to_weights(
         block.rb().subcols(0, size - 1),
         MatMut::from_row_major_slice_mut(&mut flows, size, size - 1),
     );
 
     let time = |from: usize, state: usize| flows[from * (size - 1) + place(state)];
-    let weights: Vec<Wide> =
-        (0..size).map(|state| if state == pin { Wide::from(1.0) } else { time(pin, state) }).collect();
     let pairs = (0..size).flat_map(|from| (0..size).map(move |state| (from, state)));
     let times = pairs.map(|(from, state)| if from == pin || state == pin { 0.0 } else { time(from, state).to_f64() });
-    (times.collect(), normalized(&weights))
+    (times.collect(), distribution)
 }

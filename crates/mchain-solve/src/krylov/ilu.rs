@@ -46,6 +46,15 @@ impl<'a> Ilu<'a> {
         (system(Side::Balance, unpinned), system(Side::Hitting, inverse_pivots))
     }
 
+    /// A start for the balance side. An iteration keeps 1ᵀMx, so a start where that is 0 would end at x = 0.
+    pub(crate) fn first_guess(&mut self) -> Vec<f64> {
+        let mut guess = memory::zeros(self.exit_rates.len());
+        guess[self.pin] = self.exit_rates[self.pin];
+        self.prepare(&mut guess);
+        self.finish(&mut guess);
+        guess
+    }
+
     fn hold_pin(&self, vector: &mut [f64]) {
         if self.side == Side::Hitting {
             vector[self.pin] = 0.0;

@@ -73,6 +73,11 @@ enum Outcome {
     Stalled,
 }
 
+/// How far the residual should fall before the next look.
+fn fall_for(excess: f64) -> f64 {
+    if excess.is_finite() { (0.7 / excess).clamp(1e-12, 0.5) } else { 0.03 }
+}
+
 impl<'a> Track<'a> {
     /// Starts from `start`, whose residual is `residual`, and first looks when that has fallen by `first_look`.
     pub(crate) fn new(
@@ -140,7 +145,7 @@ impl<'a> Track<'a> {
         }
         let fall = -(self.norm * self.scale / self.first_scale).log10();
         self.history.push(fall.max(self.history.last().copied().unwrap_or(0.0)));
-        crate::trace!("   it {} norm {:.2e}", self.iterations, self.norm);
+        crate::trace!("   it {} norm {:.2e} {:.0e}", self.iterations, self.norm, self.first_scale);
     }
 
     /// The digits gained so far, and those gained per iteration over the later half of the run.
@@ -193,7 +198,7 @@ impl<'a> Track<'a> {
             self.restart(candidate, residual, excess, fit);
         } else {
             self.last_look = Some((self.norm, excess));
-            self.next_look = self.norm * (0.7 / excess).clamp(1e-12, 0.5);
+            self.next_look = self.norm * fall_for(excess);
         }
     }
 
@@ -216,7 +221,7 @@ impl<'a> Track<'a> {
         }
         self.begin(residual);
         self.last_look = Some((1.0, excess));
-        self.next_look = (0.7 / excess).clamp(1e-12, 0.5);
+        self.next_look = fall_for(excess);
     }
 
     fn candidate(&mut self) -> Iterate {

@@ -19,7 +19,7 @@ pub(super) struct Merged {
 }
 
 /// Goes on from `pairs`, pairing the pairs until the chain is small enough to be visited twice a cycle.
-pub(super) fn merge(generator: &Generator, pairs: Pairs, pin: usize, weights: &[f64]) -> Result<Merged> {
+pub(super) fn merge(generator: &Generator, pairs: Pairs, weights: &[f64]) -> Result<Merged> {
     let size = |generator: &Generator| (generator.transitions() + 4 * generator.states()) as f64;
     let mut merged = coarsen(generator, pairs, weights)?;
     for _ in 1..MOST_ROUNDS {
@@ -28,8 +28,7 @@ pub(super) fn merge(generator: &Generator, pairs: Pairs, pin: usize, weights: &[
         {
             break;
         }
-        let next =
-            coarsen(&merged.generator, pair(&merged.generator, merged.aggregates[pin] as usize), &merged.weights)?;
+        let next = coarsen(&merged.generator, pair(&merged.generator), &merged.weights)?;
         merged.aggregates.iter_mut().for_each(|aggregate| *aggregate = next.aggregates[*aggregate as usize]);
         (merged.generator, merged.weights) = (next.generator, next.weights);
     }
@@ -38,42 +37,26 @@ pub(super) fn merge(generator: &Generator, pairs: Pairs, pin: usize, weights: &[
 
 /// Pairs each state with the free state that it most likely moves to. Weak transitions are never merged
 /// along, so the parts of a nearly decomposable chain stay apart until each is a single state.
-pub(super) fn pair(generator: &Generator, pin: usize) -> Pairs {
+pub(super) fn pair(generator: &Generator) -> Pairs {
     let mut aggregates = memory::filled(NONE, generator.states());
-    let (mut count, mut feeding_pin) = (0, NONE);
-    let mut fresh = || {
-        count += 1;
-        count - 1
-    };
-    let mut lonely = Vec::new();
-    aggregates[pin] = 0;
+    let (mut count, mut lonely) = (0, Vec::new());
     for state in 0..aggregates.len() {
-        if state == pin {
-            aggregates[pin] = fresh();
-        }
         if aggregates[state] != NONE {
             continue;
         }
-        let (mut greatest, mut free, mut taken) = (0.0_f64, (0.0, state), (0.0, state));
+        let (mut free, mut taken) = ((0.0, state), (0.0, state));
         for (target, rate) in generator.entries(state) {
-            greatest = greatest.max(rate);
             let best = if aggregates[target] == NONE { &mut free } else { &mut taken };
             // The margin settles near-ties the same way everywhere, which keeps aggregates regular.
-            if rate > 1.01 * best.0 && target != pin {
+            if rate > 1.01 * best.0 {
                 *best = (rate, target);
             }
         }
-        if free.0 >= STRONG * greatest {
-            aggregates[state] = fresh();
-            aggregates[free.1] = aggregates[state];
-        } else if taken.0 >= STRONG * greatest {
-            lonely.push((state, taken.1));
+        if free.0 / STRONG >= taken.0 {
+            (aggregates[state], aggregates[free.1]) = (count, count);
+            count += 1;
         } else {
-            // It goes almost straight to the pin, so smoothing alone settles it.
-            if feeding_pin == NONE {
-                feeding_pin = fresh();
-            }
-            aggregates[state] = feeding_pin;
+            lonely.push((state, taken.1));
         }
     }
     for (state, neighbour) in lonely {

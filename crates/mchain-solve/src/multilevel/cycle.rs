@@ -12,11 +12,16 @@ use crate::vector::{self, pass};
 const ENOUGH: f64 = 0.2;
 
 /// One side of the generator, preconditioned on the right by the hierarchy.
+///
+/// Neither side is pinned, since a pin's sharp dip in the times defeats the coarse levels. The hitting side
+/// solves −Qv + c·1 = b for v and the number c instead, and drops c.
 pub(crate) struct Cycle<'a> {
     hierarchy: &'a Hierarchy,
     side: Side,
     step: Vec<f64>,
     work: Vec<Work>,
+    /// The hierarchy's guess at the distribution.
+    guess: &'a [f64],
 }
 
 /// A level's scratch, and the vectors of the level below it.
@@ -28,7 +33,7 @@ struct Work {
 }
 
 impl<'a> Cycle<'a> {
-    pub(crate) fn new(hierarchy: &'a Hierarchy, side: Side) -> Self {
+    pub(crate) fn new(hierarchy: &'a Hierarchy, guess: &'a [f64], side: Side) -> Self {
         let sizes = hierarchy.levels.iter().map(|level| level.shares.len());
         let coarse_sizes = sizes.clone().skip(1).chain([hierarchy.coarsest.distribution.len()]);
         let work = |(size, coarse_size)| {
@@ -40,9 +45,8 @@ impl<'a> Cycle<'a> {
                 products: [zeros(), zeros()],
             }
         };
-        let states = sizes.clone().next().unwrap_or(hierarchy.coarsest.distribution.len());
         let work = sizes.zip(coarse_sizes).map(work).collect();
-        Self { hierarchy, side, step: memory::zeros(states), work }
+        Self { hierarchy, side, step: memory::zeros(guess.len()), work, guess }
     }
 }
 
@@ -55,7 +59,13 @@ impl System for Cycle<'_> {
             coarsest.solve(self.side, vector, &mut self.step);
             product.copy_from_slice(vector);
         } else {
-            Descent { levels, coarsest, side: self.side }.cycle(&mut self.work, vector, &mut self.step, product);
+            let mean = if self.side == Side::Hitting { vector::dot(self.guess, vector) } else { 0.0 };
+            Descent { levels, coarsest, side: self.side }.cycle(
+                &mut self.work,
+                (vector, mean),
+                &mut self.step,
+                product,
+            );
         }
     }
 
@@ -75,20 +85,17 @@ struct Descent<'a> {
 }
 
 impl Descent<'_> {
-    /// Sets `step` to an approximate solution for `residual`, and `product` to the matrix times it.
-    fn cycle(self, work: &mut [Work], residual: &[f64], step: &mut [f64], product: &mut [f64]) {
+    /// Sets `step` to an approximate solution for `residual` less `mean`, and `product` to `mean` plus the matrix times it.
+    fn cycle(self, work: &mut [Work], (residual, mean): (&[f64], f64), step: &mut [f64], product: &mut [f64]) {
         let (level, side) = (&self.levels[0], self.side);
         let (own, deeper) = work.split_first_mut().expect("each level has its work space");
         let triangles = &level.triangles;
-        let inverses = match side {
-            Side::Balance => &level.inverse_exit_rates,
-            Side::Hitting => &level.pinned_inverses,
-        };
+        let inverses = &level.inverse_exit_rates;
         let add_crossings = |sums: &mut [f64], sign: f64, step: &[f64]| {
             triangles.crossings(side).for_each(|(state, neighbour, rate)| sums[state] += sign * rate * step[neighbour]);
         };
         let substitute = |sum: f64, step: &mut f64, [known, inverse]: [f64; 2]| {
-            *step = (known + sum) * inverse;
+            *step = ((known - mean) + sum) * inverse;
             *step
         };
 
@@ -114,9 +121,6 @@ impl Descent<'_> {
             step
         });
         add_crossings(product, -1.0, step);
-        if side == Side::Hitting {
-            product[level.pin] = 0.0;
-        }
     }
 
     /// Solves for `above.residual` into `above.steps[0]`, by up to two minimal-residual steps.
@@ -125,11 +129,17 @@ impl Descent<'_> {
         if self.levels.is_empty() {
             return self.coarsest.solve(self.side, residual, first);
         }
-        self.cycle(work, residual, first, first_product);
+        self.cycle(work, (residual, 0.0), first, first_product);
         let [cross, square, before] = pass([], [residual, first_product], |_, [], [residual, product]| {
             [residual * product, product * product, residual * residual]
         });
         let length = cross / square;
+        if crate::knob("WCYC", 0.0) > 0.0 {
+            vector::add(residual, -1.0, first_product);
+            self.cycle(work, (residual, 0.0), second, second_product);
+            vector::add(first, 1.0, second);
+            return vector::scale(first, crate::knob("WCYC", 0.0));
+        }
         if !length.is_finite() {
             return;
         }
@@ -137,7 +147,7 @@ impl Descent<'_> {
             return vector::scale(first, length);
         }
         vector::add(residual, -length, first_product);
-        self.cycle(work, residual, second, second_product);
+        self.cycle(work, (residual, 0.0), second, second_product);
         let [overlap, second_cross, second_square] =
             pass([], [residual, first_product, second_product], |_, [], [residual, first, second]| {
                 [first * second, residual * second, second * second]
@@ -161,7 +171,6 @@ impl Level {
             Side::Balance => entries.for_each(|(aggregate, entry)| coarse[aggregate] += entry),
             Side::Hitting => {
                 entries.zip(&self.shares).for_each(|((aggregate, entry), share)| coarse[aggregate] += share * entry);
-                coarse[self.aggregates[self.pin] as usize] = 0.0;
             }
         }
     }
@@ -185,7 +194,14 @@ impl Coarsest {
                 // Of all solutions, the one that moves probability and makes none.
                 vector::add(step, -vector::total(step), &self.distribution);
             }
-            Side::Hitting => rows.zip(step).for_each(|(times, step)| *step = vector::dot(times, residual)),
+            Side::Hitting => {
+                let mean = vector::dot(&self.distribution, residual);
+                rows.zip(&mut *step).for_each(|(times, step)| {
+                    *step = times.iter().zip(residual).map(|(time, entry)| time * (entry - mean)).sum()
+                });
+                let middle = vector::dot(&self.distribution, step);
+                step.iter_mut().for_each(|step| *step -= middle);
+            }
         }
     }
 }

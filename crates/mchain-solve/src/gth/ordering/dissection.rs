@@ -44,7 +44,7 @@ impl Axes {
         (states * (24 * variables.variable_names().len() + 96)) as f64
     }
 
-    /// The variables as axes, and with `diagonals` also the sums and differences of the long ones.
+    /// The variables as axes, and with `diagonals` also the sums and differences of two or three long ones.
     pub(crate) fn of(generator: &Generator, variables: &dyn Variables, diagonals: bool) -> Self {
         let mut coordinates = coordinates(generator.states(), variables);
         let long: Vec<_> = coordinates.iter().filter(|(_, top)| (LONG_EXTENT..1 << 30).contains(top)).collect();
@@ -60,6 +60,11 @@ impl Axes {
             }
         }
         coordinates.extend(extra);
+        Self::along(generator, coordinates)
+    }
+
+    /// Axes from each state's value on them, and the greatest value of each.
+    pub(super) fn along(generator: &Generator, coordinates: Vec<(Vec<u32>, u32)>) -> Self {
         let (places, tops) = coordinates.into_par_iter().map(|(values, top)| (places(generator, &values), top)).unzip();
         Self { places, tops, states: generator.states() }
     }
