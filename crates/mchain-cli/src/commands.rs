@@ -12,19 +12,11 @@ use mchain::Result;
 
 use crate::{output, progress};
 
-const AFTER_HELP: &str = "\
-Example:
-  mchain solve models/retrial.json
-
-Exit codes:
-  0  solved to the tolerance
-  1  the system failed: a file cannot be written, say
-  2  bad usage or input
-  3  good input, but the tolerance was not reached within the limits";
+const EXAMPLE: &str = "Example:\n  mchain solve models/retrial.json";
 
 /// The stationary distribution of a sparse Markov chain, with an error you can trust
 #[derive(Parser)]
-#[command(name = "mchain", version, after_help = AFTER_HELP, max_term_width = 110)]
+#[command(name = "mchain", version, after_help = format!("{EXAMPLE}\n\n{}", output::EXIT_CODES), max_term_width = 110)]
 pub struct Cli {
     #[command(subcommand)]
     command: Command,

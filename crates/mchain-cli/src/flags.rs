@@ -84,6 +84,18 @@ impl Input {
     }
 }
 
+/// Where the results of a solve go.
+#[derive(Args, Debug)]
+pub struct Results {
+    /// Print the report as one JSON object
+    #[arg(long)]
+    pub json: bool,
+
+    /// Write the distribution to a .csv, .npy or .json file, and leave it out of the report
+    #[arg(long, value_name = "FILE")]
+    pub out: Option<PathBuf>,
+}
+
 /// When to stop.
 #[derive(Args, Debug)]
 pub struct Stopping {
@@ -252,7 +264,7 @@ fn omega(text: &str) -> Parsed<Omega> {
 }
 
 /// `4GB` is decimal; `4GiB` and `4G` are binary.
-fn size(text: &str) -> Parsed<u64> {
+pub fn size(text: &str) -> Parsed<u64> {
     let number = text.trim_end_matches(char::is_alphabetic);
     let unit = text[number.len()..].to_ascii_lowercase();
     let power = ["k", "m", "g", "t"].iter().position(|prefix| unit.starts_with(prefix));

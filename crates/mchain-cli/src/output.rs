@@ -9,6 +9,14 @@ use serde::Serialize;
 /// The version of every JSON report.
 pub const FORMAT: u32 = 1;
 
+/// The end of `--help`.
+pub const EXIT_CODES: &str = "\
+Exit codes:
+  0  solved to the tolerance
+  1  the system failed: a file cannot be written, say
+  2  bad usage or input
+  3  good input, but the tolerance was not reached within the limits";
+
 /// Prints an error, if there is one, and returns the exit code.
 pub fn finish(outcome: Result<()>) -> u8 {
     let Err(error) = outcome else { return 0 };

@@ -41,7 +41,7 @@ pub struct Seconds {
 }
 
 #[derive(Debug, Serialize)]
-pub struct Report<'a> {
+pub struct Report<'a, Pi = &'a [f64]> {
     pub format: u32,
     #[serde(skip)]
     pub title: Option<&'a str>,
@@ -64,7 +64,7 @@ pub struct Report<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub names: Option<&'a [String]>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub pi: Option<&'a [f64]>,
+    pub pi: Option<Pi>,
     /// The states that the summary lists, with their probabilities.
     #[serde(skip)]
     pub listed: Vec<(String, f64)>,
@@ -113,13 +113,15 @@ impl<'a> Report<'a> {
             warnings: solution.warnings().to_vec(),
             names: chain.names(),
             pi: Some(solution.pi()),
-            listed: listed_states(solution.pi())
+            listed: listed_states(chain.states(), solution.pi())
                 .into_iter()
                 .map(|state| (chain.describe_state(state), solution.pi()[state]))
                 .collect(),
         }
     }
+}
 
+impl<Pi: Serialize> Report<'_, Pi> {
     /// Sends the warnings to standard error, and the report to standard output.
     pub fn print(&self, json: bool) -> Result<()> {
         output::warn(&self.warnings);
@@ -187,8 +189,9 @@ fn section<const COLUMNS: usize>(
     table(out, std::iter::once(heading.map(str::to_owned)).chain(rows))
 }
 
-fn listed_states(pi: &[f64]) -> Vec<usize> {
-    if pi.len() <= LISTED_STATES {
+/// The places in `pi` that the summary lists. `pi` may cover only some of the chain's `states`.
+pub fn listed_states(states: usize, pi: &[f64]) -> Vec<usize> {
+    if states <= LISTED_STATES {
         return (0..pi.len()).collect();
     }
     let mut likely: Vec<usize> = Vec::new();

@@ -140,9 +140,8 @@ impl Chain {
         if let Some(name) = self.names().and_then(|names| names.get(state)) {
             return name.clone();
         }
-        let pairs = self.variable_names().into_iter().zip(self.variable_values(state));
-        let pairs: Vec<_> = pairs.map(|(name, value)| format!("{name}={value}")).collect();
-        if pairs.is_empty() { state.to_string() } else { format!("{state} ({})", pairs.join(", ")) }
+        let variables = self.variables().filter(|_| state < self.states());
+        variables.map_or_else(|| state.to_string(), |variables| variables.describe_state(state))
     }
 
     /// The names of the state variables. A bare matrix has none.

@@ -256,7 +256,7 @@ fn first_error(results: impl IndexedParallelIterator<Item = Result<()>>) -> Resu
 }
 
 /// The mean length of some evenly spread rows, or 0 for a chain so small that counting all is as quick.
-fn sampled_row_length(states: usize, list: &(dyn Fn(usize, &mut Row) + Sync)) -> Result<f64> {
+pub fn sampled_row_length(states: usize, list: &(dyn Fn(usize, &mut Row) + Sync)) -> Result<f64> {
     const SAMPLES: usize = 257;
     if states < ROWS_PER_TASK {
         return Ok(0.0);

@@ -11,6 +11,15 @@ pub trait Variables: Send + Sync {
 
     /// Writes the variables of `state` into `values`, which has one place for each name.
     fn variable_values(&self, state: usize, values: &mut [i64]);
+
+    /// The index of `state` and its variables, for a person.
+    fn describe_state(&self, state: usize) -> String {
+        let names = self.variable_names();
+        let mut values = vec![0; names.len()];
+        self.variable_values(state, &mut values);
+        let pairs: Vec<_> = names.iter().zip(values).map(|(name, value)| format!("{name}={value}")).collect();
+        if pairs.is_empty() { state.to_string() } else { format!("{state} ({})", pairs.join(", ")) }
+    }
 }
 
 /// Variables written out, one state after another.

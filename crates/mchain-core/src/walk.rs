@@ -35,8 +35,7 @@ pub fn haunts(generator: &Generator, start: usize) -> Haunts {
             if exit_rates[state] == 0.0 {
                 return Haunts { busiest: state, heaviest: state, extent: 1 };
             }
-            random = random.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-            state = jump(generator, state, (random >> 11) as f64 / (1_u64 << 53) as f64);
+            state = jump(generator, state, uniform(&mut random));
             revisits += earlier(&visits, state) as usize;
             if visits[state] < 2 {
                 seen.push(state);
@@ -59,6 +58,13 @@ pub fn haunts(generator: &Generator, start: usize) -> Haunts {
         seen.iter().for_each(|&state| visits[state] = 1);
         round *= 2;
     }
+}
+
+/// Advances a linear congruential generator, and returns a number in [0, 1).
+#[inline]
+pub fn uniform(random: &mut u64) -> f64 {
+    *random = random.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+    (*random >> 11) as f64 / (1_u64 << 53) as f64
 }
 
 fn jump(generator: &Generator, state: usize, uniform: f64) -> usize {

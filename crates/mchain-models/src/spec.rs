@@ -17,6 +17,14 @@ pub struct Spec {
     file: Option<String>,
 }
 
+/// A model as a formula for its rows, with nothing allocated for each state.
+#[doc(hidden)]
+pub struct RowModel {
+    pub rows: Arc<dyn Model>,
+    pub title: Option<String>,
+    pub warnings: Vec<String>,
+}
+
 impl Spec {
     /// Reads a model, and checks its syntax, `kind` and `format`. The rest is checked when it is built.
     pub fn from_json(text: &str) -> Result<Self> {
@@ -98,10 +106,15 @@ impl Spec {
         build().map_err(|error| self.locate(error))
     }
 
-    /// The model as a formula for its rows, with nothing allocated for each state.
-    pub fn row_model(&self) -> Result<Arc<dyn Model>> {
-        let build = || match self.definition()?.build(Budget::new(None), &mut Vec::new())? {
-            Built::Rows(model) => Ok(model),
+    /// Text that [`Spec::from_json`] reads back exactly.
+    pub fn to_json(&self) -> String {
+        self.document.to_string()
+    }
+
+    pub fn row_model(&self) -> Result<RowModel> {
+        let mut warnings = Vec::new();
+        let build = || match self.definition()?.build(Budget::new(None), &mut warnings)? {
+            Built::Rows(rows) => Ok(RowModel { rows, title: Header::of(&self.document)?.name, warnings }),
             Built::Whole { reason, .. } => {
                 Err(Error::input(format!("this `{}` model cannot be built a row at a time: {reason}", self.kind()))
                     .with_help(

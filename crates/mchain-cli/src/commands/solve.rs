@@ -5,19 +5,14 @@ use std::time::Instant;
 
 use mchain::Result;
 
-use crate::flags::{self, Input, Solving};
+use crate::flags::{self, Input, Results, Solving};
 use crate::report::{Report, Seconds};
 use crate::{charts, output, progress};
 
 #[derive(clap::Args)]
 pub struct Solve {
-    /// Print the report as one JSON object
-    #[arg(long)]
-    json: bool,
-
-    /// Write the distribution to a .csv, .npy or .json file, and leave it out of the report
-    #[arg(long, value_name = "FILE")]
-    out: Option<PathBuf>,
+    #[command(flatten)]
+    results: Results,
 
     /// Report the distribution of a state variable (repeatable)
     #[arg(long, value_name = "NAME")]
@@ -36,9 +31,9 @@ pub struct Solve {
 
 impl Solve {
     pub fn run(self) -> Result<()> {
-        let model = &self.input.model;
-        self.out.iter().try_for_each(|path| mchain::internal::check_distribution_path(path))?;
-        self.out.iter().chain(&self.plot).try_for_each(|path| output::check_destination(path, &model.path))?;
+        let (model, Results { json, out }) = (&self.input.model, &self.results);
+        out.iter().try_for_each(|path| mchain::internal::check_distribution_path(path))?;
+        out.iter().chain(&self.plot).try_for_each(|path| output::check_destination(path, &model.path))?;
         let solver = self.solving.solver(&self.input)?.observer(progress::observer());
 
         let solved = progress::supervise(self.solving.stopping.time_limit, || {
@@ -60,10 +55,10 @@ impl Solve {
                 if self.marginal.is_empty() { solution.chain().variable_names() } else { self.marginal.clone() };
             mchain::plot::write(path, &charts::marginals(&solution, &variables)?)?;
         }
-        if let Some(path) = &self.out {
+        if let Some(path) = out {
             mchain::write_distribution(path, solution.chain(), solution.pi())?;
             report.pi = None;
         }
-        report.print(self.json)
+        report.print(*json)
     }
 }

@@ -139,7 +139,7 @@ fn places_by_variables(grid: &Grid<'_>, rows: &[&Row], columns: &[usize], chain:
         place_of.insert(columns.iter().map(value).collect::<Result<Vec<_>>>()?, place);
     }
     let place = |state| {
-        place_of.get(&variables_of(chain, state, columns.len())).copied().ok_or_else(|| {
+        place_of.get(&variables_of(chain.variables(), state, columns.len())).copied().ok_or_else(|| {
             Error::input(format!("no row has the variables of state {}", chain.describe_state(state)))
                 .with_help("check that the vector is for this model")
         })

@@ -120,8 +120,8 @@ fn variables_may_need_more_than_one_word() {
 
 #[test]
 fn a_row_model_allocates_nothing_for_its_states() {
-    assert_eq!(edited(BLOCKS, "levels=2e9").unwrap().row_model().unwrap().states(), 3_999_999_999);
-    assert_eq!(edited(RETRIAL, "orbit.capacity=399999999").unwrap().row_model().unwrap().states(), 4_000_000_000);
+    assert_eq!(edited(BLOCKS, "levels=2e9").unwrap().row_model().unwrap().rows.states(), 3_999_999_999);
+    assert_eq!(edited(RETRIAL, "orbit.capacity=399999999").unwrap().row_model().unwrap().rows.states(), 4_000_000_000);
     for (json, changes, reason) in
         [(RULES, "", "`rules`"), (DTMC, "", "`dtmc`"), (BLOCKS, "levels=unbounded", "unbounded")]
     {
