@@ -1,0 +1,25 @@
+//! Finds PETSc and MPI by pkg-config, and compiles the C side of the binding against their headers.
+
+const SHIM: &str = "src/petsc/shim.c";
+
+fn main() {
+    println!("cargo::rerun-if-changed={SHIM}");
+    println!("cargo::rerun-if-env-changed=MCHAIN_PETSC_PC");
+    println!("cargo::rerun-if-env-changed=MCHAIN_MPI_PC");
+    let packages = [("MCHAIN_PETSC_PC", "PETSc"), ("MCHAIN_MPI_PC", "mpi-c")]
+        .map(|(variable, default)| std::env::var(variable).unwrap_or_else(|_| default.into()));
+
+    // The shim must come before the libraries on the linker's command line, so they are announced after it.
+    let headers = packages.iter().flat_map(|package| probe(package, false).include_paths);
+    cc::Build::new().file(SHIM).includes(headers).compile("shim");
+    for folder in packages.iter().flat_map(|package| probe(package, true).link_paths) {
+        println!("cargo::rustc-link-arg=-Wl,-rpath,{}", folder.display());
+    }
+}
+
+fn probe(package: &str, announce: bool) -> pkg_config::Library {
+    pkg_config::Config::new().cargo_metadata(announce).probe(package).unwrap_or_else(|fault| {
+        eprintln!("{fault}\nOn Debian or Ubuntu: apt-get install libpetsc-real-dev openmpi-bin pkg-config");
+        std::process::exit(1)
+    })
+}

@@ -1,0 +1,50 @@
+//! `mchain-mpi solve`, from the model file to the report.
+
+use std::time::Instant;
+
+use mchain::internal::{RowModel, Watch};
+use mchain::{Error, Result, Spec};
+use mchain_cli::flags::Model;
+use mchain_cli::output;
+use mchain_cli::report::Seconds;
+
+use crate::arguments::Solve;
+use crate::petsc::World;
+use crate::refine::Limits;
+use crate::slab::Slab;
+use crate::{report, sizing, solve, write};
+
+/// Fails on every rank or on none.
+pub fn solve(world: &World, flags: &Solve) -> Result<()> {
+    let Solve { results, model: input, stopping, max_memory } = flags;
+    // The ranks fill the cores, so the shared code's parallel loops stay on this thread.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global();
+    world.agree(pool.map_err(|fault| Error::system(format!("the thread pool could not be set up: {fault}"))))?;
+    if let Some(path) = &results.out {
+        world.agree(if world.is_leader() { output::check_destination(path, &input.path) } else { Ok(()) })?;
+        write::rehearse(world, path)?;
+    }
+
+    let (start, watch) = (Instant::now(), Watch::default().limited_to(stopping.time_limit));
+    let blame = |error| input.blame(error);
+    let model = read(world, input).map_err(blame)?;
+    let rows = model.rows.as_ref();
+    let headroom = sizing::headroom(world, rows, *max_memory).map_err(blame)?;
+    let slab = Slab::build(world, rows).map_err(blame)?;
+    let read = start.elapsed();
+    let limits = Limits { tolerance: stopping.tol, iterations: stopping.max_iterations, headroom, watch };
+    let solution = solve::stationary(&slab, rows, &limits).map_err(blame)?;
+    let seconds = Seconds { read: read.as_secs_f64(), solve: (start.elapsed() - read).as_secs_f64() };
+
+    if let Some(path) = &results.out {
+        write::distribution(&slab, rows, &solution.pi, path)?;
+    }
+    report::print(&slab, &model, &solution, seconds, results)
+}
+
+/// Rank 0 reads the model for all, so that they cannot differ on it, and standard input works.
+fn read(world: &World, input: &Model) -> Result<RowModel> {
+    let text = world.is_leader().then(|| input.loader().load_spec(&input.path).map(|spec| spec.to_json()));
+    let text = world.broadcast(0, world.agree(text.transpose())?.unwrap_or_default().into_bytes());
+    world.agree(Spec::from_json(&String::from_utf8_lossy(&text)).and_then(|spec| spec.row_model()))
+}

@@ -1,0 +1,62 @@
+//! The solvers that are tried in turn, from the cheapest to the sturdiest.
+
+use crate::petsc::options::{self, Setting};
+use crate::petsc::{self, Krylov, Matrix};
+
+/// Blocks of up to this many rows are cheap to factor exactly, whatever their shape.
+const SMALL_BLOCK: usize = 20_000;
+
+// On the right, so that the norm which PETSc tests is that of the true residual.
+const BICGSTAB: &[Setting] = &[(c"-ksp_type", c"bcgs"), (c"-ksp_pc_side", c"right")];
+const GMRES: &[Setting] = &[(c"-ksp_type", c"gmres"), (c"-ksp_pc_side", c"right")];
+
+const BLOCK_ILU: &[Setting] = &[(c"-pc_type", c"bjacobi")];
+const BOOMERAMG: &[Setting] = &[
+    (c"-pc_type", c"hypre"),
+    (c"-pc_hypre_boomeramg_coarsen_type", c"HMIS"),
+    (c"-pc_hypre_boomeramg_interp_type", c"ext+i"),
+    (c"-pc_hypre_boomeramg_P_max", c"4"),
+];
+const SCHWARZ_LU: &[Setting] = &[(c"-pc_type", c"asm"), (c"-sub_pc_type", c"lu")];
+const SCHWARZ_ILU: &[Setting] = &[(c"-pc_type", c"asm"), (c"-sub_pc_factor_levels", c"2")];
+
+const ALWAYS: &[Setting] = &[
+    // A slow state's pivot is small, and not zero.
+    (c"-sub_pc_factor_zeropivot", c"1e-300"),
+    // BiCGStab's residual can climb far on a drifting chain before it falls.
+    (c"-ksp_divtol", c"1e12"),
+];
+
+/// A Krylov method with a preconditioner.
+pub struct Rung {
+    method: &'static [Setting],
+    preconditioner: &'static [Setting],
+    /// The iterations in which the residual must fall tenfold.
+    pub patience: usize,
+    /// Its memory, as a multiple of the first rung's.
+    memory: f64,
+}
+
+/// The rungs that fit in `headroom` times the memory of the first.
+pub fn rungs(rows_per_rank: usize, headroom: f64) -> Vec<Rung> {
+    let rung = |method, preconditioner, patience, memory| Rung { method, preconditioner, patience, memory };
+    let mut rungs = vec![rung(BICGSTAB, BLOCK_ILU, 150, 1.0)];
+    if petsc::has_hypre() {
+        rungs.push(rung(GMRES, BOOMERAMG, 60, 3.0));
+    }
+    rungs.push(rung(GMRES, if rows_per_rank <= SMALL_BLOCK { SCHWARZ_LU } else { SCHWARZ_ILU }, 1000, 3.0));
+    rungs.retain(|rung| rung.memory <= headroom);
+    // What has nothing after it has no reason to hurry.
+    if let Some(last) = rungs.last_mut() {
+        last.patience = 1000;
+    }
+    rungs
+}
+
+impl Rung {
+    /// A method or a preconditioner that the user names takes the place of this rung's, with all its settings.
+    pub fn solver(&self, matrix: &Matrix) -> Krylov {
+        let choices = [self.method, self.preconditioner].into_iter().filter(|choice| !options::is_set(choice[0].0));
+        options::with_defaults(choices.chain([ALWAYS]).flatten().copied(), || Krylov::new(matrix))
+    }
+}
