@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use rayon::prelude::*;
 
-use crate::memory::Budget;
+use crate::memory::{self, Budget};
 use crate::{Error, Generator, Result, check_state_count, text};
 
 /// The least work, in rows or entries, that is worth a task of its own.
@@ -46,17 +46,20 @@ impl Matrix {
     /// Builds a matrix from its rows written out in full.
     pub fn from_dense(rows: &[impl AsRef<[f64]>]) -> Result<Self> {
         let size = check_state_count(rows.len() as f64)?;
-        let (mut starts, mut columns, mut values) = (vec![0], Vec::new(), Vec::new());
+        let mut starts = vec![0];
         for (index, row) in rows.iter().map(AsRef::as_ref).enumerate() {
             if row.len() != size {
                 return Err(Error::input(format!("row {index} has {} entries, but there are {size} rows", row.len()))
                     .with_help("the matrix of a chain is square"));
             }
-            for (column, &value) in (0..).zip(row).filter(|&(_, &value)| value != 0.0) {
-                columns.push(column);
-                values.push(value);
+            starts.push(starts[index] + row.iter().filter(|&&value| value != 0.0).count());
+        }
+        let (mut columns, mut values) = (memory::zeros(starts[size]), memory::zeros(starts[size]));
+        let mut slots = columns.iter_mut().zip(&mut values);
+        for row in rows {
+            for (entry, slot) in (0..).zip(row.as_ref()).filter(|&(_, &value)| value != 0.0).zip(&mut slots) {
+                (*slot.0, *slot.1) = (entry.0, *entry.1);
             }
-            starts.push(values.len());
         }
         Self { starts, columns, values }.tidied()
     }
@@ -78,17 +81,14 @@ impl Matrix {
             ))
             .with_help("give one index for each value"));
         }
-        let starts = starts.par_iter().with_min_len(PER_TASK).map(|&start| start.try_into().unwrap_or(usize::MAX));
-        let starts: Vec<usize> = starts.collect();
+        let starts = converted(starts, |start| start.try_into().unwrap_or(usize::MAX));
         if starts[0] != 0 || starts[size] != values.len() || !starts.is_sorted() {
             return Err(Error::input(format!("the row starts do not rise from 0 to {}", values.len()))
                 .with_help("give the place of each row's first entry, and then the number of entries"));
         }
         // No matrix has a column u32::MAX, so an index that does not fit is refused with those that are too large.
-        let narrow = |&column: &J| column.try_into().map_or(u32::MAX, |column| column.min(u32::MAX as usize) as u32);
-        let columns = columns.par_iter().with_min_len(PER_TASK).map(narrow).collect();
-        let values = values.par_iter().with_min_len(PER_TASK).copied().collect();
-        Self { starts, columns, values }.tidied()
+        let narrow = |column: J| column.try_into().map_or(u32::MAX, |column| column.min(u32::MAX as usize) as u32);
+        Self { starts, columns: converted(columns, narrow), values: converted(values, |value| value) }.tidied()
     }
 
     /// Builds a matrix from one of the `sprs` crate, stored by rows or by columns.
@@ -146,7 +146,7 @@ impl Matrix {
     /// Puts each triplet in the next free place of its row.
     fn scattered(mut starts: Vec<usize>, triplets: impl Iterator<Item = (u32, u32, f64)>) -> Self {
         let length = starts[starts.len() - 1];
-        let (mut columns, mut values) = (vec![0; length], vec![0.0; length]);
+        let (mut columns, mut values) = (memory::zeros(length), memory::zeros(length));
         triplets.for_each(|(row, column, value)| {
             let place = &mut starts[row as usize];
             (columns[*place], values[*place]) = (column, value);
@@ -267,6 +267,13 @@ impl Triplets {
         let triplets = rows.into_iter().zip(columns).zip(values).map(|((row, column), value)| (row, column, value));
         Matrix::scattered(starts, triplets).tidied()
     }
+}
+
+/// A copy made on all threads, since touching its fresh pages is most of the cost.
+fn converted<T: Copy + Sync, U: Send>(items: &[T], convert: impl Fn(T) -> U + Sync) -> Vec<U> {
+    let mut copy = memory::reserved(items.len());
+    copy.par_extend(items.par_iter().with_min_len(PER_TASK).map(|&item| convert(item)));
+    copy
 }
 
 /// Where each row begins, given the row of every entry.

@@ -6,7 +6,7 @@ mod wording;
 use std::fmt;
 use std::str::FromStr;
 
-use crate::{Chain, Error, Generator, Matrix, Result, sum};
+use crate::{Chain, Error, Generator, Matrix, Result, memory, sum};
 pub use fit::{EXACT as SILENT_SLACK, TOLERABLE as TYPING_SLACK};
 use fit::{Fit, Kind, Survey};
 
@@ -174,7 +174,7 @@ impl Matrix {
 
     /// Divides each row by its sum. An empty row stays where it is.
     fn in_steps(mut self, reading: &Reading<'_>) -> Result<Chain> {
-        let mut self_loops = vec![0.0; self.size()];
+        let mut self_loops = memory::zeros::<f64>(self.size());
         for (row, self_loop) in self_loops.iter_mut().enumerate() {
             let span = self.span(row);
             let values = &mut self.values[span.clone()];
