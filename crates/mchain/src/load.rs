@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Matrix, Meaning, Result};
+use mchain_core::{Chain, Error, Matrix, Meaning, Naming, Reading, Result};
 use mchain_io::Source;
 use mchain_models::Spec;
 use mchain_split::MMatrix;
@@ -16,6 +16,11 @@ pub fn load(path: impl AsRef<Path>) -> Result<Chain> {
 /// Reads a vector over the states of `chain` from `.npy`, `.csv`, `.json`, or one number a line.
 pub fn read_vector(path: impl AsRef<Path>, chain: &Chain) -> Result<Vec<f64>> {
     mchain_io::read_vector(Source::open(path.as_ref())?, chain, Budget::new(None))
+}
+
+/// What [`read_vector`] does with JSON that is in memory already.
+pub fn vector_from_json(json: String, chain: &Chain) -> Result<Vec<f64>> {
+    mchain_io::read_vector(Source::from_bytes("the vector", json)?, chain, Budget::new(None))
 }
 
 /// [`load`] with options.
@@ -135,9 +140,17 @@ impl Loader {
         self.started(self.overridden(spec)?.build_within(self.budget())?)
     }
 
-    /// What [`Loader::load`] does with a matrix that is in memory already.
-    pub fn interpret(&self, matrix: Matrix) -> Result<Chain> {
+    /// What [`Loader::load`] does with a matrix that is in memory already, and the `names` of its states.
+    pub fn interpret(&self, matrix: Matrix, names: Option<Vec<String>>) -> Result<Chain> {
         self.refuse_settings()?;
-        self.started(matrix.into_chain(self.meaning)?)
+        let naming = names.as_deref().map_or(Naming::FromZero, Naming::States);
+        let chain = matrix.into_chain_with(self.meaning, &Reading { naming, ..Reading::default() })?;
+        self.started(names.into_iter().try_fold(chain, Chain::with_names)?)
+    }
+
+    /// What [`Loader::load_m_matrix`] does with a matrix that is in memory already.
+    pub fn interpret_m_matrix(&self, matrix: &Matrix) -> Result<MMatrix> {
+        self.refuse_settings()?;
+        MMatrix::new(matrix)
     }
 }

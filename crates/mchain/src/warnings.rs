@@ -1,0 +1,33 @@
+//! Warnings about how a call was made, which read the same in every front end.
+
+use mchain_core::Chain;
+use mchain_solve::{Method, Preconditioner};
+use mchain_split::{Pin, Relax};
+
+/// The warnings of a chain that is used as it stands, where `solve` would go on to cut an unbounded one higher.
+pub fn warnings_of_finite(chain: &Chain) -> Vec<String> {
+    let top = chain.levels().filter(|_| chain.is_unbounded()).map(|levels| levels.count() - 1);
+    let cut =
+        top.map(|top| format!("the model is unbounded, and is cut here at level {top}; choose another with --set"));
+    chain.warnings().iter().cloned().chain(cut).collect()
+}
+
+/// Names those of the given flags that `method` has no use for.
+pub fn idle_flags(
+    method: Method,
+    preconditioner: Preconditioner,
+    has_omega: bool,
+    relax: Option<Relax>,
+    pin: Option<Pin>,
+) -> Option<String> {
+    let sweeps = matches!(method, Method::Splitting(_));
+    let splits = sweeps || method == Method::Krylov && matches!(preconditioner, Preconditioner::Splitting(_));
+    let flags = [
+        ("--omega", has_omega && !splits),
+        ("--relax", relax.is_some() && !splits),
+        ("--pin", pin.is_some() && !sweeps),
+        ("--preconditioner", preconditioner != Preconditioner::Auto && method != Method::Krylov),
+    ];
+    let idle: Vec<_> = flags.into_iter().filter_map(|(flag, is_idle)| is_idle.then_some(flag)).collect();
+    (!idle.is_empty()).then(|| format!("--method {method} has no use for {}", idle.join(" or ")))
+}
