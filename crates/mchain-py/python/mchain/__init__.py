@@ -1,0 +1,37 @@
+"""The stationary distribution of a sparse Markov chain, with an error you can trust.
+
+>>> import mchain
+>>> mchain.solve([[0.7, 0.3], [0.2, 0.8]]).pi
+array([0.4, 0.6])
+
+Every function takes a path, a model as a dict, a NumPy array, nested lists, a pandas DataFrame,
+or any SciPy sparse matrix or array. Start with `solve`.
+"""
+
+from . import _native
+from ._errors import ChainWarning, Error, InputError, NotConvergedError, TooLargeError
+from ._functions import classes, compare, generator, solve, solve_each_class, sweep, verify
+from ._results import Classes, Comparison, Convergence, SweepTable
+from ._solution import Marginal, Solution
+
+__version__: str = _native.VERSION
+__all__ = [
+    "ChainWarning",
+    "Classes",
+    "Comparison",
+    "Convergence",
+    "Error",
+    "InputError",
+    "Marginal",
+    "NotConvergedError",
+    "Solution",
+    "SweepTable",
+    "TooLargeError",
+    "classes",
+    "compare",
+    "generator",
+    "solve",
+    "solve_each_class",
+    "sweep",
+    "verify",
+]

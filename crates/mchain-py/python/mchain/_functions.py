@@ -1,0 +1,229 @@
+"""The public functions, one for each job of the `mchain` command."""
+
+import json
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._errors import ChainWarning
+from ._inputs import plain_chain, plain_vector
+from ._options import Comparing, Reading, Solving, Stopping, by_path, is_scalar, plain_axis, plain_options
+from ._results import Classes, Comparison, Convergence, SweepTable
+from ._solution import Solution
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+class _Sparse(Protocol):
+    def tocsr(self) -> Any: ...
+
+
+_Chain = str | os.PathLike[str] | Mapping[str, Any] | ArrayLike | _Sparse
+_Vector = str | os.PathLike[str] | Mapping[Any, float] | ArrayLike
+_Report = TypeVar("_Report")
+
+
+def solve(
+    x: _Chain,
+    method: str = "auto",
+    *,
+    tol: float | None = None,
+    initial: int | _Vector | None = None,
+    start_from: _Vector | None = None,
+    **options: Unpack[Solving],
+) -> Solution:
+    """The stationary distribution, or with several closed classes the long-run one from `initial`.
+
+    >>> solve([[-1, 1], [3, -3]]).pi
+    array([0.75, 0.25])
+
+    Args:
+        x: The path of a model or matrix file, a model as a dict, or a square matrix: a NumPy array,
+            nested lists, a pandas DataFrame, or any SciPy sparse matrix or array. It is never changed.
+        method: "auto", "gth", "krylov", "multilevel", "power", or a splitting: "jacobi", "gs", "ags",
+            "stair1" or "stair2". One that is named is never swapped for another.
+        tol: The largest allowed 1-norm error (not residual) of the distribution. The default is 1e-9.
+        initial: The start, where there are several closed classes: a state's name, else its index
+            from 0, or one weight for each state.
+        start_from: A guess that iterations start from. It is ignored for a chain of another size.
+        **options: Those below. None stands for the default.
+
+    Keyword Args:
+        set: Fields of a model to override, by dotted path: `{"orbit.capacity": 200}`.
+        meaning: What a bare matrix holds: "rates", "probabilities" or "counts". By default the row sums tell.
+        threads: The number of threads. The default is all cores.
+        max_memory: The most bytes to use. The default is what is available.
+        max_iterations: The default is 100,000.
+        time_limit: In seconds. By default there is none.
+        certify: Which results get a proved bound: "auto" (the iterative ones), "always" or "never".
+        preconditioner: For "krylov": "auto", "ilu" or a splitting.
+        omega: A splitting's relaxation parameter, or "best".
+        relax: Where omega enters: "diagonal" or "coupling".
+        pin: The state that a splitting holds fixed: "last", "heaviest", "none" or an index.
+        point: Whether every state is a block of its own. By default the blocks are the model's levels.
+        block_size: The number of states in each block.
+
+    Raises:
+        InputError: The input or an option is wrong. It is a ValueError.
+        NotConvergedError: The tolerance was not reached within the limits.
+        TooLargeError: The work would not fit in memory.
+    """
+    is_spread = not (initial is None or is_scalar(initial))
+    solved, notes = _warned(
+        *_native.solve(
+            plain_chain(x),
+            plain_options(options, method=method, tol=tol, initial=None if is_spread else initial),
+            plain_vector(initial, "initial") if is_spread else None,
+            None if start_from is None else plain_vector(start_from, "start_from"),
+        )
+    )
+    return Solution._of(solved, notes)
+
+
+def solve_each_class(
+    x: _Chain, method: str = "auto", *, tol: float | None = None, **options: Unpack[Solving]
+) -> list[Solution]:
+    """One stationary distribution for each closed class, in the order of `classes(x).closed`.
+
+    Each `pi` covers only its class's states, which `indices` lists. The arguments are those of `solve`.
+
+    >>> [(each.indices, each.pi) for each in solve_each_class([[0, 0, 1], [0, 1, 0], [1, 0, 0]])]
+    [(array([0, 2]), array([0.5, 0.5])), (array([1]), array([1.]))]
+    """
+    each, _ = _warned(*_native.solve_each_class(plain_chain(x), plain_options(options, method=method, tol=tol)))
+    return [Solution._of(solved, solved.warnings(), indices) for solved, indices in each]
+
+
+def classes(x: _Chain, **options: Unpack[Reading]) -> Classes:
+    """The communicating classes. `x`, `set`, `meaning`, `threads` and `max_memory` are as in `solve`.
+
+    >>> classes([[0, 1], [1, 0]]).periods
+    [2]
+    """
+    report, _ = _warned(*_native.classes(plain_chain(x), plain_options(options)))
+    return Classes(**report)
+
+
+def generator(x: _Chain, **options: Unpack[Reading]) -> "csr_array":
+    """The generator Q with its diagonal, which is P - I in discrete time. It needs SciPy.
+
+    `x`, `set`, `meaning`, `threads` and `max_memory` are as in `solve`.
+
+    >>> generator({"kind": "ctmc", "transitions": [[0, 1, 2], [1, 0, 3]]}).toarray()
+    array([[-2.,  2.],
+           [ 3., -3.]])
+    """
+    from scipy.sparse import csr_array, dia_array
+
+    report, _ = _warned(*_native.generator(plain_chain(x), plain_options(options)))
+    shape = (len(report["exit_rates"]),) * 2
+    rates = csr_array((report["data"], report["indices"], report["indptr"]), shape=shape)
+    return rates - dia_array((report["exit_rates"], 0), shape=shape).tocsr()
+
+
+def verify(
+    x: _Chain,
+    vector: _Vector,
+    *,
+    tol: float | None = None,
+    initial: int | str | None = None,
+    **options: Unpack[Stopping],
+) -> float:
+    """A proved bound on the 1-norm error of `vector`, scaled to sum 1, whichever tool computed it.
+
+    >>> round(verify([[-1, 1], [3, -3]], [0.7, 0.3]), 4)
+    0.1
+
+    Args:
+        x: The chain, as in `solve`.
+        vector: One number for each state: a sequence, a file, or a dict or pandas Series by state.
+        tol: The smallest error that the bound should resolve. A bound above it is returned all the same.
+        initial: The start state, as in `solve`.
+        **options: `set`, `meaning`, `threads`, `max_memory`, `max_iterations` and `time_limit`, as in `solve`.
+    """
+    words = plain_options(options, tol=tol, initial=initial)
+    bound, _ = _warned(*_native.verify(plain_chain(x), words, plain_vector(vector, "the vector")))
+    return bound
+
+
+def compare(
+    x: _Chain,
+    splittings: str | Iterable[str] | None = None,
+    *,
+    omega: float | str | Iterable[float] | None = None,
+    **options: Unpack[Comparing],
+) -> Comparison:
+    """The convergence factor of each splitting.
+
+    >>> [row.sweeps for row in compare([[2, -1], [-1, 2]], ["jacobi", "gs"], meaning="m-matrix").splittings]
+    [7, 4]
+
+    Args:
+        x: The chain, as in `solve`, or with `meaning="m-matrix"` a nonsingular M-matrix.
+        splittings: Some of "jacobi", "gs", "ags", "stair1" and "stair2". The default is all.
+        omega: One value, several, a range such as "1:1.9:0.1", or "best". The default is 1.
+        **options: `set`, `meaning`, `threads`, `max_memory`, `time_limit`, `relax`, `pin`, `point` and
+            `block_size`, as in `solve`.
+    """
+    words = plain_options(options, splittings=splittings, omega=omega)
+    report, notes = _warned(*_native.compare(plain_chain(x), words))
+    rows = [Convergence(**row) for row in report.pop("splittings")]
+    return Comparison(splittings=rows, warnings=notes, **report)
+
+
+def sweep(
+    x: str | os.PathLike[str] | Mapping[str, Any],
+    vary: Mapping[str, str | Iterable[object]],
+    measures: str | Iterable[str] | None = None,
+    *,
+    method: str = "auto",
+    tol: float | None = None,
+    initial: int | str | None = None,
+    **options: Unpack[Solving],
+) -> SweepTable:
+    """A model's measures at each point of a grid. A point that fails gets NaN and a warning.
+
+    >>> line = {"name": "line", "arrival_rate": 1, "service_rate": 1, "servers": 1, "capacity": 1}
+    >>> table = sweep({"kind": "overflow", "queues": [line]}, {"queues.0.arrival_rate": [1, 3]})
+    >>> table.measures["loss_probability"]
+    array([0.5 , 0.75])
+
+    Args:
+        x: A model, as a path or a dict.
+        vary: The values of each dotted path: a sequence, or a range such as "1:10:1" with both ends included.
+        measures: The measures to keep. The default is all.
+        method: As in `solve`, like `tol`, `initial` and the other options. Limits hold for each point.
+    """
+    axes = [(path, plain_axis(path, values)) for path, values in by_path(vary, "vary")]
+    wanted = [measures] if isinstance(measures, str) else [] if measures is None else list(map(str, measures))
+    words = plain_options(options, method=method, tol=tol, initial=initial)
+    report, notes = _warned(*_native.sweep(plain_chain(x), words, axes, wanted))
+    values = {path: _column(texts) for path, texts in report["values"]}
+    return SweepTable(values=values, measures=dict(report["measures"]), failures=report["failures"], warnings=notes)
+
+
+def _warned(report: _Report, notes: list[str]) -> tuple[_Report, list[str]]:
+    """Issues each of `notes` as a warning at the line that called the public function."""
+    for note in dict.fromkeys(notes):
+        warnings.warn(note, ChainWarning, stacklevel=3)
+    return report, notes
+
+
+def _column(texts: list[str]) -> NDArray[Any]:
+    """The values of one path: numbers where all are, and otherwise objects."""
+
+    def value(text: str) -> object:
+        try:
+            return json.loads(text)
+        except ValueError:
+            return text
+
+    values = [value(text) for text in texts]
+    are_numbers = all(isinstance(each, int | float) for each in values)
+    return np.array(values) if are_numbers else np.fromiter(values, dtype=object)

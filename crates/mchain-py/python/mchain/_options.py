@@ -1,0 +1,82 @@
+"""The keyword options, which are the command's flags with `_` for `-`. None stands for the default."""
+
+from collections.abc import Iterable, Mapping
+from numbers import Number
+from typing import Any, Literal, TypedDict
+
+import numpy as np
+
+from ._errors import refusal
+from ._inputs import to_json
+
+_LISTS = ("omega", "splittings")
+
+
+class Reading(TypedDict, total=False):
+    set: Mapping[str, object] | None
+    meaning: Literal["rates", "probabilities", "counts", "m-matrix"] | None
+    threads: int | None
+    max_memory: float | None
+
+
+class Stopping(Reading, total=False):
+    max_iterations: int | None
+    time_limit: float | None
+
+
+class Splitting(TypedDict, total=False):
+    relax: Literal["diagonal", "coupling"] | None
+    pin: Literal["last", "heaviest", "none"] | int | None
+    point: bool | None
+    block_size: int | None
+
+
+class Solving(Stopping, Splitting, total=False):
+    certify: Literal["auto", "always", "never"] | None
+    preconditioner: str | None
+    omega: float | Literal["best"] | None
+
+
+class Comparing(Reading, Splitting, total=False):
+    time_limit: float | None
+
+
+def plain_options(options: Mapping[str, Any], **named: object) -> dict[str, object]:
+    """Every option as the text that its flag would be given."""
+    given = {**options, **named}
+    settings = by_path(given.pop("set", None), "set")
+    return {
+        "words": {keyword: _word(keyword, value) for keyword, value in given.items()},
+        "settings": [(path, _field(path, value)) for path, value in settings],
+    }
+
+
+def plain_axis(path: str, values: object) -> str | list[str]:
+    """The values of one path of a sweep: a range as text, or each value's own."""
+    if isinstance(values, str):
+        return values
+    if is_scalar(values) or isinstance(values, Mapping) or not isinstance(values, Iterable):
+        raise refusal(f"`{path}` is given {values!r:.60}", 'give a list of values, or a range such as "1:10:1"')
+    return [_field(path, value) for value in values]
+
+
+def by_path(fields: object, keyword: str) -> list[tuple[str, object]]:
+    if fields is None:
+        return []
+    if not isinstance(fields, Mapping):
+        raise refusal(f"{keyword} is {fields!r:.60}", "give a dict whose keys are dotted paths into the model")
+    return [(str(path), value) for path, value in fields.items()]
+
+
+def is_scalar(value: object) -> bool:
+    return isinstance(value, str | Number | np.generic) or getattr(value, "shape", None) == ()
+
+
+def _word(keyword: str, value: object) -> str | None:
+    if keyword in _LISTS and isinstance(value, Iterable) and not is_scalar(value):
+        return ",".join(map(str, value))
+    return None if value is None else str(value)
+
+
+def _field(path: str, value: object) -> str:
+    return str(value) if isinstance(value, str) else to_json(value, f"the value for {path}")

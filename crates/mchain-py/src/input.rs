@@ -1,0 +1,117 @@
+//! Chains and vectors, from the plain forms that the package has put them in.
+
+use std::path::PathBuf;
+
+use mchain::internal::vector_from_json;
+use mchain::{Chain, Error, Loader, MMatrix, Matrix, Result, Spec};
+use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+
+use crate::workers::Workers;
+
+/// An input whose arrays still belong to the caller. Each is contiguous, by rows.
+#[derive(FromPyObject)]
+pub enum Borrowed<'py> {
+    #[pyo3(from_item_all)]
+    Dense { rows: PyReadonlyArray2<'py, f64>, names: Option<Vec<String>> },
+    #[pyo3(from_item_all)]
+    Csr32 { indptr: PyReadonlyArray1<'py, i32>, indices: PyReadonlyArray1<'py, i32>, data: PyReadonlyArray1<'py, f64> },
+    #[pyo3(from_item_all)]
+    Csr64 { indptr: PyReadonlyArray1<'py, i64>, indices: PyReadonlyArray1<'py, i64>, data: PyReadonlyArray1<'py, f64> },
+    #[pyo3(from_item_all)]
+    Model { json: String },
+    #[pyo3(from_item_all)]
+    File { path: PathBuf },
+}
+
+/// An input that can outlive the call.
+pub enum Input {
+    Matrix(Matrix, Option<Vec<String>>),
+    Model(Spec),
+    File(PathBuf),
+}
+
+impl Borrowed<'_> {
+    pub fn into_owned(self, py: Python<'_>, workers: &Workers) -> PyResult<Input> {
+        let bare = |matrix| Input::Matrix(matrix, None);
+        match self {
+            Self::Dense { rows, names } => {
+                let rows: Vec<_> = rows.as_slice()?.chunks(rows.shape()[1].max(1)).collect();
+                workers.run_borrowing(py, || Ok(Input::Matrix(Matrix::from_dense(&rows)?, names)))
+            }
+            Self::Csr32 { indptr, indices, data } => {
+                let (starts, columns, values) = (indptr.as_slice()?, indices.as_slice()?, data.as_slice()?);
+                workers.run_borrowing(py, || Matrix::from_csr(starts, columns, values).map(bare))
+            }
+            Self::Csr64 { indptr, indices, data } => {
+                let (starts, columns, values) = (indptr.as_slice()?, indices.as_slice()?, data.as_slice()?);
+                workers.run_borrowing(py, || Matrix::from_csr(starts, columns, values).map(bare))
+            }
+            Self::Model { json } => workers.run_borrowing(py, || Spec::from_json(&json).map(Input::Model)),
+            Self::File { path } => Ok(Input::File(path)),
+        }
+    }
+}
+
+impl Input {
+    pub fn into_chain(self, loader: &Loader) -> Result<Chain> {
+        match self {
+            Self::Matrix(matrix, names) => loader.interpret(matrix, names),
+            Self::Model(spec) => loader.build(&spec),
+            Self::File(path) => loader.load(path),
+        }
+    }
+
+    pub fn into_spec(self) -> Result<Spec> {
+        match self {
+            Self::Matrix(..) => {
+                Err(Error::input("this is a matrix, so it has no parameters").with_help("give a model or its file"))
+            }
+            Self::Model(spec) => Ok(spec),
+            Self::File(path) => Loader::new().load_spec(path),
+        }
+    }
+
+    pub fn into_m_matrix(self, loader: &Loader) -> Result<MMatrix> {
+        match self {
+            Self::Matrix(matrix, _) => loader.interpret_m_matrix(&matrix),
+            Self::Model(_) => Err(Error::input("a model is a chain, not an M-matrix").with_help("leave out `meaning`")),
+            Self::File(path) => loader.load_m_matrix(path),
+        }
+    }
+
+    /// Names the file, if there is one, in an error that names none yet.
+    pub fn blame(&self) -> impl FnOnce(Error) -> Error + Send + use<> {
+        let file = if let Self::File(path) = self { Some(path.display().to_string()) } else { None };
+        |error| file.into_iter().fold(error, Error::in_file)
+    }
+}
+
+/// One number for each state.
+#[derive(FromPyObject)]
+pub enum Vector {
+    #[pyo3(from_item_all)]
+    Plain {
+        #[pyo3(from_py_with = copied)]
+        values: Vec<f64>,
+    },
+    #[pyo3(from_item_all)]
+    Labelled { json: String },
+    #[pyo3(from_item_all)]
+    File { path: PathBuf },
+}
+
+impl Vector {
+    /// The numbers, in the order of the chain's states.
+    pub fn over(self, chain: &Chain) -> Result<Vec<f64>> {
+        match self {
+            Self::Plain { values } => Ok(values),
+            Self::Labelled { json } => vector_from_json(json, chain),
+            Self::File { path } => mchain::read_vector(path, chain),
+        }
+    }
+}
+
+fn copied(array: &Bound<'_, PyAny>) -> PyResult<Vec<f64>> {
+    Ok(array.extract::<PyReadonlyArray1<'_, f64>>()?.as_slice()?.to_vec())
+}

@@ -1,0 +1,105 @@
+"""Bad input is a ValueError that says what is wrong."""
+
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse as sp
+
+import mchain
+
+P = np.array([[0.75, 0.25], [0.5, 0.5]])
+
+
+@pytest.mark.parametrize(
+    ("x", "words"),
+    [
+        (None, "NoneType is not a chain"),
+        ([], r"shape \(0,\)"),
+        (np.zeros((0, 0)), "no states"),
+        (np.ones((2, 3)), r"shape \(2, 3\)"),
+        (sp.csr_array((2, 3)), r"shape \(2, 3\)"),
+        (sp.csr_array(([1.0], [5], [0, 1, 1]), shape=(2, 2)), "row 0 has a column index"),
+        ([[1, 0], [1]], "differ in length"),
+        ([["1", "0"], ["0", "1"]], "type str"),
+        ([[1, None], [0, 1]], r"entry \[0, 1\] of the matrix is `None`"),
+        ([[0, 10**400], [1, 0]], "too large"),
+        ([[0, Fraction(1, 10**400)], [1, 0]], "range of float64"),
+        (P + 1j, "real numbers"),
+        (P * np.nan, "NaN"),
+        (P.astype("m8[s]"), "timedelta"),
+        (np.ma.masked_less(P, 0.3), "masked"),
+        (list(np.ma.masked_less(P, 0.3)), "masked"),
+        ([[1.5, -0.5], [0, 1]], "row 0, column 1 is negative"),
+        (np.eye(2), "closed classes"),
+        (pd.DataFrame(P, ["a", "b"], ["a", "c"]), "a row `b`, but no such column"),
+        (pd.DataFrame(P, [0, 1], [1, 2]), "a row `0`, but no such column"),
+        (pd.DataFrame(P, ["a", "a"], ["a", "a"]), "two rows are named `a`"),
+        (pd.DataFrame([[1, 0], [2, 2]], ["a", "b"], ["a", "b"]), "row `b` sums to 4"),
+        ({"kind": "dtmc", "matrix": pd.DataFrame(P)}, "to_numpy"),
+        ({"kind": "dtmc", "matrix": np.ma.masked_less(P, 0.3)}, "masked"),
+        ({"kind": "dtmc", "matrix": P * np.nan}, "nan at matrix.0.0"),
+        ({"kind": "dtmc", "matrix": {1, 2}}, "type set"),
+        ({"kind": "dtmc", (0, 1): 2}, "strings as keys"),
+        ({"kind": "dtmc", "matrx": P}, "did you mean `matrix`"),
+        ("no-such-file.json", "no-such-file.json"),
+    ],
+)
+def test_bad_chains(x, words):
+    with pytest.raises(ValueError, match=words) as refusal:
+        mchain.solve(x)
+    assert refusal.type is mchain.InputError
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"method": "ght"}, "did you mean `gth`"),
+        ({"tol": 0}, "tol is `0`"),
+        ({"tol": np.nan}, "tol is `nan`"),
+        ({"threads": 0}, "threads is `0`"),
+        ({"max_iterations": -1}, "whole number"),
+        ({"time_limit": "soon"}, "positive number"),
+        ({"omega": [1, 2]}, "one value"),
+        ({"point": True, "block_size": 2}, "leave one out"),
+        ({"meaning": "m-matrix"}, "cannot hold"),
+        ({"initial": 2}, "no state `2`"),
+        ({"initial": [1]}, "1 weights"),
+        ({"start_from": [1, np.inf]}, "entry 1 of start_from is inf"),
+        ({"set": {"capacity": 2}}, "not a JSON model"),
+        ({"set": "capacity=2"}, "give a dict"),
+    ],
+)
+def test_bad_options(options, words):
+    with pytest.raises(mchain.InputError, match=words):
+        mchain.solve(P, **options)
+
+
+def test_an_unknown_keyword_is_a_type_error():
+    with pytest.raises(TypeError, match="did you mean `max_iterations`"):
+        mchain.solve(P, max_iteration=5)
+    with pytest.raises(TypeError, match="no option `certify`"):
+        mchain.classes(P, certify="always")
+
+
+def test_an_error_names_the_file_and_the_field(models):
+    with pytest.raises(mchain.InputError, match=r"retrial\.json: orbit\.capacity.*\n  help: "):
+        mchain.solve(models / "retrial.json", set={"orbit.capacity": -1})
+
+
+def test_a_chain_beyond_the_memory_limit_is_a_memory_error(queue):
+    with pytest.raises(MemoryError, match="needs about") as refusal:
+        mchain.solve(queue, set={"queues.0.capacity": 10**7}, max_memory=1e6)
+    assert refusal.type is mchain.TooLargeError
+
+
+def test_bad_sweeps_and_marginals(queue):
+    for words, call in {
+        "no parameters": lambda: mchain.sweep(P, {"a": [1]}),
+        "list of values": lambda: mchain.sweep(queue, {"queues.0.capacity": 3}),
+        "no measure `los`": lambda: mchain.sweep(queue, {"queues.0.capacity": [3]}, ["los"]),
+        "did you mean `line`": lambda: mchain.solve(queue).marginal("lines"),
+    }.items():
+        with pytest.raises(mchain.InputError, match=words):
+            call()
