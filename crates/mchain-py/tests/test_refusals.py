@@ -37,6 +37,7 @@ P = np.array([[0.75, 0.25], [0.5, 0.5]])
         (pd.DataFrame(P, [0, 1], [1, 2]), "a row `0`, but no such column"),
         (pd.DataFrame(P, ["a", "a"], ["a", "a"]), "two rows are named `a`"),
         (pd.DataFrame([[1, 0], [2, 2]], ["a", "b"], ["a", "b"]), "row `b` sums to 4"),
+        ([pd.Series({"a": 0.9, "b": 0.1}), pd.Series({"b": 0.8, "a": 0.2})], "put them in a DataFrame"),
         ({"kind": "dtmc", "matrix": pd.DataFrame(P)}, "to_numpy"),
         ({"kind": "dtmc", "matrix": np.ma.masked_less(P, 0.3)}, "masked"),
         ({"kind": "dtmc", "matrix": P * np.nan}, "nan at matrix.0.0"),

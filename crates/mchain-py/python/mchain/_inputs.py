@@ -31,6 +31,8 @@ def plain_chain(x: Any) -> dict[str, object]:
             f"a value of type {type(x).__name__} is not a chain",
             "give a path, a model as a dict, or a square matrix, dense or sparse",
         )
+    if isinstance(x, list | tuple) and any(is_instance(row, "pandas", "Series") for row in x):
+        raise refusal("the rows are Series, whose labels would be lost", "put them in a DataFrame")
     rows = floats(x, "the matrix")
     _check_square(rows.shape)
     return {"rows": rows, "names": None}
