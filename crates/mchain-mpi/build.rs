@@ -4,10 +4,10 @@ const SHIM: &str = "src/petsc/shim.c";
 
 fn main() {
     println!("cargo::rerun-if-changed={SHIM}");
-    println!("cargo::rerun-if-env-changed=MCHAIN_PETSC_PC");
-    println!("cargo::rerun-if-env-changed=MCHAIN_MPI_PC");
-    let packages = [("MCHAIN_PETSC_PC", "PETSc"), ("MCHAIN_MPI_PC", "mpi-c")]
-        .map(|(variable, default)| std::env::var(variable).unwrap_or_else(|_| default.into()));
+    println!("cargo::rerun-if-env-changed=MCHAIN_MPI_PACKAGE");
+    // Each MPI has its own name for pkg-config. This one is Debian's for whichever is the default.
+    let mpi = std::env::var("MCHAIN_MPI_PACKAGE").unwrap_or_else(|_| "mpi-c".into());
+    let packages = ["PETSc", &mpi];
 
     // The shim must come before the libraries on the linker's command line, so they are announced after it.
     let headers = packages.iter().flat_map(|package| probe(package, false).include_paths);

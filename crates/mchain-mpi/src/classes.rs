@@ -11,7 +11,7 @@ use crate::walk;
 /// The closed class that every state leads to.
 pub struct ClosedClass {
     /// A member that a walk visits often.
-    pub pin: usize,
+    pub busy_state: usize,
     /// Whether each owned state is a member. The others are transient.
     pub members: Vec<bool>,
 }
@@ -40,7 +40,8 @@ pub fn closed_class(slab: &Slab, model: &dyn Model) -> Result<ClosedClass> {
         if let Some(stray) = world.best(no_way_back().map(|place| (slab.state_at(place), 0.0))) {
             return Err(several_classes(model, stray, pin));
         }
-        return Ok(ClosedClass { pin, members: slab.places().map(|place| ahead[place] != UNREACHED).collect() });
+        let members = slab.places().map(|place| ahead[place] != UNREACHED).collect();
+        return Ok(ClosedClass { busy_state: pin, members });
     }
 }
 

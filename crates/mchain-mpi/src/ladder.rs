@@ -1,4 +1,4 @@
-//! The solvers that are tried in turn, from the cheapest to the sturdiest.
+//! The solvers that are tried in turn, each once the one before has stalled.
 
 use crate::petsc::options::{self, Setting};
 use crate::petsc::{self, Krylov, Matrix};
@@ -40,16 +40,14 @@ pub struct Rung {
 /// The rungs that fit in `headroom` times the memory of the first.
 pub fn rungs(rows_per_rank: usize, headroom: f64) -> Vec<Rung> {
     let rung = |method, preconditioner, patience, memory| Rung { method, preconditioner, patience, memory };
-    let mut rungs = vec![rung(BICGSTAB, BLOCK_ILU, 150, 1.0)];
+    let mut rungs = vec![rung(BICGSTAB, BLOCK_ILU, 250, 1.0)];
     if petsc::has_hypre() {
         rungs.push(rung(GMRES, BOOMERAMG, 60, 3.0));
     }
-    rungs.push(rung(GMRES, if rows_per_rank <= SMALL_BLOCK { SCHWARZ_LU } else { SCHWARZ_ILU }, 1000, 3.0));
+    rungs.push(rung(GMRES, if rows_per_rank <= SMALL_BLOCK { SCHWARZ_LU } else { SCHWARZ_ILU }, 500, 3.0));
+    // Where nothing else helps or fits, the first may still get there, given time.
+    rungs.push(rung(BICGSTAB, BLOCK_ILU, 3000, 1.0));
     rungs.retain(|rung| rung.memory <= headroom);
-    // What has nothing after it has no reason to hurry.
-    if let Some(last) = rungs.last_mut() {
-        last.patience = 1000;
-    }
     rungs
 }
 

@@ -4,7 +4,7 @@
 //! mpirun -n 4 mchain-mpi solve models/retrial.json --json --out pi.npy
 //! ```
 //!
-//! Each rank builds a [`slab`] of rows. A [`walk`] suggests a pin, and [`classes`] checks that every state leads to it.
+//! Each rank builds a [`slab`] of rows. A [`walk`] suggests a [`pin`], and [`classes`] checks that every state leads to it.
 //! PETSc then supplies the corrections with which [`refine`] improves a vector, until the [`proof`] accepts it.
 
 mod arguments;
@@ -12,6 +12,7 @@ mod classes;
 mod command;
 mod ladder;
 mod petsc;
+mod pin;
 mod proof;
 mod refine;
 mod report;

@@ -67,6 +67,10 @@ impl HittingTimes {
         Some(Self { longest: slab.world.greatest(v.iter().copied().fold(0.0, f64::max)), times: v })
     }
 
+    pub fn longest(&self) -> f64 {
+        self.longest
+    }
+
     /// xQ, and a bound on the 1-norm error of the distribution that `x` rounds to.
     pub fn bound(&self, slab: &Slab, x: &Iterate) -> (Vec<f64>, f64) {
         let world = slab.world;

@@ -39,7 +39,7 @@ pub fn unused() -> Vec<String> {
     let mut names: Vec<String> = Vec::new();
     // SAFETY: the context is the list that `collect` expects, and it outlives the call.
     check(unsafe { ffi::shim_unused_options(collect, (&raw mut names).cast()) });
-    // PETSc reads the options about options only as it finishes.
-    names.retain(|name| !name.starts_with("options_"));
+    // PETSc reads these only as it finishes.
+    names.retain(|name| !["options_", "log_", "memory_", "malloc_"].iter().any(|family| name.starts_with(family)));
     names
 }
