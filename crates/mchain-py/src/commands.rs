@@ -11,6 +11,8 @@ use crate::reports::{self, Array, Solved};
 use crate::workers::{Interruption, Workers};
 
 type Warned<T> = (T, Vec<String>);
+/// A closed class's solution, and its states.
+type SolvedClass = (Solved, Array<i64>);
 
 /// The values of one path of a sweep.
 #[derive(FromPyObject)]
@@ -46,7 +48,7 @@ pub fn solve_each_class(
     py: Python<'_>,
     input: Borrowed<'_>,
     mut options: Options,
-) -> PyResult<Warned<Vec<(Solved, Array<i64>)>>> {
+) -> PyResult<Warned<Vec<SolvedClass>>> {
     let (solver, idle) = options.solving().map_err(raised)?;
     run(py, input, options, move |input, loader, interruption| {
         let chain = input.into_chain(&loader)?;
