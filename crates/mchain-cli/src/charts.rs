@@ -19,7 +19,7 @@ fn axis_for(label: &str, values: impl Iterator<Item = f64> + Clone) -> Axis {
 /// The marginal of each of `variables`, or the distribution itself if there are none.
 pub fn marginals(solution: &Solution, variables: &[String]) -> Result<Vec<Chart>> {
     // An iterative result says nothing about probabilities below its error.
-    let floor = if solution.iterations() > 0 { solution.error() } else { 1e-290 };
+    let floor = if solution.method() == mchain::Method::Gth { 1e-290 } else { solution.error() };
     let chart = |title: String, x: Axis, name: String, points: Vec<(f64, f64)>| {
         let y = axis_for("probability", points.iter().map(|point| point.1));
         let points = points.into_iter().filter(|point| !y.logarithmic || point.1 > floor);

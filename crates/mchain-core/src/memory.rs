@@ -82,7 +82,7 @@ pub fn reserved<T>(capacity: usize) -> Vec<T> {
 fn prefer_huge_pages<T>(array: &Vec<T>) {
     const PAGE: usize = 4096;
     let bytes = array.capacity() * size_of::<T>();
-    if bytes >= 2 << 20 && std::env::var("NOHUGE").is_err() {
+    if bytes >= 2 << 20 {
         let start = array.as_ptr().cast::<libc::c_void>().cast_mut();
         // SAFETY: the range covers only pages of this live allocation, and the advice changes no contents.
         // A refusal is harmless, so the result is ignored.
@@ -94,6 +94,16 @@ fn prefer_huge_pages<T>(array: &Vec<T>) {
 
 #[cfg(not(target_os = "linux"))]
 fn prefer_huge_pages<T>(_: &Vec<T>) {}
+
+/// Hands freed memory back to the system. Each thread's heap would otherwise keep what a finished phase used.
+#[allow(unsafe_code)]
+pub fn release_freed() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it takes no pointer, is thread-safe, and touches only memory that is free.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
 
 /// The least of free memory, the container's allowance and the address-space limit.
 fn available() -> u64 {

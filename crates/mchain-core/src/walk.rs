@@ -4,7 +4,7 @@ use crate::Generator;
 
 /// The jumps of the first round. Each later round is twice as long as the one before.
 const FIRST_ROUND: usize = 256;
-/// The round after which a walk that has settled is trusted.
+/// The round after which [`haunts`] trusts a walk that has settled.
 const LONG_ROUND: usize = 1 << 15;
 
 /// Where a walk spent the last half of its run. These are guesses: a walk can linger in a lesser well.
@@ -20,6 +20,11 @@ pub struct Haunts {
 
 /// Walks from `start` until the walk keeps to ground that it has covered, or for a few jumps a state.
 pub fn haunts(generator: &Generator, start: usize) -> Haunts {
+    haunts_after(generator, start, LONG_ROUND)
+}
+
+/// [`haunts`], trusting no round shorter than `least_round`. A longer one follows a fainter drift.
+pub fn haunts_after(generator: &Generator, start: usize, least_round: usize) -> Haunts {
     let states = generator.states();
     let exit_rates = generator.exit_rates();
     let mut visits = vec![0_u32; states];
@@ -31,12 +36,12 @@ pub fn haunts(generator: &Generator, start: usize) -> Haunts {
         let mut revisits = 0;
         let mut seen = Vec::new();
         let earlier = |visits: &[u32], state: usize| visits[state] & 1;
-        for _ in 0..round {
+        for jumps in 0..round {
             if exit_rates[state] == 0.0 {
                 return Haunts { busiest: state, heaviest: state, extent: 1 };
             }
             state = jump(generator, state, uniform(&mut random));
-            revisits += earlier(&visits, state) as usize;
+            revisits += usize::from(2 * jumps >= round && earlier(&visits, state) == 1);
             if visits[state] < 2 {
                 seen.push(state);
             }
@@ -52,7 +57,7 @@ pub fn haunts(generator: &Generator, start: usize) -> Haunts {
                 found.heaviest = state;
             }
         }
-        if round >= 8 * states || (round >= LONG_ROUND && revisits >= round / 32) {
+        if round >= 8 * states || (round >= least_round && revisits > round / 256) {
             return Haunts { extent: seen.len(), ..found };
         }
         seen.iter().for_each(|&state| visits[state] = 1);

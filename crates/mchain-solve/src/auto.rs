@@ -14,7 +14,7 @@ const BEFORE_MULTILEVEL: f64 = 10.0;
 const BEFORE_SLOW_ITERATION: f64 = 300.0;
 
 pub(crate) fn solve(chain: &Chain, hints: &Hints, context: &Context) -> Result<Answer> {
-    let costs = Costs::of(chain, context);
+    let costs = Costs::of(chain);
     crate::trace!("costs {:.2} {:.2}", costs.elimination, costs.iteration);
     let mut eliminator = Eliminator { chain, hints, context, costs: &costs, planned: None, refusal: None };
     if let Some(answer) = eliminator.within(costs.worth_paying)? {
@@ -27,7 +27,8 @@ pub(crate) fn solve(chain: &Chain, hints: &Hints, context: &Context) -> Result<A
         (Method::Multilevel, |iteration| iteration.multilevel(Patience::SLOW), BEFORE_SLOW_ITERATION * costs.iteration),
         (Method::Krylov, |iteration| iteration.krylov(), f64::INFINITY),
     ];
-    for (method, stage, affordable) in stages {
+    let skipped = usize::from(costs.mixes_slowly(chain, &iteration));
+    for (method, stage, affordable) in stages.into_iter().skip(skipped) {
         match stage(&mut iteration) {
             Ok(None) | Err(Error::TooLarge(_)) => {}
             reached => return iteration.conclude(method, reached),
@@ -64,7 +65,9 @@ impl Eliminator<'_> {
         let outcome =
             Elimination::plan(self.chain, self.hints.ordering.clone(), self.context).and_then(|elimination| {
                 let cost = *self.planned.insert(self.costs.of_plan(&elimination));
-                (cost <= affordable).then(|| irreducible::eliminate(self.chain, &elimination, self.context)).transpose()
+                (cost <= self.costs.allowance(affordable))
+                    .then(|| irreducible::eliminate(self.chain, &elimination, self.context))
+                    .transpose()
             });
         match outcome {
             Err(error @ (Error::TooLarge(_) | Error::NotConverged(_))) if !self.context.watch.is_out_of_time() => {

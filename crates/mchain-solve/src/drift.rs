@@ -1,8 +1,8 @@
 //! Hitting times for a chain that drifts towards its pin from far away.
 //!
 //! Solving for the times there takes as many iterations as the way back is long. But the proof needs only
-//! some v with −Qv > 0, and far from the pin the distance from it is nearly one: a few sweeps average out
-//! what the phases do to it. Near the pin the same sweeps solve for the times. A sum of the two serves both.
+//! some v with −Qv > 0, and far from the pin a multiple of the distance from it is nearly one. So the sweeps
+//! start from that: a few average out what the phases do to it, and solve for the times near the pin.
 
 use mchain_core::{Generator, memory};
 
@@ -11,90 +11,69 @@ use crate::distance::distances;
 use crate::krylov::{System, copy};
 use crate::vector::{self, pass};
 
-/// The descent to reach everywhere, as a share of the 1 that the times themselves have.
-const LEAST_DESCENT: f64 = 0.25;
+/// The time that a jump of distance stands for, in mean stays of the slowest state. It has to be generous.
+const STAYS_PER_JUMP: f64 = 20.0;
 /// A chain is worth trying if some state is this many jumps from the pin.
 const FAR: u32 = 40;
-/// The sweeps after which the two parts are tried together.
-const TRIALS: [usize; 5] = [2, 4, 8, 14, 24];
+/// The sweeps after which the vector is put to the proof.
+const TRIALS: [usize; 7] = [6, 8, 11, 15, 20, 28, 40];
 
-/// The search, which goes on a sweep at a time so that it can run beside the iteration itself.
+/// The search, which goes on two sweeps at a time so that it keeps pace with the iteration beside it.
 pub(crate) struct Drift {
-    distance: Vec<f64>,
-    /// The smoothing of the distance, and the solve for the times.
-    parts: [Richardson; 2],
+    start: Vec<f64>,
+    steps: Vec<f64>,
+    residual: Vec<f64>,
     product: Vec<f64>,
     sweeps: usize,
 }
 
-struct Richardson {
-    steps: Vec<f64>,
-    residual: Vec<f64>,
-}
-
 impl Drift {
+    /// Each state's distance from `pin`, if some state is far from it.
+    pub(crate) fn jumps_from(generator: &Generator, pin: usize) -> Option<Vec<u32>> {
+        Some(distances(generator.states(), pin, |state| [generator.row(state).0]))
+            .filter(|jumps| jumps.iter().any(|&jumps| jumps >= FAR))
+    }
+
     /// `system` is the hitting side, pinned at `pin` and preconditioned by a regular splitting.
-    pub(crate) fn new(generator: &Generator, system: &mut dyn System, pin: usize) -> Option<Self> {
+    pub(crate) fn new(generator: &Generator, system: &mut dyn System, pin: usize, jumps: &[u32]) -> Self {
         let states = generator.states();
-        let jumps = distances(states, pin, |state| [generator.row(state).0]);
-        jumps.iter().any(|&jumps| jumps >= FAR).then_some(())?;
-        let mut distance = memory::reserved(states);
-        distance.extend(jumps.iter().map(|&jumps| f64::from(jumps)));
-        let mut climb = descents(generator, pin, &distance).0;
-        vector::scale(&mut climb, -1.0);
-        let parts = [climb, memory::filled(1.0, states)].map(|mut residual| {
-            residual[pin] = 0.0;
-            system.prepare(&mut residual);
-            Richardson { steps: copy(&residual), residual }
-        });
-        Some(Self { distance, parts, product: memory::zeros(states), sweeps: 1 })
+        let time_per_jump = STAYS_PER_JUMP / generator.exit_rates().iter().copied().fold(f64::INFINITY, f64::min);
+        let mut start = memory::reserved(states);
+        start.extend(jumps.iter().map(|&jumps| f64::from(jumps) * time_per_jump));
+        let mut residual = descents(generator, pin, &start).0;
+        residual.iter_mut().for_each(|descent| *descent = 1.0 - *descent);
+        residual[pin] = 0.0;
+        system.prepare(&mut residual);
+        Self { start, steps: copy(&residual), residual, product: memory::zeros(states), sweeps: 1 }
     }
 
     pub(crate) fn is_exhausted(&self) -> bool {
         self.sweeps >= TRIALS[TRIALS.len() - 1]
     }
 
-    /// Sweeps once more, and returns the times if they can now be proved.
+    /// Sweeps on, and returns the times if they can now be proved.
     pub(crate) fn advance(
         &mut self,
         generator: &Generator,
         system: &mut dyn System,
         pin: usize,
     ) -> Option<HittingTimes> {
-        for Richardson { steps, residual } in &mut self.parts {
-            system.apply(residual, &mut self.product);
-            pass([steps, residual], [&self.product], |_, [steps, residual], [product]| {
+        for _ in 0..2 {
+            system.apply(&mut self.residual, &mut self.product);
+            pass([&mut self.steps, &mut self.residual], [&self.product], |_, [steps, residual], [product]| {
                 *residual -= product;
                 *steps += *residual;
                 []
             });
+            self.sweeps += 1;
+            if TRIALS.contains(&self.sweeps) {
+                let mut v = copy(&self.steps);
+                system.finish(&mut v);
+                vector::add(&mut v, 1.0, &self.start);
+                crate::trace!("drift {}", self.sweeps);
+                return HittingTimes::prove(generator, pin, v);
+            }
         }
-        self.sweeps += 1;
-        TRIALS.contains(&self.sweeps).then_some(())?;
-
-        let [mut far, mut near] = self.parts.each_ref().map(|part| {
-            let mut v = copy(&part.steps);
-            system.finish(&mut v);
-            v
-        });
-        vector::add(&mut far, 1.0, &self.distance);
-        let (far_descents, near_descents) = (descents(generator, pin, &far).0, descents(generator, pin, &near).0);
-        let wanting = far_descents
-            .iter()
-            .zip(&near_descents)
-            .enumerate()
-            .filter(|&(state, (_, &near))| near < LEAST_DESCENT && state != pin);
-        let needed = |(_, (&far, &near)): (usize, (&f64, &f64))| {
-            if far > 0.0 { (LEAST_DESCENT - near) / far } else { f64::INFINITY }
-        };
-        let weight = wanting.map(needed).fold(0.0, f64::max);
-        crate::trace!(
-            "drift {} weight {weight:.2e} neg {}",
-            self.sweeps,
-            far_descents.iter().filter(|&&d| d < -1e-9).count()
-        );
-        weight.is_finite().then_some(())?;
-        vector::add(&mut near, weight, &far);
-        HittingTimes::prove(generator, pin, near)
+        None
     }
 }

@@ -3,11 +3,11 @@
 //! Costs are in seconds of a nominal machine. Only their ratios matter, and no clock is read, so a choice
 //! repeats from run to run.
 
-use mchain_core::{Chain, Error, Generator, Result, text};
+use mchain_core::{Chain, Error, Generator, Result, Variables, text};
 
 use crate::Method;
 use crate::answer::Context;
-use crate::gth::{Axes, Elimination};
+use crate::gth::Elimination;
 use crate::iteration::Iteration;
 
 /// Chains this small are always eliminated.
@@ -17,6 +17,13 @@ const NEGLIGIBLE: f64 = 0.1;
 /// How many times the cost of iterating it is worth paying for exact tails, with measures and without.
 const WORTH_WITH_MEASURES: f64 = 4.0;
 const WORTH_WITHOUT: f64 = 1.2;
+
+/// A plan that is in hand is worth this much more: its chain is one that iterating is likely to find hard too.
+const WORTH_ONCE_PLANNED: f64 = 3.0;
+/// A chain no wider than this has a long tail or mixes slowly, so it counts as one with measures.
+const THIN: usize = 64;
+/// A chain this many cuts long mixes too slowly for ILU, unless it drifts.
+const LONG: usize = 50;
 
 /// The method that [`Method::Auto`] would start with.
 #[derive(Clone, Debug)]
@@ -31,11 +38,16 @@ impl Forecast {
         let forecast = |method, reason, bytes: f64| {
             Ok(Self { method, reason, memory: chain.generator().bytes().saturating_add(bytes as u64) })
         };
-        let iterate = |reason| {
-            let reason = format!("{reason}; if the first iterations are slow, multilevel or gth takes over");
-            forecast(Method::Krylov, reason, Iteration::bytes(chain.generator(), Method::Krylov))
+        let costs = Costs::of(chain);
+        let iterate = |reason: String| {
+            let is_slow =
+                Iteration::new(chain, None, context).is_ok_and(|iteration| costs.mixes_slowly(chain, &iteration));
+            let (method, outlook) = match is_slow {
+                true => (Method::Multilevel, "the chain is long, so it is likely to mix slowly"),
+                false => (Method::Krylov, "if the iterations are slow, multilevel or gth takes over"),
+            };
+            forecast(method, format!("{reason}; {outlook}"), Iteration::bytes(chain.generator(), method))
         };
-        let costs = Costs::of(chain, context);
         if costs.elimination > costs.worth_paying {
             let times = text::count((costs.elimination / costs.iteration).ceil() as u64);
             let width = text::count(costs.width);
@@ -50,7 +62,7 @@ impl Forecast {
         let work = format!("{:.1e} multiply-adds ({})", elimination.plan.multiply_adds, elimination.plan.ordering);
         if !context.budget.allows(elimination.bytes()) {
             iterate(format!("elimination would need {}", text::bytes(elimination.bytes())))
-        } else if costs.of_plan(&elimination) > costs.worth_paying {
+        } else if costs.of_plan(&elimination) > costs.allowance(costs.worth_paying) {
             iterate(format!("elimination would take {work}, far more than iterating"))
         } else {
             forecast(
@@ -90,32 +102,49 @@ pub(crate) struct Costs {
 }
 
 impl Costs {
-    const PER_MULTIPLY_ADD: f64 = 1.0 / 3e10;
+    const PER_MULTIPLY_ADD: f64 = 1.0 / 4e10;
 
-    pub(crate) fn of(chain: &Chain, context: &Context) -> Self {
+    pub(crate) fn of(chain: &Chain) -> Self {
         let generator = chain.generator();
         let (states, transitions) = (generator.states() as f64, generator.transitions() as f64);
-        let variables = chain
-            .variables()
-            .filter(|&variables| context.budget.allows(Axes::bytes_for(generator.states(), variables)));
+        let variables = chain.variables();
         let overhead = 4e-7 * states + if variables.is_some() { 2e-8 } else { 1.5e-7 } * transitions;
         let iteration = 1e-7 * (transitions + 2.0 * states);
-        let worth = if chain.measure_names().is_empty() { WORTH_WITHOUT } else { WORTH_WITH_MEASURES };
+        let width = middle_cut(generator)
+            .min(variables.map_or(usize::MAX, |variables| thinnest_slice(chain.states(), variables)));
+        let worth = if chain.measure_names().is_empty() && width > THIN { WORTH_WITHOUT } else { WORTH_WITH_MEASURES };
         let worth_paying =
             if generator.states() <= ALWAYS_ELIMINATED { f64::INFINITY } else { (worth * iteration).max(NEGLIGIBLE) };
         // Dissecting a sheet costs about 8·width multiply-adds a state, and the last front about width³.
         let cost =
             |width: usize| overhead + Self::PER_MULTIPLY_ADD * width as f64 * (8.0 * states + (width as f64).powi(2));
-        let mut width = middle_cut(generator);
-        if let Some(variables) = variables.filter(|_| cost(width) > worth_paying) {
-            width = width.min(Axes::of(generator, variables, false).first_separator().unwrap_or(width));
-        }
         Self { width, overhead, elimination: cost(width), iteration, worth_paying }
+    }
+
+    /// What a planned elimination may cost, where `affordable` was the limit on its guessed cost.
+    pub(crate) fn allowance(&self, affordable: f64) -> f64 {
+        affordable.max(WORTH_ONCE_PLANNED * self.worth_paying)
+    }
+
+    pub(crate) fn mixes_slowly(&self, chain: &Chain, iteration: &Iteration) -> bool {
+        chain.states() > LONG * self.width && !iteration.is_concentrated()
     }
 
     pub(crate) fn of_plan(&self, elimination: &Elimination) -> f64 {
         self.overhead + Self::PER_MULTIPLY_ADD * elimination.plan.multiply_adds
     }
+}
+
+/// The states for each value of the variable that has the most, judged from a sample.
+fn thinnest_slice(states: usize, variables: &dyn Variables) -> usize {
+    const SAMPLES: usize = 4093;
+    let mut values = vec![0; variables.variable_names().len()];
+    let mut seen = vec![std::collections::HashSet::new(); values.len()];
+    for sample in 0..SAMPLES.min(states / 64) as u64 {
+        variables.variable_values((sample.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) as usize % states, &mut values);
+        seen.iter_mut().zip(&values).for_each(|(seen, &value)| seen.extend([value]));
+    }
+    states / seen.iter().map(|seen| seen.len()).max().unwrap_or(0).max(1)
 }
 
 /// The size of a separator between the first half of the states and the second, as they are numbered.

@@ -18,7 +18,8 @@ use mchain_core::memory::Budget;
 use mchain_core::{Chain, Error, Generator, Progress, Result, text, walk};
 
 pub(crate) use number::{exponent_of, shifted};
-pub(crate) use ordering::{Axes, Ordering};
+use ordering::Axes;
+pub(crate) use ordering::Ordering;
 use plan::Plan;
 use range::Attempt;
 use range::SMALLEST_RESOLVED;
@@ -35,10 +36,12 @@ pub(crate) const DENSE_STATES: usize = 24;
 const QUICK_WIDE_WORK: f64 = 1e8;
 /// Multiply-adds a state up to which a chain is so thin that wide numbers cost little more than doubles.
 const THIN_WORK: f64 = 4000.0;
+/// The states that are tried as the last one before doubles are given up.
+const MOST_ROOTS: usize = 4;
 /// Multiply-adds past which wide numbers would take many minutes.
 const MOST_WIDE_WORK: f64 = 2e11;
 /// Work for each transition past which a dissection is so poor that minimum degree is worth its time.
-const POOR_DISSECTION: f64 = 1e4;
+const POOR_DISSECTION: f64 = 2e4;
 /// Minimum degree orders fewer states than this so quickly that nothing else is tried.
 const LANDMARK_STATES: usize = 20_000;
 
@@ -47,6 +50,11 @@ pub(crate) struct Elimination<'a> {
     generator: &'a Generator,
     pub(crate) ordering: Arc<Ordering>,
     pub(crate) plan: Plan,
+}
+
+/// A state within a double's range of the heaviest, unless the walk that finds it is caught in a lesser well.
+fn heavy_state(generator: &Generator, start: usize) -> usize {
+    walk::haunts_after(generator, start, generator.states() / 4).busiest
 }
 
 impl<'a> Elimination<'a> {
@@ -65,13 +73,11 @@ impl<'a> Elimination<'a> {
         let order = || match (known, variables) {
             (Some(known), _) => Ok(known),
             _ if states <= DENSE_STATES => Ok(Arc::new(Ordering::whole(states))),
-            (_, Some(variables)) => {
-                Ok(Arc::new(Axes::of(generator, variables, std::env::var("NODIAG").is_err()).dissect()))
-            }
+            (_, Some(variables)) => Ok(Arc::new(Axes::of(generator, variables).dissect())),
             _ if by_landmarks => Ok(Arc::new(Axes::from_landmarks(generator).dissect())),
             _ => ordering::minimum_degree(generator, budget).map(Arc::new),
         };
-        let (ordering, root) = rayon::join(order, || walk::haunts(generator, 0).busiest);
+        let (ordering, root) = rayon::join(order, || heavy_state(generator, 0));
         crate::trace!("order");
         let with = |ordering: Arc<Ordering>| Self { generator, plan: Plan::new(generator, &ordering, root), ordering };
         let first = with(ordering?);
@@ -158,8 +164,14 @@ impl<'a> Elimination<'a> {
     fn in_doubles(&self, context: &Context, retry: bool) -> Result<Option<Vec<f64>>> {
         self.require(context.budget, self.bytes())?;
         let mut attempt = range::eliminate_in_doubles(self.generator, &self.plan, &context.watch)?;
-        if let (Attempt::OutOfRange { heavier }, true) = (&attempt, retry) {
-            let plan = Plan::new(self.generator, &self.ordering, walk::haunts(self.generator, *heavier).busiest);
+        let mut roots = vec![self.plan.root()];
+        while let (&Attempt::OutOfRange { heavier }, true) = (&attempt, retry && roots.len() < MOST_ROOTS) {
+            let root = heavy_state(self.generator, heavier);
+            if roots.contains(&root) {
+                break;
+            }
+            roots.push(root);
+            let plan = Plan::new(self.generator, &self.ordering, root);
             attempt = range::eliminate_in_doubles(self.generator, &plan, &context.watch)?;
         }
         Ok(match attempt {

@@ -11,12 +11,13 @@ use crate::vector::{self, pass};
 /// How far −Qv may fall below its mean. That loosens the bound by up to 1 / (1 − this).
 const STRAY: f64 = 0.6;
 /// How far the residual of the pinned system usually has to fall.
-const PINNED_FALL: f64 = 1e-2;
+const PINNED_FALL: f64 = 2e-2;
 
 /// The hitting side, preconditioned.
 pub(crate) struct Hitting<'a> {
     system: Box<dyn System + 'a>,
-    may_drift: bool,
+    /// Each state's distance from the pin, for a chain that may drift towards it.
+    jumps: Option<&'a [u32]>,
     /// For a system that solves −Qv + c·1 = −eₚ, a guess at −c, which is the pin's probability.
     unpinned: Option<f64>,
 }
@@ -24,7 +25,6 @@ pub(crate) struct Hitting<'a> {
 pub(crate) struct Search<'a> {
     generator: &'a Generator,
     pin: usize,
-    depth: Option<usize>,
     unpinned: Option<f64>,
     /// The system, until the track takes it over.
     waiting: Option<(Box<dyn System + 'a>, Option<Drift>)>,
@@ -33,17 +33,17 @@ pub(crate) struct Search<'a> {
 
 impl<'a> Hitting<'a> {
     /// A system that solves −Qv = 1 with v held at 0 at the pin.
-    pub(crate) fn pinned(system: Box<dyn System + 'a>, may_drift: bool) -> Self {
-        Self { system, may_drift, unpinned: None }
+    pub(crate) fn pinned(system: Box<dyn System + 'a>, jumps: Option<&'a [u32]>) -> Self {
+        Self { system, jumps, unpinned: None }
     }
 
     pub(crate) fn unpinned(system: Box<dyn System + 'a>, pin_probability: f64) -> Self {
-        Self { system, may_drift: false, unpinned: Some(pin_probability) }
+        Self { system, jumps: None, unpinned: Some(pin_probability) }
     }
 
-    pub(crate) fn search(mut self, generator: &'a Generator, pin: usize, depth: Option<usize>) -> Search<'a> {
-        let drift = self.may_drift.then(|| Drift::new(generator, self.system.as_mut(), pin)).flatten();
-        Search { generator, pin, depth, unpinned: self.unpinned, waiting: Some((self.system, drift)), track: None }
+    pub(crate) fn search(mut self, generator: &'a Generator, pin: usize) -> Search<'a> {
+        let drift = self.jumps.map(|jumps| Drift::new(generator, self.system.as_mut(), pin, jumps));
+        Search { generator, pin, unpinned: self.unpinned, waiting: Some((self.system, drift)), track: None }
     }
 }
 
@@ -59,8 +59,7 @@ impl Search<'_> {
         if let Some((system, _)) = self.waiting.take() {
             let mut residual = memory::filled(if unpinned.is_some() { 0.0 } else { 1.0 }, generator.states());
             residual[pin] = if unpinned.is_some() { -1.0 } else { 0.0 };
-            self.track =
-                Some(Track::new(system, self.depth, memory::zeros(generator.states()), residual, self.expected_fall()));
+            self.track = Some(Track::new(system, Vec::new(), residual, self.expected_fall()));
         }
         let track = self.track.as_mut()?;
         track.advance(|v| fit(generator, pin, unpinned.is_some(), v));
@@ -77,7 +76,8 @@ impl Search<'_> {
     }
 
     fn expected_fall(&self) -> f64 {
-        self.unpinned.map_or(PINNED_FALL, |probability| (10.0 * probability).clamp(1e-8, 0.1))
+        self.unpinned
+            .map_or(PINNED_FALL, |probability| (0.1 * probability * self.generator.states() as f64).clamp(1e-6, 0.1))
     }
 }
 

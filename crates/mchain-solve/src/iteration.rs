@@ -5,16 +5,19 @@ use mchain_split::{Pin, Shape, Splitting, Sweeper};
 
 use crate::answer::{Accuracy, Answer, Context};
 use crate::certificate::{self, HittingTimes};
+use crate::drift::Drift;
 use crate::hitting::{Hitting, Search};
 use crate::krylov::{Fit, Ilu, Iterate, SplitSystem, System, Track, copy};
 use crate::multilevel::{Cycle, Hierarchy};
 use crate::triangles::{Side, Triangles};
-use crate::{Method, Preconditioner, vector};
+use crate::{Method, Preconditioner, nucleus, vector};
 
 /// The digits by which the residual usually has to fall, for projecting how long a solve will take.
 const BALANCE_DIGITS: f64 = 12.0;
-/// The steps that GMRES keeps under the multilevel preconditioner.
-const MULTILEVEL_DEPTH: usize = 0;
+/// The jumps that the walk to the pin takes at least.
+const PIN_WALK: usize = 1 << 12;
+/// The bound over the residual's 1-norm is usually about this share of the longest hitting time.
+const TYPICAL_WEIGHT: f64 = 0.25;
 /// How often the levels are rebuilt around a better guess before the method gives up.
 const REBUILDS: usize = 5;
 /// The proof may take this many iterations, however few the solve itself is allowed.
@@ -32,7 +35,7 @@ pub(crate) struct Patience {
 impl Patience {
     pub(crate) const ENDLESS: Self = Self { trial: usize::MAX, remaining: f64::INFINITY };
     /// An ILU iteration that is this slow costs more than setting up levels.
-    pub(crate) const ILU: Self = Self { trial: 16, remaining: 150.0 };
+    pub(crate) const ILU: Self = Self { trial: 40, remaining: 120.0 };
     /// Levels that converge this slowly are worth rebuilding.
     const MULTILEVEL: Self = Self { trial: 12, remaining: 100.0 };
     pub(crate) const SLOW: Self = Self { trial: 30, remaining: 1000.0 };
@@ -73,9 +76,7 @@ impl<'a> Iteration<'a> {
     }
 
     pub(crate) fn new(chain: &'a Chain, start: Option<&[f64]>, context: &'a Context<'a>) -> Result<Self> {
-        let mut x = start.map(<[f64]>::to_vec);
-        x.iter_mut().for_each(|x| vector::make_distribution(x));
-        let x = x.filter(|x| vector::total(x).is_normal());
+        let x = start.and_then(vector::distribution);
         let (goal, most_iterations) = (Some(context.tolerance), context.solver.max_iterations);
         let mut iteration = Self {
             chain,
@@ -90,10 +91,15 @@ impl<'a> Iteration<'a> {
             error: None,
         };
         iteration.require(Method::Krylov)?;
-        let haunts = walk::haunts(chain.generator(), iteration.busiest().unwrap_or(0));
-        (iteration.pin, iteration.may_drift) = (haunts.busiest, haunts.extent < chain.states() / 100);
+        let haunts = walk::haunts_after(chain.generator(), iteration.busiest().unwrap_or(0), PIN_WALK);
+        (iteration.pin, iteration.may_drift) = (haunts.busiest, haunts.extent < PIN_WALK.min(chain.states()) / 20);
         crate::trace!("pin {}", iteration.pin);
         Ok(iteration)
+    }
+
+    /// Whether a walk keeps to a few states, so that however long the chain is, little of it matters.
+    pub(crate) fn is_concentrated(&self) -> bool {
+        self.may_drift
     }
 
     fn require(&self, method: Method) -> Result<()> {
@@ -144,21 +150,30 @@ impl<'a> Iteration<'a> {
         }
     }
 
-    /// The two sides run at the same time, so each gets half of the threads.
-    fn threads_for_each_side() -> usize {
-        crate::knob("PARTS", (rayon::current_num_threads() / 2) as f64) as usize
-    }
-
     pub(crate) fn ilu(&mut self, patience: Patience) -> Reached {
         self.reconsider_pin();
         let generator = self.chain.generator();
-        let triangles = Triangles::new(generator, Self::threads_for_each_side());
-        crate::trace!("triangles");
-        let (mut balance, hitting) = Ilu::pair(generator, &triangles, self.pin);
-        self.x.get_or_insert_with(|| balance.first_guess());
+        let (pin, may_drift) = (self.pin, std::mem::take(&mut self.may_drift));
+        // Each side gets half of the threads, unless the proof by drift is going to leave the balance side alone.
+        let threads = rayon::current_num_threads() / if may_drift { 1 } else { 2 };
+        let allowed = self.most_iterations.saturating_sub(self.iterations);
+        let wants_start = self.x.is_none() && self.goal.is_some();
+        let near_pin = || {
+            let jumps = may_drift.then(|| Drift::jumps_from(generator, pin)).flatten();
+            (
+                jumps.as_ref().filter(|_| wants_start).and_then(|jumps| nucleus::solve(generator, pin, jumps, allowed)),
+                jumps,
+            )
+        };
+        let factors = || rayon::join(|| Triangles::new(generator, threads), || Ilu::factor(generator, pin));
+        let ((start, jumps), (triangles, pivots)) = rayon::join(near_pin, factors);
         crate::trace!("ilu");
-        let may_drift = std::mem::take(&mut self.may_drift);
-        self.run(Some(Box::new(balance)), Some(Hitting::pinned(Box::new(hitting), may_drift)), None, patience)
+        let (mut balance, hitting) = Ilu::pair(generator, &triangles, pin, pivots);
+        if wants_start {
+            let (start, iterations) = start.unwrap_or_else(|| (balance.first_guess(), 0));
+            (self.x, self.iterations) = (Some(start), self.iterations + iterations);
+        }
+        self.run(Some(Box::new(balance)), Some(Hitting::pinned(Box::new(hitting), jumps.as_deref())), patience)
     }
 
     fn split(&mut self, splitting: Splitting) -> Reached {
@@ -170,9 +185,9 @@ impl<'a> Iteration<'a> {
         let triangles = Triangles::new(generator, rayon::current_num_threads());
         // One set of block factors serves both sides, so they take turns.
         let hitting = SplitSystem::new(generator, &triangles, &mut sweeper, Side::Hitting, pin);
-        self.run(None, Some(Hitting::pinned(Box::new(hitting), false)), None, Patience::ENDLESS)?;
+        self.run(None, Some(Hitting::pinned(Box::new(hitting), None)), Patience::ENDLESS)?;
         let balance = SplitSystem::new(generator, &triangles, &mut sweeper, Side::Balance, pin);
-        self.run(Some(Box::new(balance)), None, None, Patience::ENDLESS)
+        self.run(Some(Box::new(balance)), None, Patience::ENDLESS)
     }
 
     /// The multilevel method. `patience` applies once the levels have had their chances to adapt.
@@ -181,24 +196,19 @@ impl<'a> Iteration<'a> {
         let (generator, watch) = (self.chain.generator(), &self.context.watch);
         let mut guess = memory::filled(1.0, generator.states());
         for rebuild in 0..=REBUILDS {
-            let hierarchy = Hierarchy::new(generator, guess, Self::threads_for_each_side(), watch)?;
+            let hierarchy = Hierarchy::new(generator, guess, rayon::current_num_threads(), watch)?;
+
             guess = hierarchy.guess();
+            memory::release_freed();
             if self.times.is_none() {
                 self.pin = vector::busiest(generator, &guess);
             }
             self.x.get_or_insert_with(|| copy(&guess));
             crate::trace!("hierarchy");
             let cycle = |side| Box::new(Cycle::new(&hierarchy, &guess, side));
-            let patience = if crate::knob("ONCE", 0.0) > 0.0 {
-                Patience::ENDLESS
-            } else if rebuild == REBUILDS {
-                patience
-            } else {
-                Patience::MULTILEVEL
-            };
-            let depth = Some(crate::knob("DEPTH", MULTILEVEL_DEPTH as f64) as usize).filter(|&d| d > 0);
+            let patience = if rebuild == REBUILDS { patience } else { Patience::MULTILEVEL };
             let hitting = Hitting::unpinned(cycle(Side::Hitting), guess[self.pin]);
-            let reached = self.run(Some(cycle(Side::Balance)), Some(hitting), depth, patience)?;
+            let reached = self.run(Some(cycle(Side::Balance)), Some(hitting), patience)?;
             if reached.is_some() || self.iterations >= self.most_iterations {
                 return Ok(reached);
             }
@@ -242,19 +252,13 @@ impl<'a> Iteration<'a> {
     }
 
     /// Advances the sides that are still open in lockstep, so that no decision depends on the threads' timing.
-    fn run(
-        &mut self,
-        balance: Option<Box<dyn System + '_>>,
-        hitting: Option<Hitting>,
-        depth: Option<usize>,
-        patience: Patience,
-    ) -> Reached {
+    fn run(&mut self, balance: Option<Box<dyn System + '_>>, hitting: Option<Hitting>, patience: Patience) -> Reached {
         let (generator, pin) = (self.chain.generator(), self.pin);
         let (balance, hitting) = (balance.filter(|_| self.goal.is_some()), hitting.filter(|_| self.times.is_none()));
         let start = balance.as_ref().map(|_| self.x.take());
         let (mut balance, mut hitting) = rayon::join(
-            || balance.zip(start).map(|(system, start)| balance_track(generator, system, depth, start, pin)),
-            || hitting.map(|hitting| hitting.search(generator, pin, depth)),
+            || balance.zip(start).map(|(system, start)| balance_track(generator, system, start, pin)),
+            || hitting.map(|hitting| hitting.search(generator, pin)),
         );
         crate::trace!("tracks");
         let outcome = self.advance(&mut balance, &mut hitting, patience);
@@ -272,11 +276,18 @@ impl<'a> Iteration<'a> {
         let (generator, goal) = (self.chain.generator(), self.goal.unwrap_or(1.0));
         let (allowed, proof_allowed) =
             (self.most_iterations.saturating_sub(self.iterations), self.most_iterations.max(LEAST_PROOF_ITERATIONS));
+        // A residual this small is rounding, so iterating on before the proof is in would be wasted.
+        let floor = balance
+            .as_ref()
+            .map_or(0.0, |track| f64::EPSILON * 8.0 * vector::dot(track.base(), generator.exit_rates()));
         while let Some(search) = hitting {
-            let ahead = balance.as_mut().filter(|track| !track.is_spent() && track.iterations < allowed);
+            let ahead = balance
+                .as_mut()
+                .filter(|track| !track.is_spent() && track.iterations < allowed && track.residual() > floor);
             self.times = rayon::join(|| ahead.map(Track::iterate), || search.advance()).1;
             if self.times.is_some() {
                 *hitting = None;
+                memory::release_freed();
             } else if search.is_hopeless(patience, proof_allowed) {
                 return Ok(());
             }
@@ -295,7 +306,8 @@ impl<'a> Iteration<'a> {
             let (residual, bound) = times.bound(generator, &x.high, &x.low);
             Fit { residual, excess: bound / goal }
         };
-        track.look_at(goal / times.longest());
+        let total = track.total().abs();
+        track.look_at(goal * total / (TYPICAL_WEIGHT * times.longest()));
         loop {
             let is_last = track.iterations >= allowed;
             if is_last {
@@ -357,7 +369,6 @@ pub(crate) fn shortfall(method: Method, iterations: usize, error: Option<f64>, c
 fn balance_track<'s>(
     generator: &Generator,
     system: Box<dyn System + 's>,
-    depth: Option<usize>,
     start: Option<Vec<f64>>,
     pin: usize,
 ) -> Track<'s> {
@@ -367,5 +378,5 @@ fn balance_track<'s>(
         start
     });
     let (residual, _) = certificate::balance(generator, &start, &[]);
-    Track::new(system, depth, start, residual, 0.0)
+    Track::new(system, start, residual, 0.0)
 }

@@ -27,7 +27,7 @@ pub(crate) trait System: Send {
 
 /// A Krylov method, part of the way through one system.
 trait Recurrence: Send {
-    /// Does one iteration, and returns the 2-norm of the residual. It is not finite after a breakdown.
+    /// Does one iteration, and returns the 1-norm of the residual. It is not finite after a breakdown.
     fn step(&mut self, system: &mut dyn System) -> f64;
 
     /// The sum of the steps so far.

@@ -1,8 +1,8 @@
 //! Multilevel aggregation, for chains that mix slowly or nearly decompose.
 //!
 //! States are merged along their strongest transitions into ever smaller chains. A Gauss–Seidel sweep
-//! each way smooths every level, elimination solves the last, and two Krylov steps on each coarse level keep
-//! the iteration count from growing with the chain (Notay's K-cycle).
+//! each way smooths every level, elimination solves the last, and visiting each coarse level twice (a W-cycle)
+//! keeps the iteration count from growing with the chain.
 
 mod aggregate;
 mod cycle;
@@ -17,6 +17,7 @@ use crate::{gth, vector};
 
 /// A level this small is solved exactly.
 const COARSEST_STATES: usize = 64;
+const SMOOTHING_SWEEPS: usize = 4;
 /// Weights are kept above this, so that a far tail is aggregated evenly and nothing underflows.
 const LEAST_WEIGHT: f64 = 1e-150;
 
@@ -97,31 +98,30 @@ impl Hierarchy {
     }
 }
 
-/// Damped symmetric Gauss–Seidel on the balance equations, which keeps the weights positive.
+/// Symmetric Gauss–Seidel on the balance equations, which keeps the weights positive.
 fn smooth(triangles: &Triangles, inverse_exit_rates: &[f64], weights: &mut [f64]) {
     let (mut scratch, mut inflows) = (memory::zeros(weights.len()), memory::zeros(weights.len()));
     triangles.sweep((Side::Balance, Down), &mut scratch, &mut inflows, [weights], |sum, inflow, [weight]| {
         *inflow = sum;
         weight
     });
-    let sweeps = crate::knob("SMOOTH", 2.0) as usize;
-    for direction in [Up, Down].into_iter().cycle().take(2 * sweeps) {
-        triangles.crossings(Side::Balance).for_each(|(state, source, rate)| inflows[state] += rate * weights[source]);
-        let earlier = std::mem::replace(&mut inflows, memory::zeros(weights.len()));
-        let balanced =
-            |sum: f64, earlier: f64, inverse: f64| ((sum + earlier) * inverse).clamp(LEAST_WEIGHT, 1.0 / LEAST_WEIGHT);
+    let balanced =
+        |sum: f64, earlier: f64, inverse: f64| ((sum + earlier) * inverse).clamp(LEAST_WEIGHT, 1.0 / LEAST_WEIGHT);
+    for direction in [Up, Down].into_iter().cycle().take(SMOOTHING_SWEEPS) {
+        // `weights` takes the inflow through the triangle just swept, which is the next sweep's known part.
+        triangles.add_crossings(Side::Balance, &mut inflows, 1.0, weights);
         triangles.sweep(
             (Side::Balance, direction),
             &mut scratch,
-            &mut inflows,
-            [&earlier, inverse_exit_rates],
+            weights,
+            [&inflows, inverse_exit_rates],
             |sum, inflow, [earlier, inverse]| {
                 *inflow = sum;
                 balanced(sum, earlier, inverse)
             },
         );
-        vector::pass([weights], [&inflows, &earlier, inverse_exit_rates], |_, [weight], [sum, earlier, inverse]| {
-            *weight = balanced(sum, earlier, inverse);
+        vector::pass([weights, &mut inflows], [inverse_exit_rates], |_, [weight, inflow], [inverse]| {
+            (*weight, *inflow) = (balanced(*weight, *inflow, inverse), *weight);
             []
         });
     }

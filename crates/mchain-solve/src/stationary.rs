@@ -67,9 +67,8 @@ struct Sweeps<'a> {
 
 impl<'a> Sweeps<'a> {
     fn new(chain: &'a Chain, method: Method, start: Option<&[f64]>, may_cycle: bool, context: &'a Context<'a>) -> Self {
-        let start = start.filter(|start| vector::total(start).is_normal());
-        let mut x = start.map_or_else(|| vec![1.0; chain.states()], <[f64]>::to_vec);
-        vector::make_distribution(&mut x);
+        let x =
+            start.and_then(vector::distribution).unwrap_or_else(|| vec![1.0 / chain.states() as f64; chain.states()]);
         let (steps, window_start) = (Default::default(), x.clone());
         Self { chain, method, context, x, may_cycle, damping: 1.0, iterations: 0, steps, window_start, wild_windows: 0 }
     }

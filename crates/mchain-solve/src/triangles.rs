@@ -1,9 +1,15 @@
 //! The rates split at the diagonal and packed small, and the one sweep that every preconditioner is made of.
 
+mod kernel;
+mod packing;
+
 use std::ops::Range;
 
-use mchain_core::{Generator, memory};
+use mchain_core::Generator;
 use rayon::prelude::*;
+
+use kernel::Vectors;
+use packing::Triangle;
 
 /// The most states in a part, so that a target and a rate's code share 32 bits.
 const PART_STATES: usize = 1 << 24;
@@ -38,22 +44,6 @@ struct Part {
     upper: Triangle,
 }
 
-struct Triangle {
-    lengths: Vec<u32>,
-    entries: Entries,
-}
-
-/// Targets are counted from the start of the part.
-enum Entries {
-    /// Most models have only a few distinct rates, so a byte stands for each.
-    Coded(Vec<u32>, Box<[f64; 256]>),
-    Plain(Vec<PlainEntry>),
-}
-
-#[derive(Clone, Copy)]
-#[repr(C, packed(4))]
-struct PlainEntry(u32, f64);
-
 impl Triangles {
     /// Splits the rates into at most `threads` parts, and fewer where many transitions would cross between them.
     pub(crate) fn new(generator: &Generator, threads: usize) -> Self {
@@ -87,16 +77,17 @@ impl Triangles {
         Self { parts: cut(count).collect::<Vec<_>>().into_par_iter().map(part).collect(), crossings }
     }
 
-    pub(crate) fn parts(&self) -> impl Iterator<Item = Range<usize>> {
-        self.parts.iter().map(|part| part.states.clone())
-    }
-
     /// Each transition between parts as the state that it acts on, the state that it comes from, and its rate.
     pub(crate) fn crossings(&self, side: Side) -> impl Iterator<Item = (usize, usize, f64)> {
         self.crossings.iter().map(move |&(source, target, rate)| match side {
             Side::Balance => (target as usize, source as usize, rate),
             Side::Hitting => (source as usize, target as usize, rate),
         })
+    }
+
+    /// Adds to `sums`, with `sign`, what the transitions between parts make of `values`.
+    pub(crate) fn add_crossings(&self, side: Side, sums: &mut [f64], sign: f64, values: &[f64]) {
+        self.crossings(side).for_each(|(state, neighbour, rate)| sums[state] += sign * rate * values[neighbour]);
     }
 
     /// Sets `product` to the side's matrix, with no state pinned, times `vector`.
@@ -122,7 +113,7 @@ impl Triangles {
             *product -= sum;
             entry
         });
-        self.crossings(side).for_each(|(state, neighbour, rate)| product[state] -= rate * vector[neighbour]);
+        self.add_crossings(side, product, -1.0, vector);
     }
 
     /// Visits the states in order. `visit` gets the rate-weighted sum of the values of the state's neighbours
@@ -141,26 +132,8 @@ impl Triangles {
         let run = |(part, scratch, written): (&Part, &mut [f64], &mut [f64])| {
             let triangle =
                 if (side == Side::Balance) == (direction == Direction::Up) { &part.upper } else { &part.lower };
-            let rows = Rows {
-                lengths: &triangle.lengths,
-                scratch,
-                written,
-                read: read.map(|vector| &vector[part.states.clone()]),
-            };
-            match &triangle.entries {
-                Entries::Coded(entries, rates) => {
-                    rows.sweep(
-                        side,
-                        direction,
-                        entries,
-                        |entry| ((entry >> 8) as usize, rates[entry as u8 as usize]),
-                        &visit,
-                    );
-                }
-                Entries::Plain(entries) => {
-                    rows.sweep(side, direction, entries, |entry| (entry.0 as usize, entry.1), &visit)
-                }
-            }
+            let read = read.map(|vector| &vector[part.states.clone()]);
+            triangle.sweep(side, direction, Vectors { scratch, written, read }, &visit);
         };
         if let [part] = &self.parts[..] {
             return run((part, scratch, written));
@@ -170,133 +143,5 @@ impl Triangles {
             (part, scratch.split_off_mut(states).unwrap_or_default(), written.split_off_mut(states).unwrap_or_default())
         });
         tasks.collect::<Vec<_>>().into_par_iter().for_each(run);
-    }
-}
-
-struct Rows<'a, const READ: usize> {
-    lengths: &'a [u32],
-    scratch: &'a mut [f64],
-    written: &'a mut [f64],
-    read: [&'a [f64]; READ],
-}
-
-impl<const READ: usize> Rows<'_, READ> {
-    #[inline(always)]
-    fn sweep<E: Copy>(
-        self,
-        side: Side,
-        direction: Direction,
-        entries: &[E],
-        decode: impl Fn(E) -> (usize, f64),
-        visit: &impl Fn(f64, &mut f64, [f64; READ]) -> f64,
-    ) {
-        match (side, direction) {
-            (Side::Balance, Direction::Up) => self.run::<true, true, E>(entries, decode, visit),
-            (Side::Balance, Direction::Down) => self.run::<true, false, E>(entries, decode, visit),
-            (Side::Hitting, Direction::Up) => self.run::<false, true, E>(entries, decode, visit),
-            (Side::Hitting, Direction::Down) => self.run::<false, false, E>(entries, decode, visit),
-        }
-    }
-
-    /// Both sides walk the rows of Q, one pushing values along them and one pulling, so no transpose is stored.
-    #[inline(never)]
-    fn run<const PUSH: bool, const UP: bool, E: Copy>(
-        self,
-        mut entries: &[E],
-        decode: impl Fn(E) -> (usize, f64),
-        visit: &impl Fn(f64, &mut f64, [f64; READ]) -> f64,
-    ) {
-        let count = self.lengths.len();
-        let (scratch, written, read) =
-            (&mut self.scratch[..count], &mut self.written[..count], self.read.map(|vector| &vector[..count]));
-        for step in 0..count {
-            let state = if UP { step } else { count - 1 - step };
-            let length = self.lengths[state] as usize;
-            let row;
-            if UP {
-                (row, entries) = entries.split_at(length);
-            } else {
-                (entries, row) = entries.split_at(entries.len() - length);
-            }
-            let inputs = std::array::from_fn(|which| read[which][state]);
-            if PUSH {
-                let value = visit(std::mem::take(&mut scratch[state]), &mut written[state], inputs);
-                for (target, rate) in row.iter().map(|&entry| decode(entry)) {
-                    scratch[target] += rate * value;
-                }
-            } else {
-                let sum = row
-                    .iter()
-                    .map(|&entry| decode(entry))
-                    .fold(0.0, |sum, (target, rate)| sum + rate * scratch[target]);
-                scratch[state] = visit(sum, &mut written[state], inputs);
-            }
-        }
-    }
-}
-
-impl Triangle {
-    /// The transitions that go in `direction` and stay among `states`.
-    fn new(generator: &Generator, states: &Range<usize>, direction: Direction) -> Self {
-        let mut codes = Codes::default();
-        let coded = Self::collect(generator, states, direction, |target, rate| Some(target << 8 | codes.of(rate)?));
-        if let Some((lengths, entries)) = coded {
-            return Self { lengths, entries: Entries::Coded(entries, codes.rates) };
-        }
-        let plain = Self::collect(generator, states, direction, |target, rate| Some(PlainEntry(target, rate)));
-        let (lengths, entries) = plain.unwrap_or_default();
-        Self { lengths, entries: Entries::Plain(entries) }
-    }
-
-    fn collect<E>(
-        generator: &Generator,
-        states: &Range<usize>,
-        direction: Direction,
-        mut encode: impl FnMut(u32, f64) -> Option<E>,
-    ) -> Option<(Vec<u32>, Vec<E>)> {
-        let starts = generator.csr().0;
-        // Room for all of the part's transitions is reserved, but only what is written takes memory.
-        let (mut lengths, mut entries) =
-            (memory::reserved(states.len()), memory::reserved(starts[states.end] - starts[states.start]));
-        for state in states.clone() {
-            let wanted = if direction == Direction::Up { state..states.end } else { states.start..state };
-            let before = entries.len();
-            for (target, rate) in generator.entries(state).filter(|(target, _)| wanted.contains(target)) {
-                entries.push(encode((target - states.start) as u32, rate)?);
-            }
-            lengths.push((entries.len() - before) as u32);
-        }
-        Some((lengths, entries))
-    }
-}
-
-/// Gives each of up to 256 distinct rates a byte, through a small open hash table.
-struct Codes {
-    rates: Box<[f64; 256]>,
-    slots: [u16; 4096],
-    count: u16,
-}
-
-impl Default for Codes {
-    fn default() -> Self {
-        Self { rates: Box::new([0.0; 256]), slots: [u16::MAX; 4096], count: 0 }
-    }
-}
-
-impl Codes {
-    #[inline]
-    fn of(&mut self, rate: f64) -> Option<u32> {
-        let mut slot = (rate.to_bits().wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 52) as usize;
-        loop {
-            match self.rates.get(usize::from(self.slots[slot])) {
-                Some(&known) if known == rate => return Some(self.slots[slot].into()),
-                Some(_) => slot = (slot + 1) % self.slots.len(),
-                None => {
-                    *self.rates.get_mut(usize::from(self.count))? = rate;
-                    self.slots[slot] = self.count;
-                    self.count += 1;
-                }
-            }
-        }
     }
 }

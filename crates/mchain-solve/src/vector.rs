@@ -100,6 +100,13 @@ pub(crate) fn make_distribution(vector: &mut [f64]) {
     vector.iter_mut().for_each(|entry| *entry /= total);
 }
 
+/// `vector` made a distribution, if it can be.
+pub(crate) fn distribution(vector: &[f64]) -> Option<Vec<f64>> {
+    let mut distribution = vector.to_vec();
+    make_distribution(&mut distribution);
+    total(&distribution).is_normal().then_some(distribution)
+}
+
 /// The state of greatest flow under `x`.
 pub(crate) fn busiest(generator: &mchain_core::Generator, x: &[f64]) -> usize {
     let flows = x.iter().zip(generator.exit_rates()).map(|(x, rate)| x * rate);

@@ -1,6 +1,11 @@
 //! One binary, since each would link the whole solver again.
 
+mod chains;
+mod control;
+mod elimination;
 mod formulas;
 mod gallery;
+mod iteration;
 mod queues;
+mod reducible;
 mod unbounded;

@@ -1,5 +1,8 @@
 //! The strong components of the transition graph.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use petgraph::Direction;
 use petgraph::visit::{GraphBase, IntoNeighbors, IntoNeighborsDirected, IntoNodeIdentifiers, VisitMap, Visitable};
 
@@ -47,35 +50,61 @@ fn first_reaches_all(generator: &Generator) -> bool {
     reached.iter().all(|&reached| reached)
 }
 
-/// Searches from each state in turn, lowest targets first, until it meets one that is known to reach state 0.
+/// Follows each state's lowest target, which needs only a small table, and searches on from where that cycles.
 fn all_reach_first(generator: &Generator) -> bool {
-    const REACHES: u32 = u32::MAX;
-    // Otherwise a state's mark is the latest search that met it.
-    let mut marks = vec![0; generator.states()];
-    marks[0] = REACHES;
-    let mut steps_allowed = 4 * (generator.states() + generator.transitions());
-    let mut path = Vec::new();
-    for start in 1..generator.states() {
-        let mut next = (marks[start] != REACHES).then_some(start);
-        while let Some(state) = next {
-            marks[state] = start as u32;
-            let targets = generator.row(state).0;
-            let Some(left) = steps_allowed.checked_sub(1 + targets.len()) else { return false };
-            steps_allowed = left;
-            path.push((state, targets.iter()));
-            if targets.iter().any(|&target| marks[target as usize] == REACHES) {
-                path.drain(..).for_each(|(state, _)| marks[state] = REACHES);
-                break;
-            }
-            next = None;
-            while next.is_none() {
-                let Some((_, untried)) = path.last_mut() else { return false };
-                next = untried.map(|&target| target as usize).find(|&target| marks[target] != start as u32);
-                path.truncate(path.len() - usize::from(next.is_none()));
+    let states = generator.states();
+    let lowest: Vec<u32> =
+        (0..states).map(|state| generator.row(state).0.first().map_or(state as u32, |&target| target)).collect();
+    let mut search =
+        Search { generator, marks: vec![0; states], steps_allowed: 2 * (states + generator.transitions()) };
+    search.marks[0] = REACHES;
+    let mut trail = Vec::new();
+    for start in 1..states {
+        let mut state = start;
+        while search.marks[state] != REACHES && search.marks[state] != ON_TRAIL {
+            search.marks[state] = ON_TRAIL;
+            trail.push(state);
+            state = lowest[state] as usize;
+        }
+        if search.marks[state] == ON_TRAIL && !search.meets_known_state(state, start as u32) {
+            return false;
+        }
+        trail.drain(..).for_each(|state| search.marks[state] = REACHES);
+    }
+    true
+}
+
+const REACHES: u32 = u32::MAX;
+const ON_TRAIL: u32 = u32::MAX - 1;
+
+struct Search<'a> {
+    generator: &'a Generator,
+    /// One of the two marks above, or the number of the latest search that met the state.
+    marks: Vec<u32>,
+    steps_allowed: usize,
+}
+
+impl Search<'_> {
+    /// Searches, lowest states first, for one that is known to reach state 0.
+    fn meets_known_state(&mut self, start: usize, number: u32) -> bool {
+        let mut open = BinaryHeap::from([Reverse(start as u32)]);
+        while let Some(Reverse(state)) = open.pop() {
+            let targets = self.generator.row(state as usize).0;
+            let Some(left) = self.steps_allowed.checked_sub(1 + targets.len()) else { return false };
+            self.steps_allowed = left;
+            for &target in targets {
+                match self.marks[target as usize] {
+                    REACHES => return true,
+                    mark if mark == number => {}
+                    _ => {
+                        self.marks[target as usize] = number;
+                        open.push(Reverse(target));
+                    }
+                }
             }
         }
+        false
     }
-    marks.iter().all(|&mark| mark == REACHES)
 }
 
 /// The generator's pattern and its transpose, as petgraph sees a graph.

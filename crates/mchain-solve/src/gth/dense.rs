@@ -9,9 +9,9 @@ use faer::{MatMut, MatRef};
 use super::number::{Number, row_of_mut};
 
 /// Multiply-adds above which a product is shared between threads.
-const SHARED_PRODUCT: usize = 1 << 22;
+const SHARED_PRODUCT: usize = 1 << 20;
 /// The least height or width that a shared product is cut to.
-const LEAST_SHARE: usize = 256;
+const LEAST_SHARE: usize = 96;
 
 /// Reduces `rows`, whose leading square holds the rates among the block's states and whose other columns
 /// hold the rates out of it. The square is left as [`inflow_to_weights`] needs it.
@@ -45,26 +45,34 @@ pub(super) fn inflow_to_weights<T: Number>(block: MatRef<'_, T>, mut flows: MatM
     inflow_to_weights(first, first_flows);
 }
 
-/// [`Number::multiply_add`] on all threads. The cuts depend on the sizes alone, so the result repeats bit for bit.
+/// [`Number::multiply_add`], cut into pieces for the threads if it is large.
 #[inline]
 pub(super) fn multiply_add<T: Number>(sum: MatMut<'_, T>, left: MatRef<'_, T>, right: MatRef<'_, T>) {
-    let (height, width) = (sum.nrows(), sum.ncols());
-    if height * width * left.ncols() >= SHARED_PRODUCT && height.max(width) >= 2 * LEAST_SHARE {
-        shared_multiply_add(sum, left, right);
-    } else if height > 0 && width > 0 {
-        T::multiply_add(sum, left, right);
+    match sum.nrows() * sum.ncols() * left.ncols() {
+        0 => {}
+        ..SHARED_PRODUCT => T::multiply_add(sum, left, right),
+        _ => shared_multiply_add(sum, left, right, rayon::current_num_threads()),
     }
 }
 
-fn shared_multiply_add<T: Number>(sum: MatMut<'_, T>, left: MatRef<'_, T>, right: MatRef<'_, T>) {
-    if sum.nrows() >= sum.ncols() {
-        let half = (sum.nrows() / 2).next_multiple_of(8);
-        let ((upper, lower), (upper_left, lower_left)) = (sum.split_at_row_mut(half), left.split_at_row(half));
-        rayon::join(|| multiply_add(upper, upper_left, right), || multiply_add(lower, lower_left, right));
+fn shared_multiply_add<T: Number>(sum: MatMut<'_, T>, left: MatRef<'_, T>, right: MatRef<'_, T>, pieces: usize) {
+    let (height, width, half) = (sum.nrows(), sum.ncols(), pieces.div_ceil(2));
+    if pieces == 1 || height.max(width) < 2 * LEAST_SHARE {
+        T::multiply_add(sum, left, right);
+    } else if height >= width {
+        let cut = (height / 2).next_multiple_of(4);
+        let ((upper, lower), (upper_left, lower_left)) = (sum.split_at_row_mut(cut), left.split_at_row(cut));
+        rayon::join(
+            || shared_multiply_add(upper, upper_left, right, half),
+            || shared_multiply_add(lower, lower_left, right, half),
+        );
     } else {
-        let half = (sum.ncols() / 2).next_multiple_of(8);
-        let ((near, far), (near_right, far_right)) = (sum.split_at_col_mut(half), right.split_at_col(half));
-        rayon::join(|| multiply_add(near, left, near_right), || multiply_add(far, left, far_right));
+        let cut = (width / 2 + 24) / 48 * 48;
+        let ((near, far), (near_right, far_right)) = (sum.split_at_col_mut(cut), right.split_at_col(cut));
+        rayon::join(
+            || shared_multiply_add(near, left, near_right, half),
+            || shared_multiply_add(far, left, far_right, half),
+        );
     }
 }
 

@@ -11,11 +11,17 @@ use super::plan::{Plan, Shape};
 /// Additions above which a child's block is added on several threads.
 const SHARED_ADDITIONS: usize = 1 << 17;
 
+/// Blocks shorter than this come quickly from the allocator.
+const LEAST_SPARE: usize = 1 << 13;
+const MOST_SPARES: usize = 16;
+
 /// What one thread reuses from front to front.
 pub(super) struct Workspace<T> {
     /// For each position, its row and its column in the current front.
     places: Vec<(u32, u32)>,
     panel: Vec<T>,
+    /// Blocks that parents have used up. Fresh memory would have to be faulted in again.
+    spare: Vec<Vec<T>>,
     child_rows: Vec<u32>,
     child_columns: Vec<u32>,
 }
@@ -25,6 +31,7 @@ impl<T: Number> Workspace<T> {
         Self {
             places: memory::zeros(plan.states.len()),
             panel: Vec::new(),
+            spare: Vec::new(),
             child_rows: Vec::new(),
             child_columns: Vec::new(),
         }
@@ -43,10 +50,13 @@ impl<T: Number> Workspace<T> {
         let shape @ Shape { pivots, sources, targets } = plan.shape(front);
         let width = pivots + targets;
         self.place(plan, front);
+        let mut passed = self.zeroed_block(shape.passed());
+        if self.panel.capacity() < shape.panel() {
+            self.panel = memory::reserved(2 * shape.panel());
+        }
         self.panel.clear();
         self.panel.resize(shape.panel(), T::default());
         let (block, inflows) = kept.split_at_mut(pivots * pivots);
-        let mut passed = memory::zeros(shape.passed());
 
         plan.entries(front).for_each(|entry| {
             let (row, column) =
@@ -73,6 +83,9 @@ impl<T: Number> Workspace<T> {
             let (to_pivots, to_sources) = received.split_at(pivot_rows.len() * self.child_columns.len());
             scatter(panel.rb_mut().split_at_col_mut(pivots), 0, pivot_rows, columns, to_pivots);
             scatter((inflows.rb_mut(), onward.rb_mut()), pivots, source_rows, columns, to_sources);
+            if received.capacity() >= LEAST_SPARE {
+                self.spare.push(received);
+            }
         }
 
         if pivots > 0 {
@@ -84,6 +97,24 @@ impl<T: Number> Workspace<T> {
             }
         }
         passed
+    }
+
+    /// The smallest spare block that is large enough and not far too large, or else a new one.
+    fn zeroed_block(&mut self, length: usize) -> Vec<T> {
+        let fitting = self
+            .spare
+            .iter()
+            .map(Vec::capacity)
+            .enumerate()
+            .filter(|(_, capacity)| (length..3 * length).contains(capacity));
+        let mut block = match fitting.min_by_key(|&(_, capacity)| capacity) {
+            Some((index, _)) => self.spare.remove(index),
+            None => memory::reserved(length + length / 4),
+        };
+        self.spare.drain(..self.spare.len().saturating_sub(MOST_SPARES));
+        block.clear();
+        block.resize(length, T::default());
+        block
     }
 
     fn place(&mut self, plan: &Plan, front: usize) {

@@ -124,6 +124,10 @@ impl Plan {
         plan
     }
 
+    pub(super) fn root(&self) -> usize {
+        self.states[self.states.len() - 1] as usize
+    }
+
     pub(super) fn fronts(&self) -> usize {
         self.pivot_starts.len() - 1
     }

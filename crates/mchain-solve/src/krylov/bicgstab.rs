@@ -7,6 +7,8 @@ use mchain_core::memory;
 use super::{Recurrence, System};
 use crate::vector::pass;
 
+const LEAST_COSINE: f64 = 0.3;
+
 pub(super) struct BiCgStab {
     steps: Vec<f64>,
     residual: Vec<f64>,
@@ -22,7 +24,7 @@ pub(super) struct BiCgStab {
 #[inline(always)]
 fn shadow(index: u32, seed: u32) -> f64 {
     let mixed = index.wrapping_add(seed).wrapping_mul(0x9E37_79B1);
-    f64::from((mixed ^ mixed >> 15).wrapping_mul(0x85EB_CA6B) as i32 >> 1) + crate::OFFSET
+    f64::from((mixed ^ mixed >> 15).wrapping_mul(0x85EB_CA6B) as i32 >> 1)
 }
 
 impl BiCgStab {
@@ -62,8 +64,7 @@ impl Recurrence for BiCgStab {
             [residual * product, product * product, product * shadow(index, seed)]
         });
         // A step near zero would spoil the next coefficients (Sleijpen and van der Vorst, 1995).
-        let cosine = cross.abs() / (square.sqrt() * halfway.sqrt());
-        let omega = cross / square * (crate::knob("KAPPA", 0.3) / cosine).max(1.0);
+        let omega = (cross.abs() / square).max(LEAST_COSINE * (halfway / square).sqrt()).copysign(cross);
         if !omega.is_finite() {
             return f64::NAN;
         }
@@ -73,7 +74,7 @@ impl Recurrence for BiCgStab {
             *steps += omega * step;
             *residual -= omega * product;
             *search = *residual + beta * (*search - omega * search_product);
-            [*residual * *residual, *residual * shadow(index, seed)]
+            [residual.abs(), *residual * shadow(index, seed)]
         };
         let written = [&mut steps[..], residual, search];
         let [norm, next_rho] = match system.last_step() {
@@ -87,7 +88,7 @@ impl Recurrence for BiCgStab {
             }),
         };
         *rho = next_rho;
-        norm.sqrt()
+        norm
     }
 
     fn steps(&self) -> Vec<f64> {

@@ -1,6 +1,6 @@
 //! Restarted GMRES in its conjugate-residual form, which allows a preconditioner that varies.
 //!
-//! It cannot break down, and its residual never grows. Eisenstat, Elman and Schultz, SIAM Journal on
+//! It cannot break down, and its residual never grows in the 2-norm. Eisenstat, Elman and Schultz, SIAM Journal on
 //! Numerical Analysis 20 (1983).
 
 use mchain_core::memory;
@@ -61,10 +61,10 @@ impl Recurrence for Gmres {
             pass([&mut self.steps, &mut self.residual], [&step, &product], |_, [steps, residual], [step, product]| {
                 *steps += length * step;
                 *residual -= length * product;
-                [*residual * *residual]
+                [residual.abs()]
             });
         self.kept.push(Kept { step, product, square });
-        norm.sqrt()
+        norm
     }
 
     fn steps(&self) -> Vec<f64> {

@@ -3,14 +3,20 @@
 //! With A = Δ − L − U the preconditioner is (D − L) D⁻¹ (D − U), where D makes its diagonal that of A.
 //! Eisenstat, SIAM Journal on Scientific and Statistical Computing 2 (1981).
 
-use std::ops::Range;
-
 use mchain_core::{Generator, memory};
-use rayon::prelude::*;
 
 use super::System;
 use crate::triangles::Direction::{Down, Up};
 use crate::triangles::{Side, Triangles};
+
+/// The vectors have a 1-norm of 1 at first, so a flow below this is far under their rounding. Dropping it keeps
+/// a far tail out of the slow arithmetic of subnormal numbers.
+const NEGLIGIBLE: f64 = 1e-60;
+
+#[inline(always)]
+fn value_of(flow: f64, inverse_pivot: f64) -> f64 {
+    if flow.abs() < NEGLIGIBLE { 0.0 } else { flow * inverse_pivot }
+}
 
 /// One side of the generator, preconditioned by the incomplete factors.
 pub(crate) struct Ilu<'a> {
@@ -24,14 +30,14 @@ pub(crate) struct Ilu<'a> {
 }
 
 impl<'a> Ilu<'a> {
-    /// The balance side and the hitting side, which share their pivots.
-    pub(crate) fn pair(generator: &'a Generator, triangles: &'a Triangles, pin: usize) -> (Self, Self) {
+    /// The balance side and the hitting side, which share the pivots of [`Ilu::factor`].
+    pub(crate) fn pair(
+        generator: &'a Generator,
+        triangles: &'a Triangles,
+        pin: usize,
+        inverse_pivots: Vec<f64>,
+    ) -> (Self, Self) {
         let exit_rates = generator.exit_rates();
-        let mut inverse_pivots = memory::zeros(generator.states());
-        let mut unclaimed = inverse_pivots.as_mut_slice();
-        let parts: Vec<_> =
-            triangles.parts().map(|part| (unclaimed.split_off_mut(..part.len()).unwrap_or_default(), part)).collect();
-        parts.into_par_iter().for_each(|(inverses, part)| factor(generator, part, pin, inverses));
         let system = |side, inverse_pivots| Self {
             triangles,
             exit_rates,
@@ -49,9 +55,11 @@ impl<'a> Ilu<'a> {
     /// A start for the balance side. An iteration keeps 1ᵀMx, so a start where that is 0 would end at x = 0.
     pub(crate) fn first_guess(&mut self) -> Vec<f64> {
         let mut guess = memory::zeros(self.exit_rates.len());
-        guess[self.pin] = self.exit_rates[self.pin];
+        guess[self.pin] = 1.0;
         self.prepare(&mut guess);
         self.finish(&mut guess);
+        let total = crate::vector::total(&guess);
+        crate::vector::scale(&mut guess, 1.0 / total);
         guess
     }
 
@@ -60,22 +68,27 @@ impl<'a> Ilu<'a> {
             vector[self.pin] = 0.0;
         }
     }
-}
 
-/// The pivots' inverses for the matrix without the pin, which is nonsingular. The pin's own stays 0.
-fn factor(generator: &Generator, part: Range<usize>, pin: usize, inverses: &mut [f64]) {
-    for state in part.clone().filter(|&state| state != pin) {
-        let exit_rate = generator.exit_rates()[state];
-        let mut returning = 0.0;
-        for (earlier, rate) in generator.entries(state).take_while(|&(target, _)| target < state) {
-            let (targets, rates) = generator.row(earlier);
-            if let (Some(offset), Ok(back)) = (earlier.checked_sub(part.start), targets.binary_search(&(state as u32)))
-            {
-                returning += rate * (rates[back] * inverses[offset]);
+    /// The pivots' inverses for the matrix without the pin, which is nonsingular. The pin's own is 0.
+    pub(crate) fn factor(generator: &Generator, pin: usize) -> Vec<f64> {
+        let mut inverses = memory::reserved(generator.states());
+        // Each row's last target, in a table small enough to spare most look-ups in earlier rows.
+        let mut reaches = memory::reserved(generator.states());
+        for (state, &exit_rate) in generator.exit_rates().iter().enumerate() {
+            let mut returning = 0.0;
+            for (earlier, rate) in generator.entries(state).take_while(|&(target, _)| target < state) {
+                if reaches[earlier] >= state as u32 {
+                    let (targets, rates) = generator.row(earlier);
+                    returning += targets
+                        .binary_search(&(state as u32))
+                        .map_or(0.0, |back| rate * (rates[back] * inverses[earlier]));
+                }
             }
+            reaches.push(generator.row(state).0.last().copied().unwrap_or(0));
+            // Cancellation can eat a pivot whole; any positive one still gives a valid preconditioner.
+            inverses.push(if state == pin { 0.0 } else { 1.0 / (exit_rate - returning).max(1e-8 * exit_rate) });
         }
-        // Cancellation can eat a pivot whole; any positive one still gives a valid preconditioner.
-        inverses[state - part.start] = 1.0 / (exit_rate - returning).max(1e-8 * exit_rate);
+        inverses
     }
 }
 
@@ -103,7 +116,7 @@ impl System for Ilu<'_> {
             [vector, inverses],
             |sum, product, [entry, inverse]| {
                 *product = entry + sum;
-                *product * inverse
+                value_of(*product, inverse)
             },
         );
         for (state, neighbour, rate) in triangles.crossings(self.side) {
@@ -119,7 +132,7 @@ impl System for Ilu<'_> {
             |sum, product, [entry, inverse, exit_rate]| {
                 let flow = (entry + (exit_rate * inverse - 2.0) * *product) + sum;
                 *product += flow;
-                flow * inverse
+                value_of(flow, inverse)
             },
         );
         self.saved.drain(..).rev().for_each(|(state, entry)| vector[state] = entry);
@@ -137,7 +150,7 @@ impl System for Ilu<'_> {
             steps,
             [&self.inverse_pivots],
             |sum, entry, [inverse]| {
-                *entry = (*entry + sum) * inverse;
+                *entry = value_of(*entry + sum, inverse);
                 *entry
             },
         );

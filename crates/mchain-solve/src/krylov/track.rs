@@ -10,9 +10,11 @@ use crate::vector::{self, pass};
 
 /// Below this share of its peak, a recurrence's residual no longer describes the iterate.
 const TRUSTED_FALL: f64 = 1e-15;
+/// Below this share of its peak, rounding may already hold it up, and a fresh start is surer.
+const NEAR_FLOOR: f64 = 1e-11;
 /// The fewest iterations without progress that count as a stall.
 const PATIENCE: usize = 60;
-/// Setbacks after which BiCGStab gives way to GMRES, and after which the track gives up.
+/// Setbacks after which BiCGStab gives way to GMRES for one run, and after which the track gives up.
 const SETBACKS_TO_SWITCH: u32 = 2;
 const SETBACKS_TO_STOP: u32 = 5;
 /// The steps that GMRES keeps when it stands in for BiCGStab.
@@ -25,9 +27,9 @@ pub(crate) fn copy(vector: &[f64]) -> Vec<f64> {
 }
 
 /// A vector as the exact sum of two, so that rounding it does not put a floor under its residual.
+/// Either is empty where it is all zero.
 pub(crate) struct Iterate {
     pub(crate) high: Vec<f64>,
-    /// Empty where it is all zero.
     pub(crate) low: Vec<f64>,
 }
 
@@ -45,11 +47,10 @@ pub(crate) struct Fit {
 
 pub(crate) struct Track<'a> {
     system: Box<dyn System + 'a>,
-    /// The depth of GMRES, or `None` for BiCGStab.
-    depth: Option<usize>,
     recurrence: Option<Box<dyn Recurrence>>,
     /// Where the recurrence began, and the size of its right-hand side, which was scaled to 1.
     base: Iterate,
+    length: usize,
     scale: f64,
     base_excess: f64,
     /// The residual norms of this recurrence: the latest, the greatest, and the one at which to look again.
@@ -80,18 +81,12 @@ fn fall_for(excess: f64) -> f64 {
 
 impl<'a> Track<'a> {
     /// Starts from `start`, whose residual is `residual`, and first looks when that has fallen by `first_look`.
-    pub(crate) fn new(
-        system: Box<dyn System + 'a>,
-        depth: Option<usize>,
-        start: Vec<f64>,
-        residual: Vec<f64>,
-        first_look: f64,
-    ) -> Self {
+    pub(crate) fn new(system: Box<dyn System + 'a>, start: Vec<f64>, residual: Vec<f64>, first_look: f64) -> Self {
         let mut track = Self {
             system,
-            depth,
             recurrence: None,
             base: start.into(),
+            length: residual.len(),
             scale: 0.0,
             base_excess: f64::INFINITY,
             norm: 1.0,
@@ -113,25 +108,25 @@ impl<'a> Track<'a> {
     fn begin(&mut self, mut residual: Vec<f64>) {
         self.recurrence = None;
         self.system.prepare(&mut residual);
-        // Scaling by the 1-norm first keeps the squares in range.
-        let size = pass([], [&residual], |_, [], [entry]| [entry.abs()])[0].max(f64::MIN_POSITIVE);
-        let [square] = pass([], [&residual], |_, [], [entry]| [(entry / size) * (entry / size)]);
-        self.scale = size * square.sqrt();
+        [self.scale] = pass([], [&residual], |_, [], [entry]| [entry.abs()]);
         (self.norm, self.peak, self.record) = (0.0, 1.0, (1.0, self.iterations));
         if self.scale >= f64::MIN_POSITIVE && self.scale.is_finite() {
             vector::scale(&mut residual, 1.0 / self.scale);
             self.norm = 1.0;
-            let fallback = (self.setbacks >= SETBACKS_TO_SWITCH).then_some(FALLBACK_DEPTH);
-            self.recurrence = Some(match fallback.or(self.depth) {
-                Some(depth) => Box::new(Gmres::new(residual, depth)),
-                None => Box::new(BiCgStab::new(residual, (self.iterations as u32).wrapping_mul(0x6C07_8965))),
+            self.recurrence = Some(if self.setbacks == SETBACKS_TO_SWITCH {
+                Box::new(Gmres::new(residual, FALLBACK_DEPTH))
+            } else {
+                Box::new(BiCgStab::new(residual, (self.iterations as u32).wrapping_mul(0x6C07_8965)))
             });
         }
     }
 
     /// Whether more iterations are of no use until the true residual has been looked at.
     pub(crate) fn is_spent(&self) -> bool {
-        let stuck = self.iterations - self.record.1 > PATIENCE.max(self.record.1);
+        // Near the floor that rounding sets, a pause is more likely that floor than a plateau.
+        let patience =
+            if self.record.0 < NEAR_FLOOR * self.peak { 1 + self.record.1 / 8 } else { PATIENCE.max(self.record.1) };
+        let stuck = self.iterations - self.record.1 > patience;
         !self.norm.is_finite() || self.norm <= TRUSTED_FALL * self.peak || stuck
     }
 
@@ -174,6 +169,21 @@ impl<'a> Track<'a> {
         }
     }
 
+    /// The 1-norm of the preconditioned residual.
+    pub(crate) fn residual(&self) -> f64 {
+        self.norm * self.scale
+    }
+
+    /// Where the current recurrence began.
+    pub(crate) fn base(&self) -> &[f64] {
+        &self.base.high
+    }
+
+    /// The sum of the current iterate.
+    pub(crate) fn total(&mut self) -> f64 {
+        vector::total(&self.base.high) + self.scale * vector::total(&self.correction())
+    }
+
     /// Makes the next [`Track::advance`] look once the residual, unscaled, is down to `norm`.
     pub(crate) fn look_at(&mut self, norm: f64) {
         self.next_look = norm / self.scale;
@@ -194,7 +204,7 @@ impl<'a> Track<'a> {
         let has_drifted = self
             .last_look
             .is_some_and(|(norm, before)| excess.is_finite() && self.norm < 0.01 * norm && excess > 0.5 * before);
-        if self.is_spent() || has_drifted {
+        if self.is_spent() || has_drifted || self.norm < NEAR_FLOOR * self.peak {
             self.restart(candidate, residual, excess, fit);
         } else {
             self.last_look = Some((self.norm, excess));
@@ -203,6 +213,7 @@ impl<'a> Track<'a> {
     }
 
     fn restart(&mut self, candidate: Iterate, mut residual: Vec<f64>, mut excess: f64, fit: impl Fn(&Iterate) -> Fit) {
+        self.base.high.resize(self.length, 0.0);
         if self.base_excess.is_infinite() {
             self.base_excess = fit(&self.base).excess;
         }
@@ -224,11 +235,20 @@ impl<'a> Track<'a> {
         self.next_look = fall_for(excess);
     }
 
+    fn correction(&mut self) -> Vec<f64> {
+        let mut steps =
+            self.recurrence.as_ref().map_or_else(|| memory::zeros(self.length), |recurrence| recurrence.steps());
+        self.system.finish(&mut steps);
+        steps
+    }
+
     fn candidate(&mut self) -> Iterate {
-        let length = self.base.high.len();
-        let mut high = self.recurrence.as_ref().map_or_else(|| memory::zeros(length), |recurrence| recurrence.steps());
-        self.system.finish(&mut high);
-        let mut low = if self.base.low.is_empty() { memory::zeros(length) } else { copy(&self.base.low) };
+        let mut high = self.correction();
+        if self.base.high.is_empty() {
+            vector::scale(&mut high, self.scale);
+            return high.into();
+        }
+        let mut low = if self.base.low.is_empty() { memory::zeros(self.length) } else { copy(&self.base.low) };
         let scale = self.scale;
         pass([&mut high, &mut low], [&self.base.high], |_, [high, low], [base]| {
             (*high, *low) = two_sum(base, *low + scale * *high);

@@ -6,6 +6,8 @@ use rayon::prelude::*;
 /// A transition is strong if it has at least this share of its row's greatest rate.
 const STRONG: f64 = 0.3;
 const NONE: u32 = u32::MAX;
+/// How many times smaller each level is than the one above.
+const SHRINKAGE: f64 = 3.5;
 const MOST_ROUNDS: usize = 4;
 const ROWS_PER_TASK: usize = 1 << 14;
 
@@ -23,8 +25,7 @@ pub(super) fn merge(generator: &Generator, pairs: Pairs, weights: &[f64]) -> Res
     let size = |generator: &Generator| (generator.transitions() + 4 * generator.states()) as f64;
     let mut merged = coarsen(generator, pairs, weights)?;
     for _ in 1..MOST_ROUNDS {
-        if crate::knob("SHRINK", 3.5) * size(&merged.generator) <= size(generator)
-            || merged.generator.states() <= super::COARSEST_STATES
+        if SHRINKAGE * size(&merged.generator) <= size(generator) || merged.generator.states() <= super::COARSEST_STATES
         {
             break;
         }

@@ -1,6 +1,7 @@
 //! One pass down and up the levels, as a preconditioner.
 
 use mchain_core::memory;
+use rayon::prelude::*;
 
 use super::{Coarsest, Hierarchy, Level};
 use crate::krylov::System;
@@ -8,8 +9,9 @@ use crate::triangles::Direction::{Down, Up};
 use crate::triangles::Side;
 use crate::vector::{self, pass};
 
-/// A coarse level is visited a second time unless the first visit shrinks its residual by this factor.
-const ENOUGH: f64 = 0.2;
+/// A correction that is constant on aggregates falls short by up to half, so it is stretched. Below 2 this
+/// keeps two visits to a level convergent.
+const STRETCH: f64 = 1.45;
 
 /// One side of the generator, preconditioned on the right by the hierarchy.
 ///
@@ -28,8 +30,9 @@ pub(crate) struct Cycle<'a> {
 struct Work {
     scratch: Vec<f64>,
     residual: Vec<f64>,
-    steps: [Vec<f64>; 2],
-    products: [Vec<f64>; 2],
+    step: Vec<f64>,
+    second_step: Vec<f64>,
+    product: Vec<f64>,
 }
 
 impl<'a> Cycle<'a> {
@@ -41,8 +44,9 @@ impl<'a> Cycle<'a> {
             Work {
                 scratch: memory::zeros(size),
                 residual: zeros(),
-                steps: [zeros(), zeros()],
-                products: [zeros(), zeros()],
+                step: zeros(),
+                second_step: zeros(),
+                product: zeros(),
             }
         };
         let work = sizes.zip(coarse_sizes).map(work).collect();
@@ -60,12 +64,9 @@ impl System for Cycle<'_> {
             product.copy_from_slice(vector);
         } else {
             let mean = if self.side == Side::Hitting { vector::dot(self.guess, vector) } else { 0.0 };
-            Descent { levels, coarsest, side: self.side }.cycle(
-                &mut self.work,
-                (vector, mean),
-                &mut self.step,
-                product,
-            );
+            let descent = Descent { levels, coarsest, side: self.side };
+            descent.cycle(&mut self.work, (vector, mean), &mut self.step, product);
+            descent.complete_product(&mut self.work, &self.step, product);
         }
     }
 
@@ -85,15 +86,12 @@ struct Descent<'a> {
 }
 
 impl Descent<'_> {
-    /// Sets `step` to an approximate solution for `residual` less `mean`, and `product` to `mean` plus the matrix times it.
+    /// Sets `step` to an approximate solution for `residual` less `mean`.
     fn cycle(self, work: &mut [Work], (residual, mean): (&[f64], f64), step: &mut [f64], product: &mut [f64]) {
         let (level, side) = (&self.levels[0], self.side);
         let (own, deeper) = work.split_first_mut().expect("each level has its work space");
         let triangles = &level.triangles;
         let inverses = &level.inverse_exit_rates;
-        let add_crossings = |sums: &mut [f64], sign: f64, step: &[f64]| {
-            triangles.crossings(side).for_each(|(state, neighbour, rate)| sums[state] += sign * rate * step[neighbour]);
-        };
         let substitute = |sum: f64, step: &mut f64, [known, inverse]: [f64; 2]| {
             *step = ((known - mean) + sum) * inverse;
             *step
@@ -105,58 +103,41 @@ impl Descent<'_> {
             *left = sum;
             step
         });
-        add_crossings(product, 1.0, step);
+        triangles.add_crossings(side, product, 1.0, step);
         level.restrict(side, product, &mut own.residual);
         Self { levels: &self.levels[1..], ..self }.solve(own, deeper);
-        level.prolong(side, &own.steps[0], step);
+        level.prolong(side, &own.step, step);
 
         triangles.sweep((side, Up), &mut own.scratch, product, [residual, step], |sum, known, [residual, step]| {
             *known = residual + sum;
             step
         });
-        add_crossings(product, 1.0, step);
+        triangles.add_crossings(side, product, 1.0, step);
         triangles.sweep((side, Down), &mut own.scratch, step, [product, inverses], substitute);
-        triangles.sweep((side, Up), &mut own.scratch, product, [step], |sum, product, [step]| {
+    }
+
+    /// Makes of what [`Self::cycle`] left in `product` the matrix times `step`, plus the mean.
+    fn complete_product(self, work: &mut [Work], step: &[f64], product: &mut [f64]) {
+        let triangles = &self.levels[0].triangles;
+        triangles.sweep((self.side, Up), &mut work[0].scratch, product, [step], |sum, product, [step]| {
             *product -= sum;
             step
         });
-        add_crossings(product, -1.0, step);
+        triangles.add_crossings(self.side, product, -1.0, step);
     }
 
-    /// Solves for `above.residual` into `above.steps[0]`, by up to two minimal-residual steps.
+    /// Solves for `above.residual` into `above.step`, by two cycles.
     fn solve(self, above: &mut Work, work: &mut [Work]) {
-        let Work { residual, steps: [first, second], products: [first_product, second_product], .. } = above;
+        let Work { residual, step, second_step, product, .. } = above;
         if self.levels.is_empty() {
-            return self.coarsest.solve(self.side, residual, first);
+            return self.coarsest.solve(self.side, residual, step);
         }
-        self.cycle(work, (residual, 0.0), first, first_product);
-        let [cross, square, before] = pass([], [residual, first_product], |_, [], [residual, product]| {
-            [residual * product, product * product, residual * residual]
-        });
-        let length = cross / square;
-        if crate::knob("WCYC", 0.0) > 0.0 {
-            vector::add(residual, -1.0, first_product);
-            self.cycle(work, (residual, 0.0), second, second_product);
-            vector::add(first, 1.0, second);
-            return vector::scale(first, crate::knob("WCYC", 0.0));
-        }
-        if !length.is_finite() {
-            return;
-        }
-        if before - length * cross <= ENOUGH * ENOUGH * before {
-            return vector::scale(first, length);
-        }
-        vector::add(residual, -length, first_product);
-        self.cycle(work, (residual, 0.0), second, second_product);
-        let [overlap, second_cross, second_square] =
-            pass([], [residual, first_product, second_product], |_, [], [residual, first, second]| {
-                [first * second, residual * second, second * second]
-            });
-        let fresh = second_square - overlap * (overlap / square);
-        let second_length = if fresh > 1e-12 * second_square { second_cross / fresh } else { 0.0 };
-        let length = length - second_length * overlap / square;
-        pass([first], [second], |_, [first], [second]| {
-            *first = length * *first + second_length * second;
+        self.cycle(work, (residual, 0.0), step, product);
+        self.complete_product(work, step, product);
+        vector::add(residual, -1.0, product);
+        self.cycle(work, (residual, 0.0), second_step, product);
+        pass([step], [second_step], |_, [step], [second]| {
+            *step = STRETCH * (*step + second);
             []
         });
     }
@@ -176,7 +157,8 @@ impl Level {
     }
 
     fn prolong(&self, side: Side, coarse: &[f64], fine: &mut [f64]) {
-        let entries = self.aggregates.iter().map(|&aggregate| coarse[aggregate as usize]).zip(fine);
+        let aggregates = self.aggregates.par_iter().with_min_len(1 << 14);
+        let entries = aggregates.map(|&aggregate| coarse[aggregate as usize]).zip(fine);
         match side {
             Side::Balance => entries.zip(&self.shares).for_each(|((change, entry), share)| *entry += share * change),
             Side::Hitting => entries.for_each(|(change, entry)| *entry += change),

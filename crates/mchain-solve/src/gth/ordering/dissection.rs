@@ -44,12 +44,12 @@ impl Axes {
         (states * (24 * variables.variable_names().len() + 96)) as f64
     }
 
-    /// The variables as axes, and with `diagonals` also the sums and differences of two or three long ones.
-    pub(crate) fn of(generator: &Generator, variables: &dyn Variables, diagonals: bool) -> Self {
+    /// The variables as axes, and the sums and differences of two or three long ones.
+    pub(crate) fn of(generator: &Generator, variables: &dyn Variables) -> Self {
         let mut coordinates = coordinates(generator.states(), variables);
         let long: Vec<_> = coordinates.iter().filter(|(_, top)| (LONG_EXTENT..1 << 30).contains(top)).collect();
         let mut extra = Vec::new();
-        if diagonals && long.len() <= 3 {
+        if long.len() <= 3 {
             for (index, (first, first_top)) in long.iter().enumerate() {
                 for (second, second_top) in &long[..index] {
                     let combined = |join: &dyn Fn(u32, u32) -> u32| {
@@ -67,12 +67,6 @@ impl Axes {
     pub(super) fn along(generator: &Generator, coordinates: Vec<(Vec<u32>, u32)>) -> Self {
         let (places, tops) = coordinates.into_par_iter().map(|(values, top)| (places(generator, &values), top)).unzip();
         Self { places, tops, states: generator.states() }
-    }
-
-    /// The size of the separator that halves all states, if any axis can.
-    pub(crate) fn first_separator(&self) -> Option<usize> {
-        let states: Vec<u32> = (0..self.states as u32).collect();
-        self.best_cut(&states, &mut self.bounds(), &mut Vec::new()).map(|cut| cut.separator)
     }
 
     pub(crate) fn dissect(&self) -> Ordering {

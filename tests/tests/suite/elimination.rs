@@ -1,0 +1,174 @@
+//! Elimination gets every entry right, relative to its own size.
+
+use mchain::{Certify, Chain, Error, Generator, Method, Solution, Solver};
+use proptest::prelude::*;
+
+use crate::chains::*;
+
+fn eliminate(chain: &Chain) -> Solution {
+    Solver::new().method(Method::Gth).solve(chain).unwrap()
+}
+
+/// The determinant of an integer matrix whose leading minors are not zero, by Bareiss's exact elimination.
+fn determinant(mut rows: Vec<Vec<i128>>) -> i128 {
+    let mut previous = 1;
+    for step in 0..rows.len() {
+        let pivot_row = rows[step].clone();
+        for row in &mut rows[step + 1..] {
+            let lead = row[step];
+            row.iter_mut()
+                .zip(&pivot_row)
+                .for_each(|(entry, above)| *entry = (*entry * pivot_row[step] - lead * above) / previous);
+        }
+        previous = pivot_row[step];
+    }
+    previous
+}
+
+/// A valley in the middle, each side `depth` states long and falling by a factor of 8 a state.
+fn two_wells(depth: usize) -> (Edges, Vec<i32>) {
+    let edges = line(2 * depth + 2, |state| {
+        if state < depth {
+            (1.0, 8.0)
+        } else if state == depth {
+            (2.0, 1.0)
+        } else {
+            (8.0, 1.0)
+        }
+    });
+    let depth = depth as i32;
+    (
+        edges,
+        (0..2 * depth + 2)
+            .map(|state| if state <= depth { -3 * state } else { 3 * (state - 2 * depth - 1) + 1 })
+            .collect(),
+    )
+}
+
+#[test]
+fn a_line_keeps_its_digits_at_either_end_however_long_the_tail() {
+    for (up, step) in [(0.25, -2), (4.0, 2)] {
+        let expected = from_powers_of_two((0..50_000).map(|state| step * state));
+        assert_entries(&eliminate(&chain(&line(50_000, |_| (up, 1.0)))), &expected, 1e-13);
+    }
+}
+
+#[test]
+fn rounding_does_not_add_up_along_a_long_flat_line() {
+    // Rates that cancel in pairs give an exact answer, which no single step's rounding respects.
+    let edges = line(200_000, |state| if state % 2 == 0 { (0.1, 0.3) } else { (0.3, 0.1) });
+    let expected = normalized((0..200_000).map(|state| if state % 2 == 0 { 0.3 } else { 0.1 }).collect());
+    assert_entries(&eliminate(&chain(&edges)), &expected, 1e-13);
+}
+
+#[test]
+fn both_wells_get_their_share_behind_any_barrier() {
+    for depth in [20, 200, 330, 360, 500, 4000] {
+        let (edges, exponents) = two_wells(depth);
+        assert_entries(&eliminate(&chain(&edges)), &from_powers_of_two(exponents.into_iter()), 1e-12);
+    }
+}
+
+#[test]
+fn a_sheet_with_two_deep_wells_is_right_too() {
+    let (wells, exponents) = two_wells(600);
+    let edges = product(&[wells, line(24, |_| (1.0, 2.0))]);
+    let expected = outer_product(&[from_powers_of_two(exponents.into_iter()), geometric(24, 0.5)]);
+    assert_entries(&eliminate(&chain(&edges)), &expected, 1e-12);
+}
+
+#[test]
+fn a_lesser_well_at_the_start_does_not_hide_the_greater() {
+    let edges =
+        product(&[line(1500, |state| if state < 30 { (1.0, 8.0) } else { (8.0, 1.0) }), line(30, |_| (1.0, 1.0))]);
+    let along = from_powers_of_two((0..1500).map(|state: i32| 3 * ((state - 30).abs() - 30)));
+    assert_entries(&eliminate(&chain(&edges)), &outer_product(&[along, geometric(30, 1.0)]), 1e-12);
+}
+
+#[test]
+fn rates_at_the_ends_of_a_doubles_range_are_no_obstacle() {
+    let ring = vec![(0, 1, 1e300), (1, 2, 1e-300), (2, 0, 1e-290)];
+    assert_entries(&eliminate(&chain(&ring)), &normalized(vec![0.0, 1.0, 1e-10]), 1e-14);
+    let one_row = vec![(0, 1, 1e300), (1, 0, 1e300), (0, 2, 1e-300), (2, 0, 1e-300)];
+    assert_entries(&eliminate(&chain(&one_row)), &[1.0 / 3.0; 3], 1e-14);
+    assert_entries(&eliminate(&chain(&vec![(0, 1, 5e-324), (1, 0, 1.5e-323)])), &[0.75, 0.25], 1e-14);
+}
+
+#[test]
+fn a_hub_joined_to_every_state_causes_no_fill() {
+    let spokes = 60_000;
+    let edges: Edges = (1..=spokes).flat_map(|spoke| [(0, spoke, 1.0), (spoke, 0, spoke as f64)]).collect();
+    let solution = Solver::new().method(Method::Gth).max_memory(100 << 20).solve(&chain(&edges)).unwrap();
+    assert_entries(&solution, &normalized((0..=spokes).map(|state| 1.0 / state.max(1) as f64).collect()), 1e-12);
+}
+
+#[test]
+fn elimination_that_would_not_fit_is_refused() {
+    let cube = chain(&product(&vec![line(30, |_| (1.0, 1.5)); 3]));
+    let refusal = Solver::new().method(Method::Gth).max_memory(20 << 20).solve(&cube).unwrap_err();
+    assert!(matches!(refusal, Error::TooLarge(_)) && refusal.to_string().contains("MB"), "{refusal}");
+}
+
+#[test]
+fn an_earlier_ordering_is_not_used_for_another_pattern() {
+    let sheet = |sizes: [usize; 2]| chain(&product(&sizes.map(|size| line(size, |_| (1.0, 2.0)))));
+    let solver = Solver::new().method(Method::Gth).warm_start(&eliminate(&sheet([10, 40])));
+    for sizes in [[10, 40], [40, 10], [20, 21]] {
+        assert_entries(
+            &solver.solve(&sheet(sizes)).unwrap(),
+            &outer_product(&sizes.map(|size| geometric(size, 0.5))),
+            1e-13,
+        );
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(48))]
+
+    /// By the Markov chain tree theorem each weight is a principal minor of −Q, here an exact integer.
+    #[test]
+    fn integer_rates_give_the_exact_rationals(rates in (2..8_usize).prop_flat_map(|n| prop::collection::vec(prop::collection::vec(1..30_i128, n), n))) {
+        let states = rates.len();
+        let entry = |row: usize, column: usize| if row == column { rates[row].iter().sum::<i128>() - rates[row][row] } else { -rates[row][column] };
+        let others = |left_out| (0..states).filter(move |&state| state != left_out);
+        let minors: Vec<i128> = (0..states).map(|state| determinant(others(state).map(|row| others(state).map(|column| entry(row, column)).collect()).collect())).collect();
+        let expected: Vec<f64> = minors.iter().map(|&minor| minor as f64 / minors.iter().sum::<i128>() as f64).collect();
+        let chain: Chain = Generator::from_rows(states, |state, row| (0..states).for_each(|target| row.push(target, rates[state][target] as f64))).unwrap().into();
+        assert_entries(&eliminate(&chain), &expected, 2e-15);
+        let proved = Solver::new().certify(Certify::Always).solve(&chain).unwrap();
+        prop_assert!(proved.is_proved() && distance(proved.pi(), &expected) <= proved.error() + f64::EPSILON);
+    }
+
+    #[test]
+    fn sparse_equals_dense_around_the_block_edges(
+        edges in (prop::sample::select(vec![4, 8, 16, 24, 32, 48, 96, 192, 256]), 0..3_usize, prop::sample::select(vec![0, 1, 3, 30]))
+            .prop_flat_map(|(edge, offset, chords)| random_chain(Just(edge + offset - 1), chords, 12.0))
+    ) {
+        assert_entries(&eliminate(&chain(&edges)), &dense_gth(&edges), 1e-13);
+    }
+
+    #[test]
+    fn relabelling_the_states_relabels_the_answer(
+        (edges, labels) in (2..150_usize).prop_flat_map(|n| (random_chain(Just(n), 2, 30.0), Just((0..n).collect::<Vec<_>>()).prop_shuffle()))
+    ) {
+        let relabelled = eliminate(&chain(&edges.iter().map(|&(source, target, rate)| (labels[source], labels[target], rate)).collect()));
+        assert_entries(&eliminate(&chain(&edges)), &labels.iter().map(|&label| relabelled.pi()[label]).collect::<Vec<_>>(), 1e-13);
+    }
+
+    #[test]
+    fn the_unit_of_time_does_not_matter(edges in random_chain(2..80_usize, 2, 20.0), exponent in -280..280) {
+        let scaled = edges.iter().map(|&(source, target, rate)| (source, target, rate * 10_f64.powi(exponent))).collect();
+        assert_entries(&eliminate(&chain(&scaled)), &dense_gth(&edges), 1e-13);
+    }
+
+    #[test]
+    fn each_states_inflow_equals_its_outflow(edges in random_chain(2..400_usize, 1, 40.0)) {
+        let solution = eliminate(&chain(&edges));
+        let mut flows = vec![(0.0, 0.0); solution.pi().len()];
+        for &(source, target, rate) in edges.iter().filter(|edge| edge.0 != edge.1) {
+            flows[target].0 += solution.pi()[source] * rate;
+            flows[source].1 += solution.pi()[source] * rate;
+        }
+        prop_assert!(flows.iter().all(|(inflow, outflow)| (inflow - outflow).abs() <= 1e-13 * inflow + 1e-290));
+    }
+}

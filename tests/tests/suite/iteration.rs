@@ -1,0 +1,198 @@
+//! An iterative answer is within its bound, or there is no answer.
+
+use mchain::{Certify, Chain, Error, Method, Pin, Preconditioner, Solver, Splitting};
+use proptest::prelude::*;
+
+use crate::chains::*;
+
+const ITERATIVE: [Method; 6] = [
+    Method::Krylov,
+    Method::Multilevel,
+    Method::Power,
+    Method::Splitting(Splitting::Jacobi),
+    Method::Splitting(Splitting::GaussSeidel),
+    Method::Splitting(Splitting::Stair2),
+];
+
+/// The error that the reference itself may have.
+const REFERENCE_ERROR: f64 = 5e-15;
+
+#[track_caller]
+fn assert_proved(solver: &Solver, chain: &Chain, expected: &[f64]) -> usize {
+    let solution = solver.solve(chain).unwrap();
+    let error = distance(solution.pi(), expected);
+    assert!(solution.is_proved() && error <= solution.error() + REFERENCE_ERROR, "{error:e} against {solution:?}");
+    assert!(solution.pi().iter().all(|&probability| probability >= 0.0));
+    solution.iterations()
+}
+
+/// Runs every method, and returns those that gave an answer. None may give a wrong one.
+fn honest_methods(edges: &Edges, tolerance: f64) -> Vec<Method> {
+    let (chain, expected) = (chain(edges), dense_gth(edges));
+    let answers =
+        |&method: &Method| match Solver::new().method(method).tolerance(tolerance).max_iterations(2000).solve(&chain) {
+            Ok(solution) => {
+                let error = distance(solution.pi(), &expected);
+                assert!(solution.is_proved() && solution.error() <= tolerance && solution.method() == method);
+                assert!(error <= solution.error() + REFERENCE_ERROR, "{error:e} against {solution:?}");
+                true
+            }
+            Err(error) => {
+                assert!(matches!(error, Error::NotConverged(_)), "{error}");
+                false
+            }
+        };
+    ITERATIVE.into_iter().filter(answers).collect()
+}
+
+fn queues(size: usize, loads: &[f64]) -> (Chain, Vec<f64>) {
+    let lines: Vec<_> = loads.iter().map(|&load| line(size, |_| (load, 1.0))).collect();
+    (chain(&product(&lines)), outer_product(&loads.iter().map(|&load| geometric(size, load)).collect::<Vec<_>>()))
+}
+
+fn tolerances() -> impl Strategy<Value = f64> {
+    prop::sample::select(vec![1e-2, 1e-5, 1e-9, 1e-12])
+}
+
+proptest! {
+    #![proptest_config(seeded(24))]
+
+    #[test]
+    fn every_method_solves_a_mild_chain(edges in random_chain(2..120_usize, 3, 0.5), tolerance in tolerances()) {
+        let answered = honest_methods(&edges, tolerance);
+        prop_assert!([Method::Krylov, Method::Multilevel, Method::Power].iter().all(|method| answered.contains(method)), "{answered:?}");
+    }
+
+    #[test]
+    fn the_bound_holds_on_stiff_chains(edges in random_chain(2..120_usize, 2, 9.0), tolerance in tolerances()) {
+        honest_methods(&edges, tolerance);
+    }
+
+    #[test]
+    fn the_bound_holds_on_periodic_chains(ring in random_chain(2..90_usize, 0, 1.0), tolerance in tolerances()) {
+        prop_assert!(honest_methods(&ring, tolerance).contains(&Method::Krylov));
+    }
+
+    #[test]
+    fn the_bound_holds_on_weakly_coupled_chains(
+        first in random_chain(2..70_usize, 2, 1.0), second in random_chain(2..70_usize, 2, 1.0), weakness in 3..20, tolerance in tolerances()
+    ) {
+        let (offset, coupling) = (chain(&first).states(), 10_f64.powi(-weakness));
+        let moved = second.iter().map(|&(source, target, rate)| (source + offset, target + offset, rate));
+        let edges = first.iter().copied().chain(moved).chain([(1, offset, coupling), (offset + 1, 0, 3.0 * coupling)]).collect();
+        let answered = honest_methods(&edges, tolerance);
+        prop_assert!(weakness > 8 || tolerance < 1e-9 || answered.contains(&Method::Multilevel));
+    }
+
+    #[test]
+    fn the_bound_holds_on_two_wells(left in 2..60_usize, right in 2..60_usize, slope in 1.1..6.0, tolerance in tolerances()) {
+        honest_methods(&line(left + right, |state| if state < left { (1.0, slope) } else { (slope, 1.0) }), tolerance);
+    }
+
+    #[test]
+    fn verify_is_never_below_the_true_error_and_not_far_above(edges in random_chain(2..60_usize, 2, 14.0), blend in 0.0..1.0_f64, scale in -200..200) {
+        let expected = dense_gth(&edges);
+        let blend = blend.powi(12);
+        let vector: Vec<f64> = expected.iter().map(|entry| (1.0 - blend) * entry + blend / expected.len() as f64).collect();
+        let error = distance(&vector, &expected);
+        let bound = Solver::new().verify(&chain(&edges), &vector.iter().map(|entry| entry * 10_f64.powi(scale)).collect::<Vec<_>>()).unwrap();
+        prop_assert!(error <= bound + REFERENCE_ERROR && bound <= 1.01 * error + 1e-13, "{error:e} against {bound:e}");
+    }
+}
+
+#[test]
+fn a_tiny_residual_fools_no_method_even_without_a_certificate() {
+    let edges = vec![(0, 1, 1.0), (1, 0, 1.0), (2, 3, 1.0), (3, 2, 1.0), (1, 2, 1e-17), (3, 0, 3e-17)];
+    for method in ITERATIVE {
+        let outcome = Solver::new().method(method).certify(Certify::Never).max_iterations(3000).solve(&chain(&edges));
+        assert!(outcome.is_err() || distance(outcome.unwrap().pi(), &[0.375, 0.375, 0.125, 0.125]) < 1e-9, "{method}");
+    }
+}
+
+#[test]
+fn every_preconditioner_gives_the_product_form() {
+    let (chain, expected) = queues(12, &[0.9, 0.5, 1.3]);
+    let blocked = Solver::new().method(Method::Krylov).blocks(mchain::Blocks::Size(144));
+    for preconditioner in Splitting::ALL.map(Preconditioner::Splitting).into_iter().chain([Preconditioner::Ilu]) {
+        assert!(
+            assert_proved(&blocked.clone().preconditioner(preconditioner), &chain, &expected) < 100,
+            "{preconditioner}"
+        );
+    }
+}
+
+#[test]
+fn multilevel_iterations_stay_nearly_flat_as_the_chain_grows() {
+    let iterations = [20, 80, 320].map(|size| {
+        let (chain, expected) = queues(size, &[1.0 - 1.0 / size as f64, 1.0]);
+        assert_proved(&Solver::new().method(Method::Multilevel), &chain, &expected)
+    });
+    assert!(iterations[2] <= 2 * iterations[0] && iterations[2] < 40, "{iterations:?}");
+}
+
+#[test]
+fn multilevel_solves_many_weakly_coupled_blocks() {
+    let edges = product(&[line(40, |_| (1e-7, 2e-7)), line(15, |_| (1.0, 1.5)), line(15, |_| (2.0, 1.0))]);
+    let expected = outer_product(&[geometric(40, 0.5), geometric(15, 1.0 / 1.5), geometric(15, 2.0)]);
+    assert!(assert_proved(&Solver::new().method(Method::Multilevel), &chain(&edges), &expected) < 60);
+}
+
+#[test]
+fn a_long_drift_is_proved_without_walking_it() {
+    let (chain, expected) = queues(250, &[0.3, 0.2]);
+    assert!(assert_proved(&Solver::new().method(Method::Krylov), &chain, &expected) < 20);
+}
+
+#[test]
+fn a_tolerance_near_rounding_is_met_where_the_times_are_long() {
+    let (chain, expected) = queues(40, &[1.0, 1.0]);
+    for method in [Method::Krylov, Method::Multilevel] {
+        assert_proved(&Solver::new().method(method).tolerance(1e-14), &chain, &expected);
+    }
+}
+
+#[test]
+fn sweeps_with_no_pin_do_not_cycle_on_a_ring() {
+    let ring: Edges = (0..7).map(|state| (state, (state + 1) % 7, 1.0 + state as f64)).collect();
+    for splitting in Splitting::ALL {
+        let expected = normalized((1..=7).map(|rate| 1.0 / f64::from(rate)).collect());
+        assert_proved(&Solver::new().method(splitting).pin(Pin::None), &chain(&ring), &expected);
+    }
+}
+
+#[test]
+fn too_much_relaxation_is_reported_as_divergence() {
+    let error = Solver::new().method(Splitting::GaussSeidel).omega(2.6).solve(&queues(10, &[0.9, 0.8]).0).unwrap_err();
+    assert!(matches!(error, Error::NotConverged(_)) && error.to_string().contains("diverged"), "{error}");
+}
+
+#[test]
+fn the_best_omega_beats_none() {
+    let (chain, expected) = queues(12, &[0.9, 0.8]);
+    let plain = Solver::new().method(Splitting::GaussSeidel);
+    assert!(
+        3 * assert_proved(&plain.clone().best_omega(), &chain, &expected) < assert_proved(&plain, &chain, &expected)
+    );
+}
+
+#[test]
+fn threads_share_a_sweep_and_runs_repeat_bit_for_bit() {
+    let (chain, expected) = queues(52, &[0.9, 0.7, 0.8]);
+    for method in [Method::Krylov, Method::Multilevel] {
+        let solver = Solver::new().method(method).threads(4);
+        assert_proved(&solver, &chain, &expected);
+        assert_eq!(solver.solve(&chain).unwrap().pi(), solver.solve(&chain).unwrap().pi());
+    }
+}
+
+#[test]
+fn measures_carry_the_bound_and_a_tiny_one_is_flagged() {
+    let (chain, expected) = queues(60, &[0.5]);
+    let chain = chain.with_reward("length", (0..60).map(f64::from).collect()).unwrap();
+    let chain = chain.with_reward("full", (0..60).map(|state| f64::from(state == 59)).collect()).unwrap();
+    let solution = Solver::new().method(Method::Power).tolerance(1e-7).solve(&chain).unwrap();
+    let length: f64 = expected.iter().zip(0..).map(|(probability, state)| probability * f64::from(state)).sum();
+    assert!((solution.measure("length").unwrap() - length).abs() <= solution.measure_error("length").unwrap());
+    let [warning] = solution.warnings() else { panic!("{:?}", solution.warnings()) };
+    assert!(warning.contains("full") && warning.contains("--method gth") && !warning.contains("length"));
+}
