@@ -21,7 +21,7 @@ pub fn marginals(solution: &Solution, variables: &[String]) -> Result<Vec<Chart>
     // An iterative result says nothing about probabilities below its error.
     let floor = if solution.method() == mchain::Method::Gth { 1e-290 } else { solution.error() };
     let chart = |title: String, x: Axis, name: String, points: Vec<(f64, f64)>| {
-        let y = axis_for("probability", points.iter().map(|point| point.1));
+        let y = Axis { from_zero: true, ..axis_for("probability", points.iter().map(|point| point.1)) };
         let points = points.into_iter().filter(|point| !y.logarithmic || point.1 > floor);
         let series = if x.categories.is_empty() { Series::line(name, points) } else { Series::scatter(name, points) };
         Chart { title, x, y, series: vec![series] }

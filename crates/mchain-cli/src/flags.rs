@@ -207,17 +207,8 @@ impl Solving {
 
     /// Names the flags that the chosen method has no use for.
     pub fn idle_flags(&self) -> Option<String> {
-        let sweeps = matches!(self.method, Method::Splitting(_));
-        let splits =
-            sweeps || self.method == Method::Krylov && matches!(self.preconditioner, Preconditioner::Splitting(_));
-        let flags = [
-            ("--omega", self.splitting.omega.is_some() && !splits),
-            ("--relax", self.splitting.relax.is_some() && !splits),
-            ("--pin", self.splitting.pin.is_some() && !sweeps),
-            ("--preconditioner", self.preconditioner != Preconditioner::Auto && self.method != Method::Krylov),
-        ];
-        let idle: Vec<_> = flags.into_iter().filter_map(|(flag, is_idle)| is_idle.then_some(flag)).collect();
-        (!idle.is_empty()).then(|| format!("--method {} has no use for {}", self.method, idle.join(" or ")))
+        let Splitting { omega, relax, pin, .. } = &self.splitting;
+        mchain::internal::idle_flags(self.method, self.preconditioner, omega.is_some(), *relax, *pin)
     }
 }
 

@@ -97,11 +97,3 @@ pub fn check_destination(output: &Path, input: &Path) -> Result<()> {
         None => Ok(()),
     }
 }
-
-/// The warnings of a chain that is used as it stands, where `solve` would go on to cut an unbounded one higher.
-pub fn warnings_of_finite(chain: &mchain::Chain) -> Vec<String> {
-    let top = chain.levels().filter(|_| chain.is_unbounded()).map(|levels| levels.count() - 1);
-    let cut =
-        top.map(|top| format!("the model is unbounded, and is cut here at level {top}; choose another with --set"));
-    chain.warnings().iter().cloned().chain(cut).collect()
-}

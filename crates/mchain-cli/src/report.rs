@@ -134,8 +134,11 @@ impl<Pi: Serialize> Report<'_, Pi> {
         }
         let cut = self.truncated_at.map(|top| format!(", cut at level {}", text::count(top))).unwrap_or_default();
         let omega = self.omega.map(|omega| format!(", omega {omega}")).unwrap_or_default();
-        let iterations =
-            if self.iterations > 0 { format!(", {} iterations", text::count(self.iterations)) } else { String::new() };
+        let iterations = if self.iterations > 0 {
+            format!(", {} iteration{}", text::count(self.iterations), if self.iterations == 1 { "" } else { "s" })
+        } else {
+            String::new()
+        };
         let rows = [
             (
                 "states",

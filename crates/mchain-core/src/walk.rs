@@ -5,7 +5,7 @@ use crate::Generator;
 /// The jumps of the first round. Each later round is twice as long as the one before.
 const FIRST_ROUND: usize = 256;
 /// The round after which [`haunts`] trusts a walk that has settled.
-const LONG_ROUND: usize = 1 << 15;
+const LONG_ROUND: usize = 1 << 16;
 
 /// Where a walk spent the last half of its run. These are guesses: a walk can linger in a lesser well.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,7 +57,7 @@ pub fn haunts_after(generator: &Generator, start: usize, least_round: usize) -> 
                 found.heaviest = state;
             }
         }
-        if round >= 8 * states || (round >= least_round && revisits > round / 256) {
+        if round >= least_round.clamp(8 * states, 64 * states) || (round >= least_round && revisits > round / 256) {
             return Haunts { extent: seen.len(), ..found };
         }
         seen.iter().for_each(|&state| visits[state] = 1);

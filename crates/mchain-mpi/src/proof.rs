@@ -3,7 +3,7 @@
 //! It reads the slab's rates and never PETSc's matrix, whose diagonal is rounded. So no solver and no option can make
 //! it accept a wrong vector. It works within the closed class, outside which x and π are both exactly 0.
 
-use mchain::internal::certificate::{FINAL_ROUNDING, FlowSum, SUM_SLACK, descent};
+use mchain::internal::certificate::{FlowSum, SUM_SLACK, bound_from, descent};
 
 use crate::refine::Iterate;
 use crate::slab::Slab;
@@ -77,9 +77,6 @@ impl HittingTimes {
         let (residual, rounding) = balance(slab, x.entries());
         let weighted = world.sum(residual.iter().zip(&self.times).map(|(entry, time)| entry.abs() * time).sum());
         let size = world.sum(x.high.iter().map(|entry| entry.abs()).sum());
-        // Entries of the wrong sign could make the sum all rounding, and the final scaling inexact.
-        let least_sum = world.sum(x.high.iter().sum()).abs() - (SUM_SLACK - 1.0) * size;
-        let bound = (2.0 * SUM_SLACK * (weighted + rounding * self.longest) + FINAL_ROUNDING * size) / least_sum;
-        (residual, if least_sum > 0.0 && bound >= 0.0 { bound } else { f64::INFINITY })
+        (residual, bound_from(weighted + rounding * self.longest, world.sum(x.high.iter().sum()), size))
     }
 }

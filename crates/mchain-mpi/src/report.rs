@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use mchain::Result;
-use mchain::internal::{MeasureValue, Model, RewardSums, RowModel, text, unresolved_warning};
+use mchain::internal::{MeasureValue, Model, RewardSums, RowModel, transient_warning, unresolved_warning};
 use mchain_cli::flags::Results;
 use mchain_cli::output::FORMAT;
 use mchain_cli::report::{ErrorReport, Report, Seconds, listed_states};
@@ -82,11 +82,7 @@ fn measures(slab: &Slab, model: &dyn Model, solution: &Solution) -> Vec<MeasureV
 
 fn warnings(slab: &Slab, model: &RowModel, solution: &Solution, measures: &[MeasureValue]) -> Vec<String> {
     let mut warnings = model.warnings.clone();
-    if solution.transient_states > 0 {
-        let verb = if solution.transient_states == 1 { "is" } else { "are" };
-        let [transient, states] = [solution.transient_states, slab.states].map(text::count);
-        warnings.push(format!("{transient} of {states} states {verb} transient, with probability exactly 0"));
-    }
+    warnings.extend(transient_warning(solution.transient_states, slab.states));
     // Elimination is the other command's method.
     let unresolved = unresolved_warning(measures);
     warnings.extend(unresolved.map(|warning| warning.replace("--method gth", "`mchain solve --method gth`")));

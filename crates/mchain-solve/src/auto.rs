@@ -13,16 +13,17 @@ const BEFORE_MULTILEVEL: f64 = 10.0;
 /// The same, to be preferred to iterations that have proved slow.
 const BEFORE_SLOW_ITERATION: f64 = 300.0;
 
+type Stage = fn(&mut Iteration) -> Reached;
+
 pub(crate) fn solve(chain: &Chain, hints: &Hints, context: &Context) -> Result<Answer> {
     let costs = Costs::of(chain);
-    crate::trace!("costs {:.2} {:.2}", costs.elimination, costs.iteration);
     let mut eliminator = Eliminator { chain, hints, context, costs: &costs, planned: None, refusal: None };
     if let Some(answer) = eliminator.within(costs.worth_paying)? {
         return Ok(answer);
     }
 
     let mut iteration = Iteration::new(chain, hints.start, context)?;
-    let stages: [(Method, fn(&mut Iteration) -> Reached, f64); 3] = [
+    let stages: [(Method, Stage, f64); 3] = [
         (Method::Krylov, |iteration| iteration.ilu(Patience::ILU), BEFORE_MULTILEVEL * costs.iteration),
         (Method::Multilevel, |iteration| iteration.multilevel(Patience::SLOW), BEFORE_SLOW_ITERATION * costs.iteration),
         (Method::Krylov, |iteration| iteration.krylov(), f64::INFINITY),
@@ -33,8 +34,15 @@ pub(crate) fn solve(chain: &Chain, hints: &Hints, context: &Context) -> Result<A
             Ok(None) | Err(Error::TooLarge(_)) => {}
             reached => return iteration.conclude(method, reached),
         }
-        if let Some(answer) = eliminator.within(affordable)? {
+        // Someone who limits the iterations does not want a long elimination in their place.
+        let is_limited = iteration.is_out_of_iterations();
+        if let Some(answer) =
+            eliminator.within(if is_limited { BEFORE_MULTILEVEL * costs.iteration } else { affordable })?
+        {
             return Ok(answer);
+        }
+        if is_limited {
+            return iteration.conclude(method, Ok(None));
         }
     }
     let refusal = eliminator.refusal.map(|error| error.diagnostic().message().to_owned()).unwrap_or_default();

@@ -56,6 +56,14 @@ impl FlowSum {
     }
 }
 
+/// The bound, given Σ|xQ|·h with its rounding, Σx and Σ|x|. It is infinite if they prove nothing.
+pub fn bound_from(weighted_residual: f64, sum: f64, size: f64) -> f64 {
+    // Entries of the wrong sign could make the sum all rounding, and the final scaling inexact.
+    let least_sum = sum.abs() - (SUM_SLACK - 1.0) * size;
+    let bound = (2.0 * SUM_SLACK * weighted_residual + FINAL_ROUNDING * size) / least_sum;
+    if least_sum > 0.0 && bound >= 0.0 { bound } else { f64::INFINITY }
+}
+
 /// xQ for x = `high` + `low` (which may be empty), and a bound on the sum of its entries' errors beyond one rounding each.
 pub(crate) fn balance(generator: &Generator, high: &[f64], low: &[f64]) -> (Vec<f64>, f64) {
     let states = generator.states();
@@ -129,11 +137,7 @@ impl HittingTimes {
         let (residual, rounding) = balance(generator, high, low);
         let [weighted, sum, size] =
             pass([], [&residual, &self.times, high], |_, [], [residual, time, x]| [residual.abs() * time, x, x.abs()]);
-        // Entries of the wrong sign could make the sum all rounding, and the final scaling inexact.
-        let least_sum = sum.abs() - (SUM_SLACK - 1.0) * size;
-        let bound =
-            2.0 * SUM_SLACK * (weighted + rounding * self.longest) / least_sum + FINAL_ROUNDING * size / least_sum;
-        (residual, if least_sum > 0.0 && bound >= 0.0 { bound } else { f64::INFINITY })
+        (residual, bound_from(weighted + rounding * self.longest, sum, size))
     }
 }
 

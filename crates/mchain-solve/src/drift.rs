@@ -70,7 +70,6 @@ impl Drift {
                 let mut v = copy(&self.steps);
                 system.finish(&mut v);
                 vector::add(&mut v, 1.0, &self.start);
-                crate::trace!("drift {}", self.sweeps);
                 return HittingTimes::prove(generator, pin, v);
             }
         }

@@ -78,16 +78,8 @@ impl<'a> Elimination<'a> {
             _ => ordering::minimum_degree(generator, budget).map(Arc::new),
         };
         let (ordering, root) = rayon::join(order, || heavy_state(generator, 0));
-        crate::trace!("order");
         let with = |ordering: Arc<Ordering>| Self { generator, plan: Plan::new(generator, &ordering, root), ordering };
         let first = with(ordering?);
-        crate::trace!(
-            "plan madds {:.3e} bytes {:.3e} fronts {} largest {}",
-            first.plan.multiply_adds,
-            first.bytes(),
-            first.plan.fronts(),
-            first.plan.largest_front
-        );
         // Variables that describe the moves give small fronts, however costly, and minimum degree does no better.
         let is_poor = first.plan.multiply_adds > POOR_DISSECTION * transitions
             && (variables.is_none() || first.plan.largest_front > states / 50);
@@ -96,7 +88,6 @@ impl<'a> Elimination<'a> {
             if let Ok(second) = ordering::minimum_degree(generator, budget).map(Arc::new).map(with)
                 && second.plan.multiply_adds < first.plan.multiply_adds
             {
-                crate::trace!("amd madds {:.3e}", second.plan.multiply_adds);
                 return Ok(second);
             }
         }

@@ -1,51 +1,30 @@
-//! An iterative solve: the balance equations and the hitting times side by side, until the bound is met.
+//! An iterative solve, and each preconditioner that it can run with.
 
-use mchain_core::{Chain, Error, Generator, Progress, Result, memory, text, walk};
+mod lockstep;
+mod patience;
+mod shortfall;
+
+use mchain_core::{Chain, Error, Generator, Result, memory, text, walk};
 use mchain_split::{Pin, Shape, Splitting, Sweeper};
+
+pub(crate) use patience::Patience;
+pub(crate) use shortfall::shortfall;
 
 use crate::answer::{Accuracy, Answer, Context};
 use crate::certificate::{self, HittingTimes};
 use crate::drift::Drift;
-use crate::hitting::{Hitting, Search};
-use crate::krylov::{Fit, Ilu, Iterate, SplitSystem, System, Track, copy};
+use crate::hitting::Hitting;
+use crate::krylov::{Ilu, SplitSystem, copy};
 use crate::multilevel::{Cycle, Hierarchy};
 use crate::triangles::{Side, Triangles};
 use crate::{Method, Preconditioner, nucleus, vector};
 
-/// The digits by which the residual usually has to fall, for projecting how long a solve will take.
-const BALANCE_DIGITS: f64 = 12.0;
 /// The jumps that the walk to the pin takes at least.
 const PIN_WALK: usize = 1 << 12;
-/// The bound over the residual's 1-norm is usually about this share of the longest hitting time.
-const TYPICAL_WEIGHT: f64 = 0.25;
 /// How often the levels are rebuilt around a better guess before the method gives up.
 const REBUILDS: usize = 5;
 /// The proof may take this many iterations, however few the solve itself is allowed.
 const LEAST_PROOF_ITERATIONS: usize = 2000;
-
-/// When to leave a preconditioner for a better one.
-#[derive(Clone, Copy)]
-pub(crate) struct Patience {
-    /// The iterations before the pace is judged.
-    pub(crate) trial: usize,
-    /// The most iterations that may still seem to be needed.
-    pub(crate) remaining: f64,
-}
-
-impl Patience {
-    pub(crate) const ENDLESS: Self = Self { trial: usize::MAX, remaining: f64::INFINITY };
-    /// An ILU iteration that is this slow costs more than setting up levels.
-    pub(crate) const ILU: Self = Self { trial: 40, remaining: 120.0 };
-    /// Levels that converge this slowly are worth rebuilding.
-    const MULTILEVEL: Self = Self { trial: 12, remaining: 100.0 };
-    pub(crate) const SLOW: Self = Self { trial: 30, remaining: 1000.0 };
-
-    pub(crate) fn is_exhausted_by(self, track: &Track, digits: f64) -> bool {
-        let (gained, pace) = track.pace();
-        track.iterations >= self.trial
-            && (digits - gained).max(1.0) > pace * self.remaining.max(track.iterations as f64 / 2.0)
-    }
-}
 
 /// What carries over from one preconditioner to the next.
 pub(crate) struct Iteration<'a> {
@@ -93,13 +72,16 @@ impl<'a> Iteration<'a> {
         iteration.require(Method::Krylov)?;
         let haunts = walk::haunts_after(chain.generator(), iteration.busiest().unwrap_or(0), PIN_WALK);
         (iteration.pin, iteration.may_drift) = (haunts.busiest, haunts.extent < PIN_WALK.min(chain.states()) / 20);
-        crate::trace!("pin {}", iteration.pin);
         Ok(iteration)
     }
 
     /// Whether a walk keeps to a few states, so that however long the chain is, little of it matters.
     pub(crate) fn is_concentrated(&self) -> bool {
         self.may_drift
+    }
+
+    pub(crate) fn is_out_of_iterations(&self) -> bool {
+        self.iterations >= self.most_iterations
     }
 
     fn require(&self, method: Method) -> Result<()> {
@@ -131,7 +113,7 @@ impl<'a> Iteration<'a> {
             _ => None,
         };
         if let Some(splitting) = splitting {
-            if let Some(bound) = self.ilu(Patience { trial: 100, remaining: 1000.0 })? {
+            if let Some(bound) = self.ilu(Patience::BEFORE_BLOCKS)? {
                 return Ok(Some(bound));
             }
             match self.split(splitting) {
@@ -154,8 +136,8 @@ impl<'a> Iteration<'a> {
         self.reconsider_pin();
         let generator = self.chain.generator();
         let (pin, may_drift) = (self.pin, std::mem::take(&mut self.may_drift));
-        // Each side gets half of the threads, unless the proof by drift is going to leave the balance side alone.
-        let threads = rayon::current_num_threads() / if may_drift { 1 } else { 2 };
+        // The two sides run at the same time, so each gets half of the threads.
+        let threads = rayon::current_num_threads() / 2;
         let allowed = self.most_iterations.saturating_sub(self.iterations);
         let wants_start = self.x.is_none() && self.goal.is_some();
         let near_pin = || {
@@ -167,11 +149,12 @@ impl<'a> Iteration<'a> {
         };
         let factors = || rayon::join(|| Triangles::new(generator, threads), || Ilu::factor(generator, pin));
         let ((start, jumps), (triangles, pivots)) = rayon::join(near_pin, factors);
-        crate::trace!("ilu");
         let (mut balance, hitting) = Ilu::pair(generator, &triangles, pin, pivots);
         if wants_start {
             let (start, iterations) = start.unwrap_or_else(|| (balance.first_guess(), 0));
             (self.x, self.iterations) = (Some(start), self.iterations + iterations);
+        } else if let (Some(start), Some(_)) = (&mut self.x, self.goal) {
+            balance.steady(start);
         }
         self.run(Some(Box::new(balance)), Some(Hitting::pinned(Box::new(hitting), jumps.as_deref())), patience)
     }
@@ -197,19 +180,17 @@ impl<'a> Iteration<'a> {
         let mut guess = memory::filled(1.0, generator.states());
         for rebuild in 0..=REBUILDS {
             let hierarchy = Hierarchy::new(generator, guess, rayon::current_num_threads(), watch)?;
-
             guess = hierarchy.guess();
             memory::release_freed();
             if self.times.is_none() {
                 self.pin = vector::busiest(generator, &guess);
             }
             self.x.get_or_insert_with(|| copy(&guess));
-            crate::trace!("hierarchy");
             let cycle = |side| Box::new(Cycle::new(&hierarchy, &guess, side));
             let patience = if rebuild == REBUILDS { patience } else { Patience::MULTILEVEL };
             let hitting = Hitting::unpinned(cycle(Side::Hitting), guess[self.pin]);
             let reached = self.run(Some(cycle(Side::Balance)), Some(hitting), patience)?;
-            if reached.is_some() || self.iterations >= self.most_iterations {
+            if reached.is_some() || self.is_out_of_iterations() {
                 return Ok(reached);
             }
         }
@@ -251,132 +232,13 @@ impl<'a> Iteration<'a> {
         Ok(through.map_or(bound, |through| through.min(bound)))
     }
 
-    /// Advances the sides that are still open in lockstep, so that no decision depends on the threads' timing.
-    fn run(&mut self, balance: Option<Box<dyn System + '_>>, hitting: Option<Hitting>, patience: Patience) -> Reached {
-        let (generator, pin) = (self.chain.generator(), self.pin);
-        let (balance, hitting) = (balance.filter(|_| self.goal.is_some()), hitting.filter(|_| self.times.is_none()));
-        let start = balance.as_ref().map(|_| self.x.take());
-        let (mut balance, mut hitting) = rayon::join(
-            || balance.zip(start).map(|(system, start)| balance_track(generator, system, start, pin)),
-            || hitting.map(|hitting| hitting.search(generator, pin)),
-        );
-        crate::trace!("tracks");
-        let outcome = self.advance(&mut balance, &mut hitting, patience);
-        drop(hitting);
-        let Some(balance) = balance else { return outcome.map(|()| self.times.as_ref().map(|_| 0.0)) };
-        let bound = balance.reached().zip(self.goal).map(|(excess, goal)| (excess * goal).next_up().min(goal));
-        self.iterations += balance.iterations;
-        let mut x = balance.into_vector();
-        vector::make_distribution(&mut x);
-        self.x = Some(x).filter(|x| vector::total(x).is_normal());
-        outcome.map(|()| bound.filter(|_| self.x.is_some()))
-    }
-
-    fn advance(&mut self, balance: &mut Option<Track>, hitting: &mut Option<Search>, patience: Patience) -> Result<()> {
-        let (generator, goal) = (self.chain.generator(), self.goal.unwrap_or(1.0));
-        let (allowed, proof_allowed) =
-            (self.most_iterations.saturating_sub(self.iterations), self.most_iterations.max(LEAST_PROOF_ITERATIONS));
-        // A residual this small is rounding, so iterating on before the proof is in would be wasted.
-        let floor = balance
-            .as_ref()
-            .map_or(0.0, |track| f64::EPSILON * 8.0 * vector::dot(track.base(), generator.exit_rates()));
-        while let Some(search) = hitting {
-            let ahead = balance
-                .as_mut()
-                .filter(|track| !track.is_spent() && track.iterations < allowed && track.residual() > floor);
-            self.times = rayon::join(|| ahead.map(Track::iterate), || search.advance()).1;
-            if self.times.is_some() {
-                *hitting = None;
-                memory::release_freed();
-            } else if search.is_hopeless(patience, proof_allowed) {
-                return Ok(());
-            }
-            if balance
-                .as_ref()
-                .is_some_and(|track| !track.is_spent() && patience.is_exhausted_by(track, BALANCE_DIGITS))
-            {
-                return Ok(());
-            }
-            self.report(balance.as_ref())?;
-        }
-
-        let (Some(track), Some(times)) = (balance, &self.times) else { return Ok(()) };
-        crate::trace!("times, longest {:.2e}", times.longest());
-        let fit = |x: &Iterate| {
-            let (residual, bound) = times.bound(generator, &x.high, &x.low);
-            Fit { residual, excess: bound / goal }
-        };
-        let total = track.total().abs();
-        track.look_at(goal * total / (TYPICAL_WEIGHT * times.longest()));
-        loop {
-            let is_last = track.iterations >= allowed;
-            if is_last {
-                track.look_at(f64::INFINITY);
-            }
-            track.advance(fit);
-            self.error = track.expected_excess().map(|excess| excess * goal).or(self.error);
-            if is_last || !track.is_running() || patience.is_exhausted_by(track, BALANCE_DIGITS) {
-                return Ok(());
-            }
-            self.report(Some(track))?;
-        }
-    }
-
-    fn report(&self, balance: Option<&Track>) -> Result<()> {
-        self.context.watch.report(match balance {
-            Some(track) => {
-                let fraction = (track.pace().0 / BALANCE_DIGITS).clamp(0.0, 1.0);
-                Progress::new("iterating", self.iterations + track.iterations, Some(fraction), self.error)
-            }
-            None => Progress::new("certifying", self.iterations, None, None),
-        })
-    }
-
     /// The answer, or an error that says how far the iteration got and carries its last iterate.
-    pub(crate) fn conclude(self, method: Method, reached: Reached) -> Result<Answer> {
-        let Self { iterations, context, .. } = self;
-        let error = match (reached, self.x) {
-            (Ok(Some(bound)), Some(pi)) => return Ok(Answer::new(pi, method, iterations, Accuracy::bound(bound))),
-            (Err(error), x) => return Err(x.into_iter().fold(error, Error::with_last_iterate)),
-            (_, x) => |error| x.into_iter().fold(error, Error::with_last_iterate),
+    pub(crate) fn conclude(mut self, method: Method, reached: Reached) -> Result<Answer> {
+        let (error, x) = match (reached, self.x.take()) {
+            (Ok(Some(bound)), Some(pi)) => return Ok(Answer::new(pi, method, self.iterations, Accuracy::bound(bound))),
+            (Err(error), x) => (error, x),
+            (_, x) => (shortfall(method, self.iterations, self.error, self.context), x),
         };
-        let bound = self.error.filter(|_| self.times.is_some());
-        Err(error(shortfall(method, iterations, bound, context)))
+        Err(x.into_iter().fold(error, Error::with_last_iterate))
     }
-}
-
-/// Says why an iteration ended without an answer, how far it got, and what to try.
-pub(crate) fn shortfall(method: Method, iterations: usize, error: Option<f64>, context: &Context) -> Error {
-    let other = if method == Method::Multilevel { "--method gth" } else { "--method multilevel or gth" };
-    let (how, help) = match error {
-        _ if iterations >= context.solver.max_iterations => {
-            ("reached the limit of", format!("raise --max-iterations, or try {other}"))
-        }
-        Some(_) => ("stalled after", format!("try {other}, or raise --tol")),
-        None => ("stopped after", format!("the chain is stiff or nearly decomposable; try {other}")),
-    };
-    let reached = match error.filter(|error| *error < 2.0) {
-        Some(error) => format!("an error near {error:.1e}"),
-        None => "no useful bound on its error".into(),
-    };
-    let (iterations, tolerance) = (text::count(iterations), context.solver.tolerance);
-    Error::not_converged(format!(
-        "{method} {how} {iterations} iterations with {reached}; the tolerance is {tolerance:.1e}"
-    ))
-    .with_help(help)
-}
-
-fn balance_track<'s>(
-    generator: &Generator,
-    system: Box<dyn System + 's>,
-    start: Option<Vec<f64>>,
-    pin: usize,
-) -> Track<'s> {
-    let start = start.unwrap_or_else(|| {
-        let mut start = memory::zeros(generator.states());
-        start[pin] = 1.0;
-        start
-    });
-    let (residual, _) = certificate::balance(generator, &start, &[]);
-    Track::new(system, start, residual, 0.0)
 }

@@ -21,6 +21,11 @@ pub(crate) trait System: Send {
     /// The step in the unknowns that the last [`System::apply`] stood for, where that is not its `vector`.
     fn last_step(&self) -> Option<&[f64]>;
 
+    /// Whether BiCGStab should try the first residual as its shadow vector.
+    fn suits_own_shadow(&self) -> bool {
+        false
+    }
+
     /// Turns a sum of steps into a correction of the solution.
     fn finish(&mut self, steps: &mut [f64]);
 }

@@ -66,13 +66,6 @@ impl Hierarchy {
                 .zip(&merged.aggregates)
                 .map(|(weight, &aggregate)| weight / merged.weights[aggregate as usize])
                 .collect();
-            crate::trace!(
-                "level {} {} -> {} {}",
-                generator.states(),
-                generator.transitions(),
-                merged.generator.states(),
-                merged.generator.transitions()
-            );
             levels.push(Level { triangles, inverse_exit_rates, aggregates: merged.aggregates, shares });
             (coarse, weights) = (Some(merged.generator), merged.weights);
         }

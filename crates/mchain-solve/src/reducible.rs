@@ -17,7 +17,6 @@ pub(crate) fn solve(chain: &Chain, hints: &Hints, context: &Context) -> Result<A
     let what = || format!("solving a chain of {} states", text::count(chain.states()));
     context.budget.require(40.0 * chain.states() as f64, what)?;
     let classes = chain.classes();
-    crate::trace!("classes");
     check_splitting(chain, context)?;
     let mut answer = if classes.is_irreducible() {
         irreducible::solve(chain, hints, context)?
@@ -64,17 +63,16 @@ fn check_splitting(chain: &Chain, context: &Context) -> Result<()> {
     }
 }
 
+/// Says how many states are transient, if any are.
+pub fn transient_warning(transient: usize, states: usize) -> Option<String> {
+    let (counts, verb) = ([transient, states].map(text::count), if transient == 1 { "is" } else { "are" });
+    (transient > 0)
+        .then(|| format!("{} of {} states {verb} transient, with probability exactly 0", counts[0], counts[1]))
+}
+
 fn mix(chain: &Chain, classes: &Classes, hints: &Hints, context: &Context) -> Result<Answer> {
     let count = classes.closed().len();
-    let mut warnings = Vec::new();
-    let transient = classes.transient_states();
-    if transient > 0 {
-        let (states, verb) = (text::count(chain.states()), if transient == 1 { "is" } else { "are" });
-        warnings.push(format!(
-            "{} of {states} states {verb} transient, with probability exactly 0",
-            text::count(transient)
-        ));
-    }
+    let mut warnings = Vec::from_iter(transient_warning(classes.transient_states(), chain.states()));
     let (weights, weighing) = match chain.initial() {
         _ if count == 1 => (vec![1.0], Accuracy::entrywise(0.0, true)),
         Some(start) => {

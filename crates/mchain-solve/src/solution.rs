@@ -28,7 +28,6 @@ impl Solution {
         if answer.method != Method::Gth && answer.accuracy.relative.is_none() {
             answer.warnings.extend(unresolved_warning(&measures));
         }
-        crate::trace!("end");
         Self { chain, answer, measures, truncated_at }
     }
 

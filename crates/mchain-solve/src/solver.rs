@@ -235,7 +235,6 @@ impl Solver {
     }
 
     fn run<T: Send>(&self, chain: &Chain, work: impl FnOnce(&Context) -> Result<T> + Send) -> Result<T> {
-        crate::trace!("start");
         self.check()?;
         let budget = Budget::beside(self.max_memory, chain.generator().bytes());
         let watch = self.watch.clone().limited_to(self.time_limit);

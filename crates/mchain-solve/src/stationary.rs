@@ -12,6 +12,7 @@ use crate::{Method, vector};
 const WINDOW: usize = 12;
 /// A step this small is only rounding.
 const ROUNDING_STEP: f64 = 8.0 * f64::EPSILON;
+const STEADY_GROWTH: f64 = 1e-3;
 /// Windows in a row of wild, unshrinking steps that count as divergence.
 const WILD_WINDOWS: usize = 25;
 /// The uniformised chain's rate over the greatest exit rate. Being above 1 rules out a period.
@@ -63,6 +64,8 @@ struct Sweeps<'a> {
     steps: std::collections::VecDeque<f64>,
     window_start: Vec<f64>,
     wild_windows: usize,
+    /// The factor by which the last sweep changed the vector's size.
+    growth: f64,
 }
 
 impl<'a> Sweeps<'a> {
@@ -70,7 +73,19 @@ impl<'a> Sweeps<'a> {
         let x =
             start.and_then(vector::distribution).unwrap_or_else(|| vec![1.0 / chain.states() as f64; chain.states()]);
         let (steps, window_start) = (Default::default(), x.clone());
-        Self { chain, method, context, x, may_cycle, damping: 1.0, iterations: 0, steps, window_start, wild_windows: 0 }
+        Self {
+            chain,
+            method,
+            context,
+            x,
+            may_cycle,
+            damping: 1.0,
+            iterations: 0,
+            steps,
+            window_start,
+            wild_windows: 0,
+            growth: 1.0,
+        }
     }
 
     fn run(mut self, sweep: impl FnMut(&mut [f64])) -> Result<Answer> {
@@ -94,6 +109,10 @@ impl<'a> Sweeps<'a> {
             let error = estimate.map(|estimate| estimate * bound_per_estimate);
             let is_settled = self.is_settled();
             if is_settled || estimate.is_some_and(|estimate| estimate <= worth_proving) {
+                // Rescaling hides a dominant eigenvalue above 1: the direction settles while the size does not.
+                if self.growth > 1.0 + STEADY_GROWTH.max(10.0 * context.tolerance) {
+                    return Err(self.diverged());
+                }
                 let mut pi = self.x.clone();
                 vector::make_distribution(&mut pi);
                 let prover = match &mut prover {
@@ -129,6 +148,7 @@ impl<'a> Sweeps<'a> {
         if !size.is_normal() {
             return Err(self.diverged());
         }
+        self.growth = size;
         let damping = self.damping;
         let [step, negative] = vector::pass([&mut self.x, previous], [], |_, [x, previous], []| {
             *x = damping * (*x / size) + (1.0 - damping) * *previous;

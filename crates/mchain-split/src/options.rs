@@ -3,7 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
-use mchain_core::{Error, Levels, Result, text};
+use mchain_core::text::by_name;
+use mchain_core::{Error, Levels, Result};
 
 /// Which part of A goes into M, in A = M − N. D is the block diagonal of A.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -151,15 +152,4 @@ impl FromStr for Blocks {
         let named = [Self::Levels, Self::Points];
         word.parse().map(Self::Size).or_else(|_| by_name(word, "partition", &named, ", or a block size"))
     }
-}
-
-/// The one of `choices` that displays as `word`. `or_else` ends the list of choices in the error.
-pub(crate) fn by_name<T: Copy + fmt::Display>(word: &str, what: &str, choices: &[T], or_else: &str) -> Result<T> {
-    let names: Vec<String> = choices.iter().map(T::to_string).collect();
-    names.iter().position(|name| name == word).map(|found| choices[found]).ok_or_else(|| {
-        let near = text::nearest(word, names.iter().map(String::as_str));
-        let guess = near.map(|near| format!("did you mean `{near}`? ")).unwrap_or_default();
-        Error::input(format!("there is no {what} `{word}`"))
-            .with_help(format!("{guess}the choices are {}{or_else}", names.join(", ")))
-    })
 }

@@ -3,9 +3,9 @@
 use std::fmt;
 use std::str::FromStr;
 
+use mchain_core::text::by_name;
 use mchain_core::{Chain, Error, Generator, Levels, Result};
 
-use crate::options::by_name;
 use crate::system::block_of_each_state;
 use crate::{Blocks, Splitting};
 

@@ -75,9 +75,8 @@ impl Loader {
     pub fn load_spec(&self, path: impl AsRef<Path>) -> Result<Spec> {
         self.with_source(path.as_ref(), |source| {
             if !source.is_json() {
-                return Err(
-                    Error::input("this is not a JSON model, so it has no parameters").with_help("give a model file")
-                );
+                return Err(Error::input("this is a matrix file, and only a JSON model will do here")
+                    .with_help("give a model file"));
             }
             self.overridden(&self.parse(source)?)
         })

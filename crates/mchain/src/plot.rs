@@ -39,6 +39,8 @@ pub struct Axis {
     pub label: String,
     /// Values that are not positive are left out of a logarithmic axis.
     pub logarithmic: bool,
+    /// Whether a linear axis reaches down to 0, whatever the values.
+    pub from_zero: bool,
     /// Names for the positions 0, 1, 2…, in place of numbers.
     pub categories: Vec<String>,
 }
@@ -195,6 +197,9 @@ impl Scale {
         let (mut least, mut greatest) = bounds.unwrap_or((0.0, 1.0));
         if axis.logarithmic && greatest - least > 0.7 {
             (least, greatest) = (least.floor(), greatest.ceil());
+        }
+        if axis.from_zero && !axis.logarithmic {
+            least = least.min(0.0);
         }
         let (spread, size) = (greatest - least, least.abs().max(greatest.abs()));
         let margin = match () {

@@ -75,7 +75,7 @@ proptest! {
 
     #[test]
     fn the_bound_holds_on_weakly_coupled_chains(
-        first in random_chain(2..70_usize, 2, 1.0), second in random_chain(2..70_usize, 2, 1.0), weakness in 3..20, tolerance in tolerances()
+        first in random_chain(2..70_usize, 2, 1.0), second in random_chain(2..70_usize, 2, 1.0), weakness in 3..20_i32, tolerance in tolerances()
     ) {
         let (offset, coupling) = (chain(&first).states(), 10_f64.powi(-weakness));
         let moved = second.iter().map(|&(source, target, rate)| (source + offset, target + offset, rate));

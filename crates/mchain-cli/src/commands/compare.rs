@@ -83,7 +83,7 @@ impl Compare {
             return Ok((compare.m_matrix(&matrix)?, Vec::new()));
         }
         let chain = self.input.load()?;
-        Ok((compare.chain(&chain)?, output::warnings_of_finite(&chain)))
+        Ok((compare.chain(&chain)?, mchain::internal::warnings_of_finite(&chain)))
     }
 }
 

@@ -29,7 +29,7 @@ impl Export {
         let chain = self.input.load()?;
         mchain::export(&self.out, &chain)?;
         let (states, transitions, warnings) =
-            (chain.states(), chain.generator().transitions(), output::warnings_of_finite(&chain));
+            (chain.states(), chain.generator().transitions(), mchain::internal::warnings_of_finite(&chain));
         output::warn(&warnings);
         if self.json {
             return output::print_json(

@@ -8,6 +8,7 @@ use mchain_core::{Generator, memory};
 use super::System;
 use crate::triangles::Direction::{Down, Up};
 use crate::triangles::{Side, Triangles};
+use crate::vector;
 
 /// The vectors have a 1-norm of 1 at first, so a flow below this is far under their rounding. Dropping it keeps
 /// a far tail out of the slow arithmetic of subnormal numbers.
@@ -58,9 +59,17 @@ impl<'a> Ilu<'a> {
         guess[self.pin] = 1.0;
         self.prepare(&mut guess);
         self.finish(&mut guess);
-        let total = crate::vector::total(&guess);
-        crate::vector::scale(&mut guess, 1.0 / total);
+        let total = vector::total(&guess);
+        vector::scale(&mut guess, 1.0 / total);
         guess
+    }
+
+    /// Mixes into a caller's start as much of [`Ilu::first_guess`] as it is out of balance, for the same reason.
+    pub(crate) fn steady(&mut self, start: &mut [f64]) {
+        let mut imbalance = memory::zeros(start.len());
+        self.triangles.multiply(self.side, self.exit_rates, &mut self.scratch, start, &mut imbalance);
+        let [size] = vector::pass([], [&imbalance], |_, [], [entry]| [entry.abs()]);
+        vector::add(start, (size / vector::dot(start, self.exit_rates)).min(1.0), &self.first_guess());
     }
 
     fn hold_pin(&self, vector: &mut [f64]) {
@@ -141,6 +150,10 @@ impl System for Ilu<'_> {
 
     fn last_step(&self) -> Option<&[f64]> {
         None
+    }
+
+    fn suits_own_shadow(&self) -> bool {
+        self.side == Side::Balance
     }
 
     fn finish(&mut self, steps: &mut [f64]) {

@@ -3,9 +3,8 @@
 use mchain_core::memory;
 use mchain_core::sum::two_sum;
 
-use super::bicgstab::BiCgStab;
 use super::gmres::Gmres;
-use super::{Recurrence, System};
+use super::{Recurrence, System, bicgstab};
 use crate::vector::{self, pass};
 
 /// Below this share of its peak, a recurrence's residual no longer describes the iterate.
@@ -113,10 +112,10 @@ impl<'a> Track<'a> {
         if self.scale >= f64::MIN_POSITIVE && self.scale.is_finite() {
             vector::scale(&mut residual, 1.0 / self.scale);
             self.norm = 1.0;
-            self.recurrence = Some(if self.setbacks == SETBACKS_TO_SWITCH {
-                Box::new(Gmres::new(residual, FALLBACK_DEPTH))
-            } else {
-                Box::new(BiCgStab::new(residual, (self.iterations as u32).wrapping_mul(0x6C07_8965)))
+            self.recurrence = Some(match self.setbacks {
+                SETBACKS_TO_SWITCH => Box::new(Gmres::new(residual, FALLBACK_DEPTH)),
+                _ if self.iterations == 0 && self.system.suits_own_shadow() => bicgstab::with_own_shadow(residual),
+                _ => bicgstab::with_random_shadow(residual, self.iterations as u32),
             });
         }
     }
@@ -140,7 +139,6 @@ impl<'a> Track<'a> {
         }
         let fall = -(self.norm * self.scale / self.first_scale).log10();
         self.history.push(fall.max(self.history.last().copied().unwrap_or(0.0)));
-        crate::trace!("   it {} norm {:.2e} {:.0e}", self.iterations, self.norm, self.first_scale);
     }
 
     /// The digits gained so far, and those gained per iteration over the later half of the run.
@@ -196,7 +194,6 @@ impl<'a> Track<'a> {
         }
         let candidate = self.candidate();
         let Fit { residual, excess } = fit(&candidate);
-        crate::trace!("  look at {} norm {:.2e} excess {:.2e}", self.iterations, self.norm, excess);
         if excess <= 1.0 {
             (self.base, self.recurrence, self.outcome) = (candidate, None, Some(Outcome::Reached(excess)));
             return;
@@ -204,7 +201,9 @@ impl<'a> Track<'a> {
         let has_drifted = self
             .last_look
             .is_some_and(|(norm, before)| excess.is_finite() && self.norm < 0.01 * norm && excess > 0.5 * before);
-        if self.is_spent() || has_drifted || self.norm < NEAR_FLOOR * self.peak {
+        // A strong preconditioner has little to lose by a restart.
+        let is_near_floor = self.norm < NEAR_FLOOR * self.peak && self.system.last_step().is_some();
+        if self.is_spent() || has_drifted || is_near_floor {
             self.restart(candidate, residual, excess, fit);
         } else {
             self.last_look = Some((self.norm, excess));

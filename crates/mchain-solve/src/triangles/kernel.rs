@@ -44,10 +44,10 @@ impl Triangle {
         visit: &impl Visit<READ>,
     ) {
         match (side, direction) {
-            (Side::Balance, Direction::Up) => vectors.by_rows::<true, true, E>(&self.lengths, entries, visit),
-            (Side::Balance, Direction::Down) => vectors.by_rows::<true, false, E>(&self.lengths, entries, visit),
-            (Side::Hitting, Direction::Up) => vectors.by_rows::<false, true, E>(&self.lengths, entries, visit),
-            (Side::Hitting, Direction::Down) => vectors.by_rows::<false, false, E>(&self.lengths, entries, visit),
+            (Side::Balance, Direction::Up) => vectors.by_rows::<true, true, E>(self, entries, visit),
+            (Side::Balance, Direction::Down) => vectors.by_rows::<true, false, E>(self, entries, visit),
+            (Side::Hitting, Direction::Up) => vectors.by_rows::<false, true, E>(self, entries, visit),
+            (Side::Hitting, Direction::Down) => vectors.by_rows::<false, false, E>(self, entries, visit),
         }
     }
 }
@@ -56,11 +56,11 @@ impl<const READ: usize> Vectors<'_, READ> {
     #[inline(never)]
     fn by_rows<const PUSH: bool, const UP: bool, E: Copy>(
         self,
-        lengths: &[u32],
+        triangle: &Triangle,
         (mut entries, decode): (&[E], impl Fn(E) -> (usize, f64)),
         visit: &impl Visit<READ>,
     ) {
-        let count = lengths.len();
+        let (lengths, mask, count) = (&triangle.lengths[..], triangle.ring_mask, triangle.lengths.len());
         let (scratch, written, read) =
             (&mut self.scratch[..count], &mut self.written[..count], self.read.map(|vector| &vector[..count]));
         for step in 0..count {
@@ -75,13 +75,13 @@ impl<const READ: usize> Vectors<'_, READ> {
             let (row, inputs) =
                 (row.iter().map(|&entry| decode(entry)), std::array::from_fn(|which| read[which][state]));
             if PUSH {
-                let value = visit(std::mem::take(&mut scratch[state]), &mut written[state], inputs);
-                row.for_each(|(target, rate)| scratch[target] += rate * value);
+                let value = visit(std::mem::take(&mut scratch[state & mask]), &mut written[state], inputs);
+                row.for_each(|(target, rate)| scratch[target & mask] += rate * value);
             } else {
                 // The nearest neighbour was computed last, so it is added last.
-                let add = |sum, (target, rate): (usize, f64)| sum + rate * scratch[target];
+                let add = |sum, (target, rate): (usize, f64)| sum + rate * scratch[target & mask];
                 let sum = if UP { row.fold(0.0, add) } else { row.rfold(0.0, add) };
-                scratch[state] = visit(sum, &mut written[state], inputs);
+                scratch[state & mask] = visit(sum, &mut written[state], inputs);
             }
         }
     }

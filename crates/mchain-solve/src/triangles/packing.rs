@@ -10,6 +10,9 @@ pub(super) struct Triangle {
     /// Each state's number of entries.
     pub(super) lengths: Vec<u32>,
     pub(super) entries: Entries,
+    /// One less than a power of two that exceeds every transition's reach. A sweep's scratch is a ring of that
+    /// size, which stays in the cache.
+    pub(super) ring_mask: usize,
 }
 
 /// Targets are counted from the first state of the triangle.
@@ -27,37 +30,39 @@ impl Triangle {
     /// The transitions that go in `direction` and stay among `states`.
     pub(super) fn new(generator: &Generator, states: &Range<usize>, direction: Direction) -> Self {
         let mut codes = Codes::default();
-        if let Some((lengths, entries)) =
+        if let Some((lengths, entries, ring_mask)) =
             pack(generator, states, direction, |target, rate| Some(target << 8 | codes.of(rate)?))
         {
-            return Self { lengths, entries: Entries::Coded(entries, codes.rates) };
+            return Self { lengths, entries: Entries::Coded(entries, codes.rates), ring_mask };
         }
-        let (lengths, entries) =
+        let (lengths, entries, ring_mask) =
             pack(generator, states, direction, |target, rate| Some(PlainEntry(target, rate))).unwrap_or_default();
-        Self { lengths, entries: Entries::Plain(entries) }
+        Self { lengths, entries: Entries::Plain(entries), ring_mask }
     }
 }
 
-/// The row lengths and the entries, unless `encode` fails.
+/// The row lengths, the entries and the ring's mask, unless `encode` fails.
 fn pack<E>(
     generator: &Generator,
     states: &Range<usize>,
     direction: Direction,
     mut encode: impl FnMut(u32, f64) -> Option<E>,
-) -> Option<(Vec<u32>, Vec<E>)> {
+) -> Option<(Vec<u32>, Vec<E>, usize)> {
     let starts = generator.csr().0;
     // Room for all of the transitions is reserved, but only what is written takes memory.
     let (mut lengths, mut entries) =
         (memory::reserved(states.len()), memory::reserved(starts[states.end] - starts[states.start]));
+    let mut reach = 0;
     for state in states.clone() {
         let wanted = if direction == Direction::Up { state..states.end } else { states.start..state };
         let before = entries.len();
         for (target, rate) in generator.entries(state).filter(|(target, _)| wanted.contains(target)) {
+            reach |= target.abs_diff(state);
             entries.push(encode((target - states.start) as u32, rate)?);
         }
         lengths.push((entries.len() - before) as u32);
     }
-    Some((lengths, entries))
+    Some((lengths, entries, (reach + 1).next_power_of_two() - 1))
 }
 
 /// Gives each of up to 256 distinct rates a byte, through a small open hash table.
