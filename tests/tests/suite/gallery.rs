@@ -86,6 +86,22 @@ fn the_examples_in_the_reference_work() {
 }
 
 #[test]
+fn buffer() {
+    let text = text_of("buffer");
+    assert!(std::fs::read_to_string(project_file("docs/tutorial.md")).unwrap().contains(&text));
+    for places in [20, 57, 58] {
+        let expected = birth_death(places, |jobs| 4.0 / jobs.min(5.0))[places as usize];
+        assert_measure(
+            &solve(&model(&text, &[("parameters.places", places.into())])),
+            "loss_probability",
+            expected,
+            1e-13,
+        );
+        assert_eq!(expected < 1e-6, places == 58);
+    }
+}
+
+#[test]
 fn machine() {
     assert_measure(&solved("machine"), "availability", 20.0 / 21.0, 1e-15);
 }

@@ -1,0 +1,33 @@
+//! Every `mchain` command in the help and in the docs works.
+
+use std::fs;
+
+use crate::sandbox::{Sandbox, in_project};
+
+/// Runs the lines that are `mchain` commands on the gallery, and returns how many there were.
+fn run_examples(text: &str) -> usize {
+    let sandbox = Sandbox::new();
+    let commands = text.lines().filter_map(|line| line.trim().trim_start_matches("$ ").strip_prefix("mchain "));
+    let commands = commands.filter(|command| command.contains(" models/") || command.contains(" > "));
+    commands
+        .map(|command| {
+            sandbox.succeed(
+                command.split(' ').take_while(|word| !["#", ">"].contains(word)).collect::<Vec<_>>().join(" ").as_str(),
+            )
+        })
+        .count()
+}
+
+#[test]
+fn each_commands_help_has_an_example_that_works() {
+    for command in ["", "solve", "info", "compare", "verify", "sweep", "export", "schema", "completions"] {
+        assert!(run_examples(&Sandbox::new().succeed(&format!("{command} --help"))) > 0, "{command}");
+    }
+}
+
+#[test]
+fn the_commands_in_the_manual_work() {
+    for page in ["README.md", "docs/cli.md", "docs/methods.md", "docs/tutorial.md"] {
+        assert!(run_examples(&fs::read_to_string(in_project(page)).unwrap()) > 0, "{page}");
+    }
+}

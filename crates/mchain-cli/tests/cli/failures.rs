@@ -1,0 +1,60 @@
+//! Each way to fail has its exit code and a message, and loses nothing.
+
+use crate::sandbox::Sandbox;
+
+#[test]
+fn bad_usage_and_bad_input_exit_2() {
+    let sandbox = Sandbox::new();
+    sandbox.write("counts.csv", "2,8\n5,5\n");
+    sandbox.write("apart.csv", "1,0\n0,1\n");
+    let cases: [(&str, &[&str]); 14] = [
+        ("solve missing.json", &["missing.json"]),
+        ("solve counts.csv", &["counts.csv", "--as"]),
+        ("solve counts.csv --as counts --set a=1", &["--set"]),
+        ("solve counts.csv --as m-matrix", &["compare"]),
+        ("solve apart.csv", &["apart.csv", "2 closed classes", "--initial"]),
+        ("solve apart.csv --initial 7", &["`7`"]),
+        ("solve models/retrial.json --set orbit.capcity=3", &["capcity", "capacity"]),
+        ("solve models/retrial.json --method gauss", &["gauss", "gs"]),
+        ("solve models/retrial.json --tol -1", &["positive"]),
+        ("solve models/retrial.json --method gs --omega 0", &["omega", "positive"]),
+        ("solve models/retrial.json --method gs --block-size 7", &["7", "960"]),
+        ("solve models/retrial.json --marginal orbot", &["orbot", "orbit"]),
+        ("solve models/retrial.json --out pi.xlsx", &["pi.xlsx", ".csv"]),
+        ("solve models/retrial.json --out models/retrial.json", &["replace the input"]),
+    ];
+    cases.iter().for_each(|(arguments, words)| sandbox.fail(arguments, 2, words));
+}
+
+#[test]
+fn a_limit_exits_3_and_leaves_an_existing_output_alone() {
+    let sandbox = Sandbox::new();
+    sandbox.write("pi.csv", "precious");
+    let solve = "solve models/retrial.json --json --out pi.csv";
+    sandbox.fail(&format!("{solve} --method jacobi --max-iterations 9"), 3, &["9 iterations", "--max-iterations"]);
+    sandbox.fail(&format!("{solve} --method jacobi --time-limit 1e-9"), 3, &["--time-limit"]);
+    sandbox.fail(&format!("{solve} --set orbit.capacity=1000000 --max-memory 50MB"), 3, &["states", "--max-memory"]);
+    assert_eq!(sandbox.read("pi.csv"), "precious");
+}
+
+#[test]
+fn an_unwritable_output_exits_1() {
+    Sandbox::new().fail("solve models/machine.json --out nowhere/pi.csv", 1, &["nowhere"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn an_interrupt_ends_the_run_cleanly() {
+    use std::io::Write;
+    use std::process::{Command, Stdio};
+
+    let sandbox = Sandbox::new();
+    let mut child =
+        sandbox.command("solve - --out pi.csv").stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    // More than a pipe holds, so that once it is written the command is known to be running.
+    let mut input = child.stdin.take().unwrap();
+    input.write_all("0,1\n".repeat(1 << 19).as_bytes()).unwrap();
+    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
+    let output = child.wait_with_output().unwrap();
+    assert!(output.status.code() == Some(130) && !sandbox.path("pi.csv").exists(), "{output:?}");
+}

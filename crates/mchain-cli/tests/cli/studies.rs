@@ -1,0 +1,51 @@
+//! `sweep`, `compare` and the plots.
+
+use crate::sandbox::Sandbox;
+
+const LINE: &str = r#"{"kind": "overflow", "queues": [{"name": "line", "arrival_rate": 1, "service_rate": 1, "servers": 1, "capacity": 1}]}"#;
+
+#[test]
+fn a_grid_lists_every_combination_with_the_first_path_slowest() {
+    let sandbox = Sandbox::new();
+    sandbox.write("line.json", LINE);
+    let table = sandbox.succeed("sweep line.json --vary queues.0.arrival_rate=1:3:2 --vary queues.0.service_rate=1,3 --measure loss_probability");
+    assert_eq!(
+        table,
+        "queues.0.arrival_rate,queues.0.service_rate,loss_probability\n1,1,0.5\n1,3,0.25\n3,1,0.75\n3,3,0.5\n"
+    );
+}
+
+#[test]
+fn a_point_that_fails_is_named_and_the_others_are_kept() {
+    let sandbox = Sandbox::new();
+    sandbox.write("line.json", LINE);
+    let outcome =
+        sandbox.run("sweep line.json --vary queues.0.arrival_rate=1,-2,3 --measure loss_probability --out table.csv");
+    assert!(outcome.code == Some(3) && outcome.stderr.contains("queues.0.arrival_rate=-2"), "{outcome:?}");
+    assert_eq!(sandbox.read("table.csv"), "queues.0.arrival_rate,loss_probability\n1,0.5\n-2,\n3,0.75\n");
+    sandbox.fail("sweep line.json --vary queues.0.arival_rate=1,2", 2, &["arival_rate", "arrival_rate"]);
+    sandbox.fail(
+        "sweep line.json --vary queues.0.capacity=1,2 --measure loss_probabilty",
+        2,
+        &["did you mean `loss_probability`"],
+    );
+}
+
+#[test]
+fn compare_finds_the_papers_omega() {
+    let report = Sandbox::new().report("compare models/overflow.json --pin last --splitting gs --omega best");
+    assert_eq!((report["pin"].as_u64(), report["splittings"][0]["omega"].as_f64()), (Some(440), Some(1.52)));
+}
+
+#[test]
+fn plots_have_titles_and_keep_names_as_text() {
+    let sandbox = Sandbox::new();
+    sandbox.write("odd.csv", "from,to,rate\n<b>,a&b,1\na&b,<b>,2\n");
+    sandbox.succeed("solve odd.csv --plot odd.svg");
+    let picture = sandbox.read("odd.svg");
+    assert!(picture.contains("&lt;b&gt;") && picture.contains("a&amp;b") && !picture.contains("<b>"));
+    sandbox.succeed("compare models/overflow.json --plot factors.svg");
+    assert!(
+        ["Convergence factor by splitting", "stair2"].iter().all(|words| sandbox.read("factors.svg").contains(words))
+    );
+}
