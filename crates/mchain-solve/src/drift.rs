@@ -11,8 +11,9 @@ use crate::distance::distances;
 use crate::krylov::{System, copy};
 use crate::vector::{self, pass};
 
-/// The time that a jump of distance stands for, in mean stays of the slowest state. It has to be generous.
-const STAYS_PER_JUMP: f64 = 20.0;
+/// The time that a jump of distance stands for, in mean stays of the slowest state. Too little fails to
+/// descend, and too much loosens the bound.
+const STAYS_PER_JUMP: f64 = 3.0;
 /// A chain is worth trying if some state is this many jumps from the pin.
 const FAR: u32 = 40;
 /// The sweeps after which the vector is put to the proof.

@@ -16,8 +16,9 @@ use crate::drift::Drift;
 use crate::hitting::Hitting;
 use crate::krylov::{Ilu, SplitSystem, copy};
 use crate::multilevel::{Cycle, Hierarchy};
+use crate::nucleus::Nucleus;
 use crate::triangles::{Side, Triangles};
-use crate::{Method, Preconditioner, nucleus, vector};
+use crate::{Method, Preconditioner, vector};
 
 /// The jumps that the walk to the pin takes at least.
 const PIN_WALK: usize = 1 << 12;
@@ -138,25 +139,31 @@ impl<'a> Iteration<'a> {
         let (pin, may_drift) = (self.pin, std::mem::take(&mut self.may_drift));
         // The two sides run at the same time, so each gets half of the threads.
         let threads = rayon::current_num_threads() / 2;
-        let allowed = self.most_iterations.saturating_sub(self.iterations);
-        let wants_start = self.x.is_none() && self.goal.is_some();
-        let near_pin = || {
-            let jumps = may_drift.then(|| Drift::jumps_from(generator, pin)).flatten();
-            (
-                jumps.as_ref().filter(|_| wants_start).and_then(|jumps| nucleus::solve(generator, pin, jumps, allowed)),
-                jumps,
-            )
-        };
         let factors = || rayon::join(|| Triangles::new(generator, threads), || Ilu::factor(generator, pin));
-        let ((start, jumps), (triangles, pivots)) = rayon::join(near_pin, factors);
+        let (jumps, (triangles, pivots)) =
+            rayon::join(|| may_drift.then(|| Drift::jumps_from(generator, pin)).flatten(), factors);
         let (mut balance, hitting) = Ilu::pair(generator, &triangles, pin, pivots);
-        if wants_start {
-            let (start, iterations) = start.unwrap_or_else(|| (balance.first_guess(), 0));
-            (self.x, self.iterations) = (Some(start), self.iterations + iterations);
-        } else if let (Some(start), Some(_)) = (&mut self.x, self.goal) {
+        let mut hitting = Some(Hitting::pinned(Box::new(hitting), jumps.as_deref()));
+        let Some(goal) = self.goal else { return self.run(None, hitting, patience) };
+
+        if let Some(start) = &mut self.x {
             balance.steady(start);
+        } else if let Some(jumps) = &jumps {
+            let allowed = self.most_iterations.saturating_sub(self.iterations);
+            let prove = || self.run(None, hitting.take(), patience);
+            let (proved, nucleus) = rayon::join(prove, || Nucleus::solve(generator, pin, jumps, allowed));
+            proved?;
+            let Some(times) = &self.times else { return Ok(None) };
+            if let Some(nucleus) = nucleus.filter(|nucleus| nucleus.leak * times.longest() <= goal / 4.0) {
+                let (_, bound) = times.bound(generator, &nucleus.distribution, &[]);
+                (self.x, self.iterations) = (Some(nucleus.distribution), self.iterations + nucleus.iterations);
+                if bound <= goal {
+                    return Ok(Some(bound));
+                }
+            }
         }
-        self.run(Some(Box::new(balance)), Some(Hitting::pinned(Box::new(hitting), jumps.as_deref())), patience)
+        self.x.get_or_insert_with(|| balance.first_guess());
+        self.run(Some(Box::new(balance)), hitting, patience)
     }
 
     fn split(&mut self, splitting: Splitting) -> Reached {

@@ -94,10 +94,13 @@ pub(crate) fn scale(vector: &mut [f64], factor: f64) {
 ///
 /// Dropping them brings the vector nearer to any distribution by as much as rescaling can move it away.
 pub(crate) fn make_distribution(vector: &mut [f64]) {
-    let sign = mchain_core::sum::sum(vector.iter().copied()).signum();
-    vector.iter_mut().for_each(|entry| *entry = if *entry * sign > 0.0 { entry.abs() } else { 0.0 });
-    let total = mchain_core::sum::sum(vector.iter().copied());
-    vector.iter_mut().for_each(|entry| *entry /= total);
+    let sign = total(vector).signum();
+    let kept = |entry: f64| if entry * sign > 0.0 { entry.abs() } else { 0.0 };
+    let total = mchain_core::sum::sum(vector.iter().map(|&entry| kept(entry)));
+    pass([vector], [], |_, [entry], []| {
+        *entry = kept(*entry) / total;
+        []
+    });
 }
 
 /// `vector` made a distribution, if it can be.

@@ -8,14 +8,11 @@ use crate::sandbox::{Sandbox, in_project};
 fn run_examples(text: &str) -> usize {
     let sandbox = Sandbox::new();
     let commands = text.lines().filter_map(|line| line.trim().trim_start_matches("$ ").strip_prefix("mchain "));
-    let commands = commands.filter(|command| command.contains(" models/") || command.contains(" > "));
-    commands
-        .map(|command| {
-            sandbox.succeed(
-                command.split(' ').take_while(|word| !["#", ">"].contains(word)).collect::<Vec<_>>().join(" ").as_str(),
-            )
-        })
-        .count()
+    let commands: Vec<_> = commands.filter(|command| command.contains(" models/") || command.contains(" > ")).collect();
+    for command in &commands {
+        sandbox.succeed(command.split(" > ").next().unwrap());
+    }
+    commands.len()
 }
 
 #[test]

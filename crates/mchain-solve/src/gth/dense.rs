@@ -50,7 +50,7 @@ pub(super) fn inflow_to_weights<T: Number>(block: MatRef<'_, T>, mut flows: MatM
 pub(super) fn multiply_add<T: Number>(sum: MatMut<'_, T>, left: MatRef<'_, T>, right: MatRef<'_, T>) {
     match sum.nrows() * sum.ncols() * left.ncols() {
         0 => {}
-        ..SHARED_PRODUCT => T::multiply_add(sum, left, right),
+        1..SHARED_PRODUCT => T::multiply_add(sum, left, right),
         _ => shared_multiply_add(sum, left, right, rayon::current_num_threads()),
     }
 }

@@ -10,7 +10,7 @@ use crate::{certificate, vector};
 /// The digits by which the residual usually has to fall, for projecting how long a solve will take.
 const BALANCE_DIGITS: f64 = 12.0;
 /// The bound over the residual's 1-norm is usually about this share of the longest hitting time.
-const TYPICAL_WEIGHT: f64 = 0.25;
+const TYPICAL_WEIGHT: f64 = 0.2;
 
 impl Iteration<'_> {
     /// Advances the sides that are still open in lockstep, so that no decision depends on the threads' timing.
@@ -54,8 +54,9 @@ impl Iteration<'_> {
                 .filter(|track| !track.is_spent() && track.iterations < allowed && track.residual() > floor);
             self.times = rayon::join(|| ahead.map(Track::iterate), || search.advance()).1;
             if self.times.is_some() {
-                *hitting = None;
-                memory::release_freed();
+                if hitting.take().is_some_and(|search| search.is_multilevel()) {
+                    memory::release_freed();
+                }
             } else if search.is_hopeless(patience, proof_allowed) {
                 return Ok(());
             }
