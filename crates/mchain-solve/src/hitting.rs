@@ -11,7 +11,7 @@ use crate::vector::{self, pass};
 /// How far −Qv may fall below its mean. That loosens the bound by up to 1 / (1 − this).
 const STRAY: f64 = 0.6;
 /// How far the residual of the pinned system usually has to fall.
-const PINNED_FALL: f64 = 2e-2;
+const PINNED_FALL: f64 = 4e-2;
 
 /// The hitting side, preconditioned.
 pub(crate) struct Hitting<'a> {
@@ -82,7 +82,7 @@ impl Search<'_> {
 
     fn expected_fall(&self) -> f64 {
         self.unpinned
-            .map_or(PINNED_FALL, |probability| (0.1 * probability * self.generator.states() as f64).clamp(1e-6, 0.1))
+            .map_or(PINNED_FALL, |probability| (0.03 * probability * self.generator.states() as f64).clamp(1e-6, 0.9))
     }
 }
 

@@ -10,7 +10,7 @@ use crate::{certificate, vector};
 /// The digits by which the residual usually has to fall, for projecting how long a solve will take.
 const BALANCE_DIGITS: f64 = 12.0;
 /// The bound over the residual's 1-norm is usually about this share of the longest hitting time.
-const TYPICAL_WEIGHT: f64 = 0.2;
+const TYPICAL_WEIGHT: f64 = 0.45;
 
 impl Iteration<'_> {
     /// Advances the sides that are still open in lockstep, so that no decision depends on the threads' timing.

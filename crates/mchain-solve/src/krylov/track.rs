@@ -9,6 +9,8 @@ use crate::vector::{self, pass};
 
 /// Below this share of its peak, a recurrence's residual no longer describes the iterate.
 const TRUSTED_FALL: f64 = 1e-15;
+/// The same where a strong preconditioner's steps are far larger than the residual, and so is their rounding.
+const TRUSTED_FALL_OF_STEPS: f64 = 1e-7;
 /// Below this share of its peak, rounding may already hold it up, and a fresh start is surer.
 const NEAR_FLOOR: f64 = 1e-11;
 /// The fewest iterations without progress that count as a stall.
@@ -126,7 +128,11 @@ impl<'a> Track<'a> {
         let patience =
             if self.record.0 < NEAR_FLOOR * self.peak { 1 + self.record.1 / 8 } else { PATIENCE.max(self.record.1) };
         let stuck = self.iterations - self.record.1 > patience;
-        !self.norm.is_finite() || self.norm <= TRUSTED_FALL * self.peak || stuck
+        !self.norm.is_finite() || self.has_run_its_course() || stuck
+    }
+
+    fn has_run_its_course(&self) -> bool {
+        self.norm <= self.peak * if self.system.last_step().is_some() { TRUSTED_FALL_OF_STEPS } else { TRUSTED_FALL }
     }
 
     pub(crate) fn iterate(&mut self) {
@@ -201,9 +207,7 @@ impl<'a> Track<'a> {
         let has_drifted = self
             .last_look
             .is_some_and(|(norm, before)| excess.is_finite() && self.norm < 0.01 * norm && excess > 0.5 * before);
-        // A strong preconditioner has little to lose by a restart.
-        let is_near_floor = self.norm < NEAR_FLOOR * self.peak && self.system.last_step().is_some();
-        if self.is_spent() || has_drifted || is_near_floor {
+        if self.is_spent() || has_drifted {
             self.restart(candidate, residual, excess, fit);
         } else {
             self.last_look = Some((self.norm, excess));
@@ -213,13 +217,14 @@ impl<'a> Track<'a> {
 
     fn restart(&mut self, candidate: Iterate, mut residual: Vec<f64>, mut excess: f64, fit: impl Fn(&Iterate) -> Fit) {
         self.base.high.resize(self.length, 0.0);
-        if self.base_excess.is_infinite() {
+        // The first start's excess is not known, and is not worth finding out after a clear fall.
+        if self.base_excess.is_infinite() && !(self.norm < 1e-3 && excess.is_finite()) {
             self.base_excess = fit(&self.base).excess;
         }
         let gained = excess < 0.5 * self.base_excess;
         self.setbacks += u32::from(!gained);
         // After a large peak the iterate is off by that peak's rounding, which one more run removes.
-        if excess < self.base_excess || (excess.is_finite() && self.norm <= TRUSTED_FALL * self.peak) {
+        if excess < self.base_excess || (excess.is_finite() && self.has_run_its_course()) {
             self.base = candidate;
         } else {
             Fit { residual, excess } = fit(&self.base);

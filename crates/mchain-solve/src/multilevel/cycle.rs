@@ -11,7 +11,7 @@ use crate::vector::{self, pass};
 
 /// A correction that is constant on aggregates falls short by up to half, so it is stretched. Below 2 this
 /// keeps two visits to a level convergent.
-const STRETCH: f64 = 1.45;
+const STRETCH: f64 = 1.4;
 
 /// One side of the generator, preconditioned on the right by the hierarchy.
 ///
