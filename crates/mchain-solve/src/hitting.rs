@@ -75,11 +75,6 @@ impl Search<'_> {
         self.waiting.is_none() && self.track.as_ref().is_none_or(is_failing)
     }
 
-    /// Whether levels precondition it. Memory is then tight, so what it frees should go back to the system.
-    pub(crate) fn is_multilevel(&self) -> bool {
-        self.unpinned.is_some()
-    }
-
     fn expected_fall(&self) -> f64 {
         self.unpinned
             .map_or(PINNED_FALL, |probability| (0.03 * probability * self.generator.states() as f64).clamp(1e-6, 0.9))

@@ -14,7 +14,7 @@ use crate::answer::{Accuracy, Answer, Context};
 use crate::certificate::{self, HittingTimes};
 use crate::drift::Drift;
 use crate::hitting::Hitting;
-use crate::krylov::{Ilu, SplitSystem, copy};
+use crate::krylov::{Ilu, SplitSystem};
 use crate::multilevel::{Cycle, Hierarchy};
 use crate::nucleus::Nucleus;
 use crate::triangles::{Side, Triangles};
@@ -187,19 +187,23 @@ impl<'a> Iteration<'a> {
         let mut guess = memory::filled(1.0, generator.states());
         for rebuild in 0..=REBUILDS {
             let hierarchy = Hierarchy::new(generator, guess, rayon::current_num_threads(), watch)?;
-            guess = hierarchy.guess();
+            let (balance, hitting) = {
+                let guess = hierarchy.guess();
+                if self.times.is_none() {
+                    self.pin = vector::busiest(generator, &guess);
+                }
+                let cycle = |side| Box::new(Cycle::new(&hierarchy, &guess, side));
+                let sides = (cycle(Side::Balance), Hitting::unpinned(cycle(Side::Hitting), guess[self.pin]));
+                self.x.get_or_insert(guess);
+                sides
+            };
             memory::release_freed();
-            if self.times.is_none() {
-                self.pin = vector::busiest(generator, &guess);
-            }
-            self.x.get_or_insert_with(|| copy(&guess));
-            let cycle = |side| Box::new(Cycle::new(&hierarchy, &guess, side));
             let patience = if rebuild == REBUILDS { patience } else { Patience::MULTILEVEL };
-            let hitting = Hitting::unpinned(cycle(Side::Hitting), guess[self.pin]);
-            let reached = self.run(Some(cycle(Side::Balance)), Some(hitting), patience)?;
+            let reached = self.run(Some(balance), Some(hitting), patience)?;
             if reached.is_some() || self.is_out_of_iterations() {
                 return Ok(reached);
             }
+            guess = hierarchy.guess();
         }
         Ok(None)
     }

@@ -54,9 +54,7 @@ impl Iteration<'_> {
                 .filter(|track| !track.is_spent() && track.iterations < allowed && track.residual() > floor);
             self.times = rayon::join(|| ahead.map(Track::iterate), || search.advance()).1;
             if self.times.is_some() {
-                if hitting.take().is_some_and(|search| search.is_multilevel()) {
-                    memory::release_freed();
-                }
+                *hitting = None;
             } else if search.is_hopeless(patience, proof_allowed) {
                 return Ok(());
             }

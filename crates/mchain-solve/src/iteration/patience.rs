@@ -16,7 +16,7 @@ impl Patience {
     /// An ILU iteration that is this slow costs more than setting up levels.
     pub(crate) const ILU: Self = Self { trial: 40, remaining: 120.0 };
     /// Levels that converge this slowly are worth rebuilding.
-    pub(super) const MULTILEVEL: Self = Self { trial: 12, remaining: 100.0 };
+    pub(super) const MULTILEVEL: Self = Self { trial: 20, remaining: 100.0 };
     /// ILU that is this slow costs more than factoring a chain's levels.
     pub(super) const BEFORE_BLOCKS: Self = Self { trial: 100, remaining: 1000.0 };
     /// Levels that stay this slow are given up.

@@ -19,7 +19,7 @@ const PATIENCE: usize = 60;
 const SETBACKS_TO_SWITCH: u32 = 2;
 const SETBACKS_TO_STOP: u32 = 5;
 /// The steps that GMRES keeps when it stands in for BiCGStab.
-const FALLBACK_DEPTH: usize = 5;
+const FALLBACK_DEPTH: usize = 3;
 
 pub(crate) fn copy(vector: &[f64]) -> Vec<f64> {
     let mut copy = memory::reserved(vector.len());
@@ -198,6 +198,14 @@ impl<'a> Track<'a> {
         if self.norm > self.next_look && !self.is_spent() {
             return self.iterate();
         }
+        // Beside a strong preconditioner memory is tight, and what a look takes and frees is a good part of it.
+        let release = if self.system.last_step().is_some() { memory::release_freed } else { || () };
+        release();
+        self.look(fit);
+        release();
+    }
+
+    fn look(&mut self, fit: impl Fn(&Iterate) -> Fit) {
         let candidate = self.candidate();
         let Fit { residual, excess } = fit(&candidate);
         if excess <= 1.0 {

@@ -11,7 +11,7 @@ use crate::vector::{self, pass};
 
 /// A correction that is constant on aggregates falls short by up to half, so it is stretched. Below 2 this
 /// keeps two visits to a level convergent.
-const STRETCH: f64 = 1.4;
+const STRETCH: f64 = 1.55;
 
 /// One side of the generator, preconditioned on the right by the hierarchy.
 ///
@@ -22,8 +22,8 @@ pub(crate) struct Cycle<'a> {
     side: Side,
     step: Vec<f64>,
     work: Vec<Work>,
-    /// The hierarchy's guess at the distribution.
-    guess: &'a [f64],
+    /// On the hitting side, a guess at the probability of each aggregate of the first level.
+    masses: Vec<f32>,
 }
 
 /// A level's scratch, and the vectors of the level below it.
@@ -36,7 +36,7 @@ struct Work {
 }
 
 impl<'a> Cycle<'a> {
-    pub(crate) fn new(hierarchy: &'a Hierarchy, guess: &'a [f64], side: Side) -> Self {
+    pub(crate) fn new(hierarchy: &'a Hierarchy, guess: &[f64], side: Side) -> Self {
         let sizes = hierarchy.levels.iter().map(|level| level.shares.len());
         let coarse_sizes = sizes.clone().skip(1).chain([hierarchy.coarsest.distribution.len()]);
         let work = |(size, coarse_size)| {
@@ -49,8 +49,15 @@ impl<'a> Cycle<'a> {
                 product: zeros(),
             }
         };
-        let work = sizes.zip(coarse_sizes).map(work).collect();
-        Self { hierarchy, side, step: memory::zeros(guess.len()), work, guess }
+        let mut work: Vec<_> = sizes.zip(coarse_sizes).map(work).collect();
+        let mut masses = Vec::new();
+        if let (Some(level), Some(Work { residual, .. }), Side::Hitting) =
+            (hierarchy.levels.first(), work.first_mut(), side)
+        {
+            level.restrict(Side::Balance, guess, residual);
+            masses.extend(residual.iter().map(|&mass| mass as f32));
+        }
+        Self { hierarchy, side, step: memory::zeros(guess.len()), work, masses }
     }
 }
 
@@ -63,7 +70,10 @@ impl System for Cycle<'_> {
             coarsest.solve(self.side, vector, &mut self.step);
             product.copy_from_slice(vector);
         } else {
-            let mean = if self.side == Side::Hitting { vector::dot(self.guess, vector) } else { 0.0 };
+            let mass = |state: u32| f64::from(self.masses[levels[0].aggregates[state as usize] as usize]);
+            let weighted =
+                || pass([], [vector, &levels[0].shares], |state, [], [entry, share]| [mass(state) * share * entry])[0];
+            let mean = if self.side == Side::Hitting { weighted() } else { 0.0 };
             let descent = Descent { levels, coarsest, side: self.side };
             descent.cycle(&mut self.work, (vector, mean), &mut self.step, product);
             descent.complete_product(&mut self.work, &self.step, product);
