@@ -3,15 +3,14 @@
 Only solving is timed. Each peer runs in a process of its own, is told the most probable state to pin, and
 proves nothing. An iterative peer gets the loosest setting at which it is accurate enough.
 
-It needs SciPy; PETSc's peers are left out where petsc4py is missing. On Debian:
-apt-get install python3-scipy python3-petsc4py-real libopenblas0-pthread
+It needs SciPy and GNU time; PETSc's peers are left out where petsc4py is missing. On Debian:
+apt-get install time python3-scipy python3-petsc4py-real libopenblas0-pthread
 """
 
 from __future__ import annotations
 
 import argparse
 import json
-import os
 import statistics
 import subprocess
 import sys
@@ -47,12 +46,10 @@ class Run:
 
 def measured(command: list[str], limit: float) -> tuple[str, float] | None:
     """A command's output and peak memory in MB, or None if it fails or overruns the limit."""
-    with tempfile.TemporaryFile("w+") as output:
-        child = subprocess.Popen(["timeout", str(limit), *command], stdout=output, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
-        child.returncode = os.waitstatus_to_exitcode(status)
-        output.seek(0)
-        return (output.read(), usage.ru_maxrss * 1024 / 1e6) if child.returncode == 0 else None
+    # A child's own peak would start from this process's, so GNU time stands between them.
+    timed = ["/usr/bin/time", "-f", "%M", "timeout", str(limit), *command]
+    child = subprocess.run(timed, capture_output=True, text=True, check=False)
+    return (child.stdout, int(child.stderr.split()[-1]) * 1024 / 1e6) if child.returncode == 0 else None
 
 
 def run_mchain(binary: str, chain: Path, flags: list[str], folder: Path) -> tuple[Run, str]:

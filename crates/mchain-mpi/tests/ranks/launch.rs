@@ -63,7 +63,7 @@ impl Job {
 
     /// The model is on standard input too, if an argument asks for it.
     fn launch<'a>(&self, arguments: impl Iterator<Item = &'a str>) -> Run {
-        // Launchers that start together race to create their session folder, and waiting ranks keep a core busy.
+        // Launchers that start together race to create their shared folder, and waiting ranks keep a core busy.
         static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
         let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
         let arguments: Vec<_> = arguments.collect();
