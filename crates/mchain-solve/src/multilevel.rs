@@ -2,7 +2,7 @@
 //!
 //! States are merged along their strongest transitions into ever smaller chains. A Gauss–Seidel sweep
 //! each way smooths every level, elimination solves the last, and visiting each coarse level twice (a W-cycle)
-//! keeps the iteration count from growing with the chain.
+//! keeps the iteration count growing only slowly with the chain.
 
 mod aggregate;
 mod cycle;

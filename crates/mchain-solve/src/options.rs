@@ -26,10 +26,10 @@ pub enum Method {
     /// It suits chains of many dimensions that mix quickly. An iteration costs two passes over the transitions,
     /// and it stops when the proved 1-norm error is within the tolerance.
     Krylov,
-    /// `multilevel`: aggregation, accelerated by GMRES.
+    /// `multilevel`: aggregation, as the preconditioner of the same Krylov iteration.
     ///
-    /// It suits chains that mix slowly or nearly decompose, where its iterations barely grow with the size. Each
-    /// costs about six passes over the transitions. It stops as [`Method::Krylov`] does.
+    /// It suits chains that mix slowly or nearly decompose, where its iterations grow slowly with the size. Each
+    /// costs two W-cycles. It stops as [`Method::Krylov`] does.
     Multilevel,
     /// `power`: the uniformised chain, stepped until its error is proved to be within the tolerance.
     Power,

@@ -1,4 +1,4 @@
-//! Restarted GMRES in its conjugate-residual form, which allows a preconditioner that varies.
+//! Truncated GMRES in its conjugate-residual form, which allows a preconditioner that varies.
 //!
 //! It cannot break down, and its residual never grows in the 2-norm. Eisenstat, Elman and Schultz, SIAM Journal on
 //! Numerical Analysis 20 (1983).
