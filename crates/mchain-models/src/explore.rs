@@ -8,8 +8,8 @@ use std::sync::Arc;
 use mchain_core::memory::Budget;
 use mchain_core::{Chain, Error, Levels, Result, VariableTable};
 
-use crate::fields::index_names;
-use crate::gauge::Gauge;
+use crate::engine::gauge::Gauge;
+use crate::json::fields::index_names;
 pub use jumps::Jumps;
 
 type Transitions<'a, S> = Box<dyn FnMut(&S, &mut Jumps<S>) + 'a>;

@@ -2,6 +2,7 @@
 
 mod decode;
 mod edit;
+pub(crate) mod fields;
 mod parse;
 
 pub(crate) use decode::{Fault, decode_object};

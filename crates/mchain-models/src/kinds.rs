@@ -1,5 +1,13 @@
 //! The kinds of model, and what they have in common.
 
+mod balance;
+mod blocks;
+mod explicit;
+mod overflow;
+mod retrial;
+mod rules;
+mod unbounded;
+
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
@@ -8,12 +16,12 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::Value;
 
-use crate::blocks::BlocksSpec;
-use crate::explicit::ExplicitSpec;
 use crate::json::{Fault, abridged, decode_object, suggestion};
-use crate::overflow::OverflowSpec;
-use crate::retrial::RetrialSpec;
-use crate::rules::RulesSpec;
+use blocks::BlocksSpec;
+use explicit::ExplicitSpec;
+use overflow::OverflowSpec;
+use retrial::RetrialSpec;
+use rules::RulesSpec;
 
 /// The version of the model format.
 const FORMAT: f64 = 1.0;

@@ -6,7 +6,7 @@ use mchain_core::memory::Budget;
 use mchain_core::{Chain, Generator, Result, Unbounded, check_state_count, text};
 
 use super::model::{Phase, RetrialQueue, Station};
-use crate::unbounded::{Move, SPARE_LEVELS, TAILS_IN_FIRST_CUT, Walk};
+use crate::kinds::unbounded::{Move, SPARE_LEVELS, TAILS_IN_FIRST_CUT, Walk};
 
 pub(super) fn first_cut(station: Station, budget: Budget) -> Result<Chain> {
     let queue = EndlessOrbit(station);

@@ -8,8 +8,8 @@ use mchain_core::{Chain, Generator, Measure, Result, Rewards, Variables};
 
 use super::compile::Program;
 use super::set::{Packed, StateSet};
+use crate::engine::gauge::Gauge;
 use crate::explore::levels_by;
-use crate::gauge::Gauge;
 use crate::measures::means;
 
 /// Finds the states, and then fires the rules again on all threads. That is quicker than keeping the transitions

@@ -4,7 +4,7 @@ use mchain_core::{Error, Levels, Measure, Model, Result, Rewards, Row, Variables
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::fields::{Count, Rate, index_names};
+use crate::json::fields::{Count, Rate, index_names};
 use crate::json::suggestion;
 use crate::measures::means;
 

@@ -3,7 +3,7 @@
 use mchain_core::sum::sum;
 use mchain_core::{Error, Result, SILENT_SLACK, TYPING_SLACK, text};
 
-use crate::fields::Probability;
+use crate::json::fields::Probability;
 
 /// Passes a sum that is off by `excess` out of `scale`, in silence or with a warning, or refuses it.
 pub(crate) fn judge(

@@ -9,8 +9,8 @@ use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::layout::{Slot, pack};
 use super::{Formula, RulesSpec, TransitionSpec, VariableSpec};
-use crate::expression::{self, Expression, Scope, is_name};
-use crate::fields::index_names;
+use crate::engine::expression::{self, Expression, Scope, is_name};
+use crate::json::fields::index_names;
 use crate::json::{abridged, suggestion};
 
 /// The largest magnitude of a variable. Arithmetic on doubles is exact well beyond it.

@@ -11,7 +11,7 @@ use mchain_core::{Error, Result};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::fields::{Count, Extent, Probability, Rate};
+use crate::json::fields::{Count, Extent, Probability, Rate};
 use crate::kinds::Built;
 use model::{RetrialQueue, Station};
 use processes::{Arrivals, ArrivalsSpec, Service, ServiceSpec};

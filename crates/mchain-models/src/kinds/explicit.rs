@@ -9,9 +9,9 @@ use mchain_core::{check_state_count, text};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::balance;
-use crate::fields::{Count, Probability, Rate, Rows, check_length, index_names, order};
+use crate::json::fields::{Count, Probability, Rate, Rows, check_length, index_names, order};
 use crate::json::suggestion;
+use crate::kinds::balance;
 
 /// A chain written out: rates in continuous time for `ctmc`, the probabilities of one step for `dtmc`.
 #[derive(Debug, Deserialize, JsonSchema)]

@@ -5,8 +5,8 @@ use mchain_core::{Error, Result, SILENT_SLACK, text};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::balance;
-use crate::fields::{Diagonal, Probability, Rate, Rows, SparseRows, check_length, order, sparse_rates};
+use crate::json::fields::{Diagonal, Probability, Rate, Rows, SparseRows, check_length, order, sparse_rates};
+use crate::kinds::balance;
 
 /// A batch Markovian arrival process `D`, or a Poisson stream of the given `rate`.
 #[derive(Debug, Deserialize, JsonSchema)]

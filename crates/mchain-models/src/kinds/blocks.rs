@@ -11,7 +11,7 @@ use mchain_core::{Error, Result, check_state_count};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::fields::{Count, Diagonal, Extent, Integer, Rows, SparseRows, shape, sparse_rates};
+use crate::json::fields::{Count, Diagonal, Extent, Integer, Rows, SparseRows, shape, sparse_rates};
 use crate::kinds::Built;
 use model::BlockChain;
 

@@ -7,7 +7,7 @@ use mchain_core::{Chain, Error, Result, Unbounded, check_state_count, text};
 
 use super::Block;
 use super::model::BlockChain;
-use crate::unbounded::{Drift, Move, SPARE_LEVELS, TAILS_IN_FIRST_CUT, Walk};
+use crate::kinds::unbounded::{Drift, Move, SPARE_LEVELS, TAILS_IN_FIRST_CUT, Walk};
 
 /// Tests the stability of blocks that repeat from level `repeating` on, and cuts them well above it.
 pub(super) fn first_cut(blocks: Arc<[Block]>, repeating: usize, budget: Budget) -> Result<Chain> {
