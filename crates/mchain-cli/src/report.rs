@@ -150,7 +150,7 @@ impl<Pi: Serialize> Report<'_, Pi> {
         table(out, rows.map(|(name, value)| [name.to_owned(), value]))?;
 
         let is_iterative = self.method != "gth";
-        let measure_row = |MeasureValue { name, value, error }: &MeasureValue| {
+        let measure_row = |MeasureValue { name, value, error, .. }: &MeasureValue| {
             [
                 name.clone(),
                 text::number(*value),

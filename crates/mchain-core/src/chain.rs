@@ -6,7 +6,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::memory::Budget;
-use crate::{Classes, Error, Generator, Levels, Marginal, MeasureValue, Model, Result};
+use crate::{Classes, Derived, Error, Generator, Levels, Marginal, MeasureValue, Model, Result};
 use crate::{RewardSums, RewardTable, Rewards, Unbounded, Variables, sum, text};
 
 /// A Markov chain: its generator, and whatever is known of its names, variables, levels, rewards and start.
@@ -20,6 +20,7 @@ pub struct Chain {
     variables: Option<Arc<dyn Variables>>,
     levels: Option<Arc<Levels>>,
     rewards: Vec<Arc<dyn Rewards>>,
+    derived: Option<Arc<dyn Derived>>,
     initial: Option<Arc<[(usize, f64)]>>,
     unbounded: Option<Arc<dyn Unbounded>>,
     title: Option<String>,
@@ -36,6 +37,7 @@ impl Chain {
             variables: None,
             levels: None,
             rewards: Vec::new(),
+            derived: None,
             initial: None,
             unbounded: None,
             title: None,
@@ -159,7 +161,8 @@ impl Chain {
 
     /// The names of the measures, in the order of a solution's.
     pub fn measure_names(&self) -> Vec<String> {
-        self.rewards.iter().flat_map(|rewards| rewards.measures()).map(|measure| measure.name).collect()
+        let own = self.rewards.iter().flat_map(|rewards| rewards.measures()).map(|measure| measure.name);
+        own.chain(self.derived.iter().flat_map(|derived| derived.names())).collect()
     }
 
     /// The levels, if the model has any.
@@ -217,6 +220,11 @@ impl Chain {
         self
     }
 
+    pub fn with_derived(mut self, derived: Option<Arc<dyn Derived>>) -> Self {
+        self.derived = derived;
+        self
+    }
+
     /// Marks this chain as the first cut of `model`.
     pub fn with_unbounded(mut self, model: Arc<dyn Unbounded>) -> Self {
         self.unbounded = Some(model);
@@ -245,7 +253,16 @@ impl Chain {
         self.unbounded.as_deref()
     }
 
-    /// Every measure under `pi`, whose errors are as in [`RewardSums::measures`].
+    pub fn derived(&self) -> Option<&Arc<dyn Derived>> {
+        self.derived.as_ref()
+    }
+
+    /// Appends the derived measures to all the others, and returns their warnings.
+    pub fn derive(&self, measures: &mut Vec<MeasureValue>) -> Vec<String> {
+        self.derived.as_ref().map(|derived| derived.extend(measures)).unwrap_or_default()
+    }
+
+    /// Every measure of the rewards under `pi`, whose errors are as in [`RewardSums::measures`].
     pub fn measures(&self, pi: &[f64], l1: f64, relative: Option<f64>) -> Vec<MeasureValue> {
         let of = |rewards: &dyn Rewards| RewardSums::over(rewards, 0..pi.len(), pi).measures(rewards, l1, relative);
         self.rewards.iter().flat_map(|rewards| of(rewards.as_ref())).collect()

@@ -57,10 +57,12 @@ impl Rewards for RewardTable {
 pub struct MeasureValue {
     /// Its name in reports.
     pub name: String,
-    /// The measure itself.
+    /// The measure itself. It is NaN where it does not exist, which reports write as `null`.
     pub value: f64,
     /// Infinite for a ratio whose denominator could be 0.
     pub error: f64,
+    /// What a relative error is measured against: the size of the value, or of its terms where they cancel.
+    pub magnitude: f64,
 }
 
 /// Each reward's weighted sum and extremes over some states. Parts combine by sum, minimum and maximum.
@@ -128,7 +130,12 @@ impl RewardSums {
                     (ratio, (top_error + ratio.abs() * bottom_error) / (bottom.abs() - bottom_error).max(0.0))
                 }
             };
-            MeasureValue { name, value, error: if error.is_nan() { f64::INFINITY } else { error } }
+            MeasureValue {
+                name,
+                value,
+                magnitude: value.abs(),
+                error: if error.is_nan() { f64::INFINITY } else { error },
+            }
         };
         rewards.measures().into_iter().map(evaluate).collect()
     }

@@ -23,8 +23,9 @@ pub struct Solution {
 
 impl Solution {
     pub(crate) fn new(chain: Chain, mut answer: Answer, truncated_at: Option<usize>) -> Self {
-        let measures = chain.measures(&answer.pi, answer.accuracy.l1, answer.accuracy.relative);
+        let mut measures = chain.measures(&answer.pi, answer.accuracy.l1, answer.accuracy.relative);
         answer.warnings.splice(..0, chain.warnings().iter().cloned());
+        answer.warnings.extend(chain.derive(&mut measures));
         if answer.method != Method::Gth && answer.accuracy.relative.is_none() {
             answer.warnings.extend(unresolved_warning(&measures));
         }
@@ -133,8 +134,9 @@ impl fmt::Debug for Solution {
 /// Names the measures that an iterative result is too coarse for.
 pub fn unresolved_warning(measures: &[MeasureValue]) -> Option<String> {
     let unresolved = measures.iter().filter(|measure| measure.error > RESOLVED * measure.value.abs());
-    let described: Vec<_> =
-        unresolved.map(|MeasureValue { name, value, error }| format!("{name} ({value:.1e} ± {error:.1e})")).collect();
+    let described: Vec<_> = unresolved
+        .map(|MeasureValue { name, value, error, .. }| format!("{name} ({value:.1e} ± {error:.1e})"))
+        .collect();
     let advice = "--method gth gets small values right, and a lower --tol may";
     (!described.is_empty())
         .then(|| format!("too small for the error bound to resolve: {}; {advice}", described.join(", ")))

@@ -52,6 +52,7 @@ fn solve_cut(
     context: &Context,
 ) -> Result<(Chain, Answer)> {
     let mut chain = model.cut_at(top, context.budget)?.with_title(first.title().map(String::from));
+    chain = chain.with_derived(first.derived().cloned());
     chain = first.warnings().iter().fold(chain, Chain::with_warning);
     if let Some(start) = first.initial() {
         chain = chain.with_initial(start.iter().copied())?;
