@@ -5,7 +5,7 @@ use std::sync::Arc;
 use mchain_core::Watch;
 use mchain_core::memory::Budget;
 
-use crate::gth::Ordering;
+use crate::direct::Ordering;
 use crate::{Method, Solver};
 
 /// One solve's settings, and what it has left to spend.

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use mchain_core::{Chain, Marginal, MeasureValue, Result, sum};
 
 use crate::answer::Answer;
-use crate::gth::Ordering;
-use crate::{Method, certificate};
+use crate::direct::Ordering;
+use crate::{Method, bound::certificate};
 
 /// A measure whose error is above this share of it has fewer than about three sure digits.
 const RESOLVED: f64 = 1e-3;

@@ -5,13 +5,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Generator, Progress, Result, Watch, sum, text};
+use mchain_core::{Chain, Error, Generator, Progress, Result, Watch, sum, text, wide};
 use mchain_split::{Blocks, Pin, Relax, Scheme, Splitting};
 
 use crate::answer::{Context, Hints};
-use crate::certificate::{FINAL_ROUNDING, SUM_SLACK};
-use crate::gth::Ordering;
-use crate::{Certify, Forecast, Method, Preconditioner, Solution, reducible, truncation, vector};
+use crate::bound::certificate::{FINAL_ROUNDING, SUM_SLACK};
+use crate::direct::Ordering;
+use crate::{
+    Certify, Forecast, Method, Preconditioner, Solution, decompose::classes, decompose::unbounded, operator::vector,
+};
 
 /// The most threads that may be asked for.
 const MOST_THREADS: usize = 1024;
@@ -153,9 +155,9 @@ impl Solver {
     pub fn solve(&self, chain: &Chain) -> Result<Solution> {
         self.run(chain, |context| {
             if chain.is_unbounded() {
-                return truncation::solve(chain, context);
+                return unbounded::solve(chain, context);
             }
-            Ok(Solution::new(chain.clone(), reducible::solve(chain, &self.hints(chain), context)?, None))
+            Ok(Solution::new(chain.clone(), classes::solve(chain, &self.hints(chain), context)?, None))
         })
     }
 
@@ -165,7 +167,7 @@ impl Solver {
     pub fn solve_each_class(&self, chain: &Chain) -> Result<Vec<Solution>> {
         self.run(chain, |context| {
             refuse_unbounded(chain, "its classes cannot be listed")?;
-            reducible::solve_each_class(chain, context)
+            classes::solve_each_class(chain, context)
         })
     }
 
@@ -192,7 +194,7 @@ impl Solver {
 
     /// What [`Method::Auto`] would start with, and why.
     pub fn forecast(&self, chain: &Chain) -> Result<Forecast> {
-        self.run(chain, |context| Forecast::of(&reducible::largest_class(chain)?, context))
+        self.run(chain, |context| Forecast::of(&classes::largest_class(chain)?, context))
     }
 
     /// Fails if a setting is out of range, as a solve would.
@@ -267,8 +269,8 @@ fn scaled_to_sum_one(vector: &[f64], states: usize) -> Result<Vec<f64>> {
             Error::input(format!("entry {state} of the vector is {}", vector[state])).with_help("give finite numbers")
         );
     }
-    let shift = -vector.iter().map(|&entry| crate::gth::exponent_of(entry)).max().unwrap_or(0);
-    let entries = || vector.iter().map(|&entry| crate::gth::shifted(entry, shift));
+    let shift = -vector.iter().map(|&entry| wide::exponent_of(entry)).max().unwrap_or(0);
+    let entries = || vector.iter().map(|&entry| wide::shifted(entry, shift));
     let total = sum::sum(entries());
     if total.abs() < 1e-6 {
         return Err(

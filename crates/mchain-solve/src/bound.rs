@@ -1,0 +1,3 @@
+//! What is known of an error.
+
+pub mod certificate;

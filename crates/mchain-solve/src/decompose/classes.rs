@@ -1,0 +1,167 @@
+//! Chains that are not irreducible: each closed class is solved alone, and the results are mixed.
+
+use mchain_core::{Chain, Classes, Error, Result, text};
+use mchain_split::{Blocks, Pin};
+use rayon::prelude::*;
+
+use crate::answer::{Accuracy, Answer, Context, Hints};
+use crate::{Certify, Method, Solution, decompose::absorption, direct, select};
+
+/// How many classes, and how many states of each, a message lists.
+const LISTED: usize = 3;
+/// Classes larger than this are solved one at a time, so that each has all threads and memory.
+const LARGE_CLASS: usize = 5000;
+
+/// The long-run distribution of a finite chain.
+pub(crate) fn solve(chain: &Chain, hints: &Hints, context: &Context) -> Result<Answer> {
+    let what = || format!("solving a chain of {} states", text::count(chain.states()));
+    context.budget.require(40.0 * chain.states() as f64, what)?;
+    let classes = chain.classes();
+    check_splitting(chain, context)?;
+    let mut answer = if classes.is_irreducible() {
+        select::solve(chain, hints, context)?
+    } else {
+        mix(chain, &classes, hints, context)?
+    };
+    answer.accuracy.proved &= context.solver.certify != Certify::Never;
+    Ok(answer)
+}
+
+pub(crate) fn solve_each_class(chain: &Chain, context: &Context) -> Result<Vec<Solution>> {
+    check_splitting(chain, context)?;
+    let classes = chain.classes();
+    let closed: Vec<_> = classes.closed().collect();
+    let solution = |class: &[u32], mut answer: Answer| {
+        answer.accuracy.proved &= context.solver.certify != Certify::Never;
+        Ok(Solution::new(chain.restricted_to(class)?, answer, None))
+    };
+    closed
+        .par_iter()
+        .zip(solve_classes(chain, &closed, None, context)?)
+        .map(|(class, answer)| solution(class, answer))
+        .collect()
+}
+
+/// The closed class that decides what a solve costs.
+pub(crate) fn largest_class(chain: &Chain) -> Result<Chain> {
+    let classes = chain.classes();
+    match classes.closed().max_by_key(|class| class.len()) {
+        Some(class) if !classes.is_irreducible() => chain.restricted_to(class),
+        _ => Ok(chain.clone()),
+    }
+}
+
+/// The blocks and the pin are given in the whole chain's numbering, so they are checked against it.
+fn check_splitting(chain: &Chain, context: &Context) -> Result<()> {
+    if let Blocks::Size(size) = context.solver.blocks {
+        mchain_core::Levels::uniform(chain.states(), size)?;
+    }
+    match context.solver.pin {
+        Pin::State(state) if state >= chain.states() => Err(Error::input(format!("there is no state {state} to pin"))
+            .with_help(format!("states run from 0 to {}", chain.states() - 1))),
+        _ => Ok(()),
+    }
+}
+
+/// Says how many states are transient, if any are.
+pub fn transient_warning(transient: usize, states: usize) -> Option<String> {
+    let (counts, verb) = ([transient, states].map(text::count), if transient == 1 { "is" } else { "are" });
+    (transient > 0)
+        .then(|| format!("{} of {} states {verb} transient, with probability exactly 0", counts[0], counts[1]))
+}
+
+fn mix(chain: &Chain, classes: &Classes, hints: &Hints, context: &Context) -> Result<Answer> {
+    let count = classes.closed().len();
+    let mut warnings = Vec::from_iter(transient_warning(classes.transient_states(), chain.states()));
+    let (weights, weighing) = match chain.initial() {
+        _ if count == 1 => (vec![1.0], Accuracy::entrywise(0.0, true)),
+        Some(start) => {
+            let count = text::count(count);
+            warnings.push(format!(
+                "the chain has {count} closed classes, so this is the long-run distribution from the given start"
+            ));
+            absorption::probabilities(chain.generator(), classes, start, context)?
+        }
+        None => return Err(no_start(chain, classes)),
+    };
+    let (reached, weights): (Vec<_>, Vec<_>) =
+        classes.closed().zip(weights).filter(|&(_, weight)| weight > 0.0).unzip();
+    let weighing = weighing.and(Accuracy::entrywise(if count == 1 { 0.0 } else { f64::EPSILON }, true));
+    if weighing.l1 >= context.tolerance {
+        let message = format!(
+            "the probabilities of the closed classes are good to {:.1e}, which is above the tolerance",
+            weighing.l1
+        );
+        return Err(Error::not_converged(message).with_help("raise --tol"));
+    }
+    let context = Context { tolerance: context.tolerance - weighing.l1, ..context.clone() };
+    let answers = solve_classes(chain, &reached, hints.start, &context)?;
+
+    let mut mixed = Answer::new(vec![0.0; chain.states()], Method::Gth, 0, Accuracy::entrywise(0.0, true));
+    for ((class, weight), answer) in reached.iter().zip(weights).zip(answers) {
+        class.iter().zip(&answer.pi).for_each(|(&state, probability)| mixed.pi[state as usize] = weight * probability);
+        mixed.method = if answer.method == Method::Gth { mixed.method } else { answer.method };
+        mixed.omega = mixed.omega.or(answer.omega);
+        mixed.iterations = mixed.iterations.max(answer.iterations);
+        mixed.accuracy = mixed.accuracy.worse(answer.accuracy);
+    }
+    Ok(Answer { accuracy: mixed.accuracy.and(weighing), warnings, ..mixed })
+}
+
+fn solve_classes(chain: &Chain, classes: &[&[u32]], start: Option<&[f64]>, context: &Context) -> Result<Vec<Answer>> {
+    // Blocks of one size become levels, which stay meaningful when states are left out.
+    let (chain, blocks) = match context.solver.blocks {
+        Blocks::Size(size) => {
+            let levels = mchain_core::Levels::uniform(chain.states(), size)?;
+            (&chain.clone().with_levels(levels)?, Blocks::Levels)
+        }
+        blocks => (chain, blocks),
+    };
+    let eliminates = matches!(context.solver.method, Method::Auto | Method::Gth);
+    let solve_class = |class: &[u32]| {
+        if eliminates && class.len() <= direct::DENSE_STATES {
+            return Ok(direct::solve_small_class(chain.generator(), class));
+        }
+        let pin = match context.solver.pin {
+            Pin::State(state) => class.binary_search(&(state as u32)).map_or(Pin::Heaviest, Pin::State),
+            pin => pin,
+        };
+        let solver = context.solver.clone().blocks(blocks).pin(pin);
+        let start: Option<Vec<f64>> = start.map(|start| class.iter().map(|&state| start[state as usize]).collect());
+        let own = chain.restricted_to(class)?;
+        let context =
+            Context { solver: &solver, budget: context.budget.less(own.generator().bytes() as f64), ..context.clone() };
+        let answer = select::solve(&own, &Hints { start: start.as_deref(), ordering: None }, &context);
+        answer
+            .map(|answer| Answer { ordering: None, ..answer })
+            .map_err(|error| spread_last_iterate(error, class, chain.states()))
+    };
+    let small: Vec<_> =
+        classes.par_iter().map(|class| (class.len() <= LARGE_CLASS).then(|| solve_class(class))).collect();
+    small.into_iter().zip(classes).map(|(answer, class)| answer.unwrap_or_else(|| solve_class(class))).collect()
+}
+
+/// Puts a class's last iterate back in the whole chain's numbering.
+fn spread_last_iterate(error: Error, class: &[u32], states: usize) -> Error {
+    let Some(own) = error.last_iterate().filter(|_| class.len() > LARGE_CLASS || 2 * class.len() > states) else {
+        return error.without_last_iterate();
+    };
+    let mut whole = vec![0.0; states];
+    class.iter().zip(own).for_each(|(&state, &probability)| whole[state as usize] = probability);
+    error.with_last_iterate(whole)
+}
+
+fn no_start(chain: &Chain, classes: &Classes) -> Error {
+    let listed = |items: Vec<String>, total: usize| items.join(", ") + if total > LISTED { ", …" } else { "" };
+    let describe = |class: &[u32]| {
+        let states = class.iter().take(LISTED).map(|&state| chain.describe_state(state as usize)).collect();
+        format!("{{{}}}", listed(states, class.len()))
+    };
+    let count = classes.closed().len();
+    let examples = listed(classes.closed().take(LISTED).map(describe).collect(), count);
+    Error::input(format!(
+        "the chain has {} closed classes, so the long run depends on the start: {examples}",
+        text::count(count)
+    ))
+    .with_help("--initial STATE picks one")
+}

@@ -1,0 +1,145 @@
+//! The two kinds of number that elimination runs on, and their one dense kernel.
+
+use faer::prelude::{Reborrow, ReborrowMut};
+use faer::{Accum, MatMut, MatRef, Par};
+
+use mchain_core::wide::{Wide, power_of_two, shifted};
+
+/// A non-negative number. Rates and probabilities are stored multiplied by a unit, which products divide out.
+pub(crate) trait Number: Copy + Default + Send + Sync + std::ops::AddAssign {
+    /// A rate of a row that is scaled by 2^`shift`.
+    fn from_rate(rate: f64, shift: i32) -> Self;
+
+    /// Turns a row of rates into probabilities, and returns the factor that did it.
+    fn normalize(row: &mut [Self]) -> Self;
+
+    fn times(self, factor: Self) -> Self;
+
+    /// `sum += left · right / unit`, on row-major operands.
+    fn multiply_add(sum: MatMut<'_, Self>, left: MatRef<'_, Self>, right: MatRef<'_, Self>);
+}
+
+/// Doubles hold 1 as 2^500. A product of two still fits, and underflow sets in at 1e-458 instead of 1e-308.
+pub(super) const UNIT_EXPONENT: i32 = 500;
+pub(super) const UNIT: f64 = power_of_two(UNIT_EXPONENT);
+const PER_UNIT: f64 = power_of_two(-UNIT_EXPONENT);
+
+#[inline(always)]
+pub(super) fn row_of<T>(matrix: MatRef<'_, T>, row: usize) -> &[T] {
+    matrix.row(row).try_as_row_major().expect("fronts are row-major").as_slice()
+}
+
+#[inline(always)]
+pub(super) fn row_of_mut<T>(matrix: MatMut<'_, T>, row: usize) -> &mut [T] {
+    matrix.row_mut(row).try_as_row_major_mut().expect("fronts are row-major").as_slice_mut()
+}
+
+impl Number for f64 {
+    #[inline]
+    fn from_rate(rate: f64, shift: i32) -> Self {
+        shifted(rate, shift)
+    }
+
+    #[inline]
+    fn normalize(row: &mut [f64]) -> f64 {
+        let (blocks, rest) = row.as_chunks::<4>();
+        let lanes = blocks.iter().fold([0.0; 4], |lanes, block| std::array::from_fn(|lane| lanes[lane] + block[lane]));
+        let factor = UNIT / ((lanes[0] + lanes[1]) + (lanes[2] + lanes[3]) + rest.iter().sum::<f64>());
+        row.iter_mut().for_each(|rate| *rate *= factor);
+        factor
+    }
+
+    #[inline]
+    fn times(self, factor: f64) -> f64 {
+        self * factor
+    }
+
+    #[inline]
+    fn multiply_add(sum: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+        // faer's paths for thin operands apply the scale to an operand first, which would lose the extra range.
+        if sum.nrows().min(sum.ncols()).min(left.ncols()) > 4 {
+            return blocked_multiply_add(sum, left, right);
+        }
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || thin_multiply_add(sum, left, right),
+        );
+    }
+}
+
+#[inline(never)]
+fn blocked_multiply_add(sum: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+    faer::linalg::matmul::matmul(
+        sum.transpose_mut(),
+        Accum::Add,
+        right.transpose(),
+        left.transpose(),
+        PER_UNIT,
+        Par::Seq,
+    );
+}
+
+#[inline(always)]
+fn thin_multiply_add(mut sum: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+    for first in (0..left.ncols()).step_by(4) {
+        match left.ncols() - first {
+            1 => add_rows::<1>(sum.rb_mut(), left, right, first),
+            2 => add_rows::<2>(sum.rb_mut(), left, right, first),
+            3 => add_rows::<3>(sum.rb_mut(), left, right, first),
+            _ => add_rows::<4>(sum.rb_mut(), left, right, first),
+        }
+    }
+}
+
+/// Adds to each row of `sum` its combination of `COUNT` rows of `right`, from `first` on.
+#[inline(always)]
+fn add_rows<const COUNT: usize>(mut sum: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>, first: usize) {
+    let width = sum.ncols();
+    let rows: [&[f64]; COUNT] = std::array::from_fn(|offset| &row_of(right, first + offset)[..width]);
+    for row in 0..sum.nrows() {
+        let weights: [f64; COUNT] = std::array::from_fn(|offset| left[(row, first + offset)]);
+        if weights == [0.0; COUNT] {
+            continue;
+        }
+        for (column, sum) in row_of_mut(sum.rb_mut(), row)[..width].iter_mut().enumerate() {
+            let products =
+                (1..COUNT).fold(weights[0] * rows[0][column], |total, k| total + weights[k] * rows[k][column]);
+            *sum += products * PER_UNIT;
+        }
+    }
+}
+
+impl Number for Wide {
+    fn from_rate(rate: f64, _: i32) -> Self {
+        Self::from(rate)
+    }
+
+    fn normalize(row: &mut [Self]) -> Self {
+        let factor = row.iter().copied().sum::<Self>().reciprocal();
+        row.iter_mut().filter(|rate| !rate.is_zero()).for_each(|rate| *rate = *rate * factor);
+        factor
+    }
+
+    fn times(self, factor: Self) -> Self {
+        self * factor
+    }
+
+    fn multiply_add(mut sum: MatMut<'_, Self>, left: MatRef<'_, Self>, right: MatRef<'_, Self>) {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                for row in 0..sum.nrows() {
+                    let sums = row_of_mut(sum.rb_mut(), row);
+                    for (inner, &weight) in row_of(left, row).iter().enumerate().filter(|(_, weight)| !weight.is_zero())
+                    {
+                        for (sum, &term) in sums.iter_mut().zip(row_of(right.rb(), inner)) {
+                            if !term.is_zero() {
+                                *sum += weight * term;
+                            }
+                        }
+                    }
+                }
+            },
+        );
+    }
+}

@@ -1,0 +1,174 @@
+//! The two passes over the tree of fronts, on all threads: elimination upwards, then weights downwards.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::{AcqRel, Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use faer::prelude::ReborrowMut;
+use faer::{MatMut, MatRef};
+use mchain_core::{Progress, Result, Watch, memory};
+use rayon::prelude::*;
+
+use super::dense;
+use super::front::Workspace;
+use super::number::Number;
+use super::symbolic::Plan;
+
+/// The work of a front besides its arithmetic, in multiply-adds.
+const FRONT_OVERHEAD: f64 = 20_000.0;
+/// Work between two reports to the observer, in multiply-adds.
+const REPORT_WORK: f64 = 2e7;
+
+/// The tree cut into subtrees that one thread takes whole, and the fronts above them.
+pub(super) struct Tree<'a> {
+    plan: &'a Plan,
+    parents: Vec<u32>,
+    subtrees: Vec<Range<usize>>,
+    /// Where each front's numbers start in the factor.
+    offsets: Vec<usize>,
+    work: f64,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl<'a> Tree<'a> {
+    pub(super) fn new(plan: &'a Plan) -> Self {
+        let root = plan.fronts() - 1;
+        let (mut parents, mut offsets) = (vec![root as u32; root], vec![0]);
+        let (mut firsts, mut work_before) = (Vec::new(), vec![0.0]);
+        for front in 0..root {
+            let children = plan.children.of(front);
+            children.iter().for_each(|&child| parents[child as usize] = front as u32);
+            firsts.push(children.first().map_or(front, |&child| firsts[child as usize]));
+            work_before.push(work_before[front] + plan.shape(front).multiply_adds() + FRONT_OVERHEAD);
+            offsets.push(offsets[front] + plan.shape(front).kept());
+        }
+        let work = work_before[root];
+        let share = (work / (16 * rayon::current_num_threads()) as f64).max(50.0 * FRONT_OVERHEAD);
+        let mut subtrees = Vec::new();
+        let mut end = root;
+        while end > 0 {
+            let first = firsts[end - 1];
+            if first == end - 1 || work_before[end] - work_before[first] <= share {
+                subtrees.push(first..end);
+                end = first;
+            } else {
+                end -= 1;
+            }
+        }
+        subtrees.reverse();
+        Self { plan, parents, subtrees, offsets, work }
+    }
+
+    /// Eliminates every front but the root's, and returns the factor. Row i is scaled by 2^`shifts[i]`.
+    ///
+    /// Threads take subtrees in postorder, and whoever finishes a front's last child goes on to that front.
+    /// So there is no recursion, however deep the tree, and few blocks wait at a time.
+    pub(super) fn eliminate<T: Number>(&self, shifts: &[i32], watch: &Watch) -> Result<Vec<T>> {
+        let (plan, root) = (self.plan, self.parents.len());
+        let mut factor = memory::zeros(self.offsets[root]);
+        let mut unclaimed = factor.as_mut_slice();
+        let kept: Vec<_> =
+            self.offsets.windows(2).map(|ends| Mutex::new(unclaimed.split_off_mut(..ends[1] - ends[0]))).collect();
+        let passed: Vec<Mutex<Vec<T>>> = (0..root).map(|_| Mutex::default()).collect();
+        let awaited: Vec<_> = (0..root).map(|front| AtomicU32::new(plan.children.of(front).len() as u32)).collect();
+        let (next_subtree, done) = (AtomicUsize::new(0), AtomicU64::new(0));
+
+        let worker = |_| {
+            let mut workspace = Workspace::new(plan);
+            let mut unreported = 0.0;
+            let mut eliminate = |front: usize| {
+                let kept = lock(&kept[front]).take().unwrap_or_default();
+                let block =
+                    workspace.eliminate(plan, shifts, front, kept, |child| std::mem::take(&mut lock(&passed[child])));
+                *lock(&passed[front]) = block;
+                unreported += plan.shape(front).multiply_adds() + FRONT_OVERHEAD;
+                if unreported < REPORT_WORK {
+                    return Ok(());
+                }
+                let done = done.fetch_add(std::mem::take(&mut unreported) as u64, Relaxed);
+                let outcome = watch.report(Progress::new("eliminating", 0, Some(done as f64 / self.work), None));
+                outcome.inspect_err(|_| next_subtree.store(self.subtrees.len(), Relaxed))
+            };
+            while let Some(subtree) = self.subtrees.get(next_subtree.fetch_add(1, Relaxed)) {
+                subtree.clone().try_for_each(&mut eliminate)?;
+                let mut parent = self.parents[subtree.end - 1] as usize;
+                while parent != root && awaited[parent].fetch_sub(1, AcqRel) == 1 {
+                    eliminate(parent)?;
+                    parent = self.parents[parent] as usize;
+                }
+            }
+            Ok(())
+        };
+        let workers = rayon::current_num_threads().min(self.subtrees.len());
+        (0..workers).into_par_iter().with_max_len(1).try_for_each(worker)?;
+        drop(kept);
+        Ok(factor)
+    }
+
+    /// Two weights for each position: the first from the root's weight, and the second from a root of
+    /// weight zero and an inflow of `seepage` into every state.
+    pub(super) fn weights<T: Number>(&self, factor: &[T], root_weight: T, seepage: T) -> Vec<[T; 2]> {
+        let plan = self.plan;
+        let positions = |fronts: &Range<usize>| plan.pivots(fronts.start).start..plan.pivots(fronts.end - 1).end;
+        let mut weights = memory::filled([T::default(); 2], plan.states.len());
+        weights[plan.states.len() - 1][0] = root_weight;
+        let (mut end, mut scratch) = (self.parents.len(), Vec::new());
+        for subtree in self.subtrees.iter().rev() {
+            (subtree.end..end)
+                .rev()
+                .for_each(|front| self.weigh(front, factor, seepage, (0, &mut weights), &[], &mut scratch));
+            end = subtree.start;
+        }
+
+        let above = weights.clone();
+        let (mut unclaimed, mut claimed) = (weights.as_mut_slice(), 0);
+        let mut parts = Vec::new();
+        for subtree in &self.subtrees {
+            let Range { start, end } = positions(subtree);
+            let (part, rest) = unclaimed[start - claimed..].split_at_mut(end - start);
+            parts.push((subtree.clone(), start, part));
+            (unclaimed, claimed) = (rest, end);
+        }
+        parts.into_par_iter().for_each_init(Vec::new, |scratch, (fronts, start, part)| {
+            fronts.rev().for_each(|front| self.weigh(front, factor, seepage, (start, part), &above, scratch));
+        });
+        weights
+    }
+
+    /// Weighs one front's pivots. `own` holds the weights from a position on, and `above` all those after it.
+    fn weigh<T: Number>(
+        &self,
+        front: usize,
+        factor: &[T],
+        seepage: T,
+        own: (usize, &mut [[T; 2]]),
+        above: &[[T; 2]],
+        scratch: &mut Vec<T>,
+    ) {
+        let (first, own) = own;
+        let (pivots, sources) = (self.plan.pivots(front), self.plan.sources.of(front));
+        let size = pivots.len();
+        if size == 0 {
+            return;
+        }
+        scratch.clear();
+        for (kind, inflow) in [T::default(), seepage].into_iter().enumerate() {
+            scratch.extend(std::iter::repeat_n(inflow, size));
+            let weight = |source: usize| own.get(source - first).unwrap_or_else(|| &above[source])[kind];
+            scratch.extend(sources.iter().map(|&source| weight(source as usize)));
+        }
+        let (mut flows, known) =
+            MatMut::from_row_major_slice_mut(scratch, 2, size + sources.len()).split_at_col_mut(size);
+        let kept = &factor[self.offsets[front]..self.offsets[front + 1]];
+        let (block, inflows) = MatRef::from_row_major_slice(kept, size + sources.len(), size).split_at_row(size);
+        T::multiply_add(flows.rb_mut(), known.as_ref(), inflows);
+        dense::inflow_to_weights(block, flows.rb_mut());
+        for (pivot, weights) in own[pivots.start - first..pivots.end - first].iter_mut().enumerate() {
+            *weights = [flows[(0, pivot)], flows[(1, pivot)]];
+        }
+    }
+}
