@@ -28,17 +28,27 @@ pub fn bytes(size: f64) -> String {
     }
 }
 
-/// The known name that `word` is most likely a misspelling of.
+/// The known name that `word` is a misspelling of: one that differs in a third of its letters or fewer.
+///
+/// Very short names differ by a letter on purpose, so only their case or order may be off. Two that are as near give no guess.
 pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let word = word.to_lowercase();
     let length = word.chars().count();
-    known
-        .into_iter()
-        .filter(|name| length <= 100 && name.len() <= 400)
-        .map(|name| (strsim::damerau_levenshtein(&word, &name.to_lowercase()), name))
-        .filter(|&(distance, _)| distance <= length.div_ceil(2))
-        .min_by_key(|&(distance, _)| distance)
-        .map(|(_, name)| name)
+    let distance = |name: &'a str| {
+        let longer = length.max(name.chars().count());
+        let has_same_letters = length == 3 && name.len() == 3 && name.chars().all(|letter| word.contains(letter));
+        let allowed = if longer > 3 || has_same_letters { longer / 3 } else { 0 };
+        let distance = strsim::damerau_levenshtein(&word, &name.to_lowercase());
+        (distance <= allowed).then_some((distance, name))
+    };
+    let mut near: Vec<_> =
+        known.into_iter().filter(|name| length <= 100 && name.len() <= 400).filter_map(distance).collect();
+    near.sort_unstable();
+    near.dedup();
+    match near[..] {
+        [(nearest, _), (next, _), ..] if nearest == next => None,
+        _ => near.first().map(|&(_, name)| name),
+    }
 }
 
 /// The one of `choices` that displays as `word`. `or_else` ends the list of choices in the error.
@@ -68,5 +78,11 @@ mod tests {
     fn only_a_near_name_is_suggested() {
         assert_eq!(nearest("secnod", ["first", "second"]), Some("second"));
         assert_eq!(nearest("banana", ["first", "second"]), None);
+        assert_eq!(nearest("queue3", ["queue1", "queue2"]), None);
+        for (word, name) in [("W", "L"), ("in", "K"), ("not", "log"), ("update", "rate")] {
+            assert_eq!(nearest(word, [name]), None);
+        }
+        assert_eq!(nearest("ght", ["gth", "gs"]), Some("gth"));
+        assert_eq!(nearest("k", ["K", "c"]), Some("K"));
     }
 }

@@ -1,4 +1,26 @@
-//! Expressions, and the search for the states that guarded transitions reach.
+//! The one form that `rules` and the PRISM language compile to, and the search for its states.
+//!
+//! A [`Program`] is integer variables and guarded commands, made of [`Expression`]s. A [`Space`] is the states that it
+//! reaches, packed and numbered. It keeps no transitions: it fires the commands again for any row that is asked for.
 
-pub(crate) mod expression;
-pub(crate) mod gauge;
+mod complaints;
+mod expression;
+mod fire;
+mod gauge;
+mod guards;
+mod interval;
+mod layout;
+mod program;
+mod search;
+mod set;
+mod space;
+mod starts;
+
+pub(crate) use complaints::{describe_state, not_finite};
+pub(crate) use expression::{Binary, Element, Expression, Item, Unary};
+pub(crate) use gauge::Gauge;
+pub(crate) use interval::Interval;
+pub(crate) use program::{
+    Branch, Command, Dialect, Earning, Formulas, Origin, Program, Start, Target, Update, Variable, dependency_order,
+};
+pub(crate) use space::Space;

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use mchain_core::memory::Budget;
 use mchain_core::{Chain, Error, Levels, Result, VariableTable};
 
-use crate::engine::gauge::Gauge;
+use crate::engine::{Gauge, describe_state};
 use crate::json::fields::index_names;
 pub use jumps::Jumps;
 
@@ -135,14 +135,8 @@ impl<'a, S: Hash + Eq + Clone> Explorer<'a, S> {
 }
 
 /// One level for each run of `states` that have the same `level`.
-pub(crate) fn levels_by<S>(states: &[S], level: impl Fn(&S) -> i64) -> Result<Levels> {
+fn levels_by<S>(states: &[S], level: impl Fn(&S) -> i64) -> Result<Levels> {
     Levels::from_sizes(states.chunk_by(|left, right| level(left) == level(right)).map(<[S]>::len))
-}
-
-/// A state by its variables, before it has an index.
-pub(crate) fn describe_state<'a>(variables: impl Iterator<Item = (&'a String, i64)>) -> String {
-    let pairs: Vec<_> = variables.map(|(name, value)| format!("{name}={value}")).collect();
-    format!("state ({})", pairs.join(", "))
 }
 
 /// What an [`Explorer`] found: a chain, and the state that each of its indices stands for.

@@ -2,34 +2,16 @@
 
 mod decode;
 mod edit;
+mod expression;
+mod fault;
 pub(crate) mod fields;
+mod parameters;
 mod parse;
+mod syntax;
 
-pub(crate) use decode::{Fault, decode_object};
+pub(crate) use decode::decode_object;
 pub(crate) use edit::assign;
+pub(crate) use expression::{Formula, Indices, Scope, Syntax, check_name};
+pub(crate) use fault::Fault;
+pub(crate) use parameters::{Parameters, evaluate_parameters};
 pub(crate) use parse::parse;
-
-use mchain_core::text;
-
-/// The longest piece of input that a message repeats.
-const QUOTED_CHARS: usize = 60;
-
-/// `text`, cut short if it would swamp a message.
-pub(crate) fn abridged(text: &str) -> String {
-    match text.char_indices().nth(QUOTED_CHARS) {
-        Some((end, _)) => format!("{}…", &text[..end]),
-        None => text.to_owned(),
-    }
-}
-
-/// The mend for a `word` that is none of `known`, which are called `plural`.
-pub(crate) fn suggestion<'a>(word: &str, plural: &str, known: impl IntoIterator<Item = &'a str>) -> String {
-    const LISTED: usize = 20;
-    let known: Vec<_> = known.into_iter().collect();
-    match text::nearest(word, known.iter().copied()) {
-        Some(near) => format!("did you mean `{near}`?"),
-        None if known.is_empty() => format!("there are no {plural}"),
-        None if known.len() > LISTED => format!("the {plural} are {}, …", known[..LISTED].join(", ")),
-        None => format!("the {plural} are {}", known.join(", ")),
-    }
-}

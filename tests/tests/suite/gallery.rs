@@ -50,7 +50,7 @@ fn the_schema_rejects_what_the_reader_does() {
         ("retrial", "", "capacity", json!(0)),
         ("retrial", "/orbit", "persistance", json!(1)),
         ("retrial", "/orbit", "persistence", json!(1.5)),
-        ("retrial", "/orbit", "capacity", json!("infinite")),
+        ("retrial", "/orbit", "capacity", json!(-1)),
         ("retrial", "/arrivals", "rate", json!(1)),
         ("overflow", "/queues/0", "servers", json!(2.5)),
         ("overflow", "/queues/0", "arrival_rate", json!(-1)),

@@ -1,128 +1,210 @@
-//! Arithmetic over parameters and state variables, compiled once and evaluated for every state.
+//! Arithmetic over state variables, compiled once and evaluated for every state.
 //!
 //! Truth values are 1 and 0. NaN spreads through every operation, comparisons included, so that 0/0 in a
-//! condition is reported instead of being taken for false.
+//! condition is reported instead of being taken for false. An operation that has no result, such as an index out of
+//! range, gives a NaN of its own, which is an error only if it is used: [`Expression::fault`] then finds the cause.
 
-mod lexer;
-mod parser;
+mod list;
+mod operators;
 
-use std::collections::HashMap;
-
-pub(crate) use lexer::is_name;
-pub(crate) use parser::compile;
-
-/// What each name stands for: a constant or a variable.
-pub(crate) type Scope<'a> = HashMap<&'a str, Expression>;
+pub(crate) use list::{Element, Item};
+pub(crate) use operators::{Binary, Unary};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Expression {
     Constant(f64),
-    /// An index into the values that [`Expression::evaluate`] is given, all of which are finite.
+    /// A finite value, by its index among those that [`Expression::evaluate`] is given.
     Variable(usize),
+    /// Likewise one that may not be finite: the value of a formula, or of a measure.
+    Computed(usize),
     /// A variable plus a constant: the usual update.
     Shifted(usize, f64),
     /// Whether a variable lies between two constants, both included: the usual guard.
     Within(usize, f64, f64),
     Unary(Unary, Box<Self>),
     /// Operations applied from left to right. A long sum is one flat list, so its length costs no stack.
-    Fold(Box<Self>, Box<[(Binary, Self)]>),
+    Fold(Box<Self>, Vec<(Binary, Self)>),
     If(Box<[Self; 3]>),
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Unary {
-    Negate,
-    Not,
-    Abs,
-    Floor,
-    Ceil,
-    Exp,
-    Log,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Binary {
-    Or,
-    And,
-    Equal,
-    NotEqual,
-    Less,
-    LessOrEqual,
-    Greater,
-    GreaterOrEqual,
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-    Remainder,
-    Power,
-    Min,
-    Max,
+    Element(Box<Element>),
 }
 
 impl Expression {
+    pub(crate) const TRUE: Self = Self::Constant(1.0);
+
     /// Most operands are leaves, which are read here without a call.
     #[inline(always)]
-    pub(crate) fn evaluate(&self, variables: &[f64]) -> f64 {
+    pub(crate) fn evaluate(&self, values: &[f64]) -> f64 {
         match self {
             Self::Constant(value) => *value,
-            Self::Variable(index) => variables[*index],
-            Self::Shifted(index, shift) => variables[*index] + shift,
-            Self::Within(index, low, high) => f64::from((*low <= variables[*index]) & (variables[*index] <= *high)),
-            _ => self.evaluate_branch(variables),
+            Self::Variable(index) | Self::Computed(index) => values[*index],
+            Self::Shifted(index, shift) => values[*index] + shift,
+            Self::Within(index, low, high) => f64::from((*low <= values[*index]) & (values[*index] <= *high)),
+            _ => self.evaluate_branch(values),
         }
     }
 
-    fn evaluate_branch(&self, variables: &[f64]) -> f64 {
+    fn evaluate_branch(&self, values: &[f64]) -> f64 {
         match self {
             Self::Fold(first, steps) => {
-                let mut value = first.evaluate(variables);
+                let mut value = first.evaluate(values);
                 for (operator, operand) in steps {
-                    value = operator.apply(value, || operand.evaluate(variables));
+                    value = operator.apply(value, || operand.evaluate(values));
                 }
                 value
             }
-            Self::Unary(operator, operand) => operator.apply(operand.evaluate(variables)),
-            Self::If(parts) => match parts[0].evaluate(variables) {
+            Self::Unary(operator, operand) => operator.apply(operand.evaluate(values)),
+            Self::If(parts) => match parts[0].evaluate(values) {
                 condition if condition.is_nan() => condition,
-                0.0 => parts[2].evaluate(variables),
-                _ => parts[1].evaluate(variables),
+                0.0 => parts[2].evaluate(values),
+                _ => parts[1].evaluate(values),
             },
-            _ => self.evaluate(variables),
+            Self::Element(element) => element.evaluate(values),
+            _ => self.evaluate(values),
         }
     }
 
-    /// The variables that it reads, with repeats.
-    pub(crate) fn variables(&self) -> Vec<usize> {
+    /// The operation that has no result, and a mend, if that is why this is NaN. The last `values` are `formulas`'.
+    pub(crate) fn fault(&self, values: &[f64], formulas: &[Self]) -> Option<(String, String)> {
+        let mut culprit = self;
+        'descent: while operators::is_fault(culprit.evaluate(values)) {
+            let is_at_fault = |operand: &&Self| operators::is_fault(operand.evaluate(values));
+            culprit = match culprit {
+                Self::Computed(index) => formulas.get(index.checked_sub(values.len() - formulas.len())?)?,
+                Self::Unary(_, operand) => operand,
+                Self::If(parts) if is_at_fault(&&parts[0]) => &parts[0],
+                Self::If(parts) => &parts[if parts[0].evaluate(values) == 0.0 { 2 } else { 1 }],
+                Self::Element(element) => match element.indices.iter().find(is_at_fault) {
+                    Some(index) => index,
+                    None => return element.fault(values),
+                },
+                Self::Fold(first, _) if is_at_fault(&&**first) => first,
+                Self::Fold(first, steps) => {
+                    let mut left = first.evaluate(values);
+                    for (operator, operand) in steps {
+                        let result = operator.apply(left, || operand.evaluate(values));
+                        if !operators::is_fault(result) {
+                            left = result;
+                        } else if is_at_fault(&operand) {
+                            culprit = operand;
+                            continue 'descent;
+                        } else {
+                            return Some(operator.fault(left, operand.evaluate(values)));
+                        }
+                    }
+                    return None;
+                }
+                _ => return None,
+            };
+        }
+        None
+    }
+
+    pub(crate) fn constant(&self) -> Option<f64> {
+        if let Self::Constant(value) = self { Some(*value) } else { None }
+    }
+
+    /// Calls `visit` with this and everything in it.
+    pub(crate) fn walk(&self, visit: &mut impl FnMut(&Self)) {
+        visit(self);
         match self {
-            Self::Variable(index) | Self::Shifted(index, _) | Self::Within(index, ..) => vec![*index],
-            _ => self.operands().into_iter().flat_map(Self::variables).collect(),
+            Self::Unary(_, operand) => operand.walk(visit),
+            Self::Fold(first, steps) => {
+                first.walk(visit);
+                steps.iter().for_each(|(_, operand)| operand.walk(visit));
+            }
+            Self::If(parts) => parts.iter().for_each(|part| part.walk(visit)),
+            Self::Element(element) => element.indices.iter().for_each(|index| index.walk(visit)),
+            _ => {}
         }
     }
 
-    fn operands(&self) -> Vec<&Self> {
+    /// The number of its operations and operands.
+    pub(crate) fn size(&self) -> usize {
+        let mut size = 0;
+        self.walk(&mut |_| size += 1);
+        size
+    }
+
+    /// The variable that it reads, if it reads one and nothing else.
+    pub(crate) fn sole_variable(&self) -> Option<usize> {
+        let (mut sole, mut reads_more) = (None, false);
+        self.walk(&mut |part| match *part {
+            Self::Variable(index) | Self::Shifted(index, _) | Self::Within(index, ..) => {
+                reads_more |= *sole.get_or_insert(index) != index;
+            }
+            Self::Computed(_) | Self::Element(_) => reads_more = true,
+            _ => {}
+        });
+        sole.filter(|_| !reads_more)
+    }
+
+    /// Whether it reads no value, so that it can be evaluated with none. Unless it has a fault, it is a constant.
+    pub(crate) fn is_closed(&self) -> bool {
+        let mut is_closed = true;
+        self.walk(&mut |part| match part {
+            Self::Variable(_) | Self::Computed(_) | Self::Shifted(..) | Self::Within(..) => is_closed = false,
+            Self::Element(element) => is_closed &= element.list.is_constant,
+            _ => {}
+        });
+        is_closed
+    }
+
+    /// Adds to `conjuncts` the conditions that this joins with "and", in order.
+    pub(crate) fn split_into(self, conjuncts: &mut Vec<Self>) {
         match self {
-            Self::Constant(_) | Self::Variable(_) | Self::Shifted(..) | Self::Within(..) => Vec::new(),
-            Self::Unary(_, operand) => vec![operand],
-            Self::Fold(first, steps) => [&**first].into_iter().chain(steps.iter().map(|(_, next)| next)).collect(),
-            Self::If(parts) => parts.iter().collect(),
+            Self::Fold(first, mut steps) if matches!(steps.last(), Some((Binary::And, _))) => {
+                let others = steps.iter().rposition(|(operator, _)| *operator != Binary::And);
+                let later = steps.split_off(others.map_or(0, |last| last + 1));
+                if steps.is_empty() {
+                    first.split_into(conjuncts)
+                } else {
+                    conjuncts.push(Self::Fold(first, steps))
+                }
+                later.into_iter().for_each(|(_, conjunct)| conjunct.split_into(conjuncts));
+            }
+            single => conjuncts.push(single),
         }
     }
 
-    /// Applies `steps` to `self` in turn, making a leaf of the first of them where it can.
-    fn followed_by(mut self, steps: Vec<(Binary, Self)>) -> Self {
-        let mut steps = steps.into_iter().peekable();
-        while let Some(leaf) = steps.peek().and_then(|(operator, operand)| self.leaf_with(*operator, operand)) {
-            self = leaf;
-            steps.next();
+    /// `self operator operand`, as a leaf where it can be one.
+    pub(crate) fn then(self, operator: Binary, operand: Self) -> Self {
+        match (self.leaf_with(operator, &operand), self) {
+            (Some(leaf), _) => leaf,
+            (None, Self::Fold(first, mut steps)) => {
+                steps.push((operator, operand));
+                Self::Fold(first, steps)
+            }
+            (None, first) => Self::Fold(Box::new(first), vec![(operator, operand)]),
         }
-        if steps.peek().is_none() { self } else { Self::Fold(Box::new(self), steps.collect()) }
+    }
+
+    pub(crate) fn under(self, operator: Unary) -> Self {
+        match self {
+            Self::Constant(value) => Self::Constant(operator.apply(value)),
+            operand => Self::Unary(operator, Box::new(operand)),
+        }
+    }
+
+    /// `then` if `self` holds, and else `otherwise`.
+    pub(crate) fn choose(self, then: Self, otherwise: Self) -> Self {
+        match self {
+            Self::Constant(0.0) => otherwise,
+            Self::Constant(condition) if condition.is_nan() => self,
+            Self::Constant(_) => then,
+            _ => Self::If(Box::new([self, then, otherwise])),
+        }
     }
 
     fn leaf_with(&self, operator: Binary, operand: &Self) -> Option<Self> {
-        let &Self::Constant(constant) = operand else { return None };
+        if let Some(decided) = self.constant().and_then(|left| operator.decided_by(left)) {
+            return Some(Self::Constant(decided));
+        }
+        let constant = operand.constant()?;
         match (self, operator) {
-            (Self::Constant(value), _) => Some(Self::Constant(operator.apply(*value, || constant))),
+            // A fault keeps its operation, which the message will name.
+            (Self::Constant(value), _) => Some(operator.apply(*value, || constant))
+                .filter(|&value| !operators::is_fault(value))
+                .map(Self::Constant),
             _ if !constant.is_finite() => None,
             (&Self::Variable(index), Binary::Add) => Some(Self::Shifted(index, constant)),
             (&Self::Variable(index), Binary::Subtract) => Some(Self::Shifted(index, -constant)),
@@ -132,157 +214,6 @@ impl Expression {
             (&Self::Variable(index), Binary::Greater) => Some(Self::Within(index, constant.next_up(), f64::MAX)),
             (&Self::Variable(index), Binary::GreaterOrEqual) => Some(Self::Within(index, constant, f64::MAX)),
             _ => None,
-        }
-    }
-
-    /// A constant in place of an operation on constants.
-    fn simplified(self) -> Self {
-        let is_constant = self.operands().iter().all(|operand| matches!(operand, Self::Constant(_)));
-        if is_constant { Self::Constant(self.evaluate(&[])) } else { self }
-    }
-}
-
-impl Unary {
-    fn apply(self, value: f64) -> f64 {
-        match self {
-            Self::Negate => -value,
-            Self::Not => 1.0 - truth(value),
-            Self::Abs => value.abs(),
-            Self::Floor => value.floor(),
-            Self::Ceil => value.ceil(),
-            Self::Exp => value.exp(),
-            Self::Log => value.ln(),
-        }
-    }
-}
-
-impl Binary {
-    #[inline(always)]
-    fn apply(self, left: f64, right: impl FnOnce() -> f64) -> f64 {
-        match self {
-            Self::And if left == 0.0 => return 0.0,
-            Self::Or if left != 0.0 => return truth(left),
-            _ => {}
-        }
-        let right = right();
-        if left.is_nan() || right.is_nan() {
-            return f64::NAN;
-        }
-        match self {
-            Self::And | Self::Or => truth(right),
-            Self::Equal => f64::from(left == right),
-            Self::NotEqual => f64::from(left != right),
-            Self::Less => f64::from(left < right),
-            Self::LessOrEqual => f64::from(left <= right),
-            Self::Greater => f64::from(left > right),
-            Self::GreaterOrEqual => f64::from(left >= right),
-            Self::Add => left + right,
-            Self::Subtract => left - right,
-            Self::Multiply => left * right,
-            Self::Divide => left / right,
-            Self::Remainder => floored_remainder(left, right),
-            Self::Power => left.powf(right),
-            Self::Min => left.min(right),
-            Self::Max => left.max(right),
-        }
-    }
-}
-
-fn truth(value: f64) -> f64 {
-    if value.is_nan() { value } else { f64::from(value != 0.0) }
-}
-
-/// It takes the divisor's sign, so that `(k - 1) % n` walks backwards round a ring.
-fn floored_remainder(dividend: f64, divisor: f64) -> f64 {
-    let remainder = dividend % divisor;
-    if remainder != 0.0 && (remainder < 0.0) != (divisor < 0.0) { remainder + divisor } else { remainder }
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-    use proptest::test_runner::RngSeed;
-
-    use super::parser::MAX_DEPTH;
-    use super::*;
-
-    /// The value of `text` where `q` is 3 and `lambda` is 0.5.
-    fn evaluate(text: &str) -> Result<f64, String> {
-        let scope = Scope::from([("q", Expression::Variable(0)), ("lambda", Expression::Constant(0.5))]);
-        compile(text, &scope).map(|expression| expression.evaluate(&[3.0])).map_err(|error| error.to_string())
-    }
-
-    #[test]
-    fn operators_have_the_usual_precedence() {
-        for (text, expected) in [
-            ("-2^2 + 7/2", -0.5),
-            ("2^q^2", 512.0),
-            ("2^-1 * 4", 2.0),
-            ("10 - q - 2", 5.0),
-            ("24 / q / 2", 4.0),
-            ("1 + 2*q - 4/2", 5.0),
-            ("(1 + 2) * -q", -9.0),
-            ("1 || 0 && 0", 1.0),
-            ("q*2 + 1 >= 7 && q != 2", 1.0),
-            ("q < 4 == q > 2", 1.0),
-            ("!q + 1", 1.0),
-            ("(q < 3) + 2*(q <= 3) + 4*(q > 3) + 8*(q >= 3) + 16*(q == 3) + 32*(q < 3.5) + 64*(q > 2.5)", 122.0),
-            ("(0 - 1) % q + 7 % q", 3.0),
-            ("min(q, 5, 2) + max(q, lambda)", 5.0),
-            ("abs(-q) + floor(-lambda) + ceil(lambda) + exp(0) + log(1)", 4.0),
-            ("if(q <= 2, 10, 20) + true + false", 21.0),
-            ("1.5e1 + .5 + 2E-1*5", 16.5),
-        ] {
-            assert_eq!(evaluate(text), Ok(expected), "{text}");
-        }
-    }
-
-    #[test]
-    fn nan_spreads_unless_it_is_never_evaluated() {
-        for text in
-            ["log(-q) > 1", "!(0/0)", "min(0/0, q)", "if(0/0, 1, 2)", "0/0 || 1", "q && 0/0", "1^log(-q)", "q < 0/0"]
-        {
-            assert!(evaluate(text).unwrap().is_nan(), "{text}");
-        }
-        for text in ["q > 0 || 0/0", "!(q < 0 && 0/0)", "if(q, 1, 0/0)", "min(q/0, 1)"] {
-            assert_eq!(evaluate(text), Ok(1.0), "{text}");
-        }
-    }
-
-    #[test]
-    fn a_fault_is_placed_and_a_mend_suggested() {
-        for (text, place, mend) in [
-            ("2 * lamda", "character 5 of", "`lambda`"),
-            ("flor(q)", "character 1 of", "`floor`"),
-            ("q = 3", "character 3 of", "`==`"),
-            ("0 < q < 5", "character 7 of", "&&"),
-            ("2 q", "character 3 of", "operator"),
-            ("(q + 1", "the end of", "`)`"),
-            ("q +", "the end of", "a number"),
-            ("if(q, 1)", "character 1 of", "3 arguments"),
-            ("1e999", "character 1 of", "finite"),
-        ] {
-            let message = evaluate(text).unwrap_err();
-            assert!(message.contains(place) && message.contains(mend), "{message}");
-        }
-    }
-
-    #[test]
-    fn length_is_free_and_depth_is_limited() {
-        assert_eq!(evaluate(&["q"; 200_000].join("+")), Ok(600_000.0));
-        let every_precedence = "0 || 1 && 1 == 0 < q + q * (".repeat(MAX_DEPTH - 1) + "q" + &")".repeat(MAX_DEPTH - 1);
-        assert_eq!(evaluate(&every_precedence), Ok(1.0));
-        for opener in ["(", "-", "!", "q^", "abs("] {
-            assert!(evaluate(&opener.repeat(100_000)).unwrap_err().contains("nested"), "{opener}");
-        }
-    }
-
-    proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 2000, ..ProptestConfig::default() })]
-
-        #[test]
-        fn any_text_gives_a_value_or_a_placed_fault(text in r"(q|if|min|[-+*/%^!<>=&|(),.e0-9 λ−]){0,12}") {
-            prop_assert!(evaluate(&text).err().is_none_or(|message| message.contains(", at ")));
         }
     }
 }

@@ -11,13 +11,19 @@ const STATES_PER_POLL: usize = 1 << 18;
 
 pub(crate) struct Gauge {
     budget: Budget,
+    counts_generator: bool,
     next_check: usize,
     next_poll: usize,
 }
 
 impl Gauge {
     pub(crate) fn new(budget: Budget) -> Self {
-        Self { budget, next_check: 0, next_poll: STATES_PER_POLL }
+        Self { budget, counts_generator: true, next_check: 0, next_poll: STATES_PER_POLL }
+    }
+
+    /// For a search whose rows will be shared out among other machines.
+    pub(crate) fn of_states_alone(budget: Budget) -> Self {
+        Self { counts_generator: false, ..Self::new(budget) }
     }
 
     /// Refuses a search whose `states` and `transitions` so far would not fit as a generator, beside what it holds.
@@ -33,7 +39,8 @@ impl Gauge {
         }
         self.next_check = transitions + TRANSITIONS_PER_CHECK;
         check_state_count(states as f64)?;
-        let generator = Generator::bytes_for(states as f64, transitions as f64);
+        let generator =
+            if self.counts_generator { Generator::bytes_for(states as f64, transitions as f64) } else { 0.0 };
         let so_far = || format!("the state space, with {} states found so far,", text::count(states));
         // A list or a table that is full doubles.
         self.budget.require(generator + 2.0 * held_bytes() as f64, so_far)?;

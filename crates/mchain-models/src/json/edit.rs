@@ -3,7 +3,7 @@
 use mchain_core::{Error, Result, text};
 use serde_json::{Map, Value};
 
-use super::{abridged, suggestion};
+use crate::wording::{abridged, suggestion};
 
 /// No model nests deeper, and an endless path would build a tree too deep to drop.
 const MAX_STEPS: usize = 8;
@@ -11,9 +11,13 @@ const MAX_STEPS: usize = 8;
 /// Puts `value` at `path`, and returns the path with list items given by index.
 ///
 /// Keys that are not there are added, for the model's types to judge. The types cannot judge the names in
-/// `parameters`, `measures` and `rewards`, so those are judged here.
+/// `parameters` and `rewards`, so those are judged here.
 pub(crate) fn assign(root: &mut Value, path: &str, value: Value) -> Result<String> {
-    let steps: Vec<_> = path.split('.').collect();
+    let steps: Vec<_> = match path.split_once('.') {
+        // A measure's name may have dots of its own.
+        Some((group @ ("measures" | "derived"), name)) => vec![group, name],
+        _ => path.split('.').collect(),
+    };
     if steps.len() > MAX_STEPS || steps.contains(&"") {
         return Err(Error::input(format!("`{}` is not the path of a field", abridged(path)))
             .with_help("join keys and indices with dots, as in orbit.capacity or queues.0.servers"));
@@ -55,7 +59,7 @@ fn check_name(object: &Map<String, Value>, parent: &str, name: &str) -> Result<(
         _ if object.contains_key(name) => false,
         // No expression can be using a parameter that is not there, so setting it would change nothing.
         "parameters" => true,
-        "measures" | "rewards" => text::nearest(name, names()).is_some(),
+        "rewards" => text::nearest(name, names()).is_some(),
         _ => false,
     };
     if !mistyped {

@@ -6,6 +6,16 @@ use mchain_core::{Error, Result};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+/// The key that any object with fixed keys may have.
+pub(crate) const DESCRIPTION: &str = "description";
+
+/// The size of what has no top.
+pub(crate) const UNBOUNDED: &str = "unbounded";
+
+/// For the schema: a name has no ASCII but letters, digits and `_`, and does not start with a digit.
+pub(crate) const NAME_PATTERN: &str =
+    r"^[^\x00-\x40\x5b-\x5e\x60\x7b-\x7f][^\x00-\x2f\x3a-\x40\x5b-\x5e\x60\x7b-\x7f]*$";
+
 /// Doubles hold every whole number up to this one.
 const MAX_WHOLE: f64 = (1_u64 << 53) as f64;
 
@@ -40,7 +50,7 @@ impl TryFrom<f64> for Probability {
 /// A whole number that is not negative.
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(try_from = "f64")]
-#[schemars(inline, extend("type" = "integer", "minimum" = 0))]
+#[schemars(inline, extend("type" = "integer", "minimum" = 0, "maximum" = MAX_WHOLE))]
 pub(crate) struct Count(pub usize);
 
 impl TryFrom<f64> for Count {
@@ -55,7 +65,7 @@ impl TryFrom<f64> for Count {
 /// A whole number.
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(try_from = "f64")]
-#[schemars(inline, extend("type" = "integer"))]
+#[schemars(inline, extend("type" = "integer", "minimum" = -MAX_WHOLE, "maximum" = MAX_WHOLE))]
 pub(crate) struct Integer(pub i64);
 
 impl TryFrom<f64> for Integer {
@@ -68,9 +78,12 @@ impl TryFrom<f64> for Integer {
 
 /// A whole number, or "unbounded".
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
-#[serde(untagged, expecting = "a whole number that is not negative, or \"unbounded\"")]
+#[serde(expecting = "a whole number that is not negative, or \"unbounded\"")]
+#[schemars(untagged)]
 pub(crate) enum Extent {
+    #[serde(rename = "number")]
     Finite(Count),
+    #[serde(rename = "unbounded")]
     Unbounded(UnboundedWord),
 }
 

@@ -1,15 +1,17 @@
-//! JSON text to a tree. `serde_json`'s own tree keeps the last of two equal keys; this one refuses them.
+//! JSON text to a tree, with comments and trailing commas allowed.
+//!
+//! `serde_json`'s own tree keeps the last of two equal keys; this one refuses them.
 
 use std::fmt;
 
+use mchain_core::Result;
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Result};
 use serde::Deserialize;
 use serde::de::{self, Deserializer, MapAccess, SeqAccess, Visitor};
-use serde_json::error::Category;
 use serde_json::{Map, Value};
 
-use super::abridged;
+use super::syntax::{blank_extensions, syntax_error};
+use crate::wording::abridged;
 
 /// A text this short cannot strain memory, so the system is not asked.
 const SHORT_TEXT: usize = 1 << 20;
@@ -20,17 +22,8 @@ pub(crate) fn parse(text: &str) -> Result<Value> {
         let values = text.bytes().filter(|byte| matches!(byte, b',' | b'[' | b':')).count();
         Budget::new(None).require(2.0 * (values * size_of::<Value>()) as f64, || "reading this much JSON".into())?;
     }
-    serde_json::from_str(text).map(|Tree(value)| value).map_err(|fault| {
-        let message = fault.to_string();
-        let what = message.rsplit_once(" at line ").map_or(message.as_str(), |(what, _)| what);
-        let (what, help) = match fault.classify() {
-            Category::Eof => ("the JSON ends too soon", "close every bracket and string; the file may be cut short"),
-            Category::Data => (what, "keep one of them"),
-            _ if what.starts_with("recursion") => ("the JSON is nested 128 deep", "no model nests deeper than 5"),
-            _ => (what, "JSON has double quotes, no comments, no comma before a closing bracket, and finite numbers"),
-        };
-        Error::input(format!("column {}: {what}", fault.column().max(1))).at_line(fault.line() as u64).with_help(help)
-    })
+    let strict = blank_extensions(text)?;
+    serde_json::from_slice(&strict).map(|Tree(value)| value).map_err(|fault| syntax_error(text, &fault))
 }
 
 struct Tree(Value);

@@ -11,8 +11,10 @@ use mchain_core::{Error, Result, check_state_count};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use super::Names;
+use crate::compiled::Built;
 use crate::json::fields::{Count, Diagonal, Extent, Integer, Rows, SparseRows, shape, sparse_rates};
-use crate::kinds::Built;
+use crate::measures::Measures;
 use model::BlockChain;
 
 /// A continuous-time chain of levels, given by the blocks of rates between them.
@@ -20,9 +22,9 @@ use model::BlockChain;
 #[serde(deny_unknown_fields)]
 pub(crate) struct BlocksSpec {
     /// The number of levels. They are counted from 0.
+    #[schemars(extend("minimum" = 1))]
     levels: Extent,
     /// The blocks, which add up.
-    #[schemars(length(min = 1))]
     blocks: Vec<BlockSpec>,
 }
 
@@ -41,9 +43,12 @@ struct BlockSpec {
 
 /// A level, or an inclusive range [first, last], where a last of null is the top.
 #[derive(Debug, Deserialize, JsonSchema)]
-#[serde(untagged, expecting = "a level, or a range [first, last], with null for the top")]
+#[serde(expecting = "a level, or a range [first, last], with null for the top")]
+#[schemars(untagged)]
 enum Sources {
+    #[serde(rename = "number")]
     One(Count),
+    #[serde(rename = "list")]
     Range(Count, Option<Count>),
 }
 
@@ -94,8 +99,12 @@ impl Block {
     }
 }
 
+pub(super) fn names() -> Names {
+    (model::VARIABLES.map(String::from).into(), model::MEASURES.map(String::from).into())
+}
+
 impl BlocksSpec {
-    pub(crate) fn build(&self, budget: Budget, warnings: &mut Vec<String>) -> Result<Built<'static>> {
+    pub(crate) fn build(&self, measures: Arc<Measures>, budget: Budget, warnings: &mut Vec<String>) -> Result<Built> {
         let blocks = self.blocks.iter().enumerate().map(|(index, spec)| Block::new(index, spec));
         let blocks: Arc<[Block]> = blocks.collect::<Result<_>>()?;
         let Some(highest) = blocks.iter().map(Block::highest_mentioned).max() else {
@@ -111,9 +120,9 @@ impl BlocksSpec {
             }
             Extent::Unbounded(_) => {
                 check_state_count(highest as f64 + 1.0)?;
-                return Ok(Built::unbounded(move || endless::first_cut(blocks, highest + 1, budget)));
+                return Ok(Built::unbounded(move || endless::first_cut(blocks, highest + 1, measures, budget)));
             }
         };
-        Ok(Built::Rows(Arc::new(BlockChain::new(blocks, top, None, budget)?)))
+        Ok(Built::Rows(Arc::new(BlockChain::new(blocks, top, None, budget)?), measures))
     }
 }

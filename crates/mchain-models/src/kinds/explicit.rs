@@ -10,23 +10,27 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::json::fields::{Count, Probability, Rate, Rows, check_length, index_names, order};
-use crate::json::suggestion;
 use crate::kinds::balance;
+use crate::wording::suggestion;
 
 /// A chain written out: rates in continuous time for `ctmc`, the probabilities of one step for `dtmc`.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[schemars(extend("oneOf" = [{"required": ["matrix"]}, {"required": ["transitions"]}]))]
+#[schemars(extend("anyOf" = [{"required": ["states"]}, {"properties": {"transitions": {"minItems": 1}}}]))]
 pub(crate) struct ExplicitSpec {
     /// The states. Default: those that the transitions mention, names in order of first appearance.
+    #[schemars(extend("minimum" = 1))]
     states: Option<States>,
     /// One row for each source state. A generator has its negative diagonal, or zeros there.
     matrix: Option<Rows>,
     /// Triples of source, target, and rate or probability. Repeats add up.
+    #[schemars(length(min = 0))]
     transitions: Option<Vec<(State, State, Rate)>>,
     /// The start, which matters if there are several closed classes.
     initial: Option<Start>,
     /// The number of states in each block of a splitting.
+    #[schemars(range(min = 1))]
     block_size: Option<Count>,
     /// Lists of one number a state, whose long-run means are reported.
     #[serde(default)]
@@ -35,25 +39,33 @@ pub(crate) struct ExplicitSpec {
 
 /// A list of names, or a count.
 #[derive(Debug, Deserialize, JsonSchema)]
-#[serde(untagged, expecting = "a list of names in double quotes, or a count")]
+#[serde(expecting = "a list of names in double quotes, or a count")]
+#[schemars(untagged)]
 enum States {
+    #[serde(rename = "number")]
     Count(Count),
+    #[serde(rename = "list")]
     Names(Vec<String>),
 }
 
 /// A state's name, or its index from 0.
 #[derive(Debug, Deserialize, JsonSchema)]
-#[serde(untagged, expecting = "a state's name, or its index from 0")]
+#[serde(expecting = "a state's name, or its index from 0")]
+#[schemars(untagged)]
 enum State {
+    #[serde(rename = "number")]
     Index(Count),
+    #[serde(rename = "text")]
     Name(String),
 }
 
 /// A state, or one probability for each state.
 #[derive(Debug, Deserialize, JsonSchema)]
-#[serde(untagged, expecting = "a state's name or index, or a list of probabilities from 0 to 1")]
+#[schemars(untagged)]
 enum Start {
+    #[serde(rename = "other")]
     State(State),
+    #[serde(rename = "list")]
     Spread(Vec<Probability>),
 }
 

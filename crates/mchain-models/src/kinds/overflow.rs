@@ -5,15 +5,14 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::json::fields::{Count, Rate, index_names};
-use crate::json::suggestion;
 use crate::measures::means;
+use crate::wording::suggestion;
 
 /// A network of M/M/s/c queues, in which an arrival that finds its own queue full tries others.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct OverflowSpec {
     /// The queues. The first varies slowest in the order of the states.
-    #[schemars(length(min = 1))]
     queues: Vec<QueueSpec>,
 }
 
@@ -34,6 +33,7 @@ struct QueueSpec {
     capacity: Count,
     /// The queues that an arrival tries, in order, when this one is full.
     #[serde(default)]
+    #[schemars(length(min = 0))]
     overflow_to: Vec<String>,
     /// The rate at which it sends customers on while it is full. Default: `arrival_rate`.
     overflow_rate: Option<Rate>,

@@ -11,8 +11,10 @@ use mchain_core::{Error, Result};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use super::Names;
+use crate::compiled::Built;
 use crate::json::fields::{Count, Extent, Probability, Rate};
-use crate::kinds::Built;
+use crate::measures::Measures;
 use model::{RetrialQueue, Station};
 use processes::{Arrivals, ArrivalsSpec, Service, ServiceSpec};
 
@@ -34,6 +36,7 @@ pub(crate) struct RetrialSpec {
 /// The retrial orbit.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[schemars(extend("anyOf" = [{"required": ["retrial_rate"]}, {"required": ["constant_retrial_rate"]}]))]
 struct Orbit {
     /// The most customers in the orbit.
     capacity: Extent,
@@ -47,8 +50,12 @@ struct Orbit {
     impatience_rate: Option<Rate>,
 }
 
+pub(super) fn names() -> Names {
+    (model::VARIABLES.map(String::from).into(), model::MEASURES.map(|(name, _)| name.to_owned()).into())
+}
+
 impl RetrialSpec {
-    pub(crate) fn build(&self, budget: Budget, warnings: &mut Vec<String>) -> Result<Built<'static>> {
+    pub(crate) fn build(&self, measures: Arc<Measures>, budget: Budget, warnings: &mut Vec<String>) -> Result<Built> {
         let orbit = &self.orbit;
         if self.capacity.0 == 0 {
             return Err(
@@ -70,8 +77,8 @@ impl RetrialSpec {
             impatience_rate: orbit.impatience_rate.unwrap_or_default().0,
         };
         match orbit.capacity {
-            Extent::Finite(Count(top)) => Ok(Built::Rows(Arc::new(RetrialQueue::new(station, top, false)?))),
-            Extent::Unbounded(_) => Ok(Built::unbounded(move || endless::first_cut(station, budget))),
+            Extent::Finite(Count(top)) => Ok(Built::Rows(Arc::new(RetrialQueue::new(station, top, false)?), measures)),
+            Extent::Unbounded(_) => Ok(Built::unbounded(move || endless::first_cut(station, measures, budget))),
         }
     }
 }

@@ -8,7 +8,7 @@ use crate::*;
 #[test]
 fn faulty_documents() {
     for (json, words) in [
-        ("{\"kind\": \"ctmc\",\n\"matrix\": [[0,]]}", &["line 2", "column 15"][..]),
+        ("{\"kind\": \"ctmc\",\n\"matrix\": [[0,,]]}", &["line 2", "column 15", "[[0,,]]"][..]),
         ("{\"kind\": \"ctmc\",\n\n", &["line 3", "ends too soon"]),
         (r#"{"kind": "dtmc", "matrix": [[1]], "matrix": [[1]]}"#, &["`matrix` appears twice"]),
         (&"[".repeat(100_000), &["nested"]),
@@ -39,7 +39,7 @@ fn faulty_fields() {
         (DTMC, "matrix.1=[1]", &["matrix.1 has 1"]),
         (DTMC, "initial=[0.5, 0.2]", &["initial sums to 0.7"]),
         (OVERFLOW, "queues.0.servers=1.5", &["queues.0.servers", "1.5", "whole"]),
-        (OVERFLOW, "queues.0.capacity=\"5\"", &["queues.0.capacity", "without quotes"]),
+        (OVERFLOW, "queues.0.capacity=5 / 2", &["queues.0.capacity", "which is 2.5", "whole"]),
         (OVERFLOW, "queues.0.overflow_to.0=secnod", &["queues.0.overflow_to.0", "`second`"]),
         (OVERFLOW, "queues.1.name=first", &["both named `first`"]),
         (RETRIAL, "capacity=0", &["capacity cannot be 0"]),
@@ -66,7 +66,7 @@ fn faulty_fields() {
         (RULES, "variables.0.name=mu", &["as a parameter is"]),
         (RULES, "variables.0.name=q-1", &["`q-1`"]),
         (RULES, "transitions.0.rate=2 * lamda", &["transitions.0.rate", "character 5", "`lambda`"]),
-        (RULES, "transitions.0.then.p=1", &["transitions.0.then.p", "`q`"]),
+        (RULES, "transitions.0.then.p=1", &["transitions.0.then.p", "variables are q"]),
         (RULES, "transitions.0.when=true", &["`arrive`", "`q` to 4", "(q=3)"]),
         (RULES, "transitions.0.when=q/q", &["`arrive`", "NaN", "(q=0)"]),
         (RULES, "transitions.1.then.q=q/2", &["`serve`", "0.5", "(q=1)"]),

@@ -8,9 +8,15 @@ use mchain_core::{Chain, Error, Result, Unbounded, check_state_count, text};
 use super::Block;
 use super::model::BlockChain;
 use crate::kinds::unbounded::{Drift, Move, SPARE_LEVELS, TAILS_IN_FIRST_CUT, Walk};
+use crate::measures::Measures;
 
 /// Tests the stability of blocks that repeat from level `repeating` on, and cuts them well above it.
-pub(super) fn first_cut(blocks: Arc<[Block]>, repeating: usize, budget: Budget) -> Result<Chain> {
+pub(super) fn first_cut(
+    blocks: Arc<[Block]>,
+    repeating: usize,
+    measures: Arc<Measures>,
+    budget: Budget,
+) -> Result<Chain> {
     let endless: Vec<_> = blocks.iter().filter(|block| block.last.is_none()).collect();
     let longest_step = endless.iter().map(|block| block.step.unsigned_abs() as usize).max().unwrap_or(0);
     // Laying out any cut this high checks that the sizes of all levels agree.
@@ -31,7 +37,7 @@ pub(super) fn first_cut(blocks: Arc<[Block]>, repeating: usize, budget: Budget) 
     let build = |tail: &Walk, floor: usize| {
         let tail_length = tail.tail_length(budget)?.max(period as f64);
         let top = floor as f64 + TAILS_IN_FIRST_CUT * tail_length + (longest_step + SPARE_LEVELS) as f64;
-        let model = EndlessBlocks { blocks: blocks.clone(), period, tail_length };
+        let model = EndlessBlocks { blocks: blocks.clone(), measures: measures.clone(), period, tail_length };
         let chain = check_state_count(top).and_then(|top| model.cut_at(top, budget)).map_err(|error| {
             error.in_context(format_args!("the tail needs at least {} levels", text::number(top.floor())))
         })?;
@@ -126,6 +132,7 @@ impl Reach {
 
 struct EndlessBlocks {
     blocks: Arc<[Block]>,
+    measures: Arc<Measures>,
     /// A cut may move the chain only by a multiple of this many levels. Otherwise it would join classes that never
     /// meet, such as the odd and the even levels where every step is of two.
     period: usize,
@@ -134,7 +141,7 @@ struct EndlessBlocks {
 
 impl Unbounded for EndlessBlocks {
     fn cut_at(&self, top: usize, budget: Budget) -> Result<Chain> {
-        Chain::from_model(Arc::new(BlockChain::new(self.blocks.clone(), top, Some(self.period), budget)?), budget)
+        self.measures.chain_of(Arc::new(BlockChain::new(self.blocks.clone(), top, Some(self.period), budget)?), budget)
     }
 
     fn tail_length(&self, _: usize, _: Budget) -> Result<f64> {

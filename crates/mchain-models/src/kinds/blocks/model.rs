@@ -50,9 +50,11 @@ impl Model for BlockChain {
     }
 }
 
+pub(super) const VARIABLES: [&str; 2] = ["level", "phase"];
+
 impl Variables for BlockChain {
     fn variable_names(&self) -> Vec<String> {
-        vec!["level".into(), "phase".into()]
+        VARIABLES.map(String::from).into()
     }
 
     fn variable_values(&self, state: usize, values: &mut [i64]) {
@@ -61,7 +63,7 @@ impl Variables for BlockChain {
     }
 }
 
-const MEASURES: [&str; 3] = ["mean_level", "empty_probability", "top_probability"];
+pub(super) const MEASURES: [&str; 3] = ["mean_level", "empty_probability", "top_probability"];
 
 impl Rewards for BlockChain {
     fn reward_count(&self) -> usize {

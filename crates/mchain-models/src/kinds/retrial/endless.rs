@@ -7,9 +7,10 @@ use mchain_core::{Chain, Generator, Result, Unbounded, check_state_count, text};
 
 use super::model::{Phase, RetrialQueue, Station};
 use crate::kinds::unbounded::{Move, SPARE_LEVELS, TAILS_IN_FIRST_CUT, Walk};
+use crate::measures::Measures;
 
-pub(super) fn first_cut(station: Station, budget: Budget) -> Result<Chain> {
-    let queue = EndlessOrbit(station);
+pub(super) fn first_cut(station: Station, measures: Arc<Measures>, budget: Budget) -> Result<Chain> {
+    let queue = EndlessOrbit(station, measures);
     queue.check_size(SPARE_LEVELS, budget)?;
     queue.check_stability(budget)?;
     // A larger orbit only drains faster, so the tail falls at least as fast above a level as it does there.
@@ -21,7 +22,7 @@ pub(super) fn first_cut(station: Station, budget: Budget) -> Result<Chain> {
     Ok(queue.cut_at(2 * level, budget)?.with_unbounded(Arc::new(queue)))
 }
 
-struct EndlessOrbit(Station);
+struct EndlessOrbit(Station, Arc<Measures>);
 
 impl EndlessOrbit {
     fn check_size(&self, top: usize, budget: Budget) -> Result<()> {
@@ -84,7 +85,7 @@ impl EndlessOrbit {
 
 impl Unbounded for EndlessOrbit {
     fn cut_at(&self, top: usize, budget: Budget) -> Result<Chain> {
-        Chain::from_model(Arc::new(RetrialQueue::new(self.0.clone(), top, true)?), budget)
+        self.1.chain_of(Arc::new(RetrialQueue::new(self.0.clone(), top, true)?), budget)
     }
 
     fn tail_length(&self, top: usize, budget: Budget) -> Result<f64> {

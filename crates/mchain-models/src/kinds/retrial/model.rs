@@ -152,9 +152,11 @@ impl Model for RetrialQueue {
     }
 }
 
+pub(super) const VARIABLES: [&str; 4] = ["orbit", "in_system", "arrival_phase", "service_phase"];
+
 impl Variables for RetrialQueue {
     fn variable_names(&self) -> Vec<String> {
-        ["orbit", "in_system", "arrival_phase", "service_phase"].map(String::from).into()
+        VARIABLES.map(String::from).into()
     }
 
     fn variable_values(&self, state: usize, values: &mut [i64]) {
@@ -168,7 +170,7 @@ impl Variables for RetrialQueue {
 const OFFERED: usize = 0;
 
 /// One measure for each reward, and the reward that divides it.
-const MEASURES: [(&str, Option<usize>); 13] = [
+pub(super) const MEASURES: [(&str, Option<usize>); 13] = [
     ("arrival_rate", None),
     ("throughput", None),
     ("mean_orbit", None),

@@ -18,12 +18,15 @@ pub(super) struct ArrivalsSpec {
     /// Matrix k holds the rates of the phase changes that bring a batch of k. They add up to a generator.
     #[serde(rename = "D")]
     matrices: Option<Vec<Rows>>,
+    /// A factor on every rate, which changes the load and keeps the pattern of the arrivals. Default: 1.
+    scale: Option<Rate>,
 }
 
 /// Phase-type service with failures, or exponential service of the given `rate`.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-#[schemars(rename = "Service", extend("oneOf" = [{"required": ["rate"]}, {"required": ["initial", "S"]}]))]
+#[schemars(rename = "Service", extend("oneOf" = [{"required": ["rate"]}, {"required": ["initial"]}]))]
+#[schemars(extend("allOf" = [{"oneOf": [{"required": ["rate"]}, {"required": ["S"]}]}]))]
 pub(super) struct ServiceSpec {
     /// The rate of exponential service.
     rate: Option<Rate>,
@@ -74,18 +77,19 @@ impl Arrivals {
     }
 
     pub(super) fn new(spec: &ArrivalsSpec, warnings: &mut Vec<String>) -> Result<Self> {
+        let scale = spec.scale.map_or(1.0, |scale| scale.0);
         match (spec.rate, &spec.matrices) {
-            (Some(Rate(rate)), None) => Self::from_matrices(&[vec![vec![-rate]], vec![vec![rate]]], warnings),
+            (Some(Rate(rate)), None) => Self::from_matrices(&[vec![vec![-rate]], vec![vec![rate]]], scale, warnings),
             (None, Some(matrices)) if matrices.is_empty() => {
                 Err(Error::input("arrivals.D is empty").with_help("list D0, D1 and so on, one for each batch size"))
             }
-            (None, Some(matrices)) => Self::from_matrices(matrices, warnings),
+            (None, Some(matrices)) => Self::from_matrices(matrices, scale, warnings),
             _ => Err(Error::input("arrivals needs exactly one of `rate` and `D`")
                 .with_help("give `rate` for a Poisson stream, or the matrices `D` of a batch arrival process")),
         }
     }
 
-    fn from_matrices(matrices: &[Rows], warnings: &mut Vec<String>) -> Result<Self> {
+    fn from_matrices(matrices: &[Rows], scale: f64, warnings: &mut Vec<String>) -> Result<Self> {
         let phases = order("arrivals.D.0", &matrices[0])?;
         let mut batches = vec![Vec::new(); phases];
         for (size, matrix) in matrices.iter().enumerate() {
@@ -104,6 +108,10 @@ impl Arrivals {
                 || format!("mend the row's rates, or set arrivals.D.0.{phase}.{phase} to {}", text::number(-exit_rate));
             balance::judge(excess, exit_rate, fault, "its diagonal was recomputed", warnings)
                 .map_err(|error| error.with_help(mend()))?;
+        }
+        for batches in &mut batches {
+            batches.iter_mut().for_each(|batch| batch.rate *= scale);
+            batches.retain(|batch| batch.rate > 0.0);
         }
         let customer_rate = |batches: &Vec<Batch>| sum(batches.iter().map(|batch| batch.size as f64 * batch.rate));
         let customer_rates: Vec<_> = batches.iter().map(customer_rate).collect();

@@ -1,14 +1,17 @@
 //! The words of an expression.
 
 /// Longer symbols come before their prefixes.
-const SYMBOLS: [&str; 18] =
-    ["&&", "||", "==", "!=", "<=", ">=", "<", ">", "!", "+", "-", "*", "/", "%", "^", "(", ")", ","];
+const SYMBOLS: [&str; 20] =
+    ["&&", "||", "==", "!=", "<=", ">=", "<", ">", "!", "+", "-", "*", "/", "%", "^", "(", ")", "[", "]", ","];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Token<'a> {
     /// Text that starts like a number, and may not be one.
     Number(&'a str),
+    /// A name, or several joined by dots.
     Name(&'a str),
+    /// Any name, with the backquotes around it.
+    Quoted(&'a str),
     Symbol(&'a str),
     Stray(&'a str),
     End,
@@ -21,7 +24,12 @@ impl<'a> Token<'a> {
         if first.is_ascii_digit() || first == '.' {
             Self::Number(&text[..number_length(text.as_bytes())])
         } else if first.is_alphabetic() || first == '_' {
-            Self::Name(&text[..text.find(|next: char| !next.is_alphanumeric() && next != '_').unwrap_or(text.len())])
+            let is_letter = |next: char| next.is_alphanumeric() || next == '_';
+            let goes_on =
+                |(at, next): (usize, char)| is_letter(next) || (next == '.' && text[at + 1..].starts_with(is_letter));
+            Self::Name(&text[..text.char_indices().find(|&next| !goes_on(next)).map_or(text.len(), |(end, _)| end)])
+        } else if let Some(length) = text.strip_prefix('`').and_then(|rest| rest.find('`')) {
+            Self::Quoted(&text[..length + 2])
         } else {
             let symbol = SYMBOLS.into_iter().find(|symbol| text.starts_with(symbol));
             symbol.map_or(Self::Stray(&text[..first.len_utf8()]), Self::Symbol)
@@ -30,7 +38,7 @@ impl<'a> Token<'a> {
 
     pub(super) fn text(self) -> &'a str {
         match self {
-            Self::Number(text) | Self::Name(text) | Self::Symbol(text) | Self::Stray(text) => text,
+            Self::Number(text) | Self::Name(text) | Self::Quoted(text) | Self::Symbol(text) | Self::Stray(text) => text,
             Self::End => "",
         }
     }
@@ -47,6 +55,6 @@ fn number_length(text: &[u8]) -> usize {
 }
 
 /// Whether an expression can refer to something by this name.
-pub(crate) fn is_name(text: &str) -> bool {
-    Token::first_of(text) == Token::Name(text) && !matches!(text, "true" | "false")
+pub(super) fn is_name(text: &str) -> bool {
+    Token::first_of(text) == Token::Name(text) && !text.contains('.') && !matches!(text, "true" | "false")
 }

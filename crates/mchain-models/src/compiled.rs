@@ -1,0 +1,92 @@
+//! A model that has been checked, whatever it was written in, and how it becomes a chain.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use mchain_core::memory::Budget;
+use mchain_core::{Chain, Derived, Error, Model, Result};
+
+use crate::derived::Derivation;
+use crate::engine::{Program, Space};
+use crate::json::{Formula, Scope};
+use crate::measures::Measures;
+
+pub(crate) struct Compiled {
+    pub built: Built,
+    /// What `derived` can use beside the measures.
+    pub parameters: Scope,
+    pub derived: IndexMap<String, Formula>,
+    pub title: Option<String>,
+    pub warnings: Vec<String>,
+}
+
+/// Where a model's transitions come from.
+pub(crate) enum Built {
+    /// Any row can be computed by itself. The user's measures come after the model's own.
+    Rows(Arc<dyn Model>, Arc<Measures>),
+    /// Likewise, once the states have been found.
+    Program(Arc<Program>),
+    /// The chain comes only as a whole, for the `reason` given.
+    Whole { reason: &'static str, build: WholeBuilder },
+}
+
+/// Builds a chain, and adds to the warnings.
+type WholeBuilder = Box<dyn FnOnce(&mut Vec<String>) -> Result<Chain>>;
+
+/// A model as a formula for its rows, with no transition stored.
+pub struct RowModel {
+    /// The rows, variables and rewards.
+    pub rows: Arc<dyn Model>,
+    /// The measures that follow from those of the rewards.
+    pub derived: Option<Arc<dyn Derived>>,
+    /// The states that it starts in, each as likely as another. There are none if the model names no start.
+    pub initial: Vec<usize>,
+    /// Whether the rows are those of P − I.
+    pub is_discrete: bool,
+    /// The model's own name.
+    pub title: Option<String>,
+    /// What was odd about it.
+    pub warnings: Vec<String>,
+}
+
+impl Built {
+    pub(crate) fn unbounded(first_cut: impl FnOnce() -> Result<Chain> + 'static) -> Self {
+        Self::Whole {
+            reason: "it is unbounded, so its size is found only by solving it",
+            build: Box::new(|_| first_cut()),
+        }
+    }
+}
+
+impl Compiled {
+    pub(crate) fn into_chain(self, budget: Budget) -> Result<Chain> {
+        let Self { built, parameters, derived, title, mut warnings } = self;
+        let chain = match built {
+            Built::Rows(model, measures) => measures.chain_of(model, budget)?,
+            Built::Program(program) => Space::explore(program, &[], budget)?.chain(budget)?,
+            Built::Whole { build, .. } => build(&mut warnings)?,
+        };
+        let derived = Derivation::compile(&derived, &parameters, chain.measure_names(), chain.variable_names())?;
+        Ok(warnings.into_iter().fold(chain, Chain::with_warning).with_derived(derived).with_title(title))
+    }
+
+    pub(crate) fn into_rows(self, budget: Budget) -> Result<RowModel> {
+        let Self { built, parameters, derived, title, mut warnings } = self;
+        let (rows, initial, is_discrete) = match built {
+            Built::Rows(model, measures) => (measures.rows_of(model)?, Vec::new(), false),
+            Built::Program(program) => {
+                let space = Space::explore_for_rows(program.clone(), budget)?;
+                warnings.extend_from_slice(&space.warnings);
+                (space.clone() as Arc<dyn Model>, space.initial.clone(), program.is_discrete)
+            }
+            Built::Whole { reason, .. } => {
+                return Err(Error::input(format!("this model cannot be built a row at a time: {reason}")).with_help(
+                    "solve it in one process, or use a finite `rules`, `retrial`, `overflow`, `blocks` or PRISM model",
+                ));
+            }
+        };
+        let measures = rows.measures().into_iter().map(|measure| measure.name).collect();
+        let derived = Derivation::compile(&derived, &parameters, measures, rows.variable_names())?;
+        Ok(RowModel { rows, derived, initial, is_discrete, title, warnings })
+    }
+}

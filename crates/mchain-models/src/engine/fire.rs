@@ -1,0 +1,306 @@
+//! Runs a program's commands in one state, and checks everything that they compute there.
+
+use std::cell::Cell;
+use std::sync::Arc;
+
+use mchain_core::memory::Budget;
+use mchain_core::{Result, SILENT_SLACK, TYPING_SLACK};
+
+use super::complaints::Complaint;
+use super::guards::{CommandSet, Guards};
+use super::layout::{Layout, append};
+use super::program::{Branch, Program, Target};
+
+/// The most outcomes of one state, however much memory there is. Synchronised commands multiply theirs.
+const MOST_OUTCOMES: u64 = 1 << 24;
+
+/// A program with a range for every variable, ready to fire.
+pub(super) struct Machine {
+    pub program: Arc<Program>,
+    pub layout: Layout,
+    guards: Guards,
+    /// The commands that fire under an action, and those of them that the rewards depend on, if any.
+    pub leaders: CommandSet,
+    pub rewarded: Option<CommandSet>,
+    most_outcomes: usize,
+}
+
+/// One way to leave a state, or a part of one.
+#[derive(Clone, Copy)]
+pub(super) struct Outcome {
+    pub weight: f64,
+    /// The command that it began with.
+    pub command: u32,
+    pub obstacle: Option<Obstacle>,
+}
+
+/// An update that was not made.
+#[derive(Clone, Copy)]
+pub(super) enum Obstacle {
+    /// It would pass the cut of this variable.
+    Cut(u32),
+    /// It is an error, unless a partner's weight of 0 means that it never happens.
+    Fault { command: u32, branch: u32, update: u32 },
+}
+
+/// The work on one state. It is kept for the next, so that firing allocates nothing.
+#[derive(Default)]
+pub(super) struct Step {
+    /// The variables, and then the formulas.
+    pub values: Vec<f64>,
+    enabled: CommandSet,
+    pub outcomes: Vec<Outcome>,
+    /// The packed state that each outcome leads to.
+    pub targets: Vec<u64>,
+    /// A command whose probabilities were rescaled by more than rounding explains, and their sum.
+    pub rescaled: Option<(usize, f64)>,
+    action_rates: Vec<f64>,
+}
+
+impl Step {
+    /// Lends this thread's own.
+    pub(super) fn with<T>(work: impl FnOnce(&mut Self) -> T) -> T {
+        thread_local!(static SPARE: Cell<Option<Box<Step>>> = const { Cell::new(None) });
+        let mut step = SPARE.take().unwrap_or_default();
+        let result = work(&mut step);
+        SPARE.set(Some(step));
+        result
+    }
+}
+
+impl Machine {
+    /// `cuts` has the greatest value of each unbounded variable, in order.
+    pub(super) fn new(program: Arc<Program>, cuts: &[i64], budget: Budget) -> Self {
+        let mut cuts = cuts.iter().copied();
+        let ranges = program.variables.iter().map(|variable| {
+            (variable.min, variable.max.or_else(|| cuts.next()).unwrap_or(variable.min).max(variable.min))
+        });
+        let layout = Layout::new(&ranges.collect::<Vec<_>>());
+        // In discrete time every choice bears on the others' probabilities.
+        let counts_firings = program.earnings.iter().any(|earning| earning.action.is_some());
+        let needs_all = (program.is_discrete && counts_firings) || program.formulas.deadlock_slot.is_some();
+        let mut is_rewarded = vec![needs_all; program.actions.len()];
+        program.earnings.iter().filter_map(|earning| earning.action).for_each(|action| is_rewarded[action] = true);
+        let actions = || program.commands.iter().map(|command| command.action);
+        let outcome_bytes = (size_of::<Outcome>() + 8 * layout.words) as u64;
+        Self {
+            guards: Guards::new(&program.commands, &layout),
+            leaders: CommandSet::of(actions().map(|action| action.is_some())),
+            rewarded: (counts_firings || needs_all)
+                .then(|| CommandSet::of(actions().map(|action| action.is_some_and(|action| is_rewarded[action])))),
+            most_outcomes: MOST_OUTCOMES.min(budget.bytes() / (2 * outcome_bytes)) as usize,
+            layout,
+            program,
+        }
+    }
+
+    /// Unpacks `state` into `step`, which has no outcomes yet.
+    #[inline]
+    pub(super) fn load(&self, state: &[u64], step: &mut Step) {
+        self.program.formulas.load(self.layout.slots.iter().map(|slot| slot.read(state) as f64), &mut step.values);
+        step.outcomes.clear();
+        step.targets.clear();
+    }
+
+    /// Loads `state`, and lists the outcomes of the `leaders` there, self-loops included.
+    pub(super) fn fire(&self, state: &[u64], leaders: &CommandSet, step: &mut Step) -> Result<()> {
+        self.load(state, step);
+        let mut enabled = std::mem::take(&mut step.enabled);
+        let fired = self.fire_loaded(state, leaders, &mut enabled, step);
+        step.enabled = enabled;
+        fired.map_err(|complaint| self.word(complaint, &step.values))
+    }
+
+    #[inline]
+    fn fire_loaded(
+        &self,
+        state: &[u64],
+        leaders: &CommandSet,
+        enabled: &mut CommandSet,
+        step: &mut Step,
+    ) -> Result<(), Complaint> {
+        self.guards.select(&self.layout, state, &step.values, enabled).map_err(Complaint::Guard)?;
+        let mut choices = 0.0;
+        for command in enabled.among(leaders) {
+            let own = self.choices(command, enabled);
+            if own > 0.0 {
+                choices += own;
+                self.add_outcomes(command, state, enabled, step)?;
+            }
+        }
+        for outcome in &mut step.outcomes {
+            if self.program.is_discrete {
+                outcome.weight /= choices;
+            }
+            if let Some(Obstacle::Fault { command, branch, update }) = outcome.obstacle {
+                return Err(Complaint::Update { command, branch, update });
+            }
+            if outcome.weight == 0.0 || outcome.weight == f64::INFINITY {
+                return Err(Complaint::Product(outcome.command as usize));
+            }
+        }
+        Ok(())
+    }
+
+    /// The number of ways to find partners for an enabled command.
+    #[inline]
+    fn choices(&self, command: usize, enabled: &CommandSet) -> f64 {
+        let mut choices = 1.0;
+        for &group in &self.program.commands[command].partners {
+            let partners = self.program.groups[group].iter().filter(|&&partner| enabled.contains(partner));
+            match partners.map(|&partner| self.choices(partner, enabled)).sum() {
+                0.0 => return 0.0,
+                ways => choices *= ways,
+            }
+        }
+        choices
+    }
+
+    /// Adds the outcomes of an enabled command, together with each choice of partners.
+    fn add_outcomes(
+        &self,
+        index: usize,
+        state: &[u64],
+        enabled: &CommandSet,
+        step: &mut Step,
+    ) -> Result<(), Complaint> {
+        let (command, first) = (&self.program.commands[index], step.outcomes.len());
+        for (place, branch) in command.branches.iter().enumerate() {
+            let weight = branch.weight.evaluate(&step.values);
+            if weight == 0.0 {
+                continue;
+            }
+            if !(0.0..f64::INFINITY).contains(&weight) {
+                return Err(Complaint::Weight { command: index, branch: place });
+            }
+            let start = step.targets.len();
+            append(&mut step.targets, state);
+            let obstacle = self.update((index, place), branch, &step.values, &mut step.targets[start..]);
+            step.outcomes.push(Outcome { weight, command: index as u32, obstacle });
+        }
+        if self.program.is_discrete {
+            rescale(index, first, step)?;
+        }
+        for &group in &command.partners {
+            let middle = step.outcomes.len();
+            for &partner in &self.program.groups[group] {
+                if enabled.contains(partner) && self.choices(partner, enabled) > 0.0 {
+                    self.add_outcomes(partner, state, enabled, step)?;
+                }
+            }
+            let joint = (middle - first).saturating_mul(step.outcomes.len() - middle);
+            if joint > self.most_outcomes.saturating_sub(first) {
+                return Err(Complaint::Outcomes { command: index, most: self.most_outcomes });
+            }
+            combine(first, middle, state, step);
+        }
+        Ok(())
+    }
+
+    /// Makes a branch's updates in `next`.
+    #[inline]
+    fn update(&self, place: (usize, usize), branch: &Branch, values: &[f64], next: &mut [u64]) -> Option<Obstacle> {
+        let mut obstacle = None;
+        for (index, update) in branch.updates.iter().enumerate() {
+            let fault = || Obstacle::Fault { command: place.0 as u32, branch: place.1 as u32, update: index as u32 };
+            let variable = match &update.target {
+                &Target::Fixed(variable) => variable,
+                Target::Found(_) => match branch.target(index, values).filter(|_| !branch.repeats(index, values)) {
+                    Some(variable) => variable,
+                    None => return Some(fault()),
+                },
+            };
+            let (slot, value) = (&self.layout.slots[variable], update.value.evaluate(values));
+            if !slot.write(next, value) {
+                let is_cut = self.program.variables[variable].max.is_none();
+                if !(is_cut && value > slot.max as f64 && value.fract() == 0.0) {
+                    return Some(fault());
+                }
+                obstacle = Some(Obstacle::Cut(variable as u32));
+            }
+        }
+        obstacle
+    }
+
+    /// Adds to `earned` what each reward gives per unit time in the state of `step`, which has the rewarded outcomes.
+    pub(super) fn earn(&self, step: &mut Step, earned: &mut [f64]) -> Result<()> {
+        let program = &*self.program;
+        if let Some(slot) = program.formulas.deadlock_slot {
+            step.values[slot] = f64::from(step.outcomes.is_empty());
+        }
+        step.action_rates.clear();
+        for (index, earning) in program.earnings.iter().enumerate() {
+            if earning.action.is_some() && step.action_rates.is_empty() {
+                step.action_rates.resize(program.actions.len(), 0.0);
+                for outcome in step.outcomes.iter().filter(|outcome| outcome.obstacle.is_none()) {
+                    step.action_rates[self.action_of(outcome)] += outcome.weight;
+                }
+            }
+            let rate = earning.action.map_or(1.0, |action| step.action_rates[action]);
+            if rate > 0.0 {
+                let total = &mut earned[earning.reward];
+                *total += rate * earning.amount.evaluate(&step.values);
+                if !total.is_finite() {
+                    return Err(self.word(Complaint::Earning(index, *total), &step.values));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn action_of(&self, outcome: &Outcome) -> usize {
+        self.program.commands[outcome.command as usize].action.unwrap_or_default()
+    }
+
+    #[cold]
+    fn word(&self, complaint: Complaint, values: &[f64]) -> mchain_core::Error {
+        complaint.into_error(&self.program, values)
+    }
+}
+
+/// Makes the probabilities of a command's outcomes, which are those from `first` on, sum to 1.
+fn rescale(command: usize, first: usize, step: &mut Step) -> Result<(), Complaint> {
+    let outcomes = &mut step.outcomes[first..];
+    let sum = outcomes.iter().fold(0.0, |sum, outcome| sum + outcome.weight);
+    if (sum - 1.0).abs() > TYPING_SLACK {
+        return Err(Complaint::Sum(command, sum));
+    }
+    if (sum - 1.0).abs() > SILENT_SLACK {
+        step.rescaled.get_or_insert((command, sum));
+    }
+    outcomes.iter_mut().for_each(|outcome| outcome.weight /= sum);
+    Ok(())
+}
+
+/// Replaces the outcomes from `first` on by each pair of one before `middle` and one after, made together.
+#[inline]
+fn combine(first: usize, middle: usize, state: &[u64], Step { outcomes, targets, .. }: &mut Step) {
+    let (end, words) = (outcomes.len(), state.len());
+    // With one partner, each pair can take its first's place.
+    let is_in_place = end == middle + 1;
+    for own in first..middle {
+        for other in middle..end {
+            let (left, right) = (outcomes[own], outcomes[other]);
+            let joint =
+                Outcome { weight: left.weight * right.weight, obstacle: left.obstacle.or(right.obstacle), ..left };
+            if is_in_place {
+                outcomes[own] = joint
+            } else {
+                outcomes.push(joint)
+            }
+            for (word, unchanged) in state.iter().enumerate() {
+                // Partners set different variables, so at most one of them has changed any bit.
+                let bits = targets[own * words + word] ^ targets[other * words + word] ^ unchanged;
+                if is_in_place { targets[own * words + word] = bits } else { targets.push(bits) }
+            }
+        }
+    }
+    if is_in_place {
+        outcomes.truncate(middle);
+        targets.truncate(middle * words);
+    } else {
+        outcomes.drain(first..end);
+        targets.drain(first * words..end * words);
+    }
+}

@@ -1,0 +1,74 @@
+//! Variables packed into words, so that the order of the words is the lexicographic order of the states.
+
+/// A variable's range, and where its bits lie.
+pub(super) struct Slot {
+    pub min: i64,
+    pub max: i64,
+    word: usize,
+    shift: u32,
+    mask: u64,
+}
+
+pub(super) struct Layout {
+    pub slots: Vec<Slot>,
+    /// The length of a packed state.
+    pub words: usize,
+}
+
+impl Layout {
+    /// Packs variables of these ranges from the last, which takes the lowest bits of the last word.
+    pub(super) fn new(ranges: &[(i64, i64)]) -> Self {
+        let (mut slots, mut word, mut used) = (Vec::new(), 0, 0);
+        for &(min, max) in ranges.iter().rev() {
+            let mask = u64::MAX >> (max.abs_diff(min) | 1).leading_zeros();
+            if used + mask.count_ones() > u64::BITS {
+                (word, used) = (word + 1, 0);
+            }
+            slots.push(Slot { min, max, word, shift: used, mask });
+            used += mask.count_ones();
+        }
+        slots.reverse();
+        slots.iter_mut().for_each(|slot| slot.word = word - slot.word);
+        Self { slots, words: word + 1 }
+    }
+
+    /// The state with these values, if they are in range.
+    pub(super) fn pack(&self, values: impl IntoIterator<Item = i64>) -> Option<Vec<u64>> {
+        let mut state = vec![0; self.words];
+        self.slots.iter().zip(values).all(|(slot, value)| slot.write(&mut state, value as f64)).then_some(state)
+    }
+}
+
+impl Slot {
+    #[inline]
+    pub(super) fn read(&self, state: &[u64]) -> i64 {
+        self.min + (state[self.word] >> self.shift & self.mask) as i64
+    }
+
+    /// Stores `value` if it is whole and in range, and says whether it was.
+    #[inline]
+    #[must_use]
+    pub(super) fn write(&self, state: &mut [u64], value: f64) -> bool {
+        let whole = value as i64;
+        let fits = whole as f64 == value && (self.min..=self.max).contains(&whole);
+        if fits {
+            let others = state[self.word] & !(self.mask << self.shift);
+            state[self.word] = others | ((whole - self.min) as u64) << self.shift;
+        }
+        fits
+    }
+}
+
+/// Adds a state to a list of them. Most have one word, which a call to copy would cost more than.
+#[inline(always)]
+pub(super) fn append(states: &mut Vec<u64>, state: &[u64]) {
+    match state {
+        &[word] => states.push(word),
+        _ => states.extend_from_slice(state),
+    }
+}
+
+#[inline(always)]
+pub(super) fn are_equal(left: &[u64], right: &[u64]) -> bool {
+    left.iter().zip(right).all(|(left, right)| left == right)
+}

@@ -1,0 +1,217 @@
+//! A model as variables, guarded commands and rewards.
+
+use std::fmt;
+use std::ops::Range;
+
+use indexmap::IndexSet;
+use mchain_core::Error;
+use petgraph::algo::toposort;
+use petgraph::graph::{DiGraph, NodeIndex};
+
+use super::expression::Expression;
+
+/// A formula of one variable and at most this size is written out where it is used, so a guard can tabulate it.
+const SMALL_FORMULA: usize = 12;
+
+/// Its expressions read the variables, and after them the formulas.
+#[derive(Clone, Debug)]
+pub(crate) struct Program {
+    pub dialect: Dialect,
+    /// Whether weights are probabilities, and the choices in a state are equally likely. Otherwise they are rates.
+    pub is_discrete: bool,
+    /// The first varies slowest in the order of the states.
+    pub variables: Vec<Variable>,
+    pub formulas: Formulas,
+    pub start: Start,
+    pub commands: Vec<Command>,
+    /// Sets of commands, of which a command can need one as a partner.
+    pub groups: Vec<Vec<usize>>,
+    /// The names that commands fire under, and the lack of one.
+    pub actions: IndexSet<Option<String>>,
+    /// The names of the rewards, each of which is a measure.
+    pub rewards: IndexSet<String>,
+    pub earnings: Vec<Earning>,
+    /// Runs of commands that were written as one, and that get a warning if none of them ever fires.
+    pub written: Vec<(Origin, Range<usize>)>,
+}
+
+/// The language that a program was written in, whose words its messages use.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Dialect {
+    Rules,
+    Prism,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Variable {
+    pub name: String,
+    pub min: i64,
+    /// With none, the variable is unbounded, and exploring needs a cut for it.
+    pub max: Option<i64>,
+}
+
+/// Expressions that are evaluated once in each state, in order.
+#[derive(Clone, Debug)]
+pub(crate) struct Formulas {
+    first_slot: usize,
+    pub(super) expressions: Vec<Expression>,
+    /// The value that is 1 in a state with no transition. Only earnings can read it.
+    pub(super) deadlock_slot: Option<usize>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Start {
+    /// The value of each variable.
+    State(Vec<i64>),
+    /// Every valuation in range that satisfies a condition.
+    Where(Expression, Origin),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Command {
+    pub origin: Origin,
+    pub guard: Expression,
+    pub branches: Vec<Branch>,
+    /// The action that it fires under. With none, it fires only as a partner.
+    pub action: Option<usize>,
+    /// Groups, from each of which one enabled command fires with it. Their weights multiply.
+    pub partners: Vec<usize>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Branch {
+    pub weight: Expression,
+    pub updates: Vec<Update>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Update {
+    pub target: Target,
+    pub value: Expression,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Target {
+    /// A variable that no other fixed target of the branch is.
+    Fixed(usize),
+    /// The index of a variable, which has to be checked at each firing.
+    Found(Expression),
+}
+
+/// One term of a reward.
+#[derive(Clone, Debug)]
+pub(crate) struct Earning {
+    pub origin: Origin,
+    pub reward: usize,
+    /// The action at each of whose firings it is earned. With none, it is earned per unit time.
+    pub action: Option<usize>,
+    pub amount: Expression,
+}
+
+/// How messages name a part of a model.
+#[derive(Clone, Debug)]
+pub(crate) struct Origin {
+    pub label: String,
+    pub line: Option<u64>,
+}
+
+impl Program {
+    /// A program in continuous time that does nothing yet.
+    pub(crate) fn new(dialect: Dialect, variables: Vec<Variable>, formulas: Formulas, start: Start) -> Self {
+        Self {
+            dialect,
+            is_discrete: false,
+            variables,
+            formulas,
+            start,
+            commands: Vec::new(),
+            groups: Vec::new(),
+            actions: IndexSet::new(),
+            rewards: IndexSet::new(),
+            earnings: Vec::new(),
+            written: Vec::new(),
+        }
+    }
+}
+
+impl Variable {
+    pub(crate) fn describe_range(&self) -> String {
+        let top = self.max.map_or("up".to_owned(), |max| format!("to {max}"));
+        format!("`{}` runs from {} {top}", self.name, self.min)
+    }
+}
+
+impl Branch {
+    /// The variable that an update sets, unless its index is out of range.
+    pub(super) fn target(&self, update: usize, values: &[f64]) -> Option<usize> {
+        match &self.updates[update].target {
+            Target::Fixed(variable) => Some(*variable),
+            Target::Found(index) => {
+                Some(index.evaluate(values)).filter(|index| !index.is_nan()).map(|index| index as usize)
+            }
+        }
+    }
+
+    /// Whether another update sets the same variable.
+    pub(super) fn repeats(&self, update: usize, values: &[f64]) -> bool {
+        let variable = self.target(update, values);
+        (0..self.updates.len()).any(|other| other != update && self.target(other, values) == variable)
+    }
+}
+
+impl Formulas {
+    pub(crate) fn after(variables: usize) -> Self {
+        Self { first_slot: variables, expressions: Vec::new(), deadlock_slot: None }
+    }
+
+    /// What stands for `formula` wherever it is used. It may use the formulas before it.
+    pub(crate) fn share(&mut self, formula: Expression) -> Expression {
+        match formula.size() {
+            1 => formula,
+            size if size <= SMALL_FORMULA && formula.sole_variable().is_some() => formula,
+            _ => Expression::Computed(self.push(formula)),
+        }
+    }
+
+    /// Whether the state has no transition.
+    pub(crate) fn deadlock(&mut self) -> Expression {
+        let slot = self.deadlock_slot.unwrap_or_else(|| self.push(Expression::Constant(0.0)));
+        Expression::Computed(*self.deadlock_slot.insert(slot))
+    }
+
+    fn push(&mut self, formula: Expression) -> usize {
+        self.expressions.push(formula);
+        self.first_slot + self.expressions.len() - 1
+    }
+
+    /// Makes `values` the given variables, and then the formulas.
+    #[inline]
+    pub(super) fn load(&self, variables: impl Iterator<Item = f64>, values: &mut Vec<f64>) {
+        values.clear();
+        values.extend(variables);
+        for formula in &self.expressions {
+            values.push(formula.evaluate(values));
+        }
+    }
+}
+
+impl Origin {
+    pub(crate) fn named(label: impl fmt::Display) -> Self {
+        Self { label: label.to_string(), line: None }
+    }
+
+    pub(super) fn locate(&self, error: Error) -> Error {
+        self.line.into_iter().fold(error, Error::at_line)
+    }
+}
+
+/// An order of definitions in which each follows those that it `uses`, or else one that depends on itself.
+pub(crate) fn dependency_order(uses: &[Vec<usize>]) -> Result<Vec<usize>, usize> {
+    let mut graph = DiGraph::<(), ()>::default();
+    let nodes: Vec<_> = uses.iter().map(|_| graph.add_node(())).collect();
+    for (&user, used) in nodes.iter().zip(uses) {
+        graph.extend_with_edges(used.iter().map(|&used| (nodes[used], user)));
+    }
+    let order = toposort(&graph, None).map_err(|cycle| cycle.node_id().index())?;
+    Ok(order.into_iter().map(NodeIndex::index).collect())
+}

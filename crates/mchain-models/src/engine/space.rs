@@ -1,0 +1,191 @@
+//! The states that a program reaches, and the row of any of them.
+
+use std::sync::Arc;
+
+use mchain_core::memory::Budget;
+use mchain_core::{Chain, Levels, Measure, Model, Result, Rewards, Row, Variables};
+use rayon::prelude::*;
+
+use super::expression::Expression;
+use super::fire::{Machine, Obstacle, Step};
+use super::gauge::Gauge;
+use super::guards::CommandSet;
+use super::layout::are_equal;
+use super::program::Program;
+use super::search::search;
+use super::set::StateSet;
+use super::starts::initial_states;
+use crate::measures::means;
+
+/// The reachable states in lexicographic order.
+///
+/// Rows and rewards are computed when asked for. That is quicker than keeping the transitions from the search and
+/// sorting them, and takes half the memory.
+pub(crate) struct Space {
+    machine: Machine,
+    reached: StateSet,
+    states: Vec<u64>,
+    /// The initial states, which are equally likely.
+    pub initial: Vec<usize>,
+    pub warnings: Vec<String>,
+}
+
+/// One way in which a state is left, or stays as it is.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Firing {
+    /// An index into the program's `actions`.
+    pub action: usize,
+    pub rate: f64,
+    /// The state that it leads to, or else the variable whose cut keeps it from firing.
+    pub target: Result<usize, usize>,
+}
+
+impl Space {
+    /// Explores `program`, unless its chain would not fit. `cuts` has a top for each unbounded variable, in order.
+    pub(crate) fn explore(program: Arc<Program>, cuts: &[i64], budget: Budget) -> Result<Arc<Self>> {
+        Self::find_states(Machine::new(program, cuts, budget), budget, Gauge::new(budget))
+    }
+
+    /// Explores a bounded `program` whose rows will be built elsewhere, so that only its states have to fit.
+    pub(crate) fn explore_for_rows(program: Arc<Program>, budget: Budget) -> Result<Arc<Self>> {
+        Self::find_states(Machine::new(program, &[], budget), budget, Gauge::of_states_alone(budget))
+    }
+
+    fn find_states(machine: Machine, budget: Budget, gauge: Gauge) -> Result<Arc<Self>> {
+        let starts = initial_states(&machine.program, &machine.layout, budget)?;
+        let (mut reached, warnings) = search(&machine, &starts, gauge)?;
+        let states = reached.number();
+        let initial = starts.chunks(machine.layout.words).filter_map(|start| reached.place(start)).collect();
+        Ok(Arc::new(Self { machine, reached, states, initial, warnings }))
+    }
+
+    /// The chain, with its start and its warnings.
+    pub(crate) fn chain(self: &Arc<Self>, budget: Budget) -> Result<Chain> {
+        let mut chain = Chain::from_model(self.clone(), budget)?;
+        if self.program().is_discrete {
+            chain = chain
+                .in_discrete_time((0..self.states()).into_par_iter().map(|state| self.self_loop(state)).collect())?;
+        }
+        self.warnings
+            .iter()
+            .fold(chain, Chain::with_warning)
+            .with_initial(self.initial.iter().map(|&state| (state, 1.0)))
+    }
+
+    pub(crate) fn program(&self) -> &Arc<Program> {
+        &self.machine.program
+    }
+
+    /// The state whose variables have these values, if it is reached.
+    pub(crate) fn find(&self, values: &[i64]) -> Option<usize> {
+        self.reached.place(&self.machine.layout.pack(values.iter().copied())?)
+    }
+
+    /// The value in `state` of an expression of the program's variables and formulas.
+    pub(crate) fn evaluate(&self, expression: &Expression, state: usize) -> f64 {
+        Step::with(|step| {
+            self.machine.load(self.packed(state), step);
+            expression.evaluate(&step.values)
+        })
+    }
+
+    /// Reports every firing in `state`, self-loops included.
+    #[inline]
+    pub(crate) fn firings(&self, state: usize, mut report: impl FnMut(Firing)) {
+        // Written apart, the usual case compiles to much less.
+        let place = |target: &[u64]| match target {
+            &[word] => self.reached.place(&[word]),
+            _ => self.reached.place(target),
+        };
+        self.with_outcomes(state, &self.machine.leaders, |step| {
+            for (outcome, target) in step.outcomes.iter().zip(step.targets.chunks(self.machine.layout.words)) {
+                let target = match outcome.obstacle {
+                    Some(Obstacle::Cut(variable)) => Err(variable as usize),
+                    _ => Ok(place(target).expect("the search has followed every transition")),
+                };
+                report(Firing { action: self.machine.action_of(outcome), rate: outcome.weight, target });
+            }
+        });
+    }
+
+    /// The probability that a step leaves `state` as it is. A deadlock is absorbing.
+    fn self_loop(&self, state: usize) -> f64 {
+        let packed = self.packed(state);
+        self.with_outcomes(state, &self.machine.leaders, |step| {
+            let outcomes = step.outcomes.iter().zip(step.targets.chunks(packed.len()));
+            let loops = outcomes.filter(|(_, target)| are_equal(target, packed));
+            loops.fold(f64::from(step.outcomes.is_empty()), |sum, (outcome, _)| sum + outcome.weight)
+        })
+    }
+
+    #[inline]
+    fn with_outcomes<T>(&self, state: usize, leaders: &CommandSet, work: impl FnOnce(&mut Step) -> T) -> T {
+        Step::with(|step| {
+            let fired = self.machine.fire(self.packed(state), leaders, step);
+            debug_assert!(fired.is_ok(), "the search has checked every state");
+            work(step)
+        })
+    }
+
+    #[inline]
+    fn packed(&self, state: usize) -> &[u64] {
+        let words = self.machine.layout.words;
+        &self.states[state * words..][..words]
+    }
+}
+
+impl Model for Space {
+    fn states(&self) -> usize {
+        self.states.len() / self.machine.layout.words
+    }
+
+    fn transitions(&self, state: usize, row: &mut Row) {
+        self.firings(state, |firing| firing.target.into_iter().for_each(|target| row.push(target, firing.rate)));
+    }
+
+    /// One for each value of the first variable.
+    fn levels(&self) -> Result<Levels> {
+        let level = |state| self.machine.layout.slots[0].read(self.packed(state));
+        let mut sizes = vec![1];
+        for state in 1..self.states() {
+            match sizes.last_mut() {
+                Some(size) if level(state) == level(state - 1) => *size += 1,
+                _ => sizes.push(1),
+            }
+        }
+        Levels::from_sizes(sizes)
+    }
+}
+
+impl Variables for Space {
+    fn variable_names(&self) -> Vec<String> {
+        self.program().variables.iter().map(|variable| variable.name.clone()).collect()
+    }
+
+    fn variable_values(&self, state: usize, values: &mut [i64]) {
+        for (value, slot) in values.iter_mut().zip(&self.machine.layout.slots) {
+            *value = slot.read(self.packed(state));
+        }
+    }
+}
+
+impl Rewards for Space {
+    fn reward_count(&self) -> usize {
+        self.program().rewards.len()
+    }
+
+    fn reward_values(&self, state: usize, earned: &mut [f64]) {
+        let checked = match &self.machine.rewarded {
+            Some(leaders) => self.with_outcomes(state, leaders, |step| self.machine.earn(step, earned)),
+            None => Step::with(|step| {
+                self.machine.load(self.packed(state), step);
+                self.machine.earn(step, earned)
+            }),
+        };
+        debug_assert!(checked.is_ok(), "the search has checked every state");
+    }
+
+    fn measures(&self) -> Vec<Measure> {
+        means(&self.program().rewards)
+    }
+}

@@ -1,0 +1,348 @@
+//! From text to a tree, by precedence climbing.
+
+use mchain_core::{Error, Result};
+
+use super::advice;
+use super::lexer::Token;
+use crate::engine::{Binary, Unary};
+use crate::wording::{abridged, excerpt, suggestion};
+
+/// How deep brackets, calls, signs and exponents may nest. It bounds the stack of parsing and of evaluating.
+pub(super) const MAX_DEPTH: usize = 200;
+
+/// The operators that group from the left, the loosest first. `^` binds tighter than a sign, so it is not here.
+const PRECEDENCE: [&[(&str, Binary)]; 6] = [
+    &[("||", Binary::Or)],
+    &[("&&", Binary::And)],
+    &[("==", Binary::Equal), ("!=", Binary::NotEqual)],
+    &[("<", Binary::Less), ("<=", Binary::LessOrEqual), (">", Binary::Greater), (">=", Binary::GreaterOrEqual)],
+    &[("+", Binary::Add), ("-", Binary::Subtract)],
+    &[("*", Binary::Multiply), ("/", Binary::Divide), ("%", Binary::Remainder)],
+];
+
+/// The ranks in [`PRECEDENCE`] that do not chain: `0 < q < 5` would be true for every q.
+const COMPARISONS: [usize; 2] = [2, 3];
+
+#[derive(Clone, Copy)]
+enum Function {
+    OfOne(Unary),
+    OfMany(Binary),
+    If,
+}
+
+const FUNCTIONS: [(&str, Function); 9] = [
+    ("min", Function::OfMany(Binary::Min)),
+    ("max", Function::OfMany(Binary::Max)),
+    ("sum", Function::OfMany(Binary::Add)),
+    ("abs", Function::OfOne(Unary::Abs)),
+    ("floor", Function::OfOne(Unary::Floor)),
+    ("ceil", Function::OfOne(Unary::Ceil)),
+    ("exp", Function::OfOne(Unary::Exp)),
+    ("log", Function::OfOne(Unary::Log)),
+    ("if", Function::If),
+];
+
+/// An expression whose names have no meaning yet.
+pub(crate) struct Syntax<'a> {
+    source: Source<'a>,
+    pub(super) root: Node<'a>,
+}
+
+struct Source<'a> {
+    text: &'a str,
+    path: String,
+}
+
+/// A name, and the byte at which it stands.
+#[derive(Clone, Copy)]
+pub(super) struct Word<'a> {
+    pub text: &'a str,
+    pub position: usize,
+}
+
+pub(super) enum Node<'a> {
+    Number(f64),
+    /// A name, and the indices after it.
+    Name(Word<'a>, Vec<Self>),
+    Unary(Unary, Box<Self>),
+    /// Operations from left to right.
+    Chain(Box<Self>, Vec<(Binary, Self)>),
+    If(Box<[Self; 3]>),
+    Reduction(Box<Reduction<'a>>),
+}
+
+/// A sum, minimum or maximum: of `term` over the `loops`, or of the list that `term` is if there are none.
+pub(super) struct Reduction<'a> {
+    pub function: Word<'a>,
+    pub operator: Binary,
+    pub term: Node<'a>,
+    /// Each index, and its count.
+    pub loops: Vec<(Word<'a>, Node<'a>)>,
+}
+
+impl<'a> Syntax<'a> {
+    pub(super) fn number(number: f64, path: String) -> Self {
+        Self { source: Source { text: "", path }, root: Node::Number(number) }
+    }
+
+    /// Its errors start with `path`, unless that is empty.
+    pub(crate) fn parse(text: &'a str, path: String) -> Result<Self> {
+        let source = Source { text, path };
+        let mut parser = Parser { source, position: 0, token: Token::End, previous: Token::End, depth: 0 };
+        parser.advance();
+        let root = parser.operations(0)?;
+        if parser.token == Token::End {
+            Ok(Self { source: parser.source, root })
+        } else {
+            Err(parser.unexpected("an operator"))
+        }
+    }
+
+    pub(crate) fn path(&self) -> &str {
+        &self.source.path
+    }
+
+    /// The names that it uses, with repeats, but for its own indices.
+    pub(crate) fn names(&self) -> Vec<&'a str> {
+        let mut names = Vec::new();
+        self.root.add_names(&mut names);
+        names
+    }
+
+    /// The name, if it is only a name and perhaps indices.
+    pub(crate) fn head(&self) -> Option<&'a str> {
+        if let Node::Name(name, _) = self.root { Some(name.text) } else { None }
+    }
+
+    pub(super) fn fault(&self, position: usize, what: &str, help: &str) -> Error {
+        self.source.fault(position, what, help)
+    }
+}
+
+impl Source<'_> {
+    fn fault(&self, position: usize, what: &str, help: &str) -> Error {
+        let column = self.text[..position].chars().count();
+        let place =
+            if position == self.text.len() { "the end".to_owned() } else { format!("character {}", column + 1) };
+        let error = Error::input(format!("{what}, at {place} of {:?}", excerpt(self.text, column))).with_help(help);
+        if self.path.is_empty() { error } else { error.in_context(&self.path) }
+    }
+}
+
+impl<'a> Node<'a> {
+    fn add_names(&self, names: &mut Vec<&'a str>) {
+        match self {
+            Self::Number(_) => {}
+            Self::Name(name, indices) => {
+                names.push(name.text);
+                indices.iter().for_each(|index| index.add_names(names));
+            }
+            Self::Unary(_, operand) => operand.add_names(names),
+            Self::Chain(first, steps) => {
+                first.add_names(names);
+                steps.iter().for_each(|(_, operand)| operand.add_names(names));
+            }
+            Self::If(parts) => parts.iter().for_each(|part| part.add_names(names)),
+            Self::Reduction(reduction) => {
+                let mut inner = Vec::new();
+                reduction.term.add_names(&mut inner);
+                for (index, count) in reduction.loops.iter().rev() {
+                    inner.retain(|name| *name != index.text);
+                    count.add_names(&mut inner);
+                }
+                names.append(&mut inner);
+            }
+        }
+    }
+}
+
+struct Parser<'a> {
+    source: Source<'a>,
+    /// The byte at which `token` starts.
+    position: usize,
+    token: Token<'a>,
+    previous: Token<'a>,
+    depth: usize,
+}
+
+impl<'a> Parser<'a> {
+    fn advance(&mut self) {
+        let rest = self.source.text[self.position + self.token.text().len()..].trim_start();
+        self.position = self.source.text.len() - rest.len();
+        self.previous = std::mem::replace(&mut self.token, Token::first_of(rest));
+    }
+
+    /// Passes a symbol, or a word such as `for`, if it is next.
+    fn take(&mut self, text: &str) -> bool {
+        let found = self.token.text() == text;
+        if found {
+            self.advance();
+        }
+        found
+    }
+
+    fn expect(&mut self, text: &str, expected: &str) -> Result<()> {
+        if self.take(text) { Ok(()) } else { Err(self.unexpected(expected)) }
+    }
+
+    fn operator(&self) -> Option<(usize, Binary)> {
+        PRECEDENCE.iter().enumerate().find_map(|(rank, operators)| {
+            let found = operators.iter().find(|(symbol, _)| self.token == Token::Symbol(symbol));
+            found.map(|&(_, operator)| (rank, operator))
+        })
+    }
+
+    /// Operands joined by operators of rank `loosest` or tighter.
+    fn operations(&mut self, loosest: usize) -> Result<Node<'a>> {
+        let first = self.operand()?;
+        let (mut steps, mut previous) = (Vec::new(), None);
+        while let Some((rank, operator)) = self.operator().filter(|&(rank, _)| rank >= loosest) {
+            if previous.replace(rank) == Some(rank) && COMPARISONS.contains(&rank) {
+                return Err(self.source.fault(self.position, "comparisons do not chain", "write a < b && b < c"));
+            }
+            self.advance();
+            steps.push((operator, self.operations(rank + 1)?));
+        }
+        Ok(if steps.is_empty() { first } else { Node::Chain(Box::new(first), steps) })
+    }
+
+    fn descend(&mut self) -> Result<()> {
+        if self.depth == MAX_DEPTH {
+            let what = format!("the expression is nested more than {MAX_DEPTH} deep");
+            return Err(self.source.fault(
+                self.position,
+                &what,
+                "flatten it, or name parts of it in `parameters` or `formulas`",
+            ));
+        }
+        self.depth += 1;
+        Ok(())
+    }
+
+    fn operand(&mut self) -> Result<Node<'a>> {
+        self.descend()?;
+        let operand = if self.take("-") {
+            Node::Unary(Unary::Negate, Box::new(self.operand()?))
+        } else if self.take("!") {
+            Node::Unary(Unary::Not, Box::new(self.operand()?))
+        } else if self.take("+") {
+            self.operand()?
+        } else {
+            let base = self.atom()?;
+            if self.take("^") { Node::Chain(Box::new(base), vec![(Binary::Power, self.operand()?)]) } else { base }
+        };
+        self.depth -= 1;
+        Ok(operand)
+    }
+
+    fn atom(&mut self) -> Result<Node<'a>> {
+        if let Token::Number(digits) = self.token {
+            let number = digits.parse().ok().filter(|number: &f64| number.is_finite()).ok_or_else(|| {
+                let what = format!("`{}` is not a finite number", abridged(digits));
+                self.source.fault(self.position, &what, "write numbers like 12, 0.5 or 1e-3")
+            })?;
+            self.advance();
+            return Ok(Node::Number(number));
+        }
+        if self.take("(") {
+            let inner = self.operations(0)?;
+            return self.expect(")", "an operator or `)`").map(|()| inner);
+        }
+        if let Ok(truth) = self.token.text().parse::<bool>() {
+            self.advance();
+            return Ok(Node::Number(f64::from(truth)));
+        }
+        let name = self.name("a number, a name or `(`")?;
+        if self.take("(") {
+            return self.call(name);
+        }
+        let mut indices = Vec::new();
+        while self.take("[") {
+            indices.push(self.operations(0)?);
+            self.expect("]", if self.token.text() == "," { "`][`, as in P[i][j]," } else { "an operator or `]`" })?;
+        }
+        Ok(Node::Name(name, indices))
+    }
+
+    fn name(&mut self, expected: &str) -> Result<Word<'a>> {
+        let (Token::Name(text) | Token::Quoted(text)) = self.token else { return Err(self.unexpected(expected)) };
+        let name = Word { text: text.trim_matches('`'), position: self.position };
+        self.advance();
+        Ok(name)
+    }
+
+    fn call(&mut self, name: Word<'a>) -> Result<Node<'a>> {
+        let Some(&(_, function)) = FUNCTIONS.iter().find(|(known, _)| *known == name.text) else {
+            return Err(self.no_function(name));
+        };
+        let first = self.operations(0)?;
+        let (mut others, mut loops) = (Vec::new(), Vec::new());
+        while matches!(function, Function::OfMany(_)) && self.take("for") {
+            self.descend()?;
+            let index = self.name("the name of an index")?;
+            self.expect("in", "`in`, as in sum(q[i] for i in k),")?;
+            loops.push((index, self.operations(0)?));
+        }
+        self.depth -= loops.len();
+        while loops.is_empty() && self.take(",") {
+            others.push(self.operations(0)?);
+        }
+        self.expect(")", if loops.is_empty() { "an operator, `,` or `)`" } else { "an operator or `)`" })?;
+        let given = others.len() + 1;
+        let miscount = |wanted| {
+            let what = format!("`{}` has the wrong number of arguments, {given}", name.text);
+            self.source.fault(name.position, &what, &format!("give it {wanted}"))
+        };
+        match function {
+            Function::OfOne(operator) if given == 1 => Ok(Node::Unary(operator, Box::new(first))),
+            Function::OfOne(_) => Err(miscount("1 argument")),
+            Function::OfMany(operator) if given == 1 => {
+                Ok(Node::Reduction(Box::new(Reduction { function: name, operator, term: first, loops })))
+            }
+            Function::OfMany(operator) => {
+                Ok(Node::Chain(Box::new(first), others.into_iter().map(|next| (operator, next)).collect()))
+            }
+            Function::If => match <[_; 2]>::try_from(others) {
+                Ok([then, otherwise]) => Ok(Node::If(Box::new([first, then, otherwise]))),
+                Err(_) => Err(miscount("3 arguments: if(condition, then, otherwise)")),
+            },
+        }
+    }
+
+    #[cold]
+    fn no_function(&self, Word { text, position }: Word<'_>) -> Error {
+        let help = advice::for_word(text).map(String::from).unwrap_or_else(|| {
+            let functions = suggestion(text, "functions", FUNCTIONS.map(|(known, _)| known));
+            format!(
+                "{functions}{} An index goes in square brackets, and a product needs `*`",
+                if functions.ends_with('?') { "" } else { "." }
+            )
+        });
+        self.source.fault(position, &format!("`{}` is not a function", abridged(text)), &help)
+    }
+
+    #[cold]
+    fn unexpected(&self, expected: &str) -> Error {
+        let (before, rest) = self.source.text.split_at(self.position);
+        let known = advice::for_word(self.token.text())
+            .or_else(|| advice::for_symbol(before, rest))
+            .or_else(|| advice::for_word(self.previous.text()));
+        let help = match (known, self.previous, self.token) {
+            (Some(mend), ..) => mend.to_owned(),
+            (_, _, Token::Name("for")) => "`for` goes inside sum, min or max, as in sum(q[i] for i in k)".to_owned(),
+            (_, Token::Number(_), Token::Symbol(",")) if self.depth == 0 => {
+                "write a decimal point, as in 0.5".to_owned()
+            }
+            (_, Token::Number(_), Token::Name(_) | Token::Symbol("(")) => {
+                "write an operator here, such as `*`".to_owned()
+            }
+            (_, _, Token::Stray("`")) => "close the name with another backquote".to_owned(),
+            _ => format!("write {expected} here"),
+        };
+        let what = match self.token {
+            Token::End => "the expression is cut short".to_owned(),
+            token => format!("`{}` is out of place", abridged(token.text())),
+        };
+        self.source.fault(self.position, &what, &help)
+    }
+}

@@ -1,0 +1,152 @@
+//! A JSON model as a tree, whose fields can be changed before it is compiled.
+
+use std::fmt;
+
+use mchain_core::memory::Budget;
+use mchain_core::{Error, Result};
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_json::{Map, Value};
+
+use super::{COMMON_KEYS, Common, KINDS, Kind};
+use crate::compiled::Compiled;
+use crate::json::{self, Fault, Scope, decode_object, evaluate_parameters};
+use crate::wording::{abridged, suggestion};
+
+/// The version of the model format.
+const FORMAT: f64 = 1.0;
+
+const HEADER_KEYS: [&str; 5] = ["kind", "format", "$schema", "name", "description"];
+
+/// An object whose [`Header`] is good.
+#[derive(Clone, Debug)]
+pub(crate) struct Document(Value);
+
+/// What says which model a file holds.
+#[derive(Debug, Deserialize, JsonSchema)]
+pub(super) struct Header {
+    /// The version of the model format.
+    #[schemars(extend("enum" = [1, null]))]
+    format: Option<f64>,
+    /// Where an editor finds this schema.
+    #[serde(rename = "$schema")]
+    _schema: Option<String>,
+    /// A title for reports and plots.
+    name: Option<String>,
+    /// What the model stands for.
+    #[serde(rename = "description")]
+    _description: Option<String>,
+}
+
+impl Document {
+    pub(crate) fn parse(text: &str) -> Result<Self> {
+        let document = Self(json::parse(text)?);
+        document.header().map(|_| document)
+    }
+
+    pub(crate) fn kind(&self) -> &str {
+        self.0["kind"].as_str().unwrap_or_default()
+    }
+
+    pub(crate) fn compile(&self, budget: Budget) -> Result<Compiled> {
+        let common = self.common().map_err(|fault| self.explain(fault, false))?;
+        let parameters = evaluate_parameters(&common.parameters)?;
+        let (kind, mut warnings) = (self.own(&parameters).map_err(|fault| self.explain(fault, false))?, Vec::new());
+        let built = kind.build(&common, &parameters, budget, &mut warnings)?;
+        Ok(Compiled { built, parameters, derived: common.derived, title: self.header()?.name, warnings })
+    }
+
+    /// A copy with `value` at `path`, unless the field cannot hold it.
+    pub(crate) fn edited(&self, path: &str, value: &str) -> Result<Self> {
+        let value = match json::parse(value) {
+            Err(error) if value.starts_with(['[', '{', '"']) => {
+                let fault = error.diagnostic().message();
+                return Err(Error::input(format!("the value for {path} is not JSON: {fault}"))
+                    .with_help("mend it, and quote it so that the shell leaves it whole"));
+            }
+            parsed => parsed.unwrap_or_else(|_| value.into()),
+        };
+        let mut document = self.clone();
+        let path = json::assign(&mut document.0, &self.full_path(path), value)? + ".";
+        document.header()?;
+        // A fault elsewhere, a key still missing, or a parameter's value may be mended by the next change.
+        let checked = document.common().and_then(|common| match evaluate_parameters(&common.parameters) {
+            Ok(parameters) => document.own(&parameters).map(drop),
+            Err(_) => Ok(()),
+        });
+        match checked {
+            Err(fault) if !fault.may_pass() => {
+                let place = fault.path() + ".";
+                let related = path.starts_with(&place) || place.starts_with(&path);
+                if related { Err(document.explain(fault, true)) } else { Ok(document) }
+            }
+            _ => Ok(document),
+        }
+    }
+
+    /// `path`, with `parameters.` before it if it starts with a parameter's name that is no key of this kind.
+    pub(crate) fn full_path(&self, path: &str) -> String {
+        let name = path.split(['.', '[']).next().unwrap_or_default();
+        let is_key = || {
+            let probe = Map::from_iter([(name.to_owned(), Value::Null)]);
+            self.outer_keys().contains(&name)
+                || !Kind::decode(self.kind(), probe.iter(), &Scope::default())
+                    .is_err_and(|fault| fault.is_unknown_key())
+        };
+        match self.0["parameters"].get(name) {
+            Some(_) if !is_key() => format!("parameters.{}", path.replace('[', ".").replace(']', "")),
+            _ => path.to_owned(),
+        }
+    }
+
+    fn header(&self) -> Result<Header> {
+        if !self.0.is_object() {
+            let example = "a model is one object, as in {\"kind\": \"dtmc\", \"matrix\": [[0.7, 0.3], [0.2, 0.8]]}";
+            return Err(Error::input("the JSON is not an object").with_help(example));
+        }
+        let entries = self.entries(|key| HEADER_KEYS.contains(&key) && key != "kind");
+        let header: Header = decode_object(entries, None).map_err(|fault| fault.into_error(&[]))?;
+        if let Some(format) = header.format.filter(|&format| format != FORMAT) {
+            return Err(Error::input(format!("format is {format}, but this version of mchain reads format {FORMAT}"))
+                .with_help(format!("upgrade mchain, or write the model in format {FORMAT}")));
+        }
+        let fault = match self.0.get("kind") {
+            Some(_) if KINDS.contains(&self.kind()) => return Ok(header),
+            Some(kind) => format!("kind cannot be {}", abridged(&kind.to_string())),
+            None => "kind is missing".to_owned(),
+        };
+        Err(Error::input(fault).with_help(suggestion(self.kind(), "kinds", KINDS)))
+    }
+
+    fn common(&self) -> Result<Common, Fault> {
+        let outer = self.outer_keys();
+        decode_object(self.entries(|key| outer.contains(&key) && !HEADER_KEYS.contains(&key)), None)
+    }
+
+    fn own(&self, parameters: &Scope) -> Result<Kind, Fault> {
+        let outer = self.outer_keys();
+        Kind::decode(self.kind(), self.entries(|key| !outer.contains(&key)), parameters)
+    }
+
+    fn entries(&self, wanted: impl Fn(&str) -> bool) -> impl Iterator<Item = (&String, &Value)> {
+        self.0.as_object().into_iter().flatten().filter(move |(key, _)| wanted(key))
+    }
+
+    /// The keys that this model may have beside those of its kind. A chain that is written out has no variables to measure.
+    fn outer_keys(&self) -> Vec<&'static str> {
+        let is_written_out = matches!(self.kind(), "ctmc" | "dtmc");
+        COMMON_KEYS.into_iter().filter(|&key| !(is_written_out && key == "measures")).chain(HEADER_KEYS).collect()
+    }
+
+    /// The error for a `fault`. In a path that was set, an unknown key may have been meant for a parameter.
+    fn explain(&self, fault: Fault, was_set: bool) -> Error {
+        let parameters = self.0["parameters"].as_object().filter(|_| was_set).into_iter().flat_map(Map::keys);
+        fault.into_error(&parameters.map(String::as_str).chain(self.outer_keys()).collect::<Vec<_>>())
+    }
+}
+
+impl fmt::Display for Document {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
