@@ -64,6 +64,7 @@ enum Command {
 impl Cli {
     pub fn run(self) -> Result<()> {
         progress::handle_interrupts();
+        mchain::internal::own_heap();
         match self.command {
             Command::Solve(command) => command.run(),
             Command::Info(command) => command.run(),

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use mchain::{Error, Progress};
 
-use crate::output;
+use crate::{output, signals};
 
 const STEPS: u64 = 1000;
 /// Work that ends sooner shows no bar.
@@ -56,8 +56,7 @@ pub fn supervise<T>(limit: Option<Duration>, work: impl FnOnce() -> T) -> T {
 
 /// Makes Ctrl-C end the run at once, leaving no bar on the screen and no half-written file.
 pub fn handle_interrupts() {
-    // Without the handler Ctrl-C still ends the run, so a failure to set it is no reason to stop.
-    let _ = ctrlc::set_handler(|| abandon(Error::cancelled()));
+    signals::on_interrupt(|| abandon(Error::cancelled()));
 }
 
 fn abandon(error: Error) -> ! {

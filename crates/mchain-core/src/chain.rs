@@ -24,6 +24,7 @@ pub struct Chain {
     initial: Option<Arc<[(usize, f64)]>>,
     unbounded: Option<Arc<dyn Unbounded>>,
     title: Option<String>,
+    interpretation: Option<String>,
     warnings: Vec<String>,
 }
 
@@ -41,6 +42,7 @@ impl Chain {
             initial: None,
             unbounded: None,
             title: None,
+            interpretation: None,
             warnings: Vec::new(),
         }
     }
@@ -117,6 +119,11 @@ impl Chain {
     /// The model's own name, if it has one.
     pub fn title(&self) -> Option<&str> {
         self.title.as_deref()
+    }
+
+    /// How a matrix or a table was read, in a line: "3 × 3 counts, rows are the states left, totals dropped".
+    pub fn interpretation(&self) -> Option<&str> {
+        self.interpretation.as_deref()
     }
 
     /// The states' names, if the input gave any.
@@ -233,6 +240,11 @@ impl Chain {
 
     pub fn with_title(mut self, title: Option<String>) -> Self {
         self.title = title;
+        self
+    }
+
+    pub fn with_interpretation(mut self, interpretation: String) -> Self {
+        self.interpretation = Some(interpretation);
         self
     }
 

@@ -243,6 +243,11 @@ impl Triplets {
         self.values.extend_from_slice(&more.values);
     }
 
+    /// The place and the value of each entry, in the order of their coming.
+    pub fn iter(&self) -> impl Iterator<Item = ((u32, u32), f64)> {
+        self.rows.iter().copied().zip(self.columns.iter().copied()).zip(self.values.iter().copied())
+    }
+
     /// The number of entries, repeats included.
     pub fn count(&self) -> usize {
         self.values.len()

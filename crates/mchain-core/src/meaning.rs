@@ -1,91 +1,17 @@
 //! What the numbers of a bare matrix mean. Every input that is a matrix becomes a chain here.
 
+mod choice;
 mod fit;
+mod reading;
+mod verdict;
 mod wording;
 
-use std::fmt;
-use std::str::FromStr;
-
-use crate::{Chain, Error, Generator, Matrix, Result, memory, sum};
+use crate::{Chain, Generator, Matrix, Result, memory, sum};
+pub use choice::Meaning;
+use fit::Survey;
 pub use fit::{EXACT as SILENT_SLACK, TOLERABLE as TYPING_SLACK};
-use fit::{Fit, Kind, Survey};
-
-/// What the numbers of a matrix are.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Meaning {
-    /// Told from the sums: a generator if the rows sum to 0, a transition matrix if they sum to 1.
-    /// If only the columns do, the matrix is transposed, with a warning.
-    #[default]
-    Detect,
-    /// Rates in continuous time. The diagonal is ignored.
-    Rates,
-    /// The probabilities of one step.
-    Probabilities,
-    /// Counts or weights of steps. Each row is divided by its sum.
-    Counts,
-}
-
-impl Meaning {
-    const ALL: [Self; 4] = [Self::Detect, Self::Rates, Self::Probabilities, Self::Counts];
-
-    fn name(self) -> &'static str {
-        match self {
-            Self::Detect => "detect",
-            Self::Rates => "rates",
-            Self::Probabilities => "probabilities",
-            Self::Counts => "counts",
-        }
-    }
-}
-
-impl fmt::Display for Meaning {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
-
-impl FromStr for Meaning {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self> {
-        Self::ALL.into_iter().find(|meaning| meaning.name().eq_ignore_ascii_case(name.trim())).ok_or_else(|| {
-            Error::input(format!("a matrix cannot hold `{name}`"))
-                .with_help("choose `rates`, `probabilities`, `counts` or `detect`")
-        })
-    }
-}
-
-/// How messages name a row or an entry: as the input does.
-#[derive(Clone, Copy, Debug, Default)]
-pub enum Naming<'a> {
-    /// `row 0`, `row 0, column 1`.
-    #[default]
-    FromZero,
-    /// `row 1`, `row 1, column 2`.
-    FromOne,
-    /// By the states' names, one for each row.
-    States(&'a [String]),
-    /// `matrix.0`, `matrix.0.1`, given `matrix`.
-    JsonPath(&'a str),
-}
-
-/// What the source of a matrix knows about it. The default knows nothing.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Reading<'a> {
-    /// How messages name a row or an entry.
-    pub naming: Naming<'a>,
-    /// The line of the file that holds each row, or nothing.
-    pub lines: &'a [u64],
-    /// Rows are the sources. A matrix that fits only by columns is refused, with the advice to transpose it.
-    pub never_transpose: bool,
-    /// The input says what its numbers are, so a refusal does not suggest `--as`.
-    pub meaning_is_stated: bool,
-    /// With [`Meaning::Rates`]: each diagonal entry must be minus the rest of its row, or 0.
-    pub check_diagonal: bool,
-    /// Among probabilities, an all-zero row is an absorbing state.
-    pub empty_rows_absorb: bool,
-}
+pub use reading::{Axis, Naming, Reading};
+use verdict::Verdict;
 
 impl Matrix {
     /// The chain that this matrix describes.
@@ -96,64 +22,31 @@ impl Matrix {
         self.into_chain_with(meaning, &Reading::default())
     }
 
-    #[doc(hidden)]
+    /// [`Matrix::into_chain`], with what the input says of itself.
     pub fn into_chain_with(self, meaning: Meaning, reading: &Reading<'_>) -> Result<Chain> {
-        let rows = Survey::of_rows(&self, reading);
-        let negative = rows.negative_rate.or(match meaning {
-            Meaning::Probabilities | Meaning::Counts => rows.negative_diagonal,
-            Meaning::Detect | Meaning::Rates => None,
-        });
-        if let Some(row) = negative {
-            return Err(reading.negative_entry(&self, row, rows.negative_rate.is_none()));
-        }
-        let kind = match meaning {
-            Meaning::Counts => return self.in_steps(reading),
-            Meaning::Rates if !reading.check_diagonal => return self.in_rates_whatever_the_diagonal(&rows, reading),
-            Meaning::Rates => Kind::Generator,
-            Meaning::Probabilities => Kind::Stochastic,
-            Meaning::Detect if rows.negative_diagonal.is_some() || rows.generator.is_exact() => Kind::Generator,
-            Meaning::Detect => Kind::Stochastic,
-        };
-        let by_rows = rows.fit(kind);
-        if by_rows.is_exact() {
-            return self.read_as(kind, reading);
-        }
-        let by_columns = Survey::of_columns(&self).fit(kind);
-        let columns_win = by_columns.is_exact() || (by_columns.is_tolerable() && !by_rows.is_tolerable());
-        if columns_win && !reading.never_transpose {
-            let transposed = self.transposed();
-            drop(self);
-            let chain = transposed.read_as(kind, reading)?.with_warning(wording::transposed(kind));
-            Ok(with_rounding_warning(chain, kind, &by_columns, |column| reading.column(column)))
-        } else if by_rows.is_tolerable() {
-            let chain = with_rounding_warning(self.read_as(kind, reading)?, kind, &by_rows, |row| reading.row(row));
-            Ok(if columns_win { chain.with_warning(wording::perhaps_transposed(kind)) } else { chain })
-        } else {
-            Err(reading.misfit(kind, &rows, &by_columns))
-        }
+        let labelled = self.transposed_if(reading.sources == Some(Axis::Columns));
+        let verdict = Verdict::on(&labelled, meaning, reading)?;
+        let matrix = labelled.transposed_if(verdict.transposes);
+        let interpretation = reading.interpretation(matrix.size(), verdict.meaning, verdict.transposes);
+        let chain = if verdict.meaning == Meaning::Rates { matrix.in_rates()? } else { matrix.in_steps(reading)? };
+        let chain = verdict.warnings.into_iter().fold(chain, Chain::with_warning);
+        Ok(if reading.meaning_is_stated { chain } else { chain.with_interpretation(interpretation) })
+    }
+
+    /// Whether the signs and sums are those that `meaning` calls for.
+    pub fn fits(&self, meaning: Meaning, reading: &Reading<'_>) -> bool {
+        let transposed = (reading.sources == Some(Axis::Columns)).then(|| self.transposed());
+        Verdict::on(transposed.as_ref().unwrap_or(self), meaning, reading).is_ok()
     }
 
     /// Whether every row that holds anything sums to 1, with no negative diagonal.
-    #[doc(hidden)]
     pub fn is_stochastic(&self) -> bool {
         let rows = Survey::of_rows(self, &Reading { empty_rows_absorb: true, ..Reading::default() });
         rows.stochastic.is_exact()
     }
 
-    fn read_as(self, kind: Kind, reading: &Reading<'_>) -> Result<Chain> {
-        match kind {
-            Kind::Generator => self.in_rates(),
-            Kind::Stochastic => self.in_steps(reading),
-        }
-    }
-
-    fn in_rates_whatever_the_diagonal(self, rows: &Survey, reading: &Reading<'_>) -> Result<Chain> {
-        let looks_transposed = !reading.never_transpose
-            && rows.negative_diagonal.is_some()
-            && !rows.generator.is_exact()
-            && Survey::of_columns(&self).generator.is_exact();
-        let chain = self.in_rates()?;
-        Ok(if looks_transposed { chain.with_warning(wording::perhaps_transposed(Kind::Generator)) } else { chain })
+    fn transposed_if(self, is_wanted: bool) -> Self {
+        if is_wanted { self.transposed() } else { self }
     }
 
     /// Drops the diagonal and the zeros, in place.
@@ -178,6 +71,8 @@ impl Matrix {
         for (row, self_loop) in self_loops.iter_mut().enumerate() {
             let span = self.span(row);
             let values = &mut self.values[span.clone()];
+            // The only negative entry that gets this far is a diagonal that rounding took below zero.
+            values.iter_mut().for_each(|value| *value = value.max(0.0));
             let total = sum::sum(values.iter().copied());
             if total == 0.0 {
                 *self_loop = 1.0;
@@ -195,10 +90,6 @@ impl Matrix {
         }
         self.in_rates()?.in_discrete_time(self_loops)
     }
-}
-
-fn with_rounding_warning(chain: Chain, kind: Kind, fit: &Fit, name: impl Fn(usize) -> String) -> Chain {
-    if fit.is_exact() { chain } else { chain.with_warning(wording::rounded(kind, &name(fit.worst), fit)) }
 }
 
 #[cfg(test)]

@@ -1,9 +1,13 @@
 //! How much memory a step may take, so that it is refused before it allocates, and how large arrays get theirs.
 
+mod system;
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use crate::{Error, Result, text};
 
-/// What is assumed where the system does not say.
-const ASSUMED_BYTES: u64 = 16 << 30;
+/// Whether [`release_freed`] does anything.
+static OWNS_HEAP: AtomicBool = AtomicBool::new(false);
 
 /// The bytes that one step may allocate.
 #[derive(Clone, Copy, Debug)]
@@ -15,7 +19,15 @@ pub struct Budget {
 impl Budget {
     /// The user's `limit` or what is free now, whichever is less. This asks the system, so keep the result.
     pub fn new(limit: Option<u64>) -> Self {
-        let free = available();
+        Self::among(1, limit)
+    }
+
+    /// The same for each of several `processes` on one machine. They share its memory, but not an address space.
+    pub fn among(processes: usize, limit: Option<u64>) -> Self {
+        let shared = system::available().map(|bytes| bytes / processes as u64);
+        // Only Linux says what can really be had. Elsewhere memory is compressed or paged, and the user knows best.
+        let shared = shared.filter(|_| limit.is_none() || cfg!(target_os = "linux"));
+        let free = shared.into_iter().chain(system::address_space()).min().unwrap_or(u64::MAX);
         Self {
             bytes: limit.map_or(free, |limit| limit.min(free)),
             chosen_by_user: limit.is_some_and(|limit| limit < free),
@@ -95,45 +107,21 @@ fn prefer_huge_pages<T>(array: &Vec<T>) {
 #[cfg(not(target_os = "linux"))]
 fn prefer_huge_pages<T>(_: &Vec<T>) {}
 
+/// Lets [`release_freed`] trim the heap. It is for a binary to call: a library's host has its own use for the heap.
+pub fn own_heap() {
+    OWNS_HEAP.store(true, Ordering::Relaxed);
+}
+
 /// Hands freed memory back to the system. Each thread's heap would otherwise keep what a finished phase used.
 #[allow(unsafe_code)]
 pub fn release_freed() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: it takes no pointer, is thread-safe, and touches only memory that is free.
-    unsafe {
-        libc::malloc_trim(0);
+    if OWNS_HEAP.load(Ordering::Relaxed) {
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        // SAFETY: it takes no pointer, is thread-safe, and touches only memory that is free.
+        unsafe {
+            libc::malloc_trim(0);
+        }
     }
-}
-
-/// The least of free memory, the container's allowance and the address-space limit.
-fn available() -> u64 {
-    let in_container = |limit, used, statistics| {
-        let reclaimable = number_after(statistics, "inactive_file").unwrap_or(0);
-        Some(number_after(limit, "")?.saturating_sub(number_after(used, "")?.saturating_sub(reclaimable)))
-    };
-    let address_space = || {
-        let limit = number_after("/proc/self/limits", "Max address space")?;
-        Some(limit.saturating_sub(number_after("/proc/self/status", "VmSize:")? * 1024))
-    };
-    [
-        number_after("/proc/meminfo", "MemAvailable:").map(|kilobytes| kilobytes * 1024),
-        in_container("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory.current", "/sys/fs/cgroup/memory.stat"),
-        in_container(
-            "/sys/fs/cgroup/memory/memory.limit_in_bytes",
-            "/sys/fs/cgroup/memory/memory.usage_in_bytes",
-            "/sys/fs/cgroup/memory/memory.stat",
-        ),
-        address_space(),
-    ]
-    .into_iter()
-    .flatten()
-    .min()
-    .unwrap_or(ASSUMED_BYTES)
-}
-
-fn number_after(file: &str, label: &str) -> Option<u64> {
-    let content = std::fs::read_to_string(file).ok()?;
-    content.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
 }
 
 #[cfg(test)]

@@ -1,8 +1,10 @@
 //! Where input comes from, and the one layer that turns its bytes into text.
 
 mod decode;
+mod fault;
 mod foreign;
 mod lines;
+mod unpack;
 
 use std::fmt;
 use std::fs::File;
@@ -12,17 +14,17 @@ use std::path::{Path, PathBuf};
 use mchain_core::memory::Budget;
 use mchain_core::{Error, Result};
 
+pub(crate) use fault::unreadable;
 pub(crate) use lines::{Block, Line, Lines, excerpt};
+use unpack::Reader;
 
 /// How much of the input is looked at to tell its encoding and format.
 const HEAD_BYTES: usize = 64 << 10;
-const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
-
-type Reader = Box<dyn Read + Send>;
+pub(crate) const NPY_MAGIC: &[u8] = b"\x93NUMPY";
 
 /// An input, opened but not yet read.
 ///
-/// It may be gzipped, and its text may be UTF-8, UTF-16 or Windows-1252, with any kind of line end.
+/// It may be compressed with gzip or xz, and its text may be UTF-8, UTF-16 or Windows-1252, with any kind of line end.
 pub struct Source {
     name: String,
     path: Option<PathBuf>,
@@ -57,18 +59,30 @@ impl Source {
 
     /// Whether this is JSON, and so a model rather than a matrix file.
     pub fn is_json(&self) -> bool {
-        match self.head.trim_ascii_start().first() {
-            Some(b'{') => true,
-            Some(b'%' | b'@' | b'0'..=b'9') => false,
+        let mut marks = decode::after_comments(&self.head).iter().filter(|byte| !byte.is_ascii_whitespace());
+        match (marks.next(), marks.next()) {
+            (Some(b'{'), Some(b'{')) | (Some(b'['), Some(b'[')) | (Some(b'%' | b'@' | b'0'..=b'9'), _) => false,
+            (Some(b'{'), _) => true,
             _ => self.extension() == "json",
         }
     }
 
+    /// Warns if the start of the input is not UTF-8, and does not look like the Windows-1252 that it is read as.
+    pub fn encoding_warning(&self) -> Option<String> {
+        decode::doubt(&self.head)
+    }
+
     /// The whole input as text, with every line ending in `\n` alone.
     pub fn into_text(self, budget: Budget) -> Result<String> {
+        self.into_text_with_warning(budget).map(|(text, _)| text)
+    }
+
+    /// The same, with the [`Source::encoding_warning`] of all of it.
+    pub(crate) fn into_text_with_warning(self, budget: Budget) -> Result<(String, Option<String>)> {
         let name = self.name.clone();
-        let text = self.check_is_text().and_then(|()| self.into_bytes(budget)).map(decode::to_text);
-        text.map_err(|error| error.in_file(name))
+        let bytes = self.check_is_text().and_then(|()| self.into_bytes(budget)).map_err(|error| error.in_file(name))?;
+        let warning = decode::doubt(&bytes);
+        Ok((decode::to_text(bytes), warning))
     }
 
     fn new(name: String, path: Option<PathBuf>, rest: Reader) -> Result<Self> {
@@ -81,8 +95,12 @@ impl Source {
 
     fn unwrap_layers(&mut self) -> io::Result<()> {
         self.read_through(|plain| plain)?;
-        if self.head.starts_with(GZIP_MAGIC) {
-            self.read_through(|packed| Box::new(flate2::read::MultiGzDecoder::new(packed)))?;
+        if let Some(inflate) = unpack::inflater_for(&self.head) {
+            self.read_through(inflate)?;
+        }
+        if unpack::is_tar(&self.head) {
+            let Some(member) = unpack::lone_member(&self.head) else { return Ok(()) };
+            self.read_through(|archive| member.within(archive))?;
         }
         if let Some(encoding) = decode::utf16_of(&self.head) {
             self.read_through(|wide| Box::new(decode::transcoder(wide, encoding)))?;
@@ -112,8 +130,17 @@ impl Source {
         stem_and_extension(&self.name).1
     }
 
-    pub(crate) fn head(&self) -> &[u8] {
-        &self.head
+    /// Whether this is a tar archive of more than one file, or of a UMB model.
+    pub(crate) fn is_archive(&self) -> bool {
+        unpack::is_tar(&self.head)
+    }
+
+    pub(crate) fn is_npy(&self) -> bool {
+        self.head.starts_with(NPY_MAGIC)
+    }
+
+    pub(crate) fn into_reader(self) -> impl Read {
+        Cursor::new(self.head).chain(self.rest)
     }
 
     /// The first lines, as text. The last of them may be cut short.
@@ -129,7 +156,7 @@ impl Source {
 
     pub(crate) fn into_bytes(self, budget: Budget) -> Result<Vec<u8>> {
         const STEP: u64 = 1 << 20;
-        let has_lines = !self.is_json() && !crate::npy::is_npy(&self.head);
+        let has_lines = !self.is_json() && !self.is_npy();
         let Self { head: mut bytes, mut rest, .. } = self;
         let mut line_start = 0;
         loop {
@@ -193,14 +220,4 @@ fn unopenable(path: &Path, fault: &io::Error) -> Error {
         _ => "check the path, or give `-` to read standard input".into(),
     };
     Error::input("no such file").with_help(help)
-}
-
-fn unreadable(fault: &io::Error) -> Error {
-    match fault.kind() {
-        ErrorKind::UnexpectedEof | ErrorKind::InvalidInput | ErrorKind::InvalidData => {
-            Error::input(format!("the gzip data is damaged or cut short: {fault}"))
-                .with_help("copy or compress the file again")
-        }
-        _ => Error::input(format!("the input cannot be read: {fault}")),
-    }
 }

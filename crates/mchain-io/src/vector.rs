@@ -20,9 +20,13 @@ use crate::write::defused;
 /// row or of one row a state. Values that are labelled by name, index or state variables are put in the
 /// chain's order, and labels that do not fit the chain are an error.
 pub fn read_vector(source: Source, chain: &Chain, budget: Budget) -> Result<Vec<f64>> {
+    if chain.is_unbounded() {
+        return Err(Error::input("the model has no top level, so no vector can cover it")
+            .with_help("give it a number in place of \"unbounded\", for example with --set"));
+    }
     let name = source.name().to_owned();
     let read = || {
-        let values = if npy::is_npy(source.head()) {
+        let values = if source.is_npy() {
             npy::read_vector(&source.into_bytes(budget)?)?
         } else if source.is_json() {
             from_json(&source.into_text(budget)?, chain, budget)?

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use mchain::internal::{RowModel, Watch};
+use mchain::internal::{RowModel, Watch, check_distribution_path, write_distribution_in_pieces};
 use mchain::{Error, Result, Spec};
 use mchain_cli::flags::Model;
 use mchain_cli::output;
@@ -12,7 +12,7 @@ use crate::arguments::Solve;
 use crate::petsc::World;
 use crate::refine::Limits;
 use crate::slab::Slab;
-use crate::{report, sizing, solve, write};
+use crate::{gather, report, sizing, solve};
 
 /// Fails on every rank or on none.
 pub fn solve(world: &World, flags: &Solve) -> Result<()> {
@@ -20,10 +20,10 @@ pub fn solve(world: &World, flags: &Solve) -> Result<()> {
     // The ranks fill the cores, so the shared code's parallel loops stay on this thread.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global();
     world.agree(pool.map_err(|fault| Error::system(format!("the thread pool could not be set up: {fault}"))))?;
-    if let Some(path) = &results.out {
-        world.agree(if world.is_leader() { output::check_destination(path, &input.path) } else { Ok(()) })?;
-        write::rehearse(world, path)?;
-    }
+    let destination = results.out.as_ref().filter(|_| world.is_leader());
+    world.agree(destination.map_or(Ok(()), |path| {
+        output::check_destination(path, &input.path).and_then(|()| check_distribution_path(path))
+    }))?;
 
     let (start, watch) = (Instant::now(), Watch::default().limited_to(stopping.time_limit));
     let blame = |error| input.blame(error);
@@ -37,7 +37,11 @@ pub fn solve(world: &World, flags: &Solve) -> Result<()> {
     let seconds = Seconds { read: read.as_secs_f64(), solve: (start.elapsed() - read).as_secs_f64() };
 
     if let Some(path) = &results.out {
-        write::distribution(&slab, rows, &solution.pi, path)?;
+        // One writer, since ranks that share a page of a file on NFS can undo each other's writes.
+        let written = gather::on_leader(&slab, &solution.pi, |pieces| {
+            write_distribution_in_pieces(path, slab.states, None, Some(rows), pieces)
+        });
+        world.agree(written.transpose())?;
     }
     report::print(&slab, &model, &solution, seconds, results)
 }

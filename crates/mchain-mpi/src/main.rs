@@ -10,6 +10,7 @@
 mod arguments;
 mod classes;
 mod command;
+mod gather;
 mod ladder;
 mod petsc;
 mod pin;
@@ -20,7 +21,6 @@ mod sizing;
 mod slab;
 mod solve;
 mod walk;
-mod write;
 
 use std::process::ExitCode;
 

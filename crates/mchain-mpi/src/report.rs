@@ -10,46 +10,46 @@ use mchain_cli::report::{ErrorReport, Report, Seconds, listed_states};
 use serde::{Serialize, Serializer};
 
 use crate::petsc::options;
-use crate::proof;
-use crate::slab::{Slab, share};
+use crate::slab::Slab;
 use crate::solve::Solution;
-
-/// The most probabilities of another rank that rank 0 holds at a time.
-const PIECE: usize = 1 << 14;
+use crate::{gather, proof};
 
 pub fn print(slab: &Slab, model: &RowModel, solution: &Solution, seconds: Seconds, results: &Results) -> Result<()> {
     let (world, rows, pi) = (slab.world, model.rows.as_ref(), solution.pi.as_slice());
     let measures = measures(slab, rows, solution);
     let (residual, _) = proof::balance(slab, pi.iter().map(|&probability| (probability, 0.0)));
     let has_pi = results.json && results.out.is_none();
-    let report = Report {
-        format: FORMAT,
-        title: model.title.as_deref(),
-        states: slab.states,
-        transitions: world.sum(slab.generator.transitions() as f64) as usize,
-        method: solution.method.clone(),
-        omega: None,
-        iterations: solution.iterations,
-        residual: world.sum(residual.iter().map(|entry| entry.abs()).sum()),
-        error: ErrorReport::new(solution.error, true),
-        truncated_at: None,
-        seconds,
-        measures: &measures,
-        marginals: Vec::new(),
-        warnings: warnings(slab, model, solution, &measures),
-        names: None,
-        pi: has_pi.then(|| Stream(RefCell::new(all_probabilities(slab, pi)))),
-        listed: listed(slab, rows, pi),
+    let warnings = warnings(slab, model, solution, &measures);
+    let transitions = world.sum(slab.generator.transitions() as f64) as usize;
+    let (residual, listed) = (world.sum(residual.iter().map(|entry| entry.abs()).sum()), listed(slab, rows, pi));
+    let print = |pieces: Option<&mut dyn Iterator<Item = Vec<f64>>>| {
+        Report {
+            format: FORMAT,
+            title: model.title.as_deref(),
+            states: slab.states,
+            transitions,
+            method: solution.method.clone(),
+            omega: None,
+            iterations: solution.iterations,
+            residual,
+            error: ErrorReport::new(solution.error, true),
+            truncated_at: None,
+            seconds,
+            measures: &measures,
+            marginals: Vec::new(),
+            warnings,
+            names: None,
+            pi: pieces.map(|pieces| Stream(RefCell::new(pieces.flatten()))),
+            listed,
+        }
+        .print(results.json)
     };
-    let mut printed = Ok(());
-    if world.is_leader() {
-        printed = report.print(results.json);
-        // A closed pipe stops the printing early, while the other ranks still wait to send.
-        report.pi.into_iter().flat_map(|stream| stream.0.into_inner()).for_each(drop);
-    } else if has_pi {
-        pi.chunks(PIECE).for_each(|piece| world.send(0, piece));
-    }
-    world.agree(printed)
+    let printed = if has_pi {
+        gather::on_leader(slab, pi, |pieces| print(Some(pieces)))
+    } else {
+        world.is_leader().then(|| print(None))
+    };
+    world.agree(printed.transpose()).map(drop)
 }
 
 /// A list that is written as its values arrive.
@@ -59,16 +59,6 @@ impl<Values: Iterator<Item = f64>> Serialize for Stream<Values> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_seq(&mut *self.0.borrow_mut())
     }
-}
-
-/// For rank 0: its own probabilities, then those of each other rank, received as they are needed.
-fn all_probabilities(slab: &Slab, own: &[f64]) -> impl Iterator<Item = f64> {
-    let (world, states) = (slab.world, slab.states);
-    let others = (1..world.size()).flat_map(move |rank| {
-        let count = share(states, rank, world.size()).len();
-        (0..count).step_by(PIECE).flat_map(move |first| world.receive(rank, PIECE.min(count - first)))
-    });
-    own.iter().copied().chain(others)
 }
 
 fn measures(slab: &Slab, model: &dyn Model, solution: &Solution) -> Vec<MeasureValue> {

@@ -25,13 +25,11 @@ fn own_headroom(world: &World, model: &dyn Model, max_memory: Option<u64>) -> Re
     check_index_width(states, rows + transitions, petsc::largest_index())?;
 
     let needed = BYTES_PER_STATE * rows + BYTES_PER_TRANSITION * transitions;
-    let (node, rank) = (Budget::new(None), Budget::new(max_memory));
-    let needed_on_node = needed * world.size_of_node() as f64;
-    let share = |whose| format!("{whose} share of {} states", text::count(states));
-    node.require(needed_on_node, || share("this node's")).map_err(|error| error.with_help("use more nodes"))?;
-    rank.require(needed, || share("each rank's"))
-        .map_err(|error| error.with_help("raise --max-memory, or use more ranks"))?;
-    Ok((node.bytes() as f64 / needed_on_node).min(rank.bytes() as f64 / needed))
+    let budget = Budget::among(world.size_of_node(), max_memory);
+    budget
+        .require(needed, || format!("each rank's share of {} states", text::count(states)))
+        .map_err(|error| error.with_help("use more ranks on more nodes, or raise any --max-memory or `ulimit -v`"))?;
+    Ok(budget.bytes() as f64 / needed)
 }
 
 fn check_index_width(states: usize, entries_on_rank: f64, largest: u64) -> Result<()> {

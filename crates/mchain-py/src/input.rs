@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use mchain::internal::vector_from_json;
+use mchain::internal::{Budget, Frame, Source, vector_from_json};
 use mchain::{Chain, Error, Loader, MMatrix, Matrix, Result, Spec};
 use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
@@ -13,7 +13,16 @@ use crate::workers::Workers;
 #[derive(FromPyObject)]
 pub enum Borrowed<'py> {
     #[pyo3(from_item_all)]
-    Dense { rows: PyReadonlyArray2<'py, f64>, names: Option<Vec<String>> },
+    Dense { rows: PyReadonlyArray2<'py, f64> },
+    #[pyo3(from_item_all)]
+    Frame {
+        cells: PyReadonlyArray2<'py, f64>,
+        side: Option<Vec<String>>,
+        top: Option<Vec<String>>,
+        captions: [String; 2],
+    },
+    #[pyo3(from_item_all)]
+    Table { csv: String },
     #[pyo3(from_item_all)]
     Csr32 { indptr: PyReadonlyArray1<'py, i32>, indices: PyReadonlyArray1<'py, i32>, data: PyReadonlyArray1<'py, f64> },
     #[pyo3(from_item_all)]
@@ -26,26 +35,33 @@ pub enum Borrowed<'py> {
 
 /// An input that can outlive the call.
 pub enum Input {
-    Matrix(Matrix, Option<Vec<String>>),
+    Matrix(Matrix),
+    Frame(Frame),
+    /// A data frame with words among its cells.
+    Table(String),
     Model(Spec),
     File(PathBuf),
 }
 
 impl Borrowed<'_> {
     pub fn into_owned(self, py: Python<'_>, workers: &Workers) -> PyResult<Input> {
-        let bare = |matrix| Input::Matrix(matrix, None);
         match self {
-            Self::Dense { rows, names } => {
+            Self::Dense { rows } => {
                 let rows: Vec<_> = rows.as_slice()?.chunks(rows.shape()[1].max(1)).collect();
-                workers.run_borrowing(py, || Ok(Input::Matrix(Matrix::from_dense(&rows)?, names)))
+                workers.run_borrowing(py, || Matrix::from_dense(&rows).map(Input::Matrix))
             }
+            Self::Frame { cells, side, top, captions } => {
+                let (values, width) = (cells.as_slice()?.to_vec(), cells.shape()[1]);
+                Ok(Input::Frame(Frame { row_names: side, column_names: top, captions, values, width }))
+            }
+            Self::Table { csv } => Ok(Input::Table(csv)),
             Self::Csr32 { indptr, indices, data } => {
                 let (starts, columns, values) = (indptr.as_slice()?, indices.as_slice()?, data.as_slice()?);
-                workers.run_borrowing(py, || Matrix::from_csr(starts, columns, values).map(bare))
+                workers.run_borrowing(py, || Matrix::from_csr(starts, columns, values).map(Input::Matrix))
             }
             Self::Csr64 { indptr, indices, data } => {
                 let (starts, columns, values) = (indptr.as_slice()?, indices.as_slice()?, data.as_slice()?);
-                workers.run_borrowing(py, || Matrix::from_csr(starts, columns, values).map(bare))
+                workers.run_borrowing(py, || Matrix::from_csr(starts, columns, values).map(Input::Matrix))
             }
             Self::Model { json } => workers.run_borrowing(py, || Spec::from_json(&json).map(Input::Model)),
             Self::File { path } => Ok(Input::File(path)),
@@ -56,7 +72,9 @@ impl Borrowed<'_> {
 impl Input {
     pub fn into_chain(self, loader: &Loader) -> Result<Chain> {
         match self {
-            Self::Matrix(matrix, names) => loader.interpret(matrix, names),
+            Self::Matrix(matrix) => loader.interpret(matrix),
+            Self::Frame(frame) => loader.interpret_frame(frame),
+            Self::Table(csv) => loader.read(Source::from_bytes("the DataFrame, as CSV", csv)?),
             Self::Model(spec) => loader.build(&spec),
             Self::File(path) => loader.load(path),
         }
@@ -64,7 +82,7 @@ impl Input {
 
     pub fn into_spec(self) -> Result<Spec> {
         match self {
-            Self::Matrix(..) => {
+            Self::Matrix(_) | Self::Frame(_) | Self::Table(_) => {
                 Err(Error::input("this is a matrix, so it has no parameters").with_help("give a model or its file"))
             }
             Self::Model(spec) => Ok(spec),
@@ -74,7 +92,11 @@ impl Input {
 
     pub fn into_m_matrix(self, loader: &Loader) -> Result<MMatrix> {
         match self {
-            Self::Matrix(matrix, _) => loader.interpret_m_matrix(&matrix),
+            Self::Matrix(matrix) => loader.interpret_m_matrix(&matrix),
+            Self::Frame(frame) => loader.interpret_m_matrix(&frame.into_matrix(Budget::new(None))?),
+            Self::Table(_) => {
+                Err(Error::input("an M-matrix holds only numbers").with_help("put any names in the index"))
+            }
             Self::Model(_) => Err(Error::input("a model is a chain, not an M-matrix").with_help("leave out `meaning`")),
             Self::File(path) => loader.load_m_matrix(path),
         }
@@ -85,6 +107,12 @@ impl Input {
         let file = if let Self::File(path) = self { Some(path.display().to_string()) } else { None };
         |error| file.into_iter().fold(error, Error::in_file)
     }
+}
+
+/// Whether a data frame with these labels lists transitions, rather than being a matrix.
+#[pyfunction]
+pub fn is_edge_list(top: Vec<String>, side: Vec<String>) -> bool {
+    Frame::is_edge_list(&top, &side)
 }
 
 /// One number for each state.

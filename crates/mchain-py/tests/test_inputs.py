@@ -22,7 +22,7 @@ FORMATS = ["csr", "csc", "coo", "bsr", "dia", "dok", "lil"]
 
 def content(x):
     # A DataFrame's pickle holds caches that any read fills.
-    return x.to_csv() if isinstance(x, pd.DataFrame) else pickle.dumps(x)
+    return x.to_csv() if isinstance(x, pd.DataFrame | pd.Series) else pickle.dumps(x)
 
 
 def assert_solves(x, expected=PI, **options):
@@ -123,9 +123,46 @@ def test_a_crosstab_of_shifted_observations():
     seen = pd.Series([1, 1, 2, 1, 2, 2, 2, 1])
     solution = assert_solves(pd.crosstab(seen, seen.shift(-1)), [3 / 7, 4 / 7], meaning="counts")
     assert solution.names == ["1", "2"]
+    assert_solves(seen, [3 / 7, 4 / 7], meaning="counts")
 
 
-@pytest.mark.parametrize("matrix", [Q, Q.astype("g"), list(Q.astype("f4")), Q.astype("O"), sp.coo_array(Q)])
+def test_a_data_frame_with_from_and_to_is_an_edge_list():
+    # Three rows of three numbers, which would pass for a matrix.
+    cycle = pd.DataFrame({"from": [0, 1, 2], "to": [1, 2, 0], "rate": [1.0, 0.5, 0.25]})
+    assert assert_solves(cycle, np.array([1, 2, 4]) / 7).names == ["0", "1", "2"]
+    edges = pd.DataFrame({"from": list("aabc"), "to": list("bcca"), "rate": [2, 1, 4, 1]})
+    for x in edges, edges.astype({"to": "category"}), edges.groupby(["from", "to"]).rate.sum():
+        assert assert_solves(x).names == ["a", "b", "c"]
+    assert_solves(edges.pivot(index="from", columns="to", values="rate"), meaning="rates")
+    assert_solves(edges.pivot(index="to", columns="from", values="rate").astype("Float64"), meaning="rates")
+
+
+def test_a_data_frame_may_hold_its_names_in_a_column():
+    frame = pd.DataFrame(Q, list("abc"), list("abc")).reset_index(names="state")
+    assert assert_solves(frame).names == ["a", "b", "c"]
+
+
+@pytest.mark.parametrize("margins", [False, True])
+def test_a_crosstab_may_lack_a_state(margins):
+    seen = pd.Series(["new", "on", "on", "off", "on", "off", "off", "off", "on"])
+    with pytest.warns(mchain.ChainWarning) as warned:
+        solution = assert_solves(pd.crosstab(seen, seen.shift(-1), margins=margins), [4 / 7, 3 / 7, 0], meaning="counts")
+    assert solution.names == ["off", "on", "new"]
+    assert "no column for `new`" in str(warned[0].message)
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_a_vector_may_be_sparse(format):
+    assert mchain.verify(Q, getattr(sp, f"{format}_array")(PI[np.newaxis])) < 1e-9
+
+
+@pytest.mark.parametrize("dtype", ["f2", "g", "G"])
+def test_a_numpy_file_of_half_or_extended_floats(dtype, tmp_path):
+    np.save(tmp_path / "q.npy", Q.astype(dtype) / (4 if dtype == "f2" else 3))
+    assert_solves(tmp_path / "q.npy")
+
+
+@pytest.mark.parametrize("matrix", [Q, Q.astype("g"), list(Q.astype("f4")), Q.astype("O"), sp.coo_array(Q), sp.dok_array(Q)])
 def test_a_dict_may_hold_arrays_and_scalars(matrix):
     rewards = {"r": (np.longdouble(9), Fraction(18), np.array(0.0)), "index": range(3)}
     model = {"kind": "ctmc", "matrix": matrix, "states": np.array(["a", "b", "c"]), "initial": np.int64(0)}

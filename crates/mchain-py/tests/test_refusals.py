@@ -34,6 +34,7 @@ P = np.array([[0.75, 0.25], [0.5, 0.5]])
         ([[1.5, -0.5], [0, 1]], "row 0, column 1 is negative"),
         (np.eye(2), "closed classes"),
         (pd.DataFrame(P, ["a", "b"], ["a", "c"]), "a row `b`, but no such column"),
+        (pd.DataFrame(np.ones((2, 3))), "2 rows and 3 columns"),
         (pd.DataFrame(P, [0, 1], [1, 2]), "a row `0`, but no such column"),
         (pd.DataFrame(P, ["a", "a"], ["a", "a"]), "two rows are named `a`"),
         (pd.DataFrame([[1, 0], [2, 2]], ["a", "b"], ["a", "b"]), "row `b` sums to 4"),

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Matrix, Meaning, Naming, Reading, Result};
-use mchain_io::Source;
+use mchain_core::{Chain, Error, Matrix, Meaning, Result};
+use mchain_io::{Frame, Source};
 use mchain_models::Spec;
 use mchain_split::MMatrix;
 
@@ -62,13 +62,7 @@ impl Loader {
 
     /// Reads a JSON model or a matrix file.
     pub fn load(&self, path: impl AsRef<Path>) -> Result<Chain> {
-        self.with_source(path.as_ref(), |source| {
-            if source.is_json() {
-                return self.build(&self.parse(source)?);
-            }
-            self.refuse_settings()?;
-            self.started(mchain_io::read_chain(source, self.meaning, self.budget())?)
-        })
+        self.with_source(path.as_ref(), |source| self.read(source))
     }
 
     /// Reads a JSON model, and applies the overrides, without building its chain.
@@ -134,17 +128,31 @@ impl Loader {
         Ok(spec)
     }
 
+    /// What [`Loader::load`] does with an input that is open already.
+    pub fn read(&self, source: Source) -> Result<Chain> {
+        if source.is_json() {
+            let warning = source.encoding_warning();
+            return Ok(warning.into_iter().fold(self.build(&self.parse(source)?)?, Chain::with_warning));
+        }
+        self.refuse_settings()?;
+        self.started(mchain_io::read_chain(source, self.meaning, self.budget())?)
+    }
+
     /// What [`Loader::load`] does with a model that is in memory already.
     pub fn build(&self, spec: &Spec) -> Result<Chain> {
         self.started(self.overridden(spec)?.build_within(self.budget())?)
     }
 
-    /// What [`Loader::load`] does with a matrix that is in memory already, and the `names` of its states.
-    pub fn interpret(&self, matrix: Matrix, names: Option<Vec<String>>) -> Result<Chain> {
+    /// What [`Loader::load`] does with a matrix that is in memory already.
+    pub fn interpret(&self, matrix: Matrix) -> Result<Chain> {
         self.refuse_settings()?;
-        let naming = names.as_deref().map_or(Naming::FromZero, Naming::States);
-        let chain = matrix.into_chain_with(self.meaning, &Reading { naming, ..Reading::default() })?;
-        self.started(names.into_iter().try_fold(chain, Chain::with_names)?)
+        self.started(matrix.into_chain(self.meaning)?)
+    }
+
+    /// The same for a table with names.
+    pub fn interpret_frame(&self, frame: Frame) -> Result<Chain> {
+        self.refuse_settings()?;
+        self.started(frame.into_chain(self.meaning, self.budget())?)
     }
 
     /// What [`Loader::load_m_matrix`] does with a matrix that is in memory already.

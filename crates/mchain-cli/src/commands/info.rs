@@ -58,7 +58,7 @@ impl Info {
         if self.json {
             output::print_json(&description)
         } else {
-            output::print(|out| description.summarize(out, chain.title()))
+            output::print(|out| description.summarize(out, &chain))
         }
     }
 
@@ -99,7 +99,7 @@ impl Info {
 }
 
 impl Description {
-    fn summarize(&self, out: &mut dyn Write, title: Option<&str>) -> io::Result<()> {
+    fn summarize(&self, out: &mut dyn Write, chain: &Chain) -> io::Result<()> {
         let list = |names: &[String]| {
             let more = if names.len() > LISTED_NAMES { ", …" } else { "" };
             (!names.is_empty()).then(|| names[..names.len().min(LISTED_NAMES)].join(", ") + more)
@@ -119,7 +119,8 @@ impl Description {
         let blocks = if self.levels.is_some() { "block " } else { "" };
         let shape = format!("{blocks}{} (of −Qᵀ, the matrix that is split)", self.shape.replace("-h", " H"));
         let rows = [
-            ("model", title.map(str::to_owned)),
+            ("model", chain.title().map(str::to_owned)),
+            ("read as", chain.interpretation().map(str::to_owned)),
             ("states", Some(format!("{}{cut}", text::count(self.states)))),
             ("transitions", Some(text::count(self.transitions))),
             ("time", Some(self.time.into())),

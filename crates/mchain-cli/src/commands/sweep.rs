@@ -1,9 +1,9 @@
 //! `mchain sweep`
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use mchain::internal::{csv_text, parse_values, write_atomically};
+use mchain::internal::{csv_text, extension_of, parse_values, write_atomically};
 use mchain::{Error, Loader, Result, SweepPoint, SweepTable};
 use serde_json::{Value, json};
 
@@ -11,6 +11,10 @@ use crate::flags::{self, Input, Solving};
 use crate::output::{self, FORMAT};
 use crate::report::Object;
 use crate::{charts, progress};
+
+/// Extensions that promise a format which is not written.
+const OTHER_FORMATS: &str =
+    "xlsx xls ods tsv npy npz mat mtx parquet feather pkl h5 html md tex xml yaml svg png pdf zip xz bz2 zst";
 
 #[derive(clap::Args)]
 pub struct Sweep {
@@ -22,7 +26,7 @@ pub struct Sweep {
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     measure: Vec<String>,
 
-    /// Write the CSV to a file instead of standard output
+    /// Write the table to a file instead of standard output: as JSON if its name ends in .json, else as CSV
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
 
@@ -45,6 +49,7 @@ impl Sweep {
     pub fn run(self) -> Result<()> {
         let model = &self.input.model;
         self.out.iter().chain(&self.plot).try_for_each(|path| output::check_destination(path, &model.path))?;
+        self.out.as_deref().map_or(Ok(()), check_format)?;
         self.input.refuse_m_matrix()?;
         let solver = self.solving.solver(&self.input)?;
         let loader = self.input.prepare(Loader::new())?;
@@ -58,12 +63,19 @@ impl Sweep {
 
         let warnings: Vec<String> = table.warnings().into_iter().chain(self.solving.idle_flags()).collect();
         output::warn(&warnings);
+        let report = || {
+            let points: Vec<_> = table.points().iter().map(|point| point_as_json(&table, point)).collect();
+            json!({"format": FORMAT, "points": points, "warnings": warnings})
+        };
         if let Some(path) = &self.out {
-            write_atomically(path, |file| write_csv(file, &table))?;
+            let is_json = extension_of(path) == "json";
+            write_atomically(
+                path,
+                |file| if is_json { writeln!(file, "{}", report()) } else { write_csv(file, &table) },
+            )?;
         }
         if self.json {
-            let points: Vec<_> = table.points().iter().map(|point| point_as_json(&table, point)).collect();
-            output::print_json(&json!({"format": FORMAT, "points": points, "warnings": warnings}))?;
+            output::print_json(&report())?;
         } else if self.out.is_none() {
             output::print(|out| write_csv(out, &table))?;
         }
@@ -78,6 +90,17 @@ impl Sweep {
             ))),
         }
     }
+}
+
+fn check_format(path: &Path) -> Result<()> {
+    let extension = extension_of(path);
+    if OTHER_FORMATS.split(' ').any(|other| other == extension) {
+        let error = Error::input(format!("a sweep cannot be written as .{extension}"));
+        return Err(error
+            .with_help("end the name in .csv, which spreadsheets open, or in .json")
+            .in_file(path.display()));
+    }
+    Ok(())
 }
 
 fn write_csv(out: &mut dyn Write, table: &SweepTable) -> io::Result<()> {

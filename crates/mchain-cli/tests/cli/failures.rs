@@ -58,3 +58,36 @@ fn an_interrupt_ends_the_run_cleanly() {
     let output = child.wait_with_output().unwrap();
     assert!(output.status.code() == Some(130) && !sandbox.path("pi.csv").exists(), "{output:?}");
 }
+
+#[cfg(unix)]
+#[test]
+fn a_signal_that_is_ignored_at_the_start_stays_ignored() {
+    use std::io::Write;
+    use std::process::{Command, Stdio};
+
+    let mut command = Command::new("sh");
+    command.args(["-c", "trap '' HUP INT; exec \"$0\" solve -", env!("CARGO_BIN_EXE_mchain")]);
+    let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let mut input = child.stdin.take().unwrap();
+    input.write_all("\n".repeat(1 << 20).as_bytes()).unwrap();
+    let signal = format!("kill -HUP {0}; kill -INT {0}", child.id());
+    assert!(Command::new("sh").args(["-c", &signal]).status().unwrap().success());
+    input.write_all(b"0,1\n1,0\n").unwrap();
+    drop(input);
+    assert!(child.wait_with_output().unwrap().status.success());
+}
+
+#[test]
+fn a_sweep_is_written_in_the_format_that_its_name_promises_or_not_at_all() {
+    let (sandbox, sweep) = (Sandbox::new(), "sweep models/retrial.json --vary capacity=1,2");
+    let report = sandbox.report(&format!("{sweep} --out table.json"));
+    assert_eq!(serde_json::from_str::<serde_json::Value>(&sandbox.read("table.json")).unwrap(), report);
+    sandbox.fail(&format!("{sweep} --out table.xlsx"), 2, &["table.xlsx", ".csv"]);
+}
+
+#[test]
+fn no_vector_covers_an_unbounded_model() {
+    let sandbox = Sandbox::new();
+    sandbox.write("pi.txt", "0.5\n0.5\n");
+    sandbox.fail("verify models/unbounded-queue.json pi.txt", 2, &["unbounded-queue.json", "no top level"]);
+}

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::Reading;
+use super::reading::Reading;
 use crate::Matrix;
 use crate::matrix::PER_TASK;
 
@@ -10,6 +10,10 @@ use crate::matrix::PER_TASK;
 pub const EXACT: f64 = 1e-9;
 /// People type 0.333. The last digits let 0.985 pass however its terms were rounded.
 pub const TOLERABLE: f64 = 0.015 + 1e-12;
+/// Sums whose gaps differ by less than this fit equally well: the rest is the rounding of doubles.
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
+/// What rounding, even to single precision, may leave of a number that should be 0, as a share of its row.
+const NEGLIGIBLE: f64 = 1e-6;
 
 /// The two kinds of matrix that their sums give away.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,6 +32,8 @@ pub(super) struct Fit {
     pub inexact: usize,
     /// How many are not even tolerable.
     pub intolerable: usize,
+    /// Whether some gap, however small, is more than a negligible share of the chance of leaving that state.
+    has_material_gap: bool,
 }
 
 impl Fit {
@@ -39,21 +45,73 @@ impl Fit {
         self.intolerable == 0
     }
 
-    /// Counts in a row whose `sum` is off by `off`, where `scale` would be all of it.
+    /// Whether no other reading could do better. Where states are seldom left, an exact sum is not enough for that.
+    pub fn is_conclusive(&self) -> bool {
+        self.is_exact() && !self.has_material_gap
+    }
+
+    pub fn is_closer_than(&self, other: &Self) -> bool {
+        self.worst_gap + ROUNDING < other.worst_gap
+    }
+
+    /// Counts in a row whose `sum` is off by `off`, where `scale` would be all of it and `leaving` leaves the state.
     #[inline]
-    fn add(&mut self, index: usize, sum: f64, off: f64, scale: f64) {
-        if off <= EXACT * scale && off.is_finite() {
+    fn add(&mut self, index: usize, sum: f64, off: f64, scale: f64, leaving: f64) {
+        if off <= ROUNDING * scale && off.is_finite() {
             return;
         }
         let gap = if off.is_finite() { off / scale } else { f64::INFINITY };
-        let intolerable = usize::from(gap > TOLERABLE);
-        *self = self.then(Self { worst: index, worst_sum: sum, worst_gap: gap, inexact: 1, intolerable });
+        *self = self.then(Self {
+            worst: index,
+            worst_sum: sum,
+            worst_gap: gap,
+            inexact: usize::from(gap > EXACT),
+            intolerable: usize::from(gap > TOLERABLE),
+            has_material_gap: off > NEGLIGIBLE * leaving,
+        });
     }
 
     #[inline]
     fn then(self, later: Self) -> Self {
-        let worse = if later.worst_gap > self.worst_gap { later } else { self };
-        Self { inexact: self.inexact + later.inexact, intolerable: self.intolerable + later.intolerable, ..worse }
+        Self {
+            inexact: self.inexact + later.inexact,
+            intolerable: self.intolerable + later.intolerable,
+            has_material_gap: self.has_material_gap || later.has_material_gap,
+            ..if later.worst_gap > self.worst_gap { later } else { self }
+        }
+    }
+}
+
+/// The least and the greatest of some sums.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Spread {
+    least: f64,
+    greatest: f64,
+}
+
+impl Default for Spread {
+    fn default() -> Self {
+        Self { least: f64::INFINITY, greatest: f64::NEG_INFINITY }
+    }
+}
+
+impl Spread {
+    /// What all of `count` lines sum to, if that is no accident: 100 give or take rounding, or any total exactly.
+    pub fn common_total(self, count: usize) -> Option<f64> {
+        let round = 10_f64.powf(self.greatest.log10().round());
+        if (round - self.least).max(self.greatest - round) <= TOLERABLE * round && round > 0.0 {
+            return Some(round);
+        }
+        (count > 2 && self.least > 0.0 && self.width() <= EXACT).then_some(self.greatest)
+    }
+
+    pub fn width(self) -> f64 {
+        1.0 - self.least / self.greatest
+    }
+
+    #[inline]
+    fn then(self, later: Self) -> Self {
+        Self { least: self.least.min(later.least), greatest: self.greatest.max(later.greatest) }
     }
 }
 
@@ -64,9 +122,10 @@ pub(super) struct Survey {
     pub stochastic: Fit,
     /// The first row with a negative entry off the diagonal.
     pub negative_rate: Option<usize>,
-    /// The first row with a negative entry on the diagonal.
+    /// The first row with a diagonal entry that is negative by more than rounding.
     pub negative_diagonal: Option<usize>,
     pub has_positive_diagonal: bool,
+    pub sums: Spread,
 }
 
 impl Survey {
@@ -119,16 +178,17 @@ impl Survey {
     fn add(&mut self, index: usize, diagonal: f64, rest: f64, reading: &Reading<'_>) {
         let sum = diagonal + rest;
         self.has_positive_diagonal |= diagonal > 0.0;
+        self.sums = self.sums.then(Spread { least: sum, greatest: sum });
         if !(reading.check_diagonal && diagonal == 0.0) {
             // A row that is all diagonal has no exit rate to be measured against.
             let exit_rate = if rest > 0.0 { rest } else { diagonal.abs() };
-            self.generator.add(index, sum, sum.abs(), exit_rate);
+            self.generator.add(index, sum, sum.abs(), exit_rate, exit_rate);
         }
-        if diagonal < 0.0 {
+        if diagonal < -NEGLIGIBLE * rest.clamp(0.0, 1.0) {
             self.negative_diagonal.get_or_insert(index);
-            self.stochastic.add(index, sum, f64::INFINITY, 1.0);
+            self.stochastic.add(index, sum, f64::INFINITY, 1.0, rest);
         } else if !(reading.empty_rows_absorb && sum == 0.0) {
-            self.stochastic.add(index, sum, (sum - 1.0).abs(), 1.0);
+            self.stochastic.add(index, sum, (sum - 1.0).abs(), 1.0, rest);
         }
     }
 
@@ -139,6 +199,7 @@ impl Survey {
             negative_rate: self.negative_rate.or(later.negative_rate),
             negative_diagonal: self.negative_diagonal.or(later.negative_diagonal),
             has_positive_diagonal: self.has_positive_diagonal || later.has_positive_diagonal,
+            sums: self.sums.then(later.sums),
         }
     }
 }

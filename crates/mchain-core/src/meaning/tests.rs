@@ -83,3 +83,42 @@ fn a_meaning_reads_back_from_its_name() {
     }
     assert!("odds".parse::<Meaning>().is_err());
 }
+
+#[test]
+fn of_two_rough_fits_the_closer_wins_and_the_other_is_named() {
+    let by_columns = detect([[0.995, 0.0003], [0.0049, 0.9997]]).unwrap();
+    assert_eq!(by_columns.generator().exit_rates(), [0.0049 / 0.9999, 0.0003]);
+    assert!(by_columns.warnings()[0].contains("columns sum to 1 more closely"));
+    assert_eq!(by_columns.interpretation(), Some("2 × 2 probabilities, columns are the states left"));
+    let by_rows = detect([[0.995, 0.0049], [0.0003, 0.9997]]).unwrap();
+    assert_eq!(by_rows.generator(), by_columns.generator());
+    assert!(by_rows.warnings()[0].contains("columns sum to about 1 too"));
+}
+
+#[test]
+fn sums_within_the_silent_slack_still_tell_columns_from_rows_where_states_are_seldom_left() {
+    let chain = detect([[1.0 - 1e-11, 3e-11], [1e-11, 1.0 - 3e-11]]).unwrap();
+    assert_eq!(chain.generator().exit_rates(), [1e-11, 3e-11]);
+    assert!(detect([[1.0, 1e-17], [3e-17, 1.0]]).unwrap().warnings().is_empty());
+}
+
+#[test]
+fn labels_settle_the_direction() {
+    let by_columns = Reading { sources: Some(Axis::Columns), ..Reading::default() };
+    let chain = read([[3.0, 2.0], [1.0, 2.0]], Meaning::Counts, by_columns).unwrap();
+    assert_eq!((chain.generator().exit_rates(), chain.warnings().len()), (&[0.25, 0.5][..], 0));
+    assert_refused(read([[0.5, 0.5], [0.4, 0.5]], Meaning::Detect, by_columns), &["column 0 sums to 0.9"]);
+}
+
+#[test]
+fn percentages_that_sum_down_the_columns_are_noticed() {
+    let percentages = [[90.0, 30.0], [10.0, 70.0]];
+    assert_refused(detect(percentages), &["columns all sum to 100"]);
+    assert!(read(percentages, Meaning::Counts, Reading::default()).unwrap().warnings()[0].contains("all sum to 100"));
+}
+
+#[test]
+fn a_diagonal_that_rounding_took_below_zero_is_zero() {
+    let chain = detect([[-2e-16, 1.0], [0.5, 0.5]]).unwrap();
+    assert_eq!((chain.self_loops(), chain.warnings().len()), (Some(&[0.0, 0.5][..]), 0));
+}

@@ -1,11 +1,12 @@
 //! What is said of a matrix that fits roughly, by columns, or not at all.
 
+use super::choice::Meaning;
 use super::fit::{Fit, Kind, Survey};
-use super::{Naming, Reading};
+use super::reading::{Axis, Naming, Reading};
 use crate::{Error, Matrix, text};
 
 impl Kind {
-    fn target(self) -> u8 {
+    pub fn target(self) -> u8 {
         match self {
             Self::Generator => 0,
             Self::Stochastic => 1,
@@ -13,33 +14,51 @@ impl Kind {
     }
 }
 
-pub(super) fn transposed(kind: Kind) -> String {
-    let target = kind.target();
-    format!("the columns sum to {target} and the rows do not, so each column is read as the transitions out of a state")
-}
-
-pub(super) fn perhaps_transposed(kind: Kind) -> String {
-    format!(
-        "the columns sum to {} and the rows do not, but each row is read as the transitions out of a state; \
-         if each column is meant, transpose the matrix",
-        kind.target()
-    )
-}
-
-pub(super) fn rounded(kind: Kind, worst: &str, fit: &Fit) -> String {
-    let others = match fit.inexact - 1 {
-        0 => String::new(),
-        1 => " (and 1 more is off, by no more)".into(),
-        more => format!(" (and {} more are off, by no more)", text::count(more)),
-    };
-    let mend = match kind {
-        Kind::Generator => "the diagonal is recomputed from the rates",
-        Kind::Stochastic => "the probabilities are rescaled",
-    };
-    format!("{worst} sums to {}, not {}{others}; {mend}", text::number(fit.worst_sum), kind.target())
-}
-
 impl Reading<'_> {
+    /// What the input calls the matrix's rows, and its columns. A matrix labelled by columns has been transposed.
+    fn axes(&self) -> (&'static str, &'static str) {
+        if self.sources == Some(Axis::Columns) { ("column", "row") } else { ("row", "column") }
+    }
+
+    pub(super) fn interpretation(&self, size: usize, meaning: Meaning, is_transposed: bool) -> String {
+        let (size, (row, column)) = (text::count(size), self.axes());
+        match self.listing {
+            Some(listing) => format!("{listing}, with {meaning} between {size} states"),
+            None => {
+                format!("{size} × {size} {meaning}, {}s are the states left", if is_transposed { column } else { row })
+            }
+        }
+    }
+
+    pub(super) fn transposed(&self, kind: Kind, rows_are_near: bool) -> String {
+        let ((row, column), target) = (self.axes(), kind.target());
+        let rows =
+            if rows_are_near { format!("more closely than the {row}s") } else { format!("and the {row}s do not") };
+        format!("the {column}s sum to {target} {rows}, so each {column} is read as the transitions out of a state")
+    }
+
+    pub(super) fn perhaps_transposed(&self, evidence: &str) -> String {
+        let (row, column) = self.axes();
+        format!(
+            "each {row} is read as the transitions out of a state, but the {column}s {evidence}; \
+             if each {column} is meant, transpose the matrix"
+        )
+    }
+
+    pub(super) fn rounded(&self, kind: Kind, fit: &Fit, is_transposed: bool) -> String {
+        let worst = if is_transposed { self.column(fit.worst) } else { self.row(fit.worst) };
+        let others = match fit.inexact - 1 {
+            0 => String::new(),
+            1 => " (and 1 more is off, by no more)".into(),
+            more => format!(" (and {} more are off, by no more)", text::count(more)),
+        };
+        let mend = match kind {
+            Kind::Generator => "the diagonal is recomputed from the rates",
+            Kind::Stochastic => "the probabilities are rescaled",
+        };
+        format!("{worst} sums to {}, not {}{others}; {mend}", text::number(fit.worst_sum), kind.target())
+    }
+
     fn label(&self, index: usize) -> String {
         match self.naming {
             Naming::States(names) if index < names.len() => format!("`{}`", names[index]),
@@ -48,15 +67,15 @@ impl Reading<'_> {
         }
     }
 
-    pub(super) fn row(&self, row: usize) -> String {
+    fn row(&self, row: usize) -> String {
         match self.naming {
             Naming::JsonPath(path) => format!("row {path}.{row}"),
-            _ => format!("row {}", self.label(row)),
+            _ => format!("{} {}", self.axes().0, self.label(row)),
         }
     }
 
-    pub(super) fn column(&self, column: usize) -> String {
-        format!("column {}", self.label(column))
+    fn column(&self, column: usize) -> String {
+        format!("{} {}", self.axes().1, self.label(column))
     }
 
     fn entry(&self, row: usize, column: usize) -> String {
@@ -67,7 +86,7 @@ impl Reading<'_> {
     }
 
     fn error_in(&self, row: usize, message: String) -> Error {
-        match self.lines.get(row) {
+        match self.lines.get(row).filter(|_| self.sources != Some(Axis::Columns)) {
             Some(&line) => Error::input(message).at_line(line),
             None => Error::input(message),
         }
@@ -89,22 +108,32 @@ impl Reading<'_> {
             .with_help("keep a row's sum below 1e308, and its entries within a factor of 1e308 of one another")
     }
 
-    pub(super) fn misfit(&self, kind: Kind, rows: &Survey, by_columns: &Fit) -> Error {
-        let (by_rows, target) = (rows.fit(kind), kind.target());
+    pub(super) fn misfit(&self, kind: Kind, rows: &Survey, columns: &Survey, size: usize) -> Error {
+        let (by_rows, by_columns, target) = (rows.fit(kind), columns.fit(kind), kind.target());
+        let (row, column) = self.axes();
         let mut message =
             format!("{} sums to {}, not {target}", self.row(by_rows.worst), text::number(by_rows.worst_sum));
         if by_rows.intolerable > 1 {
-            message += &format!(" (the worst of {} such rows)", text::count(by_rows.intolerable));
+            message += &format!(" (the worst of {} such {row}s)", text::count(by_rows.intolerable));
         }
         if by_columns.is_tolerable() {
             let help = format!(
-                "the columns sum to {target}: transpose it, so that a row holds the transitions out of a state"
+                "the {column}s sum to {target}: transpose it, so that a {row} holds the transitions out of a state"
+            );
+            return self.error_in(by_rows.worst, message).with_help(help);
+        }
+        let total = columns.sums.common_total(size).filter(|_| rows.sums.common_total(size).is_none());
+        if let Some(total) = total.filter(|_| kind == Kind::Stochastic && !self.is_oriented()) {
+            let help = format!(
+                "the columns all sum to {}: if each holds the transitions out of a state, transpose the matrix; \
+                 then use `--as counts`",
+                text::number(total)
             );
             return self.error_in(by_rows.worst, message).with_help(help);
         }
         if 2 * by_columns.intolerable < by_rows.intolerable {
-            let (column, sum) = (self.column(by_columns.worst), text::number(by_columns.worst_sum));
-            message += &format!("; the columns come closer, but {column} sums to {sum}");
+            let (worst, sum) = (self.column(by_columns.worst), text::number(by_columns.worst_sum));
+            message += &format!("; the {column}s come closer, but {worst} sums to {sum}");
         }
         let mend = match kind {
             Kind::Generator => "make each diagonal entry minus the sum of the rest of its row",

@@ -6,8 +6,8 @@ use std::path::Path;
 use mchain_core::memory::Budget;
 use mchain_core::{Error, Result};
 
-use super::ExplicitModel;
-use super::sections::{Preamble, Section};
+use super::headings::{Preamble, Section};
+use super::model::ExplicitModel;
 use crate::source::{Source, names_beside, stem_and_extension};
 
 pub(crate) fn is_companion_extension(extension: &str) -> bool {

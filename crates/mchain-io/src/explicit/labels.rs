@@ -4,15 +4,10 @@ use std::collections::HashMap;
 
 use mchain_core::{Error, Result};
 
+use super::headings::{is_declaration, next_line};
 use super::measures::Measures;
-use super::sections::next_line;
 use crate::number;
 use crate::source::{Lines, excerpt};
-
-/// Whether `line` starts Storm's list of names.
-pub(super) fn is_declaration(line: &str) -> bool {
-    line.eq_ignore_ascii_case("#DECLARATION")
-}
 
 pub(super) fn read(lines: &mut Lines, measures: &mut Measures) -> Result<()> {
     let is_storm = lines.peek()?.is_some_and(|line| is_declaration(line.text));

@@ -3,7 +3,7 @@
 use mchain_core::memory::Budget;
 use mchain_core::{Error, Result, VariableTable, text};
 
-use super::sections::next_line;
+use super::headings::next_line;
 use crate::number;
 use crate::source::{Line, Lines};
 

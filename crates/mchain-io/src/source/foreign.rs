@@ -7,7 +7,7 @@ const FROM_MATLAB: &str = "in MATLAB, use `writematrix(full(P), 'P.csv')`; in Oc
 const FROM_PYTHON: &str = "in Python, use `scipy.io.mmwrite('P.mtx', P)`";
 const FROM_R: &str = "in R, use `write.csv(P, 'P.csv')` or `Matrix::writeMM(P, 'P.mtx')`";
 const FROM_ANYWHERE: &str = "save the matrix as CSV or Matrix Market";
-const UNPACK: &str = "unpack it first; of compressed files, only gzip is read";
+const UNPACK: &str = "unpack it first; of compressed files, only gzip and xz are read";
 
 /// How a file starts, what it is then, and the mend.
 const BY_START: &[(&[u8], &str, &str)] = &[
@@ -24,10 +24,10 @@ const BY_START: &[(&[u8], &str, &str)] = &[
     (b"PAR1", "a Parquet file", FROM_ANYWHERE),
     (b"%PDF", "a PDF document", FROM_ANYWHERE),
     (b"BZh", "compressed with bzip2", UNPACK),
-    (b"\xfd7zXZ", "compressed with xz", UNPACK),
+    (b"\xfd7zXZ", "compressed twice", "unpack it once"),
     (b"\x28\xb5\x2f\xfd", "compressed with zstd", UNPACK),
     (b"7z\xbc\xaf", "a 7-Zip archive", UNPACK),
-    (b"\x1f\x8b", "gzipped twice", "unpack it once"),
+    (b"\x1f\x8b", "compressed twice", "unpack it once"),
     (b"\xff\xfe\0\0", "text in UTF-32", "save it as UTF-8"),
     (b"\0\0\xfe\xff", "text in UTF-32", "save it as UTF-8"),
 ];

@@ -4,7 +4,9 @@ use std::io::Read;
 
 use mchain_core::{Error, Result, text};
 
-use super::{Reader, decode, unreadable};
+use super::decode;
+use super::fault::unreadable;
+use super::unpack::Reader;
 
 /// Small enough to stay in a core's cache between reading and parsing.
 const BLOCK_BYTES: usize = 256 << 10;
@@ -50,6 +52,11 @@ impl Lines {
     /// The next line that is not blank, which stays unread.
     pub fn peek(&mut self) -> Result<Option<Line<'_>>> {
         Ok(self.find_line()?.map(|end| Line { text: self.text[self.position..end].trim(), number: self.number }))
+    }
+
+    /// Whether that line starts with a space.
+    pub fn is_indented(&mut self) -> Result<bool> {
+        Ok(self.find_line()?.is_some() && self.text[self.position..].starts_with(' '))
     }
 
     /// The next line that is not blank.

@@ -19,8 +19,9 @@ impl Delimiter {
     pub const TAB: Self = Self::Byte(b'\t');
     pub const SEMICOLON: Self = Self::Byte(b';');
     pub const COMMA: Self = Self::Byte(b',');
+    pub const BAR: Self = Self::Byte(b'|');
     /// Those that are tried. Of two that do equally well, the earlier is taken.
-    pub const USUAL: [Self; 5] = [Self::TAB, Self::SEMICOLON, Self::COMMA, Self::Byte(b'|'), Self::Blanks];
+    pub const USUAL: [Self; 5] = [Self::TAB, Self::SEMICOLON, Self::COMMA, Self::BAR, Self::Blanks];
 
     fn ends_cell(self, byte: u8) -> bool {
         is_row_end(byte)

@@ -1,111 +1,167 @@
-//! Edge lists: a row for each transition, under a header like `from,to,rate`.
+//! Edge lists: a row for each transition, under a header like `from,to,rate` or under none.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+use std::collections::HashSet;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Meaning, Result, check_state_count};
+use mchain_core::{Error, Meaning, Result, text};
 
-use super::names::{exact_key, is_total};
-use super::{Delimiter, Grid, Numerals, Row, Table};
-use crate::entries::Entries;
+use super::cells::Delimiter;
+use super::grid::{Grid, Row};
+use super::headings::Role;
+use super::names::is_total;
+use super::numerals::{Numerals, is_number};
+use super::states::States;
+use super::weigh::{Proposal, Support, Table};
+use crate::number;
 use crate::source::excerpt;
 
-/// What a column holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Role {
-    Source,
-    Target,
-    /// Numbers of a stated kind, or of none.
-    Value(Meaning),
-    Unknown,
-}
-
-/// The words that give a heading its role. An earlier role wins: `start count` is a count.
-const HEADINGS: [(Role, &[&str]); 6] = [
-    (Role::Value(Meaning::Rates), &["rate", "rates", "intensity", "lambda"]),
-    (Role::Value(Meaning::Probabilities), &["probability", "probabilities", "prob", "proba"]),
-    (Role::Value(Meaning::Counts), &["count", "counts", "freq", "frequency"]),
-    (Role::Target, &["to", "target", "dst", "dest", "destination", "end", "next", "j", "col", "column", "var2"]),
-    (Role::Source, &["from", "source", "src", "origin", "start", "current", "i", "row", "var1"]),
-    (Role::Value(Meaning::Detect), &["weight", "weights", "value", "values"]),
-];
-
-impl Role {
-    fn of(heading: &str) -> Self {
-        let mut spaced = String::new();
-        for letter in heading.chars() {
-            if letter.is_uppercase() && spaced.ends_with(char::is_lowercase) {
-                spaced.push(' ');
-            }
-            spaced.push(letter);
-        }
-        let spaced = spaced.to_lowercase();
-        let words = || spaced.split(|letter: char| !letter.is_alphanumeric());
-        let mut roles =
-            HEADINGS.iter().filter(|(_, known)| words().any(|word| known.contains(&word))).map(|&(role, _)| role);
-        match (roles.next(), roles.next()) {
-            // `from/to` is the corner of a square table.
-            (Some(Self::Target), Some(Self::Source)) | (None, _) => Self::Unknown,
-            (Some(role), _) => role,
-        }
-    }
-}
-
-struct Header<'a> {
-    index: usize,
+/// Which columns hold the ends of the transitions.
+pub(super) struct Columns<'a> {
     source: usize,
     target: usize,
     /// The other columns that have a heading.
     others: Vec<(usize, Role, Cow<'a, str>)>,
+    width: usize,
 }
 
-impl<'a> Header<'a> {
-    fn find(grid: &Grid<'a>) -> Option<Self> {
-        let is_above_data = |row: &&Row| row.is_comment || row.numbers <= row.texts;
-        let mut candidates = grid.rows.iter().take_while(is_above_data).take(100).enumerate();
-        candidates.find_map(|(index, row)| {
-            let headings = grid.cells(row).enumerate().filter(|(_, heading)| row.numbers == 0 && !heading.is_empty());
-            let mut others: Vec<_> = headings.map(|(column, heading)| (column, Role::of(&heading), heading)).collect();
-            let mut take_only = |wanted| {
-                let place = others.iter().position(|&(_, role, _)| role == wanted)?;
-                let column = others.remove(place).0;
-                others.iter().all(|&(_, role, _)| role != wanted).then_some(column)
-            };
-            let header = Self { index, source: take_only(Role::Source)?, target: take_only(Role::Target)?, others };
-            header.fits(grid).then_some(header)
-        })
+pub(super) fn propose<'g>(grid: &'g Grid<'g>, meaning: Meaning, budget: Budget) -> Vec<Proposal<'g>> {
+    if let Some((index, columns, support)) = find_header(grid) {
+        let read = move || {
+            let value = columns.values(meaning).map_err(|error| error.at_line(grid.rows[index].line))?;
+            Ok(vec![columns.read(grid, &edge_rows(grid, index + 1), value, meaning, budget)?])
+        };
+        return vec![Proposal::new(support, read)];
+    }
+    Vec::from_iter(without_header(grid, meaning, budget))
+}
+
+/// The delimiter under which `text` has the header of an edge list.
+pub(super) fn delimiter_of(text: &str) -> Option<Delimiter> {
+    Delimiter::USUAL.into_iter().find(|&delimiter| find_header(&Grid::sample(text, delimiter)).is_some())
+}
+
+fn find_header<'a>(grid: &Grid<'a>) -> Option<(usize, Columns<'a>, Support)> {
+    let is_above_data = |row: &&Row| row.is_comment || row.numbers <= row.texts;
+    let candidates = grid.rows.iter().take_while(is_above_data).take(100).enumerate();
+    candidates.filter(|(_, row)| row.numbers == 0).find_map(|(index, row)| {
+        let columns = Columns::headed(grid.cells(row).take(row.width))?;
+        columns.support_under(grid, index).map(|support| (index, columns, support))
+    })
+}
+
+/// Rows of two states and a number.
+fn without_header<'g>(grid: &'g Grid<'g>, meaning: Meaning, budget: Budget) -> Option<Proposal<'g>> {
+    let is_triple = |row: &Row| !row.is_comment && row.filled() == 3 && is_number(&grid.cell(row, row.first + 2));
+    let start = grid.rows.iter().take(100).position(is_triple)?;
+    let (first, rows) = (grid.rows[start].first, edge_rows(grid, start));
+    if rows.len() < 2 || 2 * rows.iter().filter(|row| row.filled() == 3).count() <= rows.len() {
+        return None;
+    }
+    let ends = |row: &Row| [first, first + 1].map(|column| grid.cell(row, column));
+    let is_named = 2 * rows.iter().filter(|row| row.texts == 2).count() > rows.len();
+    if !is_named && !may_be_numbered_edges(grid, &rows, first) {
+        return None;
+    }
+    let above = grid.rows[..start].last().filter(|row| !row.is_comment && row.filled() > 1);
+    // Words that are not understood may say that the list runs the other way.
+    let warning = above.filter(|row| grid.delimiter != Delimiter::Blanks || row.filled() == 3).map(|row| {
+        let [source, target] = ends(row).map(|heading| excerpt(&heading));
+        format!(
+            "`{source}` is taken to head the states left, and `{target}` those entered; `from` and `to` would say so"
+        )
+    });
+    let read = move || {
+        let columns = Columns { source: first, target: first + 1, others: Vec::new(), width: first + 3 };
+        let mut table = columns.read(grid, &rows, Some((first + 2, Meaning::Detect)), meaning, budget)?;
+        table.warnings.extend(warning);
+        Ok(vec![table])
+    };
+    Some(Proposal::new(if is_named { Support::Certain } else { Support::Possible }, read))
+}
+
+/// Whether the two columns from `first` on hold distinct pairs of states that are numbered without gaps.
+fn may_be_numbered_edges(grid: &Grid<'_>, rows: &[&Row], first: usize) -> bool {
+    let pairs: HashSet<_> = rows.iter().map(|row| [first, first + 1].map(|column| grid.cell(row, column))).collect();
+    let [sources, targets] = [0, 1].map(|end| pairs.iter().map(|pair| &pair[end]).collect::<HashSet<_>>());
+    let states = if sources.len() > targets.len() { &sources } else { &targets };
+    let is_state =
+        |name: &str| !is_number(name) || number::whole(name).is_some_and(|index| index <= states.len() as u64);
+    // Three rows are also a square, which is far more common: only a list with no loose end and no zero rivals it.
+    let is_tight =
+        || sources == targets && rows.iter().all(|row| number::value_of(&grid.cell(row, first + 2)) != Some(0.0));
+    pairs.len() == rows.len()
+        && states.len() > 1
+        && sources.union(&targets).all(|name| states.contains(name) && is_state(name))
+        && (rows.len() != 3 || is_tight())
+}
+
+impl<'a> Columns<'a> {
+    /// The columns under `headings`, if just one stands for each end of a transition.
+    pub fn headed(headings: impl Iterator<Item = Cow<'a, str>>) -> Option<Self> {
+        let mut others: Vec<_> =
+            (0..).zip(headings).map(|(column, heading)| (column, Role::of(&heading), heading)).collect();
+        let width = others.len();
+        others.retain(|(.., heading)| !heading.is_empty());
+        let has = |wanted| others.iter().any(|&(_, role, _)| role == wanted);
+        let [source, target] = [Role::Source, Role::Target].map(|end| if has(end) { end } else { Role::State });
+        let mut take_only = |wanted| {
+            let place = others.iter().position(|&(_, role, _)| role == wanted)?;
+            let column = others.remove(place).0;
+            others.iter().all(|&(_, role, _)| role != wanted).then_some(column)
+        };
+        Some(Self { source: take_only(source)?, target: take_only(target)?, others, width })
     }
 
-    /// Whether this is a header, rather than a title or a list of states that uses the same words.
-    fn fits(&self, grid: &Grid<'_>) -> bool {
-        let row = &grid.rows[self.index];
-        let names_a_value = self.others.iter().any(|(_, role, _)| matches!(role, Role::Value(_)));
+    pub fn name_a_value(&self) -> bool {
+        self.others.iter().any(|(_, role, _)| matches!(role, Role::Value(_)))
+    }
+
+    /// The columns that may hold the values.
+    fn candidates(&self) -> impl Iterator<Item = &(usize, Role, Cow<'a, str>)> {
+        self.others.iter().filter(|(_, role, _)| *role != Role::Record)
+    }
+
+    /// The support for row `index` as a header, rather than a title or a list of states that uses the same words.
+    fn support_under(&self, grid: &Grid<'_>, index: usize) -> Option<Support> {
+        let row = &grid.rows[index];
         let below: Vec<_> =
-            grid.rows[self.index + 1..].iter().filter(|row| !row.is_comment && !row.is_empty()).take(5).collect();
-        let Some(first) = below.iter().find(|row| row.numbers > 0) else {
-            return names_a_value && self.others.len() == 1;
+            grid.rows[index + 1..].iter().filter(|row| !row.is_comment && !row.is_empty()).take(5).collect();
+        let unexplained = self.candidates().count();
+        let Some(first) = below.iter().find(|row| row.numbers > 0).or(below.first()) else {
+            return (self.name_a_value() && unexplained == 1).then_some(Support::Certain);
         };
         let is_as_wide = (row.width..=row.cells + 1).contains(&first.cells);
-        // Three rows of three numbers under `source,target,sink` are a square table.
-        let may_be_square =
-            below.len() == 3 && below.iter().all(|row| row.texts == 0) && grid.cell(row, self.source) != "from";
+        // Three rows of three numbers under `source,target,sink` may be a square table.
+        let may_be_square = below.len() == row.filled()
+            && below.iter().all(|row| row.texts == 0)
+            && !grid.cell(row, self.source).to_lowercase().starts_with("from");
         // A square table has a number under every name, and may have one under every word of its title.
         let heads_numbers = row.filled() > 3
             && first.numbers + 1 >= row.filled()
             && (first.texts == 1 || grid.delimiter == Delimiter::Blanks);
         let is_repeated_on_side = below.iter().any(|below| {
             let label = grid.cell(below, below.first);
-            below.texts == 1 && grid.cells(row).skip(below.first + 1).any(|heading| heading == label)
+            below.texts == 1 && grid.cells(row).any(|heading| heading == label)
         });
-        is_as_wide
-            && !heads_numbers
-            && !is_repeated_on_side
-            && (names_a_value || (self.others.len() == 1 && !may_be_square))
+        // An end of a transition is a name in both columns, or a number in both.
+        let has_like_ends = |below: &&Row| {
+            let shift = usize::from(below.cells > row.cells);
+            is_number(&grid.cell(below, self.source + shift)) == is_number(&grid.cell(below, self.target + shift))
+        };
+        let has_whole_ends =
+            |row: &&Row| [self.source, self.target].iter().all(|&end| number::whole(&grid.cell(row, end)).is_some());
+        match (self.name_a_value(), may_be_square) {
+            _ if !is_as_wide || heads_numbers || is_repeated_on_side => None,
+            (true, _) => Some(Support::Certain),
+            _ if unexplained > 1 || !below.iter().any(has_like_ends) => None,
+            (_, true) => below.iter().all(has_whole_ends).then_some(Support::Likely),
+            (_, false) => Some(Support::Certain),
+        }
     }
 
-    /// The column of the numbers, and what its heading says that they are.
-    fn value_column(&self, meaning: Meaning) -> Result<(usize, Meaning)> {
+    /// The column of the numbers, and what its heading says that they are. With none, each row is one observed step.
+    fn values(&self, meaning: Meaning) -> Result<Option<(usize, Meaning)>> {
         let named = |&(column, role, _): &(usize, Role, _)| {
             if let Role::Value(stated) = role { Some((column, stated)) } else { None }
         };
@@ -114,127 +170,92 @@ impl<'a> Header<'a> {
             values
                 .retain(|&(_, stated)| stated != Meaning::Detect && (meaning == Meaning::Detect || stated == meaning));
         }
-        match (&values[..], &self.others[..]) {
-            (&[value], _) => Ok(value),
-            (_, &[(column, ..)]) => Ok((column, Meaning::Detect)),
+        match (&values[..], &self.candidates().collect::<Vec<_>>()[..]) {
+            (&[value], _) => Ok(Some(value)),
+            (_, &[&(column, ..)]) => Ok(Some((column, Meaning::Detect))),
+            (_, []) if meaning == Meaning::Counts => Ok(None),
+            (_, []) => Err(Error::input("no column holds the values of the transitions")
+                .with_help("head one `rate`, `probability` or `count`, or count the rows with `--as counts`")),
             _ => Err(Error::input("several columns could hold the values of the transitions")
                 .with_help("keep one, or pick it with `--as rates`, `--as probabilities` or `--as counts`")),
         }
     }
-}
 
-/// The delimiter under which `text` has the header of an edge list.
-pub(super) fn delimiter_of(text: &str) -> Option<Delimiter> {
-    Delimiter::USUAL.into_iter().find(|&delimiter| Header::find(&Grid::sample(text, delimiter)).is_some())
-}
+    fn read(
+        &self,
+        grid: &Grid<'a>,
+        rows: &[&Row],
+        value: Option<(usize, Meaning)>,
+        meaning: Meaning,
+        budget: Budget,
+    ) -> Result<Table> {
+        let (value_column, stated) = value.unzip();
+        let stated = stated.unwrap_or(Meaning::Counts);
+        let shift = usize::from(self.lack_row_numbers(grid, rows));
+        let values = value_column.iter().flat_map(|column| rows.iter().map(move |row| grid.cell(row, column + shift)));
+        let mut numerals =
+            Numerals::new(grid.delimiter, if meaning == Meaning::Detect { stated } else { meaning }, values);
+        let needed = self.source.max(self.target).max(value_column.unwrap_or(0)) + 1;
 
-/// The edge list in `grid`, if it is one.
-pub(super) fn read(grid: &Grid<'_>, meaning: Meaning, budget: Budget) -> Result<Option<Table>> {
-    let Some(header) = Header::find(grid) else { return Ok(None) };
-    let top = &grid.rows[header.index];
-    let (value_column, stated) = header.value_column(meaning).map_err(|error| error.at_line(top.line))?;
-    let rows = edge_rows(grid, &header);
-    // R numbers the rows in a first column that has no cell in the header.
-    let is_numbered =
-        |(row, count): (&&Row, usize)| row.width == top.width + 1 && grid.cell(row, 0).parse() == Ok(count);
-    let is_quoted = |row: &&Row| grid.cells(row).rest().starts_with('"');
-    let has_numbers = rows.iter().zip(1..).all(is_numbered);
-    // Between commas, a cell too many may as well be the decimals of the value.
-    let shift = usize::from(has_numbers && (grid.delimiter != Delimiter::COMMA || rows.iter().all(is_quoted)));
-    let effective = if meaning == Meaning::Detect { stated } else { meaning };
-    let mut numerals =
-        Numerals::new(grid.delimiter, effective, rows.iter().map(|row| grid.cell(row, value_column + shift)));
-
-    let (mut states, mut entries, mut cells) = (States::default(), Entries::default(), Vec::new());
-    for row in rows {
-        cells.clear();
-        cells.extend(grid.cells(row).skip(shift));
-        let mut read_edge = || {
-            let needed = header.source.max(header.target).max(value_column) + 1;
-            if cells.len() < needed || row.width > top.width + shift {
-                return Err(Error::input(format!(
-                    "this row has {} cells, but the header has {}",
-                    cells.len(),
-                    top.width
-                ))
-                .with_help("put quotes around a name or a number that holds the delimiter"));
-            }
-            let (source, target) =
-                (states.index(&cells[header.source], row)?, states.index(&cells[header.target], row)?);
-            let value = numerals.parse(&cells[value_column])?;
-            if value < 0.0 && source != target {
-                return Err(Error::input(format!("`{}` is negative", excerpt(&cells[value_column])))
-                    .with_help("rates, probabilities and counts are not negative"));
-            }
-            states.note_row_of(source, row);
-            entries.push(source, target, value);
-            entries.check_fit(budget)
-        };
-        read_edge().map_err(|error| error.at_line(row.line))?;
+        let (mut states, mut cells, mut blanks) = (States::default(), Vec::new(), Vec::new());
+        for row in rows {
+            cells.clear();
+            cells.extend(grid.cells(row).skip(shift));
+            let mut read_edge = || {
+                if cells.len() < needed || row.width > self.width + shift {
+                    return Err(Error::input(format!(
+                        "this row has {} cells, but the list has {}",
+                        cells.len(),
+                        self.width
+                    ))
+                    .with_help("put quotes around a name or a number that holds the delimiter"));
+                }
+                let source = states.index(std::mem::take(&mut cells[self.source]), row.line)?;
+                let target = states.index(std::mem::take(&mut cells[self.target]), row.line)?;
+                let cell = value_column.map_or("1", |column| &cells[column]);
+                blanks.extend(cell.is_empty().then_some(row.line));
+                let value = numerals.parse(cell)?;
+                if value < 0.0 && source != target {
+                    return Err(Error::input(format!("`{}` is negative", excerpt(cell)))
+                        .with_help("rates, probabilities and counts are not negative"));
+                }
+                states.join(source, target, value, row.line, budget)
+            };
+            read_edge().map_err(|error| error.at_line(row.line))?;
+        }
+        let unused = self.others.iter().filter(|&&(column, ..)| Some(column) != value_column);
+        let unused = unused.map(|(.., heading)| format!("the column `{}` is ignored", excerpt(heading)));
+        let blank = blanks.first().map(|line| match blanks.len() - 1 {
+            0 => format!("line {line} has no value, and is read as no transition"),
+            more => format!("line {line} and {} more have no value, and are read as no transition", text::count(more)),
+        });
+        let listing = if value.is_some() { "an edge list" } else { "a list of observed steps" };
+        states.into_table(listing.into(), stated, unused.chain(blank).chain(numerals.warning).collect(), budget)
     }
-    let unused = header.others.iter().filter(|&&(column, ..)| column != value_column);
-    let warnings = unused.map(|(.., heading)| format!("the column `{}` is ignored", excerpt(heading)));
-    Ok(Some(Table {
-        matrix: entries.into_matrix(states.names.len(), budget)?,
-        names: Some(states.names),
-        lines: states.lines,
-        stated,
-        is_edge_list: true,
-        warnings: warnings.chain(numerals.warning).collect(),
-    }))
+
+    /// R numbers the rows in a first column that has no cell in the header.
+    fn lack_row_numbers(&self, grid: &Grid<'_>, rows: &[&Row]) -> bool {
+        let is_numbered =
+            |(row, count): (&&Row, usize)| row.width == self.width + 1 && grid.cell(row, 0).parse() == Ok(count);
+        let is_quoted = |row: &&Row| grid.cells(row).rest().starts_with('"');
+        // Between commas, a cell too many may as well be the decimals of the value.
+        rows.iter().zip(1..).all(is_numbered) && (grid.delimiter != Delimiter::COMMA || rows.iter().all(is_quoted))
+    }
 }
 
-/// The rows under the header, without a total or notes at the end.
-fn edge_rows<'g>(grid: &'g Grid<'_>, header: &Header<'_>) -> Vec<&'g Row> {
-    let mut rows: Vec<_> =
-        grid.rows[header.index + 1..].iter().filter(|row| !row.is_comment && !row.is_empty()).collect();
+/// The rows from `start` on, without a total or notes at the end.
+fn edge_rows<'g>(grid: &'g Grid<'_>, start: usize) -> Vec<&'g Row> {
+    let mut rows: Vec<_> = grid.rows[start..].iter().filter(|row| !row.is_comment && !row.is_empty()).collect();
     while let [.., above, last] = rows[..] {
         let first_cell = grid.cell(last, last.first);
         // A lone word right under the list may be an edge that was cut short.
         let is_note =
             last.numbers == 0 && last.texts == 1 && (last.line > above.line + 1 || first_cell.contains([' ', ':']));
-        let is_sum = last.filled() == 2 && is_total(&first_cell) && last.numbers == 1;
+        let is_sum = last.filled() == 2 && above.filled() > 2 && is_total(&first_cell) && last.numbers == 1;
         if !is_note && !is_sum {
             break;
         }
         rows.pop();
     }
     rows
-}
-
-/// The states, in the order of their first appearance.
-#[derive(Default)]
-struct States<'a> {
-    names: Vec<String>,
-    /// The line of each state's first edge out, or else of its first mention.
-    lines: Vec<u64>,
-    has_edge_out: Vec<bool>,
-    index_of: HashMap<Cow<'a, str>, usize>,
-}
-
-impl<'a> States<'a> {
-    #[allow(clippy::ptr_arg, reason = "a borrowed name is kept without a copy")]
-    fn index(&mut self, name: &Cow<'a, str>, row: &Row) -> Result<usize> {
-        if name.is_empty() {
-            return Err(Error::input("a state's name is missing").with_help("name both ends of every transition"));
-        }
-        let key = match exact_key(name) {
-            Cow::Owned(key) => Cow::Owned(key),
-            Cow::Borrowed(_) => name.clone(),
-        };
-        let index = *self.index_of.entry(key).or_insert(self.names.len());
-        if index == self.names.len() {
-            check_state_count((index + 1) as f64)?;
-            self.names.push(name.to_string());
-            self.lines.push(row.line);
-            self.has_edge_out.push(false);
-        }
-        Ok(index)
-    }
-
-    fn note_row_of(&mut self, source: usize, row: &Row) {
-        if !std::mem::replace(&mut self.has_edge_out[source], true) {
-            self.lines[source] = row.line;
-        }
-    }
 }

@@ -1,11 +1,12 @@
 //! The rows of a table, and which delimiter splits them.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 
 use mchain_core::Result;
 use mchain_core::memory::Budget;
 
-use super::cells::{Cells, Delimiter};
+use super::cells::{Cells, Delimiter, ROW_BREAK};
 use super::numerals::is_number;
 
 /// How much of a table is looked at to choose its delimiter.
@@ -36,6 +37,25 @@ impl Row {
     pub fn is_empty(&self) -> bool {
         self.filled() == 0
     }
+
+    /// Fills in what the cells hold. Returns where the next row starts, and whether this one is only markup or a prompt.
+    fn count_cells(&mut self, text: &str, delimiter: Delimiter) -> (usize, bool) {
+        (self.cells, self.numbers, self.texts) = (0, 0, 0);
+        let (mut cells, mut is_rule, mut is_prompt) = (Cells::new(&text[self.offset..], delimiter), true, false);
+        for cell in cells.by_ref() {
+            self.cells += 1;
+            if !cell.is_empty() {
+                self.first = if self.is_empty() { self.cells - 1 } else { self.first };
+                self.width = self.cells;
+                *(if is_number(&cell) { &mut self.numbers } else { &mut self.texts }) += 1;
+                is_rule = is_rule && is_markup(&cell);
+                // MATLAB's `P =`, and Excel's `sep=`.
+                is_prompt = cell.ends_with('=');
+            }
+        }
+        // A rule may have a single hyphen among longer ones.
+        (text.len() - cells.rest().len(), self.texts > 0 && (is_rule || (is_prompt && self.numbers == 0)))
+    }
 }
 
 /// A table's rows, but for blank lines and rules.
@@ -52,7 +72,41 @@ impl<'a> Grid<'a> {
             rows.push(row);
             budget.require((text.len() + 2 * size_of_val(&rows[..])) as f64, || "the table".into())?;
         }
-        Ok(Self { text, delimiter, rows })
+        Ok(Self { text, delimiter, rows }.with_marked_names().without_short_rule())
+    }
+
+    /// `% busy,idle,3` is no comment if `% busy` is a name in a row that is none.
+    fn with_marked_names(mut self) -> Self {
+        if !self.rows.iter().any(|row| row.is_comment && row.cells > 1) || self.delimiter == Delimiter::Blanks {
+            return self;
+        }
+        let cells = self.rows.iter().filter(|row| !row.is_comment && row.texts > 0).flat_map(|row| self.cells(row));
+        let marked: HashSet<_> = cells.filter(|cell| cell.starts_with(['#', '%', '/'])).collect();
+        for row in self.rows.iter_mut().filter(|row| row.is_comment) {
+            let start = self.text[..row.offset].rfind(['\n', ROW_BREAK]).map_or(0, |end| end + 1);
+            if Cells::new(&self.text[start..], self.delimiter).next().is_some_and(|name| marked.contains(&name)) {
+                (row.offset, row.is_comment) = (start, false);
+                row.count_cells(self.text, self.delimiter);
+            }
+        }
+        self
+    }
+
+    /// In Markdown, `|-|-|` under the header is a rule, unless the table needs it as a row of zeros.
+    fn without_short_rule(mut self) -> Self {
+        let is_hyphens = |row: &Row| !row.is_empty() && self.cells(row).all(|cell| cell.is_empty() || cell == "-");
+        let place = self.rows.iter().position(|row| row.filled() > 1).filter(|_| self.delimiter == Delimiter::BAR);
+        if let Some((place, [header, rule, rows @ ..])) = place.map(|place| (place, &self.rows[place..])) {
+            let rows = rows.iter().take_while(|row| row.cells == rule.cells);
+            let is_needed = header.numbers == 0
+                && header.filled() == rule.filled()
+                && rows.clone().all(|row| row.texts == 0)
+                && rows.count() + 1 == rule.filled();
+            if is_hyphens(rule) && !is_needed && (header.texts > 0 || header.filled() < rule.filled()) {
+                self.rows.remove(place + 1);
+            }
+        }
+        self
     }
 
     /// The first rows alone.
@@ -67,11 +121,11 @@ impl<'a> Grid<'a> {
         if let Some(delimiter) = declared_delimiter(text) {
             return read_by(delimiter);
         }
-        let score = |delimiter| Grid::sample(text, delimiter).digits_in_numbers();
+        let score = |delimiter| Grid::sample(text, delimiter).score();
         let best = Delimiter::USUAL.into_iter().rev().max_by_key(|&delimiter| score(delimiter));
         match best.unwrap_or(Delimiter::Blanks) {
             // Tabs either part cells, which may be empty or hold spaces, or merely align them.
-            Delimiter::TAB | Delimiter::Blanks if score(Delimiter::TAB) > (0, 0) => {
+            Delimiter::TAB | Delimiter::Blanks if score(Delimiter::TAB) > (0, 0, 0) => {
                 read_by(Delimiter::TAB).or_else(|error| read_by(Delimiter::Blanks).map_err(|_| error))
             }
             Delimiter::TAB => read_by(Delimiter::Blanks),
@@ -89,9 +143,9 @@ impl<'a> Grid<'a> {
     }
 
     /// The digits in the numbers that end each row, and in all numbers. A wrong delimiter cuts through
-    /// numbers and glues them to one another, and so loses digits.
-    fn digits_in_numbers(&self) -> (usize, usize) {
-        let (mut at_ends, mut in_all) = (0, 0);
+    /// numbers and glues them to one another, and so loses digits. Where there are none, the rows that it splits.
+    fn score(&self) -> (usize, usize, usize) {
+        let (mut at_ends, mut in_all, mut split) = (0, 0, 0);
         for row in self.rows.iter().filter(|row| row.cells > 1 && !row.is_comment) {
             let mut run = 0;
             for cell in self.cells(row).filter(|cell| !cell.is_empty()) {
@@ -100,8 +154,9 @@ impl<'a> Grid<'a> {
                 in_all += digits.unwrap_or(0);
             }
             at_ends += run;
+            split += usize::from(self.delimiter != Delimiter::Blanks);
         }
-        (at_ends, in_all)
+        (at_ends, in_all, if in_all == 0 { split } else { 0 })
     }
 }
 
@@ -132,7 +187,7 @@ fn rows_of(text: &str, delimiter: Delimiter) -> impl Iterator<Item = Row> {
 
 /// Whether `cell` is a part of a drawn line, or of the fence around a block in Markdown.
 fn is_markup(cell: &str) -> bool {
-    cell.starts_with("```") || (cell.len() > 2 && cell.bytes().all(|byte| b"-=:+|".contains(&byte)))
+    cell.starts_with("```") || cell == "-" || (cell.len() > 1 && cell.bytes().all(|byte| b"-=:+|".contains(&byte)))
 }
 
 /// The row at `start` unless it is blank or a rule, and where the next one starts.
@@ -145,20 +200,8 @@ fn scan_row(text: &str, start: usize, line: u64, delimiter: Delimiter) -> (Optio
     let offset = text.len() - comment.unwrap_or(content).len();
     let mut row =
         Row { line, offset, cells: 0, first: 0, width: 0, numbers: 0, texts: 0, is_comment: comment.is_some() };
-    let (mut cells, mut is_rule, mut is_prompt) = (Cells::new(&text[offset..], delimiter), true, false);
-    for cell in cells.by_ref() {
-        row.cells += 1;
-        if !cell.is_empty() {
-            row.first = if row.is_empty() { row.cells - 1 } else { row.first };
-            row.width = row.cells;
-            *(if is_number(&cell) { &mut row.numbers } else { &mut row.texts }) += 1;
-            is_rule = is_rule && is_markup(&cell);
-            // MATLAB's `P =`, and Excel's `sep=`.
-            is_prompt = cell.ends_with('=');
-        }
-    }
+    let (end, is_markup) = row.count_cells(text, delimiter);
     row.is_comment |= row.numbers == 0 && after_mark.len() < content.len();
-    let is_skipped =
-        if row.is_empty() { row.cells <= 1 || row.is_comment } else { is_rule || (is_prompt && row.numbers == 0) };
-    (Some(row).filter(|_| !is_skipped), text.len() - cells.rest().len())
+    let is_skipped = is_markup || (row.is_empty() && (row.cells <= 1 || row.is_comment));
+    (Some(row).filter(|_| !is_skipped), end)
 }

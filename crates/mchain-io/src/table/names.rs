@@ -6,23 +6,37 @@ use std::collections::{HashMap, HashSet};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::number;
+use crate::source::excerpt;
 
 /// What R, MATLAB and Excel put before the number of a column that has no name, or whose name is a number.
 const STOCK_PREFIXES: [&str; 6] = ["column", "col", "row", "var", "v", "x"];
-const TOTALS: [&str; 12] = [
-    "all",
-    "total",
-    "totals",
-    "grandtotal",
-    "rowtotal",
-    "columntotal",
-    "sum",
-    "rowsum",
-    "check",
-    "summe",
-    "gesamt",
-    "gesamtergebnis",
-];
+const TOTALS: &str =
+    "all total totals grandtotal rowtotal rowtotals columntotal sum rowsum check summe gesamt gesamtergebnis";
+/// What makes two names the same, from the strictest test to the loosest.
+const KEYS: [fn(&str) -> Cow<'_, str>; 3] = [|name| name.into(), exact_key, loose_key];
+
+/// How many names the top and the side of a table share, totals aside.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Overlap {
+    Whole,
+    /// More than half of those on the shorter side.
+    Most,
+    Little,
+}
+
+impl Overlap {
+    pub fn of(top: &[impl AsRef<str>], side: &[impl AsRef<str>]) -> Self {
+        let top: Vec<_> = top.iter().map(AsRef::as_ref).filter(|name| !is_total(name)).collect();
+        let side: Vec<_> = side.iter().map(AsRef::as_ref).filter(|name| !is_total(name)).collect();
+        let places = partial_places(&side, &top);
+        match places.iter().zip(&side).filter(|(place, name)| place.is_some() && !name.is_empty()).count() {
+            0 => Self::Little,
+            shared if shared == top.len().max(side.len()) => Self::Whole,
+            shared if 2 * shared > top.len().min(side.len()) => Self::Most,
+            _ => Self::Little,
+        }
+    }
+}
 
 /// A name as it stands, but for what differs unseen or by program: the kind of a space, how an accent is
 /// encoded, and `1.0` for `1`.
@@ -52,11 +66,22 @@ pub(crate) fn places(wanted: &[impl AsRef<str>], given: &[impl AsRef<str>]) -> O
     if wanted.len() != given.len() {
         return None;
     }
-    let keys: [fn(&str) -> Cow<'_, str>; 3] = [|name| name.into(), exact_key, loose_key];
-    keys.into_iter().find_map(|key| {
-        let mut place_of: HashMap<_, _> = given.iter().map(|name| key(name.as_ref())).zip(0..).collect();
-        wanted.iter().map(|name| place_of.remove(&key(name.as_ref()))).collect()
-    })
+    KEYS.into_iter().find_map(|key| places_by(key, wanted, given).into_iter().collect())
+}
+
+/// For each of `wanted`, its place in `given` if it has one, by the strictest test that finds the most.
+pub(super) fn partial_places(wanted: &[impl AsRef<str>], given: &[impl AsRef<str>]) -> Vec<Option<usize>> {
+    let attempts = KEYS.into_iter().rev().map(|key| places_by(key, wanted, given));
+    attempts.max_by_key(|places| places.iter().flatten().count()).unwrap_or_default()
+}
+
+fn places_by(
+    key: fn(&str) -> Cow<'_, str>,
+    wanted: &[impl AsRef<str>],
+    given: &[impl AsRef<str>],
+) -> Vec<Option<usize>> {
+    let mut place_of: HashMap<_, _> = given.iter().map(|name| key(name.as_ref())).zip(0..).collect();
+    wanted.iter().map(|name| place_of.remove(&key(name.as_ref()))).collect()
 }
 
 /// Whether `names` merely count: 0, 1, 2… or 1, 2, 3…, or V1, V2, V3….
@@ -67,11 +92,35 @@ pub(crate) fn are_counting(names: &[impl AsRef<str>]) -> bool {
 }
 
 pub(super) fn is_total(name: &str) -> bool {
-    TOTALS.contains(&&*loose_key(name))
+    let key = loose_key(name);
+    TOTALS.split(' ').any(|total| total == key)
 }
 
 /// The first name that came before.
 pub(crate) fn first_repeat(names: &[impl AsRef<str>]) -> Option<usize> {
     let mut seen = HashSet::new();
     names.iter().position(|name| !seen.insert(name.as_ref()))
+}
+
+/// Warns of two states whose names differ only in case or spaces, since they may be meant as one.
+pub(super) fn lookalike_warning(names: &[String]) -> Option<String> {
+    fn squeezed(name: &str) -> Cow<'_, str> {
+        if name.contains(|letter: char| letter.is_uppercase() || letter.is_whitespace()) {
+            name.to_lowercase().replace(char::is_whitespace, "").into()
+        } else {
+            name.into()
+        }
+    }
+    let mut seen = HashMap::with_capacity(names.len());
+    let (first, second) = names.iter().find_map(|name| Some((seen.insert(squeezed(name), name)?, name)))?;
+    let [first, second] = [first, second].map(|name| excerpt(name));
+    Some(format!("`{first}` and `{second}` are read as two states, though they differ only in case or spaces"))
+}
+
+/// The first few of `names`, for a message.
+pub(super) fn some(names: &[&str]) -> String {
+    const LISTED: usize = 3;
+    let listed: Vec<_> = names.iter().take(LISTED).map(|name| format!("`{}`", excerpt(name))).collect();
+    let more = (names.len() > LISTED).then(|| format!(" and {} more", mchain_core::text::count(names.len() - LISTED)));
+    listed.join(", ") + &more.unwrap_or_default()
 }

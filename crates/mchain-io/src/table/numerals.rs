@@ -2,7 +2,7 @@
 
 use mchain_core::{Error, Meaning, Result};
 
-use super::Delimiter;
+use super::cells::Delimiter;
 use crate::number;
 
 /// What people put in a cell for "no transition".

@@ -2,7 +2,7 @@ use mchain_core::Error;
 use mchain_core::memory::Budget;
 use mchain_io::Source;
 
-use crate::{assert_refused, assert_transitions, budget, gzip, read, read_file};
+use crate::{assert_refused, assert_transitions, budget, gzip, read, read_file, tar};
 
 /// `text` in each encoding, with each line end, gzipped and not.
 fn encodings(text: &str) -> Vec<Vec<u8>> {
@@ -82,4 +82,51 @@ fn a_missing_file_or_a_directory_is_bad_input() {
     std::fs::write(folder.path().join("weather.csv"), "1").unwrap();
     assert_refused(read_file(&folder.path().join("wether.csv")), &["no such file", "weather.csv`?"]);
     assert!(matches!(read_file(folder.path()), Err(Error::Input(_))));
+}
+
+#[test]
+fn padding_xz_and_a_tar_of_one_file_are_unwrapped() {
+    let (table, long) = (b"0,1\n1,0\n".to_vec(), [&b"0,1\n1,0\n"[..], &[b'\n'; 100_000]].concat());
+    // From `printf '0,1\n1,0\n' | xz --check=crc32`.
+    let xz = b"\xfd\x37\x7a\x58\x5a\0\0\x01\x69\x22\xde\x36\x02\0\x21\x01\x16\0\0\0\x74\x2f\xe5\xa3\x01\0\
+        \x07\x30\x2c\x31\x0a\x31\x2c\x30\x0a\0\xf8\xec\x37\x2b\0\x01\x1c\x08\x44\x60\x2a\xc8\x90\x42\x99\x0d\x01\0\0\0\0\x01\x59\x5a".to_vec();
+    for file in [
+        [gzip(&table), vec![0; 999]].concat(),
+        xz,
+        gzip(tar(&[("p.csv", table.clone())])),
+        tar(&[("p.csv", long.clone())]),
+    ] {
+        assert_transitions(read("p", &file), [[0.0, 1.0], [1.0, 0.0]], file.len());
+    }
+    assert_refused(read("p", [gzip(&table), b"more".into()].concat()), &["damaged"]);
+    for first in [table.clone(), long] {
+        assert_refused(read("p", tar(&[("p.csv", first), ("q.csv", table.clone())])), &["several files"]);
+    }
+}
+
+#[test]
+fn text_in_another_code_page_gets_a_warning() {
+    let warnings = |names: [&[u8]; 2]| {
+        let table = [b"from,to,rate\n", names[0], b",", names[1], b",1\n"].concat();
+        read("e.csv", table).unwrap().warnings().to_vec()
+    };
+    for western in [[&b"Bew\xf6lkt"[..], b"Gr\xf6\xdfe"], [b"arr\xeat\xe9", b"5\x80"], [b"manuten\xe7\xe3o", b"ok"]] {
+        assert_eq!(warnings(western), [""; 0]);
+    }
+    // Windows-1251, Shift JIS, Windows-1250, DOS, and UTF-8 beside Windows-1252.
+    for other in [
+        &b"\xf0\xe0\xe1\xee\xf2\xe0"[..],
+        b"\x8c\xcc\x8f\xe1\x92\x86",
+        b"dzia\xb3aj\xb9cy",
+        b"Bew\x94lkt",
+        b"\xe9t\xe9 caf\xc3\xa9",
+    ] {
+        assert!(warnings([other, b"ok"])[0].contains("save the file as UTF-8"));
+    }
+}
+
+#[test]
+fn json_is_told_after_its_comments() {
+    let is_json = |text: &str| Source::from_bytes("input", text).unwrap().is_json();
+    assert!(is_json("// a queue\n/* of two */ {}") && !is_json("// a queue\nctmc") && !is_json("{ {0, 1}, {1, 0} }"));
 }

@@ -58,13 +58,13 @@ fn rewards_with_no_name_are_numbered_and_another_models_are_left_alone() {
         ("m.tra", TRANSITIONS),
         ("m.srew", four),
         ("m10.srew", four),
-        ("m3.trew", "2 1\n0 1 4\n"),
+        ("m3.trew", "2 2\n0 1 4\n0 1 4\n"),
         ("m2.tra", other),
         ("m2.srew", other),
         ("m21.srew", other),
     ];
     assert_measures(&read_files(&files).unwrap(), &[("reward", 3.0), ("reward3", 3.0), ("reward10", 3.0)]);
-    let together = format!("{TRANSITIONS}# State rewards\n{four}# Transition rewards\n2 1\n0 1 4\n");
+    let together = format!("{TRANSITIONS}# State rewards\n{four}# Transition rewards\n2 1\n1 0 4\n");
     assert_measures(&read("m.pexp", together).unwrap(), &[("reward", 6.0)]);
 }
 
@@ -134,11 +134,13 @@ fn a_fault_is_named_in_the_file_that_has_it() {
         ("m.lab", "0=\"init\"\n1: 5\n", &["m.lab: line 2", "`5` is not declared"]),
         ("m.srew", "3 0\n", &["m.srew: line 1", "for 3 states"]),
         ("m.srew", "2 2\n0 1\n", &["m.srew: line 1", "declares 2 rewards"]),
-        ("m.trew", "2 2\n0 1 1\n0 1 2\n", &["m.trew: line 3", "twice"]),
+        ("m.srew", "2 2\n0 1\n0 2\n", &["m.srew: line 3", "twice"]),
     ] {
         assert_refused(read_files(&[("m.tra", TRANSITIONS), (name, content)]), words);
     }
     assert_refused(read("m.tra", "2 3\n0 1 1\n1 0 1\n"), &["line 1", "declares 3 transitions"]);
+    assert_refused(read("m.tra", "1 2 3\n2 1 1\n"), &["line 1", "header is missing"]);
+    assert_refused(read("m", "2 2\n0 1:1\n1 1:0\n"), &["line 2", "export by rows"]);
     assert_refused(read("m.tra", "ctmc\n0 0 1 0.5\n"), &["line 2", "MDP"]);
     assert_refused(read("m.drn", &DRN[..DRN.find("state 1").unwrap()]), &["declares 2 states"]);
 }
@@ -147,5 +149,31 @@ fn a_fault_is_named_in_the_file_that_has_it() {
 fn a_companion_points_to_its_transitions() {
     for name in ["m2.lab", "m21.srew"] {
         assert_refused(read_files(&[(name, LABELS), ("m2.tra", TRANSITIONS)]), &["no transitions", "m2.tra`"]);
+    }
+}
+
+#[test]
+fn actions_that_share_a_jump_earn_their_own_rewards_or_none_is_reported() {
+    let transitions = "2 3\n0 1 1 arrive\n1 0 1 quit\n1 0 2 serve\n";
+    let with_rewards = |rewards| read_files(&[("m.tra", transitions), ("m.trew", rewards)]).unwrap();
+    assert_measures(&with_rewards("2 2\n1 0 9\n1 0 1.5\n"), &[("reward", 3.0)]);
+    let unmatched = with_rewards("2 1\n1 0 9\n");
+    assert_measures(&unmatched, &[]);
+    assert!(unmatched.warnings()[0].contains("from state 1 to state 0 has 1 reward for 2 actions"));
+}
+
+#[test]
+fn the_transitions_may_list_the_initial_states() {
+    let chain = assert_transitions(read("m", "2 2\n- 1 -\n0 1 1\n1 0 3\n"), MACHINE, "a start");
+    assert_eq!(chain.initial(), Some(&[(1, 1.0)][..]));
+}
+
+#[test]
+fn a_drn_reward_with_no_name_is_found_by_its_gap() {
+    for (names, expected) in
+        [(" cost ", [("cost", 4.5), ("reward", 5.0)]), ("cost  ", [("cost", 5.0), ("reward", 4.5)])]
+    {
+        let chain = read("m.drn", DRN.replace("cost jumps ", names).replace(" \"in use\"", "")).unwrap();
+        assert_measures(&chain, &expected);
     }
 }

@@ -3,22 +3,27 @@
 mod decoding;
 mod edge_lists;
 mod explicit;
+mod layouts;
 mod matrix_market;
 mod properties;
+mod readings;
 mod tables;
+mod umb;
 mod vectors;
 mod writing;
 
 use std::fmt::Debug;
 use std::io::Write;
 use std::path::Path;
+use std::sync::LazyLock;
 
 use mchain_core::memory::Budget;
 use mchain_core::{Chain, Meaning, Result};
 use mchain_io::{Source, read_chain};
 
 fn budget() -> Budget {
-    Budget::new(Some(256 << 20))
+    static BUDGET: LazyLock<Budget> = LazyLock::new(|| Budget::new(Some(256 << 20)));
+    *BUDGET
 }
 
 fn read_as(name: &str, content: impl AsRef<[u8]>, meaning: Meaning) -> Result<Chain> {
@@ -37,6 +42,16 @@ fn gzip(content: impl AsRef<[u8]>) -> Vec<u8> {
     let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     packed.write_all(content.as_ref()).unwrap();
     packed.finish().unwrap()
+}
+
+fn tar(members: &[(&str, Vec<u8>)]) -> Vec<u8> {
+    let mut archive = tar::Builder::new(Vec::new());
+    for (name, bytes) in members {
+        let mut header = tar::Header::new_ustar();
+        header.set_size(bytes.len() as u64);
+        archive.append_data(&mut header, name, &bytes[..]).unwrap();
+    }
+    archive.into_inner().unwrap()
 }
 
 /// A `.npy` file as NumPy's specification lays it out.

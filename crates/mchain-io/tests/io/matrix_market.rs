@@ -87,3 +87,9 @@ fn a_file_of_many_blocks_keeps_its_entries_and_line_numbers() {
         assert_refused(read("ring.mtx", file + "oops"), &[&format!("line {}:", STATES + 3)]);
     }
 }
+
+#[test]
+fn fortran_may_leave_out_the_letter_of_an_exponent() {
+    let file = "%%MatrixMarket matrix array real general\n2 2\n0.0-100\n0.3+101\n0.1000-100\n0\n";
+    assert_transitions(crate::read_as("q.mtx", file, mchain_core::Meaning::Rates), [[0.0, 1e-101], [3e100, 0.0]], file);
+}

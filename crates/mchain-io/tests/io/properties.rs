@@ -39,7 +39,7 @@ const SPLICES: [&str; 20] = [
     "4294967295",
 ];
 
-fn seeded(cases: u32) -> Config {
+pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
 }
 

@@ -140,8 +140,10 @@ fn an_empty_corner_may_be_a_zero() {
     let symmetric = ",0.25,0.75\n0.25,0.75,\n0.75,,0.25\n";
     assert_transitions(read("p.csv", symmetric), [[0.0, 0.25, 0.75], [0.25, 0.0, 0.0], [0.75, 0.0, 0.0]], symmetric);
     assert_transitions(read("p.csv", ",1\n1,\n"), [[0.0, 1.0], [1.0, 0.0]], "a flip");
-    assert_refused(read_as("r.csv", ",5,7\n5,,3\n7,3,\n", Rates), &["line 1", "names or data"]);
-    assert!(read_as("r.csv", ",1,2\n1,,3\n2,4,\n", Rates).unwrap().warnings()[0].contains("read as names"));
+    for (table, states) in [(",5,7\n5,,3\n7,3,\n", 3), (",1,2\n1,,3\n2,4,\n", 2)] {
+        let chain = read_as("r.csv", table, Rates).unwrap();
+        assert!(chain.states() == states && chain.warnings()[0].contains("the first row and column as names"));
+    }
 }
 
 #[test]
@@ -195,9 +197,8 @@ fn a_faulty_table_is_refused_whatever_its_numbers_mean() {
         (",a,b\na,x,2\nb,3,4\n", &["line 2", "`x`"]),
         (",sun,rain\nrian,1,2\nsun,3,4\n", &["line 2", "did you mean `rain`"]),
         (",a,b\nx,1,2\ny,3,4\n", &["line 2", "row `x`"]),
-        (",a,b,c\na,1,2,3\nb,3,4,5\n", &["column `c`, but no such row"]),
         (",a,a\na,1,2\na,3,4\n", &["two columns are named `a`"]),
-        (",1,2,3\n1,1,2,3\n2,4,5,6\n4,7,8,9\n", &["line 4", "row `4`"]),
+        (",1,2,3\n0,1,2,4\n1,4,5,6\n2,7,8,9\n", &["line 2", "row `0`"]),
         (",1,2\n0,1,2\n1,4,5\n", &["line 2", "row `0`"]),
         ("[[1, 2], [3, 4]].T", &["w.csv"]),
         (" \n\n", &["empty"]),
@@ -224,4 +225,21 @@ fn a_numpy_array_is_read_in_either_order() {
     };
     assert_eq!(matrix(false).csr().2, [-1.0, 1.0, 2.0, -2.0]);
     assert_eq!(matrix(true).csr().2, [-1.0, 2.0, 1.0, -2.0]);
+}
+
+#[test]
+fn a_numpy_array_may_hold_half_or_extended_floats() {
+    let values = |kind: &str, floats: [u128; 4], bytes: usize| {
+        let data: Vec<_> = floats.iter().flat_map(|float| float.to_le_bytes().into_iter().take(bytes)).collect();
+        read_matrix(Source::from_bytes("q.npy", npy(kind, false, "(2, 2)", &data))?, budget())
+            .map(|matrix| matrix.csr().2.to_vec())
+    };
+    assert_eq!(values("<f2", [0xbe00, 0x3e00, 0x0001, 0], 2).unwrap(), [-1.5, 1.5, 2_f64.powi(-24)]);
+    let (padding, x87) = (0x7ffd_1234 << 80, |top: u128, significand: u128| top << 64 | significand << 60);
+    let extended = [x87(0xbfff, 0xc), x87(0x3fff, 0xc) | padding, x87(0x3ffe, 0x8), padding];
+    let quadruple = [0xbfff8, 0x3fff8, 0x3ffe0, 0].map(|top| top << 108);
+    for floats in [extended, quadruple] {
+        assert_eq!(values("<f16", floats, 16).unwrap(), [-1.5, 1.5, 0.5]);
+    }
+    assert_refused(values("<f16", [x87(0x3000, 0x8), 0, 0, 0], 16), &["entry 0", "beyond the range"]);
 }

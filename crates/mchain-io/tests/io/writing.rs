@@ -39,10 +39,10 @@ fn a_chain_is_exported_as_documented() {
         "%%MatrixMarket matrix coordinate real general\n2 2 4\n1 1 -0.1\n1 2 0.1\n2 1 2.0\n2 2 -2.0\n"
     );
     export(&folder.path().join("m.sm.tra"), &machine()).unwrap();
-    assert_eq!(content("m.sm.tra"), "# Transitions (CTMC)\n2 2\n0 1 0.1\n1 0 2.0\n");
-    assert_eq!(content("m.sm.sta"), "# States\n(up)\n0:(1)\n1:(0)\n");
+    assert_eq!(content("m.sm.tra"), "2 2\n0 1 0.1\n1 0 2.0\n");
+    assert_eq!(content("m.sm.sta"), "(up)\n0:(1)\n1:(0)\n");
     export(&folder.path().join("p.tra"), &read("p.csv", "0.25,0.75\n1,0\n").unwrap()).unwrap();
-    assert_eq!(content("p.tra"), "# Transitions (DTMC)\n2 3\n0 0 0.25\n0 1 0.75\n1 0 1.0\n");
+    assert_eq!(content("p.tra"), "2 3\n0 0 0.25\n0 1 0.75\n1 0 1.0\n");
     export(&folder.path().join("m.sm.tra.gz"), &machine()).unwrap();
     assert!(folder.path().join("m.sm.sta.gz").is_file());
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use mchain::Error;
 use mchain::internal::discard_unfinished_files;
-use mchain_cli::output;
+use mchain_cli::{output, signals};
 
 use super::ffi;
 
@@ -25,8 +25,8 @@ pub fn watch(rank: c_int, size: c_int) {
     std::panic::set_hook(Box::new(move |panic| {
         abandon(Error::system(format!("rank {rank} {panic}")).with_help("this is a bug in mchain; please report it"))
     }));
-    // Without the handler a signal still ends the run. The launcher says why, so the ranks do not.
-    let _ = ctrlc::set_handler(|| {
+    // The launcher says why the run ends, so the ranks do not.
+    signals::on_interrupt(|| {
         discard_unfinished_files();
         std::process::exit(output::exit_code(&Error::cancelled()).into())
     });

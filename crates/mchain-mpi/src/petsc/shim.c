@@ -206,17 +206,27 @@ int shim_matrix_destroy(Mat matrix) { return MatDestroy(&matrix); }
 
 typedef struct {
   KSP ksp;
-  void *default_test;
+  PetscErrorCode (*chosen_test)(KSP, PetscInt, PetscReal, KSPConvergedReason *, void *);
   bool (*goes_on)(void *, double);
   void *context;
 } Krylov;
 
-/* PETSc's own test, after which the caller may still end the solve. */
+/* The test that the options chose, after which the caller may still end the solve. */
 static PetscErrorCode test(KSP ksp, PetscInt iteration, PetscReal norm, KSPConvergedReason *reason, void *context) {
-  Krylov *krylov = context;
-  PetscCall(KSPConvergedDefault(ksp, iteration, norm, reason, krylov->default_test));
+  Krylov *krylov;
+  PetscCall(KSPGetApplicationContext(ksp, &krylov));
+  PetscCall(krylov->chosen_test(ksp, iteration, norm, reason, context));
   if (*reason == KSP_CONVERGED_ITERATING && !krylov->goes_on(krylov->context, norm)) *reason = KSP_DIVERGED_ITS;
   return 0;
+}
+
+/* The destructor of a test's context takes void * up to PETSc 3.23 and void ** since, so only PETSc may call it. */
+static PetscErrorCode wrap_chosen_test(Krylov *krylov) {
+  void *context;
+  __typeof__(&KSPConvergedDefaultDestroy) destroy;
+  PetscCall(KSPGetAndClearConvergenceTest(krylov->ksp, &krylov->chosen_test, &context, &destroy));
+  PetscCall(KSPSetApplicationContext(krylov->ksp, krylov));
+  return KSPSetConvergenceTest(krylov->ksp, test, context, destroy);
 }
 
 int shim_krylov_create(Mat matrix, Krylov **created, const char **method, const char **preconditioner) {
@@ -225,9 +235,8 @@ int shim_krylov_create(Mat matrix, Krylov **created, const char **method, const 
   PetscCall(PetscNew(&krylov));
   PetscCall(KSPCreate(PETSC_COMM_WORLD, &krylov->ksp));
   PetscCall(KSPSetOperators(krylov->ksp, matrix, matrix));
-  PetscCall(KSPConvergedDefaultCreate(&krylov->default_test));
-  PetscCall(KSPSetConvergenceTest(krylov->ksp, test, krylov, NULL));
   PetscCall(KSPSetFromOptions(krylov->ksp));
+  PetscCall(wrap_chosen_test(krylov));
   PetscCall(KSPSetUp(krylov->ksp));
   PetscCall(KSPSetUpOnBlocks(krylov->ksp));
   PetscCall(KSPGetType(krylov->ksp, method));
@@ -261,7 +270,6 @@ int shim_krylov_solve(Krylov *krylov, int64_t rows, double *right_side, double *
 
 int shim_krylov_destroy(Krylov *krylov) {
   PetscCall(KSPDestroy(&krylov->ksp));
-  PetscCall(KSPConvergedDefaultDestroy(krylov->default_test));
   PetscCall(PetscFree(krylov));
   return 0;
 }

@@ -12,7 +12,6 @@ fn bad_input_is_named() {
 
 #[test]
 fn a_model_without_a_formula_for_its_rows_is_refused_by_name() {
-    Job::new(include_str!("../../../../models/tandem.json")).solve(2, "").assert_fails(2, "`rules` model");
     Job::new(RETRIAL).solve(2, "--set orbit.capacity=unbounded").assert_fails(2, "unbounded");
 }
 
@@ -67,4 +66,13 @@ fn a_failure_on_some_ranks_ends_them_all() {
         let bad = format!("{good} {flags}");
         job.scripts(&[good, &bad, &bad]).assert_fails(code, words);
     }
+}
+
+#[test]
+fn the_time_limit_holds_whatever_test_of_convergence_is_chosen() {
+    // Richardson's method with so small a step never ends, and with `skip` PETSc would not notice if it did.
+    let endless = "-ksp_type richardson -ksp_richardson_scale 1e-9 -ksp_pc_side left -ksp_convergence_test skip";
+    Job::new(RETRIAL)
+        .solve(2, &format!("--time-limit 1e-9 --max-iterations 2000000000 {endless}"))
+        .assert_fails(3, "time limit");
 }

@@ -7,28 +7,28 @@ use mchain::Spec;
 use crate::launch::{Job, RETRIAL, pi, queue};
 
 #[test]
-fn files_written_in_parallel_equal_those_of_one_process() {
+fn files_equal_those_of_one_process() {
     for (model, ranks) in [(RETRIAL.to_owned(), 3), (queue(0.5, 1).to_string(), 4)] {
         let (job, chain) = (Job::new(&model), Spec::from_json(&model).unwrap().build().unwrap());
         let pi = pi(&job.solve(ranks, "--json").report());
-        for name in ["pi.npy", "pi.csv", "pi.json"] {
+        for name in ["pi.npy", "pi.csv", "pi.json", "pi.npy.gz"] {
             mchain::write_distribution(&job.path(name), &chain, &pi).unwrap();
             let expected = fs::read(job.path(name)).unwrap();
             fs::write(job.path(name), vec![b'x'; 2 * expected.len()]).unwrap();
             assert!(job.solve(ranks, &format!("--json --out {name}")).report().get("pi").is_none());
             assert!(fs::read(job.path(name)).unwrap() == expected, "{name}");
         }
-        assert_eq!(job.files(), ["model.json", "pi.csv", "pi.json", "pi.npy"]);
+        assert_eq!(job.files(), ["model.json", "pi.csv", "pi.json", "pi.npy", "pi.npy.gz"]);
     }
 }
 
 #[test]
-fn an_old_file_survives_a_rank_that_cannot_write() {
+fn an_old_file_survives_a_failure_to_write() {
     let job = Job::new(queue(0.5, 400_000));
     fs::write(job.path("pi.csv"), "old").unwrap();
-    // 5 MB leaves room for MPI's own files, and not for the second half of this one.
+    // 5 MB leaves room for MPI's own files, and not for all of this one.
     let solve = "exec $0 solve model.json --out pi.csv";
-    job.scripts(&[solve, &format!("trap '' XFSZ; ulimit -f 10000; {solve}")]).assert_fails(1, "pi.csv: cannot write");
+    job.scripts(&[&format!("trap '' XFSZ; ulimit -f 10000; {solve}"), solve]).assert_fails(1, "pi.csv: cannot write");
     assert_eq!(fs::read_to_string(job.path("pi.csv")).unwrap(), "old");
     assert_eq!(job.files(), ["model.json", "pi.csv"]);
 }
@@ -36,7 +36,7 @@ fn an_old_file_survives_a_rank_that_cannot_write() {
 #[test]
 fn a_destination_that_will_not_do_is_refused() {
     let job = Job::new(RETRIAL);
-    job.solve(2, "--out pi.npy.gz").assert_fails(2, "cannot be written in parallel");
+    job.solve(2, "--out pi.xlsx").assert_fails(2, "names no format");
     job.solve(2, "--out model.json").assert_fails(2, "would replace the input");
     job.solve(2, "--out nowhere/pi.npy").assert_fails(1, "no folder nowhere");
     assert_eq!(job.files(), ["model.json"]);

@@ -11,6 +11,7 @@ import numpy as np
 
 from ._arrays import Floats, csr_arrays, floats, is_instance, is_sparse
 from ._errors import refusal
+from ._frames import plain_frame
 
 _PATH = (str, bytes, os.PathLike)
 _SQUARE = "the matrix of a chain is square, with one row and one column for each state"
@@ -24,8 +25,8 @@ def plain_chain(x: Any) -> dict[str, object]:
         return csr_arrays(x)
     if isinstance(x, Mapping):
         return {"json": to_json(x, "the model")}
-    if is_instance(x, "pandas", "DataFrame"):
-        return _labelled_matrix(x)
+    if is_instance(x, "pandas", "DataFrame", "Series"):
+        return plain_frame(x)
     if not (hasattr(x, "__len__") or hasattr(x, "__array__")):
         raise refusal(
             f"a value of type {type(x).__name__} is not a chain",
@@ -35,7 +36,7 @@ def plain_chain(x: Any) -> dict[str, object]:
         raise refusal("the rows are Series, whose labels would be lost", "put them in a DataFrame")
     rows = floats(x, "the matrix")
     _check_square(rows.shape)
-    return {"rows": rows, "names": None}
+    return {"rows": rows}
 
 
 def plain_vector(vector: Any, what: str) -> dict[str, object]:
@@ -43,10 +44,12 @@ def plain_vector(vector: Any, what: str) -> dict[str, object]:
         return {"path": os.fsdecode(vector)}
     if is_instance(vector, "pandas", "DataFrame") and 1 in vector.shape:
         vector = vector.iloc[:, 0] if vector.shape[1] == 1 else vector.iloc[0]
+    if is_sparse(vector):
+        vector = _dense(vector)
     if isinstance(vector, Mapping) or is_instance(vector, "pandas", "Series"):
         names, values = [str(name) for name, _ in vector.items()], [value for _, value in vector.items()]
         return {"json": json.dumps({"names": names, "pi": _finite_vector(values, what).tolist()})}
-    return {"values": _finite_vector(_dense(vector) if is_sparse(vector) else vector, what)}
+    return {"values": _finite_vector(vector, what)}
 
 
 def to_json(value: object, what: str) -> str:
@@ -54,11 +57,9 @@ def to_json(value: object, what: str) -> str:
 
     def builtin(item: Any) -> object:
         if isinstance(item, Mapping):
-            return dict(item)
+            return _densified(dict(item))
         if isinstance(item, range):
             return list(item)
-        if is_sparse(item):
-            return _dense(item).tolist()
         if is_instance(item, "pandas", "DataFrame", "Series"):
             raise refusal(f"{what} holds a {type(item).__name__}, whose labels would be lost", "give its `.to_numpy()`")
         if isinstance(item, Number) or hasattr(item, "__array__"):
@@ -68,7 +69,7 @@ def to_json(value: object, what: str) -> str:
         raise refusal(f"{what} holds a value of type {type(item).__name__}", "use numbers, strings, lists and dicts")
 
     try:
-        text = json.dumps(value, default=builtin)
+        text = json.dumps(_densified(value), default=builtin)
     except TypeError as fault:
         raise refusal(f"{what} is not JSON: {fault}", "use strings as keys") from None
     # JSON has no such numbers, and the parser would name a line of a text that the caller never saw.
@@ -76,6 +77,17 @@ def to_json(value: object, what: str) -> str:
         for path, number in _not_finite(json.loads(text), ()):
             raise refusal(f"{what} holds {number}{' at ' if path else ''}{path}", "give finite numbers")
     return text
+
+
+def _densified(value: Any) -> object:
+    """`value` with lists for its sparse matrices. SciPy's DOK is a dict, so `json` would never ask about one."""
+    if is_sparse(value):
+        return _dense(value).tolist()
+    if isinstance(value, dict):
+        return {key: _densified(item) for key, item in value.items()}
+    if isinstance(value, list | tuple) and not all(isinstance(item, float | int) for item in value):
+        return [_densified(item) for item in value]
+    return value
 
 
 def _not_finite(value: object, keys: tuple[object, ...]) -> Iterator[tuple[str, float]]:
@@ -107,36 +119,3 @@ def _finite_vector(vector: object, what: str) -> Floats:
 def _check_square(shape: tuple[int, ...]) -> None:
     if len(shape) != 2 or shape[0] != shape[1]:
         raise refusal(f"the matrix has shape {shape}", _SQUARE)
-
-
-def _labelled_matrix(frame: Any) -> dict[str, object]:
-    """A DataFrame's numbers, with its rows put in the order of its columns."""
-    _check_square(frame.shape)
-    rows = floats(frame.to_numpy(), "the DataFrame")
-    side, top = _names(frame.index, "rows"), _names(frame.columns, "columns")
-    counting = [str(place) for place in range(len(top))]
-    if side == top:
-        return {"rows": rows, "names": None if top == counting else top}
-    if set(side) == set(top):
-        places = {name: place for place, name in enumerate(side)}
-        return {"rows": rows[[places[name] for name in top]], "names": top}
-    for unnamed, names, labels in (side, top, frame.columns), (top, side, frame.index):
-        has_words = any(not isinstance(label, Number) for label in labels)
-        if unnamed == counting and has_words and set(names).isdisjoint(counting):
-            return {"rows": rows, "names": names}
-    stranger = next(name for name in side if name not in top)
-    raise refusal(
-        f"there is a row `{stranger}`, but no such column",
-        "give the rows and the columns the same names, for example with `.reindex`",
-    )
-
-
-def _names(labels: Any, what: str) -> list[str]:
-    # pandas turns whole labels into floats once a gap has been among them, as after `.shift()`.
-    names = [str(int(label) if isinstance(label, float) and label.is_integer() else label) for label in labels]
-    seen = set()
-    for name in names:
-        if name in seen:
-            raise refusal(f"two {what} are named `{name}`", "give each state one row and one column")
-        seen.add(name)
-    return names

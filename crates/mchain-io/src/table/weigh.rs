@@ -1,0 +1,142 @@
+//! The readings of a table, and the choice among them.
+
+use std::cmp::Reverse;
+
+use mchain_core::{Axis, Chain, Error, Matrix, Meaning, Naming, Reading, Result, text};
+
+use super::names;
+
+const TO_SETTLE: &str =
+    "name the rows and the columns in words, head any totals `Total`, or head an edge list `from,to,rate`";
+
+/// One reading of a table.
+pub(crate) struct Table {
+    pub matrix: Matrix,
+    pub(super) names: Option<Vec<String>>,
+    /// The line of each state's row.
+    pub(super) lines: Vec<u64>,
+    /// What the header of an edge list says that the numbers are.
+    pub(super) stated: Meaning,
+    /// What the table is if it is no square, such as "an edge list".
+    pub(super) listing: Option<String>,
+    pub(super) sources: Option<Axis>,
+    /// What was made of the margins, such as "totals dropped".
+    pub(super) notes: Vec<&'static str>,
+    pub warnings: Vec<String>,
+}
+
+/// How far the looks of a table bear a reading out, before its sums are known.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Support {
+    /// Good only for saying what is wrong when nothing else reads.
+    Faint,
+    /// It fits the shape, but takes something on trust.
+    Possible,
+    /// The plain reading of the shape.
+    Likely,
+    /// The table says so itself. If this reading is faulty, then so is the table.
+    Certain,
+}
+
+/// A way to read a table. It is carried out only if it is in contention, and may give several tables, the likeliest first.
+pub(super) struct Proposal<'a> {
+    support: Support,
+    read: Box<dyn FnOnce() -> Result<Vec<Table>> + 'a>,
+}
+
+impl<'a> Proposal<'a> {
+    pub fn new(support: Support, read: impl FnOnce() -> Result<Vec<Table>> + 'a) -> Self {
+        Self { support, read: Box::new(read) }
+    }
+
+    pub fn refusal(support: Support, error: Error) -> Self {
+        Self::new(support, || Err(error))
+    }
+
+    pub fn is_certain(&self) -> bool {
+        self.support == Support::Certain
+    }
+}
+
+/// Whether the sums will be checked, so that a wrong reading cannot pass.
+pub(super) fn is_checked(meaning: Meaning) -> bool {
+    matches!(meaning, Meaning::Detect | Meaning::Probabilities)
+}
+
+/// The best supported reading whose sums fit, with a warning if it has a rival or rests on trust.
+pub(super) fn choose(mut proposals: Vec<Proposal<'_>>, meaning: Meaning) -> Result<Table> {
+    proposals.sort_by_key(|proposal| Reverse(proposal.support));
+    let (mut tables, mut fault) = (Vec::new(), None);
+    let mut best = None;
+    for Proposal { support, read } in proposals {
+        if best.is_some_and(|best| support == Support::Faint || (best == Support::Certain && support < best)) {
+            break;
+        }
+        match read() {
+            Ok(found) if found.is_empty() || support == Support::Faint => continue,
+            Ok(found) => tables.extend(found.into_iter().map(|table| (support, table))),
+            Err(error) => fault = fault.or(Some(error)),
+        }
+        best.get_or_insert(support);
+    }
+
+    let is_lone = tables.len() == 1 && fault.is_none();
+    let (fitting, misfits): (Vec<_>, Vec<_>) =
+        tables.into_iter().partition(|(_, table)| is_lone || table.fits(meaning));
+    let mut fitting = fitting.into_iter();
+    let Some((support, mut table)) = fitting.next() else {
+        // The best supported reading has the fault to report: in its sums, or before them.
+        return match misfits.into_iter().next().filter(|&(support, _)| Some(support) == best) {
+            Some((_, table)) => Ok(table),
+            None => Err(fault.unwrap_or_else(|| Error::input("the table is not square").with_help(TO_SETTLE))),
+        };
+    };
+    let doubt = match fitting.find(|(_, rival)| rival.matrix != table.matrix) {
+        Some((_, rival)) => Some(format!("it could also be {}", rival.layout())),
+        None if support == Support::Possible && !is_checked(meaning) => Some("nothing in it confirms that".into()),
+        None => None,
+    };
+    let warning = doubt.map(|doubt| format!("the table is read as {}, but {doubt}; {TO_SETTLE}", table.layout()));
+    table.warnings.extend(warning);
+    Ok(table)
+}
+
+impl Table {
+    pub fn into_chain(self, meaning: Meaning) -> Result<Chain> {
+        let meaning = self.meaning_given(meaning);
+        let Self { matrix, names, lines, listing, sources, notes, mut warnings, .. } = self;
+        let chain = matrix.into_chain_with(meaning, &reading(names.as_deref(), &lines, listing.as_deref(), sources))?;
+        let interpretation: Vec<_> = chain.interpretation().into_iter().chain(notes).collect();
+        let interpretation = interpretation.join(", ");
+        warnings.extend(names.as_deref().and_then(names::lookalike_warning));
+        let chain = warnings.into_iter().fold(chain.with_interpretation(interpretation), Chain::with_warning);
+        names.into_iter().try_fold(chain, Chain::with_names)
+    }
+
+    fn meaning_given(&self, chosen: Meaning) -> Meaning {
+        if chosen == Meaning::Detect { self.stated } else { chosen }
+    }
+
+    fn fits(&self, meaning: Meaning) -> bool {
+        self.matrix.fits(self.meaning_given(meaning), &reading(None, &[], self.listing.as_deref(), self.sources))
+    }
+
+    fn layout(&self) -> String {
+        let size = text::count(self.matrix.size());
+        match (&self.listing, &self.notes[..]) {
+            (Some(listing), _) => listing.clone(),
+            (None, []) => format!("a {size} × {size} matrix"),
+            (None, notes) => format!("a {size} × {size} matrix ({})", notes.join(", ")),
+        }
+    }
+}
+
+fn reading<'a>(
+    names: Option<&'a [String]>,
+    lines: &'a [u64],
+    listing: Option<&'a str>,
+    sources: Option<Axis>,
+) -> Reading<'a> {
+    let naming = names.map_or(Naming::FromOne, Naming::States);
+    Reading { naming, lines, sources, listing, never_transpose: listing.is_some(), ..Reading::default() }
+}
