@@ -55,6 +55,8 @@ pub struct Report<'a, Pi = &'a [f64]> {
     pub error: ErrorReport,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub truncated_at: Option<usize>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty", serialize_with = "cuts")]
+    pub cuts: &'a [(String, i64)],
     pub seconds: Seconds,
     #[serde(flatten, serialize_with = "measures_and_errors")]
     pub measures: &'a [MeasureValue],
@@ -88,6 +90,10 @@ fn measures_and_errors<S: Serializer>(measures: &[MeasureValue], serializer: S) 
     serializer.collect_map([("measures", object(false)), ("measure_errors", object(true))])
 }
 
+fn cuts<S: Serializer>(cuts: &[(String, i64)], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(cuts.iter().cloned())
+}
+
 fn marginals<S: Serializer>(marginals: &[(&str, Marginal)], serializer: S) -> Result<S::Ok, S::Error> {
     let columns = |marginal: &Marginal| serde_json::json!({"values": marginal.values(), "probabilities": marginal.probabilities()});
     serializer.collect_map(marginals.iter().map(|(name, marginal)| (name, columns(marginal))))
@@ -100,13 +106,14 @@ impl<'a> Report<'a> {
             format: FORMAT,
             title: chain.title(),
             states: chain.states(),
-            transitions: chain.generator().transitions(),
+            transitions: chain.transitions(),
             method: solution.method().to_string(),
             omega: solution.omega(),
             iterations: solution.iterations(),
             residual: solution.residual(),
             error: ErrorReport::new(solution.error(), solution.is_proved()),
             truncated_at: solution.truncated_at(),
+            cuts: solution.cuts(),
             seconds,
             measures: solution.measure_values(),
             marginals: Vec::new(),
@@ -132,7 +139,10 @@ impl<Pi: Serialize> Report<'_, Pi> {
         if let Some(title) = self.title {
             writeln!(out, "{}", output::plain(title))?;
         }
-        let cut = self.truncated_at.map(|top| format!(", cut at level {}", text::count(top))).unwrap_or_default();
+        let cut: String = match self.truncated_at {
+            Some(top) => format!(", cut at level {}", text::count(top)),
+            None => self.cuts.iter().map(|(name, top)| format!(", {name} cut at {top}")).collect(),
+        };
         let omega = self.omega.map(|omega| format!(", omega {omega}")).unwrap_or_default();
         let iterations = if self.iterations > 0 {
             format!(", {} iteration{}", text::count(self.iterations), if self.iterations == 1 { "" } else { "s" })

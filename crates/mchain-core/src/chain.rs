@@ -1,20 +1,25 @@
 //! A generator together with what its states mean.
 
+mod cuts;
+mod rates;
 mod restriction;
 
 use std::fmt;
 use std::sync::Arc;
 
 use crate::memory::Budget;
+use crate::unbounded::Unbounded;
 use crate::{Classes, Derived, Error, Generator, Levels, Marginal, MeasureValue, Model, Result};
-use crate::{RewardSums, RewardTable, Rewards, Unbounded, Variables, sum, text};
+use crate::{RewardSums, RewardTable, Rewards, Variables, sum, text};
+pub use cuts::Recut;
+use rates::Rates;
 
 /// A Markov chain: its generator, and whatever is known of its names, variables, levels, rewards and start.
 ///
 /// Cloning one is cheap, since the clones share their data.
 #[derive(Clone)]
 pub struct Chain {
-    generator: Arc<Generator>,
+    rates: Arc<Rates>,
     self_loops: Option<Arc<[f64]>>,
     names: Option<Arc<[String]>>,
     variables: Option<Arc<dyn Variables>>,
@@ -31,8 +36,12 @@ pub struct Chain {
 impl Chain {
     /// A chain in continuous time, with nothing known but its generator.
     pub fn new(generator: Generator) -> Self {
+        Self::bare(Rates::of(generator))
+    }
+
+    fn bare(rates: Arc<Rates>) -> Self {
         Self {
-            generator: Arc::new(generator),
+            rates,
             self_loops: None,
             names: None,
             variables: None,
@@ -97,13 +106,22 @@ impl Chain {
     }
 
     /// The generator. For a model with unbounded levels it is that of the first cut.
+    ///
+    /// # Panics
+    /// The final cut of a model with repeating levels is built by the first call, which panics if it does not fit in
+    /// memory.
     pub fn generator(&self) -> &Generator {
-        &self.generator
+        &self.rates.generator
     }
 
     /// The number of states.
     pub fn states(&self) -> usize {
-        self.generator.states()
+        self.rates.states
+    }
+
+    /// The number of off-diagonal entries of the generator that are above zero.
+    pub fn transitions(&self) -> usize {
+        self.rates.transitions
     }
 
     /// Whether time runs in steps, so that the generator is P − I.
@@ -207,7 +225,16 @@ impl Chain {
     pub fn from_model(model: Arc<dyn Model>, budget: Budget) -> Result<Self> {
         let generator =
             Generator::from_rows_within(model.states(), budget, &|state, row| model.transitions(state, row))?;
-        Self::new(generator).with_variables(model.clone()).with_rewards(model.clone()).with_levels(model.levels()?)
+        Self::new(generator).described_by(model)
+    }
+
+    /// A chain whose generator, of this many `transitions`, is built from `model` only if it is asked for.
+    pub fn deferred(model: Arc<dyn Model>, transitions: usize) -> Result<Self> {
+        Self::bare(Rates::deferred(model.clone(), transitions)).described_by(model)
+    }
+
+    fn described_by(self, model: Arc<dyn Model>) -> Result<Self> {
+        self.with_variables(model.clone()).with_rewards(model.clone()).with_levels(model.levels()?)
     }
 
     /// Makes time discrete. `self_loops` is the diagonal of P, which decides the period.
@@ -261,6 +288,10 @@ impl Chain {
         self.variables.as_deref()
     }
 
+    pub fn rewards(&self) -> &[Arc<dyn Rewards>] {
+        &self.rewards
+    }
+
     pub fn unbounded(&self) -> Option<&dyn Unbounded> {
         self.unbounded.as_deref()
     }
@@ -305,7 +336,7 @@ impl From<Generator> for Chain {
 impl fmt::Debug for Chain {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         (f.debug_struct("Chain").field("states", &self.states()))
-            .field("transitions", &self.generator.transitions())
+            .field("transitions", &self.transitions())
             .field("variables", &self.variable_names())
             .finish_non_exhaustive()
     }

@@ -135,10 +135,8 @@ impl Kind {
             }
             Self::Rules(spec) => {
                 let (program, _) = spec.compile(common, parameters, warnings)?;
-                if let Some(variable) = program.variables.iter().find(|variable| variable.max.is_none()) {
-                    return Err(
-                        Error::input(format!("`{}` cannot be unbounded", variable.name)).with_help("give it a `max`")
-                    );
+                if program.variables.iter().any(|variable| variable.max.is_none()) {
+                    return Ok(Built::unbounded(move || unbounded::OpenProgram::first_cut(program, budget)));
                 }
                 Ok(Built::Program(Arc::new(program)))
             }

@@ -60,7 +60,8 @@ impl Measures {
         self.check_all(&*model).map(|()| self.joined_to(model))
     }
 
-    fn joined_to(self: &Arc<Self>, model: Arc<dyn Model>) -> Arc<dyn Model> {
+    /// Likewise, unchecked: a measure may not be finite in some state.
+    pub(crate) fn joined_to(self: &Arc<Self>, model: Arc<dyn Model>) -> Arc<dyn Model> {
         if self.expressions.is_empty() { model } else { Arc::new(Measured { model, measures: self.clone() }) }
     }
 

@@ -34,6 +34,7 @@ pub fn print(slab: &Slab, model: &RowModel, solution: &Solution, seconds: Second
             residual,
             error: ErrorReport::new(solution.error, true),
             truncated_at: None,
+            cuts: &[],
             seconds,
             measures: &measures,
             marginals: Vec::new(),

@@ -43,6 +43,7 @@ struct Summary<'a, 'py> {
     error: f64,
     error_kind: &'static str,
     truncated_at: Option<usize>,
+    cuts: std::collections::BTreeMap<&'a str, i64>,
     names: Option<&'a [String]>,
 }
 
@@ -53,13 +54,14 @@ impl Solved {
         Summary {
             pi: PyArray1::from_slice(py, solution.pi()),
             states: chain.states(),
-            transitions: chain.generator().transitions(),
+            transitions: chain.transitions(),
             method: solution.method().to_string(),
             omega: solution.omega(),
             iterations: solution.iterations(),
             error: solution.error(),
             error_kind: if solution.is_proved() { "bound" } else { "estimate" },
             truncated_at: solution.truncated_at(),
+            cuts: solution.cuts().iter().map(|(name, top)| (name.as_str(), *top)).collect(),
             names: chain.names(),
         }
     }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use mchain_core::{Chain, Marginal, MeasureValue, Result, sum};
 
 use crate::answer::Answer;
+use crate::decompose::unbounded::{Listing, Truncation};
 use crate::direct::Ordering;
 use crate::{Method, bound::certificate};
 
@@ -18,18 +19,31 @@ pub struct Solution {
     chain: Chain,
     answer: Answer,
     measures: Vec<MeasureValue>,
-    truncated_at: Option<usize>,
+    truncation: Option<Truncation>,
 }
 
 impl Solution {
-    pub(crate) fn new(chain: Chain, mut answer: Answer, truncated_at: Option<usize>) -> Self {
-        let mut measures = chain.measures(&answer.pi, answer.accuracy.l1, answer.accuracy.relative);
+    pub(crate) fn new(chain: Chain, answer: Answer) -> Self {
+        let measures = chain.measures(&answer.pi, answer.accuracy.l1, answer.accuracy.relative);
+        Self::measured(chain, answer, measures, None)
+    }
+
+    pub(crate) fn listed(Listing { chain, answer, measures, truncation }: Listing) -> Self {
+        Self::measured(chain, answer, measures, Some(truncation))
+    }
+
+    fn measured(
+        chain: Chain,
+        mut answer: Answer,
+        mut measures: Vec<MeasureValue>,
+        truncation: Option<Truncation>,
+    ) -> Self {
         answer.warnings.splice(..0, chain.warnings().iter().cloned());
         answer.warnings.extend(chain.derive(&mut measures));
         if answer.method != Method::Gth && answer.accuracy.relative.is_none() {
             answer.warnings.extend(unresolved_warning(&measures));
         }
-        Self { chain, answer, measures, truncated_at }
+        Self { chain, answer, measures, truncation }
     }
 
     /// The probability of each state.
@@ -69,8 +83,7 @@ impl Solution {
 
     /// Computes ‖πQ‖₁, in one pass over the transitions. A small residual does not mean a small error.
     pub fn residual(&self) -> f64 {
-        let (residual, _) = certificate::balance(self.chain.generator(), self.pi(), &[]);
-        sum::sum(residual.into_iter().map(f64::abs))
+        self.truncation().and_then(|cut| cut.residual).unwrap_or_else(|| residual(&self.chain, self.pi()))
     }
 
     /// The value of one measure.
@@ -103,9 +116,18 @@ impl Solution {
         &self.chain
     }
 
-    /// The top level of the final cut, if the model is unbounded.
+    /// The top level of the final cut, if the model has unbounded levels.
     pub fn truncated_at(&self) -> Option<usize> {
-        self.truncated_at
+        self.truncation()?.top_level
+    }
+
+    /// Each unbounded variable, with its top in the final cut.
+    pub fn cuts(&self) -> &[(String, i64)] {
+        self.truncation().map_or(&[], |truncation| &truncation.tops)
+    }
+
+    pub(crate) fn truncation(&self) -> Option<&Truncation> {
+        self.truncation.as_ref()
     }
 
     #[doc(hidden)]
@@ -129,6 +151,12 @@ impl fmt::Debug for Solution {
             .field("measures", &self.measures().collect::<Vec<_>>())
             .finish_non_exhaustive()
     }
+}
+
+/// ‖πQ‖₁.
+pub(crate) fn residual(chain: &Chain, pi: &[f64]) -> f64 {
+    let (residual, _) = certificate::balance(chain.generator(), pi, &[]);
+    sum::sum(residual.into_iter().map(f64::abs))
 }
 
 /// Names the measures that an iterative result is too coarse for.

@@ -38,6 +38,8 @@ pub struct Solver {
     watch: Watch,
     start: Option<Arc<[f64]>>,
     ordered: Option<(Chain, Arc<Ordering>)>,
+    /// The final cut that `start` belongs to, if it comes from an unbounded model.
+    start_cut: Option<(Chain, unbounded::Truncation)>,
 }
 
 impl Default for Solver {
@@ -65,6 +67,7 @@ impl Solver {
             watch: Watch::default(),
             start: None,
             ordered: None,
+            start_cut: None,
         }
     }
 
@@ -138,15 +141,19 @@ impl Solver {
         Self { watch: self.watch.observed_by(observer), ..self }
     }
 
-    /// Starts iterations from `guess`, such as an [`Error::last_iterate`]. It is ignored for a chain of another size.
+    /// Starts iterations from `guess`, such as an [`Error::last_iterate`]. It is ignored for a finite chain of
+    /// another size, and lists the first states of an unbounded one.
     pub fn start_from(self, guess: &[f64]) -> Self {
-        Self { start: Some(guess.into()), ..self }
+        Self { start: Some(guess.into()), start_cut: None, ..self }
     }
 
     /// Starts iterations from an earlier solution, and eliminates in its order if the transitions join the same states.
+    ///
+    /// The cuts of an unbounded model begin where that solution's ended.
     pub fn warm_start(self, earlier: &Solution) -> Self {
         let ordered = earlier.ordering().map(|ordering| (earlier.chain().clone(), ordering));
-        Self { ordered, ..self.start_from(earlier.pi()) }
+        let start_cut = earlier.truncation().map(|truncation| (earlier.chain().clone(), truncation.clone()));
+        Self { ordered, start_cut, ..self.start_from(earlier.pi()) }
     }
 
     /// The stationary distribution, or with several closed classes the long-run one from the chain's start.
@@ -154,10 +161,10 @@ impl Solver {
     /// It fails with [`Error::NotConverged`] rather than return a result whose error is above the tolerance.
     pub fn solve(&self, chain: &Chain) -> Result<Solution> {
         self.run(chain, |context| {
-            if chain.is_unbounded() {
-                return unbounded::solve(chain, context);
+            if let Some(model) = chain.unbounded() {
+                return unbounded::solve(chain, model, self.guess(), context).map(Solution::listed);
             }
-            Ok(Solution::new(chain.clone(), classes::solve(chain, &self.hints(chain), context)?, None))
+            Ok(Solution::new(chain.clone(), classes::solve(chain, &self.hints(chain), context)?))
         })
     }
 
@@ -224,6 +231,11 @@ impl Solver {
 
     pub(crate) fn scheme(&self, splitting: Splitting) -> Scheme {
         Scheme::new(splitting).omega(self.omega.unwrap_or(1.0)).relax(self.relax).blocks(self.blocks).pin(self.pin)
+    }
+
+    fn guess(&self) -> unbounded::Guess<'_> {
+        let cut = self.start_cut.as_ref().map(|(chain, truncation)| (chain, truncation));
+        unbounded::Guess { pi: self.start.as_deref().unwrap_or_default(), cut }
     }
 
     fn hints(&self, chain: &Chain) -> Hints<'_> {

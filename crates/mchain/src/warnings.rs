@@ -6,9 +6,14 @@ use mchain_split::{Pin, Relax};
 
 /// The warnings of a chain that is used as it stands, where `solve` would go on to cut an unbounded one higher.
 pub fn warnings_of_finite(chain: &Chain) -> Vec<String> {
-    let top = chain.levels().filter(|_| chain.is_unbounded()).map(|levels| levels.count() - 1);
-    let cut =
-        top.map(|top| format!("the model is unbounded, and is cut here at level {top}; choose another with --set"));
+    let cut = chain.unbounded().map(|model| {
+        let tops = model.axes().into_iter().map(|axis| match model.is_stable_queue() {
+            true => format!("level {}", axis.first_top),
+            false => format!("{} = {}", axis.name, axis.first_top),
+        });
+        let tops = tops.collect::<Vec<_>>().join(", ");
+        format!("the model is unbounded, and is cut here at {tops}; choose another with --set")
+    });
     chain.warnings().iter().cloned().chain(cut).collect()
 }
 

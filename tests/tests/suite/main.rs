@@ -2,10 +2,12 @@
 
 mod chains;
 mod control;
+mod cuts;
 mod elimination;
 mod formulas;
 mod gallery;
 mod iteration;
 mod queues;
 mod reducible;
+mod repeating;
 mod unbounded;

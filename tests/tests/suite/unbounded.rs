@@ -178,3 +178,15 @@ fn impatience_holds_an_overloaded_orbit_far_from_zero() {
     assert_measure(&solution, "mean_orbit", 4000.0, 1e-10);
     assert_measure(&solution, "loss_probability.impatience", 0.8, 1e-10);
 }
+
+/// The file holds a reference distribution that was computed apart from this code.
+#[test]
+fn the_gallerys_retrial_queue_has_its_known_distribution() {
+    let expected: Vec<f64> =
+        include_str!("../../data/retrial-pi.txt").lines().map(|line| line.parse().unwrap()).collect();
+    let solution = solve(&model(include_str!("../../../models/retrial.json"), &[]));
+    assert_eq!(solution.pi().len(), expected.len());
+    for (state, (found, expected)) in solution.pi().iter().zip(expected).enumerate() {
+        assert!((found - expected).abs() <= 1e-12 * expected, "state {state}: {found:e}, not {expected:e}");
+    }
+}

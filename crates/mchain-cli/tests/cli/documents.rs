@@ -24,7 +24,7 @@ fn each_commands_help_has_an_example_that_works() {
 
 #[test]
 fn the_commands_in_the_manual_work() {
-    for page in ["README.md", "docs/cli.md", "docs/methods.md", "docs/tutorial.md"] {
+    for page in ["README.md", "docs/cli.md", "docs/methods.md", "docs/tutorial.md", "docs/unbounded.md"] {
         assert!(run_examples(&fs::read_to_string(in_project(page)).unwrap()) > 0, "{page}");
     }
 }

@@ -27,7 +27,7 @@ impl Chain {
                 .copied()
                 .unwrap_or_else(|| states.partition_point(|state| state < target) as u32)
         };
-        for (row_targets, row_rates) in states.iter().map(|&state| self.generator.row(state as usize)) {
+        for (row_targets, row_rates) in states.iter().map(|&state| self.generator().row(state as usize)) {
             targets.extend(row_targets.iter().map(place_of));
             rates.extend_from_slice(row_rates);
             starts.push(targets.len());

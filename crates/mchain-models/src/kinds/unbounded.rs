@@ -3,12 +3,17 @@
 //! Far from level 0 such a chain is a [`Walk`]: a finite process of phases, whose moves shift the level.
 
 mod band;
+mod program;
+mod tower;
 
 use mchain_core::memory::Budget;
 use mchain_core::sum::sum;
+pub(crate) use mchain_core::unbounded::Move;
 use mchain_core::{Chain, Error, Generator, Result, text};
 
 use band::Band;
+pub(crate) use program::OpenProgram;
+pub(crate) use tower::{Repeats, Tower};
 
 /// A drift below this share of the traffic between levels is taken for rounding, and so for zero.
 const ZERO_DRIFT: f64 = 1e-12;
@@ -18,13 +23,6 @@ pub(crate) const SPARE_LEVELS: usize = 16;
 
 /// How many tail lengths a first cut reaches past the last level that does not drift down.
 pub(crate) const TAILS_IN_FIRST_CUT: f64 = 3.0;
-
-#[derive(Clone, Copy)]
-pub(crate) struct Move {
-    pub to: usize,
-    pub step: i64,
-    pub rate: f64,
-}
 
 /// The moves out of each phase, the same at every level.
 #[derive(Clone, Default)]
@@ -73,6 +71,14 @@ impl Walk {
 
     pub(crate) fn longest_rise(&self) -> usize {
         self.moves.iter().flatten().map(|next| next.step.max(0) as usize).max().unwrap_or(0)
+    }
+
+    /// The same walk, but that each phase that is not `kept` only steps down.
+    pub(crate) fn confined_to(&self, kept: &[bool]) -> Self {
+        Self::new(self.phases(), |phase, moves| match kept[phase] {
+            true => moves.extend(&self.moves[phase]),
+            false => moves.push(Move { to: phase, step: -1, rate: 1.0 }),
+        })
     }
 
     /// Marks `starts` and every phase that they lead to, and returns those newly marked in ascending order.

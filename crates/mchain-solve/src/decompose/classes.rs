@@ -33,7 +33,7 @@ pub(crate) fn solve_each_class(chain: &Chain, context: &Context) -> Result<Vec<S
     let closed: Vec<_> = classes.closed().collect();
     let solution = |class: &[u32], mut answer: Answer| {
         answer.accuracy.proved &= context.solver.certify != Certify::Never;
-        Ok(Solution::new(chain.restricted_to(class)?, answer, None))
+        Ok(Solution::new(chain.restricted_to(class)?, answer))
     };
     closed
         .par_iter()

@@ -20,7 +20,7 @@ pub(crate) trait Number: Copy + Default + Send + Sync + std::ops::AddAssign {
 }
 
 /// Doubles hold 1 as 2^500. A product of two still fits, and underflow sets in at 1e-458 instead of 1e-308.
-pub(super) const UNIT_EXPONENT: i32 = 500;
+pub(crate) const UNIT_EXPONENT: i32 = 500;
 pub(super) const UNIT: f64 = power_of_two(UNIT_EXPONENT);
 const PER_UNIT: f64 = power_of_two(-UNIT_EXPONENT);
 

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Result, Unbounded, check_state_count, text};
+use mchain_core::{Chain, Error, Result, check_state_count, text};
 
 use super::Block;
 use super::model::BlockChain;
-use crate::kinds::unbounded::{Drift, Move, SPARE_LEVELS, TAILS_IN_FIRST_CUT, Walk};
+use crate::kinds::unbounded::{Drift, Move, Repeats, SPARE_LEVELS, TAILS_IN_FIRST_CUT, Tower, Walk};
 use crate::measures::Measures;
 
 /// Tests the stability of blocks that repeat from level `repeating` on, and cuts them well above it.
@@ -34,19 +34,21 @@ pub(super) fn first_cut(
         let own = walk.within(class).period().max(1);
         period = check_state_count(period as f64 * (own / num_integer::gcd(own, period as u64)) as f64)?;
     }
-    let build = |tail: &Walk, floor: usize| {
+    let build = |tail: &Walk, floor: usize, repeats: Repeats| {
         let tail_length = tail.tail_length(budget)?.max(period as f64);
-        let top = floor as f64 + TAILS_IN_FIRST_CUT * tail_length + (longest_step + SPARE_LEVELS) as f64;
-        let model = EndlessBlocks { blocks: blocks.clone(), measures: measures.clone(), period, tail_length };
-        let chain = check_state_count(top).and_then(|top| model.cut_at(top, budget)).map_err(|error| {
-            error.in_context(format_args!("the tail needs at least {} levels", text::number(top.floor())))
-        })?;
-        Ok(chain.with_unbounded(Arc::new(model)))
+        let safe_top = floor as f64 + TAILS_IN_FIRST_CUT * tail_length + (longest_step + SPARE_LEVELS) as f64;
+        let blocks = blocks.clone();
+        // A cut moves the chain only by a multiple of the period. Otherwise it would join classes that never meet,
+        // such as the odd and the even levels where every step is of two.
+        let cut = move |top, budget| Ok(Arc::new(BlockChain::new(blocks.clone(), top, Some(period), budget)?) as _);
+        let (safe_top, repeats) = (safe_top as usize, Some(repeats));
+        Tower { cut: Box::new(cut), measures: measures.clone(), longest_step, safe_top, repeats }.first_cut(budget)
     };
     if unstable.is_empty() {
         // Phases that are passed only once can climb a step each, which no rate of decay shows.
         let passing = walk.phases() - stable.iter().map(|(class, _)| class.len()).sum::<usize>();
-        return build(&walk, repeating + passing * walk.longest_rise());
+        let repeats = Repeats { first_level: repeating, walk: walk.clone(), covers: Box::new(|_| true) };
+        return build(&walk, repeating + passing * walk.longest_rise(), repeats);
     }
 
     // A path that climbs this far among the repeating levels repeats a phase on its way up, so it can climb for ever.
@@ -61,7 +63,11 @@ pub(super) fn first_cut(
     if let Some((class, drift)) = unstable.iter().find(|(class, _)| reach.high_phases[class[0]]) {
         return Err(refusal(*drift, repeating, (class.len() < walk.phases()).then_some(class[0])));
     }
-    let chain = build(&walk.reached_from((0..walk.phases()).filter(|&phase| reach.high_phases[phase])), ceiling)?;
+    let reached = reach.states.clone();
+    let covers = Box::new(move |state| reached.get(state) == Some(&true));
+    let repeats = Repeats { first_level: ceiling + 1, walk: walk.confined_to(&reach.high_phases), covers };
+    let tail = walk.reached_from((0..walk.phases()).filter(|&phase| reach.high_phases[phase]));
+    let chain = build(&tail, ceiling, repeats)?;
     reach.start(chain.with_warning(format!(
         "high levels do not drift down in phase {}, but the chain never gets there from level 0",
         unstable[0].0[0]
@@ -127,24 +133,5 @@ impl Reach {
             [only] => chain.with_initial([(only, 1.0)]),
             _ => Ok(chain),
         }
-    }
-}
-
-struct EndlessBlocks {
-    blocks: Arc<[Block]>,
-    measures: Arc<Measures>,
-    /// A cut may move the chain only by a multiple of this many levels. Otherwise it would join classes that never
-    /// meet, such as the odd and the even levels where every step is of two.
-    period: usize,
-    tail_length: f64,
-}
-
-impl Unbounded for EndlessBlocks {
-    fn cut_at(&self, top: usize, budget: Budget) -> Result<Chain> {
-        self.measures.chain_of(Arc::new(BlockChain::new(self.blocks.clone(), top, Some(self.period), budget)?), budget)
-    }
-
-    fn tail_length(&self, _: usize, _: Budget) -> Result<f64> {
-        Ok(self.tail_length)
     }
 }

@@ -1,28 +1,35 @@
 //! The retrial queue with an unbounded orbit.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Generator, Result, Unbounded, check_state_count, text};
+use mchain_core::{Chain, Generator, MAX_STATES, Result, check_state_count, text};
 
 use super::model::{Phase, RetrialQueue, Station};
-use crate::kinds::unbounded::{Move, SPARE_LEVELS, TAILS_IN_FIRST_CUT, Walk};
+use crate::kinds::unbounded::{Move, Repeats, SPARE_LEVELS, TAILS_IN_FIRST_CUT, Tower, Walk};
 use crate::measures::Measures;
 
 pub(super) fn first_cut(station: Station, measures: Arc<Measures>, budget: Budget) -> Result<Chain> {
-    let queue = EndlessOrbit(station, measures);
+    let queue = EndlessOrbit(station);
     queue.check_size(SPARE_LEVELS, budget)?;
     queue.check_stability(budget)?;
+    let repeats = queue.repeats();
     // A larger orbit only drains faster, so the tail falls at least as fast above a level as it does there.
     let mut level = SPARE_LEVELS.max(queue.0.arrivals.largest_batch);
     while !queue.walk_at(level).falls_within(level as f64 / TAILS_IN_FIRST_CUT, budget)? {
         level += level / 2;
-        queue.check_size(2 * level, budget)?;
+        // Repeating levels are solved with no cut this high.
+        if repeats.is_none() || level > MAX_STATES {
+            queue.check_size(2 * level, budget)?;
+        }
     }
-    Ok(queue.cut_at(2 * level, budget)?.with_unbounded(Arc::new(queue)))
+    let longest_step = queue.0.arrivals.largest_batch.max(1);
+    let cut = move |top, _| Ok(Arc::new(RetrialQueue::new(queue.0.clone(), top, true)?) as _);
+    Tower { cut: Box::new(cut), measures, longest_step, safe_top: 2 * level, repeats }.first_cut(budget)
 }
 
-struct EndlessOrbit(Station, Arc<Measures>);
+struct EndlessOrbit(Station);
 
 impl EndlessOrbit {
     fn check_size(&self, top: usize, budget: Budget) -> Result<()> {
@@ -51,16 +58,35 @@ impl EndlessOrbit {
         }
     }
 
+    /// The levels above 0, if their rates do not depend on the size of the orbit.
+    fn repeats(&self) -> Option<Repeats> {
+        if self.0.retrial_rate > 0.0 || self.0.impatience_rate > 0.0 {
+            return None;
+        }
+        let walk = self.all_phases_at(1);
+        let mut entered = vec![false; walk.phases()];
+        walk.spread(self.idle_phases(), &mut entered);
+        let walk = walk.confined_to(&entered);
+        Some(Repeats { first_level: 1, walk, covers: Box::new(move |state| entered[state % entered.len()]) })
+    }
+
+    /// A service phase that these never lead to does not count.
+    fn idle_phases(&self) -> Range<usize> {
+        0..self.0.arrivals.phases()
+    }
+
     /// How the orbit would move if every level had the rates of level `orbit`.
     fn walk_at(&self, orbit: usize) -> Walk {
+        self.all_phases_at(orbit).reached_from(self.idle_phases())
+    }
+
+    fn all_phases_at(&self, orbit: usize) -> Walk {
         let station = &self.0;
-        let walk = Walk::new(station.level_size() as usize, |index, moves| {
+        Walk::new(station.level_size() as usize, |index, moves| {
             let now = station.phase(index);
             station.primary_events(now, |joining, to, rate| moves.push(Move { to, step: joining as i64, rate }));
             station.orbit_events(orbit, now, |to, rate| moves.push(Move { to, step: -1, rate }));
-        });
-        // The first phases are the idle ones. A service phase that they never lead to does not count.
-        walk.reached_from(0..station.arrivals.phases())
+        })
     }
 
     /// How the orbit moves once it is so large that a retrial takes each free place at once.
@@ -80,15 +106,5 @@ impl EndlessOrbit {
         });
         let fresh_service = station.service.initial[0].0;
         walk.reached_from((0..station.arrivals.phases()).map(|arrival| full(arrival, fresh_service) - first))
-    }
-}
-
-impl Unbounded for EndlessOrbit {
-    fn cut_at(&self, top: usize, budget: Budget) -> Result<Chain> {
-        self.1.chain_of(Arc::new(RetrialQueue::new(self.0.clone(), top, true)?), budget)
-    }
-
-    fn tail_length(&self, top: usize, budget: Budget) -> Result<f64> {
-        self.walk_at(top).tail_length(budget)
     }
 }

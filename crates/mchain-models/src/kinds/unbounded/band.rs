@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use mchain_core::memory::Budget;
 use mchain_core::sum::sum;
+use mchain_core::wide::{Wide, normalized};
 use mchain_core::{Result, text};
 
 use super::Move;
@@ -50,14 +51,12 @@ impl Band {
         for pivot in 0..last {
             self.eliminate(pivot);
         }
-        let mut shares = vec![Wide { value: 1.0, exponent: 0.0 }; last + 1];
+        let mut shares = vec![Wide::from(1.0); last + 1];
         for phase in (0..last).rev() {
-            let inflow =
-                |row: usize| Wide { value: shares[row].value * self.entries[self.place(row, phase)], ..shares[row] };
-            shares[phase] = Wide::sum(self.after(phase, self.below).map(inflow));
+            let inflow = |row: usize| shares[row] * Wide::from(self.entries[self.place(row, phase)]);
+            shares[phase] = self.after(phase, self.below).map(inflow).sum();
         }
-        let total = Wide::sum(shares.iter().copied());
-        shares.into_iter().map(|share| share.in_units_of(total.exponent) / total.value).collect()
+        normalized(&shares)
     }
 
     /// Eliminates one phase, leaves the multipliers in its column, and returns its pivot.
@@ -87,26 +86,5 @@ impl Band {
     /// Up to `count` phases that follow `phase`.
     fn after(&self, phase: usize, count: usize) -> Range<usize> {
         phase + 1..(phase + 1 + count).min(self.row_sums.len())
-    }
-}
-
-/// `value` × 2^`exponent`, since the shares of the phases may span more than a double's range.
-#[derive(Clone, Copy)]
-struct Wide {
-    value: f64,
-    exponent: f64,
-}
-
-impl Wide {
-    fn in_units_of(self, exponent: f64) -> f64 {
-        self.value * (self.exponent - exponent).exp2()
-    }
-
-    fn sum(terms: impl Iterator<Item = Self> + Clone) -> Self {
-        let terms = terms.filter(|term| term.value != 0.0);
-        let exponent = terms.clone().map(|term| term.exponent).fold(f64::MIN, f64::max);
-        let value = sum(terms.map(|term| term.in_units_of(exponent)));
-        let shift = value.log2().floor().max(f64::MIN_EXP.into());
-        Self { value: value / shift.exp2(), exponent: exponent + shift }
     }
 }

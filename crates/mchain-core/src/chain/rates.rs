@@ -1,0 +1,30 @@
+//! A chain's generator, which a long listing of repeating levels does not build until it is asked for.
+
+use std::sync::{Arc, LazyLock};
+
+use crate::{Generator, Model};
+
+type Build = Box<dyn FnOnce() -> Generator + Send>;
+
+pub(super) struct Rates {
+    pub(super) states: usize,
+    pub(super) transitions: usize,
+    pub(super) generator: LazyLock<Generator, Build>,
+}
+
+impl Rates {
+    pub(super) fn of(generator: Generator) -> Arc<Self> {
+        let (states, transitions) = (generator.states(), generator.transitions());
+        Arc::new(Self { states, transitions, generator: LazyLock::new(Box::new(|| generator)) })
+    }
+
+    /// The rows of `model`, which are known to be valid and to hold this many `transitions`.
+    pub(super) fn deferred(model: Arc<dyn Model>, transitions: usize) -> Arc<Self> {
+        let states = model.states();
+        let build = move || {
+            Generator::from_rows(states, |state, row| model.transitions(state, row))
+                .expect("the generator of the final cut fits in memory")
+        };
+        Arc::new(Self { states, transitions, generator: LazyLock::new(Box::new(build)) })
+    }
+}

@@ -1,0 +1,97 @@
+//! What a cut turns back, and how far that can move the long run.
+//!
+//! The mass at the edge would not do. A quick excursion leaves none there, and yet it can decide where the chain
+//! goes next.
+
+use std::sync::Arc;
+
+use mchain_core::unbounded::{Axis, Cut, TurnedBack};
+use mchain_core::{Chain, Generator, Measure, Result, Rewards, sum};
+
+use crate::Method;
+use crate::answer::{Context, Hints};
+use crate::decompose::classes;
+
+/// The edge of a cut along one axis.
+#[derive(Clone, Copy)]
+pub(super) struct Edge {
+    /// The probability of the states from which a transition is turned back.
+    pub(super) mass: f64,
+    /// An estimate of the 1-norm error that this causes.
+    pub(super) effect: f64,
+}
+
+/// The edges of a cut whose axes have these `heights`, and whose long run is `pi`.
+pub(super) fn of(cut: &Cut, heights: &[f64], pi: &[f64], context: &Context) -> Result<Vec<Edge>> {
+    // A transition that is turned back leaves the chain astray for about as long as it takes to cross the cut slowly.
+    let exit_rates = cut.chain.generator().exit_rates();
+    let blocked = cut.turned_back.iter().map(|blocked| blocked.rate + exit_rates[blocked.state]);
+    let slowest = exit_rates.iter().copied().filter(|&rate| rate > 0.0).chain(blocked).fold(f64::INFINITY, f64::min);
+    let steps: f64 = heights.iter().sum();
+    let met_on_the_way = met_on_the_way(cut, heights.len(), pi, context)?;
+    let edge = |axis: usize| {
+        let own = || cut.turned_back.iter().filter(move |blocked| blocked.axis == axis);
+        let flow = sum::sum(own().map(|blocked| pi[blocked.state] * blocked.rate));
+        let mass = sum::sum(own().map(|blocked| pi[blocked.state]));
+        Edge { mass: mass + met_on_the_way[axis], effect: flow / slowest * steps + 2.0 * met_on_the_way[axis] }
+    };
+    Ok((0..heights.len()).map(edge).collect())
+}
+
+/// For each axis, the probability of being turned back there before the chain enters a closed class.
+fn met_on_the_way(cut: &Cut, axes: usize, pi: &[f64], context: &Context) -> Result<Vec<f64>> {
+    let (chain, none) = (&cut.chain, Ok(vec![0.0; axes]));
+    let Some(start) = chain.initial().filter(|_| cut.turned_back.iter().any(|blocked| pi[blocked.state] == 0.0)) else {
+        return none;
+    };
+    let mut is_recurrent = vec![false; chain.states()];
+    chain.classes().closed().flatten().for_each(|&state| is_recurrent[state as usize] = true);
+    if cut.turned_back.iter().all(|blocked| is_recurrent[blocked.state]) {
+        return none;
+    }
+    // After the chain's own states come one for each edge, and one for all the closed classes.
+    let states = chain.states();
+    let ending =
+        Generator::from_rows_within(states + axes + 1, context.budget, &|state, row| match is_recurrent.get(state) {
+            Some(true) => row.push(states + axes, 1.0),
+            Some(false) => {
+                chain.generator().entries(state).for_each(|(target, rate)| row.push(target, rate));
+                from_state(&cut.turned_back, state).for_each(|blocked| row.push(states + blocked.axis, blocked.rate));
+            }
+            None => {}
+        })?;
+    let ending = Chain::new(ending).with_initial(start.iter().copied())?;
+    let solver = crate::Solver::new().method(Method::Auto);
+    let answer = classes::solve(&ending, &Hints::default(), &Context { solver: &solver, ..context.clone() })?;
+    Ok(answer.pi[states..][..axes].to_vec())
+}
+
+fn from_state(turned_back: &[TurnedBack], state: usize) -> impl Iterator<Item = &TurnedBack> {
+    let first = turned_back.partition_point(|blocked| blocked.state < state);
+    turned_back[first..].iter().take_while(move |blocked| blocked.state == state)
+}
+
+/// The cut's chain with the flow at each edge as one more measure, so that an iteration resolves it.
+pub(super) fn with_flows(cut: &Cut, axes: &[Axis]) -> Chain {
+    let names = axes.iter().map(|axis| format!("the flow past the cut of {}", axis.name)).collect();
+    cut.chain.clone().with_rewards(Arc::new(Flows { names, turned_back: cut.turned_back.clone() }))
+}
+
+struct Flows {
+    names: Vec<String>,
+    turned_back: Vec<TurnedBack>,
+}
+
+impl Rewards for Flows {
+    fn reward_count(&self) -> usize {
+        self.names.len()
+    }
+
+    fn reward_values(&self, state: usize, earned: &mut [f64]) {
+        from_state(&self.turned_back, state).for_each(|blocked| earned[blocked.axis] += blocked.rate);
+    }
+
+    fn measures(&self) -> Vec<Measure> {
+        self.names.iter().enumerate().map(|(reward, name)| Measure { name: name.clone(), reward, per: None }).collect()
+    }
+}

@@ -1,0 +1,210 @@
+//! The measures of a matrix-geometric distribution, over all of its levels.
+
+use mchain_core::sum::Sum;
+use mchain_core::unbounded::Repeating;
+use mchain_core::{Chain, Measure, MeasureValue, Progress, Result, RewardSums, Rewards, text};
+
+use super::geometric::Geometric;
+use super::{NEGLIGIBLE, rtol, unseen_warning};
+use crate::answer::Context;
+
+/// The states that a sum covers even if it seems to have settled, since so few cost nothing.
+const LEAST_STATES: usize = 100_000;
+/// The states that are searched for one in which a measure is not 0.
+const SEARCHED_STATES: usize = 20_000_000;
+/// The states past which a sum is given up.
+const MOST_STATES: usize = 400_000_000;
+/// The probabilities that are held at once.
+const STATES_PER_STEP: usize = 1 << 18;
+/// The share of a measure's allowed error that may be left in the levels that were not summed.
+const LEFT_OUT: f64 = 1e-4;
+/// A reward that overflows only beyond this little mass is taken to have grown too large, not to have a pole.
+const FAR_OUT: f64 = 1e-100;
+
+/// A distribution on infinitely many levels.
+pub(super) struct Infinite<'a> {
+    pub(super) repeating: &'a dyn Repeating,
+    /// The levels in a tier.
+    pub(super) height: usize,
+    pub(super) low_top: usize,
+    /// The probabilities up to level `low_top`.
+    pub(super) low: &'a [f64],
+    pub(super) tail: &'a Geometric,
+    /// The relative error of each probability.
+    pub(super) relative: f64,
+}
+
+impl Infinite<'_> {
+    /// Every measure of the rewards, and a warning for each that did not settle.
+    ///
+    /// The rewards of the first few, which are `linear` in the level, have a closed form.
+    pub(super) fn measures(&self, linear: usize, context: &Context) -> Result<(Vec<MeasureValue>, Vec<String>)> {
+        let cut = self.cut(1, context)?;
+        let (mut measures, mut warnings) = (self.of_linear(rewards_of(&cut)), Vec::new());
+        if measures.drain(linear..).count() > 0 {
+            let (series, top) = self.summed(linear, &cut, context)?;
+            for series in series {
+                let (measure, warning) = series.conclude(self.relative, top, context);
+                measures.push(measure);
+                warnings.extend(warning);
+            }
+        }
+        Ok((measures, warnings))
+    }
+
+    fn cut(&self, more_tiers: usize, context: &Context) -> Result<Chain> {
+        self.repeating.deferred_cut(self.low_top + more_tiers * self.height, context.budget)
+    }
+
+    fn highest_tier(&self) -> &[f64] {
+        &self.low[self.low.len() - self.tail.size()..]
+    }
+
+    /// The measures of rewards that are linear in the level, in closed form.
+    fn of_linear(&self, rewards: &dyn Rewards) -> Vec<MeasureValue> {
+        let (masses, moments) = self.tail.moments_above(self.highest_tier());
+        let mean_climb = |(moment, &mass): (&f64, &f64)| if mass > 0.0 { moment / mass } else { 1.0 };
+        let climbs = moments.iter().zip(&masses).map(mean_climb).collect();
+        let folded = Folded { rewards, low_states: self.low.len(), climbs };
+        let pi = [self.low, &masses].concat();
+        RewardSums::over(&folded, 0..pi.len(), &pi).measures(&folded, self.relative, Some(self.relative))
+    }
+
+    /// Sums the other rewards over ever more levels. The last level is returned too, unless nothing lies beyond it.
+    fn summed(&self, linear: usize, cut: &Chain, context: &Context) -> Result<(Vec<Series>, Option<usize>)> {
+        let size = self.tail.size();
+        let mut series: Vec<_> = rewards_of(cut).measures().into_iter().skip(linear).map(Series::new).collect();
+        add_states(&mut series, rewards_of(cut), 0, self.low);
+        let (mut probabilities, mut state) = (self.tail.states_above(self.highest_tier()), self.low.len());
+        let (mut mass_before, mut mass_left) = (1.0, self.tail.mass_above(self.highest_tier()));
+        let mut tiers = 4;
+        loop {
+            series.iter_mut().for_each(|series| series.end_stretch(mass_before, mass_left));
+            let is_done = |series: &Series| {
+                series.is_over || (series.has_settled(context) && (series.magnitude > 0.0 || state > SEARCHED_STATES))
+            };
+            if mass_left < NEGLIGIBLE {
+                return Ok((series, None));
+            }
+            if state > MOST_STATES / 2 || (state > LEAST_STATES && series.iter().all(is_done)) {
+                return Ok((series, Some(self.low_top + (state - self.low.len()) / size * self.height)));
+            }
+            let cut = self.cut(tiers, context)?;
+            mass_before = mass_left;
+            while state < cut.states() {
+                context.watch.report(Progress::new("summing the levels", 0, None, Some(mass_left)))?;
+                let count = (cut.states() - state).min(STATES_PER_STEP.next_multiple_of(size));
+                let pi: Vec<f64> = probabilities.by_ref().take(count).collect();
+                add_states(&mut series, rewards_of(&cut), state, &pi);
+                (state, mass_left) = (state + count, self.tail.mass_above(&pi[count - size..]));
+            }
+            tiers *= 2;
+        }
+    }
+}
+
+/// A tower of levels has one set of rewards.
+fn rewards_of(cut: &Chain) -> &dyn Rewards {
+    cut.rewards()[0].as_ref()
+}
+
+/// Adds to the `series` of the last few measures of `rewards`.
+fn add_states(series: &mut [Series], rewards: &dyn Rewards, first: usize, pi: &[f64]) {
+    let sums = RewardSums::over(rewards, first..first + pi.len(), pi);
+    for (series, part) in series.iter_mut().rev().zip(sums.measures(rewards, 0.0, None).into_iter().rev()) {
+        let reward = series.measure.reward;
+        series.stretch.0.add(part.value);
+        series.stretch.1 += part.magnitude;
+        series.stretch.2 = series.stretch.2.max(sums.greatest[reward]).max(-sums.least[reward]);
+    }
+}
+
+/// The low states, and then one for each state of a tier that stands for its like in all the higher tiers.
+struct Folded<'a> {
+    rewards: &'a dyn Rewards,
+    low_states: usize,
+    /// The mean number of tiers by which each of those lies above the low states.
+    climbs: Vec<f64>,
+}
+
+impl Rewards for Folded<'_> {
+    fn reward_count(&self) -> usize {
+        self.rewards.reward_count()
+    }
+
+    fn reward_values(&self, state: usize, earned: &mut [f64]) {
+        self.rewards.reward_values(state, earned);
+        if let Some(place) = state.checked_sub(self.low_states) {
+            let mut below = vec![0.0; earned.len()];
+            self.rewards.reward_values(state - self.climbs.len(), &mut below);
+            earned.iter_mut().zip(below).for_each(|(own, below)| *own = below + (*own - below) * self.climbs[place]);
+        }
+    }
+
+    fn measures(&self) -> Vec<Measure> {
+        self.rewards.measures()
+    }
+}
+
+/// The mean of one reward, as a sum over stretches of levels that double in length.
+struct Series {
+    measure: Measure,
+    value: f64,
+    magnitude: f64,
+    /// The sum of the current stretch, its magnitude, and the largest size of the reward so far.
+    stretch: (Sum, f64, f64),
+    last_magnitude: f64,
+    /// An estimate of what the higher levels add.
+    left_out: f64,
+    /// The reward has stopped being finite, so no more is added.
+    is_over: bool,
+}
+
+impl Series {
+    fn new(measure: Measure) -> Self {
+        let stretch = Default::default();
+        Self { measure, value: 0.0, magnitude: 0.0, stretch, last_magnitude: 0.0, left_out: 0.0, is_over: false }
+    }
+
+    fn end_stretch(&mut self, mass_before: f64, mass_left: f64) {
+        let (sum, magnitude, largest) = self.stretch;
+        self.stretch = (Sum::default(), 0.0, largest);
+        if self.is_over {
+            return;
+        }
+        if !sum.value().is_finite() {
+            self.is_over = true;
+            self.left_out = if mass_before < FAR_OUT { self.left_out } else { f64::INFINITY };
+            return;
+        }
+        // The stretches are taken to go on falling as the last two did.
+        let fall = (self.last_magnitude - magnitude).max(0.0);
+        self.left_out = mass_left * largest + if magnitude > NEGLIGIBLE { magnitude / fall * magnitude } else { 0.0 };
+        (self.value, self.magnitude) = (self.value + sum.value(), self.magnitude + magnitude);
+        self.last_magnitude = magnitude;
+    }
+
+    fn has_settled(&self, context: &Context) -> bool {
+        self.left_out <= LEFT_OUT * rtol(context) * self.magnitude + NEGLIGIBLE
+    }
+
+    /// The measure, and a warning if it is in doubt. `top` is the last level summed, unless nothing lies beyond.
+    fn conclude(self, relative: f64, top: Option<usize>, context: &Context) -> (MeasureValue, Option<String>) {
+        let (name, magnitude) = (self.measure.name, self.magnitude);
+        // With no mass left, a sum that was still rising ended only because its terms did.
+        let left_out =
+            if top.is_none() && !self.is_over { self.left_out.min(NEGLIGIBLE * self.stretch.2) } else { self.left_out };
+        let (value, error, warning) = match top {
+            _ if left_out > (rtol(context) * magnitude).max(magnitude) + NEGLIGIBLE => {
+                let warning =
+                    format!("{name} has no finite mean that could be found: its sum over the levels does not settle");
+                (f64::NAN, f64::INFINITY, Some(warning))
+            }
+            Some(top) if magnitude == 0.0 => {
+                (0.0, f64::INFINITY, Some(unseen_warning(&name, &format!("level {}", text::count(top)))))
+            }
+            _ => (self.value, relative * magnitude + left_out, None),
+        };
+        (MeasureValue { name, value, error, magnitude }, warning)
+    }
+}
