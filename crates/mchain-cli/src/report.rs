@@ -45,6 +45,8 @@ pub struct Report<'a, Pi = &'a [f64]> {
     pub format: u32,
     #[serde(skip)]
     pub title: Option<&'a str>,
+    #[serde(skip)]
+    pub interpretation: Option<&'a str>,
     pub states: usize,
     pub transitions: usize,
     pub method: String,
@@ -105,6 +107,7 @@ impl<'a> Report<'a> {
         Self {
             format: FORMAT,
             title: chain.title(),
+            interpretation: chain.interpretation(),
             states: chain.states(),
             transitions: chain.transitions(),
             method: solution.method().to_string(),
@@ -157,7 +160,8 @@ impl<Pi: Serialize> Report<'_, Pi> {
             ("method", format!("{}{omega}{iterations}, {}", self.method, duration(self.seconds.solve))),
             ("1-norm error", self.error.describe()),
         ];
-        table(out, rows.map(|(name, value)| [name.to_owned(), value]))?;
+        let read_as = self.interpretation.map(|interpretation| ("read as", interpretation.to_owned()));
+        table(out, read_as.into_iter().chain(rows).map(|(name, value)| [name.to_owned(), value]))?;
 
         let is_iterative = self.method != "gth";
         let measure_row = |MeasureValue { name, value, error, .. }: &MeasureValue| {

@@ -26,6 +26,7 @@ pub fn print(slab: &Slab, model: &RowModel, solution: &Solution, seconds: Second
         Report {
             format: FORMAT,
             title: model.title.as_deref(),
+            interpretation: None,
             states: slab.states,
             transitions,
             method: solution.method.clone(),

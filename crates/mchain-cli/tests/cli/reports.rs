@@ -119,3 +119,13 @@ fn standard_input_is_read_and_a_closed_pipe_is_no_error() {
     let output = child.wait_with_output().unwrap();
     assert!(output.status.success() && output.stderr.is_empty());
 }
+
+#[test]
+fn the_summary_says_how_a_table_was_read() {
+    let sandbox = Sandbox::new();
+    sandbox.write("moves.csv", ",a,b,All\na,1,3,4\nb,2,2,4\nAll,3,5,8\n");
+    for command in ["solve", "info"] {
+        let summary = sandbox.succeed(&format!("{command} moves.csv --as counts"));
+        assert!(summary.lines().next().unwrap().ends_with("2 × 2 counts, rows are the states left, totals dropped"));
+    }
+}

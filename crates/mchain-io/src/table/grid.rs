@@ -109,8 +109,13 @@ impl<'a> Grid<'a> {
         self
     }
 
-    /// The first rows alone.
+    /// The first rows alone, after however many comments and blank lines.
     pub(super) fn sample(text: &'a str, delimiter: Delimiter) -> Self {
+        let is_preamble = |line: &&str| line.trim_start().chars().next().is_none_or(|first| "#%/".contains(first));
+        let preamble = text.split_inclusive('\n').take_while(is_preamble).map(str::len);
+        // The last comment may be a header.
+        let skipped = preamble.clone().count().saturating_sub(SAMPLE_ROWS / 4);
+        let text = &text[preamble.take(skipped).sum()..];
         let text = &text[..text.floor_char_boundary(SAMPLE_BYTES)];
         Self { text, delimiter, rows: rows_of(text, delimiter).take(SAMPLE_ROWS).collect() }
     }
