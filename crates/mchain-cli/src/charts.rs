@@ -1,7 +1,7 @@
 //! What each command's `--plot` shows.
 
 use mchain::plot::{Axis, Chart, Series};
-use mchain::{Comparison, Result, Solution, SweepTable};
+use mchain::{Comparison, Result, Solution, SweepPoint, SweepTable};
 
 /// The most panels in one picture.
 const MOST_PANELS: usize = 24;
@@ -91,8 +91,10 @@ pub fn measures(table: &SweepTable) -> Vec<Chart> {
             (0..blocks.len()).map(|index| index as f64).collect(),
         ),
     };
-    let lines = blocks.iter().map(|block| block.len()).min().unwrap_or(0);
+    // `--until` can leave the last block short.
+    let lines = blocks.first().map_or(0, |block| block.len());
     let chart = |measure: &String| {
+        let value = |point: &SweepPoint| point.measure(measure).filter(|value| !value.is_nan());
         let line = |line: usize| {
             let others: Vec<_> = table
                 .paths()
@@ -101,11 +103,10 @@ pub fn measures(table: &SweepTable) -> Vec<Chart> {
                 .skip(1)
                 .map(|(path, value)| format!("{path} = {value}"))
                 .collect();
-            let points =
-                positions.iter().zip(&blocks).filter_map(|(&x, block)| Some((x, block[line].measure(measure)?)));
+            let points = positions.iter().zip(&blocks).filter_map(|(&x, block)| Some((x, value(block.get(line)?)?)));
             Series::line(if others.is_empty() { measure.clone() } else { others.join(", ") }, points)
         };
-        let y = axis_for(measure, points.iter().filter_map(|point| point.measure(measure)));
+        let y = axis_for(measure, points.iter().filter_map(value));
         Chart { title: format!("{measure} against {path}"), x: x.clone(), y, series: (0..lines).map(line).collect() }
     };
     table.measures().iter().take(MOST_PANELS).map(chart).collect()

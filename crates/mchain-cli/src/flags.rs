@@ -10,11 +10,11 @@ use mchain::{Blocks, Certify, Chain, Error, Loader, Meaning, Method, Pin, Precon
 /// What to read.
 #[derive(Args, Debug)]
 pub struct Model {
-    /// A JSON model, a matrix file, or - for standard input
+    /// A model in JSON or the PRISM language, a matrix file, or - for standard input
     #[arg(value_name = "INPUT")]
     pub path: PathBuf,
 
-    /// Override a field of a JSON model, such as orbit.capacity=200 (repeatable)
+    /// Set a model's parameter, constant or field, such as servers=8 or orbit.capacity=200 (repeatable)
     #[arg(long = "set", value_name = "PATH=VALUE", value_parser = assignment)]
     pub settings: Vec<(String, String)>,
 }

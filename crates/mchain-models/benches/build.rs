@@ -28,11 +28,19 @@ fn main() -> mchain_core::Result<()> {
     let mut large_retrial = retrial.clone();
     large_retrial.set("capacity", "100")?;
     large_retrial.set("orbit.capacity", "999")?;
+    let mut workshop = Spec::from_prism(include_str!("../../../models/workshop.sm"))?;
+    workshop.set("machines", "500")?;
 
     let (warm_up, measurement) = (Duration::from_millis(300), Duration::from_secs(2));
     let criterion = Criterion::default().sample_size(10).warm_up_time(warm_up).measurement_time(measurement);
     let mut criterion = criterion.configure_from_args();
-    for (name, spec) in [("tandem", Spec::from_json(TANDEM)?), ("retrial", retrial), ("large_retrial", large_retrial)] {
+    for (name, spec) in [
+        ("tandem", Spec::from_json(TANDEM)?),
+        ("shortest_queue", Spec::from_json(include_str!("shortest-queue.json"))?),
+        ("workshop", workshop),
+        ("retrial", retrial),
+        ("large_retrial", large_retrial),
+    ] {
         let chain = spec.build()?;
         let uniform = vec![1.0 / chain.states() as f64; chain.states()];
         let mut group = criterion.benchmark_group(name);

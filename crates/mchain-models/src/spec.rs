@@ -9,25 +9,53 @@ use crate::compiled::{Compiled, RowModel};
 use crate::derived::CONDITION;
 use crate::json::Formula;
 use crate::kinds::Document;
+use crate::prism::Prism;
 
-/// A JSON model, whose fields can be changed before it is built into a [`Chain`].
+/// A model in JSON or in the PRISM language, whose fields can be changed before it is built into a [`Chain`].
 #[derive(Clone, Debug)]
 pub struct Spec {
-    document: Document,
+    source: Source,
     file: Option<String>,
     condition: Option<String>,
 }
 
+#[derive(Clone, Debug)]
+enum Source {
+    Json(Document),
+    Prism(Box<Prism>),
+}
+
+/// A model as text, its file, and for the PRISM language what was set in it.
+type Portable = (String, Option<String>, Option<Vec<(String, String)>>);
+
 impl Spec {
     /// Reads a model, and checks its syntax, `kind` and `format`. The rest is checked when it is built.
     pub fn from_json(text: &str) -> Result<Self> {
-        let document = Document::parse(text.strip_prefix('\u{feff}').unwrap_or(text))?;
-        Ok(Self { document, file: None, condition: None })
+        Document::parse(without_mark(text)).map(Source::Json).map(Self::new)
     }
 
-    /// The model's kind: `ctmc`, `dtmc`, `retrial`, `overflow`, `blocks` or `rules`.
+    /// Reads a CTMC or DTMC in the PRISM language, and checks its syntax. The rest is checked when it is built.
+    ///
+    /// ```
+    /// let mut queue = mchain_models::Spec::from_prism(
+    ///     "ctmc const int places;
+    ///      module queue
+    ///        jobs : [0..places];
+    ///        [] jobs < places -> 1 : (jobs'=jobs+1);
+    ///        [] jobs > 0 -> 2 : (jobs'=jobs-1);
+    ///      endmodule",
+    /// )?;
+    /// queue.set("places", "9")?;
+    /// assert_eq!(queue.build()?.states(), 10);
+    /// # Ok::<(), mchain_core::Error>(())
+    /// ```
+    pub fn from_prism(text: &str) -> Result<Self> {
+        Prism::parse(without_mark(text)).map(Box::new).map(Source::Prism).map(Self::new)
+    }
+
+    /// The model's kind: `ctmc`, `dtmc`, `retrial`, `overflow`, `blocks` or `rules`; or `prism` for that language.
     pub fn kind(&self) -> &str {
-        self.document.kind()
+        if let Source::Json(document) = &self.source { document.kind() } else { "prism" }
     }
 
     /// Changes or adds the field at a dotted `path`, such as `orbit.capacity` or `queues.0.servers`, or sets a
@@ -35,9 +63,15 @@ impl Spec {
     ///
     /// `value` is JSON, or else a bare string such as `unbounded`. A list's item is given by its index or its `name`.
     /// An unknown key, or a value that the field cannot hold, is an error and leaves the model as it was.
+    ///
+    /// In the PRISM language, `path` is a constant's name, `measures.NAME` or `derived.NAME`, and `value` is taken as
+    /// it is typed.
     pub fn set(&mut self, path: &str, value: &str) -> Result<()> {
-        self.document = self.document.edited(path, value.trim()).map_err(|error| self.locate(error))?;
-        Ok(())
+        let set = match &mut self.source {
+            Source::Json(document) => document.edited(path, value.trim()).map(|edited| *document = edited),
+            Source::Prism(prism) => prism.set(path, value.trim()),
+        };
+        set.map_err(|error| self.locate(error))
     }
 
     /// Checks the model and builds its chain, unless that would not fit in the memory that is free.
@@ -47,8 +81,15 @@ impl Spec {
         self.build_within(Budget::new(None))
     }
 
+    fn new(source: Source) -> Self {
+        Self { source, file: None, condition: None }
+    }
+
     fn compile(&self, budget: Budget) -> Result<Compiled> {
-        let mut compiled = self.document.compile(budget)?;
+        let mut compiled = match &self.source {
+            Source::Json(document) => document.compile(budget)?,
+            Source::Prism(prism) => prism.compile()?,
+        };
         compiled
             .derived
             .extend(self.condition.clone().map(|condition| (CONDITION.to_owned(), Formula::Text(condition))));
@@ -58,6 +99,10 @@ impl Spec {
     fn locate(&self, error: Error) -> Error {
         self.file.iter().fold(error, Error::in_file)
     }
+}
+
+fn without_mark(text: &str) -> &str {
+    text.strip_prefix('\u{feff}').unwrap_or(text)
 }
 
 #[doc(hidden)]
@@ -77,9 +122,29 @@ impl Spec {
         self.compile(budget).and_then(|compiled| compiled.into_chain(budget)).map_err(|error| self.locate(error))
     }
 
-    /// Text that [`Spec::from_json`] reads back exactly.
-    pub fn to_json(&self) -> String {
-        self.document.to_string()
+    /// One spelling for all the paths that [`Spec::set`] takes for a parameter.
+    pub fn full_path(&self, path: &str) -> String {
+        match &self.source {
+            Source::Json(document) => document.full_path(path),
+            Source::Prism(_) => Prism::constant_at(path).to_owned(),
+        }
+    }
+
+    /// What [`Spec::from_bytes`] reads back exactly, in another process.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let portable: Portable = match &self.source {
+            Source::Json(document) => (document.to_string(), self.file.clone(), None),
+            Source::Prism(prism) => (prism.text.to_string(), self.file.clone(), Some(prism.settings.clone())),
+        };
+        serde_json::json!(portable).to_string().into_bytes()
+    }
+
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        let (text, file, settings): Portable = serde_json::from_slice(bytes)
+            .map_err(|fault| Error::system(format!("the model arrived damaged: {fault}")))?;
+        let mut spec = if settings.is_some() { Self::from_prism(&text)? } else { Self::from_json(&text)? };
+        settings.iter().flatten().try_for_each(|(path, value)| spec.set(path, value))?;
+        Ok(Self { file, ..spec })
     }
 
     pub fn row_model(&self) -> Result<RowModel> {

@@ -48,7 +48,7 @@ pub fn solve(world: &World, flags: &Solve) -> Result<()> {
 
 /// Rank 0 reads the model for all, so that they cannot differ on it, and standard input works.
 fn read(world: &World, input: &Model) -> Result<RowModel> {
-    let text = world.is_leader().then(|| input.loader().load_spec(&input.path).map(|spec| spec.to_json()));
-    let text = world.broadcast(0, world.agree(text.transpose())?.unwrap_or_default().into_bytes());
-    world.agree(Spec::from_json(&String::from_utf8_lossy(&text)).and_then(|spec| spec.row_model()))
+    let text = world.is_leader().then(|| input.loader().load_spec(&input.path).map(|spec| spec.to_bytes()));
+    let text = world.broadcast(0, world.agree(text.transpose())?.unwrap_or_default());
+    world.agree(Spec::from_bytes(&text).and_then(|spec| spec.row_model()))
 }

@@ -105,6 +105,7 @@ pub fn sweep(
     mut options: Options,
     axes: Vec<(String, Axis)>,
     measures: Vec<String>,
+    until: Option<String>,
 ) -> PyResult<Warned<reports::Table>> {
     let (solver, idle) = options.solving().map_err(raised)?;
     run(py, input, options, move |input, loader, interruption| {
@@ -116,8 +117,11 @@ pub fn sweep(
             };
             sweep = sweep.vary(path, values);
         }
+        let sweep = until.iter().fold(sweep, Sweep::until);
         let table = measures.into_iter().fold(sweep, Sweep::measure).run(&solver.observer(interruption.observer()))?;
-        Ok((reports::Table::of(&table), table.warnings().into_iter().chain(idle).collect()))
+        let unmet =
+            until.filter(|_| !table.has_met_condition()).map(|condition| format!("`{condition}` holds at no point"));
+        Ok((reports::Table::of(&table), table.warnings().into_iter().chain(idle).chain(unmet).collect()))
     })
 }
 

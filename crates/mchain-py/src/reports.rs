@@ -179,6 +179,7 @@ pub struct Table {
     values: Vec<(String, Vec<String>)>,
     measures: Vec<(String, Array<f64>)>,
     failures: Vec<Option<String>>,
+    has_met_condition: bool,
 }
 
 impl Table {
@@ -190,6 +191,7 @@ impl Table {
             values: table.paths().iter().enumerate().map(|(axis, path)| (path.clone(), values(axis))).collect(),
             measures: table.measures().iter().map(|name| (name.clone(), measure(name))).collect(),
             failures: points().map(|point| point.error().map(ToString::to_string)).collect(),
+            has_met_condition: table.has_met_condition(),
         }
     }
 }

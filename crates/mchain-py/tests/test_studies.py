@@ -59,3 +59,17 @@ def test_a_point_that_fails_is_nan_with_a_warning(queue):
         table = mchain.sweep(queue, {"queues.0.arrival_rate": [-1, 1]}, set={"queues.0.capacity": 3})
     assert_allclose(table.measures["loss_probability"], [np.nan, loss(0.5, 3)], rtol=1e-13)
     assert [failure is None for failure in table.failures] == [False, True]
+
+
+def test_a_sweep_ends_at_its_condition(queue):
+    table = mchain.sweep(queue, {"queues.0.capacity": "1:30"}, until="loss_probability < 1e-3")
+    assert table.has_met_condition
+    assert loss(0.5, table.values["queues.0.capacity"][-1]) < 1e-3 < loss(0.5, table.values["queues.0.capacity"][-2])
+    with pytest.warns(mchain.ChainWarning, match="holds at no point"):
+        assert not mchain.sweep(queue, {"queues.0.capacity": [1, 2]}, until="loss_probability < 1e-3").has_met_condition
+
+
+def test_a_prism_model_takes_constants_and_measures(models):
+    settings = {"measures.idle": "!busy", "derived.per_repair": "(1 - idle) / repairs_per_hour"}
+    table = mchain.sweep(models / "workshop.sm", {"machines": [1, 3]}, "per_repair", set=settings)
+    assert_allclose(table.measures["per_repair"], 2, rtol=1e-12)

@@ -8,7 +8,7 @@ use mchain_io::{Frame, Source};
 use mchain_models::Spec;
 use mchain_split::MMatrix;
 
-/// Reads a JSON model or a matrix file, told apart by content. The path `-` is standard input.
+/// Reads a model, in JSON or the PRISM language, or a matrix file, told apart by content. The path `-` is standard input.
 pub fn load(path: impl AsRef<Path>) -> Result<Chain> {
     Loader::new().load(path)
 }
@@ -21,6 +21,10 @@ pub fn read_vector(path: impl AsRef<Path>, chain: &Chain) -> Result<Vec<f64>> {
 /// What [`read_vector`] does with JSON that is in memory already.
 pub fn vector_from_json(json: String, chain: &Chain) -> Result<Vec<f64>> {
     mchain_io::read_vector(Source::from_bytes("the vector", json)?, chain, Budget::new(None))
+}
+
+fn is_model(source: &Source) -> bool {
+    source.is_json() || source.is_prism()
 }
 
 /// [`load`] with options.
@@ -39,7 +43,7 @@ impl Loader {
         Self::default()
     }
 
-    /// Overrides a field of a JSON model, as [`Spec::set`] does.
+    /// Overrides a field, a parameter or a constant of a model, as [`Spec::set`] does.
     pub fn set(mut self, path: impl Into<String>, value: impl ToString) -> Self {
         self.settings.push((path.into(), value.to_string()));
         self
@@ -60,17 +64,18 @@ impl Loader {
         Self { max_memory: Some(bytes), ..self }
     }
 
-    /// Reads a JSON model or a matrix file.
+    /// Reads a model or a matrix file.
     pub fn load(&self, path: impl AsRef<Path>) -> Result<Chain> {
         self.with_source(path.as_ref(), |source| self.read(source))
     }
 
-    /// Reads a JSON model, and applies the overrides, without building its chain.
+    /// Reads a model, and applies the overrides, without building its chain.
     pub fn load_spec(&self, path: impl AsRef<Path>) -> Result<Spec> {
         self.with_source(path.as_ref(), |source| {
-            if !source.is_json() {
-                return Err(Error::input("this is a matrix file, and only a JSON model will do here")
-                    .with_help("give a model file"));
+            if !is_model(&source) {
+                return Err(
+                    Error::input("this is a matrix file, and only a model will do here").with_help("give a model file")
+                );
             }
             self.overridden(&self.parse(source)?)
         })
@@ -79,8 +84,8 @@ impl Loader {
     /// Reads a matrix file as a nonsingular M-matrix, and checks that it is one.
     pub fn load_m_matrix(&self, path: impl AsRef<Path>) -> Result<MMatrix> {
         self.with_source(path.as_ref(), |source| {
-            if source.is_json() {
-                return Err(Error::input("a JSON model is a chain, not an M-matrix").with_help("leave out --as"));
+            if is_model(&source) {
+                return Err(Error::input("a model is a chain, not an M-matrix").with_help("leave out --as"));
             }
             self.refuse_settings()?;
             MMatrix::new(&mchain_io::read_matrix(source, self.budget())?)
@@ -94,8 +99,9 @@ impl Loader {
     }
 
     fn parse(&self, source: Source) -> Result<Spec> {
-        let name = source.name().to_owned();
-        Ok(Spec::from_json(&source.into_text(self.budget())?)?.with_file(name))
+        let (name, read) =
+            (source.name().to_owned(), if source.is_json() { Spec::from_json } else { Spec::from_prism });
+        Ok(read(&source.into_text(self.budget())?)?.with_file(name))
     }
 
     fn budget(&self) -> Budget {
@@ -104,7 +110,7 @@ impl Loader {
 
     fn refuse_settings(&self) -> Result<()> {
         let Some((path, _)) = self.settings.first() else { return Ok(()) };
-        Err(Error::input(format!("`{path}` cannot be set, since this is a matrix and not a JSON model"))
+        Err(Error::input(format!("`{path}` cannot be set, since this is a matrix and not a model"))
             .with_help("leave out --set"))
     }
 
@@ -120,8 +126,8 @@ impl Loader {
     /// `spec` with the overrides applied.
     pub fn overridden(&self, spec: &Spec) -> Result<Spec> {
         if self.meaning != Meaning::Detect {
-            return Err(Error::input(format!("--as {} is for a bare matrix, and this is a JSON model", self.meaning))
-                .with_help("leave out --as; the model's `kind` says what its numbers are"));
+            return Err(Error::input(format!("--as {} is for a bare matrix, and this is a model", self.meaning))
+                .with_help("leave out --as; the model itself says what its numbers are"));
         }
         let mut spec = spec.clone();
         self.settings.iter().try_for_each(|(path, value)| spec.set(path, value))?;
@@ -130,7 +136,7 @@ impl Loader {
 
     /// What [`Loader::load`] does with an input that is open already.
     pub fn read(&self, source: Source) -> Result<Chain> {
-        if source.is_json() {
+        if is_model(&source) {
             let warning = source.encoding_warning();
             return Ok(warning.into_iter().fold(self.build(&self.parse(source)?)?, Chain::with_warning));
         }

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use mchain_core::{Error, Progress, Result, Watch, text};
-use mchain_models::Spec;
+use mchain_models::{CONDITION, Spec};
 use mchain_solve::{Solution, Solver};
 
 use crate::Loader;
@@ -40,6 +40,7 @@ pub struct SweepTable {
     paths: Vec<String>,
     measures: Vec<String>,
     points: Vec<SweepPoint>,
+    has_met_condition: bool,
 }
 
 /// One point of a [`Sweep`]: its parameters, and its measures or why it has none.
@@ -68,6 +69,13 @@ impl Sweep {
         self
     }
 
+    /// Ends the sweep after the first point at which `condition` holds. It is written as a `derived` measure is.
+    ///
+    /// [`SweepTable::has_met_condition`] says whether there was such a point.
+    pub fn until(self, condition: impl Into<String>) -> Self {
+        Self { spec: self.spec.with_condition(condition.into()), ..self }
+    }
+
     /// Builds each point's chain with this loader's start state and memory limit.
     pub fn loader(self, loader: Loader) -> Self {
         Self { loader, ..self }
@@ -83,7 +91,8 @@ impl Sweep {
         solver.check()?;
         let count = self.count_points()?;
         let paths: Vec<String> = self.axes.iter().map(|(path, _)| path.clone()).collect();
-        let mut table = SweepTable { paths, measures: self.measures.clone(), points: Vec::new() };
+        let mut table =
+            SweepTable { paths, measures: self.measures.clone(), points: Vec::new(), has_met_condition: false };
         let (mut solver, mut is_checked) = (solver.clone(), false);
         for index in 0..count {
             self.watch.report(Progress::new("sweeping", index, Some(index as f64 / count as f64), None))?;
@@ -98,10 +107,14 @@ impl Sweep {
                 Err(error) => SweepPoint { values, outcome: Err(error.without_last_iterate()), warnings: Vec::new() },
                 Ok(solution) => {
                     solver = solver.warm_start(&solution);
+                    table.has_met_condition = solution.measure(CONDITION).is_some_and(|holds| holds.abs() > 0.0);
                     self.point(values, &solution, &mut table.measures)
                 }
             };
             table.points.push(point);
+            if table.has_met_condition {
+                break;
+            }
         }
         if !is_checked && let Some(Err(error @ Error::Input(_))) = table.points.first().map(|point| &point.outcome) {
             return Err(error.clone());
@@ -114,7 +127,7 @@ impl Sweep {
             if values.is_empty() {
                 return Err(Error::input(format!("`{path}` is given no values")).with_help("give at least one"));
             }
-            if self.axes[..axis].iter().any(|(earlier, _)| earlier == path) {
+            if self.axes[..axis].iter().any(|(earlier, _)| self.spec.full_path(earlier) == self.spec.full_path(path)) {
                 return Err(Error::input(format!("`{path}` is varied twice")).with_help("list all its values at once"));
             }
         }
@@ -137,12 +150,12 @@ impl Sweep {
     }
 
     fn check_measures(&self, known: &[String]) -> Result<()> {
+        let known: Vec<&str> = known.iter().map(String::as_str).filter(|&name| name != CONDITION).collect();
         if known.is_empty() {
             return Err(
                 Error::input("the model has no measures to follow").with_help("give it `rewards` or `measures`")
             );
         }
-        let known: Vec<&str> = known.iter().map(String::as_str).collect();
         self.measures.iter().try_for_each(|name| text::by_name(name, "measure", &known, "").map(drop))
     }
 
@@ -150,7 +163,7 @@ impl Sweep {
         let is_wanted = |name: &str| self.measures.is_empty() || self.measures.iter().any(|wanted| wanted == name);
         let measures: Vec<_> = solution
             .measures()
-            .filter(|(name, _)| is_wanted(name))
+            .filter(|&(name, _)| name != CONDITION && is_wanted(name))
             .map(|(name, value)| (name.to_owned(), value))
             .collect();
         for (name, _) in &measures {
@@ -176,6 +189,11 @@ impl SweepTable {
     /// The points, with the first path varying slowest.
     pub fn points(&self) -> &[SweepPoint] {
         &self.points
+    }
+
+    /// Whether the condition of [`Sweep::until`] holds at the last point. It holds at no other.
+    pub fn has_met_condition(&self) -> bool {
+        self.has_met_condition
     }
 
     /// A point as `path=value` pairs.
@@ -211,7 +229,7 @@ impl SweepPoint {
         &self.values
     }
 
-    /// One measure, or `None` if this point failed.
+    /// One measure, or `None` if this point failed. A derived measure that is not finite is NaN.
     pub fn measure(&self, name: &str) -> Option<f64> {
         self.outcome.as_ref().ok()?.iter().find(|(known, _)| known == name).map(|&(_, value)| value)
     }
@@ -227,11 +245,11 @@ impl SweepPoint {
     }
 }
 
-/// Expands `A:B:STEP`, with both ends included, or splits `V1,V2,...`.
+/// Expands `A:B:STEP` or `A:B`, which steps by 1, with both ends included, or splits `V1,V2,...`.
 pub fn parse_values(text: &str) -> Result<Vec<String>> {
     let refuse = |fault: &str| {
         Error::input(format!("`{text}` {fault}"))
-            .with_help("write A:B:STEP, such as 0.1:0.9:0.2, or list values as V1,V2")
+            .with_help("write A:B:STEP, such as 0.1:0.9:0.2, or A:B to step by 1, or list values as V1,V2")
     };
     if !text.contains(':') {
         let values: Vec<String> = text.split(',').map(|value| value.trim().to_owned()).collect();
@@ -239,7 +257,11 @@ pub fn parse_values(text: &str) -> Result<Vec<String>> {
     }
     let numbers: Option<Vec<f64>> =
         text.split(':').map(|part| part.trim().parse().ok().filter(|number: &f64| number.is_finite())).collect();
-    let Some(&[first, last, step]) = numbers.as_deref() else { return Err(refuse("is not three numbers")) };
+    let (first, last, step) = match numbers.as_deref() {
+        Some(&[first, last]) => (first, last, 1.0),
+        Some(&[first, last, step]) => (first, last, step),
+        _ => return Err(refuse("is not two or three numbers")),
+    };
     let steps = if first == last { 0.0 } else { (last - first) / step };
     if step == 0.0 || steps < 0.0 {
         return Err(refuse("has a step that never reaches its end"));
@@ -273,6 +295,7 @@ mod tests {
     fn ranges_include_both_ends_and_read_as_typed() {
         assert_eq!(parse_values("0.1:0.3:0.1").unwrap(), ["0.1", "0.2", "0.3"]);
         assert_eq!(parse_values("-0.3:0:0.1").unwrap(), ["-0.3", "-0.2", "-0.1", "0"]);
+        assert_eq!(parse_values("3:5").unwrap(), ["3", "4", "5"]);
         assert_eq!(parse_values("10:5:-2").unwrap(), ["10", "8", "6"]);
         assert_eq!(parse_values("1e-9:2e-9:1e-9").unwrap(), ["1e-9", "2e-9"]);
         assert_eq!(parse_values("5, unbounded").unwrap(), ["5", "unbounded"]);
@@ -280,7 +303,7 @@ mod tests {
 
     #[test]
     fn ranges_that_cannot_end_are_refused() {
-        for text in ["1:2", "1:2:0", "2:1:1", "0:1:1e-12", "1:inf:1", "1,,2"] {
+        for text in ["2:1", "1:2:3:4", "1:2:0", "2:1:1", "0:1:1e-12", "1:inf:1", "1,,2"] {
             assert!(parse_values(text).is_err(), "{text}");
         }
     }

@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use mchain::{Solution, Spec};
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use crate::formulas::{assert_measure, birth_death, erlang_b, mean, mg1_mean, model, solve};
+use crate::schema::schema_check;
 
 fn project_file(path: &str) -> PathBuf {
     PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("..").join(path)
@@ -19,19 +20,12 @@ fn solved(name: &str) -> Solution {
     solve(&model(&text_of(name), &[]))
 }
 
-fn schema_check() -> impl Fn(&Value) -> bool {
-    let (mut schemas, mut compiler) = (boon::Schemas::new(), boon::Compiler::new());
-    compiler.add_resource("urn:mchain", serde_json::from_str(&mchain::schema()).unwrap()).unwrap();
-    let schema = compiler.compile("urn:mchain", &mut schemas).unwrap();
-    move |document| schemas.validate(document, schema).is_ok()
-}
-
 #[test]
 fn every_file_fits_the_schema_and_describes_itself() {
     let fits = schema_check();
     let files: Vec<_> = std::fs::read_dir(project_file("models")).unwrap().map(|entry| entry.unwrap().path()).collect();
     assert!(files.len() >= 10);
-    for file in files {
+    for file in files.into_iter().filter(|file| file.extension().unwrap() == "json") {
         let document: Value = serde_json::from_str(&std::fs::read_to_string(&file).unwrap()).unwrap();
         assert!(fits(&document) && document["description"].is_string(), "{file:?}");
         assert_eq!(mchain::load(&file).unwrap().title(), document["name"].as_str());
@@ -39,36 +33,10 @@ fn every_file_fits_the_schema_and_describes_itself() {
 }
 
 #[test]
-fn the_schema_rejects_what_the_reader_does() {
-    let fits = schema_check();
-    for (name, parent, key, value) in [
-        ("machine", "", "kind", json!("mdp")),
-        ("machine", "", "format", json!(2)),
-        ("machine", "", "matrix", json!([[0, 1], [1, 0]])),
-        ("machine", "", "transitions", json!([["up", "down"]])),
-        ("weather", "", "levels", json!(3)),
-        ("retrial", "", "capacity", json!(0)),
-        ("retrial", "/orbit", "persistance", json!(1)),
-        ("retrial", "/orbit", "persistence", json!(1.5)),
-        ("retrial", "/orbit", "capacity", json!(-1)),
-        ("retrial", "/arrivals", "rate", json!(1)),
-        ("overflow", "/queues/0", "servers", json!(2.5)),
-        ("overflow", "/queues/0", "arrival_rate", json!(-1)),
-        ("map-ph-1", "/blocks/0", "from", json!([1, 2, 3])),
-        ("tandem", "/transitions/0", "rate", json!([1])),
-    ] {
-        let mut document: Value = serde_json::from_str(&text_of(name)).unwrap();
-        document.pointer_mut(parent).unwrap()[key] = value;
-        assert!(!fits(&document), "{name}: {key}");
-        assert!(Spec::from_json(&document.to_string()).and_then(|spec| spec.build()).is_err(), "{name}: {key}");
-    }
-}
-
-#[test]
 fn the_examples_in_the_reference_work() {
     let (page, fits) = (std::fs::read_to_string(project_file("docs/models.md")).unwrap(), schema_check());
     let examples: Vec<_> = page.split("```json").skip(1).filter_map(|rest| rest.split("```").next()).collect();
-    assert_eq!(examples.len(), 6);
+    assert!(examples.len() >= 8);
     for example in examples {
         assert!(fits(&serde_json::from_str(example).unwrap()), "{example}");
         assert_eq!(solve(&model(example, &[])).warnings(), [""; 0]);
@@ -78,6 +46,9 @@ fn the_examples_in_the_reference_work() {
         ("overflow", "queues.0.arrival_rate=0.4"),
         ("overflow", "queues.second.servers=6"),
         ("tandem", "parameters.c=63"),
+        ("tandem", "c=63"),
+        ("tandem", "derived.half=customers/2"),
+        ("closed-network", "service_rates[1]=5"),
         ("tandem", "measures.blocked=first==c"),
     ] {
         let (mut spec, (path, value)) = (model(&text_of(name), &[]), change.split_once('=').unwrap());
@@ -155,6 +126,8 @@ fn call_centre() {
     assert_measure(&solution, "blocking_probability", calls[60], 1e-13);
     assert_measure(&solution, "waiting_probability", calls[42..60].iter().sum(), 1e-13);
     assert_measure(&solution, "abandonment_probability", mean(&calls, waiting) / 20.0, 1e-13);
+    assert_measure(&solution, "mean_waiting", mean(&calls, waiting), 1e-13);
+    assert_measure(&solution, "mean_waiting_time", mean(&calls, waiting) / (10.0 * (1.0 - calls[60])), 1e-13);
     assert_measure(&solution, "finish.rate", 10.0 * (1.0 - calls[60]) - mean(&calls, waiting) / 2.0, 1e-13);
 }
 
@@ -199,4 +172,114 @@ fn map_ph_1() {
     let solution = solved("map-ph-1");
     assert_measure(&solution, "empty_probability", 1.0 - load, 1e-12);
     assert_measure(&solution, "mean_level", rate * (wait + service), 1e-12);
+
+    let mut general = model(&text_of("map-ph-c"), &[("servers", 1.0)]);
+    for (name, matrix) in
+        [("D0", "[[-2.5, 0.5], [0.25, -0.5]]"), ("D1", "[[2, 0], [0, 0.25]]"), ("S", "[[-3, 3], [0, -3]]")]
+    {
+        general.set(name, matrix).unwrap();
+    }
+    assert_measure(&solve(&general), "mean_waiting_time", wait, 1e-6);
+}
+
+/// Erlang's delay formula, and the mean wait that follows from it at a service rate of 1.
+fn erlang_c(load: f64, servers: u32) -> (f64, f64) {
+    let (loss, servers) = (erlang_b(load, servers), f64::from(servers));
+    let delay = servers * loss / (servers - load * (1.0 - loss));
+    (delay, delay / (servers - load))
+}
+
+#[test]
+fn m_m_c() {
+    for servers in [46, 50] {
+        let (solution, (delay, wait)) =
+            (solve(&model(&text_of("m-m-c"), &[("servers", servers.into())])), erlang_c(45.0, servers));
+        assert_measure(&solution, "waiting_probability", delay, 1e-6);
+        assert_measure(&solution, "mean_response_time", wait + 1.0, 1e-6);
+    }
+}
+
+#[test]
+fn map_ph_c() {
+    assert_measure(&solved("map-ph-c"), "mean_busy", 2.5, 1e-6);
+    // Arrivals at one rate in both phases are Poisson, and service that ends at one rate in both is exponential.
+    let mut disguised = model(&text_of("map-ph-c"), &[]);
+    for (name, matrix) in [("D1", "[[1, 1], [0.5, 1.5]]"), ("start", "[0.25, 0.75]"), ("S", "[[-3, 2], [4, -5]]")] {
+        disguised.set(name, matrix).unwrap();
+    }
+    assert_measure(&solve(&disguised), "mean_waiting_time", erlang_c(2.0, 3).1, 1e-6);
+}
+
+#[test]
+fn shortest_queue() {
+    let with = |changes| solve(&model(&text_of("shortest-queue"), changes));
+    // With one place each, the queues are the servers of a loss system.
+    assert_measure(&with(&[("queues", 7.0), ("places", 1.0)]), "loss_probability", erlang_b(5.6, 7), 1e-13);
+    let single = birth_death(12, |_| 0.8);
+    assert_measure(
+        &with(&[("queues", 1.0)]),
+        "mean_response_time",
+        mean(&single, |jobs| jobs) / (0.8 * (1.0 - single[12])),
+        1e-13,
+    );
+    // Two queues of two places at load 1, from the balance of the states (0,0), (0,1), (1,1), (0,2), (1,2) and (2,2).
+    assert_measure(&with(&[("queues", 2.0), ("places", 2.0), ("load", 1.0)]), "loss_probability", 4.0 / 17.0, 1e-13);
+}
+
+/// By mean value analysis, which is exact for this network.
+#[test]
+fn closed_network() {
+    // The time that a job needs of each station in all: it comes to the processor ten times.
+    let (demands, mut lengths) = ([10.0 / 10.0, 6.0 / 4.0, 3.0 / 2.5], [0.0; 3]);
+    for jobs in (1..=25).map(f64::from) {
+        let stays = [0, 1, 2].map(|station| demands[station] * (1.0 + lengths[station]));
+        let response: f64 = stays.iter().sum();
+        lengths = stays.map(|stay| jobs * stay / response);
+        let solution = solve(&model(&text_of("closed-network"), &[("jobs", jobs)]));
+        assert_measure(&solution, "mean_response_time", response, 1e-12);
+        assert_measure(&solution, "mean_at_processor", lengths[0], 1e-12);
+    }
+}
+
+/// The first class sees no other, and all together are one M/M/1 queue. Too few are lost to show.
+#[test]
+fn priority_queue() {
+    let solution = solved("priority-queue");
+    assert_measure(&solution, "first.mean_response_time", 1.0 / 0.7, 1e-9);
+    assert_measure(&solution, "last.mean_response_time", 1.0 / (0.7 * 0.4), 1e-9);
+    let three = solve(&model(&text_of("priority-queue"), &[("classes", 3.0), ("places", 12.0), ("load", 0.09)]));
+    assert_measure(&three, "last.mean_response_time", 1.0 / (0.94 * 0.91), 1e-9);
+}
+
+#[test]
+fn multi_server_retrial() {
+    let with = |changes| solve(&model(&text_of("multi-server-retrial"), changes));
+    assert_measure(&with(&[]), "mean_busy", 4.0, 1e-6);
+    let single = with(&[("servers", 1.0), ("arrival_rate", 0.8)]);
+    assert_measure(&single, "mean_waiting_time", 0.8 / 0.2 * (1.0 + 1.0 / 0.5), 1e-6);
+
+    // With two servers, the balance of the states with fewer than two busy, and of the flow between two sizes of the
+    // orbit, gives each size from the last.
+    let (arrival, retrial) = (1.5, 0.5);
+    let (mut idle, mut total, mut orbit_sum) = (1.0, 0.0, 0.0);
+    for orbit in (0..400).map(f64::from) {
+        let (entry, next_retrials) = (arrival + orbit * retrial, (orbit + 1.0) * retrial);
+        let rise = next_retrials * (1.0 + arrival + next_retrials) / arrival;
+        let next_idle = idle * (entry * (entry + 1.0) - arrival) / (2.0 * rise + next_retrials);
+        let mass = idle * (1.0 + entry) + next_idle * rise;
+        (idle, total, orbit_sum) = (next_idle, total + mass, orbit_sum + orbit * mass);
+    }
+    assert_measure(&with(&[("servers", 2.0), ("arrival_rate", arrival)]), "mean_orbit", orbit_sum / total, 1e-6);
+}
+
+#[test]
+fn workshop() {
+    let loader = mchain::Loader::new().set("press_failure_rate", 0).set("machines", 1).set("measures.busy", "busy");
+    let solution = mchain::Solver::new().solve(&loader.load(project_file("models/workshop.sm")).unwrap()).unwrap();
+    // The one lathe works, waits and is mended in turn.
+    let cycle = 100.0 + 1.0 / 6.0 + 2.0;
+    assert_measure(&solution, "stopped", 1.0 - 100.0 / cycle, 1e-13);
+    assert_measure(&solution, "repairs_per_hour", 1.0 / cycle, 1e-13);
+    assert_measure(&solution, "mean_working", 1.0 + 100.0 / cycle, 1e-13);
+    assert_measure(&solution, "busy", 2.0 / cycle, 1e-13);
 }

@@ -10,4 +10,5 @@ mod iteration;
 mod queues;
 mod reducible;
 mod repeating;
+mod schema;
 mod unbounded;

@@ -18,9 +18,13 @@ const OTHER_FORMATS: &str =
 
 #[derive(clap::Args)]
 pub struct Sweep {
-    /// A field and its values, as PATH=A:B:STEP (both ends included) or PATH=V1,V2,... Repeat it for a grid
+    /// A parameter or field and its values, as PATH=A:B:STEP (both ends included; A:B steps by 1) or PATH=V1,V2,... Repeat it for a grid
     #[arg(long, value_name = "PATH=VALUES", required = true, value_parser = flags::assignment)]
     vary: Vec<(String, String)>,
+
+    /// End after the first point at which this holds, such as 'loss_probability < 1e-4'; exit 3 if there is none
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
+    until: Option<String>,
 
     /// The measures to tabulate (repeatable) [default: all]
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
@@ -59,6 +63,7 @@ impl Sweep {
             sweep = sweep.vary(path, parse_values(values).map_err(|error| error.in_context(format!("--vary {path}")))?);
         }
         let sweep = self.measure.iter().fold(sweep, mchain::Sweep::measure);
+        let sweep = self.until.iter().fold(sweep, mchain::Sweep::until);
         let table = progress::supervise(None, || sweep.run(&solver)).map_err(|error| model.blame(error))?;
 
         let warnings: Vec<String> = table.warnings().into_iter().chain(self.solving.idle_flags()).collect();
@@ -83,7 +88,10 @@ impl Sweep {
             mchain::plot::write(path, &charts::measures(&table))?;
         }
         match table.points().iter().filter(|point| point.error().is_some()).count() {
-            0 => Ok(()),
+            0 => self.until.filter(|_| !table.has_met_condition()).map_or(Ok(()), |condition| {
+                Err(Error::not_converged(format!("`{condition}` holds at no point"))
+                    .with_help("widen the range of --vary"))
+            }),
             failed => Err(Error::not_converged(format!(
                 "{failed} of {} points failed, and are left empty",
                 table.points().len()
@@ -111,10 +119,9 @@ fn write_csv(out: &mut dyn Write, table: &SweepTable) -> io::Result<()> {
             .values()
             .iter()
             .map(|value| if value.parse::<f64>().is_ok() { value.clone() } else { csv_text(value).into_owned() });
-        let measures = table
-            .measures()
-            .iter()
-            .map(|name| point.measure(name).map(|value| format!("{value:?}")).unwrap_or_default());
+        let measures = table.measures().iter().map(|name| {
+            point.measure(name).filter(|value| !value.is_nan()).map(|value| format!("{value:?}")).unwrap_or_default()
+        });
         writeln!(out, "{}", values.chain(measures).collect::<Vec<_>>().join(","))?;
     }
     Ok(())

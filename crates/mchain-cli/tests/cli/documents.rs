@@ -10,7 +10,7 @@ fn run_examples(text: &str) -> usize {
     let commands = text.lines().filter_map(|line| line.trim().trim_start_matches("$ ").strip_prefix("mchain "));
     let commands: Vec<_> = commands.filter(|command| command.contains(" models/") || command.contains(" > ")).collect();
     for command in &commands {
-        sandbox.succeed(command.split(" > ").next().unwrap());
+        sandbox.succeed(&command.split(" > ").next().unwrap().replace('\'', ""));
     }
     commands.len()
 }
@@ -24,7 +24,9 @@ fn each_commands_help_has_an_example_that_works() {
 
 #[test]
 fn the_commands_in_the_manual_work() {
-    for page in ["README.md", "docs/cli.md", "docs/methods.md", "docs/tutorial.md", "docs/unbounded.md"] {
+    for page in
+        ["README.md", "docs/cli.md", "docs/methods.md", "docs/prism.md", "docs/tutorial.md", "docs/unbounded.md"]
+    {
         assert!(run_examples(&fs::read_to_string(in_project(page)).unwrap()) > 0, "{page}");
     }
 }

@@ -49,3 +49,37 @@ fn plots_have_titles_and_keep_names_as_text() {
         ["Convergence factor by splitting", "stair2"].iter().all(|words| sandbox.read("factors.svg").contains(words))
     );
 }
+
+#[test]
+fn a_sweep_ends_at_its_condition_or_fails_with_the_table_written() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "line.json",
+        &LINE
+            .replace("\"arrival_rate\": 1", "\"arrival_rate\": \"load\"")
+            .replace("\"queues\"", "\"parameters\": {\"load\": 1}, \"queues\""),
+    );
+    let sweep = "sweep line.json --set derived.odds=1/loss_probability --measure odds --plot odds.svg --until loss_probability>0.4";
+    assert_eq!(sandbox.succeed(&format!("{sweep} --vary load=0:9")), "load,odds\n0,\n1,2.0\n");
+    let never = sandbox.run(&format!("{sweep} --vary load=0"));
+    assert!(never.code == Some(3) && never.stdout == "load,odds\n0,\n" && never.stderr.contains("holds at no point"));
+    sandbox.fail("sweep line.json --vary load=1:2 --until loss<1", 2, &["until", "`loss`"]);
+    sandbox.fail("sweep line.json --vary load=1:2 --vary parameters.load=3", 2, &["varied twice"]);
+}
+
+#[test]
+fn every_command_takes_the_prism_language_whatever_the_file_is_called() {
+    let sandbox = Sandbox::new();
+    sandbox.write("model.txt", &sandbox.read("models/workshop.sm"));
+    assert_eq!(sandbox.report("info model.txt --set machines=1")["states"], 8);
+    sandbox.succeed("solve model.txt --out pi.csv");
+    for command in [
+        "verify model.txt pi.csv",
+        "compare model.txt",
+        "export model.txt --out q.tra",
+        "sweep model.txt --vary machines=1:3",
+    ] {
+        sandbox.succeed(command);
+    }
+    assert_eq!(sandbox.report("solve q.tra")["pi"], sandbox.report("solve model.txt")["pi"]);
+}

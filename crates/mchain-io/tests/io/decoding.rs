@@ -69,7 +69,7 @@ fn what_is_no_matrix_is_named() {
         (b"MATLAB 5.0 MAT-file\0\x01IM", &[".mat", "writematrix"]),
         (b"\0\0\0\0\0\0", &["binary"]),
         (b"\n<!DOCTYPE html>", &["web page"]),
-        (b"ctmc\nmodule queue\n  n : [0..3];\nendmodule\n", &["PRISM language", "-exportmodel"]),
+        (b"ctmc\nmodule queue\n  n : [0..3];\nendmodule\n", &["PRISM language", "as a model"]),
         (b"# type: sparse matrix\n1 2 1\n2 3 1\n3 1 1\n", &["Octave"]),
     ] {
         assert_refused(read("input", content), words);

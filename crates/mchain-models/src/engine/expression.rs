@@ -24,7 +24,8 @@ pub(crate) enum Expression {
     Unary(Unary, Box<Self>),
     /// Operations applied from left to right. A long sum is one flat list, so its length costs no stack.
     Fold(Box<Self>, Vec<(Binary, Self)>),
-    If(Box<[Self; 3]>),
+    /// Conditions and their values, the last first, and the value where none holds. It is flat for the same reason.
+    Cases(Vec<[Self; 2]>, Box<Self>),
     Element(Box<Element>),
 }
 
@@ -53,11 +54,9 @@ impl Expression {
                 value
             }
             Self::Unary(operator, operand) => operator.apply(operand.evaluate(values)),
-            Self::If(parts) => match parts[0].evaluate(values) {
-                condition if condition.is_nan() => condition,
-                0.0 => parts[2].evaluate(values),
-                _ => parts[1].evaluate(values),
-            },
+            Self::Cases(cases, otherwise) => {
+                deciding(cases, otherwise, values).map_or_else(|(_, nan)| nan, |value| value.evaluate(values))
+            }
             Self::Element(element) => element.evaluate(values),
             _ => self.evaluate(values),
         }
@@ -71,8 +70,9 @@ impl Expression {
             culprit = match culprit {
                 Self::Computed(index) => formulas.get(index.checked_sub(values.len() - formulas.len())?)?,
                 Self::Unary(_, operand) => operand,
-                Self::If(parts) if is_at_fault(&&parts[0]) => &parts[0],
-                Self::If(parts) => &parts[if parts[0].evaluate(values) == 0.0 { 2 } else { 1 }],
+                Self::Cases(cases, otherwise) => {
+                    deciding(cases, otherwise, values).unwrap_or_else(|(condition, _)| condition)
+                }
                 Self::Element(element) => match element.indices.iter().find(is_at_fault) {
                     Some(index) => index,
                     None => return element.fault(values),
@@ -112,7 +112,10 @@ impl Expression {
                 first.walk(visit);
                 steps.iter().for_each(|(_, operand)| operand.walk(visit));
             }
-            Self::If(parts) => parts.iter().for_each(|part| part.walk(visit)),
+            Self::Cases(cases, otherwise) => {
+                cases.iter().flatten().for_each(|part| part.walk(visit));
+                otherwise.walk(visit);
+            }
             Self::Element(element) => element.indices.iter().for_each(|index| index.walk(visit)),
             _ => {}
         }
@@ -187,11 +190,20 @@ impl Expression {
 
     /// `then` if `self` holds, and else `otherwise`.
     pub(crate) fn choose(self, then: Self, otherwise: Self) -> Self {
-        match self {
-            Self::Constant(0.0) => otherwise,
-            Self::Constant(condition) if condition.is_nan() => self,
-            Self::Constant(_) => then,
-            _ => Self::If(Box::new([self, then, otherwise])),
+        match (self.constant(), otherwise) {
+            (Some(0.0), otherwise) => otherwise,
+            (Some(condition), _) => {
+                if condition.is_nan() {
+                    self
+                } else {
+                    then
+                }
+            }
+            (None, Self::Cases(mut cases, otherwise)) => {
+                cases.push([self, then]);
+                Self::Cases(cases, otherwise)
+            }
+            (None, otherwise) => Self::Cases(vec![[self, then]], Box::new(otherwise)),
         }
     }
 
@@ -216,4 +228,20 @@ impl Expression {
             _ => None,
         }
     }
+}
+
+/// The value of the first case that holds. If a condition before it is NaN, that condition and its NaN.
+#[inline]
+fn deciding<'a>(
+    cases: &'a [[Expression; 2]],
+    otherwise: &'a Expression,
+    values: &[f64],
+) -> Result<&'a Expression, (&'a Expression, f64)> {
+    for [condition, then] in cases.iter().rev() {
+        match condition.evaluate(values) {
+            0.0 => {}
+            holds => return if holds.is_nan() { Err((condition, holds)) } else { Ok(then) },
+        }
+    }
+    Ok(otherwise)
 }

@@ -174,15 +174,15 @@ impl Expression {
             Self::Unary(operator, operand) => operand.enclose(values).under(*operator),
             Self::Fold(first, steps) => (steps.iter())
                 .fold(first.enclose(values), |left, (operator, operand)| left.then(*operator, operand.enclose(values))),
-            Self::If(parts) => {
-                let condition = parts[0].enclose(values);
-                if condition.value.is_nan() {
-                    return Interval::exactly(condition.value);
+            Self::Cases(cases, otherwise) => cases.iter().fold(otherwise.enclose(values), |rest, [condition, then]| {
+                let (condition, then) = (condition.enclose(values), then.enclose(values));
+                let (taken, other) = if condition.value == 0.0 { (rest, then) } else { (then, rest) };
+                match condition.truth() {
+                    _ if condition.value.is_nan() => Interval::exactly(condition.value),
+                    Some(_) => taken,
+                    None => taken.or(other),
                 }
-                let (taken, other) = if condition.value == 0.0 { (2, 1) } else { (1, 2) };
-                let taken = parts[taken].enclose(values);
-                if condition.truth().is_some() { taken } else { taken.or(parts[other].enclose(values)) }
-            }
+            }),
             Self::Element(element) => {
                 let (mut item, mut is_sure) = (Item::List(element.list.clone()), true);
                 for index in element.indices.iter().map(|index| index.enclose(values)) {

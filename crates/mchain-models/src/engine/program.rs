@@ -179,6 +179,15 @@ impl Formulas {
         Expression::Computed(*self.deadlock_slot.insert(slot))
     }
 
+    /// The value of an expression that reads no variable, or else its fault and a mend.
+    pub(crate) fn value_of_constant(&self, expression: &Expression) -> Result<f64, (String, String)> {
+        let mut values = Vec::new();
+        if expression.constant().is_none() {
+            self.load(std::iter::repeat_n(0.0, self.first_slot), &mut values);
+        }
+        expression.fault(&values, &self.expressions).map_or_else(|| Ok(expression.evaluate(&values)), Err)
+    }
+
     fn push(&mut self, formula: Expression) -> usize {
         self.expressions.push(formula);
         self.first_slot + self.expressions.len() - 1

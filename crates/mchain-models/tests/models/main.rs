@@ -2,6 +2,8 @@
 
 mod explorer;
 mod kinds;
+mod language;
+mod prism;
 mod refusals;
 mod robustness;
 mod setting;

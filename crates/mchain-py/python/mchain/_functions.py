@@ -167,6 +167,7 @@ def compare(
     Args:
         x: The chain, as in `solve`, or with `meaning="m-matrix"` a nonsingular M-matrix.
         splittings: Some of "jacobi", "gs", "ags", "stair1" and "stair2". The default is all.
+        until: An expression of the measures. The first point at which it holds is the last; if none is, it warns.
         omega: One value, several, a range such as "1:1.9:0.1", or "best". The default is 1.
         **options: `set`, `meaning`, `threads`, `max_memory`, `time_limit`, `relax`, `pin`, `point` and
             `block_size`, as in `solve`.
@@ -182,6 +183,7 @@ def sweep(
     vary: Mapping[str, str | Iterable[object]],
     measures: str | Iterable[str] | None = None,
     *,
+    until: str | None = None,
     method: str = "auto",
     tol: float | None = None,
     initial: int | str | None = None,
@@ -196,16 +198,22 @@ def sweep(
 
     Args:
         x: A model, as a path or a dict.
-        vary: The values of each dotted path: a sequence, or a range such as "1:10:1" with both ends included.
+        vary: The values of each parameter or dotted path: a sequence, or a range such as "1:10" with both ends in it.
         measures: The measures to keep. The default is all.
         method: As in `solve`, like `tol`, `initial` and the other options. Limits hold for each point.
     """
     axes = [(path, plain_axis(path, values)) for path, values in by_path(vary, "vary")]
     wanted = [measures] if isinstance(measures, str) else [] if measures is None else list(map(str, measures))
     words = plain_options(options, method=method, tol=tol, initial=initial)
-    report, notes = _warned(*_native.sweep(plain_chain(x), words, axes, wanted))
+    report, notes = _warned(*_native.sweep(plain_chain(x), words, axes, wanted, until))
     values = {path: _column(texts) for path, texts in report["values"]}
-    return SweepTable(values=values, measures=dict(report["measures"]), failures=report["failures"], warnings=notes)
+    return SweepTable(
+        values=values,
+        measures=dict(report["measures"]),
+        failures=report["failures"],
+        warnings=notes,
+        has_met_condition=report["has_met_condition"],
+    )
 
 
 def _warned(report: _Report, notes: list[str]) -> tuple[_Report, list[str]]:

@@ -69,12 +69,14 @@ class SweepTable:
 
     Attributes:
         values: Each varied path's value at each point. The first path varies slowest.
-        measures: Each measure at each point, which is NaN where the point failed.
+        measures: Each measure at each point, which is NaN where the point failed or the measure is not finite.
         failures: Why each point failed, or None where it did not.
         warnings: The points' warnings and failures.
+        has_met_condition: Whether `until` holds at the last point.
     """
 
     values: dict[str, NDArray[Any]]
     measures: dict[str, Floats]
     failures: list[str | None]
     warnings: list[str]
+    has_met_condition: bool = False

@@ -126,6 +126,7 @@ impl Binary {
                 format!("pow({left}, {right}) is no int"),
                 format!("an int's exponent cannot be negative; for a double, write the base as in {left}.0"),
             ),
+            _ if left == "NaN" => ("NaN is no int".into(), "rule out the states where this divides 0 by 0".into()),
             _ => (
                 format!("{left} overflows an int"),
                 format!("an int is at most {right} in size; for a double, write a number with a point, as in 2.0"),

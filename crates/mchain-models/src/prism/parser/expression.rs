@@ -1,0 +1,102 @@
+//! Expressions, by precedence climbing.
+
+use mchain_core::Result;
+
+use crate::prism::lexer::{Cursor, Kind, Token};
+use crate::prism::syntax::{Form, Node, Type};
+use crate::wording::abridged;
+
+/// The binary operators, the loosest first. Looser still is `? :`, and tighter still a minus sign.
+const RANKS: [&[&str]; 9] =
+    [&["=>"], &["<=>"], &["|"], &["&"], &["=", "!="], &["<", "<=", ">", ">="], &["+", "-"], &["*", "/"], &["^"]];
+
+/// The loosest rank that `!` takes in.
+const NEGATED: usize = 4;
+
+const POWER: usize = 8;
+
+impl Cursor<'_> {
+    pub(super) fn expression(&mut self) -> Result<Node> {
+        let first = self.operations(0)?;
+        if self.is_at("?") { self.cases(first) } else { Ok(first) }
+    }
+
+    /// A run of `? :` is one flat list, so its length costs no stack.
+    #[inline(never)]
+    fn cases(&mut self, mut last: Node) -> Result<Node> {
+        let (line, mut cases) = (last.line, Vec::new());
+        while self.take("?") {
+            cases.push([last, self.nested(Self::expression)?]);
+            self.expect(":")?;
+            last = self.operations(0)?;
+        }
+        Ok(Node { line, form: Form::Cases(cases, Box::new(last)) })
+    }
+
+    fn operator(&self) -> Option<(usize, &'static str)> {
+        let in_rank = |(rank, symbols): (usize, &&[&'static str])| {
+            Some((rank, *symbols.iter().find(|symbol| self.is_at(symbol))?))
+        };
+        RANKS.iter().enumerate().find_map(in_rank)
+    }
+
+    /// Operands joined by operators of rank `loosest` or tighter.
+    fn operations(&mut self, loosest: usize) -> Result<Node> {
+        let (first, mut steps) = (self.operand()?, Vec::new());
+        while let Some((rank, symbol)) = self.operator().filter(|&(rank, _)| rank >= loosest) {
+            self.advance();
+            steps.push((symbol, self.nested(|cursor| cursor.operations((rank + 1).min(POWER)))?));
+        }
+        Ok(if steps.is_empty() { first } else { Node { line: first.line, form: Form::Chain(Box::new(first), steps) } })
+    }
+
+    fn operand(&mut self) -> Result<Node> {
+        let line = self.token.line;
+        let form = if self.take("(") {
+            let inner = self.nested(Self::expression)?;
+            return self.expect(")").map(|()| inner);
+        } else if self.take("-") {
+            Form::Negative(Box::new(self.nested(Self::operand)?))
+        } else if self.take("!") {
+            Form::Not(Box::new(self.nested(|cursor| cursor.operations(NEGATED))?))
+        } else if self.token.kind == Kind::Word && self.peek(1).text == "(" {
+            self.call()?
+        } else {
+            self.leaf()?
+        };
+        Ok(Node { line, form })
+    }
+
+    #[inline(never)]
+    fn call(&mut self) -> Result<Form> {
+        let mut name = self.advance().text.to_owned();
+        self.expect("(")?;
+        if name == "func" {
+            name = self.name_or_function()?.text;
+            self.expect(",")?;
+        }
+        let arguments = self.list(",", |cursor| cursor.nested(Self::expression))?;
+        self.expect(")").map(|()| Form::Call(name, arguments))
+    }
+
+    #[inline(never)]
+    fn leaf(&mut self) -> Result<Form> {
+        let Token { kind, text, line, .. } = self.token;
+        let (value, of_type) = match (kind, text.parse()) {
+            (Kind::Int, _) => (text.parse::<i32>().ok().map(f64::from), Type::Int),
+            (Kind::Double, _) => (text.parse().ok().filter(|value: &f64| value.is_finite()), Type::Double),
+            (_, Ok::<bool, _>(truth)) => (Some(f64::from(truth)), Type::Bool),
+            _ => {
+                return match self.quoted() {
+                    Some(label) => Ok(Form::Label(label.text)),
+                    None => self.name("an expression").map(|name| Form::Name(name.text)),
+                };
+            }
+        };
+        self.advance();
+        value.map(|value| Form::Literal(value, of_type)).ok_or_else(|| {
+            let help = "an int is at most 2147483647, and a double, such as 1e10, about 1.8e308";
+            line.refuse(format!("{} overflows {of_type}", abridged(text)), help)
+        })
+    }
+}

@@ -1,0 +1,130 @@
+//! The measures: labels, reward structures, and the expressions that were set from outside.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use mchain_core::{Error, Result};
+
+use super::names::{Names, check_distinct};
+use super::syntax::{Definition, Model, Node, RewardItem, Type};
+use super::system::Actions;
+use super::typing::Typed;
+use crate::engine::{Binary, Earning, Expression, Origin, Program, Start};
+
+/// Adds every measure to `program`, and returns warnings.
+pub(super) fn add_all(
+    model: &Model,
+    added: &IndexMap<String, Arc<Node>>,
+    actions: &Actions,
+    program: &mut Program,
+    names: &mut Names<'_>,
+) -> Result<Vec<String>> {
+    let (label_names, reward_names) = measure_names(model)?;
+    let (mut labels, mut warnings) = (IndexMap::new(), Vec::new());
+    for (Definition { name, value }, measure) in model.labels.iter().zip(label_names) {
+        let label = format!("the label \"{}\"", name.text);
+        if ["init", "deadlock"].contains(&name.text.as_str()) {
+            return Err(name.line.refuse(format!("{label} is built in, and may not be defined"), "rename it"));
+        }
+        let holds = names.compile(value, None)?.require(Type::Bool, value.line, || label.clone())?;
+        add_mean(program, measure, Origin { label, line: name.line.0 }, holds.code.clone());
+        labels.insert(name.text.clone(), holds);
+    }
+    for (rewards, measure) in model.rewards.iter().zip(reward_names) {
+        let (label, reward) = (format!("the reward \"{measure}\""), program.rewards.insert_full(measure).0);
+        for RewardItem { action, guard, value } in &rewards.items {
+            let holds =
+                names.compile(guard, None)?.require(Type::Bool, guard.line, || format!("a guard of {label}"))?;
+            let amount = names.compile(value, None)?.require(Type::Double, value.line, || label.clone())?;
+            if let Some(Some(name)) = action {
+                actions.check(name)?;
+                if !program.actions.contains(&Some(name.text.clone())) {
+                    warnings.push(format!(
+                        "{label} earns nothing from [{}], since `system` hides or renames that action",
+                        name.text
+                    ));
+                }
+            }
+            let action = action.as_ref().map(|name| name.as_ref().map(|name| name.text.clone()));
+            // An action that no command fires under earns nothing.
+            if let Some(action) = action.map_or(Some(None), |action| program.actions.get_index_of(&action).map(Some)) {
+                let (origin, amount) = (
+                    Origin { label: label.clone(), line: guard.line.0 },
+                    holds.code.choose(amount.code, Expression::Constant(0.0)),
+                );
+                program.earnings.push(Earning { origin, reward, action, amount });
+            }
+        }
+    }
+    names.check_unused_formulas()?;
+
+    labels.insert("init".to_owned(), Typed::bool(is_initial(&program.start)));
+    let reads_deadlock = added.values().any(|node| node.uses_label("deadlock"));
+    labels.insert(
+        "deadlock".to_owned(),
+        Typed::bool(if reads_deadlock { names.formulas.deadlock() } else { Expression::TRUE }),
+    );
+    names.labels = labels;
+    for (measure, node) in added {
+        let path = format!("measures.{measure}");
+        if program.rewards.contains(measure) {
+            return Err(Error::input(format!("{path} has the name of a label or a reward")).with_help("choose another"));
+        }
+        let mut other = None;
+        node.visit_names(&mut |name| {
+            other = other
+                .or((!names.knows(name) && (program.rewards.contains(name) || added.contains_key(name)))
+                    .then_some(name))
+        });
+        if let Some(other) = other {
+            return Err(Error::input(format!("{path}: `{other}` is a measure, which has no value in a single state"))
+                .with_help(format!("an expression of measures goes in `derived`, as in --set 'derived.{measure}=…'")));
+        }
+        let amount = names.compile(node, None).map_err(|error| error.in_context(&path))?.code;
+        add_mean(program, measure.clone(), Origin::named(path), amount);
+    }
+    Ok(warnings)
+}
+
+fn add_mean(program: &mut Program, measure: String, origin: Origin, amount: Expression) {
+    program.earnings.push(Earning { origin, reward: program.rewards.insert_full(measure).0, action: None, amount });
+}
+
+/// The measure of each label, and of each reward structure. No two are alike.
+fn measure_names(model: &Model) -> Result<(Vec<String>, Vec<String>)> {
+    let named = || model.rewards.iter().filter_map(|rewards| rewards.name.as_ref());
+    let labels = || model.labels.iter().map(|label| &label.name);
+    check_distinct("a reward structure", named())?;
+    check_distinct("a label", labels())?;
+    let mut taken: HashSet<String> = named().map(|name| name.text.clone()).collect();
+    let numbered = (0..).map(|number| if number == 0 { "reward".to_owned() } else { format!("reward{number}") });
+    let mut unnamed = numbered.filter(|name| !taken.contains(name));
+    let rewards = model
+        .rewards
+        .iter()
+        .filter_map(|rewards| rewards.name.as_ref().map(|name| name.text.clone()).or_else(|| unnamed.next()));
+    let rewards: Vec<_> = rewards.collect();
+    taken.extend(rewards.iter().cloned());
+    let clashes: Vec<_> = labels().map(|label| !taken.insert(label.text.clone())).collect();
+    let labels = labels().zip(clashes).map(|(label, clashes)| {
+        let mut name = label.text.clone();
+        while clashes && !taken.insert(name.clone()) {
+            name += "_label";
+        }
+        name
+    });
+    Ok((labels.collect(), rewards))
+}
+
+fn is_initial(start: &Start) -> Expression {
+    match start {
+        Start::Where(condition, _) => condition.clone(),
+        Start::State(values) => values.iter().enumerate().fold(Expression::TRUE, |all, (variable, &value)| {
+            all.then(
+                Binary::And,
+                Expression::Variable(variable).then(Binary::Equal, Expression::Constant(value as f64)),
+            )
+        }),
+    }
+}
