@@ -20,6 +20,10 @@ const EXAMPLE: &str = "Example:\n  mchain solve models/retrial.json";
 pub struct Cli {
     #[command(subcommand)]
     command: Command,
+
+    /// Log the solver's decisions and its convergence on standard error; twice, every iteration
+    #[arg(long, short, global = true, action = clap::ArgAction::Count, display_order = 900)]
+    verbose: u8,
 }
 
 #[derive(Subcommand)]
@@ -65,6 +69,7 @@ impl Cli {
     pub fn run(self) -> Result<()> {
         progress::handle_interrupts();
         mchain::internal::own_heap();
+        progress::log_decisions(self.verbose);
         match self.command {
             Command::Solve(command) => command.run(),
             Command::Info(command) => command.run(),

@@ -103,6 +103,14 @@ pub struct Stopping {
     #[arg(long, value_name = "T", default_value = "1e-9", value_parser = positive, allow_negative_numbers = true)]
     pub tol: f64,
 
+    /// Require this relative error of every measure, or with none ask only for --tol [default: aim at 1e-6, and warn if it is missed]
+    #[arg(long, value_name = "R", value_parser = rtol, allow_negative_numbers = true)]
+    pub rtol: Option<Rtol>,
+
+    /// Require --rtol of every probability too, however small
+    #[arg(long)]
+    pub entrywise: bool,
+
     /// Give up after this many iterations
     #[arg(long, value_name = "N", default_value = "100000", value_parser = whole, help_heading = "Resources")]
     pub max_iterations: usize,
@@ -112,10 +120,34 @@ pub struct Stopping {
     pub time_limit: Option<Duration>,
 }
 
+/// The value of `--rtol`, which may be `none`.
+#[derive(Clone, Copy, Debug)]
+pub struct Rtol(pub Option<f64>);
+
+fn rtol(word: &str) -> Parsed<Rtol> {
+    match word {
+        "none" => Ok(Rtol(None)),
+        _ => word
+            .parse()
+            .ok()
+            .filter(|rtol| *rtol > 0.0 && *rtol < 1.0)
+            .map(|rtol| Rtol(Some(rtol)))
+            .ok_or_else(|| "give a number between 0 and 1, such as 1e-6, or none".into()),
+    }
+}
+
 impl Stopping {
+    /// The relative error that is aimed at, if any is.
+    pub fn relative_tolerance(&self) -> Option<f64> {
+        let default = Some(mchain::internal::DEFAULT_RTOL);
+        self.rtol.map_or(default, |Rtol(rtol)| rtol).or(default.filter(|_| self.entrywise))
+    }
+
     /// The default solver, within these limits and the input's.
     pub fn solver(&self, input: &Input) -> Solver {
         let solver = Solver::new().tolerance(self.tol).max_iterations(self.max_iterations);
+        let solver = self.rtol.into_iter().fold(solver, |solver, Rtol(rtol)| solver.relative_tolerance(rtol));
+        let solver = if self.entrywise { solver.entrywise() } else { solver };
         let solver = self.time_limit.into_iter().fold(solver, Solver::time_limit);
         input.max_memory.into_iter().fold(solver, Solver::max_memory)
     }

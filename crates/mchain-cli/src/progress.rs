@@ -1,6 +1,6 @@
-//! The progress bar, Ctrl-C, and the time limit's last resort.
+//! The progress bar, the log, Ctrl-C, and the time limit's last resort.
 
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
 use std::ops::ControlFlow;
 use std::sync::{LazyLock, mpsc};
 use std::time::{Duration, Instant};
@@ -26,14 +26,44 @@ static BAR: LazyLock<ProgressBar> = LazyLock::new(|| {
 pub fn observer() -> impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static {
     let (start, is_terminal) = (Instant::now(), std::io::stderr().is_terminal());
     move |progress| {
-        if is_terminal && start.elapsed() > SHOWN_AFTER {
+        if is_terminal && log::max_level() == log::LevelFilter::Off && start.elapsed() > SHOWN_AFTER {
             let iterations = (progress.iterations > 0).then(|| format!("{} done", progress.iterations));
-            let error = progress.error.map(|error| format!("error near {error:.0e}"));
+            let error = progress.error.map(|error| match progress.target {
+                Some(target) => format!("error near {error:.0e}, target {target:.0e}"),
+                None => format!("error near {error:.0e}"),
+            });
             BAR.set_prefix(progress.stage);
             BAR.set_position((progress.fraction.unwrap_or(0.0) * STEPS as f64) as u64);
             BAR.set_message(iterations.into_iter().chain(error).collect::<Vec<_>>().join(", "));
         }
         ControlFlow::Continue(())
+    }
+}
+
+/// Writes the libraries' log to standard error, each line with the seconds since the start.
+struct Log(LazyLock<Instant>);
+
+impl log::Log for Log {
+    fn enabled(&self, metadata: &log::Metadata) -> bool {
+        metadata.target().starts_with("mchain")
+    }
+
+    fn log(&self, record: &log::Record) {
+        if self.enabled(record.metadata()) {
+            // A log that cannot be written is no reason to stop.
+            let _ = writeln!(std::io::stderr(), "{:8.3} s  {}", self.0.elapsed().as_secs_f64(), record.args());
+        }
+    }
+
+    fn flush(&self) {}
+}
+
+/// Turns the log on, in place of the bar, for each `--verbose`.
+pub fn log_decisions(verbosity: u8) {
+    static LOG: Log = Log(LazyLock::new(Instant::now));
+    if verbosity > 0 && log::set_logger(&LOG).is_ok() {
+        LazyLock::force(&LOG.0);
+        log::set_max_level(if verbosity == 1 { log::LevelFilter::Debug } else { log::LevelFilter::Trace });
     }
 }
 

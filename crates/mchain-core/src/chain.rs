@@ -307,8 +307,27 @@ impl Chain {
 
     /// Every measure of the rewards under `pi`, whose errors are as in [`RewardSums::measures`].
     pub fn measures(&self, pi: &[f64], l1: f64, relative: Option<f64>) -> Vec<MeasureValue> {
-        let of = |rewards: &dyn Rewards| RewardSums::over(rewards, 0..pi.len(), pi).measures(rewards, l1, relative);
+        self.measures_within(pi, l1, relative, &[])
+    }
+
+    /// [`Chain::measures`], with the error of each probability too.
+    pub fn measures_within(
+        &self,
+        pi: &[f64],
+        l1: f64,
+        relative: Option<f64>,
+        entry_errors: &[f64],
+    ) -> Vec<MeasureValue> {
+        let of = |rewards: &dyn Rewards| {
+            RewardSums::within(rewards, 0..pi.len(), pi, entry_errors).measures(rewards, l1, relative)
+        };
         self.rewards.iter().flat_map(|rewards| of(rewards.as_ref())).collect()
+    }
+
+    /// [`RewardSums::rarest`] over all rewards.
+    pub fn rarest_reward(&self, pi: &[f64], ignored: &[String]) -> f64 {
+        let of = |rewards: &dyn Rewards| RewardSums::over(rewards, 0..pi.len(), pi).rarest(rewards, ignored);
+        self.rewards.iter().map(|rewards| of(rewards.as_ref())).fold(1.0, f64::min)
     }
 
     /// The distribution of the named variable under `pi`.

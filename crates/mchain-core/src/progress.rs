@@ -18,12 +18,18 @@ pub struct Progress {
     pub fraction: Option<f64>,
     /// The latest estimate of the 1-norm error, where there is one.
     pub error: Option<f64>,
+    /// The 1-norm error that this stage aims at, where there is one.
+    pub target: Option<f64>,
 }
 
 #[doc(hidden)]
 impl Progress {
     pub fn new(stage: &'static str, iterations: usize, fraction: Option<f64>, error: Option<f64>) -> Self {
-        Self { stage, iterations, fraction, error }
+        Self { stage, iterations, fraction, error, target: None }
+    }
+
+    pub fn towards(self, target: Option<f64>) -> Self {
+        Self { target, ..self }
     }
 }
 

@@ -9,6 +9,11 @@ use crate::sum::Sum;
 /// States summed by one task. It is fixed so that a sum does not depend on the thread count.
 const STATES_PER_TASK: usize = 8192;
 
+/// A value below this need only be within this of the truth.
+pub const NEGLIGIBLE: f64 = 1e-290;
+/// What underflow may add to the error of a probability that is otherwise accurate relative to its own size.
+pub const UNDERFLOW: f64 = 1e-300;
+
 /// A named result: the mean of one reward, or the ratio of two means.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Measure {
@@ -65,79 +70,135 @@ pub struct MeasureValue {
     pub magnitude: f64,
 }
 
-/// Each reward's weighted sum and extremes over some states. Parts combine by sum, minimum and maximum.
+impl MeasureValue {
+    /// The error over what a relative error of `rtol` allows. The measure is resolved if that is at most 1.
+    pub fn excess(&self, rtol: f64) -> f64 {
+        self.error / (rtol * (self.magnitude - self.error).max(0.0)).max(NEGLIGIBLE)
+    }
+}
+
+/// Each reward's weighted sums and extremes over some states. Parts combine by sum, minimum and maximum.
 #[derive(Clone, Debug)]
 pub struct RewardSums {
     /// Probability times reward, summed.
     pub sums: Vec<f64>,
+    /// Probability times the reward's absolute value, summed.
+    pub magnitudes: Vec<f64>,
+    /// The probability's error times the reward's absolute value, summed. Infinite where those errors are not known.
+    pub errors: Vec<f64>,
     /// The least that any state earns.
     pub least: Vec<f64>,
     /// The most that any state earns.
     pub greatest: Vec<f64>,
 }
 
+/// One reward's part of [`RewardSums`].
+#[derive(Clone, Copy)]
+struct Tally {
+    sum: Sum,
+    magnitude: f64,
+    error: f64,
+    least: f64,
+    greatest: f64,
+}
+
+impl Default for Tally {
+    fn default() -> Self {
+        Self { sum: Sum::default(), magnitude: 0.0, error: 0.0, least: f64::INFINITY, greatest: f64::NEG_INFINITY }
+    }
+}
+
+impl Tally {
+    #[inline(always)]
+    fn add(&mut self, sum: f64, magnitude: f64, error: f64, (least, greatest): (f64, f64)) {
+        self.sum.add(sum);
+        (self.magnitude, self.error) = (self.magnitude + magnitude, self.error + error);
+        self.least = if least < self.least { least } else { self.least };
+        self.greatest = if greatest > self.greatest { greatest } else { self.greatest };
+    }
+}
+
 impl RewardSums {
     /// Sums over `states`, whose probabilities are `pi`.
     pub fn over(rewards: &dyn Rewards, states: Range<usize>, pi: &[f64]) -> Self {
-        let count = rewards.reward_count();
-        let parts: Vec<Self> = (pi.par_chunks(STATES_PER_TASK).enumerate())
-            .map(|(task, pi)| {
-                let mut earned = vec![0.0; count];
-                Self::accumulate(count, |add| {
-                    for (state, &probability) in (states.start + task * STATES_PER_TASK..).zip(pi) {
-                        earned.fill(0.0);
-                        rewards.reward_values(state, &mut earned);
-                        add(probability, &earned, &earned, &earned);
-                    }
-                })
-            })
-            .collect();
-        Self::accumulate(count, |add| parts.iter().for_each(|part| add(1.0, &part.sums, &part.least, &part.greatest)))
+        Self::within(rewards, states, pi, &[])
     }
 
-    fn accumulate(count: usize, terms: impl FnOnce(&mut dyn FnMut(f64, &[f64], &[f64], &[f64]))) -> Self {
-        let mut sums = vec![Sum::default(); count];
-        let (mut least, mut greatest) = (vec![f64::INFINITY; count], vec![f64::NEG_INFINITY; count]);
-        terms(&mut |weight, values, lows, highs| {
-            for reward in 0..count {
-                sums[reward].add(weight * values[reward]);
-                least[reward] = least[reward].min(lows[reward]);
-                greatest[reward] = greatest[reward].max(highs[reward]);
+    /// [`RewardSums::over`], where each probability's error is known too, unless `entry_errors` is empty.
+    pub fn within(rewards: &dyn Rewards, states: Range<usize>, pi: &[f64], entry_errors: &[f64]) -> Self {
+        let count = rewards.reward_count();
+        let of_task = |(task, pi): (usize, &[f64])| {
+            let (mut earned, mut tallies) = (vec![0.0; count], vec![Tally::default(); count]);
+            for (place, &probability) in (task * STATES_PER_TASK..).zip(pi) {
+                earned.fill(0.0);
+                rewards.reward_values(states.start + place, &mut earned);
+                let error = entry_errors.get(place).copied().unwrap_or(0.0);
+                for (tally, &earned) in tallies.iter_mut().zip(&earned) {
+                    tally.add(probability * earned, probability * earned.abs(), error * earned.abs(), (earned, earned));
+                }
             }
-        });
-        Self { sums: sums.into_iter().map(Sum::value).collect(), least, greatest }
+            tallies
+        };
+        let mut tallies = vec![Tally::default(); count];
+        let pi = if count == 0 { &[] } else { pi };
+        for part in pi.par_chunks(STATES_PER_TASK).enumerate().map(of_task).collect::<Vec<_>>() {
+            for (tally, part) in tallies.iter_mut().zip(part) {
+                tally.add(part.sum.value(), part.magnitude, part.error, (part.least, part.greatest));
+            }
+        }
+        let column = |of: &dyn Fn(&Tally) -> f64| tallies.iter().map(of).collect();
+        Self {
+            sums: column(&|tally| tally.sum.value()),
+            magnitudes: column(&|tally| tally.magnitude),
+            errors: column(&|tally| if entry_errors.len() < pi.len() { f64::INFINITY } else { tally.error }),
+            least: column(&|tally| tally.least),
+            greatest: column(&|tally| tally.greatest),
+        }
+    }
+
+    /// The most that any state earns or loses.
+    fn peak(&self, reward: usize) -> f64 {
+        self.least[reward].abs().max(self.greatest[reward].abs())
     }
 
     /// The measures, given the sums over all states of a distribution whose 1-norm error is at most `l1`.
     ///
-    /// `relative` is the error of each probability relative to its own size, where that is known.
+    /// `relative` is the error of each probability relative to its own size, where that is known. Each measure gets the
+    /// least of the errors that follow from these, and it is a bound if they are.
     pub fn measures(&self, rewards: &dyn Rewards, l1: f64, relative: Option<f64>) -> Vec<MeasureValue> {
-        // Both vectors sum to 1 but for rounding, so the error acts only through the reward's spread.
+        // Covers the rounding of the sums of errors and of magnitudes.
+        const SLACK: f64 = 1.0 + 1e-5;
         let mean = |reward: usize| {
-            let (least, greatest) = (self.least[reward], self.greatest[reward]);
-            let rounding = 8.0 * f64::EPSILON * least.abs().max(greatest.abs());
-            let error = l1 * (greatest / 2.0 - least / 2.0) + rounding;
-            let in_proportion = |relative| (relative + 4.0 * f64::EPSILON) * self.sums[reward] + 1e-300 * greatest;
-            (self.sums[reward], relative.filter(|_| least >= 0.0).map(in_proportion).unwrap_or(error).min(error))
+            let (magnitude, peak) = (self.magnitudes[reward], self.peak(reward));
+            // Both vectors sum to 1 but for rounding, so the 1-norm error acts only through the reward's spread.
+            let by_spread = l1 * (self.greatest[reward] / 2.0 - self.least[reward] / 2.0) + 8.0 * f64::EPSILON * peak;
+            let in_proportion = relative.map_or(f64::INFINITY, |relative| relative * magnitude);
+            let by_entry = in_proportion.min(self.errors[reward]) + 4.0 * f64::EPSILON * magnitude + UNDERFLOW * peak;
+            (self.sums[reward], SLACK * by_entry.min(by_spread), magnitude)
         };
         let evaluate = |Measure { name, reward, per }| {
-            let (value, error) = match (mean(reward), per.map(mean)) {
+            let (value, error, magnitude) = match (mean(reward), per.map(mean)) {
                 (plain, None) => plain,
-                (_, Some((0.0, 0.0))) => (0.0, 0.0),
-                (_, Some((0.0, _))) => (0.0, f64::INFINITY),
-                ((top, top_error), Some((bottom, bottom_error))) => {
+                (_, Some((0.0, 0.0, _))) => (0.0, 0.0, 0.0),
+                (_, Some((0.0, ..))) => (0.0, f64::INFINITY, 0.0),
+                ((top, top_error, magnitude), Some((bottom, bottom_error, _))) => {
                     let ratio = top / bottom;
-                    (ratio, (top_error + ratio.abs() * bottom_error) / (bottom.abs() - bottom_error).max(0.0))
+                    let error = (top_error + ratio.abs() * bottom_error) / (bottom.abs() - bottom_error).max(0.0);
+                    (ratio, SLACK * error + f64::EPSILON * ratio.abs(), magnitude / bottom.abs())
                 }
             };
-            MeasureValue {
-                name,
-                value,
-                magnitude: value.abs(),
-                error: if error.is_nan() { f64::INFINITY } else { error },
-            }
+            MeasureValue { name, value, error: if error.is_nan() { f64::INFINITY } else { error }, magnitude }
         };
         rewards.measures().into_iter().map(evaluate).collect()
+    }
+
+    /// About the probability of the rarest event that a measure rests on, leaving out those `ignored`.
+    pub fn rarest(&self, rewards: &dyn Rewards, ignored: &[String]) -> f64 {
+        let wanted = rewards.measures().into_iter().filter(|measure| !ignored.contains(&measure.name));
+        let used = wanted.flat_map(|measure| measure.per.into_iter().chain([measure.reward]));
+        used.filter(|&reward| self.peak(reward) > 0.0)
+            .map(|reward| self.magnitudes[reward] / self.peak(reward))
+            .fold(1.0, f64::min)
     }
 }
 

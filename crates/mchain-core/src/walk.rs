@@ -4,43 +4,44 @@ use crate::Generator;
 
 /// The jumps of the first round. Each later round is twice as long as the one before.
 const FIRST_ROUND: usize = 256;
-/// The round after which [`haunts`] trusts a walk that has settled.
+/// The round after which [`visits`] trusts a walk that has settled.
 const LONG_ROUND: usize = 1 << 16;
+/// Longer rows are searched by halving.
+const LONG_ROW: usize = 128;
 
-/// Where a walk spent the last half of its run. These are guesses: a walk can linger in a lesser well.
+/// Where a walk spent the last half of its run. These are guesses: a walk can linger in a metastable set.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Haunts {
+pub struct Visits {
     /// The state entered most often: one of large flow.
-    pub busiest: usize,
+    pub most_visited: usize,
     /// The state held for longest: one of large probability.
     pub heaviest: usize,
-    /// The number of different states that it visited.
-    pub extent: usize,
 }
 
 /// Walks from `start` until the walk keeps to ground that it has covered, or for a few jumps a state.
-pub fn haunts(generator: &Generator, start: usize) -> Haunts {
-    haunts_after(generator, start, LONG_ROUND)
+pub fn visits(generator: &Generator, start: usize) -> Visits {
+    visits_after(generator, start, LONG_ROUND)
 }
 
-/// [`haunts`], trusting no round shorter than `least_round`. A longer one follows a fainter drift.
-pub fn haunts_after(generator: &Generator, start: usize, least_round: usize) -> Haunts {
+/// [`visits`], trusting no round shorter than `least_round`. A longer one follows a fainter drift.
+pub fn visits_after(generator: &Generator, start: usize, least_round: usize) -> Visits {
     let states = generator.states();
     let exit_rates = generator.exit_rates();
     let mut visits = vec![0_u32; states];
     let mut state = start;
+    let mut hubs = Hubs::default();
     let mut random = 0x9E37_79B9_7F4A_7C15_u64;
     let mut round = FIRST_ROUND.min(8 * states);
     loop {
-        let mut found = Haunts { busiest: state, heaviest: state, extent: 0 };
+        let mut found = Visits { most_visited: state, heaviest: state };
         let mut revisits = 0;
         let mut seen = Vec::new();
         let earlier = |visits: &[u32], state: usize| visits[state] & 1;
         for jumps in 0..round {
             if exit_rates[state] == 0.0 {
-                return Haunts { busiest: state, heaviest: state, extent: 1 };
+                return Visits { most_visited: state, heaviest: state };
             }
-            state = jump(generator, state, uniform(&mut random));
+            state = jump(generator, &mut hubs, state, uniform(&mut random));
             revisits += usize::from(2 * jumps >= round && earlier(&visits, state) == 1);
             if visits[state] < 2 {
                 seen.push(state);
@@ -50,15 +51,15 @@ pub fn haunts_after(generator: &Generator, start: usize, least_round: usize) -> 
         }
         let time_in = |state: usize| f64::from(visits[state] / 2) / exit_rates[state];
         for &state in seen.iter().filter(|&&state| exit_rates[state] > 0.0) {
-            if visits[state] / 2 > visits[found.busiest] / 2 {
-                found.busiest = state;
+            if visits[state] / 2 > visits[found.most_visited] / 2 {
+                found.most_visited = state;
             }
             if time_in(state) > time_in(found.heaviest) {
                 found.heaviest = state;
             }
         }
         if round >= least_round.clamp(8 * states, 64 * states) || (round >= least_round && revisits > round / 256) {
-            return Haunts { extent: seen.len(), ..found };
+            return found;
         }
         seen.iter().for_each(|&state| visits[state] = 1);
         round *= 2;
@@ -72,9 +73,21 @@ pub fn uniform(random: &mut u64) -> f64 {
     (*random >> 11) as f64 / (1_u64 << 53) as f64
 }
 
-fn jump(generator: &Generator, state: usize, uniform: f64) -> usize {
+/// The running sums of each long row that the walk has met, so that a jump from it is a binary search.
+type Hubs = std::collections::HashMap<usize, Vec<f64>>;
+
+fn jump(generator: &Generator, hubs: &mut Hubs, state: usize, uniform: f64) -> usize {
     let (targets, rates) = generator.row(state);
     let mut left = uniform * generator.exit_rates()[state];
+    if rates.len() > LONG_ROW {
+        let running_sum = |sum: &mut f64, rate: &f64| {
+            *sum += rate;
+            Some(*sum)
+        };
+        let sums =
+            hubs.entry(state).or_insert_with(|| rates[..rates.len() - 1].iter().scan(0.0, running_sum).collect());
+        return targets[sums.partition_point(|&sum| sum <= left)] as usize;
+    }
     let mut chosen = 0;
     for rate in &rates[..rates.len() - 1] {
         left -= rate;
@@ -94,6 +107,6 @@ mod tests {
             row.push((state + 1).min(states - 1), 3.0);
             row.push(state.saturating_sub(1), 1.0);
         });
-        assert_eq!(haunts(&climb.unwrap(), 0).heaviest, states - 1);
+        assert_eq!(visits(&climb.unwrap(), 0).heaviest, states - 1);
     }
 }

@@ -40,7 +40,11 @@ pub struct Wide {
 }
 
 impl Wide {
-    /// A bound on the relative error of one operation: 64 times the square of a double's.
+    /// A bound on the relative error of one operation: 64u², where u = 2⁻⁵³ is a double's.
+    ///
+    /// The high parts' sum or product is split exactly. What is left is a few terms of relative size u, all of one
+    /// scale since nothing is negative, and rounding or dropping them costs under 4u² in a sum, 8u² in a product and
+    /// 12u² in a reciprocal. An addend that is left out is below 2⁻²⁵⁶ of the other.
     pub const ROUNDING: f64 = power_of_two(-100);
 
     #[inline(always)]

@@ -2,10 +2,14 @@
 
 use std::sync::Arc;
 
-use mchain_core::Watch;
 use mchain_core::memory::Budget;
+use mchain_core::{Chain, MeasureValue, NEGLIGIBLE, UNDERFLOW, Watch};
 
+pub(crate) use crate::bound::accuracy::Accuracy;
+use crate::bound::certificate::SUM_SLACK;
+use crate::bound::goal::Goal;
 use crate::direct::Ordering;
+use crate::operator::states::{greatest, tabulate, total};
 use crate::{Method, Solver};
 
 /// One solve's settings, and what it has left to spend.
@@ -14,8 +18,25 @@ pub(crate) struct Context<'a> {
     pub(crate) solver: &'a Solver,
     /// The error allowed here, which is less than the user's where this is one part of the whole.
     pub(crate) tolerance: f64,
+    /// The relative error that each measure should have. A method that cannot reach it still answers.
+    pub(crate) rtol: Option<f64>,
+    /// Whether `rtol` is for each probability too.
+    pub(crate) entrywise: bool,
+    /// The measures that nobody asked for.
+    pub(crate) ignored: &'a [String],
     pub(crate) budget: Budget,
     pub(crate) watch: Watch,
+}
+
+impl<'a> Context<'a> {
+    pub(crate) fn goal(&self) -> Goal<'a> {
+        Goal { l1: self.tolerance, relative: self.rtol, entrywise: self.entrywise, ignored: self.ignored }
+    }
+
+    /// The context of a part that may make only this share of each error.
+    pub(crate) fn share(&self, share: f64) -> Self {
+        Self { tolerance: share * self.tolerance, rtol: self.rtol.map(|rtol| share * rtol), ..self.clone() }
+    }
 }
 
 /// What an earlier solve of a similar chain left behind.
@@ -25,44 +46,16 @@ pub(crate) struct Hints<'a> {
     pub(crate) ordering: Option<Arc<Ordering>>,
 }
 
-/// A distribution's 1-norm error.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Accuracy {
-    pub(crate) l1: f64,
-    pub(crate) proved: bool,
-    /// The error of each entry relative to its own size, where there is such a thing.
-    pub(crate) relative: Option<f64>,
-}
-
-impl Accuracy {
-    pub(crate) fn bound(l1: f64) -> Self {
-        Self { l1, proved: true, relative: None }
-    }
-
-    pub(crate) fn entrywise(relative: f64, proved: bool) -> Self {
-        Self { l1: relative, proved, relative: Some(relative) }
-    }
-
-    /// The accuracy of a mixture of two distributions.
-    pub(crate) fn worse(self, other: Self) -> Self {
-        let relative = self.relative.zip(other.relative).map(|(own, other)| own.max(other));
-        Self { l1: self.l1.max(other.l1), proved: self.proved && other.proved, relative }
-    }
-
-    /// The accuracy of a result that has both errors.
-    pub(crate) fn and(self, other: Self) -> Self {
-        let relative = self.relative.zip(other.relative).map(|(own, other)| own + other);
-        Self { l1: self.l1 + other.l1, proved: self.proved && other.proved, relative }
-    }
-}
-
 #[derive(Clone, Debug)]
 pub(crate) struct Answer {
     pub(crate) pi: Vec<f64>,
     pub(crate) method: Method,
     pub(crate) iterations: usize,
     pub(crate) accuracy: Accuracy,
+    /// The error of each probability, where a proof gave it. Otherwise empty.
+    pub(crate) entry_errors: Vec<f64>,
     pub(crate) ordering: Option<Arc<Ordering>>,
+    pub(crate) preconditioner: Option<String>,
     /// The relaxation parameter, where it was searched for.
     pub(crate) omega: Option<f64>,
     pub(crate) warnings: Vec<String>,
@@ -70,6 +63,54 @@ pub(crate) struct Answer {
 
 impl Answer {
     pub(crate) fn new(pi: Vec<f64>, method: Method, iterations: usize, accuracy: Accuracy) -> Self {
-        Self { pi, method, iterations, accuracy, ordering: None, omega: None, warnings: Vec::new() }
+        let (entry_errors, warnings) = (Vec::new(), Vec::new());
+        Self {
+            pi,
+            method,
+            iterations,
+            accuracy,
+            entry_errors,
+            ordering: None,
+            preconditioner: None,
+            omega: None,
+            warnings,
+        }
+    }
+
+    /// The error of one probability.
+    pub(crate) fn entry_error(&self, state: usize) -> f64 {
+        let in_proportion =
+            self.accuracy.relative.map_or(f64::INFINITY, |relative| relative * self.pi[state] + UNDERFLOW);
+        self.entry_errors.get(state).map_or(self.accuracy.l1, |&error| error).min(in_proportion)
+    }
+
+    /// The greatest error of a probability over its true value, and its state. Negligible errors are left out.
+    pub(crate) fn worst_entry(&self) -> (f64, usize) {
+        let relative = |state: usize| match self.entry_error(state) {
+            error if error <= NEGLIGIBLE => 0.0,
+            error => SUM_SLACK * error / (self.pi[state] - error).max(0.0),
+        };
+        let worst = greatest(self.pi.len(), relative);
+        (worst, (0..self.pi.len()).position(|state| relative(state) == worst).unwrap_or(0))
+    }
+
+    /// The means of the rewards of `chain`, with their errors.
+    pub(crate) fn measures(&self, chain: &Chain) -> Vec<MeasureValue> {
+        chain.measures_within(&self.pi, self.accuracy.l1, self.accuracy.relative, &self.entry_errors)
+    }
+
+    /// The greatest factor by which this misses any part of `goal`.
+    pub(crate) fn excess(&self, chain: &Chain, goal: Goal) -> f64 {
+        let of_l1 = self.accuracy.l1 / goal.l1;
+        let Some(relative) = goal.relative else { return of_l1 };
+        let of_entries = if goal.entrywise { self.worst_entry().0 / relative } else { 0.0 };
+        self.measures(chain).iter().map(|measure| goal.excess_of(measure)).fold(of_l1.max(of_entries), f64::max)
+    }
+
+    /// Bounds the error of this answer by its distance to `reference`, which is proved.
+    pub(crate) fn prove_by(&mut self, reference: &Self) {
+        let distance = |state: usize| SUM_SLACK * (self.pi[state] - reference.pi[state]).abs();
+        self.entry_errors = tabulate(self.pi.len(), |state| distance(state) + SUM_SLACK * reference.entry_error(state));
+        self.accuracy = Accuracy::bound(total(self.pi.len(), distance) + SUM_SLACK * reference.accuracy.l1);
     }
 }

@@ -2,4 +2,5 @@
 
 pub(crate) mod absorption;
 pub(crate) mod classes;
+pub(crate) mod restart;
 pub(crate) mod unbounded;

@@ -6,6 +6,7 @@ pub(crate) mod dense;
 mod front;
 pub(crate) mod number;
 mod ordering;
+mod rounding;
 mod schedule;
 mod small;
 mod symbolic;
@@ -20,10 +21,9 @@ use mchain_core::{Chain, Error, Generator, Progress, Result, text, walk};
 use ordering::Axes;
 pub(crate) use ordering::Ordering;
 use schedule::Tree;
-pub(crate) use small::{dense_rates, dense_sojourn_times, dense_weights, solve_small_class};
+pub(crate) use small::{dense_rates, dense_weights, solve_small_class};
 use symbolic::Plan;
 use underflow::Attempt;
-use underflow::SMALLEST_RESOLVED;
 
 use crate::answer::{Accuracy, Answer, Context};
 use crate::{Certify, Method};
@@ -48,11 +48,13 @@ pub(crate) struct Elimination<'a> {
     generator: &'a Generator,
     pub(crate) ordering: Arc<Ordering>,
     pub(crate) plan: Plan,
+    /// How far each state is from the root, which the estimate of the error needs.
+    depths: Arc<[u32]>,
 }
 
-/// A state within a double's range of the heaviest, unless the walk that finds it is caught in a lesser well.
+/// A state within a double's range of the heaviest, unless the walk that finds it is caught in a metastable set.
 fn heavy_state(generator: &Generator, start: usize) -> usize {
-    walk::haunts_after(generator, start, generator.states() / 4).busiest
+    walk::visits_after(generator, start, generator.states() / 4).most_visited
 }
 
 impl<'a> Elimination<'a> {
@@ -75,8 +77,17 @@ impl<'a> Elimination<'a> {
             _ if by_landmarks => Ok(Arc::new(Axes::from_landmarks(generator).dissect())),
             _ => ordering::minimum_degree(generator, budget).map(Arc::new),
         };
-        let (ordering, root) = rayon::join(order, || heavy_state(generator, 0));
-        let with = |ordering: Arc<Ordering>| Self { generator, plan: Plan::new(generator, &ordering, root), ordering };
+        let rooted = || {
+            let root = heavy_state(generator, 0);
+            (root, Arc::<[u32]>::from(rounding::depths(generator, root)))
+        };
+        let (ordering, (root, depths)) = rayon::join(order, rooted);
+        let with = |ordering: Arc<Ordering>| Self {
+            generator,
+            plan: Plan::new(generator, &ordering, root),
+            ordering,
+            depths: depths.clone(),
+        };
         let first = with(ordering?);
         // Variables that describe the moves give small fronts, however costly, and minimum degree does no better.
         let is_poor = first.plan.multiply_adds > POOR_DISSECTION * transitions
@@ -103,22 +114,31 @@ impl<'a> Elimination<'a> {
     pub(crate) fn solve(&self, context: &Context, prove: bool) -> Result<Answer> {
         let wide_fits = context.budget.allows(self.plan.bytes(size_of::<Wide>()));
         let wide_is_quick = wide_fits && self.plan.multiply_adds <= QUICK_WIDE_WORK;
-        let in_wide = || -> Result<Answer> {
-            let pi = normalized(&self.wide_weights(context)?);
-            let bound = self.wide_error_bound() + f64::EPSILON;
-            let proved = prove && bound <= context.tolerance;
-            Ok(self.answer(pi, Accuracy::entrywise(if proved { bound } else { f64::EPSILON }, proved)))
-        };
+        log::debug!(
+            "eliminating by {}: {:.1e} multiply-adds, in {}",
+            self.plan.ordering,
+            self.plan.multiply_adds,
+            text::bytes(self.bytes())
+        );
         if prove && wide_is_quick {
-            return in_wide();
+            return self.solve_in_wide(context);
         }
-        let Some(pi) = self.in_doubles(context, !wide_is_quick)? else { return in_wide() };
-        let estimate = self.rounding_estimate(&pi);
+        let Some(pi) = self.in_doubles(context, !wide_is_quick)? else { return self.solve_in_wide(context) };
+        let estimate = rounding::estimate(&self.plan, &self.depths, &pi);
         let is_thin = self.plan.multiply_adds <= THIN_WORK * pi.len() as f64;
-        if (estimate > 1e-12 && is_thin && wide_fits) || (estimate > context.tolerance && wide_is_quick) {
-            return in_wide();
+        if (estimate > 1e-12 && is_thin && wide_fits) || (estimate > context.goal().strictest() && wide_is_quick) {
+            return self.solve_in_wide(context);
         }
         Ok(self.answer(pi, Accuracy::entrywise(estimate, false)))
+    }
+
+    /// Eliminates in wide numbers. The error is their bound where that is wanted and good enough, and else an estimate.
+    pub(crate) fn solve_in_wide(&self, context: &Context) -> Result<Answer> {
+        log::debug!("eliminating in wide numbers");
+        let pi = normalized(&self.wide_weights(context)?);
+        let bound = rounding::wide_bound(&self.plan) + f64::EPSILON;
+        let proved = context.solver.certify == Certify::Always && bound <= context.goal().strictest();
+        Ok(self.answer(pi, Accuracy::entrywise(if proved { bound } else { f64::EPSILON }, proved)))
     }
 
     /// Weights in proportion to the distribution, in which even those near that of `light` are accurate.
@@ -127,22 +147,17 @@ impl<'a> Elimination<'a> {
         if !is_quick
             && context.solver.certify != Certify::Always
             && let Some(pi) = self.in_doubles(context, true)?.filter(|pi| pi[light] > 1e-100)
+            && let estimate = rounding::estimate(&self.plan, &self.depths, &pi)
+            && estimate <= context.goal().strictest()
         {
             return Ok((
                 pi.iter().map(|&probability| probability.into()).collect(),
-                Accuracy::entrywise(self.rounding_estimate(&pi), false),
+                Accuracy::entrywise(estimate, false),
             ));
         }
-        let bound = self.wide_error_bound();
-        let proved = bound <= context.tolerance / 100.0;
+        let bound = rounding::wide_bound(&self.plan);
+        let proved = bound <= context.goal().strictest();
         Ok((self.wide_weights(context)?, Accuracy::entrywise(if proved { bound } else { f64::EPSILON }, proved)))
-    }
-
-    /// Rounding errors can add up along the chain, whose length is about its states over its width.
-    fn rounding_estimate(&self, pi: &[f64]) -> f64 {
-        let length =
-            pi.iter().filter(|&&probability| probability > SMALLEST_RESOLVED).count() / self.plan.largest_front;
-        f64::EPSILON * (4.0 + length as f64 / 2.0)
     }
 
     fn answer(&self, pi: Vec<f64>, accuracy: Accuracy) -> Answer {
@@ -188,15 +203,6 @@ impl<'a> Elimination<'a> {
             weights[state as usize] = weight;
         }
         Ok(weights)
-    }
-
-    /// A bound on the relative error of every one of [`Self::wide_weights`], once they are normalised.
-    fn wide_error_bound(&self) -> f64 {
-        let of_front = |front| {
-            let (shape, children) = (self.plan.shape(front), self.plan.children.of(front).len());
-            dense::error_growth(shape.pivots, shape.size()) * (1 + children) as f64
-        };
-        Wide::ROUNDING * (0..self.plan.fronts()).map(of_front).sum::<f64>()
     }
 
     fn require(&self, budget: Budget, bytes: f64) -> Result<()> {

@@ -1,9 +1,14 @@
-//! The iterative methods.
+//! The iterative methods. Each stops on a proved error, never on a small residual.
 
-pub(crate) mod drift;
-pub(crate) mod hitting;
-pub(crate) mod iteration;
-pub(crate) mod krylov;
-pub(crate) mod multilevel;
-pub(crate) mod nucleus;
+mod convergence;
+mod driver;
+mod envelope;
+mod krylov;
+mod precond;
+mod refinement;
 pub(crate) mod relaxation;
+
+pub(crate) use convergence::Patience;
+pub(crate) use driver::Iteration;
+pub(crate) use precond::Kind;
+pub(crate) use refinement::Stop;

@@ -1,5 +1,11 @@
-//! The packed rates, their sweeps, and passes over vectors.
+//! The generator as the iterations see it: packed for vector sweeps, in single or double precision.
 
-pub(crate) mod distance;
-pub(crate) mod triangles;
+mod packed;
+mod packing;
+mod real;
+pub(crate) mod states;
+mod triangle;
 pub(crate) mod vector;
+
+pub(crate) use packed::Packed;
+pub(crate) use real::{LANES, Real, Slice, lanes, vectorized};

@@ -1,14 +1,17 @@
-//! Runs the chosen method on an irreducible chain.
+//! Solving an irreducible chain: by the method that the user names, or by the cheapest that works.
 
-mod auto;
+mod costs;
 pub(crate) mod forecast;
+pub(crate) mod policy;
 
 use mchain_core::{Chain, Error, Result};
 
 use crate::answer::{Accuracy, Answer, Context, Hints};
 use crate::direct::Elimination;
-use crate::iterative::iteration::{Iteration, Patience};
-use crate::{Certify, Method, iterative::relaxation};
+use crate::iterative::{Iteration, Stop, relaxation};
+use crate::tuning::PRICE_BEFORE_MULTILEVEL;
+use crate::{Certify, Method};
+use policy::{Policy, Step, Verdict};
 
 pub(crate) fn solve(chain: &Chain, hints: &Hints, context: &Context) -> Result<Answer> {
     let method = context.solver.method;
@@ -16,37 +19,102 @@ pub(crate) fn solve(chain: &Chain, hints: &Hints, context: &Context) -> Result<A
         let method = if method == Method::Auto { Method::Gth } else { method };
         return Ok(Answer::new(vec![1.0], method, 0, Accuracy::entrywise(0.0, true)));
     }
-    match method {
-        Method::Auto => auto::solve(chain, hints, context),
-        Method::Gth => eliminate(chain, &Elimination::plan(chain, hints.ordering.clone(), context)?, context),
-        Method::Krylov | Method::Multilevel => {
-            let mut iteration = Iteration::new(chain, hints.start, context)?;
-            let bound =
-                if method == Method::Krylov { iteration.krylov() } else { iteration.multilevel(Patience::ENDLESS) };
-            iteration.conclude(method, bound)
+    let attempts = match method {
+        Method::Auto => return auto(chain, hints, context),
+        Method::Gth => return eliminate(chain, &Elimination::plan(chain, hints.ordering.clone(), context)?, context),
+        Method::Power => return relaxation::power(chain, hints.start, context),
+        Method::Splitting(splitting) => return relaxation::split(chain, splitting, hints.start, context),
+        Method::Krylov => policy::krylov(chain, context)?,
+        Method::Multilevel => policy::multilevel(chain),
+    };
+    let mut iteration = Iteration::new(chain, hints.start, context);
+    let outcome = iteration.run_each(attempts);
+    iteration.conclude(method, outcome)
+}
+
+/// Takes the policy's steps until one reaches the goal.
+fn auto(chain: &Chain, hints: &Hints, context: &Context) -> Result<Answer> {
+    let mut policy = Policy::new(chain, hints, context);
+    let mut iteration = Iteration::new(chain, hints.start, context);
+    let mut outcome = Err(Stop::TooSlow);
+    for step in policy.steps() {
+        // A limit on the iterations, or an answer that lacks only a tail, is no reason for a long wait.
+        let is_limited = matches!(outcome, Err(Stop::OutOfIterations));
+        let is_optional = iteration.has_answer() && !context.solver.requires_relative_error();
+        match step {
+            Step::Eliminate(price) if is_limited && price > PRICE_BEFORE_MULTILEVEL => break,
+            Step::Eliminate(f64::INFINITY) if is_optional => break,
+            Step::Eliminate(price) => {
+                let attempt = policy.at_price(price).and_then(|verdict| match verdict {
+                    Verdict::Eliminate(elimination) => eliminate(chain, &elimination, context).map(Some),
+                    Verdict::Iterate(reason) => {
+                        log::debug!("not eliminating: {reason}");
+                        Ok(None)
+                    }
+                });
+                match attempt.map_err(Stop::Failed) {
+                    Ok(Some(answer)) => return Ok(answer),
+                    Ok(None) => {}
+                    Err(Stop::Failed(error)) if Stop::Failed(error.clone()).spares_others(&context.watch) => {
+                        log::debug!("elimination failed: {}", error.diagnostic().message());
+                        policy.refusal = Some(error.diagnostic().message().into());
+                    }
+                    Err(stop) => return iteration.conclude(Method::Gth, Err(stop)),
+                }
+            }
+            Step::Iterate(..) if is_limited => break,
+            Step::Iterate(kind, patience) => match iteration.run(kind, patience) {
+                Err(stop) if matches!(stop, Stop::OutOfIterations) || stop.spares_others(&context.watch) => {
+                    outcome = Err(stop)
+                }
+                end => return iteration.conclude(Method::Krylov, end),
+            },
         }
-        Method::Power => relaxation::power(chain, hints.start, context),
-        Method::Splitting(splitting) => relaxation::split(chain, splitting, hints.start, context),
     }
+    let is_exhausted = matches!(outcome, Err(Stop::TooSlow));
+    iteration.conclude(Method::Krylov, outcome).map_err(|error| match policy.refusal {
+        Some(refusal) if is_exhausted => error.with_help(format!(
+            "no method could do better, and {refusal}; raise --tol or the limits, or make the model smaller"
+        )),
+        _ => error,
+    })
 }
 
 /// Eliminates, and proves the result if the user asks for that or its estimate is above the tolerance.
-pub(crate) fn eliminate(chain: &Chain, elimination: &Elimination, context: &Context) -> Result<Answer> {
+fn eliminate(chain: &Chain, elimination: &Elimination, context: &Context) -> Result<Answer> {
     let must_prove = context.solver.certify == Certify::Always;
     let mut answer = elimination.solve(context, must_prove)?;
     let Accuracy { l1, proved, .. } = answer.accuracy;
-    if l1 <= context.tolerance && (proved || !must_prove) {
+    let suffices = l1 <= context.tolerance && (proved || !must_prove);
+    if suffices && (l1 <= context.goal().strictest() || proved) {
         return Ok(answer);
     }
-    let bound = Iteration::new(chain, Some(&answer.pi), context)?.bound_for(&answer.pi)?;
-    if bound <= context.tolerance {
-        answer.accuracy = Accuracy { l1: bound, proved: true, ..answer.accuracy };
+    log::debug!("elimination's error is about {l1:.1e}, which is now put to the proof");
+    let unproved = match Iteration::reference(chain, &answer.pi, &context.share(0.25)) {
+        Ok(reference) => {
+            answer.prove_by(&reference);
+            if answer.excess(chain, context.goal()) > reference.excess(chain, context.goal()).max(1.0) * 2.0
+                || answer.accuracy.l1 > context.tolerance
+            {
+                // The proof's own vector is elimination's, refined.
+                let Answer { pi, accuracy, entry_errors, .. } = reference;
+                answer = Answer { pi, accuracy, entry_errors, ..answer };
+            }
+            return Ok(answer);
+        }
+        Err(Error::NotConverged(_) | Error::TooLarge(_)) if suffices => return Ok(answer),
+        Err(Error::NotConverged(_)) if !context.watch.is_out_of_time() => "no smaller bound could be proved",
+        Err(error) => return Err(error),
+    };
+    if let Some(answer) = elimination
+        .solve_in_wide(context)
+        .ok()
+        .filter(|wide| wide.accuracy.l1 <= context.tolerance && (wide.accuracy.proved || !must_prove))
+    {
         return Ok(answer);
     }
-    let proof =
-        if bound.is_finite() { format!("the best proof gives {bound:.1e}") } else { "no bound could be proved".into() };
     let message =
-        format!("elimination's error is about {l1:.1e} and {proof}, but the tolerance is {:.1e}", context.tolerance);
+        format!("elimination's error is about {l1:.1e} and {unproved}, but the tolerance is {:.1e}", context.tolerance);
     let help = if l1 <= context.tolerance { "leave out --certify always, or raise --tol" } else { "raise --tol" };
     Err(Error::not_converged(message).with_help(help).with_last_iterate(answer.pi))
 }

@@ -3,15 +3,14 @@
 use std::fmt;
 use std::sync::Arc;
 
-use mchain_core::{Chain, Marginal, MeasureValue, Result, sum};
+use mchain_core::{Chain, Marginal, MeasureValue, Result};
 
+use crate::Method;
 use crate::answer::Answer;
+use crate::bound::goal::Goal;
+use crate::bound::supersolution::residual_norm;
 use crate::decompose::unbounded::{Listing, Truncation};
 use crate::direct::Ordering;
-use crate::{Method, bound::certificate};
-
-/// A measure whose error is above this share of it has fewer than about three sure digits.
-const RESOLVED: f64 = 1e-3;
 
 /// A stationary distribution whose error is within the tolerance.
 #[derive(Clone)]
@@ -24,7 +23,7 @@ pub struct Solution {
 
 impl Solution {
     pub(crate) fn new(chain: Chain, answer: Answer) -> Self {
-        let measures = chain.measures(&answer.pi, answer.accuracy.l1, answer.accuracy.relative);
+        let measures = answer.measures(&chain);
         Self::measured(chain, answer, measures, None)
     }
 
@@ -40,9 +39,6 @@ impl Solution {
     ) -> Self {
         answer.warnings.splice(..0, chain.warnings().iter().cloned());
         answer.warnings.extend(chain.derive(&mut measures));
-        if answer.method != Method::Gth && answer.accuracy.relative.is_none() {
-            answer.warnings.extend(unresolved_warning(&measures));
-        }
         Self { chain, answer, measures, truncation }
     }
 
@@ -66,6 +62,27 @@ impl Solution {
         self.answer.accuracy.proved
     }
 
+    /// The largest error of a probability over its true value, leaving out errors below 1e-290.
+    ///
+    /// It is a bound if [`Solution::is_proved`], and infinite where some probability has no right digit. An iteration
+    /// resolves them all only if it is asked to, by [`Solver::entrywise`](crate::Solver::entrywise).
+    pub fn relative_error(&self) -> f64 {
+        self.worst_entry().0
+    }
+
+    /// How far one state's probability may be from the true one: a bound if [`Solution::is_proved`].
+    ///
+    /// # Panics
+    /// If there is no such state.
+    pub fn entry_error(&self, state: usize) -> f64 {
+        self.answer.entry_error(state)
+    }
+
+    /// The preconditioner that finished the solve, such as `ilu` or `multilevel with stair1`, if it had one.
+    pub fn preconditioner(&self) -> Option<&str> {
+        self.answer.preconditioner.as_deref()
+    }
+
     /// The method that produced the answer. It is never [`Method::Auto`].
     pub fn method(&self) -> Method {
         self.answer.method
@@ -83,7 +100,8 @@ impl Solution {
 
     /// Computes ‖πQ‖₁, in one pass over the transitions. A small residual does not mean a small error.
     pub fn residual(&self) -> f64 {
-        self.truncation().and_then(|cut| cut.residual).unwrap_or_else(|| residual(&self.chain, self.pi()))
+        let of_cut = self.truncation().and_then(|cut| cut.residual);
+        of_cut.unwrap_or_else(|| residual_norm(self.chain.generator(), self.pi()))
     }
 
     /// The value of one measure.
@@ -91,7 +109,7 @@ impl Solution {
         self.find(name).map(|measure| measure.value)
     }
 
-    /// How far the distribution's error can move one measure. It is infinite where nothing can be said.
+    /// How far one measure may be from the truth: a bound if [`Solution::is_proved`]. Infinite where nothing can be said.
     pub fn measure_error(&self, name: &str) -> Option<f64> {
         self.find(name).map(|measure| measure.error)
     }
@@ -135,6 +153,26 @@ impl Solution {
         &self.measures
     }
 
+    pub(crate) fn worst_entry(&self) -> (f64, usize) {
+        self.answer.worst_entry()
+    }
+
+    /// The greatest factor by which a measure misses `goal`.
+    pub(crate) fn excess(&self, goal: Goal) -> f64 {
+        self.measures.iter().map(|measure| goal.excess_of(measure)).fold(0.0, f64::max)
+    }
+
+    /// [`Solution::excess`] without the derived measures.
+    pub(crate) fn rewards_excess(&self, goal: Goal) -> f64 {
+        let derived = self.chain.derived().map(|derived| derived.names()).unwrap_or_default();
+        let plain = self.measures.iter().filter(|measure| !derived.contains(&measure.name));
+        plain.map(|measure| goal.excess_of(measure)).fold(0.0, f64::max)
+    }
+
+    pub(crate) fn warn(&mut self, warning: String) {
+        self.answer.warnings.push(warning);
+    }
+
     pub(crate) fn ordering(&self) -> Option<Arc<Ordering>> {
         self.answer.ordering.clone()
     }
@@ -153,19 +191,9 @@ impl fmt::Debug for Solution {
     }
 }
 
-/// ‖πQ‖₁.
-pub(crate) fn residual(chain: &Chain, pi: &[f64]) -> f64 {
-    let (residual, _) = certificate::balance(chain.generator(), pi, &[]);
-    sum::sum(residual.into_iter().map(f64::abs))
-}
-
-/// Names the measures that an iterative result is too coarse for.
-pub fn unresolved_warning(measures: &[MeasureValue]) -> Option<String> {
-    let unresolved = measures.iter().filter(|measure| measure.error > RESOLVED * measure.value.abs());
-    let described: Vec<_> = unresolved
-        .map(|MeasureValue { name, value, error, .. }| format!("{name} ({value:.1e} ± {error:.1e})"))
-        .collect();
-    let advice = "--method gth gets small values right, and a lower --tol may";
-    (!described.is_empty())
-        .then(|| format!("too small for the error bound to resolve: {}; {advice}", described.join(", ")))
+/// Names `measures` as not resolved to `rtol`, if there are any.
+pub fn unresolved_warning<'a>(measures: impl Iterator<Item = &'a MeasureValue>, rtol: f64) -> Option<String> {
+    let described: Vec<_> =
+        measures.map(|MeasureValue { name, value, error, .. }| format!("{name} ({value:.1e} ± {error:.1e})")).collect();
+    (!described.is_empty()).then(|| format!("not resolved to a relative {rtol:e}: {}", described.join(", ")))
 }

@@ -5,15 +5,35 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Generator, Progress, Result, Watch, sum, text, wide};
+use mchain_core::{Chain, Error, Generator, Progress, Result, Watch, text};
 use mchain_split::{Blocks, Pin, Relax, Scheme, Splitting};
 
 use crate::answer::{Context, Hints};
-use crate::bound::certificate::{FINAL_ROUNDING, SUM_SLACK};
+use crate::bound::goal::Goal;
+use crate::decompose::{classes, unbounded};
 use crate::direct::Ordering;
-use crate::{
-    Certify, Forecast, Method, Preconditioner, Solution, decompose::classes, decompose::unbounded, operator::vector,
-};
+use crate::solution::unresolved_warning;
+use crate::{Certify, Forecast, Method, Preconditioner, Solution};
+
+/// The relative error that each measure is taken to, unless another is asked for.
+pub const DEFAULT_RTOL: f64 = 1e-6;
+
+/// The relative tolerance, and whether missing it is a failure or only a warning.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Relative {
+    Off,
+    Sought(f64),
+    Required(f64),
+}
+
+impl Relative {
+    pub(crate) fn tolerance(self) -> Option<f64> {
+        match self {
+            Self::Off => None,
+            Self::Sought(rtol) | Self::Required(rtol) => Some(rtol),
+        }
+    }
+}
 
 /// The most threads that may be asked for.
 const MOST_THREADS: usize = 1024;
@@ -24,6 +44,10 @@ const MOST_THREADS: usize = 1024;
 pub struct Solver {
     pub(crate) method: Method,
     pub(crate) tolerance: f64,
+    pub(crate) relative: Relative,
+    pub(crate) entrywise: bool,
+    /// `None` asks for all.
+    measures: Option<Arc<[String]>>,
     pub(crate) certify: Certify,
     pub(crate) preconditioner: Preconditioner,
     /// `None` asks for the best.
@@ -33,7 +57,7 @@ pub struct Solver {
     pub(crate) pin: Pin,
     pub(crate) max_iterations: usize,
     threads: Option<usize>,
-    time_limit: Option<Duration>,
+    pub(crate) time_limit: Option<Duration>,
     max_memory: Option<u64>,
     watch: Watch,
     start: Option<Arc<[f64]>>,
@@ -50,10 +74,15 @@ impl Default for Solver {
 
 impl Solver {
     /// A solver with [`Method::Auto`], a tolerance of 1e-9, and all cores and memory.
+    ///
+    /// It also takes each measure to a relative error of 1e-6, and warns of any for which it cannot.
     pub fn new() -> Self {
         Self {
             method: Method::default(),
             tolerance: 1e-9,
+            relative: Relative::Sought(DEFAULT_RTOL),
+            entrywise: false,
+            measures: None,
             certify: Certify::default(),
             preconditioner: Preconditioner::default(),
             omega: Some(1.0),
@@ -79,6 +108,31 @@ impl Solver {
     /// Sets the largest allowed 1-norm error (not residual) of the distribution.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance, ..self }
+    }
+
+    /// Requires this relative error of every measure, however small: a solve fails if it cannot reach it.
+    ///
+    /// `None` asks only for [`Solver::tolerance`], which is quicker but can leave a small measure with no right digit.
+    pub fn relative_tolerance(self, rtol: impl Into<Option<f64>>) -> Self {
+        let relative = match rtol.into() {
+            None if self.entrywise => Relative::Required(DEFAULT_RTOL),
+            rtol => rtol.map_or(Relative::Off, Relative::Required),
+        };
+        Self { relative, ..self }
+    }
+
+    /// Requires the relative tolerance of every probability above 1e-290 too. See [`Solution::relative_error`].
+    pub fn entrywise(self) -> Self {
+        Self {
+            entrywise: true,
+            relative: Relative::Required(self.relative.tolerance().unwrap_or(DEFAULT_RTOL)),
+            ..self
+        }
+    }
+
+    /// Resolves, and warns about, only these measures and those that they need. The others still get true errors.
+    pub fn only_measures(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { measures: Some(names.into_iter().map(Into::into).collect()), ..self }
     }
 
     /// Sets which results come with a proof.
@@ -161,11 +215,73 @@ impl Solver {
     /// It fails with [`Error::NotConverged`] rather than return a result whose error is above the tolerance.
     pub fn solve(&self, chain: &Chain) -> Result<Solution> {
         self.run(chain, |context| {
-            if let Some(model) = chain.unbounded() {
-                return unbounded::solve(chain, model, self.guess(), context).map(Solution::listed);
+            // Half is left for the measures that are derived from two.
+            let context = Context { rtol: context.rtol.map(|rtol| rtol / 2.0), ..context.clone() };
+            let mut solution = self.attempt(chain, &context)?;
+            // A derived measure can magnify the errors of those that it needs, so they may have to be finer still.
+            let (inner, excess) = (context.goal(), solution.excess(self.goal(&context)));
+            let needs_finer = excess > 1.0 && solution.method() != Method::Gth && solution.rewards_excess(inner) <= 1.0;
+            if needs_finer {
+                let reached = inner.relative.map(|rtol| rtol * solution.rewards_excess(inner));
+                let rtol = reached.map(|reached| (reached / (4.0 * excess)).max(1e-14));
+                match self.clone().warm_start(&solution).attempt(chain, &Context { rtol, ..context.clone() }) {
+                    Ok(finer) if finer.excess(self.goal(&context)) < excess => solution = finer,
+                    Err(error @ Error::Cancelled(_)) => return Err(error),
+                    _ => {}
+                }
             }
-            Ok(Solution::new(chain.clone(), classes::solve(chain, &self.hints(chain), context)?))
+            self.judge(solution, &context)
         })
+    }
+
+    fn attempt(&self, chain: &Chain, context: &Context) -> Result<Solution> {
+        let context = &Context { solver: self, ..context.clone() };
+        if let Some(model) = chain.unbounded() {
+            return unbounded::solve(chain, model, self.guess(), context).map(Solution::listed);
+        }
+        Ok(Solution::new(chain.clone(), classes::solve(chain, &self.hints(chain), context)?))
+    }
+
+    /// What the user asked for, of which `context` may hold only a share.
+    fn goal<'a>(&self, context: &Context<'a>) -> Goal<'a> {
+        Goal { l1: self.tolerance, relative: self.relative.tolerance(), ..context.goal() }
+    }
+
+    pub(crate) fn requires_relative_error(&self) -> bool {
+        matches!(self.relative, Relative::Required(_))
+    }
+
+    /// Refuses a solution that misses a required relative error, and warns of one that misses a sought one.
+    fn judge(&self, mut solution: Solution, context: &Context) -> Result<Solution> {
+        let goal = self.goal(context);
+        let Some(rtol) = goal.relative else { return Ok(solution) };
+        let mut fault =
+            unresolved_warning(solution.measure_values().iter().filter(|measure| goal.excess_of(measure) > 1.0), rtol);
+        if let Some((error, state)) = goal.entrywise.then(|| solution.worst_entry()).filter(|&(error, _)| error > rtol)
+        {
+            let (state, reached) = (
+                solution.chain().describe_state(state),
+                if error < 1.0 { format!("{error:.1e}") } else { "no digit".into() },
+            );
+            fault = Some(format!(
+                "the probability of state {state} is not resolved to a relative {rtol:e}, but to {reached}"
+            ));
+        }
+        let Some(fault) = fault else { return Ok(solution) };
+        let help = match solution.method() {
+            _ if context.watch.is_out_of_time() => "raise --time-limit",
+            _ if solution.iterations() >= self.max_iterations => "raise --max-iterations",
+            _ if rtol < 1e-12 || solution.method() == Method::Gth => "raise --rtol",
+            _ if self.method == Method::Auto => {
+                "no method that fits could do better; raise --rtol, or make the model smaller"
+            }
+            _ => "try --method auto",
+        };
+        if self.requires_relative_error() {
+            return Err(Error::not_converged(fault).with_help(help).with_last_iterate(solution.into_pi()));
+        }
+        solution.warn(format!("{fault}; {help}"));
+        Ok(solution)
     }
 
     /// One stationary distribution for each closed class, in the order of [`Classes::closed`](mchain_core::Classes::closed).
@@ -174,29 +290,12 @@ impl Solver {
     pub fn solve_each_class(&self, chain: &Chain) -> Result<Vec<Solution>> {
         self.run(chain, |context| {
             refuse_unbounded(chain, "its classes cannot be listed")?;
-            classes::solve_each_class(chain, context)
+            let context = Context { rtol: context.rtol.map(|rtol| rtol / 2.0), ..context.clone() };
+            classes::solve_each_class(chain, &context)?
+                .into_iter()
+                .map(|solution| self.judge(solution, &context))
+                .collect()
         })
-    }
-
-    /// A proved bound on the 1-norm error of `vector`, scaled to sum 1, whoever computed it.
-    ///
-    /// The bound is the distance to a solution that is itself proved, so it is close to the true error.
-    pub fn verify(&self, chain: &Chain, vector: &[f64]) -> Result<f64> {
-        refuse_unbounded(chain, "no vector can cover it")?;
-        let scaled = scaled_to_sum_one(vector, chain.states())?;
-        let prover = self.clone().certify(Certify::Always).start_from(&scaled);
-        let reference = match prover.clone().tolerance(self.tolerance.min(1e-9) / 8.0).solve(chain) {
-            Err(Error::NotConverged(_)) if self.time_limit.is_none() => {
-                prover.tolerance(self.tolerance.max(1e-7)).solve(chain)
-            }
-            outcome => outcome,
-        }?;
-        if !reference.is_proved() {
-            return Err(Error::not_converged("the probabilities of ending in each closed class could not be proved")
-                .with_help("start inside one closed class with --initial"));
-        }
-        let size = sum::sum(scaled.iter().map(|entry| entry.abs()));
-        Ok(SUM_SLACK * vector::distance(&scaled, reference.pi()) + FINAL_ROUNDING * size * size + reference.error())
     }
 
     /// What [`Method::Auto`] would start with, and why.
@@ -212,6 +311,12 @@ impl Solver {
             return refuse(
                 format!("the tolerance is {}", text::number(self.tolerance)),
                 "give a positive number, such as 1e-9",
+            );
+        }
+        if let Some(rtol) = self.relative.tolerance().filter(|rtol| !(*rtol > 0.0 && *rtol < 1.0)) {
+            return refuse(
+                format!("the relative tolerance is {}", text::number(rtol)),
+                "give a number between 0 and 1, such as 1e-6",
             );
         }
         if let Some(omega) = self.omega.filter(|omega| !(*omega > 0.0 && omega.is_finite())) {
@@ -248,11 +353,30 @@ impl Solver {
         Hints { start, ordering: ordered.map(|(_, ordering)| ordering.clone()) }
     }
 
+    /// The measures that were not asked for, and that none needs which was.
+    fn ignored_measures(&self, chain: &Chain) -> Vec<String> {
+        let Some(asked) = &self.measures else { return Vec::new() };
+        let needed: Vec<String> =
+            chain.derived().into_iter().flat_map(|derived| asked.iter().flat_map(|name| derived.needs(name))).collect();
+        chain.measure_names().into_iter().filter(|name| !asked.contains(name) && !needed.contains(name)).collect()
+    }
+
     fn run<T: Send>(&self, chain: &Chain, work: impl FnOnce(&Context) -> Result<T> + Send) -> Result<T> {
         self.check()?;
         let budget = Budget::beside(self.max_memory, chain.generator().bytes());
         let watch = self.watch.clone().limited_to(self.time_limit);
-        let work = || work(&Context { solver: self, tolerance: self.tolerance, budget, watch });
+        let (ignored, rtol) = (&self.ignored_measures(chain), self.relative.tolerance());
+        let work = || {
+            work(&Context {
+                solver: self,
+                tolerance: self.tolerance,
+                rtol,
+                entrywise: self.entrywise,
+                ignored,
+                budget,
+                watch,
+            })
+        };
         // Either way the work starts on a pool's own thread, from which sharing it is cheap.
         let Some(threads) = self.threads else { return rayon::scope(|_| work()) };
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
@@ -260,34 +384,10 @@ impl Solver {
     }
 }
 
-fn refuse_unbounded(chain: &Chain, consequence: &str) -> Result<()> {
+pub(crate) fn refuse_unbounded(chain: &Chain, consequence: &str) -> Result<()> {
     if chain.is_unbounded() {
         return Err(Error::input(format!("the model has no top level, so {consequence}"))
             .with_help("give it a number in place of \"unbounded\", for example with --set"));
     }
     Ok(())
-}
-
-fn scaled_to_sum_one(vector: &[f64], states: usize) -> Result<Vec<f64>> {
-    if vector.len() != states {
-        return Err(Error::input(format!(
-            "the vector has {} entries, but the chain has {states} states",
-            vector.len()
-        ))
-        .with_help("give one probability for each state, in the chain's order"));
-    }
-    if let Some(state) = vector.iter().position(|entry| !entry.is_finite()) {
-        return Err(
-            Error::input(format!("entry {state} of the vector is {}", vector[state])).with_help("give finite numbers")
-        );
-    }
-    let shift = -vector.iter().map(|&entry| wide::exponent_of(entry)).max().unwrap_or(0);
-    let entries = || vector.iter().map(|&entry| wide::shifted(entry, shift));
-    let total = sum::sum(entries());
-    if total.abs() < 1e-6 {
-        return Err(
-            Error::input("the vector sums to about 0, so it cannot be scaled to sum 1").with_help("give probabilities")
-        );
-    }
-    Ok(entries().map(|entry| entry / total).collect())
 }

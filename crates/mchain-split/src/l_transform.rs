@@ -36,7 +36,7 @@ pub(crate) fn choose_pin(chain: &Chain, pin: Pin, recurrent: usize) -> Result<Op
     match pin {
         Pin::None => Ok(None),
         Pin::Last => Ok(Some(last)),
-        Pin::Heaviest => Ok(Some(walk::haunts(chain.generator(), recurrent).heaviest)),
+        Pin::Heaviest => Ok(Some(walk::visits(chain.generator(), recurrent).heaviest)),
         Pin::State(state) if state <= last => Ok(Some(state)),
         Pin::State(state) => {
             Err(Error::input(format!("there is no state {state} to pin"))

@@ -1,52 +1,62 @@
-//! The proof of an error bound.
+//! The arithmetic of the proof, entry by entry, so that threads and MPI ranks share it.
 //!
-//! For any x of sum s, and hᵢ the mean time from state i to a fixed state p,
+//! Let A = −Qᵀ, let x be any vector with xₚ > 0 at a pin p, and let π̂ be the multiple of π with π̂ₚ = xₚ. Without
+//! the pin's row and column A is a nonsingular M-matrix, whose inverse has no negative entry. So if
 //!
 //! ```text
-//! ‖x/s − π‖₁ ≤ (2/|s|) Σᵢ |(xQ)ᵢ| hᵢ.
+//! |(Ax)ᵢ| ≤ ε (Aw)ᵢ  for every i ≠ p,    then    |x − π̂| ≤ ε (w + cπ̂),  where c = −wₚ/xₚ.
 //! ```
 //!
-//! Any v with vₚ = 0 and −(Qv)ᵢ ≥ c > 0 for all i ≠ p gives h ≤ v/c, so a loose solve is enough. The rounding
-//! of both products is bounded here, and the diagonal of Q is taken as the exact sum of its row.
+//! Such a w is a *supersolution*. Replacing π̂ by x on the right costs a factor of 1 / (1 − ε|c|). The diagonal of Q
+//! is taken as the exact sum of its row, and every rounding is bounded here.
 
 use mchain_core::sum::two_sum;
-use mchain_core::{Generator, memory};
-use rayon::prelude::*;
 
-use crate::operator::vector::pass;
-
-/// What rounding the result and scaling it to sum 1 can add to its 1-norm error.
+/// What rounding an entry and scaling the vector to sum 1 can add to that entry's relative error.
 pub const FINAL_ROUNDING: f64 = 4.0 * f64::EPSILON;
-/// Covers the rounding of the sums of non-negative terms in the bound, of up to 2³² terms each.
+/// Covers the rounding of a few products, and of sums of up to 2³² terms that are not negative.
 pub const SUM_SLACK: f64 = 1.0 + 1e-5;
 
-/// −(Qv)ᵢ from the row's rates and the values of v at their targets, and a bound on its rounding error.
-#[inline]
-pub fn descent(own: f64, row: impl Iterator<Item = (f64, f64)>) -> (f64, f64) {
-    let (mut sum, mut size, mut terms) = (0.0, 0.0, 3.0);
-    for (rate, other) in row {
-        let term = rate * (own - other);
-        (sum, size, terms) = (sum + term, size + term.abs(), terms + 1.0);
-    }
-    (sum, terms * (f64::EPSILON * size + f64::MIN_POSITIVE))
-}
-
-/// A sum of products, carried in two doubles.
+/// A state's inflow less its outflow, carried in two doubles, with a running bound on its rounding.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct FlowSum {
     high: f64,
     low: f64,
+    /// Times ε, this bounds the error so far.
+    roundings: f64,
+}
+
+impl From<f64> for FlowSum {
+    fn from(high: f64) -> Self {
+        Self { high, ..Self::default() }
+    }
 }
 
 impl FlowSum {
-    /// Adds `(high + low) · rate`, and returns a size whose product with ε bounds the error that this made.
+    /// Adds the inflow `(high + low) · rate`.
     #[inline(always)]
-    pub fn add(&mut self, (high, low): (f64, f64), rate: f64) -> f64 {
+    pub fn add(&mut self, (high, low): (f64, f64), rate: f64) {
+        // `lost` and `remainder` are exact, so only `small` and the three additions to `self.low` round.
         let product = high * rate;
         let (lost, small) = (high.mul_add(rate, -product), low * rate);
         let (sum, remainder) = two_sum(self.high, product);
-        *self = Self { high: sum, low: self.low + (remainder + (lost + small)) };
-        self.low.abs() + remainder.abs() + 2.0 * (lost.abs() + small.abs())
+        (self.high, self.low) = (sum, self.low + (remainder + (lost + small)));
+        self.roundings += self.low.abs() + remainder.abs() + 2.0 * (lost.abs() + small.abs());
+    }
+
+    /// Takes away the outflow of a state of weight `high + low` that is left at these `rates`.
+    #[inline(always)]
+    pub fn subtract_outflow(&mut self, (high, low): (f64, f64), rates: &[f64]) {
+        let (mut exit_rate, mut rest, mut roundings) = (0.0, 0.0_f64, 0.0);
+        for &rate in rates {
+            let remainder;
+            (exit_rate, remainder) = two_sum(exit_rate, rate);
+            rest += remainder;
+            roundings += rest.abs();
+        }
+        self.add((-high, -low), exit_rate);
+        self.add((-high, -low), rest);
+        self.roundings += roundings * (high.abs() + low.abs());
     }
 
     /// The sum, rounded once.
@@ -54,90 +64,64 @@ impl FlowSum {
     pub fn value(self) -> f64 {
         self.high + self.low
     }
+
+    /// A bound on how far [`FlowSum::value`] is from the exact sum. The last term covers every underflow.
+    #[inline(always)]
+    pub fn error(self) -> f64 {
+        f64::EPSILON * (self.roundings + self.value().abs()) + f64::MIN_POSITIVE
+    }
 }
 
-/// The bound, given Σ|xQ|·h with its rounding, Σx and Σ|x|. It is infinite if they prove nothing.
-pub fn bound_from(weighted_residual: f64, sum: f64, size: f64) -> f64 {
-    // Entries of the wrong sign could make the sum all rounding, and the final scaling inexact.
-    let least_sum = sum.abs() - (SUM_SLACK - 1.0) * size;
-    let bound = (2.0 * SUM_SLACK * weighted_residual + FINAL_ROUNDING * size) / least_sum;
-    if least_sum > 0.0 && bound >= 0.0 { bound } else { f64::INFINITY }
+/// The error of each entry of x as a multiple of π, from a supersolution w.
+#[derive(Clone, Copy, Debug)]
+pub struct Certificate {
+    /// ε / (1 − ε|c|)
+    factor: f64,
+    /// c
+    shift: f64,
 }
 
-/// xQ for x = `high` + `low` (which may be empty), and a bound on the sum of its entries' errors beyond one rounding each.
-pub(crate) fn balance(generator: &Generator, high: &[f64], low: &[f64]) -> (Vec<f64>, f64) {
-    let states = generator.states();
-    let entry = |state: usize| (high[state], low.get(state).copied().unwrap_or(0.0));
-    let mut sums = memory::filled(FlowSum::default(), states);
-    let sizes = pulp::Arch::new().dispatch(
-        #[inline(always)]
-        || {
-            let mut sizes = 0.0;
-            for state in 0..states {
-                let (high, low) = entry(state);
-                if high == 0.0 {
-                    continue;
-                }
-                let (mut outflow, mut size) = (sums[state], 0.0);
-                for (target, rate) in generator.entries(state) {
-                    size += sums[target].add((high, low), rate) + outflow.add((-high, -low), rate);
-                }
-                sums[state] = outflow;
-                sizes += size;
-            }
-            sizes
-        },
-    );
-    let mut residual = memory::reserved(states);
-    residual.extend(sums.iter().map(|sum| sum.value()));
-    (residual, f64::EPSILON * sizes + generator.transitions() as f64 * f64::MIN_POSITIVE)
-}
-
-/// −Qv, and away from `pin` a number that none of its exact entries is below.
-pub(crate) fn descents(generator: &Generator, pin: usize, v: &[f64]) -> (Vec<f64>, f64) {
-    let mut descents = memory::zeros(v.len());
-    let least_at = |(state, slot): (usize, &mut f64)| {
-        let rounding;
-        (*slot, rounding) = descent(v[state], generator.entries(state).map(|(target, rate)| (rate, v[target])));
-        match *slot - rounding {
-            _ if state == pin => f64::INFINITY,
-            least if least.is_finite() => least,
-            _ => f64::NEG_INFINITY,
-        }
-    };
-    let least =
-        descents.par_iter_mut().enumerate().with_min_len(1 << 14).map(least_at).reduce(|| f64::INFINITY, f64::min);
-    (descents, least)
-}
-
-/// Proved upper bounds on the mean times to reach one state.
-pub(crate) struct HittingTimes {
-    times: Vec<f64>,
-    longest: f64,
-}
-
-impl HittingTimes {
-    /// The bounds that `v` proves, if −Qv is positive away from `pin`.
-    pub(crate) fn prove(generator: &Generator, pin: usize, mut v: Vec<f64>) -> Option<Self> {
-        let least = Some(descents(generator, pin, &v).1).filter(|least| least.is_normal() && *least > 0.0)?;
-        let (origin, factor) = (v[pin], SUM_SLACK / least);
-        pass([&mut v], [], |_, [entry], []| {
-            *entry = (*entry - origin) * factor;
-            []
-        });
-        Some(Self { longest: v.iter().copied().fold(0.0, f64::max), times: v })
+impl Certificate {
+    /// From ε and the pin's entries of x and w. `None` if they prove nothing.
+    pub fn new(epsilon: f64, x_at_pin: f64, w_at_pin: f64) -> Option<Self> {
+        let (epsilon, shift) = (SUM_SLACK * epsilon, -w_at_pin / x_at_pin);
+        let feedback = epsilon * shift.abs();
+        (x_at_pin > 0.0 && epsilon >= 0.0 && feedback < 0.5)
+            .then(|| Self { factor: SUM_SLACK * epsilon / (1.0 - feedback), shift })
     }
 
-    pub(crate) fn longest(&self) -> f64 {
-        self.longest
+    /// A bound on |xᵢ − π̂ᵢ|, given xᵢ and wᵢ to a double's precision. It holds for max(xᵢ, 0) too.
+    #[inline(always)]
+    pub fn entry_error(self, x: f64, w: f64) -> f64 {
+        let shifted = self.shift * x;
+        self.factor * ((w + shifted).abs() + FINAL_ROUNDING * (w.abs() + shifted.abs())) + f64::MIN_POSITIVE
+    }
+}
+
+/// Turns errors against π̂ into errors against π: |xᵢ/s − πᵢ| ≤ (eᵢ + E xᵢ/s) / (s − E), with s = Σx and E = Σe.
+#[derive(Clone, Copy, Debug)]
+pub struct Normalization {
+    sum: f64,
+    total_error: f64,
+}
+
+impl Normalization {
+    /// From the sum of max(xᵢ, 0), good to a rounding or two, and the sum of the errors. `None` if they prove nothing.
+    pub fn new(sum: f64, total_error: f64) -> Option<Self> {
+        (sum.is_normal() && total_error < sum / 2.0).then_some(Self { sum, total_error: SUM_SLACK * total_error })
     }
 
-    /// xQ, and a bound on the 1-norm error of the distribution that x = `high` + `low` rounds to.
-    pub(crate) fn bound(&self, generator: &Generator, high: &[f64], low: &[f64]) -> (Vec<f64>, f64) {
-        let (residual, rounding) = balance(generator, high, low);
-        let [weighted, sum, size] =
-            pass([], [&residual, &self.times, high], |_, [], [residual, time, x]| [residual.abs() * time, x, x.abs()]);
-        (residual, bound_from(weighted + rounding * self.longest, sum, size))
+    /// A state's probability, and a bound on its error, from its xᵢ and eᵢ.
+    #[inline(always)]
+    pub fn probability(self, x: f64, error: f64) -> (f64, f64) {
+        let probability = x.max(0.0) / self.sum;
+        let error = SUM_SLACK * (error + probability * self.total_error) / (self.sum - self.total_error);
+        (probability, error + FINAL_ROUNDING * probability + f64::MIN_POSITIVE)
+    }
+
+    /// A bound on the 1-norm error of those probabilities.
+    pub fn l1(self) -> f64 {
+        2.0 * SUM_SLACK * self.total_error / (self.sum - self.total_error) + FINAL_ROUNDING
     }
 }
 
@@ -146,28 +130,29 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_bound_is_sharp_on_two_states() {
-        // π = (3/4, 1/4), and state 0 is reached from state 1 in a mean time of 1/3.
-        let generator = Generator::from_transitions(2, [(0, 1, 1.0), (1, 0, 3.0)]).unwrap();
-        let (residual, bound) =
-            HittingTimes::prove(&generator, 0, vec![5.0, 7.0]).unwrap().bound(&generator, &[0.5, 0.5], &[]);
-        assert_eq!(residual, [1.0, -1.0]);
-        assert!((2.0 / 3.0..0.667).contains(&bound));
-    }
-
-    #[test]
-    fn a_vector_that_does_not_descend_proves_nothing() {
-        let generator = Generator::from_transitions(3, [(0, 1, 1.0), (1, 0, 1e-14), (1, 2, 1.0), (2, 1, 1.0)]).unwrap();
-        for v in [[0.0, 1.0, 2.0], [0.0, 1.0, 1.0], [0.0, 2e14, f64::NAN], [0.0, 2e14, f64::INFINITY]] {
-            assert!(HittingTimes::prove(&generator, 0, v.to_vec()).is_none());
-        }
-        assert!(HittingTimes::prove(&generator, 0, vec![0.0, 2e14, 2e14 + 1.0]).unwrap().longest() >= 2e14);
-    }
-
-    #[test]
     fn a_residual_below_the_rounding_of_the_flows_is_seen() {
-        let generator = Generator::from_transitions(2, [(0, 1, 3.0), (1, 0, 1.0)]).unwrap();
-        let third = 1.0_f64 / 3.0;
-        assert_eq!(balance(&generator, &[third, 1.0], &[]).0[1], third.mul_add(3.0, -1.0));
+        let (third, mut balance) = (1.0_f64 / 3.0, FlowSum::default());
+        balance.add((third, 0.0), 3.0);
+        balance.subtract_outflow((1.0, 0.0), &[0.75, 0.25, 1e-40]);
+        assert!((balance.value() + 2_f64.powi(-54)).abs() <= balance.error() && balance.error() < 1e-30);
+    }
+
+    #[test]
+    fn the_bound_is_sharp_on_two_states() {
+        // With rates 1 and 3 and the pin at state 0, x = (3, 1.3) has (Ax)₁ = 0.9 and w = (0, 1) has (Aw)₁ = 3.
+        let error = Certificate::new(0.3, 3.0, 0.0).unwrap().entry_error(1.3, 1.0);
+        assert!((0.3..0.30001).contains(&error));
+        let (probability, bound) = Normalization::new(4.3, error).unwrap().probability(1.3, error);
+        assert!(probability - 0.25 <= bound && bound < 0.1);
+    }
+
+    #[test]
+    fn a_large_or_undefined_residual_proves_nothing() {
+        for (epsilon, x, w) in
+            [(0.1, 1.0, -9.0), (f64::NAN, 1.0, 0.0), (f64::INFINITY, 1.0, 0.0), (1e-9, 0.0, 1.0), (1e-9, -1.0, 1.0)]
+        {
+            assert!(Certificate::new(epsilon, x, w).is_none());
+        }
+        assert!(Normalization::new(1.0, f64::NAN).is_none() && Normalization::new(1.0, 0.6).is_none());
     }
 }

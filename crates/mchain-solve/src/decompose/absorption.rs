@@ -1,14 +1,15 @@
 //! The probability of ending in each closed class, with no subtraction.
 //!
-//! Probability is pushed through the transient classes in the order of flow. To pass one, its exits are led
-//! back to its entrances through one extra state: in that irreducible chain, each exit's long-run flow is in
-//! proportion to the probability of leaving by it.
+//! Probability is pushed through the transient classes in the order of flow, each as a restarted chain.
 
 use mchain_core::wide::{Wide, normalized};
-use mchain_core::{Chain, Classes, Generator, Progress, Result};
+use mchain_core::{Chain, Classes, Error, Generator, NEGLIGIBLE, Progress, Result, text};
 
-use crate::answer::{Accuracy, Context};
+use super::restart::restarted;
+use crate::answer::{Accuracy, Context, Hints};
 use crate::direct::{self, Elimination};
+use crate::select::policy::{Policy, Verdict};
+use crate::{Certify, Method, select};
 
 /// Classes between two reports to the observer.
 const REPORT_CLASSES: usize = 1 << 14;
@@ -26,6 +27,12 @@ pub(crate) fn probabilities(
     classes.closed().flatten().for_each(|&state| is_recurrent[state as usize] = true);
     let mut accuracy =
         Accuracy::entrywise(2.0 * f64::EPSILON + 8.0 * Wide::ROUNDING * generator.transitions() as f64, true);
+
+    // Each class adds its error twice: in an exit's flow, and in the sum of them all.
+    let large =
+        classes.in_flow_order().filter(|class| class.len() > direct::DENSE_STATES && !is_recurrent[class[0] as usize]);
+    let share = context.goal().strictest() / (8 * large.count().max(1)) as f64;
+    let context = &Context { tolerance: share, rtol: Some(share), entrywise: true, ..context.clone() };
 
     for (index, class) in classes.in_flow_order().enumerate() {
         if index % REPORT_CLASSES == 0 {
@@ -70,20 +77,57 @@ fn sojourn_weights(
         rates[outside * (outside + 1)..][..outside].copy_from_slice(entering);
         return Ok(direct::dense_weights(outside + 1, &mut rates));
     }
-    let entrances = normalized(entering);
-    let closed = Generator::from_rows_within(outside + 1, context.budget, &|place, row| match class.get(place) {
-        Some(&state) => {
-            let place_of = |target: usize| class.binary_search(&(target as u32)).unwrap_or(outside);
-            generator.entries(state as usize).for_each(|(target, rate)| row.push(place_of(target), rate));
-        }
-        None => entrances.iter().enumerate().for_each(|(place, &rate)| row.push(place, rate)),
+    let chain = Chain::new(restarted(generator, class, &normalized(entering), context.budget)?);
+    let context = Context { budget: context.budget.less(chain.generator().bytes() as f64), ..context.clone() };
+    let (weights, accuracy) = solve_restarted(&chain, outside, &context).map_err(|error| {
+        error.without_last_iterate().in_context(format!("leaving {} transient states", text::count(outside)))
     })?;
-    // The entrances are rounded, and so is the sum wherever a state has several exits. Each costs two roundings.
-    let merged = |(place, &state): (usize, &u32)| generator.row(state as usize).0.len() - closed.row(place).0.len();
-    let merged: usize = class.iter().enumerate().map(merged).sum();
-    let closed = Chain::new(closed);
-    let (weights, accuracy) = Elimination::plan(&closed, None, context)?.weights_down_to(outside, context)?;
-    let proved = 2.0 * f64::EPSILON * merged as f64 <= context.tolerance / 100.0;
-    let roundings = if proved { merged } else { merged.isqrt() };
-    Ok((weights, accuracy.and(Accuracy::entrywise(2.0 * f64::EPSILON * (1 + roundings) as f64, proved))))
+    Ok((weights, accuracy.and(Accuracy::entrywise(4.0 * f64::EPSILON, true))))
+}
+
+/// Weights for a restarted chain, and the relative error of those from which the `outside` is entered.
+///
+/// Elimination is used wherever it is cheap, whatever the method, since it alone can follow an exit of any rarity.
+fn solve_restarted(chain: &Chain, outside: usize, context: &Context) -> Result<(Vec<Wide>, Accuracy)> {
+    let (solver, hints) = (context.solver, Hints::default());
+    let method = if matches!(solver.method, Method::Krylov | Method::Multilevel | Method::Gth) {
+        solver.method
+    } else {
+        Method::Auto
+    };
+    // The answer of an iterative method is proved, so every part of it must be.
+    let must_prove = solver.certify == Certify::Always || !matches!(solver.method, Method::Auto | Method::Gth);
+    let solver = solver.clone().method(method).certify(if must_prove { Certify::Always } else { Certify::Auto });
+    let context = Context { solver: &solver, ..context.clone() };
+    let eliminate = |elimination: &Elimination| {
+        let outcome = elimination.weights_down_to(outside, &context);
+        outcome.map(|(weights, accuracy)| (accuracy.proved || !must_prove).then_some((weights, accuracy)))
+    };
+    if let Verdict::Eliminate(elimination) = Policy::new(chain, &hints, &context).first_choice()?
+        && let Some(eliminated) = eliminate(&elimination)?
+    {
+        return Ok(eliminated);
+    }
+
+    let answer = select::solve(chain, &hints, &context)?;
+    let exit_rate = |state: usize| {
+        chain.generator().entries(state).filter(|&(target, _)| target >= outside).map(|(_, rate)| rate).sum::<f64>()
+    };
+    let flow: f64 = (0..outside).map(|state| answer.pi[state] * exit_rate(state)).sum();
+    let relative = |state: usize| match answer.entry_error(state) {
+        error if error * exit_rate(state) <= NEGLIGIBLE / outside as f64 * flow => 0.0,
+        error => error / (answer.pi[state] - error).max(0.0),
+    };
+    let worst = (0..outside).map(relative).fold(0.0, f64::max);
+    if worst <= 2.0 * context.tolerance && flow > 0.0 {
+        let weights = answer.pi.iter().map(|&probability| probability.into()).collect();
+        return Ok((weights, Accuracy::entrywise(worst, answer.accuracy.proved)));
+    }
+    let too_rare = || Error::not_converged("the exits are too rare for the error bound to resolve");
+    let eliminated = if matches!(method, Method::Auto | Method::Gth) {
+        eliminate(&Elimination::plan(chain, None, &context)?)?
+    } else {
+        None
+    };
+    eliminated.ok_or_else(|| too_rare().with_help("--method gth with --certify auto follows exits of any rarity"))
 }

@@ -5,6 +5,7 @@ use mchain_split::{Blocks, Pin};
 use rayon::prelude::*;
 
 use crate::answer::{Accuracy, Answer, Context, Hints};
+use crate::bound::certificate::SUM_SLACK;
 use crate::{Certify, Method, Solution, decompose::absorption, direct, select};
 
 /// How many classes, and how many states of each, a message lists.
@@ -19,6 +20,7 @@ pub(crate) fn solve(chain: &Chain, hints: &Hints, context: &Context) -> Result<A
     let classes = chain.classes();
     check_splitting(chain, context)?;
     let mut answer = if classes.is_irreducible() {
+        drop(classes);
         select::solve(chain, hints, context)?
     } else {
         mix(chain, &classes, hints, context)?
@@ -63,16 +65,42 @@ fn check_splitting(chain: &Chain, context: &Context) -> Result<()> {
     }
 }
 
-/// Says how many states are transient, if any are.
-pub fn transient_warning(transient: usize, states: usize) -> Option<String> {
+/// Says how many states are transient, if any are, with some of them and of the states that the chain ends in.
+///
+/// Only the first few of each list are read.
+pub fn transient_warning(
+    transient: usize,
+    states: usize,
+    transient_names: impl Iterator<Item = String>,
+    recurrent_names: impl Iterator<Item = String>,
+) -> Option<String> {
     let (counts, verb) = ([transient, states].map(text::count), if transient == 1 { "is" } else { "are" });
-    (transient > 0)
-        .then(|| format!("{} of {} states {verb} transient, with probability exactly 0", counts[0], counts[1]))
+    (transient > 0).then(|| {
+        let (passing, ending) = (listed(transient_names, transient), listed(recurrent_names, states - transient));
+        format!(
+            "{} of {} states {verb} transient, with probability exactly 0 ({passing}); the chain ends in {ending}",
+            counts[0], counts[1]
+        )
+    })
+}
+
+/// The first few of `total` items.
+fn listed(items: impl Iterator<Item = String>, total: usize) -> String {
+    items.take(LISTED).collect::<Vec<_>>().join(", ") + if total > LISTED { ", …" } else { "" }
 }
 
 fn mix(chain: &Chain, classes: &Classes, hints: &Hints, context: &Context) -> Result<Answer> {
     let count = classes.closed().len();
-    let mut warnings = Vec::from_iter(transient_warning(classes.transient_states(), chain.states()));
+    let mut is_recurrent = vec![false; chain.states()];
+    classes.closed().flatten().for_each(|&state| is_recurrent[state as usize] = true);
+    let is_recurrent = &is_recurrent;
+    let names = |recurrent: bool| {
+        (0..chain.states())
+            .filter(move |&state| is_recurrent[state] == recurrent)
+            .map(|state| chain.describe_state(state))
+    };
+    let mut warnings =
+        Vec::from_iter(transient_warning(classes.transient_states(), chain.states(), names(false), names(true)));
     let (weights, weighing) = match chain.initial() {
         _ if count == 1 => (vec![1.0], Accuracy::entrywise(0.0, true)),
         Some(start) => {
@@ -94,13 +122,23 @@ fn mix(chain: &Chain, classes: &Classes, hints: &Hints, context: &Context) -> Re
         );
         return Err(Error::not_converged(message).with_help("raise --tol"));
     }
-    let context = Context { tolerance: context.tolerance - weighing.l1, ..context.clone() };
+    let left = |allowed: f64| ((allowed - weighing.l1) / (1.0 + weighing.l1)).max(allowed / 100.0);
+    let context = Context { tolerance: left(context.tolerance), rtol: context.rtol.map(left), ..context.clone() };
     let answers = solve_classes(chain, &reached, hints.start, &context)?;
 
     let mut mixed = Answer::new(vec![0.0; chain.states()], Method::Gth, 0, Accuracy::entrywise(0.0, true));
+    // A weight that underflowed is no exact 0, unlike a transient state's probability.
+    mixed.entry_errors =
+        is_recurrent.iter().map(|&is_recurrent| if is_recurrent { f64::MIN_POSITIVE } else { 0.0 }).collect();
     for ((class, weight), answer) in reached.iter().zip(weights).zip(answers) {
-        class.iter().zip(&answer.pi).for_each(|(&state, probability)| mixed.pi[state as usize] = weight * probability);
-        mixed.method = if answer.method == Method::Gth { mixed.method } else { answer.method };
+        for (own, &state) in class.iter().enumerate() {
+            let (probability, error) = (answer.pi[own], answer.entry_error(own));
+            mixed.pi[state as usize] = weight * probability;
+            mixed.entry_errors[state as usize] += SUM_SLACK * weight * (error + weighing.l1 * (probability + error));
+        }
+        if answer.method != Method::Gth {
+            (mixed.method, mixed.preconditioner) = (answer.method, answer.preconditioner);
+        }
         mixed.omega = mixed.omega.or(answer.omega);
         mixed.iterations = mixed.iterations.max(answer.iterations);
         mixed.accuracy = mixed.accuracy.worse(answer.accuracy);
@@ -152,13 +190,11 @@ fn spread_last_iterate(error: Error, class: &[u32], states: usize) -> Error {
 }
 
 fn no_start(chain: &Chain, classes: &Classes) -> Error {
-    let listed = |items: Vec<String>, total: usize| items.join(", ") + if total > LISTED { ", …" } else { "" };
     let describe = |class: &[u32]| {
-        let states = class.iter().take(LISTED).map(|&state| chain.describe_state(state as usize)).collect();
-        format!("{{{}}}", listed(states, class.len()))
+        format!("{{{}}}", listed(class.iter().map(|&state| chain.describe_state(state as usize)), class.len()))
     };
     let count = classes.closed().len();
-    let examples = listed(classes.closed().take(LISTED).map(describe).collect(), count);
+    let examples = listed(classes.closed().map(describe), count);
     Error::input(format!(
         "the chain has {} closed classes, so the long run depends on the start: {examples}",
         text::count(count)

@@ -9,13 +9,10 @@ mod settle;
 mod sums;
 
 use mchain_core::unbounded::Unbounded;
-use mchain_core::{Chain, MeasureValue, Recut, Result};
+use mchain_core::{Chain, MeasureValue, NEGLIGIBLE, Recut, Result};
 
 use crate::Certify;
 use crate::answer::{Answer, Context};
-
-/// A probability or a measure below this is as good as 0.
-pub(crate) const NEGLIGIBLE: f64 = 1e-290;
 
 /// The long run of an unbounded model, listed up to its final cut.
 pub(crate) struct Listing {
@@ -89,8 +86,8 @@ pub(crate) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context:
 }
 
 /// The relative error that each measure should reach.
-pub(crate) fn rtol(_context: &Context) -> f64 {
-    1e-6
+pub(crate) fn rtol(context: &Context) -> f64 {
+    context.rtol.unwrap_or(crate::DEFAULT_RTOL)
 }
 
 /// Says that a measure was 0 as far as the search went, which is not far enough to be sure of it.

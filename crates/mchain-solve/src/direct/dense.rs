@@ -75,20 +75,3 @@ fn shared_multiply_add<T: Number>(sum: MatMut<'_, T>, left: MatRef<'_, T>, right
         );
     }
 }
-
-/// A bound, in roundings, on the relative error that a front of `size` states with `pivots` adds to any weight.
-///
-/// Changing the rates of m states by a relative ε moves exit probabilities and weights by at most 2mε, by the
-/// Markov chain tree theorem. So each halving in [`reduce`] multiplies the error of the first half by about the
-/// block's size, and the front passes on 2·`size` times the result. The factor 32 covers that, the
-/// back-substitution and the normalising.
-pub(crate) fn error_growth(pivots: usize, size: usize) -> f64 {
-    fn of_exits(pivots: usize, size: f64) -> f64 {
-        if pivots <= 1 {
-            size + 2.0
-        } else {
-            (pivots as f64 + 4.0) * (of_exits(pivots.div_ceil(2), size) + pivots as f64 + 2.0)
-        }
-    }
-    32.0 * size as f64 * of_exits(pivots, size as f64)
-}

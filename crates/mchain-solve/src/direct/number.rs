@@ -5,6 +5,8 @@ use faer::{Accum, MatMut, MatRef, Par};
 
 use mchain_core::wide::{Wide, power_of_two, shifted};
 
+use crate::operator::vectorized;
+
 /// A non-negative number. Rates and probabilities are stored multiplied by a unit, which products divide out.
 pub(crate) trait Number: Copy + Default + Send + Sync + std::ops::AddAssign {
     /// A rate of a row that is scaled by 2^`shift`.
@@ -60,7 +62,7 @@ impl Number for f64 {
         if sum.nrows().min(sum.ncols()).min(left.ncols()) > 4 {
             return blocked_multiply_add(sum, left, right);
         }
-        pulp::Arch::new().dispatch(
+        vectorized(
             #[inline(always)]
             || thin_multiply_add(sum, left, right),
         );
@@ -125,7 +127,7 @@ impl Number for Wide {
     }
 
     fn multiply_add(mut sum: MatMut<'_, Self>, left: MatRef<'_, Self>, right: MatRef<'_, Self>) {
-        pulp::Arch::new().dispatch(
+        vectorized(
             #[inline(always)]
             || {
                 for row in 0..sum.nrows() {

@@ -110,8 +110,8 @@ impl<'a> Tree<'a> {
     }
 
     /// Two weights for each position: the first from the root's weight, and the second from a root of
-    /// weight zero and an inflow of `seepage` into every state.
-    pub(super) fn weights<T: Number>(&self, factor: &[T], root_weight: T, seepage: T) -> Vec<[T; 2]> {
+    /// weight zero and an inflow of `probe` into every state.
+    pub(super) fn weights<T: Number>(&self, factor: &[T], root_weight: T, probe: T) -> Vec<[T; 2]> {
         let plan = self.plan;
         let positions = |fronts: &Range<usize>| plan.pivots(fronts.start).start..plan.pivots(fronts.end - 1).end;
         let mut weights = memory::filled([T::default(); 2], plan.states.len());
@@ -120,7 +120,7 @@ impl<'a> Tree<'a> {
         for subtree in self.subtrees.iter().rev() {
             (subtree.end..end)
                 .rev()
-                .for_each(|front| self.weigh(front, factor, seepage, (0, &mut weights), &[], &mut scratch));
+                .for_each(|front| self.weigh(front, factor, probe, (0, &mut weights), &[], &mut scratch));
             end = subtree.start;
         }
 
@@ -134,7 +134,7 @@ impl<'a> Tree<'a> {
             (unclaimed, claimed) = (rest, end);
         }
         parts.into_par_iter().for_each_init(Vec::new, |scratch, (fronts, start, part)| {
-            fronts.rev().for_each(|front| self.weigh(front, factor, seepage, (start, part), &above, scratch));
+            fronts.rev().for_each(|front| self.weigh(front, factor, probe, (start, part), &above, scratch));
         });
         weights
     }
@@ -144,7 +144,7 @@ impl<'a> Tree<'a> {
         &self,
         front: usize,
         factor: &[T],
-        seepage: T,
+        probe: T,
         own: (usize, &mut [[T; 2]]),
         above: &[[T; 2]],
         scratch: &mut Vec<T>,
@@ -156,7 +156,7 @@ impl<'a> Tree<'a> {
             return;
         }
         scratch.clear();
-        for (kind, inflow) in [T::default(), seepage].into_iter().enumerate() {
+        for (kind, inflow) in [T::default(), probe].into_iter().enumerate() {
             scratch.extend(std::iter::repeat_n(inflow, size));
             let weight = |source: usize| own.get(source - first).unwrap_or_else(|| &above[source])[kind];
             scratch.extend(sources.iter().map(|&source| weight(source as usize)));

@@ -1,11 +1,11 @@
 //! Elimination in doubles, with the test that underflow did it no harm.
 //!
 //! Each underflow loses or invents a flow below the smallest double. So beside the weights, the
-//! back-substitution works out what a seepage into every state would add to each. Where that is negligible
+//! back-substitution works out what a tiny inflow, the underflow probe, into every state would add to each. Where that is negligible
 //! everywhere, so is the underflow. Behind a barrier too high for doubles it is not, and the test fails.
 
 use mchain_core::wide::{exponent_of, power_of_two, shifted};
-use mchain_core::{Generator, Result, Watch, memory, sum};
+use mchain_core::{Generator, Result, UNDERFLOW, Watch, memory, sum};
 use rayon::prelude::*;
 
 use super::number::{UNIT, UNIT_EXPONENT};
@@ -14,9 +14,7 @@ use super::symbolic::Plan;
 
 /// The root's weight. It leaves room for states 1e36 times heavier, and 1e428 times lighter.
 const ROOT_WEIGHT: f64 = power_of_two(400);
-const SEEPAGE: f64 = power_of_two(-900);
-/// Probabilities above this are promised to be accurate relative to their own size.
-pub(crate) const SMALLEST_RESOLVED: f64 = 1e-290;
+const PROBE: f64 = power_of_two(-900);
 
 pub(super) enum Attempt {
     Solved(Vec<f64>),
@@ -31,10 +29,10 @@ pub(super) fn eliminate_in_doubles(generator: &Generator, plan: &Plan, watch: &W
     let shifts: Vec<i32> =
         plan.states.iter().map(|&state| UNIT_EXPONENT - 1 - exponent_of(exit_rates[state as usize])).collect();
     let tree = Tree::new(plan);
-    let weights = tree.weights(&tree.eliminate::<f64>(&shifts, watch)?, ROOT_WEIGHT, SEEPAGE);
+    let weights = tree.weights(&tree.eliminate::<f64>(&shifts, watch)?, ROOT_WEIGHT, PROBE);
 
     // Later positions are weighed first, so the last one that overflowed did so on its own account.
-    let overflowed = weights.iter().rposition(|[weight, seeped]| !(weight + seeped).is_finite());
+    let overflowed = weights.iter().rposition(|[weight, probed]| !(weight + probed).is_finite());
     if let Some(position) = overflowed {
         return Ok(Attempt::OutOfRange { heavier: plan.states[position] as usize });
     }
@@ -46,10 +44,10 @@ pub(super) fn eliminate_in_doubles(generator: &Generator, plan: &Plan, watch: &W
     let total = sum::sum(rows().map(|([weight, _], shift)| shifted(*weight, shift + common)));
     let flow: f64 = weights.iter().map(|[weight, _]| weight).sum();
     let underflows = 8.0 * (plan.multiply_adds + generator.transitions() as f64) * (1.0 + flow / UNIT);
-    let harm_per_seepage = underflows * (f64::MIN_POSITIVE / SEEPAGE) / f64::EPSILON;
-    let harmed = weights.par_iter().zip(&shifts).with_min_len(1 << 14).position_last(|(&[weight, seeped], shift)| {
-        let harm = seeped * harm_per_seepage;
-        harm > weight && shifted(harm, shift + common) > SMALLEST_RESOLVED * total
+    let harm_per_probe = underflows * (f64::MIN_POSITIVE / PROBE) / f64::EPSILON;
+    let harmed = weights.par_iter().zip(&shifts).with_min_len(1 << 14).position_last(|(&[weight, probed], shift)| {
+        let harm = probed * harm_per_probe;
+        harm > weight && shifted(harm, shift + common) > UNDERFLOW * total
     });
     if let Some(position) = harmed {
         return Ok(Attempt::OutOfRange { heavier: plan.states[position] as usize });

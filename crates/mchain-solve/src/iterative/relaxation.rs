@@ -3,10 +3,10 @@
 use mchain_core::{Chain, Error, Progress, Result, memory};
 use mchain_split::{Compare, Convergence, Scheme, Splitting, Sweeper};
 
+use super::driver::{Iteration, non_convergence};
+use crate::Method;
 use crate::answer::{Accuracy, Answer, Context};
-use crate::iterative::iteration::{Iteration, shortfall};
-use crate::operator::triangles::{Side, Triangles};
-use crate::{Method, operator::vector};
+use crate::operator::states::{distribution, total};
 
 /// Sweeps over which the rate is measured and cycling is looked for.
 const WINDOW: usize = 12;
@@ -42,12 +42,15 @@ pub(crate) fn split(chain: &Chain, splitting: Splitting, start: Option<&[f64]>, 
 pub(crate) fn power(chain: &Chain, start: Option<&[f64]>, context: &Context) -> Result<Answer> {
     let generator = chain.generator();
     context.budget.require(Iteration::bytes(generator, Method::Krylov), || "--method power".into())?;
-    let triangles = Triangles::new(generator, rayon::current_num_threads());
     let rate = UNIFORMISATION * generator.exit_rates().iter().copied().fold(0.0, f64::max);
-    let (mut scratch, mut outflow) = (memory::zeros(chain.states()), memory::zeros(chain.states()));
+    let mut inflows = memory::zeros::<f64>(chain.states());
     Sweeps::new(chain, Method::Power, start, false, context).run(move |x| {
-        triangles.multiply(Side::Balance, generator.exit_rates(), &mut scratch, x, &mut outflow);
-        vector::add(x, -1.0 / rate, &outflow);
+        for (state, &probability) in x.iter().enumerate() {
+            generator.entries(state).for_each(|(target, rate)| inflows[target] += probability * rate);
+        }
+        for ((x, inflow), exit_rate) in x.iter_mut().zip(&mut inflows).zip(generator.exit_rates()) {
+            *x += (std::mem::take(inflow) - *x * exit_rate) / rate;
+        }
     })
 }
 
@@ -70,8 +73,7 @@ struct Sweeps<'a> {
 
 impl<'a> Sweeps<'a> {
     fn new(chain: &'a Chain, method: Method, start: Option<&[f64]>, may_cycle: bool, context: &'a Context<'a>) -> Self {
-        let x =
-            start.and_then(vector::distribution).unwrap_or_else(|| vec![1.0 / chain.states() as f64; chain.states()]);
+        let x = start.and_then(distribution).unwrap_or_else(|| vec![1.0 / chain.states() as f64; chain.states()]);
         let (steps, window_start) = (Default::default(), x.clone());
         Self {
             chain,
@@ -89,54 +91,67 @@ impl<'a> Sweeps<'a> {
     }
 
     fn run(mut self, sweep: impl FnMut(&mut [f64])) -> Result<Answer> {
-        let outcome = self.converge(sweep);
-        vector::make_distribution(&mut self.x);
-        match outcome {
-            Ok(bound) => Ok(Answer::new(self.x, self.method, self.iterations, Accuracy::bound(bound))),
-            Err(error) if vector::total(&self.x).is_normal() => Err(error.with_last_iterate(self.x)),
-            Err(error) => Err(error),
+        let mut best = None;
+        match (self.converge(sweep, &mut best), best) {
+            (Err(error @ Error::Cancelled(_)), _) | (Err(error), None) => {
+                Err(distribution(&self.x).into_iter().fold(error, Error::with_last_iterate))
+            }
+            (_, best) => best.ok_or_else(|| self.diverged()),
         }
     }
 
-    /// Sweeps until the estimate suggests a proof, and on until the proof succeeds.
-    fn converge(&mut self, mut sweep: impl FnMut(&mut [f64])) -> Result<f64> {
-        let Self { context, chain, .. } = *self;
-        let mut previous = self.x.clone();
-        let mut prover: Option<Iteration> = None;
-        let (mut worth_proving, mut bound_per_estimate) = (context.tolerance / 2.0, 1.0);
+    /// Sweeps until the estimate suggests a proof, and on until the goal is proved or comes no nearer.
+    ///
+    /// `best` gets each answer whose 1-norm error is within the tolerance.
+    fn converge(&mut self, mut sweep: impl FnMut(&mut [f64]), best: &mut Option<Answer>) -> Result<()> {
+        let Self { context, chain, method, .. } = *self;
+        let (mut previous, finer) = (self.x.clone(), context.share(0.1));
+        let mut reference = None;
+        let (mut next_proof, mut last_excess, mut error) = (0, f64::INFINITY, None);
         loop {
-            let estimate = self.estimate();
-            let error = estimate.map(|estimate| estimate * bound_per_estimate);
-            let is_settled = self.is_settled();
-            if is_settled || estimate.is_some_and(|estimate| estimate <= worth_proving) {
+            let (estimate, is_settled) = (self.estimate(), self.is_settled());
+            let is_promising = reference.is_some()
+                || is_settled
+                || estimate.is_some_and(|estimate| estimate <= context.tolerance / 2.0);
+            error = if reference.is_some() { error } else { estimate };
+            if is_promising && self.iterations >= next_proof {
                 // Rescaling hides a dominant eigenvalue above 1: the direction settles while the size does not.
                 if self.growth > 1.0 + STEADY_GROWTH.max(10.0 * context.tolerance) {
                     return Err(self.diverged());
                 }
-                let mut pi = self.x.clone();
-                vector::make_distribution(&mut pi);
-                let prover = match &mut prover {
-                    Some(prover) => prover,
-                    None => prover.insert(Iteration::new(chain, Some(&pi), context)?),
+                let pi = distribution(&self.x).ok_or_else(|| self.diverged())?;
+                let reference = match &mut reference {
+                    Some(reference) => reference,
+                    None => {
+                        reference.insert(Iteration::reference(chain, &pi, &finer).map_err(|fault| match fault {
+                            Error::NotConverged(_) if !context.watch.is_out_of_time() => {
+                                non_convergence(method, self.iterations, None, context)
+                            }
+                            fault => fault,
+                        })?)
+                    }
                 };
-                let bound = if is_settled { prover.bound_for(&pi)? } else { prover.residual_bound(&pi)? };
-                // Scaling the answer to sum 1 once more rounds it again.
-                let bound = bound + crate::bound::certificate::FINAL_ROUNDING;
-                if bound <= context.tolerance {
-                    self.x = pi;
-                    return Ok(bound);
+                let mut answer = Answer::new(pi, method, self.iterations, Accuracy::bound(f64::INFINITY));
+                answer.prove_by(reference);
+                let (l1, excess) = (answer.accuracy.l1, answer.excess(chain, context.goal()));
+                if l1 <= context.tolerance {
+                    *best = Some(answer);
                 }
-                let Some(estimate) = estimate.filter(|_| !is_settled && bound.is_finite()) else {
-                    return Err(shortfall(self.method, self.iterations, bound.is_finite().then_some(bound), context));
-                };
-                bound_per_estimate = bound / estimate;
-                worth_proving = estimate * (0.7 * context.tolerance / bound).min(0.5);
+                if excess <= 1.0 {
+                    return Ok(());
+                }
+                if is_settled && excess >= 0.999 * last_excess {
+                    return Err(non_convergence(method, self.iterations, Some(l1), context));
+                }
+                (next_proof, last_excess, error) = (self.iterations + 1 + self.iterations / 32, excess, Some(l1));
             }
             if self.iterations >= context.solver.max_iterations {
-                return Err(shortfall(self.method, self.iterations, error, context));
+                return Err(non_convergence(method, self.iterations, error, context));
             }
             let fraction = error.map(|error| (error.ln() / context.tolerance.ln()).clamp(0.0, 1.0));
-            context.watch.report(Progress::new("iterating", self.iterations, fraction, error))?;
+            context.watch.report(
+                Progress::new("iterating", self.iterations, fraction, error).towards(Some(context.tolerance)),
+            )?;
             sweep(&mut self.x);
             self.accept(&mut previous)?;
         }
@@ -144,16 +159,17 @@ impl<'a> Sweeps<'a> {
 
     /// Rescales and damps what a sweep made of `previous`, and records the step.
     fn accept(&mut self, previous: &mut [f64]) -> Result<()> {
-        let [size] = vector::pass([], [&self.x], |_, [], [x]| [x.abs()]);
+        let size = total(self.x.len(), |state| self.x[state].abs());
         if !size.is_normal() {
             return Err(self.diverged());
         }
         self.growth = size;
-        let damping = self.damping;
-        let [step, negative] = vector::pass([&mut self.x, previous], [], |_, [x, previous], []| {
-            *x = damping * (*x / size) + (1.0 - damping) * *previous;
-            [(*x - std::mem::replace(previous, *x)).abs(), (-*x).max(0.0)]
-        });
+        let (mut step, mut negative) = (0.0, 0.0);
+        for (x, previous) in self.x.iter_mut().zip(previous) {
+            *x = self.damping * (*x / size) + (1.0 - self.damping) * *previous;
+            step += (*x - std::mem::replace(previous, *x)).abs();
+            negative += (-*x).max(0.0);
+        }
         self.iterations += 1;
         self.steps.push_back(step);
         if self.steps.len() > 2 * WINDOW {
@@ -163,7 +179,8 @@ impl<'a> Sweeps<'a> {
             return Ok(());
         }
         let (earlier, latest) = self.window_sums();
-        let is_cycling = latest > 0.7 * earlier && vector::distance(&self.x, &self.window_start) < 0.5 * latest;
+        let moved = total(self.x.len(), |state| (self.x[state] - self.window_start[state]).abs());
+        let is_cycling = latest > 0.7 * earlier && moved < 0.5 * latest;
         if self.may_cycle && is_cycling && self.iterations > WINDOW {
             self.damping = 0.5;
         }

@@ -102,7 +102,7 @@ impl<'a> Cuts<'a> {
         let answer = classes::solve(&edge::with_flows(&cut, &self.axes), &Hints { start, ordering: None }, context)?;
         let heights: Vec<_> = self.axes.iter().zip(&tops).map(|(axis, &top)| height(axis, top)).collect();
         let edges = edge::of(&cut, &heights, &answer.pi, context)?;
-        let measures = cut.chain.measures(&answer.pi, answer.accuracy.l1, answer.accuracy.relative);
+        let measures = answer.measures(&cut.chain);
         Ok(Trial { tops, chain: cut.chain, answer, measures, edges })
     }
 

@@ -13,6 +13,7 @@ use super::reduction::{Above, Tiers, WORKING_BLOCKS};
 use super::sums::Infinite;
 use super::{Guess, Listing, Truncation};
 use crate::answer::{Accuracy, Answer, Context, Hints};
+use crate::bound::supersolution::residual_norm;
 use crate::decompose::classes;
 
 /// Tiers this small are reduced in wide numbers at once, and tiers up to the second size if doubles fall short.
@@ -58,7 +59,7 @@ pub(super) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context:
     let truncation = Truncation {
         tops: vec![(axis.name, top as i64)],
         top_level: Some(top as usize),
-        residual: Some(crate::solution::residual(&low, &answer.pi)),
+        residual: Some(residual_norm(low.generator(), &answer.pi)),
     };
     let chain = repeating.deferred_cut(top as usize, context.budget)?.succeeding(first, &[]);
     let accuracy = Accuracy { l1: relative + 2.0 * left_out, proved: false, relative: Some(relative + left_out) };
@@ -66,7 +67,7 @@ pub(super) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context:
     let warnings = of_low_levels.chain(unsettled).collect();
     Ok(Some(Listing {
         chain,
-        answer: Answer { pi, accuracy, warnings, ordering: None, ..answer },
+        answer: Answer { pi, accuracy, warnings, entry_errors: Vec::new(), ordering: None, ..answer },
         measures,
         truncation,
     }))

@@ -197,7 +197,7 @@ fn listing(cuts: &Cuts, trial: Trial, change: &Change) -> Listing {
     let tops = cuts.axes.iter().map(|axis| axis.name.clone()).zip(tops).collect();
     Listing {
         chain,
-        answer: Answer { accuracy, ..answer },
+        answer: Answer { accuracy, entry_errors: Vec::new(), ..answer },
         measures,
         truncation: Truncation { tops, top_level, residual: None },
     }

@@ -1,106 +1,102 @@
-//! BiCGStab: two products an iteration, and five vectors however long it runs.
+//! BiCGStab, in the inner product ⟨a, b⟩ = Σ aᵢbᵢ / gᵢ² for weights g.
+//!
+//! An iteration costs two preconditioned products and four passes over the vectors.
 //!
 //! Van der Vorst, SIAM Journal on Scientific and Statistical Computing 13 (1992).
 
 use mchain_core::memory;
 
-use super::{Recurrence, System};
-use crate::operator::vector::{self, pass};
+use crate::iterative::precond::Preconditioned;
+use crate::operator::vector::{Totals, pass};
+use crate::operator::{Real, Slice};
+use crate::tuning::knob;
 
-const LEAST_COSINE: f64 = 0.3;
+/// The size of a weighted residual.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Norms {
+    pub(crate) euclidean: f64,
+    pub(crate) greatest: f64,
+}
 
-struct BiCgStab<S> {
-    steps: Vec<f64>,
-    residual: Vec<f64>,
-    search: Vec<f64>,
-    search_product: Vec<f64>,
-    residual_product: Vec<f64>,
-    /// The residual's product with the shadow vector.
+pub(super) struct Bicgstab<T> {
+    x: Vec<Slice<T>>,
+    r: Vec<Slice<T>>,
+    p: Vec<Slice<T>>,
+    /// Â p
+    v: Vec<Slice<T>>,
+    /// Â s
+    t: Vec<Slice<T>>,
+    step: Vec<Slice<T>>,
+    inverse_weights: Vec<Slice<T>>,
+    shadow: Vec<Slice<T>>,
+    /// ⟨shadow, r⟩
     rho: f64,
-    shadow: S,
+    least_cosine: f64,
 }
 
-/// BiCGStab with the first residual as its shadow vector. That weighs the likely states, and usually takes the
-/// fewest iterations, but it breaks down where the residual is sparse.
-pub(super) fn with_own_shadow(residual: Vec<f64>) -> Box<dyn Recurrence> {
-    let mut shadow = memory::reserved(residual.len());
-    shadow.extend(residual.iter().map(|&entry| entry as f32));
-    Box::new(BiCgStab::new(residual, move |index| f64::from(shadow.get(index as usize).copied().unwrap_or(0.0))))
-}
-
-/// BiCGStab with a positive pseudo-random shadow vector, which needs no memory and is never sparse.
-pub(super) fn with_random_shadow(residual: Vec<f64>, seed: u32) -> Box<dyn Recurrence> {
-    Box::new(BiCgStab::new(residual, move |index: u32| {
-        let mixed = index.wrapping_add(seed.wrapping_mul(0x6C07_8965)).wrapping_mul(0x9E37_79B1);
-        f64::from(((mixed ^ mixed >> 15).wrapping_mul(0x85EB_CA6B) >> 1) as i32)
-    }))
-}
-
-impl<S: Fn(u32) -> f64 + Sync> BiCgStab<S> {
-    fn new(residual: Vec<f64>, shadow: S) -> Self {
-        let zeros = || memory::zeros(residual.len());
-        let mut search = zeros();
-        let [rho] = pass([&mut search], [&residual], |index, [search], [residual]| {
-            *search = residual;
-            [residual * shadow(index)]
+impl<T: Real> Bicgstab<T> {
+    pub(super) fn new(r: Vec<Slice<T>>, inverse_weights: Vec<Slice<T>>, seed: u32) -> (Self, Norms) {
+        let [x, mut p, v, t, step, mut shadow] = [(); 6].map(|()| memory::zeros(r.len()));
+        let kind = knob("SHADOW", 0.0);
+        let totals = pass([&mut p, &mut shadow], [&r, &inverse_weights], |index, [p, shadow], [r, inverse]| {
+            let random = index.wrapping_add(seed.wrapping_mul(0x85EB_CA6B)).wrapping_mul(0x9E37_79B9);
+            let random = (random ^ random >> 15).wrapping_mul(0x2C1B_3C6D);
+            let random = T::of(f64::from(random as i32) / 2e9);
+            (*p, *shadow) = (r, if kind == 0.0 { r * inverse } else if kind == 1.0 { random } else { random * r * inverse });
+            let r = r * inverse;
+            [*shadow * r, r * r]
         });
-        Self { steps: zeros(), search, search_product: zeros(), residual_product: zeros(), rho, shadow, residual }
+        (Self { x, r, p, v, t, step, inverse_weights, shadow, rho: totals.sums[0], least_cosine: knob("COS", 0.0) }, norms(&totals))
+    }
+
+    pub(super) fn solution(&self) -> &[Slice<T>] {
+        &self.x
+    }
+
+    /// `None` if a coefficient is not finite. The solution is then as it was, or half a step on.
+    pub(super) fn iterate(&mut self, system: &mut dyn Preconditioned<T>) -> Option<Norms> {
+        let Self { x, r, p, v, t, step, inverse_weights, shadow, .. } = self;
+        let finite = |value: f64| Some(T::of(value)).filter(|value| value.to_f64().is_finite());
+
+        // v = Âp,  α = ρ / ⟨shadow, v⟩,  s = r − αv
+        system.apply(p, step, v);
+        let sigma =
+            pass([], [v, inverse_weights, shadow], |_, [], [v, inverse, shadow]| [shadow * (v * inverse)]).sums[0];
+        let alpha = finite(self.rho / sigma)?;
+        pass([x, r], [step, v], |_, [x, r], [step, v]| {
+            (*x, *r) = (*x + alpha * step, *r - alpha * v);
+            []
+        });
+
+        // t = Âs,  ω = ⟨t, s⟩ / ⟨t, t⟩
+        system.apply(r, step, t);
+        let [ts, tt, ss, shadow_s, shadow_t] =
+            pass([], [t, r, inverse_weights, shadow], |_, [], [t, s, inverse, shadow]| {
+                let (t, s) = (t * inverse, s * inverse);
+                [t * s, t * t, s * s, shadow * s, shadow * t]
+            })
+            .sums;
+        if ss == 0.0 {
+            return Some(Norms { euclidean: 0.0, greatest: 0.0 });
+        }
+        // Where t is nearly orthogonal to s the best ω is tiny, and would spoil the next coefficients.
+        let cosine = ts / (tt.sqrt() * ss.sqrt());
+        let omega = finite(cosine.abs().max(self.least_cosine).copysign(cosine) * (ss / tt).sqrt())?;
+
+        // r = s − ωt,  β = (ρ′ / ρ)(α / ω),  p = r + β(p − ωv)
+        let beta = finite((shadow_s - omega.to_f64() * shadow_t) / sigma / omega.to_f64())?;
+        let totals =
+            pass([x, r, p], [step, t, v, inverse_weights, shadow], |_, [x, r, p], [step, t, v, inverse, shadow]| {
+                (*x, *r) = (*x + omega * step, (*r - omega * t).flushed());
+                *p = (*r + beta * (*p - omega * v)).flushed();
+                let r = *r * inverse;
+                [shadow * r, r * r]
+            });
+        self.rho = totals.sums[0];
+        Some(norms(&totals)).filter(|norms| norms.euclidean.is_finite())
     }
 }
 
-impl<S: Fn(u32) -> f64 + Send + Sync> Recurrence for BiCgStab<S> {
-    fn step(&mut self, system: &mut dyn System) -> f64 {
-        let Self { steps, residual, search, search_product, residual_product, rho, shadow } = self;
-        system.apply(search, search_product);
-        let alpha = *rho / pass([], [search_product], |index, [], [product]| [product * shadow(index)])[0];
-        if !alpha.is_finite() {
-            return f64::NAN;
-        }
-        let [halfway] = pass([residual], [search_product], |_, [residual], [product]| {
-            *residual -= alpha * product;
-            [*residual * *residual]
-        });
-        // A step that is the search vector itself waits for the last pass, which reads that anyway.
-        if halfway == 0.0 || system.last_step().is_some() {
-            vector::add(steps, alpha, system.last_step().unwrap_or(search));
-        }
-        if halfway == 0.0 {
-            return 0.0;
-        }
-
-        system.apply(residual, residual_product);
-        let [cross, square, shadowed] = pass([], [residual, residual_product], |index, [], [residual, product]| {
-            [residual * product, product * product, product * shadow(index)]
-        });
-        // A step near zero would spoil the next coefficients (Sleijpen and van der Vorst, 1995).
-        let omega = (cross.abs() / square).max(LEAST_COSINE * (halfway / square).sqrt()).copysign(cross);
-        if !omega.is_finite() {
-            return f64::NAN;
-        }
-        // The halfway residual is orthogonal to the shadow, so the next coefficient is known before the last pass.
-        let beta = -shadowed / *rho * alpha;
-        let update = |index, [steps, residual, search]: &mut [f64; 3], step: f64, product: f64, search_product: f64| {
-            *steps += step;
-            *residual -= omega * product;
-            *search = *residual + beta * (*search - omega * search_product);
-            [residual.abs(), *residual * shadow(index)]
-        };
-        let written = [&mut steps[..], residual, search];
-        let [norm, next_rho] = match system.last_step() {
-            Some(step) => {
-                pass(written, [step, residual_product, search_product], |index, entries, [step, product, other]| {
-                    update(index, entries, omega * step, product, other)
-                })
-            }
-            None => pass(written, [residual_product, search_product], |index, entries, [product, other]| {
-                update(index, entries, alpha * entries[2] + omega * entries[1], product, other)
-            }),
-        };
-        *rho = next_rho;
-        norm
-    }
-
-    fn steps(&self) -> Vec<f64> {
-        super::track::copy(&self.steps)
-    }
+fn norms(totals: &Totals<2>) -> Norms {
+    Norms { euclidean: totals.sums[1].sqrt(), greatest: totals.greatest.sqrt() }
 }

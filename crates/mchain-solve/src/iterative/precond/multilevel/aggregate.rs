@@ -3,16 +3,13 @@
 use mchain_core::{Generator, Result, memory};
 use rayon::prelude::*;
 
-/// A transition is strong if it has at least this share of its row's greatest rate.
-const STRONG: f64 = 0.3;
+use crate::tuning::{COARSEST_STATES, MOST_PAIRINGS, STRONG, knob};
+
 const NONE: u32 = u32::MAX;
-/// How many times smaller each level is than the one above.
-const SHRINKAGE: f64 = 3.5;
-const MOST_ROUNDS: usize = 4;
 const ROWS_PER_TASK: usize = 1 << 14;
 
 /// Each state's aggregate, and the number of aggregates.
-pub(super) struct Pairs(Vec<u32>, usize);
+struct Pairs(Vec<u32>, usize);
 
 pub(super) struct Merged {
     pub(super) aggregates: Vec<u32>,
@@ -20,12 +17,15 @@ pub(super) struct Merged {
     pub(super) weights: Vec<f64>,
 }
 
-/// Goes on from `pairs`, pairing the pairs until the chain is small enough to be visited twice a cycle.
-pub(super) fn merge(generator: &Generator, pairs: Pairs, weights: &[f64]) -> Result<Merged> {
+/// Pairs the states, and then the pairs, until the chain is small enough to be visited twice a cycle.
+pub(super) fn merge(generator: &Generator, weights: &[f64]) -> Result<Merged> {
     let size = |generator: &Generator| (generator.transitions() + 4 * generator.states()) as f64;
+    let states = generator.states();
+    let pairs = if states > COARSEST_STATES { pair(generator) } else { Pairs((0..states as u32).collect(), states) };
     let mut merged = coarsen(generator, pairs, weights)?;
-    for _ in 1..MOST_ROUNDS {
-        if SHRINKAGE * size(&merged.generator) <= size(generator) || merged.generator.states() <= super::COARSEST_STATES
+    for _ in 1..MOST_PAIRINGS {
+        if knob("SHRINK", 3.5) * size(&merged.generator) <= size(generator)
+            || merged.generator.states() <= COARSEST_STATES
         {
             break;
         }
@@ -38,7 +38,7 @@ pub(super) fn merge(generator: &Generator, pairs: Pairs, weights: &[f64]) -> Res
 
 /// Pairs each state with the free state that it most likely moves to. Weak transitions are never merged
 /// along, so the parts of a nearly decomposable chain stay apart until each is a single state.
-pub(super) fn pair(generator: &Generator) -> Pairs {
+fn pair(generator: &Generator) -> Pairs {
     let mut aggregates = memory::filled(NONE, generator.states());
     let (mut count, mut lonely) = (0, Vec::new());
     for state in 0..aggregates.len() {

@@ -1,0 +1,39 @@
+//! The accuracy that is asked for, and how far an answer is from it.
+
+use mchain_core::{Chain, MeasureValue, NEGLIGIBLE};
+
+/// What a solve should reach. Only `l1` is a condition for giving an answer at all.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Goal<'a> {
+    /// The 1-norm error of the distribution.
+    pub(crate) l1: f64,
+    /// The relative error of each measure.
+    pub(crate) relative: Option<f64>,
+    /// Whether `relative` is for each probability too.
+    pub(crate) entrywise: bool,
+    /// The measures that nobody asked for.
+    pub(crate) ignored: &'a [String],
+}
+
+impl Goal<'_> {
+    /// The least of the errors allowed, for a method whose entries are all equally accurate.
+    pub(crate) fn strictest(self) -> f64 {
+        self.relative.map_or(self.l1, |relative| relative.min(self.l1))
+    }
+
+    /// A measure's error over what is allowed. One that has no value, or was not asked for, is not counted.
+    pub(crate) fn excess_of(self, measure: &MeasureValue) -> f64 {
+        match self.relative {
+            Some(relative) if !measure.value.is_nan() && !self.ignored.contains(&measure.name) => {
+                measure.excess(relative)
+            }
+            _ => 0.0,
+        }
+    }
+
+    /// About the least probability that has to be resolved, going by `pi`.
+    pub(crate) fn least_probability(self, chain: &Chain, pi: &[f64]) -> f64 {
+        let least = if self.entrywise { 0.0 } else { chain.rarest_reward(pi, self.ignored) };
+        least.max(NEGLIGIBLE / self.relative.unwrap_or(1.0).min(1.0) / 1e4)
+    }
+}

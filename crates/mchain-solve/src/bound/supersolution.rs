@@ -1,0 +1,91 @@
+//! The prover: it checks a supersolution, and with it bounds the error of any vector.
+
+use mchain_core::Generator;
+use rayon::prelude::*;
+
+use super::certificate::{Certificate, FlowSum, Normalization, SUM_SLACK};
+use crate::operator::states::{greatest, tabulate, total};
+use crate::tuning::STATES_PER_TASK;
+
+/// A vector w with Aw ≥ `margin` · g > 0 away from the pin. It bounds the error of any x with |Ax| ≤ εg.
+pub(crate) struct Supersolution {
+    pin: usize,
+    w: Vec<f64>,
+    /// g
+    pub(crate) envelope: Vec<f64>,
+    margin: f64,
+}
+
+/// A distribution, with proved bounds on its error.
+pub(crate) struct Proved {
+    pub(crate) pi: Vec<f64>,
+    pub(crate) entry_errors: Vec<f64>,
+    pub(crate) l1: f64,
+}
+
+impl Supersolution {
+    /// Checks `w` against a positive `envelope` g, given the `residual` g − Aw.
+    pub(crate) fn check(pin: usize, w: Vec<f64>, residual: &[FlowSum], envelope: Vec<f64>) -> Option<Self> {
+        let deficit = |state: usize| match residual[state] {
+            _ if state == pin => f64::NEG_INFINITY,
+            sum => (sum.value() + sum.error()) / envelope[state],
+        };
+        let margin = 1.0 - SUM_SLACK * greatest(w.len(), deficit).max(1e-3);
+        (margin > 1e-3).then_some(Self { pin, w, envelope, margin })
+    }
+
+    /// About the 1-norm error that [`Supersolution::prove`] gives for each unit of the greatest |Ax|/g.
+    pub(crate) fn amplification(&self, x: &[f64]) -> f64 {
+        let shift = -self.w[self.pin] / x[self.pin];
+        2.0 * total(x.len(), |state| (self.w[state] + shift * x[state]).abs())
+            / total(x.len(), |state| x[state].abs())
+            / self.margin
+    }
+
+    /// The distribution that `x` stands for, given the `balance` of a vector that rounds to `x`.
+    pub(crate) fn prove(&self, x: &[f64], balance: Vec<FlowSum>) -> Option<Proved> {
+        let residual = |state: usize| match balance[state] {
+            _ if state == self.pin => 0.0,
+            sum => (sum.value().abs() + sum.error()) / self.envelope[state],
+        };
+        let epsilon = (greatest(x.len(), residual) + f64::MIN_POSITIVE) / self.margin;
+        drop(balance);
+        let certificate = Certificate::new(epsilon, x[self.pin], self.w[self.pin])?;
+        let mut entry_errors = tabulate(x.len(), |state| certificate.entry_error(x[state], self.w[state]));
+        let normalization =
+            Normalization::new(total(x.len(), |state| x[state].max(0.0)), total(x.len(), |state| entry_errors[state]))?;
+        let mut pi = mchain_core::memory::reserved(x.len());
+        pi.par_extend(entry_errors.par_iter_mut().zip(x).with_min_len(STATES_PER_TASK).map(|(error, &x)| {
+            let probability;
+            (probability, *error) = normalization.probability(x, *error);
+            probability
+        }));
+        Some(Proved { pi, entry_errors, l1: normalization.l1() })
+    }
+}
+
+/// ‖xQ‖₁
+pub(crate) fn residual_norm(generator: &Generator, x: &[f64]) -> f64 {
+    let balance = super::balance::balance(generator, x, &[], |_| 0.0);
+    total(x.len(), |state| balance[state].value().abs())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::bound::balance::balance;
+
+    #[test]
+    fn a_vector_that_does_not_drain_a_weak_coupling_proves_nothing() {
+        let generator = Generator::from_transitions(3, [(0, 1, 1.0), (1, 0, 1e-14), (1, 2, 1.0), (2, 1, 1.0)]).unwrap();
+        let check =
+            |w: [f64; 3]| Supersolution::check(0, w.to_vec(), &balance(&generator, &w, &[], |_| 1.0), vec![1.0; 3]);
+        for w in [[0.0, 1.0, 2.0], [0.0, 1.0, 1.0], [0.0, 2e14, f64::NAN], [0.0, 2e14, f64::INFINITY]] {
+            assert!(check(w).is_none());
+        }
+        // π is in proportion to (1e-14, 1, 1).
+        let x = [1e-14, 1.001, 1.001];
+        let proved = check([0.0, 2e14, 2e14 + 1.0]).unwrap().prove(&x, balance(&generator, &x, &[], |_| 0.0)).unwrap();
+        assert!((proved.pi[0] - 5e-15).abs() <= proved.entry_errors[0] && proved.l1 < 0.01);
+    }
+}

@@ -1,0 +1,84 @@
+//! The M of a block splitting A = M − N, whose diagonal blocks are a chain's levels and are solved exactly.
+//!
+//! It suits chains that move slowly from level to level, or far within one. A staircase solves the odd levels and
+//! then the even ones, so it is zebra line relaxation, and runs on all threads.
+//!
+//! Gemignani and Poloni, *Comparison theorems for splittings of M-matrices in (block) Hessenberg form*.
+
+use mchain_core::{Chain, Result, memory};
+use mchain_split::{Pin, Scheme, Sweeper};
+
+use super::{Preconditioned, Setting};
+use crate::operator::vector::pass;
+use crate::operator::{Packed, Real, Slice};
+
+/// M⁻¹ on the vectors of a packed matrix.
+pub(super) struct BlockSolver {
+    chain: Chain,
+    sweeper: Sweeper,
+    pin: usize,
+    plain: Vec<f64>,
+}
+
+impl BlockSolver {
+    pub(super) fn new(Setting { chain, pin, budget, watch }: Setting, scheme: &Scheme) -> Result<Self> {
+        let sweeper = Sweeper::for_irreducible(chain, &scheme.clone().pin(Pin::State(pin)), budget, watch)?;
+        Ok(Self { chain: chain.clone(), sweeper, pin, plain: memory::zeros(chain.states()) })
+    }
+
+    fn solve<T: Real>(&mut self, matrix: &Packed<T>, flows: &[Slice<T>], step: &mut [Slice<T>]) {
+        let exit_rates = self.chain.generator().exit_rates();
+        matrix.unpack(flows, &mut self.plain, |_, flow, _, entry| *entry = flow);
+        // The splitting leaves the pin's entry alone.
+        self.plain[self.pin] /= exit_rates[self.pin];
+        self.sweeper.solve_m(&mut self.plain);
+        matrix.pack(step, |state, diagonal| T::of(self.plain[state] * exit_rates[state] / diagonal).flushed());
+    }
+
+    /// z ← z + M⁻¹(b − Az), and `product` ← Az.
+    pub(super) fn relax<T: Real>(
+        &mut self,
+        matrix: &Packed<T>,
+        b: &[Slice<T>],
+        z: &mut [Slice<T>],
+        product: &mut [Slice<T>],
+    ) {
+        let mut step = matrix.zeros();
+        matrix.multiply(z, product);
+        pass([product], [b], |_, [residual], [b]| {
+            *residual = b - *residual;
+            []
+        });
+        self.solve(matrix, product, &mut step);
+        pass([z], [&step], |_, [z], [step]| {
+            *z += step;
+            []
+        });
+        matrix.multiply(z, product);
+    }
+}
+
+pub(super) struct Split<T> {
+    matrix: Packed<T>,
+    blocks: BlockSolver,
+}
+
+impl<T: Real> Split<T> {
+    pub(super) fn new(setting: Setting, scheme: &Scheme) -> Result<Self> {
+        Ok(Self {
+            blocks: BlockSolver::new(setting, scheme)?,
+            matrix: Packed::new(setting.chain.generator(), setting.pin),
+        })
+    }
+}
+
+impl<T: Real> Preconditioned<T> for Split<T> {
+    fn matrix(&self) -> &Packed<T> {
+        &self.matrix
+    }
+
+    fn apply(&mut self, vector: &[Slice<T>], step: &mut [Slice<T>], product: &mut [Slice<T>]) {
+        self.blocks.solve(&self.matrix, vector, step);
+        self.matrix.multiply(step, product);
+    }
+}

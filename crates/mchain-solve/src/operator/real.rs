@@ -1,0 +1,82 @@
+//! The two working precisions.
+
+use std::ops::{Add, AddAssign, Mul, Sub};
+
+/// The entries that one vector instruction works on.
+pub(crate) const LANES: usize = 8;
+
+/// Consecutive entries of a vector, one for each lane.
+pub(crate) type Slice<T> = [T; LANES];
+
+#[inline(always)]
+pub(crate) fn lanes<T: Copy + Default>(mut entry: impl FnMut(usize) -> T) -> Slice<T> {
+    let mut slice = Slice::default();
+    for (lane, slot) in slice.iter_mut().enumerate() {
+        *slot = entry(lane);
+    }
+    slice
+}
+
+/// Runs `work` with the best vector instructions of this processor. It reaches only what is inlined into `work`.
+#[inline(always)]
+pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// A number that corrections are computed in. Residuals and proofs never are.
+pub(crate) trait Real:
+    Copy
+    + Default
+    + PartialOrd
+    + Send
+    + Sync
+    + 'static
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + AddAssign
+{
+    /// Smaller magnitudes count as 0, which keeps a far tail out of the slow arithmetic of subnormal numbers.
+    const NEGLIGIBLE: Self;
+
+    fn of(value: f64) -> Self;
+    fn to_f64(self) -> f64;
+    fn abs(self) -> Self;
+    fn bits(self) -> u64;
+
+    #[inline(always)]
+    fn flushed(self) -> Self {
+        if self.abs() < Self::NEGLIGIBLE { Self::default() } else { self }
+    }
+}
+
+macro_rules! real {
+    ($float:ty, $negligible:expr) => {
+        impl Real for $float {
+            const NEGLIGIBLE: Self = $negligible;
+
+            #[inline(always)]
+            fn of(value: f64) -> Self {
+                value as Self
+            }
+
+            #[inline(always)]
+            fn to_f64(self) -> f64 {
+                self.into()
+            }
+
+            #[inline(always)]
+            fn abs(self) -> Self {
+                self.abs()
+            }
+
+            #[inline(always)]
+            fn bits(self) -> u64 {
+                self.to_bits().into()
+            }
+        }
+    };
+}
+
+real!(f32, 1e-35);
+real!(f64, 1e-280);

@@ -1,0 +1,143 @@
+//! The policy behind `auto` and `info`: which methods are tried, in what order, and when elimination is worth its price.
+
+use mchain_core::{Chain, Error, Result, text};
+use mchain_split::{Blocks, Scheme, Shape, Splitting};
+
+use super::costs::Costs;
+use crate::Preconditioner;
+use crate::answer::{Context, Hints};
+use crate::direct::Elimination;
+use crate::iterative::{Kind, Patience};
+use crate::tuning::{
+    ALWAYS_ELIMINATED, NEGLIGIBLE_COST, PRICE_BEFORE_MULTILEVEL, PRICE_BEFORE_SLOW_ITERATION, PRICE_FOR_TAILS,
+    PRICE_PLAIN, THIN_WIDTH,
+};
+
+/// One thing to try.
+pub(super) enum Step {
+    /// Eliminate, if that costs at most this many Krylov solves that go well.
+    Eliminate(f64),
+    Iterate(Kind, Patience),
+}
+
+pub(crate) enum Verdict<'a> {
+    Eliminate(Box<Elimination<'a>>),
+    /// With the reason against elimination.
+    Iterate(String),
+}
+
+pub(crate) struct Policy<'a> {
+    chain: &'a Chain,
+    hints: &'a Hints<'a>,
+    context: &'a Context<'a>,
+    costs: Costs,
+    /// The cost by the plan, once one has been made. The plan itself is too large to keep while iterating.
+    planned: Option<f64>,
+    /// Why elimination is out of the question.
+    pub(super) refusal: Option<String>,
+}
+
+impl<'a> Policy<'a> {
+    pub(crate) fn new(chain: &'a Chain, hints: &'a Hints<'a>, context: &'a Context<'a>) -> Self {
+        Self { chain, hints, context, costs: Costs::of(chain), planned: None, refusal: None }
+    }
+
+    /// Everything that `auto` tries, in order of likely cost.
+    pub(super) fn steps(&self) -> Vec<Step> {
+        let mut steps = vec![
+            Step::Eliminate(self.first_price()),
+            Step::Iterate(Kind::Ilu, Patience::ILU),
+            Step::Eliminate(PRICE_BEFORE_MULTILEVEL),
+        ];
+        steps.extend(smoothers(self.chain).map(|kind| Step::Iterate(kind, Patience::MULTILEVEL)));
+        steps.extend([
+            Step::Eliminate(PRICE_BEFORE_SLOW_ITERATION),
+            Step::Iterate(Kind::Ilu, Patience::LAST),
+            Step::Eliminate(f64::INFINITY),
+        ]);
+        steps.extend([Kind::Multilevel(None), Kind::Ilu].map(|kind| Step::Iterate(kind, Patience::ENDLESS)));
+        steps
+    }
+
+    pub(crate) fn first_choice(&mut self) -> Result<Verdict<'a>> {
+        self.at_price(self.first_price())
+    }
+
+    fn first_price(&self) -> f64 {
+        // Small measures and thin chains take iterations far longer than a solve that goes well.
+        let has_tails =
+            self.context.rtol.is_some() && (self.context.entrywise || !self.chain.measure_names().is_empty());
+        let price = if has_tails || self.costs.width <= THIN_WIDTH { PRICE_FOR_TAILS } else { PRICE_PLAIN };
+        if self.chain.states() <= ALWAYS_ELIMINATED {
+            f64::INFINITY
+        } else {
+            price.max(NEGLIGIBLE_COST / self.costs.iteration)
+        }
+    }
+
+    /// Whether elimination fits in memory and costs at most `price` Krylov solves. It is planned only if it might.
+    pub(super) fn at_price(&mut self, price: f64) -> Result<Verdict<'a>> {
+        let (affordable, iteration) = (price * self.costs.iteration, self.costs.iteration);
+        let too_dear = |cost: f64| {
+            format!("elimination would cost about {} times as much", text::count((cost / iteration).ceil() as u64))
+        };
+        if let Some(refusal) = &self.refusal {
+            return Ok(Verdict::Iterate(refusal.clone()));
+        }
+        // The guess from one separator can be far too high, so a plan is also made when it costs little beside the wait.
+        let guess = if price >= PRICE_BEFORE_SLOW_ITERATION { 0.0 } else { self.costs.elimination };
+        if let Some(cost) = Some(self.planned.unwrap_or(guess)).filter(|&cost| cost > affordable) {
+            let width = text::count(self.costs.width);
+            return Ok(Verdict::Iterate(format!(
+                "it takes about {width} states to separate the chain's halves, so {}",
+                too_dear(cost)
+            )));
+        }
+        let elimination = match Elimination::plan(self.chain, self.hints.ordering.clone(), self.context) {
+            Err(Error::TooLarge(refusal)) => return Ok(self.refuse(refusal.message().into())),
+            planned => planned?,
+        };
+        let cost = *self.planned.insert(self.costs.of_plan(&elimination));
+        Ok(if !self.context.budget.allows(elimination.bytes()) {
+            self.refuse(format!("elimination would need {}", text::bytes(elimination.bytes())))
+        } else if cost > 2.0 * affordable {
+            // With the plan paid for, a higher price is borne.
+            Verdict::Iterate(too_dear(cost))
+        } else {
+            Verdict::Eliminate(Box::new(elimination))
+        })
+    }
+
+    fn refuse(&mut self, reason: String) -> Verdict<'a> {
+        Verdict::Iterate(self.refusal.insert(reason).clone())
+    }
+}
+
+/// The multilevel method's smoothers in order of cost: ILU, and then the block staircase if the chain has levels.
+fn smoothers(chain: &Chain) -> impl Iterator<Item = Kind> {
+    let staircase = (Splitting::Stair1, Scheme::new(Splitting::Stair1).blocks(Blocks::Levels));
+    let has_levels = chain.levels().is_some_and(|levels| (3..chain.states()).contains(&levels.count()));
+    let skip = crate::tuning::knob("STAIR", 0.0) as usize;
+    [Some(None), has_levels.then_some(Some(staircase))].into_iter().flatten().skip(skip).map(Kind::Multilevel)
+}
+
+/// What `--method multilevel` tries.
+pub(super) fn multilevel(chain: &Chain) -> Vec<(Kind, Patience)> {
+    smoothers(chain)
+        .map(|kind| (kind, Patience::MULTILEVEL))
+        .chain([(Kind::Multilevel(None), Patience::ENDLESS)])
+        .collect()
+}
+
+/// What `--method krylov` tries.
+pub(super) fn krylov(chain: &Chain, context: &Context) -> Result<Vec<(Kind, Patience)>> {
+    let solver = context.solver;
+    let split = |splitting| (Kind::Splitting(splitting, solver.scheme(splitting)), Patience::ENDLESS);
+    let favoured = match solver.preconditioner {
+        Preconditioner::Splitting(splitting) => return Ok(vec![split(splitting)]),
+        Preconditioner::Auto if chain.levels().is_some() => Shape::of_chain(chain, solver.blocks)?.best_splitting(),
+        _ => None,
+    };
+    let first = favoured.map(|splitting| [(Kind::Ilu, Patience::BEFORE_BLOCKS), split(splitting)]);
+    Ok(first.into_iter().flatten().chain([(Kind::Ilu, Patience::ENDLESS)]).collect())
+}
