@@ -1,36 +1,43 @@
 //! The report of a solve, as JSON or as a summary for a person.
 
-use std::io::{self, Write};
+mod summary;
+mod variables;
 
-use mchain::internal::{MeasureValue, text};
+use mchain::internal::{MeasureValue, rounded_up};
 use mchain::{Marginal, Result, Solution};
 use serde::{Serialize, Serializer};
 
-use crate::output::{self, FORMAT, table};
-
-/// A chain of up to this many states has all of them listed; a larger one, its most likely few.
-const LISTED_STATES: usize = 20;
-const LIKELY_STATES: usize = 5;
-/// The most values of a marginal that the summary lists.
-const LISTED_VALUES: usize = 50;
+use crate::output::{self, FORMAT};
+pub use summary::listed_states;
+pub use variables::VariableSummary;
 
 /// A distribution's error, as every report writes it.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct ErrorReport {
     pub l1: f64,
     pub kind: &'static str,
+    /// The largest relative error of an entry, if it was asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub relative: Option<f64>,
+    /// The state that has it, in a vector that is verified.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub state: Option<usize>,
 }
 
 impl ErrorReport {
     pub fn new(l1: f64, proved: bool) -> Self {
-        Self { l1, kind: if proved { "bound" } else { "estimate" } }
+        Self { l1, kind: if proved { "bound" } else { "estimate" }, relative: None, state: None }
     }
 
-    pub fn describe(self) -> String {
-        match self.kind {
-            "bound" => format!("at most {} (proved)", rounded_up(self.l1)),
-            _ => format!("about {:.0e} (estimate)", self.l1),
-        }
+    /// Its lines in a summary.
+    pub fn facts(self) -> impl Iterator<Item = (&'static str, String)> {
+        let describe = move |error: f64| match self.kind {
+            _ if error.is_infinite() => "no bound could be found".to_owned(),
+            "bound" => format!("at most {} (proved)", rounded_up(error)),
+            _ => format!("about {error:.0e} (estimate)"),
+        };
+        let relative = self.relative.map(|relative| ("each entry's relative error", describe(relative)));
+        std::iter::once(("1-norm error", describe(self.l1))).chain(relative)
     }
 }
 
@@ -51,6 +58,8 @@ pub struct Report<'a, Pi = &'a [f64]> {
     pub transitions: usize,
     pub method: String,
     #[serde(skip_serializing_if = "Option::is_none")]
+    pub preconditioner: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub omega: Option<f64>,
     pub iterations: usize,
     pub residual: f64,
@@ -63,15 +72,35 @@ pub struct Report<'a, Pi = &'a [f64]> {
     #[serde(flatten, serialize_with = "measures_and_errors")]
     pub measures: &'a [MeasureValue],
     #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "marginals")]
-    pub marginals: Vec<(&'a str, Marginal)>,
+    pub marginals: Vec<MarginalReport<'a>>,
     pub warnings: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub names: Option<&'a [String]>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pi: Option<Pi>,
-    /// The states that the summary lists, with their probabilities.
+    /// The relative error that was aimed at. The summary shows a measure that misses it as a range.
     #[serde(skip)]
-    pub listed: Vec<(String, f64)>,
+    pub rtol: Option<f64>,
+    /// The variables that the summary lists.
+    #[serde(skip)]
+    pub variables: Vec<VariableSummary>,
+    /// The states that the summary lists, each as its description and its probability.
+    #[serde(skip)]
+    pub listed: Vec<MeasureValue>,
+}
+
+/// The distribution of one variable, and the error of each probability.
+#[derive(Debug)]
+pub struct MarginalReport<'a> {
+    name: &'a str,
+    marginal: Marginal,
+    errors: Vec<f64>,
+}
+
+impl<'a> MarginalReport<'a> {
+    pub fn of(solution: &Solution, name: &'a str) -> Result<Self> {
+        Ok(Self { name, marginal: solution.marginal(name)?, errors: solution.marginal_errors(name)? })
+    }
 }
 
 /// Pairs, written as a JSON object in their own order.
@@ -96,14 +125,18 @@ fn cuts<S: Serializer>(cuts: &[(String, i64)], serializer: S) -> Result<S::Ok, S
     serializer.collect_map(cuts.iter().cloned())
 }
 
-fn marginals<S: Serializer>(marginals: &[(&str, Marginal)], serializer: S) -> Result<S::Ok, S::Error> {
-    let columns = |marginal: &Marginal| serde_json::json!({"values": marginal.values(), "probabilities": marginal.probabilities()});
-    serializer.collect_map(marginals.iter().map(|(name, marginal)| (name, columns(marginal))))
+fn marginals<S: Serializer>(marginals: &[MarginalReport], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(marginals.iter().map(|MarginalReport { name, marginal, errors }| {
+        (name, serde_json::json!({"values": marginal.values(), "probabilities": marginal.probabilities(), "errors": errors}))
+    }))
 }
 
 impl<'a> Report<'a> {
-    pub fn of(solution: &'a Solution, seconds: Seconds) -> Self {
-        let chain = solution.chain();
+    /// The report of a solution. What only a summary shows is left out unless it `is_summary`.
+    pub fn of(solution: &'a Solution, seconds: Seconds, is_summary: bool) -> Self {
+        let (chain, pi) = (solution.chain(), solution.pi());
+        let listed =
+            |state| MeasureValue::not_negative(chain.describe_state(state), pi[state], solution.entry_error(state));
         Self {
             format: FORMAT,
             title: chain.title(),
@@ -111,9 +144,10 @@ impl<'a> Report<'a> {
             states: chain.states(),
             transitions: chain.transitions(),
             method: solution.method().to_string(),
+            preconditioner: solution.preconditioner(),
             omega: solution.omega(),
             iterations: solution.iterations(),
-            residual: solution.residual(),
+            residual: if is_summary { f64::NAN } else { solution.residual() },
             error: ErrorReport::new(solution.error(), solution.is_proved()),
             truncated_at: solution.truncated_at(),
             cuts: solution.cuts(),
@@ -122,11 +156,10 @@ impl<'a> Report<'a> {
             marginals: Vec::new(),
             warnings: solution.warnings().to_vec(),
             names: chain.names(),
-            pi: Some(solution.pi()),
-            listed: listed_states(chain.states(), solution.pi())
-                .into_iter()
-                .map(|state| (chain.describe_state(state), solution.pi()[state]))
-                .collect(),
+            pi: Some(pi),
+            rtol: None,
+            variables: if is_summary { variables::summarize(solution) } else { Vec::new() },
+            listed: if is_summary { listed_states(pi.len(), pi).into_iter().map(listed).collect() } else { Vec::new() },
         }
     }
 }
@@ -136,113 +169,5 @@ impl<Pi: Serialize> Report<'_, Pi> {
     pub fn print(&self, json: bool) -> Result<()> {
         output::warn(&self.warnings);
         if json { output::print_json(self) } else { output::print(|out| self.summarize(out)) }
-    }
-
-    fn summarize(&self, out: &mut dyn Write) -> io::Result<()> {
-        if let Some(title) = self.title {
-            writeln!(out, "{}", output::plain(title))?;
-        }
-        let cut: String = match self.truncated_at {
-            Some(top) => format!(", cut at level {}", text::count(top)),
-            None => self.cuts.iter().map(|(name, top)| format!(", {name} cut at {top}")).collect(),
-        };
-        let omega = self.omega.map(|omega| format!(", omega {omega}")).unwrap_or_default();
-        let iterations = if self.iterations > 0 {
-            format!(", {} iteration{}", text::count(self.iterations), if self.iterations == 1 { "" } else { "s" })
-        } else {
-            String::new()
-        };
-        let rows = [
-            (
-                "states",
-                format!("{}, with {} transitions{cut}", text::count(self.states), text::count(self.transitions)),
-            ),
-            ("method", format!("{}{omega}{iterations}, {}", self.method, duration(self.seconds.solve))),
-            ("1-norm error", self.error.describe()),
-        ];
-        let read_as = self.interpretation.map(|interpretation| ("read as", interpretation.to_owned()));
-        table(out, read_as.into_iter().chain(rows).map(|(name, value)| [name.to_owned(), value]))?;
-
-        let is_iterative = self.method != "gth";
-        let measure_row = |MeasureValue { name, value, error, .. }: &MeasureValue| {
-            [
-                name.clone(),
-                text::number(*value),
-                if is_iterative { format!("± {}", rounded_up(*error)) } else { String::new() },
-            ]
-        };
-        section(out, ["measure", "value", ""], self.measures.iter().map(measure_row))?;
-        let heading = if self.states > LISTED_STATES { "most likely states" } else { "state" };
-        section(
-            out,
-            [heading, "probability"],
-            self.listed.iter().map(|(state, probability)| [state.clone(), text::number(*probability)]),
-        )?;
-        for (name, marginal) in &self.marginals {
-            let rows = marginal.values().iter().zip(marginal.probabilities());
-            let more = marginal
-                .values()
-                .len()
-                .checked_sub(LISTED_VALUES + 1)
-                .map(|_| ["…".into(), "--json lists the rest".into()]);
-            let rows =
-                rows.take(LISTED_VALUES).map(|(value, probability)| [value.to_string(), text::number(*probability)]);
-            section(out, [name, "probability"], rows.chain(more))?;
-        }
-        Ok(())
-    }
-}
-
-fn section<const COLUMNS: usize>(
-    out: &mut dyn Write,
-    heading: [&str; COLUMNS],
-    rows: impl Iterator<Item = [String; COLUMNS]>,
-) -> io::Result<()> {
-    let mut rows = rows.peekable();
-    if rows.peek().is_none() {
-        return Ok(());
-    }
-    writeln!(out)?;
-    table(out, std::iter::once(heading.map(str::to_owned)).chain(rows))
-}
-
-/// The places in `pi` that the summary lists. `pi` may cover only some of the chain's `states`.
-pub fn listed_states(states: usize, pi: &[f64]) -> Vec<usize> {
-    if states <= LISTED_STATES {
-        return (0..pi.len()).collect();
-    }
-    let mut likely: Vec<usize> = Vec::new();
-    for (state, &probability) in pi.iter().enumerate() {
-        if likely.get(LIKELY_STATES - 1).is_none_or(|&last| probability > pi[last]) {
-            likely.insert(likely.partition_point(|&other| pi[other] >= probability), state);
-            likely.truncate(LIKELY_STATES);
-        }
-    }
-    likely
-}
-
-/// A bound to two digits, never below itself.
-fn rounded_up(bound: f64) -> String {
-    if bound == 0.0 {
-        return "0".into();
-    }
-    let nearest = format!("{bound:.1e}");
-    if nearest.parse().is_ok_and(|shown: f64| shown >= bound) {
-        return nearest;
-    }
-    format!("{:.1e}", bound + 0.05 * 10_f64.powf(bound.log10().floor()))
-}
-
-fn duration(seconds: f64) -> String {
-    if seconds < 1.0 { format!("{:.1} ms", seconds * 1e3) } else { format!("{seconds:.2} s") }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::rounded_up;
-
-    #[test]
-    fn a_bound_is_never_shown_smaller_than_it_is() {
-        assert_eq!([1.21e-10, 1.29e-10, 9.91e-3, 2.0].map(rounded_up), ["1.3e-10", "1.3e-10", "1.0e-2", "2.0e0"]);
     }
 }

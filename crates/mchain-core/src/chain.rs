@@ -276,7 +276,7 @@ impl Chain {
     }
 
     pub fn with_warning(mut self, warning: impl Into<String>) -> Self {
-        self.warnings.push(warning.into());
+        self.warnings.push(crate::worded(&warning.into()));
         self
     }
 
@@ -298,11 +298,6 @@ impl Chain {
 
     pub fn derived(&self) -> Option<&Arc<dyn Derived>> {
         self.derived.as_ref()
-    }
-
-    /// Appends the derived measures to all the others, and returns their warnings.
-    pub fn derive(&self, measures: &mut Vec<MeasureValue>) -> Vec<String> {
-        self.derived.as_ref().map(|derived| derived.extend(measures)).unwrap_or_default()
     }
 
     /// Every measure of the rewards under `pi`, whose errors are as in [`RewardSums::measures`].

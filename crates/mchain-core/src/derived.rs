@@ -10,8 +10,9 @@ pub trait Derived: Send + Sync {
     /// Every measure that `name` is computed from, directly or not. There are none if it is not derived.
     fn needs(&self, name: &str) -> Vec<String>;
 
-    /// Appends their values to `measures`, and returns a warning for each that is not finite, and so is NaN.
+    /// Appends their values to `measures`, and returns a warning for each that is not finite, and so is NaN,
+    /// unless it is `ignored`.
     ///
     /// Each error is a bound if those of `measures` are. One that needs a measure that `measures` lacks is left out.
-    fn extend(&self, measures: &mut Vec<MeasureValue>) -> Vec<String>;
+    fn extend(&self, measures: &mut Vec<MeasureValue>, ignored: &[String]) -> Vec<String>;
 }

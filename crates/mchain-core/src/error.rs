@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::interface::{Setting, worded, worded_with_settings};
+
 /// The result of anything in mchain that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -38,12 +40,13 @@ struct Details {
     line: Option<u64>,
     message: String,
     help: Option<String>,
+    settings: Vec<Setting>,
     last_iterate: Option<Vec<f64>>,
 }
 
 impl Diagnostic {
     fn new(message: String) -> Self {
-        Self(Box::new(Details { message, ..Details::default() }))
+        Self(Box::new(Details { message: worded(&message), ..Details::default() }))
     }
 
     /// The file at fault, if the input came from one.
@@ -64,6 +67,11 @@ impl Diagnostic {
     /// How to mend it.
     pub fn help(&self) -> Option<&str> {
         self.0.help.as_deref()
+    }
+
+    /// The settings that the mend names, for a program that would act on it or word it anew.
+    pub fn settings(&self) -> &[Setting] {
+        &self.0.settings
     }
 }
 
@@ -131,7 +139,8 @@ impl Error {
     }
 
     pub fn with_help(mut self, help: impl Into<String>) -> Self {
-        self.details().help = Some(help.into());
+        let ((help, settings), details) = (worded_with_settings(&help.into()), self.details());
+        (details.help, details.settings) = (Some(help), settings);
         self
     }
 
@@ -150,7 +159,7 @@ impl Error {
     /// Puts `context: ` before the message.
     pub fn in_context(mut self, context: impl fmt::Display) -> Self {
         let details = self.details();
-        details.message = format!("{context}: {}", details.message);
+        details.message = worded(&format!("{context}: ")) + &details.message;
         self
     }
 

@@ -133,6 +133,6 @@ mod tests {
         let budget = Budget::beside(Some(3_000_000), 1_000_000);
         assert!(budget.require(2e6, String::new).is_ok());
         let message = budget.require(5e6, || "this".into()).unwrap_err().to_string();
-        assert!(message.contains("5.0 MB") && message.contains("2.0 MB") && message.contains("--max-memory"));
+        assert!(message.contains("5.0 MB") && message.contains("2.0 MB") && message.contains(".max_memory()"));
     }
 }

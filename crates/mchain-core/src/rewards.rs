@@ -68,9 +68,16 @@ pub struct MeasureValue {
     pub error: f64,
     /// What a relative error is measured against: the size of the value, or of its terms where they cancel.
     pub magnitude: f64,
+    /// What the true value cannot be below, whatever the error.
+    pub least: f64,
 }
 
 impl MeasureValue {
+    /// A probability, a time, or anything else that cannot be negative.
+    pub fn not_negative(name: String, value: f64, error: f64) -> Self {
+        Self { name, value, error, magnitude: value, least: 0.0 }
+    }
+
     /// The error over what a relative error of `rtol` allows. The measure is resolved if that is at most 1.
     pub fn excess(&self, rtol: f64) -> f64 {
         self.error / (rtol * (self.magnitude - self.error).max(0.0)).max(NEGLIGIBLE)
@@ -187,7 +194,9 @@ impl RewardSums {
                     (ratio, SLACK * error + f64::EPSILON * ratio.abs(), magnitude / bottom.abs())
                 }
             };
-            MeasureValue { name, value, error: if error.is_nan() { f64::INFINITY } else { error }, magnitude }
+            let is_signed = per.into_iter().chain([reward]).any(|reward| self.least[reward] < 0.0);
+            let least = if is_signed { f64::NEG_INFINITY } else { 0.0 };
+            MeasureValue { name, value, error: if error.is_nan() { f64::INFINITY } else { error }, magnitude, least }
         };
         rewards.measures().into_iter().map(evaluate).collect()
     }

@@ -95,7 +95,7 @@ impl Derived for Derivation {
         needed.into_iter().map(|measure| self.names[measure].clone()).collect()
     }
 
-    fn extend(&self, measures: &mut Vec<MeasureValue>) -> Vec<String> {
+    fn extend(&self, measures: &mut Vec<MeasureValue>, ignored: &[String]) -> Vec<String> {
         let given: HashMap<_, _> = measures.iter().map(|measure| (&measure.name, measure)).collect();
         let mut is_known: Vec<_> = self.names.iter().map(|name| given.contains_key(name)).collect();
         let enclosure = |name| match given.get(name) {
@@ -109,15 +109,21 @@ impl Derived for Derivation {
             let found = self.expressions[derived].enclose(&values);
             if found.value.is_finite() {
                 values[place] = found;
-            } else if is_known[place] {
+            } else if is_known[place] && !ignored.contains(&self.names[place]) {
                 warnings.push(self.warning(derived, found.value, &values));
             }
         }
         for place in (self.first_derived..self.names.len()).filter(|&place| is_known[place]) {
-            let found @ Interval { value, magnitude, .. } = values[place];
+            let found @ Interval { value, magnitude, low: least, .. } = values[place];
             let error = if value.is_nan() { value } else { found.error() };
             // Adding 0 turns −0 into 0.
-            measures.push(MeasureValue { name: self.names[place].clone(), value: value + 0.0, error, magnitude });
+            measures.push(MeasureValue {
+                name: self.names[place].clone(),
+                value: value + 0.0,
+                error,
+                magnitude,
+                least,
+            });
         }
         warnings
     }

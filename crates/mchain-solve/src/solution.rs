@@ -3,14 +3,15 @@
 use std::fmt;
 use std::sync::Arc;
 
-use mchain_core::{Chain, Marginal, MeasureValue, Result};
+use mchain_core::{Chain, Marginal, MeasureValue, Result, worded};
 
 use crate::Method;
 use crate::answer::Answer;
 use crate::bound::goal::Goal;
 use crate::bound::supersolution::residual_norm;
-use crate::decompose::unbounded::{Listing, Truncation};
 use crate::direct::Ordering;
+use crate::listing::{Listing, Truncation};
+use crate::operator::states::tabulate;
 
 /// A stationary distribution whose error is within the tolerance.
 #[derive(Clone)]
@@ -22,23 +23,11 @@ pub struct Solution {
 }
 
 impl Solution {
-    pub(crate) fn new(chain: Chain, answer: Answer) -> Self {
-        let measures = answer.measures(&chain);
-        Self::measured(chain, answer, measures, None)
-    }
-
-    pub(crate) fn listed(Listing { chain, answer, measures, truncation }: Listing) -> Self {
-        Self::measured(chain, answer, measures, Some(truncation))
-    }
-
-    fn measured(
-        chain: Chain,
-        mut answer: Answer,
-        mut measures: Vec<MeasureValue>,
-        truncation: Option<Truncation>,
-    ) -> Self {
+    /// Derives the other measures, and warns of none that is `ignored`.
+    pub(crate) fn new(Listing { chain, mut answer, mut measures, truncation }: Listing, ignored: &[String]) -> Self {
+        answer.warnings.iter_mut().for_each(|warning| *warning = worded(warning));
         answer.warnings.splice(..0, chain.warnings().iter().cloned());
-        answer.warnings.extend(chain.derive(&mut measures));
+        answer.warnings.extend(chain.derived().into_iter().flat_map(|derived| derived.extend(&mut measures, ignored)));
         Self { chain, answer, measures, truncation }
     }
 
@@ -124,6 +113,13 @@ impl Solution {
         self.chain.marginal(variable, self.pi())
     }
 
+    /// How far each probability of [`Solution::marginal`] may be from the true one.
+    pub fn marginal_errors(&self, variable: &str) -> Result<Vec<f64>> {
+        let errors = tabulate(self.pi().len(), |state| self.entry_error(state) + f64::EPSILON * self.pi()[state]);
+        let sums = self.chain.marginal(variable, &errors)?;
+        Ok(sums.probabilities().iter().map(|sum| sum.min(self.error() + f64::EPSILON)).collect())
+    }
+
     /// What the user should know: oddities of the input, transient states, measures too small to resolve.
     pub fn warnings(&self) -> &[String] {
         &self.answer.warnings
@@ -170,7 +166,7 @@ impl Solution {
     }
 
     pub(crate) fn warn(&mut self, warning: String) {
-        self.answer.warnings.push(warning);
+        self.answer.warnings.push(worded(&warning));
     }
 
     pub(crate) fn ordering(&self) -> Option<Arc<Ordering>> {

@@ -12,6 +12,7 @@ use crate::answer::{Context, Hints};
 use crate::bound::goal::Goal;
 use crate::decompose::{classes, unbounded};
 use crate::direct::Ordering;
+use crate::listing::{Listing, Truncation};
 use crate::solution::unresolved_warning;
 use crate::{Certify, Forecast, Method, Preconditioner, Solution};
 
@@ -63,7 +64,7 @@ pub struct Solver {
     start: Option<Arc<[f64]>>,
     ordered: Option<(Chain, Arc<Ordering>)>,
     /// The final cut that `start` belongs to, if it comes from an unbounded model.
-    start_cut: Option<(Chain, unbounded::Truncation)>,
+    start_cut: Option<(Chain, Truncation)>,
 }
 
 impl Default for Solver {
@@ -236,10 +237,11 @@ impl Solver {
 
     fn attempt(&self, chain: &Chain, context: &Context) -> Result<Solution> {
         let context = &Context { solver: self, ..context.clone() };
-        if let Some(model) = chain.unbounded() {
-            return unbounded::solve(chain, model, self.guess(), context).map(Solution::listed);
-        }
-        Ok(Solution::new(chain.clone(), classes::solve(chain, &self.hints(chain), context)?))
+        let listing = match chain.unbounded() {
+            Some(model) => unbounded::solve(chain, model, self.guess(), context)?,
+            None => Listing::whole(chain.clone(), classes::solve(chain, &self.hints(chain), context)?),
+        };
+        Ok(Solution::new(listing, context.ignored))
     }
 
     /// What the user asked for, of which `context` may hold only a share.

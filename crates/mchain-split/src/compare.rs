@@ -132,11 +132,11 @@ impl Compare {
         let pin = l_transform::checked_pin(chain, self.shared.pin)?;
         let mut comparison = self.measure(System::of_chain(chain, &self.shared, pin)?)?;
         if let Some(pin) = pin.filter(|_| comparison.rows.iter().any(Convergence::stalls)) {
-            comparison.warnings.push(format!(
+            comparison.warnings.push(mchain_core::worded(&format!(
                 "a factor is 1 to within rounding, because the chain takes so long to reach the pinned state {}; \
                  try another --pin",
                 chain.describe_state(pin)
-            ));
+            )));
         }
         Ok(comparison)
     }

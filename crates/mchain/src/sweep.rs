@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use mchain_core::{Error, Progress, Result, Watch, text};
+use mchain_core::{Error, MeasureValue, Progress, Result, Watch, text};
 use mchain_models::{CONDITION, Spec};
 use mchain_solve::{Solution, Solver};
 
@@ -47,7 +47,7 @@ pub struct SweepTable {
 #[derive(Debug)]
 pub struct SweepPoint {
     values: Vec<String>,
-    outcome: Result<Vec<(String, f64)>>,
+    outcome: Result<Vec<MeasureValue>>,
     warnings: Vec<String>,
 }
 
@@ -63,7 +63,7 @@ impl Sweep {
         self
     }
 
-    /// Adds a measure to keep. With none named, all are kept.
+    /// Adds a measure to keep. With none named, all are kept. Only those that are kept are resolved, or warned of.
     pub fn measure(mut self, name: impl Into<String>) -> Self {
         self.measures.push(name.into());
         self
@@ -94,6 +94,9 @@ impl Sweep {
         let mut table =
             SweepTable { paths, measures: self.measures.clone(), points: Vec::new(), has_met_condition: false };
         let (mut solver, mut is_checked) = (solver.clone(), false);
+        if !self.measures.is_empty() {
+            solver = solver.only_measures(self.measures.iter().map(String::as_str).chain([CONDITION]));
+        }
         for index in 0..count {
             self.watch.report(Progress::new("sweeping", index, Some(index as f64 / count as f64), None))?;
             let values = self.values_at(index);
@@ -161,12 +164,10 @@ impl Sweep {
 
     fn point(&self, values: Vec<String>, solution: &Solution, columns: &mut Vec<String>) -> SweepPoint {
         let is_wanted = |name: &str| self.measures.is_empty() || self.measures.iter().any(|wanted| wanted == name);
-        let measures: Vec<_> = solution
-            .measures()
-            .filter(|&(name, _)| name != CONDITION && is_wanted(name))
-            .map(|(name, value)| (name.to_owned(), value))
-            .collect();
-        for (name, _) in &measures {
+        let kept =
+            solution.measure_values().iter().filter(|measure| measure.name != CONDITION && is_wanted(&measure.name));
+        let measures: Vec<_> = kept.cloned().collect();
+        for MeasureValue { name, .. } in &measures {
             if !columns.contains(name) {
                 columns.push(name.clone());
             }
@@ -231,7 +232,16 @@ impl SweepPoint {
 
     /// One measure, or `None` if this point failed. A derived measure that is not finite is NaN.
     pub fn measure(&self, name: &str) -> Option<f64> {
-        self.outcome.as_ref().ok()?.iter().find(|(known, _)| known == name).map(|&(_, value)| value)
+        self.find(name).map(|measure| measure.value)
+    }
+
+    /// How far that measure may be from the truth, as [`Solution::measure_error`] says.
+    pub fn measure_error(&self, name: &str) -> Option<f64> {
+        self.find(name).map(|measure| measure.error)
+    }
+
+    pub(crate) fn find(&self, name: &str) -> Option<&MeasureValue> {
+        self.outcome.as_ref().ok()?.iter().find(|measure| measure.name == name)
     }
 
     /// Why this point failed, if it did.

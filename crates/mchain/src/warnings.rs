@@ -1,6 +1,6 @@
 //! Warnings about how a call was made, which read the same in every front end.
 
-use mchain_core::Chain;
+use mchain_core::{Chain, worded};
 use mchain_solve::{Method, Preconditioner};
 use mchain_split::{Pin, Relax};
 
@@ -12,7 +12,7 @@ pub fn warnings_of_finite(chain: &Chain) -> Vec<String> {
             false => format!("{} = {}", axis.name, axis.first_top),
         });
         let tops = tops.collect::<Vec<_>>().join(", ");
-        format!("the model is unbounded, and is cut here at {tops}; choose another with --set")
+        worded(&format!("the model is unbounded, and is cut here at {tops}; choose another with --set"))
     });
     chain.warnings().iter().cloned().chain(cut).collect()
 }
@@ -34,5 +34,5 @@ pub fn idle_flags(
         ("--preconditioner", preconditioner != Preconditioner::Auto && method != Method::Krylov),
     ];
     let idle: Vec<_> = flags.into_iter().filter_map(|(flag, is_idle)| is_idle.then_some(flag)).collect();
-    (!idle.is_empty()).then(|| format!("--method {method} has no use for {}", idle.join(" or ")))
+    (!idle.is_empty()).then(|| worded(&format!("the method {method} has no use for {}", idle.join(" or "))))
 }

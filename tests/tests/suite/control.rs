@@ -64,7 +64,7 @@ fn an_observer_can_cancel_every_method() {
 #[test]
 fn a_time_limit_ends_in_no_answer() {
     let error = Solver::new().method(Method::Power).time_limit(Duration::ZERO).solve(&grid(&[30, 30]).0).unwrap_err();
-    assert!(matches!(error, Error::NotConverged(_)) && error.to_string().contains("--time-limit"));
+    assert!(matches!(error, Error::NotConverged(_)) && error.to_string().contains(".time_limit()"));
 }
 
 #[test]

@@ -69,7 +69,7 @@ fn several_classes_need_a_start_or_are_solved_one_by_one() {
     let error = Solver::new().solve(&chain).unwrap_err();
     assert!(
         matches!(error, Error::Input(_))
-            && ["2 closed", "{a, b}", "{end}", "--initial"].iter().all(|part| error.to_string().contains(part))
+            && ["2 closed", "{a, b}", "{end}", ".initial("].iter().all(|part| error.to_string().contains(part))
     );
 
     let classes = Solver::new().solve_each_class(&chain).unwrap();

@@ -6,7 +6,7 @@ use std::time::Instant;
 use mchain::Result;
 
 use crate::flags::{self, Input, Results, Solving};
-use crate::report::{Report, Seconds};
+use crate::report::{MarginalReport, Report, Seconds};
 use crate::{charts, output, progress};
 
 #[derive(clap::Args)]
@@ -46,10 +46,12 @@ impl Solve {
         });
         let (solution, seconds) = solved.map_err(|error| model.blame(error))?;
 
-        let mut report = Report::of(&solution, seconds);
+        let mut report = Report::of(&solution, seconds, !json);
+        report.rtol = self.solving.stopping.relative_tolerance();
+        report.error.relative = self.solving.stopping.entrywise.then(|| solution.relative_error());
         report.warnings.extend(self.solving.idle_flags());
         report.marginals =
-            self.marginal.iter().map(|name| Ok((name.as_str(), solution.marginal(name)?))).collect::<Result<_>>()?;
+            self.marginal.iter().map(|name| MarginalReport::of(&solution, name)).collect::<Result<_>>()?;
         if let Some(path) = &self.plot {
             let variables =
                 if self.marginal.is_empty() { solution.chain().variable_names() } else { self.marginal.clone() };

@@ -30,6 +30,10 @@ pub struct Sweep {
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     measure: Vec<String>,
 
+    /// Follow each measure's column in the CSV with its error, as NAME.error
+    #[arg(long)]
+    errors: bool,
+
     /// Write the table to a file instead of standard output: as JSON if its name ends in .json, else as CSV
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
@@ -74,15 +78,14 @@ impl Sweep {
         };
         if let Some(path) = &self.out {
             let is_json = extension_of(path) == "json";
-            write_atomically(
-                path,
-                |file| if is_json { writeln!(file, "{}", report()) } else { write_csv(file, &table) },
-            )?;
+            write_atomically(path, |file| {
+                if is_json { writeln!(file, "{}", report()) } else { write_csv(file, &table, self.errors) }
+            })?;
         }
         if self.json {
             output::print_json(&report())?;
         } else if self.out.is_none() {
-            output::print(|out| write_csv(out, &table))?;
+            output::print(|out| write_csv(out, &table, self.errors))?;
         }
         if let Some(path) = &self.plot {
             mchain::plot::write(path, &charts::measures(&table))?;
@@ -111,16 +114,24 @@ fn check_format(path: &Path) -> Result<()> {
     Ok(())
 }
 
-fn write_csv(out: &mut dyn Write, table: &SweepTable) -> io::Result<()> {
-    let headings: Vec<_> = table.paths().iter().chain(table.measures()).map(|name| csv_text(name)).collect();
+fn write_csv(out: &mut dyn Write, table: &SweepTable, has_errors: bool) -> io::Result<()> {
+    let columns = if has_errors { 2 } else { 1 };
+    let measures =
+        table.measures().iter().flat_map(|name| [name.clone(), format!("{name}.error")].into_iter().take(columns));
+    let headings: Vec<_> =
+        table.paths().iter().cloned().chain(measures).map(|name| csv_text(&name).into_owned()).collect();
     writeln!(out, "{}", headings.join(","))?;
     for point in table.points() {
         let values = point
             .values()
             .iter()
             .map(|value| if value.parse::<f64>().is_ok() { value.clone() } else { csv_text(value).into_owned() });
-        let measures = table.measures().iter().map(|name| {
-            point.measure(name).filter(|value| !value.is_nan()).map(|value| format!("{value:?}")).unwrap_or_default()
+        let numbers = table
+            .measures()
+            .iter()
+            .flat_map(|name| [point.measure(name), point.measure_error(name)].into_iter().take(columns));
+        let measures = numbers.map(|number| {
+            number.filter(|number| !number.is_nan()).map(|number| format!("{number:?}")).unwrap_or_default()
         });
         writeln!(out, "{}", values.chain(measures).collect::<Vec<_>>().join(","))?;
     }
@@ -132,6 +143,7 @@ fn point_as_json(table: &SweepTable, point: &SweepPoint) -> Value {
     json!({
         "values": Object(table.paths().iter().zip(point.values().iter().map(as_json))),
         "measures": Object(table.measures().iter().filter_map(|name| Some((name, point.measure(name)?)))),
+        "measure_errors": Object(table.measures().iter().filter_map(|name| Some((name, point.measure_error(name)?)))),
         "failure": point.error().map(Error::to_string),
     })
 }

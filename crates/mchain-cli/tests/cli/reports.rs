@@ -36,7 +36,7 @@ fn the_report_has_its_promised_fields() {
 fn a_summary_is_short_and_shows_the_bounds() {
     let summary =
         Sandbox::new().succeed("solve models/retrial.json --set orbit.capacity=99 --method krylov --marginal orbit");
-    assert!(summary.lines().count() < 90 && summary.contains("(proved)") && summary.contains('±'), "{summary}");
+    assert!(summary.lines().count() < 100 && summary.contains("(proved)") && summary.contains('±'), "{summary}");
 }
 
 #[test]
@@ -128,4 +128,55 @@ fn the_summary_says_how_a_table_was_read() {
         let summary = sandbox.succeed(&format!("{command} moves.csv --as counts"));
         assert!(summary.lines().next().unwrap().ends_with("2 × 2 counts, rows are the states left, totals dropped"));
     }
+}
+
+/// M/M/1/60 at load 1/10, whose loss probability is 9e-61.
+const LIGHT: &str = r#"{"kind": "overflow", "queues": [{"name": "line", "arrival_rate": 1, "service_rate": 10, "servers": 1, "capacity": 60}]}"#;
+
+fn cell<'a>(summary: &'a str, row: &str) -> &'a str {
+    let line = summary.lines().find_map(|line| line.strip_prefix(row)?.strip_prefix("  ")).unwrap();
+    line.trim_start().split("  ").next().unwrap()
+}
+
+#[test]
+fn an_iteration_reports_its_preconditioner_and_each_entrys_error() {
+    let sandbox = Sandbox::new();
+    sandbox.write("light.json", LIGHT);
+    let solve = "solve light.json --method krylov --preconditioner ilu";
+    assert!(sandbox.report(solve)["error"].get("relative").is_none());
+    let report = sandbox.report(&format!("{solve} --entrywise"));
+    let relative = report["error"]["relative"].as_f64().unwrap();
+    assert!(relative <= 1e-6 && report["preconditioner"] == "ilu", "{report}");
+    assert!((report["pi"][60].as_f64().unwrap() / 9e-61 - 1.0).abs() <= relative + 1e-14);
+}
+
+#[test]
+fn the_summary_shows_right_digits_or_a_range() {
+    let sandbox = Sandbox::new();
+    sandbox.write("light.json", LIGHT);
+    let exact = sandbox.succeed("solve light.json");
+    assert_eq!([cell(&exact, "loss_probability"), cell(&exact, "line")], ["9e-61", "0.1111111111"]);
+    assert!(exact.contains("60       9e-61"), "{exact}");
+    let rough = sandbox.succeed("solve light.json --method power --rtol none --tol 1e-4");
+    let (low, high) = cell(&rough, "loss_probability").split_once(" to ").unwrap();
+    assert!(low == "0" && (9e-61..1e-4).contains(&high.parse().unwrap()), "{rough}");
+    assert!("0.9000000".starts_with(cell(&rough, "0 (line=0)")), "{rough}");
+}
+
+#[test]
+fn verifying_entrywise_finds_a_wrong_tail() {
+    let sandbox = Sandbox::new();
+    sandbox.write("light.json", LIGHT);
+    let write = |last: u32| {
+        sandbox
+            .write("pi.txt", &((0..60).map(|jobs| format!("1e-{jobs}\n")).collect::<String>() + &format!("{last}e-60")))
+    };
+    write(1);
+    assert!(sandbox.report("verify light.json pi.txt --entrywise")["error"]["relative"].as_f64().unwrap() < 1e-12);
+    write(3);
+    sandbox.succeed("verify light.json pi.txt");
+    let outcome = sandbox.run("verify light.json pi.txt --entrywise --json");
+    let error = &serde_json::from_str::<Value>(&outcome.stdout).unwrap()["error"];
+    assert!(outcome.code == Some(3) && outcome.stderr.contains("line=60") && error["state"] == 60, "{outcome:?}");
+    assert!((2.0..2.001).contains(&error["relative"].as_f64().unwrap()));
 }

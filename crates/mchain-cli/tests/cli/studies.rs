@@ -83,3 +83,24 @@ fn every_command_takes_the_prism_language_whatever_the_file_is_called() {
     }
     assert_eq!(sandbox.report("solve q.tra")["pi"], sandbox.report("solve model.txt")["pi"]);
 }
+
+#[test]
+fn a_sweep_carries_its_errors_and_warns_only_of_the_measures_asked_for() {
+    let sandbox = Sandbox::new();
+    sandbox.write("line.json", LINE);
+    let sweep =
+        "sweep line.json --vary queues.0.arrival_rate=2 --method krylov --set derived.endless=1/(0*loss_probability)";
+    assert!(sandbox.run(sweep).stderr.contains("endless"));
+    let outcome = sandbox.run(&format!("{sweep} --measure loss_probability --errors"));
+    let (headings, row) = outcome.stdout.trim().split_once('\n').unwrap();
+    assert_eq!(
+        (headings, outcome.stderr.as_str()),
+        ("queues.0.arrival_rate,loss_probability,loss_probability.error", "")
+    );
+    let row: Vec<f64> = row.split(',').map(|cell| cell.parse().unwrap()).collect();
+    assert!((row[1] - 2.0 / 3.0).abs() <= row[2] && row[2] < 1e-6, "{row:?}");
+    assert_eq!(
+        sandbox.report(&format!("{sweep} --measure loss_probability"))["points"][0]["measure_errors"]["loss_probability"],
+        row[2]
+    );
+}

@@ -35,8 +35,8 @@ fn a_rough_row_is_mended_with_a_warning_up_to_the_limit() {
     let chain = detect([[0.4925, 0.4925], [0.2, 0.8]]).unwrap();
     assert_eq!(chain.generator().exit_rates()[0], 0.5);
     assert!(chain.warnings()[0].contains("row 0 sums to 0.985"));
-    assert_refused(detect([[0.492, 0.492], [0.2, 0.8]]), &["row 0 sums to 0.984", "--as counts"]);
-    assert_refused(detect([[-1e-20, 2e-20], [5.0, -5.0]]), &["row 0 sums to 1e-20", "--as rates"]);
+    assert_refused(detect([[0.492, 0.492], [0.2, 0.8]]), &["row 0 sums to 0.984", "Meaning::Counts"]);
+    assert_refused(detect([[-1e-20, 2e-20], [5.0, -5.0]]), &["row 0 sums to 1e-20", "Meaning::Rates"]);
 }
 
 #[test]

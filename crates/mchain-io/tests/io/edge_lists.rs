@@ -37,7 +37,7 @@ fn the_heading_says_what_the_numbers_are() {
 #[test]
 fn of_several_values_one_must_be_picked() {
     let list = "from,to,count,rate\na,b,4,1\nb,a,4,2\n";
-    assert_refused(read("e.csv", list), &["line 1", "--as rates"]);
+    assert_refused(read("e.csv", list), &["line 1", "Meaning::Rates"]);
     let chain = assert_transitions(read_as("e.csv", list, Meaning::Rates), [[0.0, 1.0], [2.0, 0.0]], list);
     assert_eq!(chain.warnings(), ["the column `count` is ignored"]);
 }
@@ -54,7 +54,7 @@ fn a_faulty_list_is_refused_with_its_line() {
         ("from,to,rate\na,b,3\na,b,-1\n", &["line 3", "`-1` is negative"]),
         ("from,to,rate\na,b,1\n,a,1\n", &["line 3", "name is missing"]),
         ("from,to,rate\n", &["no states"]),
-        ("from,to,weight\na,b,3\nb,a,2\n", &["line 2", "--as rates"]),
+        ("from,to,weight\na,b,3\nb,a,2\n", &["line 2", "Meaning::Rates"]),
         ("from,to,probability\na,a,0.5\nb,a,0.5\na,b,1\n", &["transpose"]),
     ] {
         assert_refused(read("e.csv", list), words);

@@ -141,7 +141,7 @@ fn observed_states_are_counted() {
         assert!(read("t.csv", observed).is_err());
     }
     assert_read("id,from,to\n5,a,a\n5,a,b\n6,b,b\n7,b,a\n9,a,b\n", Counts, steps, &["`id` is ignored"]);
-    assert_refused(read("t.csv", "a\nb\na\n"), &["--as counts"]);
+    assert_refused(read("t.csv", "a\nb\na\n"), &["Meaning::Counts"]);
     assert!(read_as("t.csv", "id,state\n1,a\n1,b\n2,a\n2,b\n", Counts).is_err());
 }
 

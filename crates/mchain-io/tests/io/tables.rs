@@ -213,7 +213,7 @@ fn a_faulty_table_is_refused_whatever_its_numbers_mean() {
 fn a_bad_sum_is_named_by_line_and_state() {
     assert_refused(
         read("w.csv", "Title\n,a,b\nb,0.5,0.4\na,0.3,0.7\n"),
-        &["w.csv: line 3", "row `b` sums to 0.9", "--as"],
+        &["w.csv: line 3", "row `b` sums to 0.9", ".meaning("],
     );
 }
 

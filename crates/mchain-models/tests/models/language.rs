@@ -17,9 +17,10 @@ fn derived(chain: &Chain, given: &[(&str, f64, f64)]) -> (Vec<MeasureValue>, Vec
         value,
         error,
         magnitude: value.abs(),
+        least: f64::NEG_INFINITY,
     };
     let mut measures = given.iter().map(measure).collect();
-    let warnings = chain.derive(&mut measures);
+    let warnings = chain.derived().unwrap().extend(&mut measures, &[]);
     (measures.split_off(given.len()), warnings)
 }
 

@@ -179,7 +179,7 @@ fn a_set_constant_carries_into_those_defined_from_it() {
     let chain =
         built(model, &[("a", "2"), ("r", "1/4"), ("on", "true"), ("measures.L", "x"), ("derived.W", "L / r")]).unwrap();
     assert_eq!((chain.states(), rates(&chain)[0][1], chain.measure_names()), (5, 0.25, vec!["L".into(), "W".into()]));
-    assert_refused(built(model, &[]), &["`a`, `on`", "--set a=VALUE --set on=VALUE"]);
+    assert_refused(built(model, &[]), &["`a`, `on`", r#".set("a", VALUE) .set("on", VALUE)"#]);
     for (path, value, words) in
         [("a", "1.5", "whole"), ("on", "1", "true or false"), ("r", "inf", "finite"), ("x", "1", "a, b, r, on")]
     {

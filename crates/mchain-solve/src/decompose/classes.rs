@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use crate::answer::{Accuracy, Answer, Context, Hints};
 use crate::bound::certificate::SUM_SLACK;
+use crate::listing::Listing;
 use crate::{Certify, Method, Solution, decompose::absorption, direct, select};
 
 /// How many classes, and how many states of each, a message lists.
@@ -35,7 +36,7 @@ pub(crate) fn solve_each_class(chain: &Chain, context: &Context) -> Result<Vec<S
     let closed: Vec<_> = classes.closed().collect();
     let solution = |class: &[u32], mut answer: Answer| {
         answer.accuracy.proved &= context.solver.certify != Certify::Never;
-        Ok(Solution::new(chain.restricted_to(class)?, answer))
+        Ok(Solution::new(Listing::whole(chain.restricted_to(class)?, answer), context.ignored))
     };
     closed
         .par_iter()

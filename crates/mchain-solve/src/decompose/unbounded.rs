@@ -9,30 +9,11 @@ mod settle;
 mod sums;
 
 use mchain_core::unbounded::Unbounded;
-use mchain_core::{Chain, MeasureValue, NEGLIGIBLE, Recut, Result};
+use mchain_core::{Chain, NEGLIGIBLE, Recut, Result};
 
 use crate::Certify;
-use crate::answer::{Answer, Context};
-
-/// The long run of an unbounded model, listed up to its final cut.
-pub(crate) struct Listing {
-    pub(crate) chain: Chain,
-    pub(crate) answer: Answer,
-    /// Those of the rewards, with what lies beyond the cut counted in their errors.
-    pub(crate) measures: Vec<MeasureValue>,
-    pub(crate) truncation: Truncation,
-}
-
-/// Where a listing ends.
-#[derive(Clone, Debug)]
-pub(crate) struct Truncation {
-    /// Each unbounded variable, and its top.
-    pub(crate) tops: Vec<(String, i64)>,
-    /// The same for a queue, whose one unbounded variable is its level.
-    pub(crate) top_level: Option<usize>,
-    /// That of the equations which were solved, if they were not those of the final cut.
-    pub(crate) residual: Option<f64>,
-}
+use crate::answer::Context;
+use crate::listing::{Listing, Truncation};
 
 /// A guess at the distribution, and the solution that it comes from if that is known.
 #[derive(Clone, Copy, Default)]

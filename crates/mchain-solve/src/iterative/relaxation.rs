@@ -217,8 +217,7 @@ impl<'a> Sweeps<'a> {
     }
 
     fn diverged(&self) -> Error {
-        Error::not_converged(format!("{} diverged after {} iterations", self.method, self.iterations)).with_help(
-            "lower --omega (`mchain compare --omega best` finds a good one), or try --pin heaviest or --method auto",
-        )
+        Error::not_converged(format!("{} diverged after {} iterations", self.method, self.iterations))
+            .with_help("lower --omega (--omega best finds a good one), or try --pin heaviest or --method auto")
     }
 }

@@ -96,10 +96,16 @@ impl<T: Real> Packed<T> {
             #[inline(always)]
             |part, [product]| {
                 let own = part.of(y);
-                part.upper.multiply(own, #[inline(always)] |at, sums| {
-                    product[at] = lanes(|lane| part.diagonal[at][lane] * own[at][lane] - sums[lane])
-                });
-                part.lower.multiply(own, #[inline(always)] |at, sums| product[at] = lanes(|lane| product[at][lane] - sums[lane]));
+                part.upper.multiply(
+                    own,
+                    #[inline(always)]
+                    |at, sums| product[at] = lanes(|lane| part.diagonal[at][lane] * own[at][lane] - sums[lane]),
+                );
+                part.lower.multiply(
+                    own,
+                    #[inline(always)]
+                    |at, sums| product[at] = lanes(|lane| product[at][lane] - sums[lane]),
+                );
                 part.add_off_block(T::of(-1.0), y, product);
             },
         );

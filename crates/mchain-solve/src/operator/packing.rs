@@ -73,7 +73,9 @@ fn pack_block<T: Real>(generator: &Generator, block: Range<usize>, pin: usize) -
     drop((filled, inverse_pivots));
     lower.share_columns();
     upper.share_columns();
-    if slices > 20000 { log::debug!("slices {slices} L {:?} U {:?} off {}", lower.stats(), upper.stats(), leaving.len()); }
+    if slices > 20000 {
+        log::debug!("slices {slices} L {:?} U {:?} off {}", lower.stats(), upper.stats(), leaving.len());
+    }
     let slices = first / LANES..first / LANES + slices;
     (Part { slices, diagonal, lower, upper, off_block: Vec::new(), rows }, leaving)
 }

@@ -31,7 +31,8 @@ pub(crate) struct Triangle<T, const IS_LOWER: bool> {
 impl<T: Real, const IS_LOWER: bool> Triangle<T, IS_LOWER> {
     /// An empty matrix of so many slices, with room for `width(s)` entries in each row of slice s.
     pub(super) fn with_widths(slices: usize, width: impl Fn(usize) -> usize) -> Self {
-        let mut triangle = Self { starts: vec![0; slices + 1], ids: Vec::new(), columns: Vec::new(), is_serial: vec![false; slices] };
+        let mut triangle =
+            Self { starts: vec![0; slices + 1], ids: Vec::new(), columns: Vec::new(), is_serial: vec![false; slices] };
         for turn in 0..slices {
             triangle.starts[turn + 1] = triangle.starts[turn] + width(triangle.turn_of(turn));
         }
@@ -137,7 +138,10 @@ impl<T: Real, const IS_LOWER: bool> Triangle<T, IS_LOWER> {
             // of the matrix, and `x` has an entry for every row. Consecutive offsets name the entries of one array.
             let entries = unsafe {
                 if id & CONSECUTIVE == 0 {
-                    lanes(#[inline(always)] |lane| *origin.offset(offsets[lane] as isize))
+                    lanes(
+                        #[inline(always)]
+                        |lane| *origin.offset(offsets[lane] as isize),
+                    )
                 } else {
                     origin.offset(offsets[0] as isize).cast::<Slice<T>>().read()
                 }
@@ -161,7 +165,12 @@ impl<T: Real, const IS_LOWER: bool> Triangle<T, IS_LOWER> {
     }
 
     pub(super) fn stats(&self) -> [usize; 4] {
-        [self.ids.len(), self.columns.len(), self.ids.iter().filter(|&&id| id & CONSECUTIVE != 0).count(), self.is_serial.iter().filter(|&&s| s).count()]
+        [
+            self.ids.len(),
+            self.columns.len(),
+            self.ids.iter().filter(|&&id| id & CONSECUTIVE != 0).count(),
+            self.is_serial.iter().filter(|&&s| s).count(),
+        ]
     }
 
     pub(super) fn bytes(&self) -> usize {

@@ -112,6 +112,10 @@ impl<'a> Cuts<'a> {
         (lower.value - higher.value).abs() <= allowed || (lower.value.is_nan() && higher.value.is_nan())
     }
 
+    pub(super) fn is_wanted(&self, measure: &MeasureValue) -> bool {
+        !self.context.ignored.contains(&measure.name)
+    }
+
     /// The cut at `tops` for a person, as in "n = 64".
     pub(crate) fn describe(&self, tops: &[i64]) -> String {
         let each: Vec<_> = self.axes.iter().zip(tops).map(|(axis, top)| format!("{} = {top}", axis.name)).collect();

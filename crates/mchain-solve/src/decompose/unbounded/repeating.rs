@@ -69,7 +69,7 @@ pub(super) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context:
         chain,
         answer: Answer { pi, accuracy, warnings, entry_errors: Vec::new(), ordering: None, ..answer },
         measures,
-        truncation,
+        truncation: Some(truncation),
     }))
 }
 

@@ -129,8 +129,8 @@ impl Change {
         higher.chain.for_shared_states(&lower.chain, |state, own| unshared[state] -= lower.answer.pi[own]);
         unshared.into_iter().for_each(|difference| l1.add(difference.abs()));
         let pairs = || lower.measures.iter().zip(&higher.measures);
-        let moving: Vec<_> =
-            pairs().filter(|(low, high)| !cuts.agree(low, high)).map(|(_, high)| high.name.clone()).collect();
+        let moving = pairs().filter(|(low, high)| !cuts.agree(low, high) && cuts.is_wanted(high));
+        let moving: Vec<_> = moving.map(|(_, high)| high.name.clone()).collect();
         let has_fallen = |axis: usize| {
             let (before, now) = (lower.edges[axis].effect, higher.edges[axis].effect);
             now < NEGLIGIBLE || (now <= before / 2.0 && higher.tops[axis] > lower.tops[axis])
@@ -139,8 +139,11 @@ impl Change {
             && l1.value() <= cuts.context.tolerance / 2.0
             && excesses(cuts, lower).iter().all(|&excess| excess <= 1.0)
             && (0..cuts.axes.len()).all(has_fallen);
-        let measures = pairs().map(|(low, high)| (low.value - high.value).abs()).collect();
-        Self { l1: l1.value(), measures, moving, is_settled }
+        let moved = |(low, high): (&MeasureValue, &MeasureValue)| match cuts.agree(low, high) {
+            true => (low.value - high.value).abs(),
+            false => f64::INFINITY,
+        };
+        Self { l1: l1.value(), measures: pairs().map(moved).collect(), moving, is_settled }
     }
 }
 
@@ -154,7 +157,7 @@ fn unseen<'a>(cuts: &Cuts, trial: &'a Trial) -> impl Iterator<Item = (usize, &'a
 /// Solves a cut far above one that seems settled, if that is cheap. The model may be at fault there, or not fit.
 fn look_further(cuts: &Cuts, trial: &Trial) -> Result<Option<Trial>> {
     let reach = |allowed: f64| (allowed / work(&trial.chain)).powf(1.0 / cuts.axes.len() as f64);
-    let is_searching = unseen(cuts, trial).next().is_some();
+    let is_searching = unseen(cuts, trial).any(|(_, measure)| cuts.is_wanted(measure));
     let growth = |axis: usize| {
         let to_nothing = 1.2 * NEGLIGIBLE.ln() / trial.edges[axis].mass.min(0.5).ln();
         reach(CHECK_WORK).max(if is_searching { to_nothing.max(LEAST_GROWTH).min(reach(SEARCH_WORK)) } else { 0.0 })
@@ -179,8 +182,9 @@ fn conclude(cuts: &Cuts, trial: Trial, change: &Change, far: Option<&Trial>) -> 
         (unseen(cuts, highest).map(|(index, _)| index).collect(), cuts.describe(&highest.tops));
     let mut listing = listing(cuts, trial, change);
     for index in unseen {
-        listing.measures[index].error = f64::INFINITY;
-        listing.answer.warnings.push(unseen_warning(&listing.measures[index].name, &place));
+        let measure = &mut listing.measures[index];
+        measure.error = f64::INFINITY;
+        listing.answer.warnings.extend(cuts.is_wanted(measure).then(|| unseen_warning(&measure.name, &place)));
     }
     listing
 }
@@ -199,6 +203,6 @@ fn listing(cuts: &Cuts, trial: Trial, change: &Change) -> Listing {
         chain,
         answer: Answer { accuracy, entry_errors: Vec::new(), ..answer },
         measures,
-        truncation: Truncation { tops, top_level, residual: None },
+        truncation: Some(Truncation { tops, top_level, residual: None }),
     }
 }

@@ -45,8 +45,8 @@ impl Infinite<'_> {
             let (series, top) = self.summed(linear, &cut, context)?;
             for series in series {
                 let (measure, warning) = series.conclude(self.relative, top, context);
+                warnings.extend(warning.filter(|_| !context.ignored.contains(&measure.name)));
                 measures.push(measure);
-                warnings.extend(warning);
             }
         }
         Ok((measures, warnings))
@@ -81,7 +81,9 @@ impl Infinite<'_> {
         loop {
             series.iter_mut().for_each(|series| series.end_stretch(mass_before, mass_left));
             let is_done = |series: &Series| {
-                series.is_over || (series.has_settled(context) && (series.magnitude > 0.0 || state > SEARCHED_STATES))
+                series.is_over
+                    || context.ignored.contains(&series.measure.name)
+                    || (series.has_settled(context) && (series.magnitude > 0.0 || state > SEARCHED_STATES))
             };
             if mass_left < NEGLIGIBLE {
                 return Ok((series, None));
@@ -115,6 +117,7 @@ fn add_states(series: &mut [Series], rewards: &dyn Rewards, first: usize, pi: &[
         let reward = series.measure.reward;
         series.stretch.0.add(part.value);
         series.stretch.1 += part.magnitude;
+        series.least = series.least.min(part.least);
         series.stretch.2 = series.stretch.2.max(sums.greatest[reward]).max(-sums.least[reward]);
     }
 }
@@ -151,6 +154,7 @@ struct Series {
     measure: Measure,
     value: f64,
     magnitude: f64,
+    least: f64,
     /// The sum of the current stretch, its magnitude, and the largest size of the reward so far.
     stretch: (Sum, f64, f64),
     last_magnitude: f64,
@@ -163,7 +167,16 @@ struct Series {
 impl Series {
     fn new(measure: Measure) -> Self {
         let stretch = Default::default();
-        Self { measure, value: 0.0, magnitude: 0.0, stretch, last_magnitude: 0.0, left_out: 0.0, is_over: false }
+        Self {
+            measure,
+            value: 0.0,
+            magnitude: 0.0,
+            least: 0.0,
+            stretch,
+            last_magnitude: 0.0,
+            left_out: 0.0,
+            is_over: false,
+        }
     }
 
     fn end_stretch(&mut self, mass_before: f64, mass_left: f64) {
@@ -205,6 +218,6 @@ impl Series {
             }
             _ => (self.value, relative * magnitude + left_out, None),
         };
-        (MeasureValue { name, value, error, magnitude }, warning)
+        (MeasureValue { name, value, error, magnitude, least: self.least }, warning)
     }
 }

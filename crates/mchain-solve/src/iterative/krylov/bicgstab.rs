@@ -42,11 +42,23 @@ impl<T: Real> Bicgstab<T> {
             let random = index.wrapping_add(seed.wrapping_mul(0x85EB_CA6B)).wrapping_mul(0x9E37_79B9);
             let random = (random ^ random >> 15).wrapping_mul(0x2C1B_3C6D);
             let random = T::of(f64::from(random as i32) / 2e9);
-            (*p, *shadow) = (r, if kind == 0.0 { r * inverse } else if kind == 1.0 { random } else { random * r * inverse });
+            (*p, *shadow) = (
+                r,
+                if kind == 0.0 {
+                    r * inverse
+                } else if kind == 1.0 {
+                    random
+                } else {
+                    random * r * inverse
+                },
+            );
             let r = r * inverse;
             [*shadow * r, r * r]
         });
-        (Self { x, r, p, v, t, step, inverse_weights, shadow, rho: totals.sums[0], least_cosine: knob("COS", 0.0) }, norms(&totals))
+        (
+            Self { x, r, p, v, t, step, inverse_weights, shadow, rho: totals.sums[0], least_cosine: knob("COS", 0.0) },
+            norms(&totals),
+        )
     }
 
     pub(super) fn solution(&self) -> &[Slice<T>] {

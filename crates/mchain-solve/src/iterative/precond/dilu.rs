@@ -29,15 +29,20 @@ impl<T: Real> Dilu<T> {
             #[inline(always)]
             |part, [y, sums]| {
                 let (own, b) = (part.of(z), part.of(b));
-                part.upper.multiply(own, #[inline(always)] |at, u| {
-                    let (b, diagonal, z) = (b[at], part.diagonal[at], own[at]);
-                    (y[at], sums[at]) = (u, lanes(|lane| b[lane] + (one - diagonal[lane]) * z[lane] + u[lane]));
-                });
+                part.upper.multiply(
+                    own,
+                    #[inline(always)]
+                    |at, u| {
+                        let (b, diagonal, z) = (b[at], part.diagonal[at], own[at]);
+                        (y[at], sums[at]) = (u, lanes(|lane| b[lane] + (one - diagonal[lane]) * z[lane] + u[lane]));
+                    },
+                );
                 part.add_off_block(one, z, sums);
                 part.lower.solve(
                     sums,
                     |_, known| known,
-                    #[inline(always)] |at, solved| {
+                    #[inline(always)]
+                    |at, solved| {
                         let u = y[at];
                         y[at] = lanes(|lane| solved[lane] - u[lane]);
                     },
@@ -50,12 +55,21 @@ impl<T: Real> Dilu<T> {
             #[inline(always)]
             |part, [z, product]| {
                 let y = part.of(&self.scratch);
-                part.upper.solve(z, #[inline(always)] |at, _| y[at], |_, _| {});
+                part.upper.solve(
+                    z,
+                    #[inline(always)]
+                    |at, _| y[at],
+                    |_, _| {},
+                );
                 if wanted {
-                    part.lower.multiply(z, #[inline(always)] |at, sums| {
-                        let (diagonal, z, y) = (part.diagonal[at], z[at], y[at]);
-                        product[at] = lanes(|lane| (diagonal[lane] - one) * z[lane] + y[lane] - sums[lane]);
-                    });
+                    part.lower.multiply(
+                        z,
+                        #[inline(always)]
+                        |at, sums| {
+                            let (diagonal, z, y) = (part.diagonal[at], z[at], y[at]);
+                            product[at] = lanes(|lane| (diagonal[lane] - one) * z[lane] + y[lane] - sums[lane]);
+                        },
+                    );
                 }
             },
         );
@@ -88,8 +102,10 @@ impl<T: Real> Preconditioned<T> for Dilu<T> {
                 let vector = part.of(vector);
                 part.upper.solve(
                     step,
-                    #[inline(always)] |at, _| vector[at],
-                    #[inline(always)] |at, t| {
+                    #[inline(always)]
+                    |at, _| vector[at],
+                    #[inline(always)]
+                    |at, t| {
                         let (v, diagonal) = (vector[at], part.diagonal[at]);
                         sums[at] = lanes(|lane| v[lane] + (diagonal[lane] - two) * t[lane]);
                     },
@@ -105,7 +121,8 @@ impl<T: Real> Preconditioned<T> for Dilu<T> {
                 part.lower.solve(
                     sums,
                     |_, known| known,
-                    #[inline(always)] |at, solved| {
+                    #[inline(always)]
+                    |at, solved| {
                         let t = own[at];
                         product[at] = lanes(|lane| t[lane] + solved[lane]);
                     },

@@ -1,0 +1,106 @@
+//! A report for a person: short, and with no digit that the errors do not support.
+
+use std::io::{self, Write};
+
+use mchain::internal::{DEFAULT_RTOL, MeasureValue, rounded_up, text};
+
+use super::{MarginalReport, Report, VariableSummary};
+use crate::output::{self, table};
+
+/// A chain of up to this many states has all of them listed; a larger one, its most likely few.
+const LISTED_STATES: usize = 20;
+const LIKELY_STATES: usize = 5;
+/// The most values of a marginal that are listed.
+const LISTED_VALUES: usize = 50;
+
+impl<Pi> Report<'_, Pi> {
+    pub(super) fn summarize(&self, out: &mut dyn Write) -> io::Result<()> {
+        if let Some(title) = self.title {
+            writeln!(out, "{}", output::plain(title))?;
+        }
+        table(out, self.facts().map(|(name, value)| [name.to_owned(), value]))?;
+
+        let rtol = self.rtol.map_or(DEFAULT_RTOL, |rtol| rtol.max(DEFAULT_RTOL));
+        let measure = |measure: &MeasureValue| {
+            let has_error = self.iterations > 0 && measure.excess(rtol) <= 1.0;
+            let error = has_error.then(|| format!("± {}", rounded_up(measure.error)));
+            [measure.name.clone(), measure.shown(rtol), error.unwrap_or_default()]
+        };
+        section(out, ["measure", "value", ""], self.measures.iter().map(measure))?;
+        let variable = |VariableSummary { mean, largest, at_largest }: &VariableSummary| {
+            [mean.name.clone(), roughly(mean), largest.to_string(), roughly(at_largest)]
+        };
+        section(out, ["variable", "mean", "largest", "its probability"], self.variables.iter().map(variable))?;
+        let heading = if self.states > LISTED_STATES { "most likely states" } else { "state" };
+        section(out, [heading, "probability"], self.listed.iter().map(|state| [state.name.clone(), roughly(state)]))?;
+        self.marginals.iter().try_for_each(|marginal| list_marginal(out, marginal))
+    }
+
+    fn facts(&self) -> impl Iterator<Item = (&'static str, String)> {
+        let cut: String = match self.truncated_at {
+            Some(top) => format!(", cut at level {}", text::count(top)),
+            None => self.cuts.iter().map(|(name, top)| format!(", {name} cut at {top}")).collect(),
+        };
+        let plural = if self.iterations == 1 { "" } else { "s" };
+        let method = [
+            Some(self.method.clone()),
+            self.preconditioner.map(|name| format!("preconditioned by {name}")),
+            self.omega.map(|omega| format!("omega {omega}")),
+            (self.iterations > 0).then(|| format!("{} iteration{plural}", text::count(self.iterations))),
+            Some(duration(self.seconds.solve)),
+        ];
+        let [states, transitions] = [self.states, self.transitions].map(text::count);
+        let facts = [
+            ("read as", self.interpretation.map(str::to_owned)),
+            ("states", Some(format!("{states}, with {transitions} transitions{cut}"))),
+            ("method", Some(method.into_iter().flatten().collect::<Vec<_>>().join(", "))),
+        ];
+        facts.into_iter().filter_map(|(name, value)| Some((name, value?))).chain(self.error.facts())
+    }
+}
+
+/// A number that nobody asked to have resolved, so that any right digit will do.
+fn roughly(number: &MeasureValue) -> String {
+    number.shown(1.0)
+}
+
+fn list_marginal(out: &mut dyn Write, MarginalReport { name, marginal, errors }: &MarginalReport) -> io::Result<()> {
+    let rows = marginal.values().iter().zip(marginal.probabilities()).zip(errors).take(LISTED_VALUES);
+    let rows = rows.map(|((value, &probability), &error)| {
+        [value.to_string(), roughly(&MeasureValue::not_negative(String::new(), probability, error))]
+    });
+    let more = (marginal.values().len() > LISTED_VALUES).then(|| ["…".into(), "--json lists the rest".into()]);
+    section(out, [name, "probability"], rows.chain(more))
+}
+
+fn section<const COLUMNS: usize>(
+    out: &mut dyn Write,
+    heading: [&str; COLUMNS],
+    rows: impl Iterator<Item = [String; COLUMNS]>,
+) -> io::Result<()> {
+    let mut rows = rows.peekable();
+    if rows.peek().is_none() {
+        return Ok(());
+    }
+    writeln!(out)?;
+    table(out, std::iter::once(heading.map(str::to_owned)).chain(rows))
+}
+
+/// The places in `pi` that the summary lists. `pi` may cover only some of the chain's `states`.
+pub fn listed_states(states: usize, pi: &[f64]) -> Vec<usize> {
+    if states <= LISTED_STATES {
+        return (0..pi.len()).collect();
+    }
+    let mut likely: Vec<usize> = Vec::new();
+    for (state, &probability) in pi.iter().enumerate() {
+        if likely.get(LIKELY_STATES - 1).is_none_or(|&last| probability > pi[last]) {
+            likely.insert(likely.partition_point(|&other| pi[other] >= probability), state);
+            likely.truncate(LIKELY_STATES);
+        }
+    }
+    likely
+}
+
+fn duration(seconds: f64) -> String {
+    if seconds < 1.0 { format!("{:.1} ms", seconds * 1e3) } else { format!("{seconds:.2} s") }
+}
