@@ -1,5 +1,7 @@
 //! The validated generator, in compressed sparse rows.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use crate::memory::{self, Budget};
@@ -8,8 +10,15 @@ use crate::{Error, Result, text};
 /// The most states that a chain may have.
 pub const MAX_STATES: usize = u32::MAX as usize - 1;
 
-/// Rows that one task builds.
+/// The most rows that one task builds, and about the most entries.
 const ROWS_PER_TASK: usize = 4096;
+const ENTRIES_PER_TASK: usize = 8192;
+
+/// The tasks of each thread in one wave of rows.
+const TASKS_PER_THREAD: usize = 16;
+
+/// The room that is reserved for each expected entry. Pages that stay untouched cost nothing.
+const HEADROOM: f64 = 1.25;
 
 /// The generator Q of a chain, or P − I in discrete time.
 ///
@@ -111,7 +120,7 @@ impl Generator {
 
     /// Builds a generator on all threads from a function that lists the transitions out of a state.
     ///
-    /// The function is called more than once for a state, and must list the same transitions each time.
+    /// The function may be called more than once for a state, and must list the same transitions each time.
     pub fn from_rows(states: usize, list: impl Fn(usize, &mut Row) + Sync) -> Result<Self> {
         Self::from_rows_within(states, Budget::new(None), &list)
     }
@@ -206,67 +215,90 @@ impl Generator {
             })
         };
         require(0.0)?;
-        require(sampled_row_length(states, list)? * states as f64)?;
+        let row_length = sampled_row_length(states, list)?;
+        require(row_length * states as f64)?;
 
-        let mut starts = memory::zeros(states + 1);
-        let counted = starts[1..].par_chunks_mut(ROWS_PER_TASK).enumerate().map(|(task, lengths)| {
-            let mut row = Row::default();
-            for (state, length) in (task * ROWS_PER_TASK..).zip(lengths) {
-                *length = row.collect(state, states, |row| list(state, row))?.len();
+        // Each row is listed once. While the threads list one wave of rows, the wave before is appended.
+        let rows_per_task =
+            (ENTRIES_PER_TASK / row_length.max(1.0) as usize).clamp(1, ROWS_PER_TASK.min(states.div_ceil(16)));
+        let rows_per_wave = rows_per_task * TASKS_PER_THREAD * rayon::current_num_threads();
+        let room = budget.less(Self::bytes_for(states as f64, 0.0)).bytes() as f64 / Self::bytes_for(0.0, 1.0);
+        let capacity_for = |entries: f64| (entries * HEADROOM).min(room) as usize;
+        let mut all = Rows::with_capacity(states + 1, capacity_for(row_length * states as f64));
+        all.ends.push(0);
+        let list_wave = |first: usize| -> Vec<Result<Rows>> {
+            let tasks = (first..(first + rows_per_wave).min(states)).into_par_iter().step_by(rows_per_task);
+            tasks
+                .map(|first| Rows::list(first..(first + rows_per_task).min(states), states, row_length, list))
+                .collect()
+        };
+        let mut wave = list_wave(0);
+        for first in (0..states).step_by(rows_per_wave) {
+            // The earliest task's error is taken, so that a message does not depend on the threads' timing.
+            let parts = wave.into_iter().collect::<Result<Vec<_>>>()?;
+            let entries = all.targets.len() + parts.iter().map(|part| part.targets.len()).sum::<usize>();
+            require(entries as f64)?;
+            if entries > all.targets.capacity() {
+                let more = capacity_for(entries as f64).max(entries) - all.targets.len();
+                all.targets.reserve_exact(more);
+                all.rates.reserve_exact(more);
             }
-            Ok(())
-        });
-        first_error(counted)?;
-        for state in 0..states {
-            starts[state + 1] += starts[state];
+            ((), wave) = rayon::join(
+                || parts.into_iter().for_each(|part| all.append(&part)),
+                || list_wave(first + rows_per_wave),
+            );
         }
-        require(starts[states] as f64)?;
-
-        let (mut targets, mut rates) = (memory::zeros(starts[states]), memory::zeros(starts[states]));
-        let (mut targets_left, mut rates_left) = (targets.as_mut_slice(), rates.as_mut_slice());
-        let mut tasks = Vec::new();
-        for first in (0..states).step_by(ROWS_PER_TASK) {
-            let end = (first + ROWS_PER_TASK).min(states);
-            let length = starts[end] - starts[first];
-            tasks.push((first..end, targets_left.split_off_mut(..length), rates_left.split_off_mut(..length)));
-        }
-        let filled = tasks.into_par_iter().map(|(rows, targets, rates)| {
-            let mut slots = targets.into_iter().flatten().zip(rates.into_iter().flatten());
-            let mut row = Row::default();
-            for state in rows {
-                let entries = row.collect(state, states, |row| list(state, row))?;
-                if entries.len() != starts[state + 1] - starts[state] {
-                    return Err(Error::input(format!("the transitions of state {state} changed between two calls"))
-                        .with_help("list the same transitions each time"));
-                }
-                for (&(target, rate), slot) in entries.iter().zip(&mut slots) {
-                    (*slot.0, *slot.1) = (target as u32, rate);
-                }
-            }
-            Ok(())
-        });
-        first_error(filled)?;
-        Self::from_sorted_csr(starts, targets, rates)
+        all.targets.shrink_to_fit();
+        all.rates.shrink_to_fit();
+        Self::from_sorted_csr(all.ends, all.targets, all.rates)
     }
 }
 
-/// The error of the earliest task, so that a message does not depend on the threads' timing.
-fn first_error(results: impl IndexedParallelIterator<Item = Result<()>>) -> Result<()> {
-    results.find_map_first(Result::err).map_or(Ok(()), Err)
+/// Consecutive rows of a generator that is being built.
+struct Rows {
+    ends: Vec<usize>,
+    targets: Vec<u32>,
+    rates: Vec<f64>,
 }
 
-/// The mean length of some evenly spread rows, or 0 for a chain so small that counting all is as quick.
+impl Rows {
+    fn with_capacity(rows: usize, entries: usize) -> Self {
+        Self { ends: memory::reserved(rows), targets: memory::reserved(entries), rates: memory::reserved(entries) }
+    }
+
+    fn list(
+        rows: Range<usize>,
+        states: usize,
+        row_length: f64,
+        list: &(dyn Fn(usize, &mut Row) + Sync),
+    ) -> Result<Self> {
+        let mut listed = Self::with_capacity(rows.len(), (rows.len() as f64 * row_length * HEADROOM) as usize);
+        let mut row = Row::default();
+        for state in rows {
+            let entries = row.collect(state, states, |row| list(state, row))?;
+            listed.targets.extend(entries.iter().map(|&(target, _)| target as u32));
+            listed.rates.extend(entries.iter().map(|&(_, rate)| rate));
+            listed.ends.push(listed.targets.len());
+        }
+        Ok(listed)
+    }
+
+    fn append(&mut self, later: &Self) {
+        let offset = self.targets.len();
+        self.ends.extend(later.ends.iter().map(|end| offset + end));
+        self.targets.extend_from_slice(&later.targets);
+        self.rates.extend_from_slice(&later.rates);
+    }
+}
+
+/// The mean length of some evenly spread rows.
 pub fn sampled_row_length(states: usize, list: &(dyn Fn(usize, &mut Row) + Sync)) -> Result<f64> {
-    const SAMPLES: usize = 257;
-    if states < ROWS_PER_TASK {
-        return Ok(0.0);
-    }
-    let mut row = Row::default();
-    let mut total = 0;
-    for state in (0..SAMPLES).map(|sample| (2 * sample + 1) * states / (2 * SAMPLES)) {
+    const MOST_SAMPLES: usize = 257;
+    let (samples, mut row, mut total) = (states.div_ceil(16).min(MOST_SAMPLES), Row::default(), 0);
+    for state in (0..samples).map(|sample| (2 * sample + 1) * states / (2 * samples)) {
         total += row.collect(state, states, |row| list(state, row))?.len();
     }
-    Ok(total as f64 / SAMPLES as f64)
+    Ok(total as f64 / samples.max(1) as f64)
 }
 
 #[cfg(test)]
@@ -282,6 +314,18 @@ mod tests {
         let q = q.unwrap();
         assert_eq!(q.csr(), (&[0, 2, 2, 3][..], &[1, 2, 0][..], &[0.5, 3.0, 4.0][..]));
         assert_eq!(q.exit_rates(), [3.5, 0.0, 4.0]);
+    }
+
+    #[test]
+    fn rows_that_the_sample_misses_are_kept_and_counted_against_the_budget() {
+        let (states, hub) = (300_000, 7);
+        let star = |state, row: &mut Row| match state == hub {
+            true => (0..states).for_each(|target| row.push(target, 2.0)),
+            false => row.push(hub, state as f64 + 1.0),
+        };
+        let q = Generator::from_rows(states, star).unwrap();
+        assert_eq!((q.transitions(), q.row(states - 1)), (2 * (states - 1), (&[7][..], &[states as f64][..])));
+        assert!(Generator::from_rows_within(states, Budget::new(Some(q.bytes() - 1)), &star).is_err());
     }
 
     #[test]

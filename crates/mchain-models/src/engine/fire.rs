@@ -8,7 +8,7 @@ use mchain_core::{Result, SILENT_SLACK, TYPING_SLACK};
 
 use super::complaints::Complaint;
 use super::guards::{CommandSet, Guards};
-use super::layout::{Layout, append};
+use super::layout::{Increment, Layout, append};
 use super::program::{Branch, Program, Target};
 
 /// The most outcomes of one state, however much memory there is. Synchronised commands multiply theirs.
@@ -19,6 +19,8 @@ pub(super) struct Machine {
     pub program: Arc<Program>,
     pub layout: Layout,
     guards: Guards,
+    /// For each branch of each command, the updates as increments, if they all are.
+    increments: Vec<Vec<Option<Vec<Increment>>>>,
     /// The commands that fire under an action, and those of them that the rewards depend on, if any.
     pub leaders: CommandSet,
     pub rewarded: Option<CommandSet>,
@@ -55,6 +57,8 @@ pub(super) struct Step {
     /// A command whose probabilities were rescaled by more than rounding explains, and their sum.
     pub rescaled: Option<(usize, f64)>,
     action_rates: Vec<f64>,
+    /// For each command, the index of the last state that it led to.
+    pub last_targets: Vec<usize>,
 }
 
 impl Step {
@@ -83,7 +87,13 @@ impl Machine {
         program.earnings.iter().filter_map(|earning| earning.action).for_each(|action| is_rewarded[action] = true);
         let actions = || program.commands.iter().map(|command| command.action);
         let outcome_bytes = (size_of::<Outcome>() + 8 * layout.words) as u64;
+        let increments = |branch: &Branch| branch.updates.iter().map(|update| Increment::of(update, &layout)).collect();
         Self {
+            increments: program
+                .commands
+                .iter()
+                .map(|command| command.branches.iter().map(increments).collect())
+                .collect(),
             guards: Guards::new(&program.commands, &layout),
             leaders: CommandSet::of(actions().map(|action| action.is_some())),
             rewarded: (counts_firings || needs_all)
@@ -119,9 +129,14 @@ impl Machine {
         enabled: &mut CommandSet,
         step: &mut Step,
     ) -> Result<(), Complaint> {
-        self.guards.select(&self.layout, state, &step.values, enabled).map_err(Complaint::Guard)?;
+        self.guards.select(state, &step.values, enabled).map_err(Complaint::Guard)?;
         let mut choices = 0.0;
         for command in enabled.among(leaders) {
+            if self.program.commands[command].partners.is_empty() {
+                choices += 1.0;
+                self.add_branches(command, state, step)?;
+                continue;
+            }
             let own = self.choices(command, enabled);
             if own > 0.0 {
                 choices += own;
@@ -156,6 +171,30 @@ impl Machine {
         choices
     }
 
+    /// Adds the outcomes of an enabled command by itself.
+    #[inline(always)]
+    fn add_branches(&self, command: usize, state: &[u64], step: &mut Step) -> Result<(), Complaint> {
+        let (branches, first) = (&self.program.commands[command].branches, step.outcomes.len());
+        for (place, (branch, increments)) in branches.iter().zip(&self.increments[command]).enumerate() {
+            let weight = branch.weight.evaluate(&step.values);
+            if weight == 0.0 {
+                continue;
+            }
+            if !(weight > 0.0 && weight < f64::INFINITY) {
+                return Err(Complaint::Weight { command, branch: place });
+            }
+            let start = step.targets.len();
+            append(&mut step.targets, state);
+            let next = &mut step.targets[start..];
+            let obstacle = match increments {
+                Some(increments) if increments.iter().all(|increment| increment.apply(state, next)) => None,
+                _ => self.update((command, place), state, &step.values, next),
+            };
+            step.outcomes.push(Outcome { weight, command: command as u32, obstacle });
+        }
+        if self.program.is_discrete { rescale(command, first, step) } else { Ok(()) }
+    }
+
     /// Adds the outcomes of an enabled command, together with each choice of partners.
     fn add_outcomes(
         &self,
@@ -164,24 +203,9 @@ impl Machine {
         enabled: &CommandSet,
         step: &mut Step,
     ) -> Result<(), Complaint> {
-        let (command, first) = (&self.program.commands[index], step.outcomes.len());
-        for (place, branch) in command.branches.iter().enumerate() {
-            let weight = branch.weight.evaluate(&step.values);
-            if weight == 0.0 {
-                continue;
-            }
-            if !(0.0..f64::INFINITY).contains(&weight) {
-                return Err(Complaint::Weight { command: index, branch: place });
-            }
-            let start = step.targets.len();
-            append(&mut step.targets, state);
-            let obstacle = self.update((index, place), branch, &step.values, &mut step.targets[start..]);
-            step.outcomes.push(Outcome { weight, command: index as u32, obstacle });
-        }
-        if self.program.is_discrete {
-            rescale(index, first, step)?;
-        }
-        for &group in &command.partners {
+        let first = step.outcomes.len();
+        self.add_branches(index, state, step)?;
+        for &group in &self.program.commands[index].partners {
             let middle = step.outcomes.len();
             for &partner in &self.program.groups[group] {
                 if enabled.contains(partner) && self.choices(partner, enabled) > 0.0 {
@@ -197,10 +221,10 @@ impl Machine {
         Ok(())
     }
 
-    /// Makes a branch's updates in `next`.
-    #[inline]
-    fn update(&self, place: (usize, usize), branch: &Branch, values: &[f64], next: &mut [u64]) -> Option<Obstacle> {
-        let mut obstacle = None;
+    /// Makes `next` what a branch's updates make of `state`. `place` is the command and the branch.
+    fn update(&self, place: (usize, usize), state: &[u64], values: &[f64], next: &mut [u64]) -> Option<Obstacle> {
+        let (branch, mut obstacle) = (&self.program.commands[place.0].branches[place.1], None);
+        next.copy_from_slice(state);
         for (index, update) in branch.updates.iter().enumerate() {
             let fault = || Obstacle::Fault { command: place.0 as u32, branch: place.1 as u32, update: index as u32 };
             let variable = match &update.target {

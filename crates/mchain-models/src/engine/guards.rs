@@ -59,7 +59,7 @@ pub(super) fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
 }
 
 struct Table {
-    variable: usize,
+    slot: Slot,
     /// The words of a [`CommandSet`] for each value in turn.
     rows: Vec<u64>,
 }
@@ -87,7 +87,7 @@ impl Guards {
         let tables = tables.rows.into_iter().enumerate().filter(|(_, rows)| !rows.is_empty());
         Self {
             possible: CommandSet::of(rests.iter().map(|rest| rest.constant() != Some(0.0))),
-            tables: tables.map(|(variable, rows)| Table { variable, rows }).collect(),
+            tables: tables.map(|(variable, rows)| Table { slot: layout.slots[variable], rows }).collect(),
             has_rest: CommandSet::of(rests.iter().map(|rest| rest.constant() != Some(1.0))),
             rests,
         }
@@ -95,20 +95,13 @@ impl Guards {
 
     /// Finds the commands that are `enabled` in `state`, or else one whose guard is NaN.
     #[inline]
-    pub(super) fn select(
-        &self,
-        layout: &Layout,
-        state: &[u64],
-        values: &[f64],
-        enabled: &mut CommandSet,
-    ) -> Result<(), usize> {
+    pub(super) fn select(&self, state: &[u64], values: &[f64], enabled: &mut CommandSet) -> Result<(), usize> {
         let words = self.possible.0.len();
         enabled.0.clear();
         for (word, (&possible, has_rest)) in self.possible.0.iter().zip(&self.has_rest.0).enumerate() {
             let mut passed = possible;
-            for Table { variable, rows } in &self.tables {
-                let slot = &layout.slots[*variable];
-                passed &= rows[(slot.read(state) - slot.min) as usize * words + word];
+            for Table { slot, rows } in &self.tables {
+                passed &= rows[slot.offset(state) as usize * words + word];
             }
             for bit in ones(passed & has_rest) {
                 let holds = self.rests[word * BITS + bit].evaluate(values);

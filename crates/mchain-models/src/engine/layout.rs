@@ -1,6 +1,10 @@
 //! Variables packed into words, so that the order of the words is the lexicographic order of the states.
 
+use super::expression::Expression;
+use super::program::{Target, Update};
+
 /// A variable's range, and where its bits lie.
+#[derive(Clone, Copy)]
 pub(super) struct Slot {
     pub min: i64,
     pub max: i64,
@@ -42,7 +46,13 @@ impl Layout {
 impl Slot {
     #[inline]
     pub(super) fn read(&self, state: &[u64]) -> i64 {
-        self.min + (state[self.word] >> self.shift & self.mask) as i64
+        self.min + self.offset(state) as i64
+    }
+
+    /// How far the variable is above its least value.
+    #[inline]
+    pub(super) fn offset(&self, state: &[u64]) -> u64 {
+        state[self.word] >> self.shift & self.mask
     }
 
     /// Stores `value` if it is whole and in range, and says whether it was.
@@ -56,6 +66,37 @@ impl Slot {
             state[self.word] = others | ((whole - self.min) as u64) << self.shift;
         }
         fits
+    }
+}
+
+/// An update that adds a constant to a variable, or sets it to one. Most do, and it is made on the packed state.
+pub(super) struct Increment {
+    slot: Slot,
+    /// The bits of the old offset that are added to: all, or none.
+    kept: u64,
+    amount: u64,
+}
+
+impl Increment {
+    pub(super) fn of(update: &Update, layout: &Layout) -> Option<Self> {
+        let &Target::Fixed(variable) = &update.target else { return None };
+        let slot = layout.slots[variable];
+        let (kept, amount, base) = match update.value {
+            Expression::Constant(value) => (0, value, slot.min),
+            Expression::Shifted(read, amount) if read == variable => (u64::MAX, amount, 0),
+            _ => return None,
+        };
+        let is_whole = amount as i32 as f64 == amount;
+        is_whole.then(|| Self { slot, kept, amount: (amount as i64 - base) as u64 })
+    }
+
+    /// Makes in `next` the update of `state`, and says whether it is in range. If not, `next` is spoilt.
+    #[inline]
+    pub(super) fn apply(&self, state: &[u64], next: &mut [u64]) -> bool {
+        let old = self.slot.offset(state);
+        let new = (old & self.kept).wrapping_add(self.amount);
+        next[self.slot.word] ^= (old ^ new) << self.slot.shift;
+        new <= self.slot.max.abs_diff(self.slot.min)
     }
 }
 

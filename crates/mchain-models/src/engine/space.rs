@@ -17,6 +17,9 @@ use super::set::StateSet;
 use super::starts::initial_states;
 use crate::measures::means;
 
+/// The states after a command's last target that are searched before the whole set is.
+const NEAR_STATES: usize = 16;
+
 /// The reachable states in lexicographic order.
 ///
 /// Rows and rewards are computed when asked for. That is quicker than keeping the transitions from the search and
@@ -92,20 +95,36 @@ impl Space {
     /// Reports every firing in `state`, self-loops included.
     #[inline]
     pub(crate) fn firings(&self, state: usize, mut report: impl FnMut(Firing)) {
-        // Written apart, the usual case compiles to much less.
-        let place = |target: &[u64]| match target {
-            &[word] => self.reached.place(&[word]),
-            _ => self.reached.place(target),
-        };
         self.with_outcomes(state, &self.machine.leaders, |step| {
+            step.last_targets.resize(self.program().commands.len(), 0);
             for (outcome, target) in step.outcomes.iter().zip(step.targets.chunks(self.machine.layout.words)) {
+                let last = &mut step.last_targets[outcome.command as usize];
                 let target = match outcome.obstacle {
                     Some(Obstacle::Cut(variable)) => Err(variable as usize),
-                    _ => Ok(place(target).expect("the search has followed every transition")),
+                    _ => {
+                        *last = self.place_after(*last, target).expect("the search has followed every transition");
+                        Ok(*last)
+                    }
                 };
                 report(Firing { action: self.machine.action_of(outcome), rate: outcome.weight, target });
             }
         });
+    }
+
+    /// The index of a reached state that may well follow the state `last` closely.
+    ///
+    /// Rows are built in order, and a command's targets mostly rise with them. Looking there first spares a cache miss.
+    #[inline(always)]
+    fn place_after(&self, last: usize, state: &[u64]) -> Option<usize> {
+        let &[word] = state else { return self.reached.place(state) };
+        let near = self.states.get(last + 1..).and_then(<[u64]>::first_chunk::<NEAR_STATES>);
+        match near {
+            Some(near) if near[0] == word => Some(last + 1),
+            Some(near) if near[0] < word && word <= near[NEAR_STATES - 1] => {
+                Some(last + 1 + near.iter().filter(|&&other| other < word).count())
+            }
+            _ => self.reached.place(&[word]),
+        }
     }
 
     /// The probability that a step leaves `state` as it is. A deadlock is absorbing.
