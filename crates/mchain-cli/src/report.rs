@@ -9,7 +9,7 @@ use serde::{Serialize, Serializer};
 
 use crate::output::{self, FORMAT};
 pub use summary::listed_states;
-pub use variables::VariableSummary;
+pub use variables::{Tally, VariableSummary};
 
 /// A distribution's error, as every report writes it.
 #[derive(Clone, Copy, Debug, Serialize)]

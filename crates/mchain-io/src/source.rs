@@ -63,7 +63,7 @@ impl Source {
         match (marks.next(), marks.next()) {
             (Some(b'{'), Some(b'{')) | (Some(b'['), Some(b'[')) | (Some(b'%' | b'@' | b'0'..=b'9'), _) => false,
             (Some(b'{'), _) => true,
-            _ => self.extension() == "json",
+            _ => self.extension() == "json" && memchr::memmem::find(&self.head, b"endmodule").is_none(),
         }
     }
 

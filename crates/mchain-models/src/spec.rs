@@ -147,8 +147,8 @@ impl Spec {
         Ok(Self { file, ..spec })
     }
 
-    pub fn row_model(&self) -> Result<RowModel> {
-        let budget = Budget::new(None);
+    /// The model as a formula for its rows. The `budget` is for the set of its states, where it needs one.
+    pub fn row_model(&self, budget: Budget) -> Result<RowModel> {
         self.compile(budget).and_then(|compiled| compiled.into_rows(budget)).map_err(|error| self.locate(error))
     }
 }

@@ -27,7 +27,7 @@ pub struct Cli {
 pub enum Command {
     /// Find the stationary distribution and the model's measures, with a proved error bound
     #[command(after_help = GUIDE, mut_arg("path", |input| {
-        input.help("A JSON model of the kind retrial, overflow or blocks, or - for standard input")
+        input.help("A finite model in JSON or the PRISM language, or - for standard input")
     }))]
     Solve(Solve),
 }

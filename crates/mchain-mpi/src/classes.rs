@@ -1,80 +1,144 @@
-//! The chain's one closed class, found by searches that each rank continues through its own rows.
+//! The chain's closed classes, found by searches that each rank continues through its own rows.
 
-use std::collections::VecDeque;
+use mchain::internal::sum::Sum;
 
-use mchain::internal::Model;
-use mchain::{Error, Result};
-
+use crate::petsc::Halo;
 use crate::slab::Slab;
-use crate::walk;
 
-/// The closed class that every state leads to.
-pub struct ClosedClass {
-    /// A member that a walk visits often.
-    pub busy_state: usize,
-    /// Whether each owned state is a member. The others are transient.
-    pub members: Vec<bool>,
+const UNMARKED: f64 = f64::NEG_INFINITY;
+const NO_CLASS: u32 = u32::MAX;
+
+/// The closed classes. Each rank numbers those that it owns a state of, and knows nothing of the others.
+pub struct Classes<'a> {
+    pub slab: &'a Slab<'a>,
+    /// The number of closed classes on all ranks.
+    pub count: usize,
+    /// The first state of each class here, ascending.
+    pub firsts: Vec<u32>,
+    /// The class of each owned state.
+    membership: Vec<u32>,
+    /// For each place.
+    pub is_transient: Vec<bool>,
+    /// Links each class that starts on a lower rank to its first state.
+    halo: Halo,
 }
 
-/// Fails if there are several closed classes.
-pub fn closed_class(slab: &Slab, model: &dyn Model) -> Result<ClosedClass> {
-    let world = slab.world;
-    let (source_starts, sources) = slab.generator.sources();
-    let mut start = 0;
-    loop {
-        let pin = world.agree(walk::busiest(model, start))?;
-        let ahead = search(slab, pin, |place| slab.generator.row(place).0, |marks| slab.deliver(|ghost| marks[ghost]));
-        let behind = search(
+impl<'a> Classes<'a> {
+    pub fn find(slab: &'a Slab<'a>) -> Self {
+        let mut marks = first_states(slab);
+        spread(slab, &mut marks, |place| slab.generator.row(place).0, |marks| slab.deliver(|ghost| marks[ghost]));
+        slab.fetch(&marks[slab.places()]).for_each(|(ghost, mark)| marks[ghost] = mark);
+
+        let own = || marks[slab.places()].iter().map(|&mark| (mark != UNMARKED).then_some(mark as u32));
+        let mut firsts: Vec<_> = own().flatten().collect();
+        firsts.sort_unstable();
+        firsts.dedup();
+        firsts.shrink_to_fit();
+        let foreign = firsts.partition_point(|&first| (first as usize) < slab.owned.start);
+        let class = |first| firsts.partition_point(|&other| other < first) as u32;
+        Self {
             slab,
-            pin,
-            |place| &sources[source_starts[place]..source_starts[place + 1]],
-            |marks| slab.fetch(&marks[slab.places()]).collect(),
-        );
-        let no_way_back = || slab.places().filter(|&place| behind[place] == UNREACHED);
-        let escapes = no_way_back().filter(|&place| ahead[place] != UNREACHED);
-        // The pin is transient. The farthest escape is likely to pass over the most classes on the way to a closed one.
-        if let Some(farthest) = world.best(escapes.map(|place| (slab.state_at(place), ahead[place]))) {
-            start = farthest;
-            continue;
+            count: slab.world.sum((firsts.len() - foreign) as f64) as usize,
+            membership: own().map(|first| first.map_or(NO_CLASS, class)).collect(),
+            is_transient: marks.iter().map(|&mark| mark == UNMARKED).collect(),
+            halo: Halo::new(slab.owned.clone(), &firsts[..foreign]),
+            firsts,
         }
-        if let Some(stray) = world.best(no_way_back().map(|place| (slab.state_at(place), 0.0))) {
-            return Err(several_classes(model, stray, pin));
+    }
+
+    /// The class of the owned state at `offset`, unless that is transient.
+    pub fn of(&self, offset: usize) -> Option<usize> {
+        Some(self.membership[offset]).filter(|&class| class != NO_CLASS).map(|class| class as usize)
+    }
+
+    /// The owned states that are transient, or else those that are not.
+    pub fn states(&self, transient: bool) -> impl Iterator<Item = usize> {
+        let classes = self.slab.owned.clone().zip(&self.membership);
+        classes.filter(move |&(_, &class)| (class == NO_CLASS) == transient).map(|(state, _)| state)
+    }
+
+    /// For each class here, the compensated sum of `value` over its states on all ranks. Collective.
+    pub fn sums(&self, value: impl FnMut(usize) -> f64) -> Vec<f64> {
+        self.reduce(value, Sum::add, Sum::value)
+    }
+
+    /// Likewise the greatest `value`, or 0.
+    pub fn greatest(&self, value: impl FnMut(usize) -> f64) -> Vec<f64> {
+        self.reduce(value, |greatest: &mut f64, value| *greatest = greatest.max(value), |greatest| greatest)
+    }
+
+    /// Each rank's part goes to the owner of the class's first state, and the total comes back.
+    fn reduce<Total: Copy + Default>(
+        &self,
+        mut value: impl FnMut(usize) -> f64,
+        add: impl Fn(&mut Total, f64),
+        result: impl Fn(Total) -> f64,
+    ) -> Vec<f64> {
+        let owned = &self.slab.owned;
+        let mut totals = vec![Total::default(); self.firsts.len()];
+        for offset in 0..owned.len() {
+            self.of(offset).into_iter().for_each(|class| add(&mut totals[class], value(offset)));
         }
-        let members = slab.places().map(|place| ahead[place] != UNREACHED).collect();
-        return Ok(ClosedClass { busy_state: pin, members });
+        let foreign = self.firsts.partition_point(|&first| (first as usize) < owned.start);
+        let parts: Vec<_> = totals[..foreign].iter().map(|&total| result(total)).collect();
+        for (offset, part) in self.halo.deliver(parts.into_iter()) {
+            add(&mut totals[self.membership[offset] as usize], part);
+        }
+        let by_state: Vec<_> =
+            (0..owned.len()).map(|offset| self.of(offset).map_or(0.0, |class| result(totals[class]))).collect();
+        let mut results = self.halo.fetch(&by_state);
+        results.extend(totals[foreign..].iter().map(|&total| result(total)));
+        results
     }
 }
 
-const UNREACHED: f64 = -1.0;
+/// Marks the first state of each closed class with its own index.
+///
+/// Every state learns the least state that it leads to, and then the greatest of those among the states that it leads
+/// to. Both are the state itself just if it is the least that it leads to, and all of those lead back to it.
+fn first_states(slab: &Slab) -> Vec<f64> {
+    let (starts, sources) = slab.generator.sources();
+    let spread_back = |marks: &mut [f64]| {
+        let sources = |place: usize| &sources[starts[place]..starts[place + 1]];
+        spread(slab, marks, sources, |marks| slab.fetch(&marks[slab.places()]).collect());
+    };
+    let mut least = vec![UNMARKED; slab.generator.states()];
+    slab.places().zip(slab.owned.clone()).for_each(|(place, state)| least[place] = -(state as f64));
+    spread_back(&mut least);
+    let mut marks = vec![UNMARKED; least.len()];
+    slab.places().for_each(|place| marks[place] = least[place].abs());
+    spread_back(&mut marks);
+    let is_first = |place| {
+        let state = slab.places().contains(&place).then(|| slab.state_at(place) as f64);
+        state == Some(least[place].abs()) && state == Some(marks[place])
+    };
+    (0..marks.len()).map(|place| if is_first(place) { marks[place] } else { UNMARKED }).collect()
+}
 
-/// For each place, the length of some path to it from `origin`. `exchange` brings the marks of the other ranks.
-fn search<'a>(
+/// Raises each place's mark to the greatest that reaches it along `neighbours`. `exchange` brings the other ranks'.
+fn spread<'a>(
     slab: &Slab,
-    origin: usize,
+    marks: &mut [f64],
     neighbours: impl Fn(usize) -> &'a [u32],
     exchange: impl Fn(&[f64]) -> Vec<(usize, f64)>,
-) -> Vec<f64> {
-    let mut marks = vec![UNREACHED; slab.generator.states()];
-    let mut queue: VecDeque<_> = slab.place_of(origin).map(|place| (place, 0.0)).into_iter().collect();
-    while slab.world.first(!queue.is_empty()).is_some() {
-        while let Some((place, length)) = queue.pop_front() {
-            if marks[place] == UNREACHED {
-                marks[place] = length;
-                let next = neighbours(place).iter().map(|&next| (next as usize, length + 1.0));
-                queue.extend(next.filter(|&(next, _)| marks[next] == UNREACHED));
+) {
+    let mut raised: Vec<_> = slab.places().filter(|&place| marks[place] != UNMARKED).collect();
+    while slab.world.first(!raised.is_empty()).is_some() {
+        // The greatest mark goes first, so that none is raised twice in a round.
+        raised.sort_unstable_by(|&left, &right| marks[left].total_cmp(&marks[right]));
+        while let Some(place) = raised.pop() {
+            for next in neighbours(place).iter().map(|&next| next as usize) {
+                if marks[next] < marks[place] {
+                    marks[next] = marks[place];
+                    raised.push(next);
+                }
             }
         }
-        let is_news = |&(place, length): &(usize, f64)| length != UNREACHED && marks[place] == UNREACHED;
-        queue.extend(exchange(&marks).into_iter().filter(is_news));
+        for (place, mark) in exchange(marks) {
+            if marks[place] < mark {
+                marks[place] = mark;
+                raised.push(place);
+            }
+        }
     }
-    marks
-}
-
-fn several_classes(model: &dyn Model, stray: usize, pin: usize) -> Error {
-    let [stray, pin] = [stray, pin].map(|state| model.describe_state(state));
-    Error::input(format!(
-        "the chain has several closed classes, so the long run depends on the start: state {stray} never leads to \
-         the class of state {pin}"
-    ))
-    .with_help("add transitions that join them, or pick one with `mchain solve --initial STATE`")
 }

@@ -2,16 +2,18 @@
 
 use std::time::Instant;
 
-use mchain::internal::{RowModel, Watch, check_distribution_path, write_distribution_in_pieces};
+use mchain::internal::{Budget, RowModel, Watch, check_distribution_path, write_distribution_in_pieces};
 use mchain::{Error, Result, Spec};
 use mchain_cli::flags::Model;
 use mchain_cli::output;
 use mchain_cli::report::Seconds;
 
 use crate::arguments::Solve;
+use crate::classes::Classes;
 use crate::petsc::World;
 use crate::refine::Limits;
 use crate::slab::Slab;
+use crate::solve::Goal;
 use crate::{gather, report, sizing, solve};
 
 /// Fails on every rank or on none.
@@ -27,28 +29,32 @@ pub fn solve(world: &World, flags: &Solve) -> Result<()> {
 
     let (start, watch) = (Instant::now(), Watch::default().limited_to(stopping.time_limit));
     let blame = |error| input.blame(error);
-    let model = read(world, input).map_err(blame)?;
+    let model = read(world, input, *max_memory).map_err(blame)?;
     let rows = model.rows.as_ref();
     let headroom = sizing::headroom(world, rows, *max_memory).map_err(blame)?;
     let slab = Slab::build(world, rows).map_err(blame)?;
     let read = start.elapsed();
-    let limits = Limits { tolerance: stopping.tol, iterations: stopping.max_iterations, headroom, watch };
-    let solution = solve::stationary(&slab, rows, &limits).map_err(blame)?;
+    let limits = Limits { iterations: stopping.max_iterations, headroom, watch };
+    let (relative, entrywise) = (stopping.relative_tolerance(), stopping.entrywise);
+    let goal = Goal { l1: stopping.tol, relative, entrywise, is_required: entrywise || stopping.rtol.is_some() };
+    let classes = Classes::find(&slab);
+    let solution = solve::stationary(&classes, &model, goal, &limits).map_err(blame)?;
     let seconds = Seconds { read: read.as_secs_f64(), solve: (start.elapsed() - read).as_secs_f64() };
 
     if let Some(path) = &results.out {
         // One writer, since ranks that share a page of a file on NFS can undo each other's writes.
-        let written = gather::on_leader(&slab, &solution.pi, |pieces| {
+        let written = gather::on_leader(&slab, &solution.distribution.pi, |pieces| {
             write_distribution_in_pieces(path, slab.states, None, Some(rows), pieces)
         });
         world.agree(written.transpose())?;
     }
-    report::print(&slab, &model, &solution, seconds, results)
+    report::print(&classes, &model, &solution, seconds, flags)
 }
 
 /// Rank 0 reads the model for all, so that they cannot differ on it, and standard input works.
-fn read(world: &World, input: &Model) -> Result<RowModel> {
+fn read(world: &World, input: &Model, max_memory: Option<u64>) -> Result<RowModel> {
     let text = world.is_leader().then(|| input.loader().load_spec(&input.path).map(|spec| spec.to_bytes()));
     let text = world.broadcast(0, world.agree(text.transpose())?.unwrap_or_default());
-    world.agree(Spec::from_bytes(&text).and_then(|spec| spec.row_model()))
+    let budget = Budget::among(world.size_of_node(), max_memory);
+    world.agree(Spec::from_bytes(&text).and_then(|spec| spec.row_model(budget)))
 }

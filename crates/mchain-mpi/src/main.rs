@@ -4,33 +4,35 @@
 //! mpirun -n 4 mchain-mpi solve models/retrial.json --json --out pi.npy
 //! ```
 //!
-//! Each rank builds a [`slab`] of rows. A [`walk`] suggests a [`pin`], and [`classes`] checks that every state leads to it.
-//! PETSc then supplies the corrections with which [`refine`] improves a vector, until the [`proof`] accepts it.
+//! Each rank builds a [`slab`] of rows, and together they find the closed [`classes`] and their [`pins`]. PETSc supplies
+//! the corrections with which [`refine`] solves the [`equations`], until [`solve`] has proved the [`distribution`].
 
 mod arguments;
 mod classes;
 mod command;
+mod distribution;
+mod equations;
+mod fallbacks;
 mod gather;
-mod ladder;
 mod petsc;
-mod pin;
-mod proof;
+mod pins;
 mod refine;
 mod report;
 mod sizing;
 mod slab;
 mod solve;
-mod walk;
 
 use std::process::ExitCode;
 
 use clap::Parser;
+use mchain::internal::Interface;
 use mchain_cli::output;
 
 use crate::arguments::{Cli, Command};
 use crate::petsc::World;
 
 fn main() -> ExitCode {
+    Interface::Command.adopt();
     let (ours, petsc) = arguments::divide(std::env::args_os());
     let world = World::start(petsc);
     let code = run(&world, Cli::try_parse_from(ours));

@@ -3,25 +3,30 @@
 use std::cell::RefCell;
 
 use mchain::Result;
-use mchain::internal::{MeasureValue, Model, RewardSums, RowModel, transient_warning, unresolved_warning};
-use mchain_cli::flags::Results;
+use mchain::internal::{MeasureValue, Model, RowModel, text, transient_warning};
 use mchain_cli::output::FORMAT;
-use mchain_cli::report::{ErrorReport, Report, Seconds, listed_states};
+use mchain_cli::report::{ErrorReport, Report, Seconds, Tally, VariableSummary, listed_states};
 use serde::{Serialize, Serializer};
 
+use crate::arguments::Solve;
+use crate::classes::Classes;
+use crate::distribution::Distribution;
+use crate::equations::balance;
+use crate::gather;
 use crate::petsc::options;
 use crate::slab::Slab;
 use crate::solve::Solution;
-use crate::{gather, proof};
 
-pub fn print(slab: &Slab, model: &RowModel, solution: &Solution, seconds: Seconds, results: &Results) -> Result<()> {
-    let (world, rows, pi) = (slab.world, model.rows.as_ref(), solution.pi.as_slice());
-    let measures = measures(slab, rows, solution);
-    let (residual, _) = proof::balance(slab, pi.iter().map(|&probability| (probability, 0.0)));
+pub fn print(classes: &Classes, model: &RowModel, solution: &Solution, seconds: Seconds, flags: &Solve) -> Result<()> {
+    let (slab, results, distribution) = (classes.slab, &flags.results, &solution.distribution);
+    let (world, rows, pi) = (slab.world, model.rows.as_ref(), distribution.pi.as_slice());
+    let residual = balance(slab, |offset| (pi[offset], 0.0), |_, _| true).iter().map(|sum| sum.value().abs()).sum();
     let has_pi = results.json && results.out.is_none();
-    let warnings = warnings(slab, model, solution, &measures);
+    let warnings = warnings(classes, model, solution);
     let transitions = world.sum(slab.generator.transitions() as f64) as usize;
-    let (residual, listed) = (world.sum(residual.iter().map(|entry| entry.abs()).sum()), listed(slab, rows, pi));
+    let (residual, listed) = (world.sum(residual), listed(slab, rows, distribution));
+    let variables = if results.json { Vec::new() } else { variables(slab, rows, distribution) };
+    let relative = flags.stopping.entrywise.then_some(solution.worst_entry.0);
     let print = |pieces: Option<&mut dyn Iterator<Item = Vec<f64>>>| {
         Report {
             format: FORMAT,
@@ -30,18 +35,21 @@ pub fn print(slab: &Slab, model: &RowModel, solution: &Solution, seconds: Second
             states: slab.states,
             transitions,
             method: solution.method.clone(),
+            preconditioner: None,
             omega: None,
             iterations: solution.iterations,
             residual,
-            error: ErrorReport::new(solution.error, true),
+            error: ErrorReport { relative, ..ErrorReport::new(distribution.l1, true) },
             truncated_at: None,
             cuts: &[],
             seconds,
-            measures: &measures,
+            measures: &solution.measures,
             marginals: Vec::new(),
             warnings,
             names: None,
             pi: pieces.map(|pieces| Stream(RefCell::new(pieces.flatten()))),
+            rtol: flags.stopping.relative_tolerance(),
+            variables,
             listed,
         }
         .print(results.json)
@@ -63,33 +71,44 @@ impl<Values: Iterator<Item = f64>> Serialize for Stream<Values> {
     }
 }
 
-fn measures(slab: &Slab, model: &dyn Model, solution: &Solution) -> Vec<MeasureValue> {
-    let world = slab.world;
-    let mut sums = RewardSums::over(model, slab.owned.clone(), &solution.pi);
-    sums.sums.iter_mut().for_each(|sum| *sum = world.sum(*sum));
-    sums.least.iter_mut().for_each(|least| *least = world.least(*least));
-    sums.greatest.iter_mut().for_each(|greatest| *greatest = world.greatest(*greatest));
-    sums.measures(model, solution.error, None)
-}
-
-fn warnings(slab: &Slab, model: &RowModel, solution: &Solution, measures: &[MeasureValue]) -> Vec<String> {
-    let mut warnings = model.warnings.clone();
-    warnings.extend(transient_warning(solution.transient_states, slab.states));
-    // Elimination is the other command's method.
-    let unresolved = unresolved_warning(measures);
-    warnings.extend(unresolved.map(|warning| warning.replace("--method gth", "`mchain solve --method gth`")));
+fn warnings(classes: &Classes, model: &RowModel, solution: &Solution) -> Vec<String> {
+    let (slab, mut warnings) = (classes.slab, model.warnings.clone());
+    let names =
+        |transient| slab.world.first_few(classes.states(transient)).map(|state| model.rows.describe_state(state));
+    let transient = slab.world.sum(classes.states(true).count() as f64) as usize;
+    warnings.extend(transient_warning(transient, slab.states, names(true), names(false)));
+    warnings.extend((classes.count > 1).then(|| {
+        let count = text::count(classes.count);
+        format!("the chain has {count} closed classes, so this is the long-run distribution from the given start")
+    }));
+    warnings.extend_from_slice(&solution.warnings);
     warnings.extend(options::unused().iter().map(|name| format!("PETSc had no use for the option -{name}")));
     warnings
 }
 
+fn variables(
+    slab: &Slab,
+    model: &dyn Model,
+    Distribution { pi, entry_errors, l1 }: &Distribution,
+) -> Vec<VariableSummary> {
+    let tallies = Tally::of_each(model, slab.owned.start, pi, |offset| entry_errors[offset]);
+    let summary = |(name, own): (String, Tally)| {
+        Tally::merged(slab.world.gather(&own.parts()).as_chunks().0).summary(name, *l1, false)
+    };
+    model.variable_names().into_iter().zip(tallies).map(summary).collect()
+}
+
 /// The states that the summary lists, chosen among those that each rank would list.
-fn listed(slab: &Slab, model: &dyn Model, pi: &[f64]) -> Vec<(String, f64)> {
+fn listed(slab: &Slab, model: &dyn Model, Distribution { pi, entry_errors, .. }: &Distribution) -> Vec<MeasureValue> {
     let own = listed_states(slab.states, pi).into_iter();
-    let mut own: Vec<_> = own.map(|offset| [(slab.owned.start + offset) as f64, pi[offset]]).collect();
-    own.resize(slab.world.greatest(own.len() as f64) as usize, [f64::NAN; 2]);
+    let mut own: Vec<_> =
+        own.map(|offset| [(slab.owned.start + offset) as f64, pi[offset], entry_errors[offset]]).collect();
+    own.resize(slab.world.greatest(own.len() as f64) as usize, [f64::NAN; 3]);
     let all = slab.world.gather(own.as_flattened());
-    let nominees = all.as_chunks().0.iter().filter(|[state, _]| !state.is_nan());
-    let (states, probabilities): (Vec<_>, Vec<_>) = nominees.map(|&[state, value]| (state as usize, value)).unzip();
-    let chosen = listed_states(slab.states, &probabilities).into_iter();
-    chosen.map(|nominee| (model.describe_state(states[nominee]), probabilities[nominee])).collect()
+    let nominees: Vec<[f64; 3]> = all.as_chunks().0.iter().copied().filter(|[state, _, _]| !state.is_nan()).collect();
+    let probabilities: Vec<_> = nominees.iter().map(|&[_, probability, _]| probability).collect();
+    let chosen = listed_states(slab.states, &probabilities).into_iter().map(|nominee| nominees[nominee]);
+    chosen
+        .map(|[state, value, error]| MeasureValue::not_negative(model.describe_state(state as usize), value, error))
+        .collect()
 }

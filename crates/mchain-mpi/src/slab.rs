@@ -59,11 +59,6 @@ impl<'a> Slab<'a> {
         self.lower_ghosts..self.lower_ghosts + self.owned.len()
     }
 
-    /// The place of `state`, if this rank owns it.
-    pub fn place_of(&self, state: usize) -> Option<usize> {
-        self.owned.contains(&state).then(|| self.lower_ghosts + state - self.owned.start)
-    }
-
     pub fn state_at(&self, place: usize) -> usize {
         match place.checked_sub(self.lower_ghosts) {
             None => self.ghosts[place] as usize,

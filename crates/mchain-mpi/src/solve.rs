@@ -1,89 +1,232 @@
-//! πQ = 0 with a proved bound: the times to reach a pin, and then the balance equations with that pin held fixed.
+//! πQ = 0 with proved bounds, by the steps and the certificate of the solver on threads.
+//!
+//! 1. *Approach.* Solve the pinned equations until the flux is in view.
+//! 2. *Prove.* Find a supersolution for an envelope: the flux, plus a floor.
+//! 3. *Polish.* Refine, with the residual weighed by the envelope, until the proved error is small enough.
+//! 4. *Resolve the tail.* While a measure is too small for that proof, lower the floor, and repeat 2 and 3.
 
-use mchain::internal::{Model, sum, text};
+use mchain::internal::certificate::Certificate;
+use mchain::internal::{MeasureValue, NEGLIGIBLE, RowModel, text, unresolved_entry, unresolved_warning};
 use mchain::{Error, Result};
 
-use crate::classes;
-use crate::petsc::World;
-use crate::pin::{Pin, choose_pin};
-use crate::refine::{self, Fit, Goal, Limits, Refined, System};
-use crate::slab::Slab;
+use crate::classes::Classes;
+use crate::distribution::Distribution;
+use crate::equations::{Equations, Iterate};
+use crate::pins;
+use crate::refine::{Limits, Refiner, Stop};
 
-/// The solves beside the main one may take this many iterations, however few it is allowed.
-const LEAST_SIDE_ITERATIONS: usize = 2000;
-
-pub struct Solution {
-    /// The probabilities of the owned states.
-    pub pi: Vec<f64>,
-    /// The proved bound on the 1-norm error of the whole distribution.
-    pub error: f64,
-    pub method: String,
-    pub iterations: usize,
-    pub transient_states: usize,
-}
-
-pub fn stationary(slab: &Slab, model: &dyn Model, limits: &Limits) -> Result<Solution> {
-    let class = classes::closed_class(slab, model)?;
-    let side_limits = Limits { iterations: limits.iterations.max(LEAST_SIDE_ITERATIONS), ..limits.clone() };
-    let Pin { state: pin, free, times } =
-        choose_pin(slab, &class, &side_limits)?.ok_or_else(|| unproved(&model.describe_state(class.busy_state)))?;
-
-    let goal = Goal {
-        stage: refine::ITERATING,
-        error: limits.tolerance,
-        fall: &|error, _| 0.1 * limits.tolerance / error,
-        fit: &|x| {
-            let (residual, error) = times.bound(slab, x);
-            Fit { residual, error }
-        },
-    };
-    let start = slab.owned.clone().map(|state| f64::from(state == pin)).collect();
-    let refined = System::new(slab, &free, 0.0).transposed().refine(start, &goal, limits)?;
-    if refined.fit.error > limits.tolerance {
-        return Err(shortfall(&refined, limits));
-    }
-    Ok(Solution {
-        pi: distribution(slab.world, refined.x.high),
-        error: refined.fit.error,
-        method: refined.method.unwrap_or_else(|| "none".into()),
-        iterations: refined.iterations,
-        transient_states: slab.world.sum(class.members.iter().filter(|&&is_in| !is_in).count() as f64) as usize,
-    })
-}
-
-/// Scales `x` to sum 1. Dropping the entries of the wrong sign gains as much as scaling without them can lose.
-fn distribution(world: &World, mut x: Vec<f64>) -> Vec<f64> {
-    let total = |x: &[f64]| world.sum(sum::sum(x.iter().copied()));
-    let sign = total(&x).signum();
-    x.iter_mut().for_each(|entry| *entry = if *entry * sign > 0.0 { entry.abs() } else { 0.0 });
-    let total = total(&x);
-    x.iter_mut().for_each(|entry| *entry /= total);
-    x
-}
+/// A state counts as resolved once its residual is this share of its flux.
+const RESOLVED: f64 = 1e-2;
+/// The residual, over the envelope, that each step into the tail goes down to.
+const TAIL_STEP: f64 = 1e-8;
+/// A measure that misses its goal by a greater factor needs a lower floor, and not just a smaller residual.
+const POLISHABLE: f64 = 1e4;
+/// Each try at the tail puts the floor this much lower than the measures seem to need.
+const FLOOR_MARGINS: [f64; 3] = [1.0, 1e-8, 1e-16];
 
 const OTHER_SOLVERS: &str = "try another -pc_type, or `mchain solve` if the chain fits on one machine";
 
-fn unproved(pin: &str) -> Error {
-    Error::not_converged(format!(
-        "no error bound could be proved, since no solver found the times to reach state {pin}"
-    ))
-    .with_help(format!("the chain may be stiff or nearly decomposable; {OTHER_SOLVERS}"))
+/// The accuracy that is asked for.
+#[derive(Clone, Copy)]
+pub struct Goal {
+    pub l1: f64,
+    /// The relative error of each measure.
+    pub relative: Option<f64>,
+    /// Whether `relative` is for each probability too.
+    pub entrywise: bool,
+    /// Whether missing `relative` is a failure, and not just worth a warning.
+    pub is_required: bool,
 }
 
-fn shortfall(refined: &Refined, limits: &Limits) -> Error {
-    let (how, help) = if refined.iterations >= limits.iterations {
-        ("reached the limit of", "raise --max-iterations")
-    } else {
-        ("stalled after", "raise --tol")
+/// A distribution whose 1-norm error is within the tolerance.
+pub struct Solution {
+    pub distribution: Distribution,
+    pub measures: Vec<MeasureValue>,
+    /// The greatest relative error of a probability, and its state.
+    pub worst_entry: (f64, usize),
+    pub warnings: Vec<String>,
+    pub method: String,
+    pub iterations: usize,
+}
+
+impl Goal {
+    fn excess_of(self, measure: &MeasureValue) -> f64 {
+        self.relative.filter(|_| !measure.value.is_nan()).map_or(0.0, |relative| measure.excess(relative))
+    }
+
+    fn excess_of_entries(self, solution: &Solution) -> f64 {
+        self.relative.filter(|_| self.entrywise).map_or(0.0, |relative| solution.worst_entry.0 / relative)
+    }
+
+    /// The greatest factor by which `solution` misses a relative error.
+    fn excess(self, solution: &Solution) -> f64 {
+        solution.measures.iter().map(|measure| self.excess_of(measure)).fold(self.excess_of_entries(solution), f64::max)
+    }
+}
+
+/// Fails on every rank or on none.
+pub fn stationary(classes: &Classes, model: &RowModel, goal: Goal, limits: &Limits) -> Result<Solution> {
+    if classes.count > 1 && model.initial.is_empty() {
+        return Err(no_start(classes, model));
+    }
+    let attempt = |pins: &[usize]| {
+        let equations = Equations::pinned(classes, pins, &model.initial);
+        let (refiner, x) = (Refiner::new(&equations, equations.flux, limits), equations.pins_alone());
+        let mut iteration = Iteration { equations: &equations, model, goal, refiner, x, best: None, l1: None };
+        let stop = iteration.run().err();
+        (matches!(stop, Some(Stop::Stagnated)) && iteration.l1.is_none(), iteration.conclude(stop))
     };
-    let reached = match refined.fit.error {
-        error if error < 2.0 => format!("an error of at most {error:.1e}"),
-        _ => "no useful bound on its error".into(),
-    };
-    let (method, iterations) = (refined.method.as_deref().unwrap_or("the solve"), text::count(refined.iterations));
-    let tolerance = limits.tolerance;
-    Error::not_converged(format!(
-        "{method} {how} {iterations} iterations with {reached}; the tolerance is {tolerance:.1e}"
+    let first = pins::by_walking(classes, &*model.rows);
+    let (is_pin_suspect, outcome) = attempt(&first);
+    match is_pin_suspect.then(|| pins::by_solving(classes, limits)) {
+        Some(Ok(second)) if classes.slab.world.first(second != first).is_some() => attempt(&second).1,
+        Some(Err(Stop::OutOfTime(error))) => Err(error),
+        _ => outcome,
+    }
+}
+
+/// A solve with one choice of pins.
+struct Iteration<'a> {
+    equations: &'a Equations<'a>,
+    model: &'a RowModel,
+    goal: Goal,
+    refiner: Refiner<'a>,
+    x: Iterate,
+    best: Option<Solution>,
+    /// The latest bound on the 1-norm error.
+    l1: Option<f64>,
+}
+
+impl Iteration<'_> {
+    fn run(&mut self) -> Result<(), Stop> {
+        let (slab, target) = (self.equations.classes.slab, (1e-2 * self.goal.l1).clamp(1e-10, 1e-6));
+        self.refiner.refine("iterating", &mut self.x, &mut |_, residual| residual / target)?;
+        let flux = slab.world.sum((0..slab.owned.len()).map(|offset| self.flux(offset)).sum());
+        let mean_flux = flux.max(self.equations.flux) / slab.states as f64;
+        self.prove_and_polish(mean_flux)?;
+        for margin in FLOOR_MARGINS {
+            if self.best.as_ref().is_some_and(|best| self.goal.excess(best) > 1.0) {
+                let floor = self.resolve_tail(margin * mean_flux)?;
+                self.prove_and_polish(floor)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn flux(&self, offset: usize) -> f64 {
+        self.x.high[offset].abs() * self.equations.diagonal(offset)
+    }
+
+    /// Refines until the goal is met, or until the 1-norm is and the rest is too far off for this `floor`.
+    fn prove_and_polish(&mut self, floor: f64) -> Result<(), Stop> {
+        let Self { equations, model, goal, refiner, x, best, l1 } = self;
+        let (slab, strictest) = (equations.classes.slab, goal.relative.map_or(goal.l1, |rtol| rtol.min(goal.l1)));
+        refiner.envelop(&x.high, floor);
+        let (w, margin) = refiner.supersolution()?;
+        refiner.refine("iterating", x, &mut |x, residual| {
+            // Every pin is exact and has w = 0, so one certificate serves all classes.
+            let proved = Certificate::new(residual / margin, 1.0, 0.0).and_then(|certificate| {
+                Distribution::of(equations, x, |offset| certificate.entry_error(x[offset], w[offset]))
+            });
+            let Some(distribution) = proved else { return f64::INFINITY };
+            let of_l1 = *l1.insert(distribution.l1) / strictest;
+            if distribution.l1 > goal.l1 {
+                return of_l1;
+            }
+            let ((measures, warnings), worst_entry) =
+                (distribution.measures(slab, model), distribution.worst_entry(slab));
+            let solution =
+                Solution { distribution, measures, worst_entry, warnings, method: String::new(), iterations: 0 };
+            let excess = goal.excess(&solution);
+            if best.as_ref().is_none_or(|best| excess <= goal.excess(best)) {
+                *best = Some(solution);
+            }
+            if excess <= POLISHABLE { excess } else { of_l1 }
+        })
+    }
+
+    /// Brings the tail into view, a few decades at a time, and returns the floor that the goal calls for.
+    ///
+    /// That is `full_floor` times the least probability that matters, which shows only as the tail does.
+    fn resolve_tail(&mut self, full_floor: f64) -> Result<f64, Stop> {
+        let (world, mut floor) = (self.equations.classes.slab.world, f64::INFINITY);
+        loop {
+            let residual = self.equations.residual(&self.x, None).into_iter().enumerate();
+            let levels = residual.map(|(offset, sum)| (offset, sum.value().abs() / RESOLVED));
+            let unresolved = levels.filter(|&(offset, level)| self.equations.free[offset] && level > self.flux(offset));
+            floor = world.greatest(unresolved.fold(0.0, |most, (_, level)| level.max(most))).min(RESOLVED * floor);
+            let wanted = (full_floor * self.least_probability()?).max(1e10 * f64::MIN_POSITIVE);
+            if floor <= wanted {
+                return Ok(wanted);
+            }
+            self.refiner.envelop(&self.x.high, floor);
+            self.refiner.refine("resolving the tail", &mut self.x, &mut |_, residual| residual / TAIL_STEP)?;
+        }
+    }
+
+    /// About the least probability that has to be resolved, going by the iterate.
+    fn least_probability(&self) -> Result<f64, Stop> {
+        if self.goal.entrywise {
+            return Ok(NEGLIGIBLE);
+        }
+        let measures = || self.best.iter().flat_map(|best| &best.measures);
+        let unresolved = measures().filter(|measure| self.goal.excess_of(measure) > 1.0);
+        let needs = |name| self.model.derived.iter().flat_map(move |derived| derived.needs(name));
+        let wanted: Vec<_> =
+            unresolved.flat_map(|measure| needs(&measure.name).chain([measure.name.clone()])).collect();
+        let ignored: Vec<_> =
+            measures().map(|measure| measure.name.clone()).filter(|name| !wanted.contains(name)).collect();
+        let estimate = Distribution::of(self.equations, &self.x.high, |_| 0.0).ok_or(Stop::Stagnated)?;
+        let sums = estimate.reward_sums(self.equations.classes.slab, self.model);
+        Ok(sums.rarest(&*self.model.rows, &ignored).max(NEGLIGIBLE))
+    }
+
+    /// The best solution with a warning of what it misses, or an error that says how far the iteration got.
+    fn conclude(self, stop: Option<Stop>) -> Result<Solution> {
+        let Self { model, goal, refiner: Refiner { iterations, method, .. }, best, l1, .. } = self;
+        let help = match &stop {
+            Some(Stop::OutOfTime(_)) => "raise --time-limit, or use more ranks".to_owned(),
+            Some(Stop::OutOfIterations) => format!("raise --max-iterations, {OTHER_SOLVERS}"),
+            _ if best.is_some() => format!("raise --rtol, {OTHER_SOLVERS}"),
+            _ if l1.is_some() => format!("raise --tol, {OTHER_SOLVERS}"),
+            _ => format!("the chain may be stiff or nearly decomposable; {OTHER_SOLVERS}"),
+        };
+        let method = method.unwrap_or_else(|| "none".into());
+        let Some(mut solution) = best else {
+            let how = match stop {
+                Some(Stop::OutOfTime(error)) => return Err(error),
+                Some(Stop::OutOfIterations) => "reached the limit of",
+                _ => "stalled after",
+            };
+            let reached = l1.map_or("no error bound could be proved".into(), |l1| {
+                format!("reached an error of at most {l1:.1e}; the tolerance is {:.1e}", goal.l1)
+            });
+            let message = format!("{method} {how} {} iterations, and {reached}", text::count(iterations));
+            return Err(Error::not_converged(message).with_help(help));
+        };
+        let fault = goal.relative.and_then(|rtol| match solution.worst_entry {
+            (error, state) if goal.excess_of_entries(&solution) > 1.0 => {
+                Some(unresolved_entry(&model.rows.describe_state(state), error, rtol))
+            }
+            _ => unresolved_warning(solution.measures.iter().filter(|measure| goal.excess_of(measure) > 1.0), rtol),
+        });
+        match fault {
+            Some(fault) if goal.is_required => return Err(Error::not_converged(fault).with_help(help)),
+            fault => solution.warnings.extend(fault.map(|fault| format!("{fault}; {help}"))),
+        }
+        Ok(Solution { method, iterations, ..solution })
+    }
+}
+
+fn no_start(classes: &Classes, model: &RowModel) -> Error {
+    let slab = classes.slab;
+    let firsts = classes.firsts.iter().map(|&first| first as usize).filter(|first| slab.owned.contains(first));
+    let firsts: Vec<_> = slab.world.first_few(firsts).map(|state| model.rows.describe_state(state)).collect();
+    Error::input(format!(
+        "the chain has {} closed classes, so the long run depends on the start: state {} never leads to state {}",
+        text::count(classes.count),
+        firsts[0],
+        firsts[1]
     ))
-    .with_help(format!("{help}, {OTHER_SOLVERS}"))
+    .with_help("add transitions that join them, or pick one with `mchain solve --initial STATE`")
 }

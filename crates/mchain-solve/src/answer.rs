@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, MeasureValue, NEGLIGIBLE, UNDERFLOW, Watch};
+use mchain_core::{Chain, MeasureValue, UNDERFLOW, Watch};
 
 pub(crate) use crate::bound::accuracy::Accuracy;
-use crate::bound::certificate::SUM_SLACK;
+use crate::bound::certificate::{SUM_SLACK, relative_error};
 use crate::bound::goal::Goal;
 use crate::direct::Ordering;
 use crate::operator::states::{greatest, tabulate, total};
@@ -86,10 +86,7 @@ impl Answer {
 
     /// The greatest error of a probability over its true value, and its state. Negligible errors are left out.
     pub(crate) fn worst_entry(&self) -> (f64, usize) {
-        let relative = |state: usize| match self.entry_error(state) {
-            error if error <= NEGLIGIBLE => 0.0,
-            error => SUM_SLACK * error / (self.pi[state] - error).max(0.0),
-        };
+        let relative = |state: usize| relative_error(self.pi[state], self.entry_error(state));
         let worst = greatest(self.pi.len(), relative);
         (worst, (0..self.pi.len()).position(|state| relative(state) == worst).unwrap_or(0))
     }

@@ -187,6 +187,12 @@ impl fmt::Debug for Solution {
     }
 }
 
+/// Says that the probability of `state` has a relative `error` above `rtol`.
+pub fn unresolved_entry(state: &str, error: f64, rtol: f64) -> String {
+    let reached = if error < 1.0 { format!("{error:.1e}") } else { "no digit".into() };
+    format!("the probability of state {state} is not resolved to a relative {rtol:e}, but to {reached}")
+}
+
 /// Names `measures` as not resolved to `rtol`, if there are any.
 pub fn unresolved_warning<'a>(measures: impl Iterator<Item = &'a MeasureValue>, rtol: f64) -> Option<String> {
     let described: Vec<_> =

@@ -13,7 +13,7 @@ use crate::bound::goal::Goal;
 use crate::decompose::{classes, unbounded};
 use crate::direct::Ordering;
 use crate::listing::{Listing, Truncation};
-use crate::solution::unresolved_warning;
+use crate::solution::{unresolved_entry, unresolved_warning};
 use crate::{Certify, Forecast, Method, Preconditioner, Solution};
 
 /// The relative error that each measure is taken to, unless another is asked for.
@@ -261,13 +261,7 @@ impl Solver {
             unresolved_warning(solution.measure_values().iter().filter(|measure| goal.excess_of(measure) > 1.0), rtol);
         if let Some((error, state)) = goal.entrywise.then(|| solution.worst_entry()).filter(|&(error, _)| error > rtol)
         {
-            let (state, reached) = (
-                solution.chain().describe_state(state),
-                if error < 1.0 { format!("{error:.1e}") } else { "no digit".into() },
-            );
-            fault = Some(format!(
-                "the probability of state {state} is not resolved to a relative {rtol:e}, but to {reached}"
-            ));
+            fault = Some(unresolved_entry(&solution.chain().describe_state(state), error, rtol));
         }
         let Some(fault) = fault else { return Ok(solution) };
         let help = match solution.method() {

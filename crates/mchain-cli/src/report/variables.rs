@@ -1,7 +1,7 @@
 //! Each state variable's mean, and the probability of its largest value, which shows a capacity that is too low.
 
 use mchain::Solution;
-use mchain::internal::MeasureValue;
+use mchain::internal::{MeasureValue, Variables};
 use rayon::prelude::*;
 
 /// States that one task sums. It is fixed, so that no sum depends on the number of threads.
@@ -22,7 +22,7 @@ pub struct VariableSummary {
 
 /// One variable's sums over some states.
 #[derive(Clone, Copy)]
-struct Tally {
+pub struct Tally {
     /// The mean, the mean of the absolute value, and their error.
     moments: [f64; 3],
     least: i64,
@@ -34,6 +34,22 @@ struct Tally {
 impl Tally {
     const EMPTY: Self = Self { moments: [0.0; 3], least: i64::MAX, largest: i64::MIN, at_largest: [0.0; 2] };
 
+    /// The tally as plain numbers, to be sent to another rank.
+    pub fn parts(self) -> [f64; 7] {
+        let Self { moments: [mean, magnitude, error], least, largest, at_largest: [probability, doubt] } = self;
+        [mean, magnitude, error, least as f64, largest as f64, probability, doubt]
+    }
+
+    /// The tally of all the states that these [`Tally::parts`] cover.
+    pub fn merged(parts: &[[f64; 7]]) -> Self {
+        let mut all = Self::EMPTY;
+        for &[mean, magnitude, error, least, largest, probability, doubt] in parts {
+            let (least, largest) = (least as i64, largest as i64);
+            all.add(Self { moments: [mean, magnitude, error], least, largest, at_largest: [probability, doubt] });
+        }
+        all
+    }
+
     fn add(&mut self, other: Self) {
         self.moments.iter_mut().zip(other.moments).for_each(|(sum, term)| *sum += term);
         self.least = self.least.min(other.least);
@@ -43,40 +59,50 @@ impl Tally {
             self.at_largest.iter_mut().zip(other.at_largest).for_each(|(sum, term)| *sum += term);
         }
     }
+
+    /// Each variable's tally over the states from `first` on, whose probabilities are `pi`, each with its `error`.
+    pub fn of_each(
+        variables: &dyn Variables,
+        first: usize,
+        pi: &[f64],
+        error: impl Fn(usize) -> f64 + Sync,
+    ) -> Vec<Self> {
+        let count = variables.variable_names().len();
+        let of_task = |(task, pi): (usize, &[f64])| {
+            let (mut values, mut tallies) = (vec![0; count], vec![Self::EMPTY; count]);
+            for (place, &probability) in (task * STATES_PER_TASK..).zip(pi) {
+                variables.variable_values(first + place, &mut values);
+                let error = error(place);
+                for (tally, &value) in tallies.iter_mut().zip(&values) {
+                    let size = (value as f64).abs();
+                    let moments = [probability * value as f64, probability * size, error * size];
+                    tally.add(Self { moments, least: value, largest: value, at_largest: [probability, error] });
+                }
+            }
+            tallies
+        };
+        let mut tallies = vec![Self::EMPTY; count];
+        for part in pi.par_chunks(STATES_PER_TASK).enumerate().map(of_task).collect::<Vec<_>>() {
+            tallies.iter_mut().zip(part).for_each(|(tally, part)| tally.add(part));
+        }
+        tallies
+    }
+
+    /// The line of the variable `name`, from its tally over a whole distribution whose 1-norm error is `l1`.
+    pub fn summary(self, name: String, l1: f64, is_cut: bool) -> VariableSummary {
+        let Self { moments: [value, magnitude, by_entry], least, largest, at_largest: [probability, doubt] } = self;
+        let by_spread = l1 * (largest as f64 - least as f64);
+        // The entries' errors say nothing of the states beyond a cut.
+        let error = if is_cut { by_spread } else { by_entry.min(by_spread) } + ROUNDING * magnitude;
+        let at_largest = MeasureValue::not_negative(String::new(), probability, doubt.min(l1) + ROUNDING * probability);
+        let mean = MeasureValue { name, value, error, magnitude, least: least as f64 };
+        VariableSummary { mean, largest, at_largest }
+    }
 }
 
 pub fn summarize(solution: &Solution) -> Vec<VariableSummary> {
     let Some(variables) = solution.chain().variables() else { return Vec::new() };
-    let names = variables.variable_names();
-    let of_task = |(task, pi): (usize, &[f64])| {
-        let (mut values, mut tallies) = (vec![0; names.len()], vec![Tally::EMPTY; names.len()]);
-        for (state, &probability) in (task * STATES_PER_TASK..).zip(pi) {
-            variables.variable_values(state, &mut values);
-            let error = solution.entry_error(state);
-            for (tally, &value) in tallies.iter_mut().zip(&values) {
-                let size = (value as f64).abs();
-                let moments = [probability * value as f64, probability * size, error * size];
-                tally.add(Tally { moments, least: value, largest: value, at_largest: [probability, error] });
-            }
-        }
-        tallies
-    };
-    let mut tallies = vec![Tally::EMPTY; names.len()];
-    for part in solution.pi().par_chunks(STATES_PER_TASK).enumerate().map(of_task).collect::<Vec<_>>() {
-        tallies.iter_mut().zip(part).for_each(|(tally, part)| tally.add(part));
-    }
-    let summary = |(name, tally): (String, Tally)| {
-        let Tally { moments: [value, magnitude, by_entry], least, largest, at_largest: [probability, doubt] } = tally;
-        let by_spread = solution.error() * (largest as f64 - least as f64);
-        // The entries' errors say nothing of the states beyond a cut.
-        let error = if solution.cuts().is_empty() { by_entry.min(by_spread) } else { by_spread } + ROUNDING * magnitude;
-        let doubt = doubt.min(solution.error()) + ROUNDING * probability;
-        let at_largest = MeasureValue::not_negative(String::new(), probability, doubt);
-        VariableSummary {
-            mean: MeasureValue { name, value, error, magnitude, least: least as f64 },
-            largest,
-            at_largest,
-        }
-    };
-    names.into_iter().zip(tallies).map(summary).collect()
+    let tallies = Tally::of_each(variables, 0, solution.pi(), |state| solution.entry_error(state));
+    let summary = |(name, tally): (String, Tally)| tally.summary(name, solution.error(), !solution.cuts().is_empty());
+    variables.variable_names().into_iter().zip(tallies).map(summary).collect()
 }

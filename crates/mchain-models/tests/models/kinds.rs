@@ -120,9 +120,23 @@ fn variables_may_need_more_than_one_word() {
 
 #[test]
 fn a_row_model_allocates_nothing_for_its_states() {
-    assert_eq!(edited(BLOCKS, "levels=2e9").unwrap().row_model().unwrap().rows.states(), 3_999_999_999);
-    assert_eq!(edited(RETRIAL, "orbit.capacity=399999999").unwrap().row_model().unwrap().rows.states(), 4_000_000_000);
+    assert_eq!(
+        edited(BLOCKS, "levels=2e9").unwrap().row_model(mchain_core::memory::Budget::new(None)).unwrap().rows.states(),
+        3_999_999_999
+    );
+    assert_eq!(
+        edited(RETRIAL, "orbit.capacity=399999999")
+            .unwrap()
+            .row_model(mchain_core::memory::Budget::new(None))
+            .unwrap()
+            .rows
+            .states(),
+        4_000_000_000
+    );
     for (json, changes, reason) in [(DTMC, "", "written out"), (BLOCKS, "levels=unbounded", "unbounded")] {
-        assert_refused(edited(json, changes).unwrap().row_model().map(drop), &[reason]);
+        assert_refused(
+            edited(json, changes).unwrap().row_model(mchain_core::memory::Budget::new(None)).map(drop),
+            &[reason],
+        );
     }
 }

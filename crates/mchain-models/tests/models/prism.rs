@@ -263,7 +263,15 @@ fn a_fault_gives_its_line() {
 fn a_model_travels_with_its_settings() {
     let mut spec = Spec::from_prism(WORKSHOP).unwrap();
     spec.set("machines", "2").unwrap();
-    assert_eq!(Spec::from_bytes(&spec.to_bytes()).unwrap().row_model().unwrap().rows.states(), 21);
+    assert_eq!(
+        Spec::from_bytes(&spec.to_bytes())
+            .unwrap()
+            .row_model(mchain_core::memory::Budget::new(None))
+            .unwrap()
+            .rows
+            .states(),
+        21
+    );
 }
 
 const WORKSHOP: &str = include_str!("../../../../models/workshop.sm");

@@ -10,6 +10,8 @@ use mchain::{Error, Result};
 use super::failure::{self, check};
 use super::ffi;
 
+const FEW: usize = 3;
+
 /// All ranks of the run. Every rank must make the same calls in the same order, but for `send` and `receive`.
 ///
 /// Reductions fold the ranks' values in rank order, so that every rank gets the same bits and takes the same branch.
@@ -89,6 +91,12 @@ impl World {
         let nominees = self.gather(&own.map(|(state, score)| [state as f64, score]).fold(none, higher));
         let best = nominees.as_chunks().0.iter().copied().fold(none, higher);
         (best != none).then_some(best[0] as usize)
+    }
+
+    /// The first few of all ranks' `states`, in the order of the ranks: enough for a message.
+    pub fn first_few(&self, states: impl Iterator<Item = usize>) -> impl Iterator<Item = usize> {
+        let own: Vec<_> = states.map(|state| state as f64).chain([f64::NAN; FEW]).take(FEW).collect();
+        self.gather(&own).into_iter().filter(|state| !state.is_nan()).take(FEW).map(|state| state as usize)
     }
 
     /// The `bytes` of rank `from`.

@@ -19,7 +19,8 @@ fn assert_bounded(report: &Value, tolerance: f64, expected: &[f64], slack: f64) 
 /// Checks everything in the report that does not depend on the method.
 #[track_caller]
 fn assert_agrees(model: &str, ranks: &[usize], flags: &str) -> Value {
-    let chain = Spec::from_json(model).unwrap().build().unwrap();
+    let spec = if model.contains("endmodule") { Spec::from_prism(model) } else { Spec::from_json(model) };
+    let chain = spec.unwrap().build().unwrap();
     let reference = Solver::new().method(Method::Gth).solve(&chain).unwrap();
     let mut report = Value::Null;
     for &ranks in ranks {
@@ -29,6 +30,7 @@ fn assert_agrees(model: &str, ranks: &[usize], flags: &str) -> Value {
         for (name, expected) in reference.measures() {
             let [found, error] = ["measures", "measure_errors"].map(|key| report[key][name].as_f64().unwrap());
             assert!((found - expected).abs() <= error + reference.measure_error(name).unwrap(), "{name}");
+            assert!(error <= 1e-6 * expected.abs() + 1e-290, "{name} is {found:e} ± {error:e}");
         }
         assert!(reference.warnings().iter().all(|warning| warnings(&report).contains(warning)), "{report}");
     }
@@ -55,6 +57,67 @@ fn each_kind_agrees_with_one_process() {
         {"from": [1, null], "step": 1, "rates": [[1, 0], [0, 1]]},
         {"from": [2, null], "step": -1, "rates": [[0, 0], [3, 0]]}]});
     assert_agrees(&erlang_service.to_string(), &[1, 2, 3], "");
+}
+
+#[test]
+fn rules_and_the_prism_language_agree_with_one_process() {
+    assert_agrees(include_str!("../../../../models/shortest-queue.json"), &[1, 3], "");
+    assert_agrees(include_str!("../../../../models/workshop.sm"), &[3], "");
+}
+
+#[test]
+fn a_tiny_measure_is_proved_to_its_own_size() {
+    // Two queues that do not meet: the first is full with a probability of 0.9 × 0.1⁶⁰ / (1 − 0.1⁶¹).
+    let queue = |name, arrival_rate| json!({"name": name, "arrival_rate": arrival_rate, "service_rate": 1, "servers": 1, "capacity": 60});
+    let job = Job::new(json!({"kind": "overflow", "queues": [queue("a", 0.1), queue("b", 0.9)]}));
+    for (flags, rtol) in [("", 1e-6), ("--rtol 1e-11", 1e-11)] {
+        let report = job.solve(3, &format!("--json {flags}")).report();
+        let [loss, error] =
+            ["measures", "measure_errors"].map(|key| report[key]["a.loss_probability"].as_f64().unwrap());
+        assert!((loss / 9e-61 - 1.0).abs() <= error / loss + 1e-14 && error <= rtol * loss, "{loss:e} ± {error:e}");
+        assert!(warnings(&report).is_empty());
+    }
+}
+
+#[test]
+fn each_probability_is_proved_to_its_own_size_if_that_is_asked() {
+    let model = json!({"kind": "rules", "variables": [{"name": "q", "size": 2, "max": 40}], "transitions": [
+        {"for": {"i": 2}, "when": "q[i] < 40", "rate": 1, "then": {"q[i]": "q[i] + 1"}},
+        {"for": {"i": 2}, "when": "q[i] > 0", "rate": 256, "then": {"q[i]": "q[i] - 1"}}]});
+    let report = Job::new(model).solve(3, "--json --entrywise").report();
+    let (expected, bound) =
+        (normalised((0..41 * 41).map(|state| 256_f64.powi(-(state / 41 + state % 41)))), &report["error"]);
+    let worst =
+        pi(&report).iter().zip(expected).map(|(found, expected)| (found / expected - 1.0).abs()).fold(0.0, f64::max);
+    assert!((worst - 1e-15..=1e-6).contains(&bound["relative"].as_f64().unwrap()), "{worst:e}, {bound}");
+}
+
+#[test]
+fn a_measure_that_is_not_resolved_is_a_warning_unless_it_is_required() {
+    // The mean of a fair queue of two places is exactly 1, so no error is small enough to settle this.
+    let (job, step) = (Job::new(queue(1.0, 2)), "--json --set derived.above=q.mean_customers>1");
+    let warnings = warnings(&job.solve(2, step).report());
+    assert!(warnings[0].starts_with("not resolved to a relative 1e-6: above"), "{warnings:?}");
+    job.solve(2, &format!("{step} --rtol 1e-3")).assert_fails(3, "not resolved to a relative 1e-3: above");
+    assert_eq!(job.solve(2, &format!("{step} --rtol none")).report()["warnings"], json!([]));
+}
+
+#[test]
+fn closed_classes_are_weighed_from_the_start() {
+    // A gambler starts with 1 of 60, loses twice as often as he wins, and then switches between two moods for ever.
+    let ruin = "dtmc module gambler mood : [0..1]; purse : [0..60] init 1;
+          [] purse > 0 & purse < 60 -> 1/3 : (purse'=purse+1) + 2/3 : (purse'=purse-1);
+          [] purse = 0 | purse = 60 -> 1/(2+2*mood) : (mood'=1-mood) + 1 - 1/(2+2*mood) : true;
+        endmodule label \"rich\" = purse = 60; label \"rich_and_sad\" = purse = 60 & mood = 0;";
+    let measures = &assert_agrees(ruin, &[1, 2, 3], "")["measures"];
+    for (name, expected) in [("rich", 1.0), ("rich_and_sad", 1.0 / 3.0)] {
+        assert!((measures[name].as_f64().unwrap() * (2_f64.powi(60) - 1.0) / expected - 1.0).abs() < 1e-6);
+    }
+    let many_starts = "ctmc module ring x : [0..3]; y : [0..9];
+          [] y > 4 -> 1 + x : (y'=y-5) + 1 : (y'=9 - mod(y, 3));
+          [] y < 3 -> 1 + y * x : (x'=mod(x + 1, 4));
+        endmodule init y != 4 & x < 2 endinit";
+    assert_agrees(many_starts, &[1, 3], "");
 }
 
 #[test]
@@ -105,8 +168,8 @@ fn transient_states_get_exactly_zero() {
 }
 
 #[test]
-fn a_pin_in_the_lesser_of_two_wells_is_moved() {
-    // The walk stays behind a barrier of 1e8, and the way back over it from the other well is one of 1e40.
+fn a_pin_in_the_lesser_of_two_metastable_sets_is_moved() {
+    // The walk stays behind a barrier of 1e8, and the way back over it from the other set is one of 1e40.
     let moves = [(0, 7, 1, 0.1), (1, 8, -1, 1.0), (8, 47, 1, 1.0), (9, 48, -1, 0.1)];
     assert_agrees(&ladder(49, &moves).to_string(), &[1, 3], "");
 }

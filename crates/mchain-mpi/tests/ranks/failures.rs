@@ -16,22 +16,28 @@ fn a_model_without_a_formula_for_its_rows_is_refused_by_name() {
 }
 
 #[test]
+fn a_fault_in_a_state_of_a_prism_model_has_its_line() {
+    let model = "ctmc\nmodule m x : [0..3];\n[] true -> (x'=x+1);\nendmodule";
+    Job::new(model).solve(3, "").assert_fails(2, "line 3");
+}
+
+#[test]
 fn a_bad_row_on_the_last_rank_is_named_by_its_state() {
     let model = ladder(9, &[(0, 7, 1, 1.0), (8, 8, -1, 1e308), (8, 8, -2, 1e308)]);
     Job::new(model).solve(3, "").assert_fails(2, "model.json: the rates out of state 8");
 }
 
 #[test]
-fn several_closed_classes_have_no_one_answer() {
+fn several_closed_classes_with_no_start_have_no_one_answer() {
     let ruin = ladder(7, &[(1, 5, 1, 1.0), (1, 5, -1, 1.0)]);
     let two_pairs = ladder(4, &[(0, 0, 1, 1.0), (1, 1, -1, 1.0), (2, 2, 1, 1.0), (3, 3, -1, 1.0)]);
     for (model, ranks) in [(&ruin, 1), (&ruin, 3), (&two_pairs, 2)] {
-        Job::new(model).solve(ranks, "--json").assert_fails(2, "several closed classes");
+        Job::new(model).solve(ranks, "--json").assert_fails(2, "2 closed classes");
     }
 }
 
 #[test]
-fn two_wells_too_deep_to_weigh_give_no_answer() {
+fn two_metastable_sets_too_deep_to_weigh_give_no_answer() {
     let moves = [(0, 39, 1, 0.1), (1, 40, -1, 1.0), (40, 80, 1, 1.0), (41, 81, -1, 0.1)];
     Job::new(ladder(82, &moves)).solve(2, "--json").assert_fails(3, "no error bound could be proved");
 }

@@ -10,6 +10,7 @@
 //! Such a w is a *supersolution*. Replacing π̂ by x on the right costs a factor of 1 / (1 − ε|c|). The diagonal of Q
 //! is taken as the exact sum of its row, and every rounding is bounded here.
 
+use mchain_core::NEGLIGIBLE;
 use mchain_core::sum::two_sum;
 
 /// What rounding an entry and scaling the vector to sum 1 can add to that entry's relative error.
@@ -57,6 +58,17 @@ impl FlowSum {
         self.add((-high, -low), exit_rate);
         self.add((-high, -low), rest);
         self.roundings += roundings * (high.abs() + low.abs());
+    }
+
+    /// The sum as plain numbers, to be sent to another rank.
+    pub fn parts(self) -> [f64; 3] {
+        [self.high, self.low, self.roundings]
+    }
+
+    /// Adds the [`FlowSum::parts`] of another sum.
+    pub fn merge(&mut self, [high, low, roundings]: [f64; 3]) {
+        self.add((high, low), 1.0);
+        self.roundings += roundings;
     }
 
     /// The sum, rounded once.
@@ -123,6 +135,12 @@ impl Normalization {
     pub fn l1(self) -> f64 {
         2.0 * SUM_SLACK * self.total_error / (self.sum - self.total_error) + FINAL_ROUNDING
     }
+}
+
+/// The `error` of a probability over the least that its true value can be, or 0 if that error is negligible.
+#[inline(always)]
+pub fn relative_error(probability: f64, error: f64) -> f64 {
+    if error <= NEGLIGIBLE { 0.0 } else { SUM_SLACK * error / (probability - error).max(0.0) }
 }
 
 #[cfg(test)]

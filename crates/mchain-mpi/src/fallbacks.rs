@@ -1,4 +1,4 @@
-//! The solvers that are tried in turn, each once the one before has stalled.
+//! The solvers that are tried in turn, each once the one before has stagnated.
 
 use crate::petsc::options::{self, Setting};
 use crate::petsc::{self, Krylov, Matrix};
@@ -21,38 +21,38 @@ const SCHWARZ_LU: &[Setting] = &[(c"-pc_type", c"asm"), (c"-sub_pc_type", c"lu")
 const SCHWARZ_ILU: &[Setting] = &[(c"-pc_type", c"asm"), (c"-sub_pc_factor_levels", c"2")];
 
 const ALWAYS: &[Setting] = &[
-    // A slow state's pivot is small, and not zero.
+    // The pivot of a state that is seldom left is small, and not zero.
     (c"-sub_pc_factor_zeropivot", c"1e-300"),
     // BiCGStab's residual can climb far on a drifting chain before it falls.
     (c"-ksp_divtol", c"1e12"),
 ];
 
 /// A Krylov method with a preconditioner.
-pub struct Rung {
+pub struct Fallback {
     method: &'static [Setting],
     preconditioner: &'static [Setting],
     /// The iterations in which the residual must fall tenfold.
     pub patience: usize,
-    /// Its memory, as a multiple of the first rung's.
+    /// Its memory, as a multiple of the first solver's.
     memory: f64,
 }
 
-/// The rungs that fit in `headroom` times the memory of the first.
-pub fn rungs(rows_per_rank: usize, headroom: f64) -> Vec<Rung> {
-    let rung = |method, preconditioner, patience, memory| Rung { method, preconditioner, patience, memory };
-    let mut rungs = vec![rung(BICGSTAB, BLOCK_ILU, 250, 1.0)];
+/// The solvers that fit in `headroom` times the memory of the first.
+pub fn within(rows_per_rank: usize, headroom: f64) -> Vec<Fallback> {
+    let solver = |method, preconditioner, patience, memory| Fallback { method, preconditioner, patience, memory };
+    let mut solvers = vec![solver(BICGSTAB, BLOCK_ILU, 250, 1.0)];
     if petsc::has_hypre() {
-        rungs.push(rung(GMRES, BOOMERAMG, 60, 3.0));
+        solvers.push(solver(GMRES, BOOMERAMG, 60, 3.0));
     }
-    rungs.push(rung(GMRES, if rows_per_rank <= SMALL_BLOCK { SCHWARZ_LU } else { SCHWARZ_ILU }, 500, 3.0));
+    solvers.push(solver(GMRES, if rows_per_rank <= SMALL_BLOCK { SCHWARZ_LU } else { SCHWARZ_ILU }, 500, 3.0));
     // Where nothing else helps or fits, the first may still get there, given time.
-    rungs.push(rung(BICGSTAB, BLOCK_ILU, 3000, 1.0));
-    rungs.retain(|rung| rung.memory <= headroom);
-    rungs
+    solvers.push(solver(BICGSTAB, BLOCK_ILU, 3000, 1.0));
+    solvers.retain(|solver| solver.memory <= headroom);
+    solvers
 }
 
-impl Rung {
-    /// A method or a preconditioner that the user names takes the place of this rung's, with all its settings.
+impl Fallback {
+    /// A method or a preconditioner that the user names takes the place of this one's, with all its settings.
     pub fn solver(&self, matrix: &Matrix) -> Krylov {
         let choices = [self.method, self.preconditioner].into_iter().filter(|choice| !options::is_set(choice[0].0));
         options::with_defaults(choices.chain([ALWAYS]).flatten().copied(), || Krylov::new(matrix))
