@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use clap::Args;
 use mchain::internal::parse_values;
+use mchain::plot::{Scale, Scales};
 use mchain::{Blocks, Certify, Chain, Error, Loader, Meaning, Method, Pin, Preconditioner, Relax, Result, Solver};
 
 /// What to read.
@@ -94,6 +95,25 @@ pub struct Results {
     /// Write the distribution to a .csv, .npy or .json file, and leave it out of the report
     #[arg(long, value_name = "FILE")]
     pub out: Option<PathBuf>,
+}
+
+/// The scales of a plot.
+#[derive(Args, Debug)]
+#[command(next_help_heading = "Plots")]
+pub struct Axes {
+    /// The scale across: linear or log [default: by the values]
+    #[arg(long, value_name = "SCALE", value_parser = named::<Scale>, requires = "plot")]
+    x_scale: Option<Scale>,
+
+    /// The scale of the probabilities, measures or factors: linear or log [default: by the values]
+    #[arg(long, value_name = "SCALE", value_parser = named::<Scale>, requires = "plot")]
+    y_scale: Option<Scale>,
+}
+
+impl Axes {
+    pub fn scales(&self) -> Scales {
+        Scales { x: self.x_scale, y: self.y_scale }
+    }
 }
 
 /// When to stop.

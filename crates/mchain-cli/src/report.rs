@@ -4,7 +4,7 @@ mod summary;
 mod variables;
 
 use mchain::internal::{MeasureValue, rounded_up};
-use mchain::{Marginal, Result, Solution};
+use mchain::{Derivative, Derivatives, Marginal, Result, Solution};
 use serde::{Serialize, Serializer};
 
 use crate::output::{self, FORMAT};
@@ -71,6 +71,8 @@ pub struct Report<'a, Pi = &'a [f64]> {
     pub seconds: Seconds,
     #[serde(flatten, serialize_with = "measures_and_errors")]
     pub measures: &'a [MeasureValue],
+    #[serde(flatten, serialize_with = "derivatives_and_elasticities")]
+    pub derivatives: &'a [Derivatives],
     #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "marginals")]
     pub marginals: Vec<MarginalReport<'a>>,
     pub warnings: Vec<String>,
@@ -121,6 +123,15 @@ fn measures_and_errors<S: Serializer>(measures: &[MeasureValue], serializer: S) 
     serializer.collect_map([("measures", object(false)), ("measure_errors", object(true))])
 }
 
+fn derivatives_and_elasticities<S: Serializer>(all: &[Derivatives], serializer: S) -> Result<S::Ok, S::Error> {
+    let object = |of: fn(&Derivative) -> f64| {
+        let by_measure = move |by| Object(Derivatives::iter(by).map(move |each| (&each.measure, of(each))));
+        Object(all.iter().map(move |by| (by.path(), by_measure(by))))
+    };
+    let fields = [("derivatives", object(|each| each.value)), ("elasticities", object(|each| each.elasticity))];
+    serializer.collect_map(fields.into_iter().filter(|_| !all.is_empty()))
+}
+
 fn cuts<S: Serializer>(cuts: &[(String, i64)], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_map(cuts.iter().cloned())
 }
@@ -153,6 +164,7 @@ impl<'a> Report<'a> {
             cuts: solution.cuts(),
             seconds,
             measures: solution.measure_values(),
+            derivatives: &[],
             marginals: Vec::new(),
             warnings: solution.warnings().to_vec(),
             names: chain.names(),

@@ -8,6 +8,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::memory::Budget;
+use crate::passages::{Passage, Passages};
 use crate::unbounded::Unbounded;
 use crate::{Classes, Derived, Error, Generator, Levels, Marginal, MeasureValue, Model, Result};
 use crate::{RewardSums, RewardTable, Rewards, Variables, sum, text};
@@ -25,6 +26,7 @@ pub struct Chain {
     variables: Option<Arc<dyn Variables>>,
     levels: Option<Arc<Levels>>,
     rewards: Vec<Arc<dyn Rewards>>,
+    passages: Option<Arc<dyn Passages>>,
     derived: Option<Arc<dyn Derived>>,
     initial: Option<Arc<[(usize, f64)]>>,
     unbounded: Option<Arc<dyn Unbounded>>,
@@ -47,6 +49,7 @@ impl Chain {
             variables: None,
             levels: None,
             rewards: Vec::new(),
+            passages: None,
             derived: None,
             initial: None,
             unbounded: None,
@@ -187,7 +190,8 @@ impl Chain {
     /// The names of the measures, in the order of a solution's.
     pub fn measure_names(&self) -> Vec<String> {
         let own = self.rewards.iter().flat_map(|rewards| rewards.measures()).map(|measure| measure.name);
-        own.chain(self.derived.iter().flat_map(|derived| derived.names())).collect()
+        let timed = self.passages.iter().flat_map(|passages| passages.list()).flat_map(Passage::measure_names);
+        own.chain(timed).chain(self.derived.iter().flat_map(|derived| derived.names())).collect()
     }
 
     /// The levels, if the model has any.
@@ -252,6 +256,15 @@ impl Chain {
     pub fn with_rewards(mut self, rewards: Arc<dyn Rewards>) -> Self {
         self.rewards.push(rewards);
         self
+    }
+
+    pub fn with_passages(mut self, passages: Arc<dyn Passages>) -> Self {
+        self.passages = Some(passages);
+        self
+    }
+
+    pub fn passages(&self) -> Option<&dyn Passages> {
+        self.passages.as_deref()
     }
 
     pub fn with_derived(mut self, derived: Option<Arc<dyn Derived>>) -> Self {

@@ -10,11 +10,13 @@ use crate::derived::Derivation;
 use crate::engine::{Program, Space};
 use crate::json::{Formula, Scope};
 use crate::measures::Measures;
+use crate::passages::{self, Timed};
 
 pub(crate) struct Compiled {
     pub built: Built,
     /// What `derived` can use beside the measures.
     pub parameters: Scope,
+    pub passages: Option<Timed>,
     pub derived: IndexMap<String, Formula>,
     pub title: Option<String>,
     pub warnings: Vec<String>,
@@ -60,18 +62,22 @@ impl Built {
 
 impl Compiled {
     pub(crate) fn into_chain(self, budget: Budget) -> Result<Chain> {
-        let Self { built, parameters, derived, title, mut warnings } = self;
-        let chain = match built {
-            Built::Rows(model, measures) => measures.chain_of(model, budget)?,
-            Built::Program(program) => Space::explore(program, &[], budget)?.chain(budget)?,
-            Built::Whole { build, .. } => build(&mut warnings)?,
+        let Self { built, parameters, passages, derived, title, mut warnings } = self;
+        let (chain, space) = match built {
+            Built::Rows(model, measures) => (measures.chain_of(model, budget)?, None),
+            Built::Program(program) => {
+                let space = Space::explore(program, &[], budget)?;
+                (space.chain(budget)?, Some(space))
+            }
+            Built::Whole { build, .. } => (build(&mut warnings)?, None),
         };
+        let chain = passages::attach(passages.as_ref(), chain, space)?;
         let derived = Derivation::compile(&derived, &parameters, chain.measure_names(), chain.variable_names())?;
         Ok(warnings.into_iter().fold(chain, Chain::with_warning).with_derived(derived).with_title(title))
     }
 
     pub(crate) fn into_rows(self, budget: Budget) -> Result<RowModel> {
-        let Self { built, parameters, derived, title, mut warnings } = self;
+        let Self { built, parameters, passages, derived, title, mut warnings } = self;
         let (rows, initial, is_discrete) = match built {
             Built::Rows(model, measures) => (measures.rows_of(model)?, Vec::new(), false),
             Built::Program(program) => {
@@ -85,7 +91,9 @@ impl Compiled {
                 ));
             }
         };
-        let measures = rows.measures().into_iter().map(|measure| measure.name).collect();
+        let measures = rows.measures().into_iter().map(|measure| measure.name);
+        let measures = measures.chain(passages.iter().flat_map(Timed::measure_names)).collect();
+        warnings.extend(passages.map(|_| "passages need the whole chain in one process, and are left out".to_owned()));
         let derived = Derivation::compile(&derived, &parameters, measures, rows.variable_names())?;
         Ok(RowModel { rows, derived, initial, is_discrete, title, warnings })
     }

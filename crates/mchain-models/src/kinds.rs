@@ -24,6 +24,7 @@ use crate::engine::Expression;
 use crate::json::fields::NAME_PATTERN;
 use crate::json::{Fault, Formula, Parameters, Scope, decode_object};
 use crate::measures::Measures;
+use crate::passages::{PassageSpec, Terms, Timed};
 use blocks::BlocksSpec;
 pub(crate) use document::Document;
 use explicit::ExplicitSpec;
@@ -35,7 +36,7 @@ pub use schema::schema;
 const KINDS: [&str; 6] = ["ctmc", "dtmc", "retrial", "overflow", "blocks", "rules"];
 
 /// The keys of [`Common`].
-const COMMON_KEYS: [&str; 3] = ["parameters", "measures", "derived"];
+const COMMON_KEYS: [&str; 4] = ["parameters", "measures", "passages", "derived"];
 
 /// What a model of any kind may define.
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -47,6 +48,10 @@ pub(crate) struct Common {
     /// Expressions of the state variables, whose long-run means are reported.
     #[serde(default)]
     measures: IndexMap<String, Formula>,
+    /// Times until the chain first enters a set of states, whose means, tails and quantiles are reported as measures.
+    #[serde(default)]
+    #[schemars(extend("propertyNames" = {"pattern": NAME_PATTERN}))]
+    passages: IndexMap<String, PassageSpec>,
     /// Expressions of the measures, the parameters and each other, which are reported as measures.
     #[serde(default)]
     derived: IndexMap<String, Formula>,
@@ -76,12 +81,18 @@ impl Common {
             ))
             .with_help("rename it"));
         }
-        let mut scope = parameters.clone();
-        for (index, name) in variables.iter().enumerate() {
-            scope.define_or_clash(name, Expression::Variable(index), "both a state variable and a parameter");
-        }
-        Ok(Arc::new(Measures { variables, expressions: self.compile_measures(&scope, own)? }))
+        let expressions = self.compile_measures(&state_scope(parameters, &variables), own)?;
+        Ok(Arc::new(Measures { variables, expressions }))
     }
+}
+
+/// The names that an expression of the state can use, in a kind with these `variables`.
+fn state_scope(parameters: &Scope, variables: &[String]) -> Scope {
+    let mut scope = parameters.clone();
+    for (index, name) in variables.iter().enumerate() {
+        scope.define_or_clash(name, Expression::Variable(index), "both a state variable and a parameter");
+    }
+    scope
 }
 
 /// A Markov chain for mchain to solve.
@@ -116,29 +127,55 @@ impl Kind {
         }
     }
 
-    fn build(self, common: &Common, parameters: &Scope, budget: Budget, warnings: &mut Vec<String>) -> Result<Built> {
-        let written_out = |spec: ExplicitSpec, meaning| Built::Whole {
-            reason: "its transitions are written out, with no formula for a row",
-            build: Box::new(move |warnings| spec.chain(meaning, budget, warnings)),
+    /// Where the model's transitions come from, and its passages.
+    fn build(
+        self,
+        common: &Common,
+        parameters: &Scope,
+        budget: Budget,
+        warnings: &mut Vec<String>,
+    ) -> Result<(Built, Option<Timed>)> {
+        let timed =
+            |state: Option<&Scope>, actions| Timed::compile(&common.passages, &Terms { parameters, state, actions });
+        let written_out = |spec: ExplicitSpec, meaning| {
+            let reason = "its transitions are written out, with no formula for a row";
+            let build = Box::new(move |warnings: &mut Vec<String>| spec.chain(meaning, budget, warnings));
+            Ok((Built::Whole { reason, build }, timed(None, None)?))
         };
-        let measures = |(variables, own): Names| common.measures_over(parameters, variables, &own);
+        let analyses = |(variables, own): Names| -> Result<_> {
+            let passages = timed(Some(&state_scope(parameters, &variables)), None)?;
+            Ok((common.measures_over(parameters, variables, &own)?, passages))
+        };
         match self {
-            Self::Ctmc(spec) => Ok(written_out(spec, Meaning::Rates)),
-            Self::Dtmc(spec) => Ok(written_out(spec, Meaning::Probabilities)),
-            Self::Retrial(spec) => spec.build(measures(retrial::names())?, budget, warnings),
-            Self::Blocks(spec) => spec.build(measures(blocks::names())?, budget, warnings),
+            Self::Ctmc(spec) => written_out(spec, Meaning::Rates),
+            Self::Dtmc(spec) => written_out(spec, Meaning::Probabilities),
+            Self::Retrial(spec) => {
+                let (measures, passages) = analyses(retrial::names())?;
+                Ok((spec.build(measures, budget, warnings)?, passages))
+            }
+            Self::Blocks(spec) => {
+                let (measures, passages) = analyses(blocks::names())?;
+                Ok((spec.build(measures, budget, warnings)?, passages))
+            }
             Self::Overflow(spec) => {
                 let network = spec.model(warnings)?;
                 let own = network.measures().into_iter().map(|measure| measure.name).collect();
-                let measures = measures((network.variable_names(), own))?;
-                Ok(Built::Rows(Arc::new(network), measures))
+                let (measures, passages) = analyses((network.variable_names(), own))?;
+                Ok((Built::Rows(Arc::new(network), measures), passages))
             }
             Self::Rules(spec) => {
-                let (program, _) = spec.compile(common, parameters, warnings)?;
+                let (program, scope) = spec.compile(common, parameters, warnings)?;
+                let state = Some(&scope);
+                let passages =
+                    Timed::compile(&common.passages, &Terms { parameters, state, actions: Some(&program.actions) })?;
                 if program.variables.iter().any(|variable| variable.max.is_none()) {
-                    return Ok(Built::unbounded(move || unbounded::OpenProgram::first_cut(program, budget)));
+                    // Each cut has states of its own, so each is given the passages as it is built.
+                    return Ok((
+                        Built::unbounded(move || unbounded::OpenProgram::first_cut(program, passages, budget)),
+                        None,
+                    ));
                 }
-                Ok(Built::Program(Arc::new(program)))
+                Ok((Built::Program(Arc::new(program)), passages))
             }
         }
     }

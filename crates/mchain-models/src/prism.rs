@@ -99,6 +99,7 @@ impl Prism {
         Ok(Compiled {
             built: Built::Program(Arc::new(program)),
             parameters,
+            passages: None,
             derived: self.derived.clone(),
             title: None,
             warnings,

@@ -74,6 +74,18 @@ impl Spec {
         set.map_err(|error| self.locate(error))
     }
 
+    /// The number at a `path` that is as [`Spec::set`] takes it. An expression of the parameters is evaluated.
+    pub fn number(&self, path: &str) -> Result<f64> {
+        let number = match &self.source {
+            Source::Json(document) => document.number(path),
+            Source::Prism(prism) => {
+                let name = Formula::Text(Prism::constant_at(path).to_owned());
+                prism.compile().and_then(|compiled| compiled.parameters.value(&name.parse(path)?, &[]))
+            }
+        };
+        number.map_err(|error| self.locate(error))
+    }
+
     /// Checks the model and builds its chain, unless that would not fit in the memory that is free.
     ///
     /// An unbounded model is tested for stability, and gives a first cut that a solver extends.

@@ -1,18 +1,22 @@
 //! The functions of the module. Each returns its report and its warnings.
 
 use mchain::internal::{parse_values, warnings_of_finite};
-use mchain::{Chain, Error, Loader, Result, Sweep};
+use mchain::{Chain, Derivatives, Differentiator, Error, Loader, Result, Sweep};
 use pyo3::prelude::*;
 
 use crate::error::raised;
-use crate::input::{Borrowed, Input, Vector};
+use crate::input::{Borrowed, Input, States, Vector};
 use crate::options::Options;
-use crate::reports::{self, Array, Solved};
+use crate::reports::{self, Array};
+use crate::solved::{Solved, Swept};
 use crate::workers::{Interruption, Workers};
 
 type Warned<T> = (T, Vec<String>);
 /// A closed class's solution, and its states.
 type SolvedClass = (Solved, Array<i64>);
+
+/// The 1-norm error of a vector, and if it was asked for the greatest relative one, with its state.
+type Bounds = (f64, Option<(f64, usize)>);
 
 /// The values of one path of a sweep.
 #[derive(FromPyObject)]
@@ -28,18 +32,30 @@ pub fn solve(
     mut options: Options,
     initial: Option<Vector>,
     guess: Option<Vector>,
+    derivatives: Vec<String>,
 ) -> PyResult<Warned<Solved>> {
     let (solver, idle) = options.solving().map_err(raised)?;
     run(py, input, options, move |input, loader, interruption| {
-        let mut chain = input.into_chain(&loader)?;
+        let (mut chain, differentiator) = if derivatives.is_empty() {
+            (input.into_chain(&loader)?, None)
+        } else {
+            let spec = input.into_spec()?;
+            (loader.build(&spec)?, Some(Differentiator::new(&spec, &loader, derivatives)?))
+        };
         if let Some(initial) = initial {
+            if differentiator.is_some() {
+                return Err(Error::input("derivatives cannot be taken from a start that is given as weights")
+                    .with_help("give one state, or write the weights as `initial` in the model"));
+            }
             chain = started(chain, initial).map_err(|error| error.in_context("initial"))?;
         }
         let guess = guess.map(|guess| guess.over(&chain)).transpose()?;
-        let solver = guess.iter().fold(solver, |solver, guess| solver.start_from(guess));
-        let solution = solver.observer(interruption.observer()).solve(&chain)?;
-        let warnings = solution.warnings().iter().cloned().chain(idle).collect();
-        Ok((Solved(solution), warnings))
+        let watched = solver.clone().observer(interruption.observer());
+        let solution = guess.iter().fold(watched.clone(), |solver, guess| solver.start_from(guess)).solve(&chain)?;
+        let derivatives = differentiator.map_or(Ok(Vec::new()), |each| each.run(&watched, &solution))?;
+        let warnings = solution.warnings().iter().chain(derivatives.iter().flat_map(Derivatives::warnings));
+        let warnings = warnings.cloned().chain(idle).collect();
+        Ok((Solved::new(solution).with_analyses(derivatives, solver, chain), warnings))
     })
 }
 
@@ -55,7 +71,10 @@ pub fn solve_each_class(
         let solutions = solver.observer(interruption.observer()).solve_each_class(&chain)?;
         let own = solutions.iter().flat_map(|solution| solution.warnings());
         let warnings = chain.warnings().iter().chain(own).cloned().chain(idle).collect();
-        Ok((solutions.into_iter().map(Solved).zip(chain.classes().closed().map(Array::of_states)).collect(), warnings))
+        Ok((
+            solutions.into_iter().map(Solved::new).zip(chain.classes().closed().map(Array::of_states)).collect(),
+            warnings,
+        ))
     })
 }
 
@@ -74,12 +93,34 @@ pub fn generator(py: Python<'_>, input: Borrowed<'_>, options: Options) -> PyRes
 }
 
 #[pyfunction]
-pub fn verify(py: Python<'_>, input: Borrowed<'_>, mut options: Options, vector: Vector) -> PyResult<Warned<f64>> {
-    let solver = options.stopping().map_err(raised)?;
+pub fn verify(py: Python<'_>, input: Borrowed<'_>, mut options: Options, vector: Vector) -> PyResult<Warned<Bounds>> {
+    let (solver, is_entrywise) = (options.stopping().map_err(raised)?, options.is_set("entrywise").map_err(raised)?);
     run(py, input, options, move |input, loader, interruption| {
         let chain = input.into_chain(&loader)?;
-        let bound = solver.observer(interruption.observer()).verify(&chain, &vector.over(&chain)?)?;
-        Ok((bound, chain.warnings().to_vec()))
+        let (solver, vector) = (solver.observer(interruption.observer()), vector.over(&chain)?);
+        let bounds = if is_entrywise {
+            let bounds = solver.verify_entrywise(&chain, &vector)?;
+            (bounds.error(), Some((bounds.relative_error(), bounds.state())))
+        } else {
+            (solver.verify(&chain, &vector)?, None)
+        };
+        Ok((bounds, chain.warnings().to_vec()))
+    })
+}
+
+#[pyfunction]
+pub fn passage_times(
+    py: Python<'_>,
+    input: Borrowed<'_>,
+    mut options: Options,
+    targets: States,
+) -> PyResult<Warned<Array<f64>>> {
+    let (solver, idle) = options.solving().map_err(raised)?;
+    run(py, input, options, move |input, loader, interruption| {
+        let chain = input.into_chain(&loader)?;
+        let targets = targets.of(&chain).map_err(|error| error.in_context("targets"))?;
+        let times = solver.observer(interruption.observer()).passage_times(&chain, &targets)?;
+        Ok((Array(times), chain.warnings().iter().cloned().chain(idle).collect()))
     })
 }
 
@@ -106,7 +147,7 @@ pub fn sweep(
     axes: Vec<(String, Axis)>,
     measures: Vec<String>,
     until: Option<String>,
-) -> PyResult<Warned<reports::Table>> {
+) -> PyResult<Warned<Swept>> {
     let (solver, idle) = options.solving().map_err(raised)?;
     run(py, input, options, move |input, loader, interruption| {
         let mut sweep = Sweep::new(input.into_spec()?).loader(loader).observer(interruption.observer());
@@ -121,7 +162,8 @@ pub fn sweep(
         let table = measures.into_iter().fold(sweep, Sweep::measure).run(&solver.observer(interruption.observer()))?;
         let unmet =
             until.filter(|_| !table.has_met_condition()).map(|condition| format!("`{condition}` holds at no point"));
-        Ok((reports::Table::of(&table), table.warnings().into_iter().chain(idle).chain(unmet).collect()))
+        let warnings = table.warnings().into_iter().chain(idle).chain(unmet).collect();
+        Ok((Swept(table), warnings))
     })
 }
 

@@ -1,5 +1,6 @@
 //! Chains and vectors, from the plain forms that the package has put them in.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 
 use mchain::internal::{Budget, Frame, Source, vector_from_json};
@@ -113,6 +114,38 @@ impl Input {
 #[pyfunction]
 pub fn is_edge_list(top: Vec<String>, side: Vec<String>) -> bool {
     Frame::is_edge_list(&top, &side)
+}
+
+/// A set of states.
+#[derive(FromPyObject)]
+pub enum States {
+    /// Each by its name, or else its index.
+    #[pyo3(from_item_all)]
+    Listed { states: Vec<String> },
+    #[pyo3(from_item_all)]
+    Marked { mask: Vec<bool> },
+}
+
+impl States {
+    pub fn of(self, chain: &Chain) -> Result<Vec<usize>> {
+        match self {
+            Self::Listed { states } => {
+                let named: HashMap<_, _> = chain.names().unwrap_or_default().iter().zip(0..).collect();
+                states
+                    .iter()
+                    .map(|name| named.get(name).map_or_else(|| chain.find_state(name), |&state| Ok(state)))
+                    .collect()
+            }
+            Self::Marked { mask } if mask.len() == chain.states() => {
+                Ok((0..mask.len()).filter(|&state| mask[state]).collect())
+            }
+            Self::Marked { mask } => {
+                let message =
+                    format!("the mask has {} entries, but the chain has {} states", mask.len(), chain.states());
+                Err(Error::input(message).with_help("give True or False for each state, or list the states"))
+            }
+        }
+    }
 }
 
 /// One number for each state.

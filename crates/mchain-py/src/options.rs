@@ -57,6 +57,8 @@ impl Options {
     /// The default solver, within the given limits.
     pub fn stopping(&mut self) -> Result<Solver> {
         let solver = self.positive("tol")?.into_iter().fold(Solver::new(), Solver::tolerance);
+        let solver = self.relative_tolerance()?.into_iter().fold(solver, Solver::relative_tolerance);
+        let solver = if self.is_set("entrywise")? { solver.entrywise() } else { solver };
         let iterations = self.whole("max_iterations", 0..=u64::MAX)?.map(|iterations| iterations as usize);
         let solver = iterations.into_iter().fold(solver, Solver::max_iterations);
         let solver = self.time_limit()?.into_iter().fold(solver, Solver::time_limit);
@@ -107,12 +109,23 @@ impl Options {
     }
 
     fn blocks(&mut self) -> Result<Blocks> {
-        let point = self.parsed("point", "True or False", |word| word.to_lowercase().parse().ok())?;
-        match (point.unwrap_or(false), self.whole("block_size", 1..=mchain::MAX_STATES as u64)?) {
+        match (self.is_set("point")?, self.whole("block_size", 1..=mchain::MAX_STATES as u64)?) {
             (true, Some(_)) => Err(Error::input("both point and block_size are given").with_help("leave one out")),
             (true, None) => Ok(Blocks::Points),
             (false, size) => Ok(size.map_or(Blocks::Levels, |size| Blocks::Size(size as usize))),
         }
+    }
+
+    /// Whether a keyword is True.
+    pub fn is_set(&mut self, keyword: &str) -> Result<bool> {
+        Ok(self.parsed(keyword, "True or False", |word| word.to_lowercase().parse().ok())?.unwrap_or(false))
+    }
+
+    fn relative_tolerance(&mut self) -> Result<Option<Option<f64>>> {
+        self.parsed("rtol", "a number between 0 and 1, or \"none\"", |word| match word {
+            "none" => Some(None),
+            _ => word.parse().ok().filter(|&rtol| rtol > 0.0 && rtol < 1.0).map(Some),
+        })
     }
 
     fn time_limit(&mut self) -> Result<Option<Duration>> {

@@ -98,7 +98,7 @@ def test_a_warning_points_at_the_caller_and_stays_in_the_result():
     with pytest.warns(mchain.ChainWarning, match="row 0 sums to 0.999") as caught:
         solution = mchain.solve([[0.333, 0.666], [0.5, 0.5]])
     assert (caught[0].filename, solution.warnings) == (__file__, [str(caught[0].message)])
-    with pytest.warns(mchain.ChainWarning, match="no use for --omega"):
+    with pytest.warns(mchain.ChainWarning, match="no use for omega="):
         mchain.solve([[1]], "gth", omega=1.5)
 
 

@@ -20,15 +20,19 @@ pub struct Solution {
     answer: Answer,
     measures: Vec<MeasureValue>,
     truncation: Option<Truncation>,
+    curves: Vec<(String, Vec<(f64, f64)>)>,
 }
 
 impl Solution {
     /// Derives the other measures, and warns of none that is `ignored`.
-    pub(crate) fn new(Listing { chain, mut answer, mut measures, truncation }: Listing, ignored: &[String]) -> Self {
+    pub(crate) fn new(
+        Listing { chain, mut answer, mut measures, truncation, curves }: Listing,
+        ignored: &[String],
+    ) -> Self {
         answer.warnings.iter_mut().for_each(|warning| *warning = worded(warning));
         answer.warnings.splice(..0, chain.warnings().iter().cloned());
         answer.warnings.extend(chain.derived().into_iter().flat_map(|derived| derived.extend(&mut measures, ignored)));
-        Self { chain, answer, measures, truncation }
+        Self { chain, answer, measures, truncation, curves }
     }
 
     /// The probability of each state.
@@ -118,6 +122,12 @@ impl Solution {
         let errors = tabulate(self.pi().len(), |state| self.entry_error(state) + f64::EPSILON * self.pi()[state]);
         let sums = self.chain.marginal(variable, &errors)?;
         Ok(sums.probabilities().iter().map(|sum| sum.min(self.error() + f64::EPSILON)).collect())
+    }
+
+    /// Each passage's name and some points (t, P(T > t)), if [`Solver::passage_curves`](crate::Solver::passage_curves)
+    /// asked for them.
+    pub fn passage_curves(&self) -> impl Iterator<Item = (&str, &[(f64, f64)])> {
+        self.curves.iter().map(|(name, points)| (name.as_str(), points.as_slice()))
     }
 
     /// What the user should know: oddities of the input, transient states, measures too small to resolve.

@@ -8,6 +8,7 @@ use mchain_core::memory::Budget;
 use mchain_core::{Chain, Error, Generator, Progress, Result, Watch, text};
 use mchain_split::{Blocks, Pin, Relax, Scheme, Splitting};
 
+use crate::analysis::passages;
 use crate::answer::{Context, Hints};
 use crate::bound::goal::Goal;
 use crate::decompose::{classes, unbounded};
@@ -49,6 +50,7 @@ pub struct Solver {
     pub(crate) entrywise: bool,
     /// `None` asks for all.
     measures: Option<Arc<[String]>>,
+    pub(crate) draws_curves: bool,
     pub(crate) certify: Certify,
     pub(crate) preconditioner: Preconditioner,
     /// `None` asks for the best.
@@ -84,6 +86,7 @@ impl Solver {
             relative: Relative::Sought(DEFAULT_RTOL),
             entrywise: false,
             measures: None,
+            draws_curves: false,
             certify: Certify::default(),
             preconditioner: Preconditioner::default(),
             omega: Some(1.0),
@@ -122,6 +125,13 @@ impl Solver {
         Self { relative, ..self }
     }
 
+    /// Aims at this relative error of every measure, and only warns of one that misses it. The default is 1e-6.
+    ///
+    /// It undoes [`Solver::relative_tolerance`] and [`Solver::entrywise`].
+    pub fn seek_relative_tolerance(self, rtol: f64) -> Self {
+        Self { relative: Relative::Sought(rtol), entrywise: false, ..self }
+    }
+
     /// Requires the relative tolerance of every probability above 1e-290 too. See [`Solution::relative_error`].
     pub fn entrywise(self) -> Self {
         Self {
@@ -134,6 +144,11 @@ impl Solver {
     /// Resolves, and warns about, only these measures and those that they need. The others still get true errors.
     pub fn only_measures(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { measures: Some(names.into_iter().map(Into::into).collect()), ..self }
+    }
+
+    /// Also finds the whole of P(T > t) for each of a model's passages. See [`Solution::passage_curves`].
+    pub fn passage_curves(self) -> Self {
+        Self { draws_curves: true, ..self }
     }
 
     /// Sets which results come with a proof.
@@ -237,10 +252,12 @@ impl Solver {
 
     fn attempt(&self, chain: &Chain, context: &Context) -> Result<Solution> {
         let context = &Context { solver: self, ..context.clone() };
-        let listing = match chain.unbounded() {
-            Some(model) => unbounded::solve(chain, model, self.guess(), context)?,
-            None => Listing::whole(chain.clone(), classes::solve(chain, &self.hints(chain), context)?),
+        let long_run = &passages::context_for_long_run(chain, context)?;
+        let mut listing = match chain.unbounded() {
+            Some(model) => unbounded::solve(chain, model, self.guess(), long_run)?,
+            None => Listing::whole(chain.clone(), classes::solve(chain, &self.hints(chain), long_run)?),
         };
+        passages::append(chain, &mut listing, context)?;
         Ok(Solution::new(listing, context.ignored))
     }
 
@@ -357,7 +374,7 @@ impl Solver {
         chain.measure_names().into_iter().filter(|name| !asked.contains(name) && !needed.contains(name)).collect()
     }
 
-    fn run<T: Send>(&self, chain: &Chain, work: impl FnOnce(&Context) -> Result<T> + Send) -> Result<T> {
+    pub(crate) fn run<T: Send>(&self, chain: &Chain, work: impl FnOnce(&Context) -> Result<T> + Send) -> Result<T> {
         self.check()?;
         let budget = Budget::beside(self.max_memory, chain.generator().bytes());
         let watch = self.watch.clone().limited_to(self.time_limit);

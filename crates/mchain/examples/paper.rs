@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use mchain::Splitting::{AntiGaussSeidel, GaussSeidel, Stair1};
-use mchain::plot::{self, Axis, Chart, Series};
+use mchain::plot::{Axis, Chart, Picture, Series};
 use mchain::{Chain, Compare, Comparison, Convergence, MMatrix, Matrix, Pin, Relax, Result, Spec, Splitting, load};
 
 const SPLITTINGS: [Splitting; 3] = [GaussSeidel, Stair1, AntiGaussSeidel];
@@ -104,7 +104,7 @@ fn retrial(blocks: u32) -> Result<Chain> {
 }
 
 fn draw(name: &str, charts: &[Chart]) -> Result<()> {
-    plot::write(&in_repository(&format!("docs/figures/{name}.svg")), charts)?;
+    Picture::new(charts.to_vec()).write(in_repository(&format!("docs/figures/{name}.svg")))?;
     println!("wrote docs/figures/{name}.svg");
     Ok(())
 }

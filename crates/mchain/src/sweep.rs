@@ -37,6 +37,7 @@ pub struct Sweep {
 /// The result of a [`Sweep`].
 #[derive(Debug)]
 pub struct SweepTable {
+    title: Option<String>,
     paths: Vec<String>,
     measures: Vec<String>,
     points: Vec<SweepPoint>,
@@ -91,8 +92,13 @@ impl Sweep {
         solver.check()?;
         let count = self.count_points()?;
         let paths: Vec<String> = self.axes.iter().map(|(path, _)| path.clone()).collect();
-        let mut table =
-            SweepTable { paths, measures: self.measures.clone(), points: Vec::new(), has_met_condition: false };
+        let mut table = SweepTable {
+            title: None,
+            paths,
+            measures: self.measures.clone(),
+            points: Vec::new(),
+            has_met_condition: false,
+        };
         let (mut solver, mut is_checked) = (solver.clone(), false);
         if !self.measures.is_empty() {
             solver = solver.only_measures(self.measures.iter().map(String::as_str).chain([CONDITION]));
@@ -103,7 +109,7 @@ impl Sweep {
             let chain = self.chain_at(&values);
             if let (Ok(chain), false) = (&chain, is_checked) {
                 self.check_measures(&chain.measure_names())?;
-                is_checked = true;
+                (table.title, is_checked) = (chain.title().map(str::to_owned), true);
             }
             let point = match chain.and_then(|chain| solver.solve(&chain)) {
                 Err(error @ Error::Cancelled(_)) => return Err(error),
@@ -177,6 +183,11 @@ impl Sweep {
 }
 
 impl SweepTable {
+    /// The model's own name, if it has one.
+    pub fn title(&self) -> Option<&str> {
+        self.title.as_deref()
+    }
+
     /// The paths that were varied.
     pub fn paths(&self) -> &[String] {
         &self.paths

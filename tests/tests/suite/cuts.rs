@@ -49,6 +49,21 @@ fn a_zero_that_cannot_be_confirmed_gets_a_warning() {
 }
 
 #[test]
+fn every_listed_probability_is_resolved_on_request() {
+    // A cut that turns arrivals back has a wrong edge, since two can come at once: πₙ₊₁ = (πₙ + πₙ₋₁) / 6.
+    let pairs = json!([{"rate": 1, "then": {"n": "n + 2"}}, {"when": "n > 0", "rate": 6, "then": {"n": "n - 1"}}]);
+    let chain = rules(json!([{"name": "n", "max": "unbounded"}]), pairs, json!({}));
+    for solver in [Solver::new(), Solver::new().method(mchain::Method::Krylov)] {
+        let solution = solver.entrywise().solve(&chain).unwrap();
+        let (mut below, mut expected, allowed) = (0.0, 2.0 / 3.0, solution.relative_error());
+        for &found in solution.pi() {
+            assert!((found - expected).abs() <= (allowed + 1e-13) * expected + 1e-290 && allowed <= 1e-6);
+            (below, expected) = (expected, (expected + below) / 6.0);
+        }
+    }
+}
+
+#[test]
 fn a_heavy_tail_settles() {
     // π(n) = 4·4! / ((n + 1)(n + 2)(n + 3)(n + 4)(n + 5)), a Yule–Simon distribution with mean 1/3.
     let solution = solve(&birth_death("n + 1", "n + 5", json!({"mean": "n", "empty": "n == 0"})));

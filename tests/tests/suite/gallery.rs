@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use mchain::{Solution, Spec};
+use mchain::Solution;
 use serde_json::Value;
 
 use crate::formulas::{assert_measure, birth_death, erlang_b, mean, mg1_mean, model, solve};
@@ -129,6 +129,14 @@ fn call_centre() {
     assert_measure(&solution, "mean_waiting", mean(&calls, waiting), 1e-13);
     assert_measure(&solution, "mean_waiting_time", mean(&calls, waiting) / (10.0 * (1.0 - calls[60])), 1e-13);
     assert_measure(&solution, "finish.rate", 10.0 * (1.0 - calls[60]) - mean(&calls, waiting) / 2.0, 1e-13);
+    // With k ahead, the wait is over t with probability exp(−10.5 t) Σⱼ₌₀ᵏ (21)ⱼ (1 − exp(−t / 2))ʲ / j!.
+    let (time, mut term, mut series, mut late) = (1.0_f64 / 3.0, 1.0, 0.0, 0.0);
+    for (ahead, probability) in (0..).map(f64::from).zip(&calls[42..60]) {
+        series += term;
+        late += probability * (-10.5 * time).exp() * series;
+        term *= (21.0 + ahead) * -(-time / 2.0).exp_m1() / (ahead + 1.0);
+    }
+    assert_measure(&solution, "service_level", 1.0 - late / (1.0 - calls[60]), 1e-12);
 }
 
 #[test]
@@ -140,6 +148,10 @@ fn repairable_system() {
     assert_measure(&solution, "unavailability", too_few_servers + (1.0 - too_few_servers) * switches[2], 1e-13);
     let repairs = 0.25 * servers[1..].iter().sum::<f64>() + 0.5 * switches[1..].iter().sum::<f64>();
     assert_measure(&solution, "failure.rate", repairs, 1e-13);
+    // With switches that never fail, each server more that is down takes the mass below it over the flow up.
+    let climb = |down: usize| servers[..=down].iter().sum::<f64>() / (servers[down] * (5 - down) as f64 * 0.001);
+    let sturdy = solve(&model(&text_of("repairable-system"), &[("switch_failure_rate", 0.0)]));
+    assert_measure(&sturdy, "lifetime.mean", (0..3).map(climb).sum(), 1e-13);
 }
 
 #[test]

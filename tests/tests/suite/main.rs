@@ -3,10 +3,12 @@
 mod chains;
 mod control;
 mod cuts;
+mod derivatives;
 mod elimination;
 mod formulas;
 mod gallery;
 mod iteration;
+mod passages;
 mod queues;
 mod reducible;
 mod repeating;

@@ -60,6 +60,17 @@ fn erlang_service_has_its_mean_within_the_stated_error_at_any_load() {
 }
 
 #[test]
+fn an_iteration_closes_the_low_cut_exactly_too() {
+    let chain = model(&erlang_service(0.9999, 3).to_string(), &[]).build().unwrap();
+    for method in [Method::Krylov, Method::Multilevel] {
+        // Growing cuts would need more memory than this.
+        let solution = Solver::new().method(method).max_memory(20_000_000).solve(&chain).unwrap();
+        assert_measure(&solution, "mean_level", mg1_mean(0.9999, 1.0 / 3.0), 1e-9);
+        assert_eq!(solution.method(), method);
+    }
+}
+
+#[test]
 fn a_quick_excursion_that_leaves_no_mass_at_a_cut_still_counts() {
     let storm = model(include_str!("../../data/storm.json"), &[]);
     let exact = Solver::new().solve(&storm.build().unwrap()).unwrap();

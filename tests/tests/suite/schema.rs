@@ -25,7 +25,9 @@ fn models() -> [Value; 7] {
         json!({"kind": "blocks", "levels": 2, "blocks": [{"from": [0, null], "step": 1, "rates": [[1]]}, {"from": 1, "step": -1, "rates": [[2]]}]}),
         json!({"kind": "rules", "formulas": {"f": 1},
                "variables": [{"name": "q", "size": 1, "min": [0], "max": 1, "initial": 0}, {"name": "r", "max": 1}],
-               "transitions": [{"name": "t", "for": {"i": 1}, "when": true, "rate": 1, "then": {"r": 1}}]}),
+               "transitions": [{"name": "t", "for": {"i": 1}, "when": true, "rate": 1, "then": {"r": 1}}],
+               "passages": {"p": {"until": "r", "from": null, "before": "t", "after": null, "without": ["t"],
+                                  "over": {"late": 1}, "quantiles": {"half": 0.5}}}}),
     ]
 }
 

@@ -5,12 +5,13 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use mchain::internal::{Budget, Watch, text};
+use mchain::plot::Picture;
 use mchain::{Comparison, Result};
 use serde_json::json;
 
 use crate::flags::{self, Input, Omega};
 use crate::output::{self, FORMAT};
-use crate::{charts, progress};
+use crate::progress;
 
 #[derive(clap::Args)]
 pub struct Compare {
@@ -35,17 +36,20 @@ pub struct Compare {
 
     #[command(flatten)]
     scheme: flags::Splitting,
+
+    #[command(flatten)]
+    axes: flags::Axes,
 }
 
 impl Compare {
     pub fn run(self) -> Result<()> {
         let model = &self.input.model;
         self.plot.iter().try_for_each(|path| output::check_destination(path, &model.path))?;
-        let (comparison, mut warnings) =
+        let (comparison, title, mut warnings) =
             progress::supervise(self.time_limit, || self.compare()).map_err(|error| model.blame(error))?;
         warnings.extend_from_slice(comparison.warnings());
         if let Some(path) = &self.plot {
-            mchain::plot::write(path, &[charts::factors(&comparison)])?;
+            Picture::of_comparison(&comparison, self.axes.scales()).titled(title.as_deref()).write(path)?;
         }
         output::warn(&warnings);
         if !self.json {
@@ -62,8 +66,8 @@ impl Compare {
         )
     }
 
-    /// The comparison, and the input's warnings.
-    fn compare(&self) -> Result<(Comparison, Vec<String>)> {
+    /// The comparison, and the input's title and warnings.
+    fn compare(&self) -> Result<(Comparison, Option<String>, Vec<String>)> {
         let flags::Splitting { omega, relax, pin, partition } = &self.scheme;
         let compare = mchain::Compare::new()
             .relax(relax.unwrap_or_default())
@@ -80,10 +84,10 @@ impl Compare {
         let compare = compare.watch(watch).budget(Budget::new(self.input.max_memory));
         if self.input.is_m_matrix() {
             let matrix = self.input.prepare(self.input.model.loader())?.load_m_matrix(&self.input.model.path)?;
-            return Ok((compare.m_matrix(&matrix)?, Vec::new()));
+            return Ok((compare.m_matrix(&matrix)?, None, Vec::new()));
         }
         let chain = self.input.load()?;
-        Ok((compare.chain(&chain)?, mchain::internal::warnings_of_finite(&chain)))
+        Ok((compare.chain(&chain)?, chain.title().map(str::to_owned), mchain::internal::warnings_of_finite(&chain)))
     }
 }
 

@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
-use mchain::Result;
+use mchain::plot::Picture;
+use mchain::{Chain, Derivatives, Differentiator, Loader, Result, Solution};
 
 use crate::flags::{self, Input, Results, Solving};
 use crate::report::{MarginalReport, Report, Seconds};
-use crate::{charts, output, progress};
+use crate::{output, progress};
 
 #[derive(clap::Args)]
 pub struct Solve {
@@ -18,7 +19,11 @@ pub struct Solve {
     #[arg(long, value_name = "NAME")]
     marginal: Vec<String>,
 
-    /// Plot the marginal distributions: those named by --marginal, or else all
+    /// Report each measure's derivative and elasticity by a parameter or field, given as in --set (repeatable)
+    #[arg(long, value_name = "PATH")]
+    derivative: Vec<String>,
+
+    /// Plot the marginal distributions (those named by --marginal, or else all) and the tail of each passage
     #[arg(long, value_name = "FILE.svg", value_parser = flags::svg)]
     plot: Option<PathBuf>,
 
@@ -27,6 +32,9 @@ pub struct Solve {
 
     #[command(flatten)]
     solving: Solving,
+
+    #[command(flatten)]
+    axes: flags::Axes,
 }
 
 impl Solve {
@@ -34,33 +42,49 @@ impl Solve {
         let (model, Results { json, out }) = (&self.input.model, &self.results);
         out.iter().try_for_each(|path| mchain::internal::check_distribution_path(path))?;
         out.iter().chain(&self.plot).try_for_each(|path| output::check_destination(path, &model.path))?;
-        let solver = self.solving.solver(&self.input)?.observer(progress::observer());
-
-        let solved = progress::supervise(self.solving.stopping.time_limit, || {
-            let start = Instant::now();
-            let chain = self.input.load()?;
-            self.marginal.iter().try_for_each(|name| chain.find_variable(name).map(drop))?;
-            let read = start.elapsed();
-            let solution = solver.solve(&chain)?;
-            Ok((solution, Seconds { read: read.as_secs_f64(), solve: (start.elapsed() - read).as_secs_f64() }))
-        });
-        let (solution, seconds) = solved.map_err(|error| model.blame(error))?;
+        let solved = progress::supervise(self.solving.stopping.time_limit, || self.solve());
+        let (solution, derivatives, seconds) = solved.map_err(|error| model.blame(error))?;
 
         let mut report = Report::of(&solution, seconds, !json);
         report.rtol = self.solving.stopping.relative_tolerance();
         report.error.relative = self.solving.stopping.entrywise.then(|| solution.relative_error());
-        report.warnings.extend(self.solving.idle_flags());
+        report.derivatives = &derivatives;
+        report
+            .warnings
+            .extend(derivatives.iter().flat_map(Derivatives::warnings).cloned().chain(self.solving.idle_flags()));
         report.marginals =
             self.marginal.iter().map(|name| MarginalReport::of(&solution, name)).collect::<Result<_>>()?;
         if let Some(path) = &self.plot {
-            let variables =
-                if self.marginal.is_empty() { solution.chain().variable_names() } else { self.marginal.clone() };
-            mchain::plot::write(path, &charts::marginals(&solution, &variables)?)?;
+            Picture::of_solution(&solution, &self.marginal, self.axes.scales())?.write(path)?;
         }
         if let Some(path) = out {
             mchain::write_distribution(path, solution.chain(), solution.pi())?;
             report.pi = None;
         }
         report.print(*json)
+    }
+
+    fn solve(&self) -> Result<(Solution, Vec<Derivatives>, Seconds)> {
+        let solver = self.solving.solver(&self.input)?.observer(progress::observer());
+        let start = Instant::now();
+        let (chain, differentiator) = self.load()?;
+        self.marginal.iter().try_for_each(|name| chain.find_variable(name).map(drop))?;
+        let read = start.elapsed();
+        let solution =
+            if self.plot.is_some() { solver.clone().passage_curves() } else { solver.clone() }.solve(&chain)?;
+        drop(chain);
+        let derivatives = differentiator.map(|differentiator| differentiator.run(&solver, &solution)).transpose()?;
+        let seconds = Seconds { read: read.as_secs_f64(), solve: (start.elapsed() - read).as_secs_f64() };
+        Ok((solution, derivatives.unwrap_or_default(), seconds))
+    }
+
+    fn load(&self) -> Result<(Chain, Option<Differentiator>)> {
+        if self.derivative.is_empty() {
+            return Ok((self.input.load()?, None));
+        }
+        self.input.refuse_m_matrix()?;
+        let (spec, loader) =
+            (self.input.model.loader().load_spec(&self.input.model.path)?, self.input.prepare(Loader::new())?);
+        Ok((loader.build(&spec)?, Some(Differentiator::new(&spec, &loader, &self.derivative)?)))
     }
 }

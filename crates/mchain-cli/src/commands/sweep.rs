@@ -4,13 +4,14 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use mchain::internal::{csv_text, extension_of, parse_values, write_atomically};
+use mchain::plot::Picture;
 use mchain::{Error, Loader, Result, SweepPoint, SweepTable};
 use serde_json::{Value, json};
 
 use crate::flags::{self, Input, Solving};
 use crate::output::{self, FORMAT};
+use crate::progress;
 use crate::report::Object;
-use crate::{charts, progress};
 
 /// Extensions that promise a format which is not written.
 const OTHER_FORMATS: &str =
@@ -51,6 +52,9 @@ pub struct Sweep {
 
     #[command(flatten)]
     solving: Solving,
+
+    #[command(flatten)]
+    axes: flags::Axes,
 }
 
 impl Sweep {
@@ -88,7 +92,7 @@ impl Sweep {
             output::print(|out| write_csv(out, &table, self.errors))?;
         }
         if let Some(path) = &self.plot {
-            mchain::plot::write(path, &charts::measures(&table))?;
+            Picture::of_sweep(&table, self.axes.scales()).write(path)?;
         }
         match table.points().iter().filter(|point| point.error().is_some()).count() {
             0 => self.until.filter(|_| !table.has_met_condition()).map_or(Ok(()), |condition| {

@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use mchain::internal::{DEFAULT_RTOL, MeasureValue, rounded_up, text};
+use mchain::{Derivative, Derivatives};
 
 use super::{MarginalReport, Report, VariableSummary};
 use crate::output::{self, table};
@@ -27,6 +28,7 @@ impl<Pi> Report<'_, Pi> {
             [measure.name.clone(), measure.shown(rtol), error.unwrap_or_default()]
         };
         section(out, ["measure", "value", ""], self.measures.iter().map(measure))?;
+        self.derivatives.iter().try_for_each(|derivatives| list_derivatives(out, derivatives))?;
         let variable = |VariableSummary { mean, largest, at_largest }: &VariableSummary| {
             [mean.name.clone(), roughly(mean), largest.to_string(), roughly(at_largest)]
         };
@@ -62,6 +64,16 @@ impl<Pi> Report<'_, Pi> {
 /// A number that nobody asked to have resolved, so that any right digit will do.
 fn roughly(number: &MeasureValue) -> String {
     number.shown(1.0)
+}
+
+fn list_derivatives(out: &mut dyn Write, derivatives: &Derivatives) -> io::Result<()> {
+    let shown = |value: f64, error| {
+        roughly(&MeasureValue { name: String::new(), value, error, magnitude: value.abs(), least: f64::NEG_INFINITY })
+    };
+    let row = |each: &Derivative| {
+        [each.measure.clone(), shown(each.elasticity, each.elasticity_error), shown(each.value, each.error)]
+    };
+    section(out, [&format!("by {}", derivatives.path()), "elasticity", "derivative"], derivatives.iter().map(row))
 }
 
 fn list_marginal(out: &mut dyn Write, MarginalReport { name, marginal, errors }: &MarginalReport) -> io::Result<()> {

@@ -104,3 +104,31 @@ fn a_sweep_carries_its_errors_and_warns_only_of_the_measures_asked_for() {
         row[2]
     );
 }
+
+#[test]
+fn derivatives_are_in_the_report_and_elasticities_in_the_summary() {
+    let sandbox = Sandbox::new();
+    sandbox.write("line.json", LINE);
+    let solve = "solve line.json --set queues.0.arrival_rate=3 --derivative queues.0.arrival_rate";
+    let report = sandbox.report(solve);
+    for (field, expected) in [("derivatives", 1.0 / 16.0), ("elasticities", 0.25)] {
+        assert!((report[field]["queues.0.arrival_rate"]["loss_probability"].as_f64().unwrap() - expected).abs() < 1e-8);
+    }
+    let summary = sandbox.succeed(solve);
+    assert!(
+        summary.lines().any(|line| line.split_whitespace().eq(["loss_probability", "0.25", "0.0625"])),
+        "{summary}"
+    );
+    sandbox.fail("solve line.json --derivative queues.0.capacity", 2, &["line.json", "sweep"]);
+}
+
+#[test]
+fn a_plot_has_the_models_name_its_passages_and_the_scales_asked_for() {
+    let sandbox = Sandbox::new();
+    sandbox.succeed("solve models/call-centre.json --plot linear.svg");
+    sandbox.succeed("solve models/call-centre.json --plot log.svg --y-scale log");
+    let (linear, logarithmic) = (sandbox.read("linear.svg"), sandbox.read("log.svg"));
+    assert!(linear.contains("Call centre with abandonment") && linear.contains("Tail of wait"));
+    assert!(!linear.contains("1e-") && logarithmic.contains("1e-10"));
+    sandbox.fail("solve models/call-centre.json --y-scale log", 2, &["--plot"]);
+}

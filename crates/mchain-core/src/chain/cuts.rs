@@ -27,6 +27,7 @@ impl Recut for Chain {
             let place = |&(state, weight): &(usize, f64)| Some((self.place_of(first, state)?, weight));
             self.initial = start.iter().map(place).collect::<Option<Arc<[_]>>>().or(self.initial);
         }
+        self.passages = self.passages.or_else(|| first.passages.clone());
         Self { title: first.title.clone(), derived: first.derived.clone(), ..self }
     }
 

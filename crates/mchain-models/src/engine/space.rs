@@ -79,11 +79,6 @@ impl Space {
         &self.machine.program
     }
 
-    /// The state whose variables have these values, if it is reached.
-    pub(crate) fn find(&self, values: &[i64]) -> Option<usize> {
-        self.reached.place(&self.machine.layout.pack(values.iter().copied())?)
-    }
-
     /// The value in `state` of an expression of the program's variables and formulas.
     pub(crate) fn evaluate(&self, expression: &Expression, state: usize) -> f64 {
         Step::with(|step| {

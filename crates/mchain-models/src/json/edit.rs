@@ -9,10 +9,17 @@ use crate::wording::{abridged, suggestion};
 const MAX_STEPS: usize = 8;
 
 /// Puts `value` at `path`, and returns the path with list items given by index.
+pub(crate) fn assign(root: &mut Value, path: &str, value: Value) -> Result<String> {
+    let (place, path) = locate(root, path)?;
+    *place = value;
+    Ok(path)
+}
+
+/// The field at `path`, and that path with list items given by index.
 ///
 /// Keys that are not there are added, for the model's types to judge. The types cannot judge the names in
 /// `parameters` and `rewards`, so those are judged here.
-pub(crate) fn assign(root: &mut Value, path: &str, value: Value) -> Result<String> {
+pub(crate) fn locate<'a>(root: &'a mut Value, path: &str) -> Result<(&'a mut Value, String)> {
     let steps: Vec<_> = match path.split_once('.') {
         // A measure's name may have dots of its own.
         Some((group @ ("measures" | "derived"), name)) => vec![group, name],
@@ -49,8 +56,7 @@ pub(crate) fn assign(root: &mut Value, path: &str, value: Value) -> Result<Strin
             }
         };
     }
-    *place = value;
-    Ok(walked.join("."))
+    Ok((place, walked.join(".")))
 }
 
 fn check_name(object: &Map<String, Value>, parent: &str, name: &str) -> Result<()> {

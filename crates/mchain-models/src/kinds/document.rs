@@ -8,9 +8,9 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use super::{COMMON_KEYS, Common, KINDS, Kind};
+use super::{COMMON_KEYS, Common, KINDS, Kind, retrial};
 use crate::compiled::Compiled;
-use crate::json::{self, Fault, Scope, decode_object, evaluate_parameters};
+use crate::json::{self, Fault, Formula, Scope, decode_object, evaluate_parameters};
 use crate::wording::{abridged, suggestion};
 
 /// The version of the model format.
@@ -52,8 +52,8 @@ impl Document {
         let common = self.common().map_err(|fault| self.explain(fault, false))?;
         let parameters = evaluate_parameters(&common.parameters)?;
         let (kind, mut warnings) = (self.own(&parameters).map_err(|fault| self.explain(fault, false))?, Vec::new());
-        let built = kind.build(&common, &parameters, budget, &mut warnings)?;
-        Ok(Compiled { built, parameters, derived: common.derived, title: self.header()?.name, warnings })
+        let (built, passages) = kind.build(&common, &parameters, budget, &mut warnings)?;
+        Ok(Compiled { built, parameters, passages, derived: common.derived, title: self.header()?.name, warnings })
     }
 
     /// A copy with `value` at `path`, unless the field cannot hold it.
@@ -82,6 +82,29 @@ impl Document {
             }
             _ => Ok(document),
         }
+    }
+
+    /// The number at `path`, or the value of the expression there.
+    pub(crate) fn number(&self, path: &str) -> Result<f64> {
+        let (mut document, path) = (self.0.clone(), self.full_path(path));
+        let (place, path) = json::locate(&mut document, &path)?;
+        let default = retrial::DEFAULTS.iter().find(|(key, _)| self.kind() == "retrial" && *key == path);
+        let parameters = evaluate_parameters(&self.common().map_err(|fault| self.explain(fault, false))?.parameters)?;
+        let value = match &*place {
+            Value::Null => default.map(|&(_, value)| value),
+            Value::String(text) => {
+                Formula::Text(text.clone()).parse(&path).and_then(|syntax| parameters.value(&syntax, &[])).ok()
+            }
+            other => other.as_f64(),
+        };
+        value.ok_or_else(|| match place {
+            Value::Null => self.edited(&path, "0").err().unwrap_or_else(|| {
+                Error::input(format!("the model gives no value for {path}"))
+                    .with_help("write one, or give it with --set")
+            }),
+            _ => Error::input(format!("{path} is {}, which is not one number", abridged(&place.to_string())))
+                .with_help("name a parameter, or a field that holds a number; sweep one that takes only some values"),
+        })
     }
 
     /// `path`, with `parameters.` before it if it starts with a parameter's name that is no key of this kind.

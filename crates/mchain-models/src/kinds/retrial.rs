@@ -50,6 +50,15 @@ struct Orbit {
     impatience_rate: Option<Rate>,
 }
 
+/// The values of fields that are left out, for a derivative by one.
+pub(super) const DEFAULTS: [(&str, f64); 5] = [
+    ("arrivals.scale", 1.0),
+    ("orbit.retrial_rate", 0.0),
+    ("orbit.constant_retrial_rate", 0.0),
+    ("orbit.persistence", 1.0),
+    ("orbit.impatience_rate", 0.0),
+];
+
 pub(super) fn names() -> Names {
     (model::VARIABLES.map(String::from).into(), model::MEASURES.map(|(name, _)| name.to_owned()).into())
 }

@@ -10,8 +10,9 @@ or any SciPy sparse matrix or array. Start with `solve`.
 
 from . import _native
 from ._errors import ChainWarning, Error, InputError, NotConvergedError, TooLargeError
-from ._functions import classes, compare, generator, solve, solve_each_class, sweep, verify
-from ._results import Classes, Comparison, Convergence, SweepTable
+from ._functions import classes, compare, generator, passage_times, solve, solve_each_class, sweep, verify
+from ._picture import Picture
+from ._results import Classes, Comparison, Convergence, SweepTable, Verification
 from ._solution import Marginal, Solution
 
 __version__: str = _native.VERSION
@@ -24,12 +25,15 @@ __all__ = [
     "InputError",
     "Marginal",
     "NotConvergedError",
+    "Picture",
     "Solution",
     "SweepTable",
     "TooLargeError",
+    "Verification",
     "classes",
     "compare",
     "generator",
+    "passage_times",
     "solve",
     "solve_each_class",
     "sweep",

@@ -1,4 +1,4 @@
-"""What mchain raises and warns of. The messages are those of the `mchain` command."""
+"""What mchain raises and warns of."""
 
 import numpy as np
 from numpy.typing import NDArray

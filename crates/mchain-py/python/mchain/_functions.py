@@ -4,16 +4,17 @@ import json
 import os
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeVar, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
+from ._arrays import Floats
 from ._errors import ChainWarning
 from ._inputs import plain_chain, plain_vector
-from ._options import Comparing, Reading, Solving, Stopping, by_path, is_scalar, plain_axis, plain_options
-from ._results import Classes, Comparison, Convergence, SweepTable
+from ._options import Comparing, Reading, Solving, Stopping, by_path, is_scalar, plain_axis, plain_names, plain_options, plain_states
+from ._results import Classes, Comparison, Convergence, SweepTable, Verification
 from ._solution import Solution
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ def solve(
     tol: float | None = None,
     initial: int | _Vector | None = None,
     start_from: _Vector | None = None,
+    derivative: str | Iterable[str] | None = None,
     **options: Unpack[Solving],
 ) -> Solution:
     """The stationary distribution, or with several closed classes the long-run one from `initial`.
@@ -52,9 +54,14 @@ def solve(
         initial: The start, where there are several closed classes: a state's name, else its index
             from 0, or one weight for each state.
         start_from: A guess that iterations start from. It is ignored for a chain of another size.
+        derivative: One or several parameters or fields of a model, as in `set`. The solution then has
+            every measure's `derivatives` and `elasticities` by each.
         **options: Those below. None stands for the default.
 
     Keyword Args:
+        rtol: The relative error that every measure must have, or "none" to ask only for `tol`. By default
+            1e-6 is aimed at, and a warning names any measure that misses it.
+        entrywise: Whether every probability must have that relative error too, however small it is.
         set: Fields of a model to override, by dotted path: `{"orbit.capacity": 200}`.
         meaning: What a bare matrix holds: "rates", "probabilities" or "counts". By default the row sums tell.
         threads: The number of threads. The default is all cores.
@@ -81,6 +88,7 @@ def solve(
             plain_options(options, method=method, tol=tol, initial=None if is_spread else initial),
             plain_vector(initial, "initial") if is_spread else None,
             None if start_from is None else plain_vector(start_from, "start_from"),
+            plain_names(derivative),
         )
     )
     return Solution._of(solved, notes)
@@ -127,10 +135,52 @@ def generator(x: _Chain, **options: Unpack[Reading]) -> "csr_array":
     return rates - dia_array((report["exit_rates"], 0), shape=shape).tocsr()
 
 
+def passage_times(
+    x: _Chain, targets: int | str | Iterable[object], method: str = "auto", **options: Unpack[Solving]
+) -> Floats:
+    """The mean time from each state until the chain first enters `targets`. In discrete time it counts steps.
+
+    It is 0 in the targets, and infinite wherever they may never be reached. Each time has an estimated
+    relative error within `rtol`, by default 1e-6, or NotConvergedError is raised.
+
+    >>> passage_times([[-2, 2, 0], [8, -9, 1], [0, 0, 0]], [2])
+    array([5.5, 5. , 0. ])
+
+    Args:
+        x: The chain, as in `solve`.
+        targets: One state or several, each by its name or else its index, or True or False for each state.
+        method: As in `solve`, like the other options.
+    """
+    words = plain_options(options, method=method)
+    times, _ = _warned(*_native.passage_times(plain_chain(x), words, plain_states(targets)))
+    return times
+
+
+@overload
 def verify(
     x: _Chain,
     vector: _Vector,
     *,
+    entrywise: Literal[True],
+    tol: float | None = None,
+    initial: int | str | None = None,
+    **options: Unpack[Stopping],
+) -> Verification: ...
+@overload
+def verify(
+    x: _Chain,
+    vector: _Vector,
+    *,
+    entrywise: bool | None = None,
+    tol: float | None = None,
+    initial: int | str | None = None,
+    **options: Unpack[Stopping],
+) -> float: ...
+def verify(
+    x: _Chain,
+    vector: _Vector,
+    *,
+    entrywise: bool | None = None,
     tol: float | None = None,
     initial: int | str | None = None,
     **options: Unpack[Stopping],
@@ -143,13 +193,15 @@ def verify(
     Args:
         x: The chain, as in `solve`.
         vector: One number for each state: a sequence, a file, or a dict or pandas Series by state.
+        entrywise: Whether to bound the largest relative error of an entry instead, which sees a wrong tail.
+            The bound is then a `Verification`, which also says where that error is.
         tol: The smallest error that the bound should resolve. A bound above it is returned all the same.
         initial: The start state, as in `solve`.
-        **options: `set`, `meaning`, `threads`, `max_memory`, `max_iterations` and `time_limit`, as in `solve`.
+        **options: `rtol`, `set`, `meaning` and the resources, as in `solve`.
     """
-    words = plain_options(options, tol=tol, initial=initial)
-    bound, _ = _warned(*_native.verify(plain_chain(x), words, plain_vector(vector, "the vector")))
-    return bound
+    words = plain_options(options, tol=tol, initial=initial, entrywise=entrywise)
+    (l1, worst), _ = _warned(*_native.verify(plain_chain(x), words, plain_vector(vector, "the vector")))
+    return l1 if worst is None else Verification(*worst, l1)
 
 
 def compare(
@@ -167,7 +219,6 @@ def compare(
     Args:
         x: The chain, as in `solve`, or with `meaning="m-matrix"` a nonsingular M-matrix.
         splittings: Some of "jacobi", "gs", "ags", "stair1" and "stair2". The default is all.
-        until: An expression of the measures. The first point at which it holds is the last; if none is, it warns.
         omega: One value, several, a range such as "1:1.9:0.1", or "best". The default is 1.
         **options: `set`, `meaning`, `threads`, `max_memory`, `time_limit`, `relax`, `pin`, `point` and
             `block_size`, as in `solve`.
@@ -199,20 +250,22 @@ def sweep(
     Args:
         x: A model, as a path or a dict.
         vary: The values of each parameter or dotted path: a sequence, or a range such as "1:10" with both ends in it.
-        measures: The measures to keep. The default is all.
+        measures: The measures to keep, resolve and warn of. The default is all.
+        until: An expression of the measures. The first point at which it holds is the last; if none is, it warns.
         method: As in `solve`, like `tol`, `initial` and the other options. Limits hold for each point.
     """
     axes = [(path, plain_axis(path, values)) for path, values in by_path(vary, "vary")]
-    wanted = [measures] if isinstance(measures, str) else [] if measures is None else list(map(str, measures))
     words = plain_options(options, method=method, tol=tol, initial=initial)
-    report, notes = _warned(*_native.sweep(plain_chain(x), words, axes, wanted, until))
-    values = {path: _column(texts) for path, texts in report["values"]}
+    swept, notes = _warned(*_native.sweep(plain_chain(x), words, axes, plain_names(measures), until))
+    report = swept.columns()
     return SweepTable(
-        values=values,
+        values={path: _column(texts) for path, texts in report["values"]},
         measures=dict(report["measures"]),
+        measure_errors=dict(report["measure_errors"]),
         failures=report["failures"],
         warnings=notes,
         has_met_condition=report["has_met_condition"],
+        _swept=swept,
     )
 
 

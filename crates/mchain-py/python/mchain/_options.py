@@ -6,6 +6,7 @@ from typing import Any, Literal, TypedDict
 
 import numpy as np
 
+from ._arrays import is_instance
 from ._errors import refusal
 from ._inputs import to_json
 
@@ -20,6 +21,7 @@ class Reading(TypedDict, total=False):
 
 
 class Stopping(Reading, total=False):
+    rtol: float | Literal["none"] | None
     max_iterations: int | None
     time_limit: float | None
 
@@ -32,6 +34,7 @@ class Splitting(TypedDict, total=False):
 
 
 class Solving(Stopping, Splitting, total=False):
+    entrywise: bool | None
     certify: Literal["auto", "always", "never"] | None
     preconditioner: str | None
     omega: float | Literal["best"] | None
@@ -58,6 +61,22 @@ def plain_axis(path: str, values: object) -> str | list[str]:
     if is_scalar(values) or isinstance(values, Mapping) or not isinstance(values, Iterable):
         raise refusal(f"`{path}` is given {values!r:.60}", 'give a list of values, or a range such as "1:10:1"')
     return [_field(path, value) for value in values]
+
+
+def plain_states(states: Any) -> dict[str, object]:
+    """A set of states: one or several, each by name or index, or a mask with True or False for each."""
+    if is_instance(states, "pandas", "Series") and states.dtype.kind == "b":
+        states = states.index[states]
+    if not (is_scalar(states) or isinstance(states, Iterable)):
+        raise refusal(f"targets is {states!r:.60}", "give some states by name or index, or a mask")
+    listed = [states] if is_scalar(states) else list(states)
+    if listed and all(isinstance(state, bool | np.bool_) for state in listed):
+        return {"mask": [bool(state) for state in listed]}
+    return {"states": [str(state) for state in listed]}
+
+
+def plain_names(names: str | Iterable[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else [] if names is None else list(map(str, names))
 
 
 def by_path(fields: object, keyword: str) -> list[tuple[str, object]]:

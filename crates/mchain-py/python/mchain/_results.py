@@ -1,11 +1,39 @@
-"""What `classes`, `compare` and `sweep` return."""
+"""What `classes`, `verify`, `compare` and `sweep` return."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
 
 from numpy.typing import NDArray
 
 from ._arrays import Floats, Integers
+from ._errors import refusal
+from ._native import Swept
+from ._picture import Picture, Scale
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Verification(float):
+    """A proved bound on the largest relative error of a vector's entries. It is that number, and says where it is.
+
+    Attributes:
+        relative_error: The bound, as a plain float.
+        state: The index of the state that has it.
+        error: The bound on the 1-norm error.
+    """
+
+    relative_error: float
+    state: int
+    error: float
+
+    def __new__(cls, relative_error: float, state: int, error: float) -> Self:
+        bound = super().__new__(cls, relative_error)
+        bound.relative_error, bound.state, bound.error = relative_error, state, error
+        return bound
+
+    def __reduce__(self) -> tuple[type[Self], tuple[float, int, float]]:
+        return type(self), (self.relative_error, self.state, self.error)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,11 +93,12 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SweepTable:
-    """Measures against parameters, by columns: `pandas.DataFrame(table.values | table.measures)` is the table.
+    """Measures against parameters, by columns.
 
     Attributes:
         values: Each varied path's value at each point. The first path varies slowest.
         measures: Each measure at each point, which is NaN where the point failed or the measure is not finite.
+        measure_errors: How far each of those may be from the truth.
         failures: Why each point failed, or None where it did not.
         warnings: The points' warnings and failures.
         has_met_condition: Whether `until` holds at the last point.
@@ -77,6 +106,34 @@ class SweepTable:
 
     values: dict[str, NDArray[Any]]
     measures: dict[str, Floats]
+    measure_errors: dict[str, Floats] = field(default_factory=dict)
     failures: list[str | None]
     warnings: list[str]
     has_met_condition: bool = False
+    _swept: Swept | None = field(default=None, repr=False)
+
+    def to_frame(self, errors: bool = False) -> "pd.DataFrame":
+        """A column for each varied path and then each measure, followed with `errors` by NAME.error. It needs pandas."""
+        import pandas as pd
+
+        columns = [pd.Series(values, name=path) for path, values in self.values.items()]
+        for name, values in self.measures.items():
+            columns.append(pd.Series(values, name=name))
+            if errors:
+                columns.append(pd.Series(self.measure_errors[name], name=f"{name}.error"))
+        return pd.concat(columns, axis=1)
+
+    def plot(self, *, x_scale: Scale | None = None, y_scale: Scale | None = None) -> Picture:
+        """Each measure against the first path, with a line for each setting of the others.
+
+        A scale is "linear" or "log". By default it follows the values.
+        """
+        if self._swept is None:
+            raise refusal("a table that was pickled or copied cannot be plotted", "plot it first, and keep the picture")
+        return Picture(self._swept.plot(x_scale, y_scale))
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_swept": None}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"measure_errors": {}} | state)

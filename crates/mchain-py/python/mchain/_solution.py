@@ -1,14 +1,23 @@
 """A stationary distribution, and what follows from it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Literal, NamedTuple, Self
 
 import numpy as np
 
 from ._arrays import Floats, Integers
 from ._errors import refusal
 from ._native import Solved
+from ._options import plain_names
+from ._picture import Picture, Scale
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The repr lists all the states of a chain this small, and of a larger one three from each end.
+_LISTED = 10
 
 
 class Marginal(NamedTuple):
@@ -30,10 +39,13 @@ class Solution:
     Attributes:
         pi: The probability of each state.
         measures: The model's measures, by name.
-        measure_errors: How far the error of `pi` can move each measure.
+        measure_errors: How far each measure may be from the truth: bounds where `error` is one.
+        derivatives: For each path in `derivative`, every measure's derivative by it.
+        elasticities: Likewise, the derivative times the parameter over the measure. NaN where the measure is 0.
         error: The 1-norm error of `pi`.
         error_kind: "bound" if `error` is proved, rounding included, and otherwise "estimate".
         method: The method that produced the answer.
+        preconditioner: The preconditioner that finished the solve, if there was one.
         iterations: The iterations taken, leaving out those of the proof.
         omega: The relaxation parameter that `omega="best"` found.
         states: The number of states.
@@ -48,9 +60,12 @@ class Solution:
     pi: Floats
     measures: dict[str, float]
     measure_errors: dict[str, float]
+    derivatives: dict[str, dict[str, float]]
+    elasticities: dict[str, dict[str, float]]
     error: float
     error_kind: Literal["bound", "estimate"]
     method: str
+    preconditioner: str | None
     iterations: int
     omega: float | None
     states: int
@@ -64,11 +79,13 @@ class Solution:
 
     @classmethod
     def _of(cls, solved: Solved, warnings: list[str], indices: Integers | None = None) -> Self:
-        measures = solved.measures()
+        measures, slopes = solved.measures(), solved.derivatives()
         return cls(
             **solved.summary(),
-            measures={name: value for name, value, _ in measures},
-            measure_errors={name: error for name, _, error in measures},
+            measures={name: value for name, value, _, _ in measures},
+            measure_errors={name: error for name, _, error, _ in measures},
+            derivatives={path: {name: value for name, value, _ in each} for path, each in slopes},
+            elasticities={path: {name: elasticity for name, _, elasticity in each} for path, each in slopes},
             indices=indices,
             warnings=warnings,
             _details=solved,
@@ -80,6 +97,11 @@ class Solution:
         return self._details.residual()
 
     @cached_property
+    def relative_error(self) -> float:
+        """The largest relative error of a probability. An iteration resolves them all only with `entrywise=True`."""
+        return self._details.relative_error()
+
+    @cached_property
     def variables(self) -> dict[str, Integers]:
         """Each state variable's value in each state. A bare matrix has none."""
         return dict(self._details.variables())
@@ -88,15 +110,62 @@ class Solution:
         """The distribution of the state variable `name`."""
         return Marginal(*self._details.marginal(str(name)))
 
+    def to_series(self) -> "pd.Series":
+        """`pi`, indexed by the states' names, or else by their numbers. It needs pandas."""
+        import pandas as pd
+
+        return pd.Series(self.pi, index=self._state_index(), name="probability", copy=True)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each state: its variables, then `probability`. The index names the states. It needs pandas."""
+        import pandas as pd
+
+        frame = pd.DataFrame(self.variables, index=self._state_index())
+        frame.insert(len(self.variables), "probability", self.pi, allow_duplicates=True)
+        return frame
+
+    def plot(
+        self,
+        variables: str | Iterable[str] | None = None,
+        *,
+        x_scale: Scale | None = None,
+        y_scale: Scale | None = None,
+    ) -> Picture:
+        """The distribution of each of `variables` (by default all), or else of the states, and each passage's tail.
+
+        A scale is "linear", the default, or "log". A model with passages is solved again for their curves.
+        """
+        if isinstance(self._details, _Snapshot):
+            raise refusal("a solution that was pickled or copied cannot be plotted", "plot it first, and keep the picture")
+        return Picture(self._details.plot(plain_names(variables), x_scale, y_scale))
+
+    def _state_index(self) -> "pd.Index":
+        import pandas as pd
+
+        numbers = range(self.states) if self.indices is None else self.indices
+        return pd.Index(numbers if self.names is None else self.names, name="state")
+
     def __getstate__(self) -> dict[str, object]:
         marginals = {name: self.marginal(name) for name in self.variables}
-        return {**vars(self), "_details": _Snapshot(self.residual, self.variables, marginals)}
+        details = _Snapshot(self.residual, self.variables, marginals, self.relative_error, repr(self))
+        return {**vars(self), "_details": details}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"preconditioner": None, "derivatives": {}, "elasticities": {}} | state)
 
     def __repr__(self) -> str:
-        pi = np.array2string(self.pi, separator=", ", threshold=10, max_line_width=120, precision=6)
-        fields = [f"states={self.states}", f"method={self.method!r}", f"error={self.error:.2g} ({self.error_kind})"]
-        measures = "".join(f"\n  {name}={value:.10g}," for name, value in self.measures.items())
-        return f"Solution(\n  {', '.join(fields)},{measures}\n  pi={pi},\n)"
+        fields = f"states={self.states}, method={self.method!r}, error={self.error:.2g} ({self.error_kind})"
+        if isinstance(self._details, _Snapshot):
+            return self._details.text or f"Solution({fields})"
+        measures = "".join(f"\n  {name}={shown}," for name, _, _, shown in self._details.measures())
+        states = list(range(self.states)) if self.states <= _LISTED else [0, 1, 2, *range(self.states)[-3:]]
+        entries = self._details.shown(states)
+        if self.names is not None:
+            entries = [f"{self.names[state]!r}: {entry}" for state, entry in zip(states, entries, strict=True)]
+        if len(states) < self.states:
+            entries.insert(3, "...")
+        opening, closing = "[]" if self.names is None else "{}"
+        return f"Solution(\n  {fields},{measures}\n  pi={opening}{', '.join(entries)}{closing},\n)"
 
 
 @dataclass(frozen=True)
@@ -106,6 +175,11 @@ class _Snapshot:
     _residual: float
     _variables: dict[str, Integers]
     _marginals: dict[str, Marginal]
+    _relative_error: float = np.inf
+    text: str = ""
+
+    def relative_error(self) -> float:
+        return self._relative_error
 
     def residual(self) -> float:
         return self._residual

@@ -2,6 +2,7 @@
 
 pub(crate) mod cuts;
 mod edge;
+mod entries;
 mod geometric;
 mod reduction;
 mod repeating;
@@ -47,7 +48,9 @@ fn carried_over(pi: &[f64], from: &Chain, to: &Chain) -> Option<Vec<f64>> {
 pub(crate) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context: &Context) -> Result<Listing> {
     let wants_proof = context.solver.certify == Certify::Always;
     let solver = context.solver.clone().certify(if wants_proof { Certify::Auto } else { context.solver.certify });
-    let context = &Context { solver: &solver, ..context.clone() };
+    // The mass that a listing leaves out is a relative error in each of its entries.
+    let tolerance = if context.entrywise { context.goal().strictest() } else { context.tolerance };
+    let context = &Context { solver: &solver, tolerance, ..context.clone() };
     let exact = repeating::solve(first, model, guess, context)?;
     let unproved = match exact {
         Some(_) => "the rounding in its matrix-analytic solution is not bounded",
@@ -55,7 +58,11 @@ pub(crate) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context:
     };
     let mut listing = match exact {
         Some(listing) => listing,
-        None => settle::solve(&cuts::Cuts::new(first, model, context)?, guess)?,
+        None => {
+            let cuts = cuts::Cuts::new(first, model, context)?;
+            let listing = settle::solve(&cuts, guess)?;
+            if context.entrywise { entries::resolve(&cuts, listing)? } else { listing }
+        }
     };
     if wants_proof {
         listing.answer.warnings.push(format!(
@@ -72,6 +79,6 @@ pub(crate) fn rtol(context: &Context) -> f64 {
 }
 
 /// Says that a measure was 0 as far as the search went, which is not far enough to be sure of it.
-fn unseen_warning(name: &str, place: &str) -> String {
+pub(crate) fn unseen_warning(name: &str, place: &str) -> String {
     format!("{name} is 0 in every state up to {place}, but higher states were out of reach, and it may not be 0 there")
 }

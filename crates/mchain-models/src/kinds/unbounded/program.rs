@@ -8,6 +8,7 @@ use mchain_core::{Chain, Model, Result};
 use rayon::prelude::*;
 
 use crate::engine::{Program, Space, Start};
+use crate::passages::{self, Timed};
 
 /// About how many combinations of their values the unbounded variables have in a first cut.
 const FIRST_VALUES: f64 = 4096.0;
@@ -18,12 +19,13 @@ pub(crate) struct OpenProgram {
     program: Arc<Program>,
     /// The indices of the unbounded variables.
     open: Vec<usize>,
+    passages: Option<Timed>,
 }
 
 impl OpenProgram {
-    pub(crate) fn first_cut(program: Program, budget: Budget) -> Result<Chain> {
+    pub(crate) fn first_cut(program: Program, passages: Option<Timed>, budget: Budget) -> Result<Chain> {
         let open = (0..program.variables.len()).filter(|&index| program.variables[index].max.is_none()).collect();
-        let model = Self { program: Arc::new(program), open };
+        let model = Self { program: Arc::new(program), open, passages };
         let tops: Vec<_> = model.axes().iter().map(|axis| axis.first_top).collect();
         Ok(model.cut_at(&tops, budget)?.chain.with_unbounded(Arc::new(model)))
     }
@@ -43,7 +45,7 @@ impl Unbounded for OpenProgram {
 
     fn cut_at(&self, tops: &[i64], budget: Budget) -> Result<Cut> {
         let space = Space::explore(self.program.clone(), tops, budget)?;
-        let chain = space.chain(budget)?;
+        let chain = passages::attach(self.passages.as_ref(), space.chain(budget)?, Some(space.clone()))?;
         let turned_back = (0..space.states()).into_par_iter().flat_map_iter(|state| {
             let mut blocked = Vec::new();
             space.firings(state, |firing| {

@@ -37,6 +37,13 @@ pub(crate) struct Trial {
     pub(super) edges: Vec<Edge>,
 }
 
+impl Trial {
+    /// Whether anything that counts can lie beyond the cut.
+    pub(crate) fn has_mass_at_edge(&self) -> bool {
+        self.edges.iter().any(|edge| edge.mass >= NEGLIGIBLE)
+    }
+}
+
 impl<'a> Cuts<'a> {
     pub(crate) fn new(first: &'a Chain, model: &'a dyn Unbounded, context: &'a Context<'a>) -> Result<Self> {
         let axes = model.axes();
@@ -143,6 +150,6 @@ pub(super) fn height(axis: &Axis, top: i64) -> f64 {
 }
 
 /// What a cut costs to build and solve, roughly.
-pub(super) fn work(chain: &Chain) -> f64 {
+pub(crate) fn work(chain: &Chain) -> f64 {
     (chain.states() + chain.transitions()) as f64
 }

@@ -70,6 +70,7 @@ pub(super) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context:
         answer: Answer { pi, accuracy, warnings, entry_errors: Vec::new(), ordering: None, ..answer },
         measures,
         truncation: Some(truncation),
+        curves: Vec::new(),
     }))
 }
 
@@ -86,7 +87,8 @@ fn reduce(tiers: Tiers, context: &Context) -> Result<Option<Above>> {
     let [always_wide, at_most_wide] = WIDE_SIZES;
     if tiers.size() > always_wide {
         let above = tiers.above::<f64>(&context.watch)?;
-        if tiers.size() > at_most_wide || above.as_ref().is_some_and(|above| above.rounding <= context.tolerance / 2.0)
+        if tiers.size() > at_most_wide
+            || above.as_ref().is_some_and(|above| above.rounding <= context.goal().strictest() / 2.0)
         {
             return Ok(above);
         }
@@ -115,9 +117,13 @@ fn closed(cut: &Chain, tiers: Tiers, returns: &[f64], context: &Context) -> Resu
 /// A 1-norm error would not do: a state of no weight here can lead to a tail that has most of it.
 fn solve_closed(low: &Chain, guess: Guess, context: &Context) -> Result<Option<(Answer, f64)>> {
     let start = guess.spread_over(low);
-    let context = Context { tolerance: context.tolerance / 8.0, ..context.clone() };
+    let tolerance = context.goal().strictest() / 8.0;
+    let context = Context { tolerance, rtol: Some(tolerance), entrywise: true, ..context.clone() };
     match classes::solve(low, &Hints { start: start.as_deref(), ordering: None }, &context) {
-        Ok(answer) => Ok(answer.accuracy.relative.map(|relative| (answer, relative))),
+        Ok(answer) => {
+            let relative = answer.accuracy.relative.unwrap_or_else(|| answer.worst_entry().0);
+            Ok(Some((answer, relative)))
+        }
         Err(Error::NotConverged(_)) if !context.watch.is_out_of_time() => Ok(None),
         Err(error) => Err(error),
     }

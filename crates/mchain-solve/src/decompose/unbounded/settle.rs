@@ -150,7 +150,7 @@ impl Change {
 /// The user's measures that are 0 throughout `trial`, though its edge has mass.
 fn unseen<'a>(cuts: &Cuts, trial: &'a Trial) -> impl Iterator<Item = (usize, &'a MeasureValue)> {
     let own = cuts.model.own_measures();
-    let is_open = trial.edges.iter().any(|edge| edge.mass >= NEGLIGIBLE);
+    let is_open = trial.has_mass_at_edge();
     trial.measures.iter().enumerate().skip(own).filter(move |(_, measure)| is_open && measure.magnitude == 0.0)
 }
 
@@ -204,5 +204,6 @@ fn listing(cuts: &Cuts, trial: Trial, change: &Change) -> Listing {
         answer: Answer { accuracy, entry_errors: Vec::new(), ..answer },
         measures,
         truncation: Some(Truncation { tops, top_level, residual: None }),
+        curves: Vec::new(),
     }
 }

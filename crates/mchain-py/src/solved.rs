@@ -1,0 +1,180 @@
+//! A solution and a sweep as Python holds them, so that what is costly is computed only if it is asked for.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use mchain::internal::{DEFAULT_RTOL, MeasureValue};
+use mchain::plot::{Picture, Scales};
+use mchain::{Chain, Derivatives, Solution, Solver, SweepTable};
+use numpy::PyArray1;
+use pyo3::prelude::*;
+
+use crate::error::raised;
+use crate::reports::Array;
+use crate::workers::Workers;
+
+/// A derivative and an elasticity, after the name of their measure.
+type Slope<'a> = (&'a str, f64, f64);
+
+#[pyclass(frozen, module = "mchain._native")]
+pub struct Solved {
+    solution: Arc<Solution>,
+    derivatives: Vec<Derivatives>,
+    /// What it was solved from, if it has passages, whose curves a plot needs.
+    origin: Option<(Solver, Chain)>,
+}
+
+#[derive(IntoPyObject)]
+struct Summary<'a, 'py> {
+    pi: Bound<'py, PyArray1<f64>>,
+    states: usize,
+    transitions: usize,
+    method: String,
+    preconditioner: Option<&'a str>,
+    omega: Option<f64>,
+    iterations: usize,
+    error: f64,
+    error_kind: &'static str,
+    truncated_at: Option<usize>,
+    cuts: BTreeMap<&'a str, i64>,
+    names: Option<&'a [String]>,
+}
+
+impl Solved {
+    pub fn new(solution: Solution) -> Self {
+        Self { solution: Arc::new(solution), derivatives: Vec::new(), origin: None }
+    }
+
+    pub fn with_analyses(self, derivatives: Vec<Derivatives>, solver: Solver, chain: Chain) -> Self {
+        Self { derivatives, origin: chain.passages().is_some().then_some((solver, chain)), ..self }
+    }
+}
+
+#[pymethods]
+impl Solved {
+    fn summary<'py>(&self, py: Python<'py>) -> Summary<'_, 'py> {
+        let (solution, chain) = (&self.solution, self.solution.chain());
+        Summary {
+            pi: PyArray1::from_slice(py, solution.pi()),
+            states: chain.states(),
+            transitions: chain.transitions(),
+            method: solution.method().to_string(),
+            preconditioner: solution.preconditioner(),
+            omega: solution.omega(),
+            iterations: solution.iterations(),
+            error: solution.error(),
+            error_kind: if solution.is_proved() { "bound" } else { "estimate" },
+            truncated_at: solution.truncated_at(),
+            cuts: solution.cuts().iter().map(|(name, top)| (name.as_str(), *top)).collect(),
+            names: chain.names(),
+        }
+    }
+
+    /// Each measure's name, value and error, and the digits of it that are right.
+    fn measures(&self) -> Vec<(&str, f64, f64, String)> {
+        let measures = self.solution.measure_values().iter();
+        measures
+            .map(|each: &MeasureValue| (each.name.as_str(), each.value, each.error, each.shown(DEFAULT_RTOL)))
+            .collect()
+    }
+
+    /// The digits that are right of the probability of each of some states.
+    fn shown(&self, states: Vec<usize>) -> Vec<String> {
+        let shown = |state: usize| {
+            let probability = *self.solution.pi().get(state)?;
+            // Six digits are enough for a glance.
+            let error = self.solution.entry_error(state).max(5e-7 * 10_f64.powf(probability.log10().floor()));
+            Some(MeasureValue::not_negative(String::new(), probability, error).shown(1.0))
+        };
+        states.into_iter().filter_map(shown).collect()
+    }
+
+    fn derivatives(&self) -> Vec<(&str, Vec<Slope<'_>>)> {
+        let slopes =
+            |by| Derivatives::iter(by).map(|each| (each.measure.as_str(), each.value, each.elasticity)).collect();
+        self.derivatives.iter().map(|by| (by.path(), slopes(by))).collect()
+    }
+
+    fn warnings(&self) -> &[String] {
+        self.solution.warnings()
+    }
+
+    fn residual(&self, py: Python<'_>) -> PyResult<f64> {
+        Workers::new(py, None)?.run_borrowing(py, || Ok(self.solution.residual()))
+    }
+
+    fn relative_error(&self, py: Python<'_>) -> PyResult<f64> {
+        Workers::new(py, None)?.run_borrowing(py, || Ok(self.solution.relative_error()))
+    }
+
+    fn marginal(&self, py: Python<'_>, name: &str) -> PyResult<(Array<i64>, Array<f64>)> {
+        let marginal = py.detach(|| self.solution.marginal(name)).map_err(raised)?;
+        Ok((Array(marginal.values().to_vec()), Array(marginal.probabilities().to_vec())))
+    }
+
+    fn variables(&self, py: Python<'_>) -> Vec<(String, Array<i64>)> {
+        let chain = self.solution.chain();
+        let Some(variables) = chain.variables() else { return Vec::new() };
+        py.detach(|| {
+            let names = variables.variable_names();
+            let (mut values, mut columns) = (vec![0; names.len()], vec![Vec::new(); names.len()]);
+            for state in 0..chain.states() {
+                variables.variable_values(state, &mut values);
+                columns.iter_mut().zip(&values).for_each(|(column, &value)| column.push(value));
+            }
+            names.into_iter().zip(columns.into_iter().map(Array)).collect()
+        })
+    }
+
+    fn plot(&self, py: Python<'_>, variables: Vec<String>, x: Option<&str>, y: Option<&str>) -> PyResult<String> {
+        let (scales, solution, origin) = (scales(x, y)?, self.solution.clone(), self.origin.clone());
+        Workers::new(py, None)?.run(py, move |interruption| {
+            let with_curves = |(solver, chain): (Solver, Chain)| {
+                solver.observer(interruption.observer()).warm_start(&solution).passage_curves().solve(&chain)
+            };
+            let again = origin.map(with_curves).transpose()?;
+            Picture::of_solution(again.as_ref().unwrap_or(&solution), &variables, scales)?.to_svg()
+        })
+    }
+}
+
+#[pyclass(frozen, module = "mchain._native")]
+pub struct Swept(pub SweepTable);
+
+/// A sweep by columns. A measure and its error are NaN at a point that has no value for it.
+#[derive(IntoPyObject)]
+struct Columns<'a> {
+    values: Vec<(&'a str, Vec<&'a str>)>,
+    measures: Vec<(&'a str, Array<f64>)>,
+    measure_errors: Vec<(&'a str, Array<f64>)>,
+    failures: Vec<Option<String>>,
+    has_met_condition: bool,
+}
+
+#[pymethods]
+impl Swept {
+    fn columns(&self) -> Columns<'_> {
+        let (table, points) = (&self.0, self.0.points());
+        let values = |axis: usize| points.iter().map(|point| point.values()[axis].as_str()).collect();
+        let numbers = |of: fn(&mchain::SweepPoint, &str) -> Option<f64>| {
+            let column = |name: &str| Array(points.iter().map(|point| of(point, name).unwrap_or(f64::NAN)).collect());
+            table.measures().iter().map(|name| (name.as_str(), column(name))).collect()
+        };
+        Columns {
+            values: table.paths().iter().enumerate().map(|(axis, path)| (path.as_str(), values(axis))).collect(),
+            measures: numbers(mchain::SweepPoint::measure),
+            measure_errors: numbers(mchain::SweepPoint::measure_error),
+            failures: points.iter().map(|point| point.error().map(ToString::to_string)).collect(),
+            has_met_condition: table.has_met_condition(),
+        }
+    }
+
+    fn plot(&self, x: Option<&str>, y: Option<&str>) -> PyResult<String> {
+        Picture::of_sweep(&self.0, scales(x, y)?).to_svg().map_err(raised)
+    }
+}
+
+fn scales(x: Option<&str>, y: Option<&str>) -> PyResult<Scales> {
+    let scale = |word: Option<&str>| word.map(str::parse).transpose().map_err(raised);
+    Ok(Scales { x: scale(x)?, y: scale(y)? })
+}

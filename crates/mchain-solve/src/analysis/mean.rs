@@ -1,0 +1,76 @@
+//! The mean of a passage, and its chance of never ending, from the chain that starts it again whenever it ends.
+
+use std::sync::Arc;
+
+use mchain_core::{Chain, Error, Result, RewardTable};
+use mchain_split::{Blocks, Pin};
+
+use super::Estimate;
+use super::transient::{Fate, Transient};
+use crate::answer::{Answer, Context, Hints};
+use crate::decompose::{classes, restart::restarted};
+use crate::{Certify, Method};
+
+/// What the start and the restarted chain's entrances lose to rounding.
+const ROUNDING: f64 = 8.0 * f64::EPSILON;
+
+/// How a passage turns out.
+pub(super) struct Outcome {
+    /// The mean time spent underway.
+    pub(super) time: Estimate,
+    /// The probability that the set is never reached, and that it is.
+    pub(super) never: Estimate,
+    pub(super) ever: Estimate,
+    pub(super) is_proved: bool,
+}
+
+/// Finds the outcome. If it `wants_proof`, elimination's result is proved too where that can be done.
+pub(super) fn outcome(transient: &Transient, wants_proof: bool, context: &Context) -> Result<Outcome> {
+    let [arrived, astray] = [transient.arrived, transient.astray].map(|share| Estimate::within(share, ROUNDING));
+    let (count, underway) = (transient.states.len(), transient.underway());
+    if count == 0 {
+        return Ok(Outcome { time: Estimate::default(), never: astray, ever: arrived, is_proved: true });
+    }
+    let entrances: Vec<_> = transient.entrances.iter().map(|share| share / underway).collect();
+    let generator = restarted(transient.generator, &transient.states, &entrances, context.budget)?;
+    let reward = |name: &str, earned: &dyn Fn(usize) -> f64| {
+        (
+            name.to_owned(),
+            (0..generator.states()).map(|place| if place < count { earned(place) } else { 0.0 }).collect(),
+        )
+    };
+    let rewards = RewardTable(vec![
+        reward("the time underway", &|_| 1.0),
+        reward("the flow into the set", &|place| transient.rate_to(place, Fate::Arrived)),
+        reward("the flow astray", &|place| transient.rate_to(place, Fate::Astray)),
+    ]);
+    let chain = Chain::new(generator).with_rewards(Arc::new(rewards));
+    // Only the rewards are wanted, so the 1-norm need be no better than they are.
+    let context =
+        &Context { tolerance: context.rtol.unwrap_or(context.tolerance), entrywise: false, ..context.clone() };
+    let answer = match solve(&chain, wants_proof, context) {
+        Err(Error::NotConverged(_)) if wants_proof && !context.watch.is_out_of_time() => solve(&chain, false, context),
+        answer => answer,
+    }?;
+    let measures = answer.measures(&chain);
+    let [time, arrives, strays] = [0, 1, 2]
+        .map(|reward| Estimate { value: measures[reward].value, error: measures[reward].error }.blurred(ROUNDING));
+    let per_passage = |flow: Estimate| flow.over(arrives + strays) * underway;
+    Ok(Outcome {
+        time: per_passage(time),
+        never: astray + per_passage(strays),
+        ever: arrived + per_passage(arrives),
+        is_proved: answer.accuracy.proved,
+    })
+}
+
+/// Solves a restarted chain. It has no levels, so a splitting gives way to the default method.
+pub(super) fn solve(chain: &Chain, wants_proof: bool, context: &Context) -> Result<Answer> {
+    let own = context.solver;
+    let method = if matches!(own.method, Method::Power | Method::Splitting(_)) { Method::Auto } else { own.method };
+    let certify = if wants_proof { Certify::Always } else { own.certify };
+    let solver = own.clone().method(method).certify(certify).blocks(Blocks::default()).pin(Pin::default());
+    let budget = context.budget.less(chain.generator().bytes() as f64);
+    let context = Context { solver: &solver, budget, ignored: &[], ..context.clone() };
+    classes::solve(chain, &Hints::default(), &context).map_err(Error::without_last_iterate)
+}

@@ -1,0 +1,217 @@
+//! A model's passages as measures.
+
+use mchain_core::passages::{Course, Passage};
+use mchain_core::{Chain, Error, MeasureValue, NEGLIGIBLE, Result, sum, text};
+
+use super::distribution::Distribution;
+use super::transient::Transient;
+use super::uniformization::Step;
+use super::{Estimate, mean, unbounded};
+use crate::answer::{Answer, Context};
+use crate::listing::Listing;
+use crate::{Certify, Method};
+
+/// A start that is rarer than this is lost in the underflow of the long-run probabilities.
+const RAREST_START: f64 = 1e-270;
+
+/// What a passage is followed on.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Ground {
+    /// A finite chain whose long run an iteration has proved, so that the passage should be proved too.
+    Proved,
+    Finite,
+    /// A cut of an unbounded model, whose edge may trap a passage that would end.
+    Cut,
+}
+
+/// The results of one passage.
+#[derive(Default)]
+pub(super) struct Findings {
+    pub(super) measures: Vec<MeasureValue>,
+    /// The probability that it never ends.
+    pub(super) never: Estimate,
+    pub(super) curve: Vec<(f64, f64)>,
+    pub(super) warnings: Vec<String>,
+    is_proved: bool,
+}
+
+/// The passages that have a measure which was asked for, with their indices.
+fn wanted<'a>(chain: &'a Chain, context: &'a Context) -> impl Iterator<Item = (usize, &'a Passage)> {
+    let all = chain.passages().into_iter().flat_map(|passages| passages.list().iter().enumerate());
+    all.filter(|(_, passage)| passage.measure_names().any(|name| !context.ignored.contains(&name)))
+}
+
+/// What the long run of a finite `chain` is solved to, once its passages are known to have a start.
+///
+/// A passage that starts from the long run can rest on any of its probabilities, however small.
+pub(crate) fn context_for_long_run<'a>(chain: &Chain, context: &Context<'a>) -> Result<Context<'a>> {
+    let lacks_start = |(_, passage): &(usize, &Passage)| !passage.is_from_long_run && chain.initial().is_none();
+    if let Some((_, passage)) = wanted(chain, context).find(lacks_start) {
+        return Err(Error::input(format!(
+            "passages.{} has no start, and the model has no initial state",
+            passage.name
+        ))
+        .with_help("give the passage a `from`, or give an initial state, as with --initial"));
+    }
+    let starts_there = !chain.is_unbounded() && wanted(chain, context).any(|(_, passage)| passage.is_from_long_run);
+    Ok(if starts_there { entrywise(context) } else { context.clone() })
+}
+
+pub(super) fn entrywise<'a>(context: &Context<'a>) -> Context<'a> {
+    Context { rtol: context.rtol.map(|rtol| rtol / 16.0), entrywise: context.rtol.is_some(), ..context.clone() }
+}
+
+/// Adds the passages of `chain` to its long run.
+pub(crate) fn append(chain: &Chain, listing: &mut Listing, context: &Context) -> Result<()> {
+    for (index, passage) in wanted(chain, context) {
+        let findings = match (chain.unbounded(), &listing.truncation) {
+            (Some(model), Some(truncation)) => unbounded::settle(chain, model, index, truncation, context),
+            _ => on_finite_chain(chain, index, &listing.answer, context),
+        };
+        let findings = findings.map_err(|error| error.in_context(format_args!("passages.{}", passage.name)))?;
+        listing.measures.extend(findings.measures);
+        listing.answer.warnings.extend(findings.warnings);
+        listing.answer.accuracy.proved &= findings.is_proved;
+        listing.curves.extend((!findings.curve.is_empty()).then(|| (passage.name.clone(), findings.curve)));
+    }
+    Ok(())
+}
+
+fn on_finite_chain(chain: &Chain, index: usize, long_run: &Answer, context: &Context) -> Result<Findings> {
+    let (passage, course) = course_of(chain, index, context)?;
+    let start = Start::of(chain, passage, &course, Some(long_run)).ok_or_else(no_start)?;
+    let is_proved =
+        long_run.accuracy.proved && long_run.method != Method::Gth && context.solver.certify == Certify::Auto;
+    find(chain, passage, &course, &start, if is_proved { Ground::Proved } else { Ground::Finite }, context)
+}
+
+pub(super) fn course_of<'a>(chain: &'a Chain, index: usize, context: &Context) -> Result<(&'a Passage, Course)> {
+    let passages = chain.passages().ok_or_else(|| Error::input("the model has no passages"))?;
+    Ok((&passages.list()[index], passages.course(index, chain, context.budget)?))
+}
+
+pub(super) fn no_start() -> Error {
+    Error::input("its start has probability 0 in the long run, or less than 1e-300")
+        .with_help("start it from states, or by a transition, that the chain keeps coming back to")
+}
+
+/// Where a passage starts.
+pub(super) struct Start {
+    /// One for each state.
+    shares: Vec<f64>,
+    /// The relative error of each.
+    error: f64,
+}
+
+impl Start {
+    /// The start, unless it has probability 0.
+    pub(super) fn of(chain: &Chain, passage: &Passage, course: &Course, long_run: Option<&Answer>) -> Option<Self> {
+        let (mut shares, mut error) = (vec![0.0; chain.states()], 0.0_f64);
+        match long_run.filter(|_| passage.is_from_long_run) {
+            None => chain.initial()?.iter().for_each(|&(state, share)| shares[state] += share),
+            Some(long_run) => {
+                let probability = sum::sum(course.entries.iter().map(|entry| long_run.pi[entry.from]));
+                for entry in &course.entries {
+                    let (own, doubt) = (long_run.pi[entry.from], long_run.entry_error(entry.from));
+                    shares[entry.to] += own * entry.weight;
+                    if doubt > NEGLIGIBLE || probability < RAREST_START {
+                        error = error.max(doubt / (own - doubt).max(0.0));
+                    }
+                }
+            }
+        }
+        let total = sum::sum(shares.iter().copied());
+        shares.iter_mut().for_each(|share| *share /= total);
+        // The error enters a share, and the total that divides it.
+        (total > 0.0).then(|| Self { shares, error: 2.0 * error / (1.0 - error).max(0.0) + 16.0 * f64::EPSILON })
+    }
+}
+
+/// The measures of a `passage` on a finite `chain`.
+pub(super) fn find(
+    chain: &Chain,
+    passage: &Passage,
+    course: &Course,
+    start: &Start,
+    ground: Ground,
+    context: &Context,
+) -> Result<Findings> {
+    let generator = course.generator.as_ref().unwrap_or(chain.generator());
+    let what = || format!("following {} states", text::count(chain.states()));
+    context.budget.require(2.0 * generator.bytes() as f64 + 80.0 * chain.states() as f64, what)?;
+    let transient = Transient::new(generator, chain.self_loops(), &course.until, &start.shares);
+    let is_wanted = |name: &String| !context.ignored.contains(name);
+    let (mut findings, mut ever) = (Findings { is_proved: true, ..Findings::default() }, None);
+    let mut results = Vec::new();
+
+    let mut may_stray = transient.may_stray();
+    if may_stray || is_wanted(&passage.mean_name()) {
+        let outcome = mean::outcome(&transient, ground == Ground::Proved, &context.share(0.25))?;
+        may_stray &= ground != Ground::Cut || outcome.never.value > NEGLIGIBLE;
+        (findings.never, findings.is_proved) = (outcome.never.blurred(start.error), outcome.is_proved);
+        ever = may_stray.then_some(outcome.ever.blurred(start.error));
+        results.push((passage.mean_name(), (!may_stray).then_some(outcome.time.blurred(start.error))));
+    }
+
+    let [over, quantiles] = [&passage.over, &passage.quantiles]
+        .map(|asked| Vec::from_iter(asked.iter().filter(|(name, _)| is_wanted(name))));
+    if context.solver.draws_curves || !over.is_empty() || !quantiles.is_empty() {
+        let (step, least) = (Step::of(&transient), quantiles.iter().map(|asked| asked.1).fold(1.0, f64::min));
+        let mut distribution = Distribution::new(&transient, &step, least, start.error, context);
+        for (name, time) in &over {
+            results.push((name.clone(), Some(distribution.at(*time)?.later)));
+        }
+        for (name, p) in quantiles {
+            // A passage that arrives with just that probability has the quantile only if it cannot go round in circles.
+            let longest = if chain.is_discrete() { transient.states.len() as f64 } else { 0.0 };
+            let exists = match ever {
+                Some(ever) if *p > ever.value + ever.error => false,
+                Some(ever) if *p >= ever.value - ever.error => distribution.is_reached(longest, *p, true)?,
+                _ => true,
+            };
+            results.push((name.clone(), if exists { distribution.quantile(*p)? } else { None }));
+        }
+        findings.is_proved &= distribution.is_proved();
+        if context.solver.draws_curves {
+            match distribution.curve(over.iter().map(|asked| asked.1).fold(0.0, f64::max), findings.never.value) {
+                Err(Error::NotConverged(fault)) if !context.watch.is_out_of_time() => {
+                    findings.warnings.push(format!(
+                        "the passage `{}` cannot be drawn: {}",
+                        passage.name,
+                        fault.message()
+                    ));
+                }
+                curve => findings.curve = curve?,
+            }
+        }
+    }
+
+    findings.measures = results.into_iter().map(measure).collect();
+    let is_mean_wanted = is_wanted(&passage.mean_name());
+    findings.measures.retain(|measure| is_mean_wanted || measure.name != passage.mean_name());
+    findings.warnings.extend(null_warning(passage, &findings, may_stray));
+    Ok(findings)
+}
+
+fn measure((name, found): (String, Option<Estimate>)) -> MeasureValue {
+    let Estimate { value, error } =
+        found.filter(|found| found.value.is_finite()).unwrap_or(Estimate { value: f64::NAN, error: f64::NAN });
+    MeasureValue::not_negative(name, value, error)
+}
+
+fn null_warning(passage: &Passage, findings: &Findings, may_stray: bool) -> Option<String> {
+    let nulls = findings.measures.iter().filter(|measure| measure.value.is_nan());
+    let nulls: Vec<_> = nulls.map(|measure| measure.name.as_str()).collect();
+    let cause = match may_stray {
+        true => format!("never ends with probability {}", text::number(rounded(findings.never.value))),
+        false => "takes too long for a number to hold".to_owned(),
+    };
+    let verb = if nulls.len() == 1 { "is" } else { "are" };
+    (!nulls.is_empty())
+        .then(|| format!("the passage `{}` {cause}, so {} {verb} null", passage.name, nulls.join(" and ")))
+}
+
+/// To the six digits that the default tolerance vouches for.
+fn rounded(probability: f64) -> f64 {
+    format!("{probability:.5e}").parse().unwrap_or(probability)
+}

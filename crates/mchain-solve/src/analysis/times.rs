@@ -1,0 +1,114 @@
+//! The mean time to a set from every state.
+//!
+//! These times h solve −Qh = 1 outside the set, where a stationary solver can only solve xQ = −b. Reversing time
+//! turns one into the other. If x is the time spent in each state from an even start, the chain with rates
+//! xⱼQⱼᵢ / xᵢ, started in proportion to x, spends a time in proportion to xᵢhᵢ in state i. So two restarted chains
+//! give every time, by any method and with no subtraction.
+
+use mchain_core::{Chain, Error, Generator, Result, sum, text};
+
+use super::mean;
+use super::transient::{Fate, fates, leading_to};
+use crate::answer::Context;
+use crate::decompose::restart::restarted;
+use crate::solver::{DEFAULT_RTOL, Solver, refuse_unbounded};
+
+/// How much the error of the first solve is taken to grow, as an error in the rates of the second.
+const GROWTH: f64 = 100.0;
+
+impl Solver {
+    /// The mean time from each state until the chain first enters `targets`. In discrete time it counts steps.
+    ///
+    /// It is 0 in the targets, and infinite wherever they may never be reached. Each time has an estimated relative error
+    /// within [`Solver::relative_tolerance`], or the call fails. It costs two solves.
+    ///
+    /// ```
+    /// # use mchain_core::{Chain, Generator};
+    /// # use mchain_solve::Solver;
+    /// // Two units fail at rate 1 each, and one is repaired at rate 8.
+    /// let units = Chain::new(Generator::from_transitions(3, [(0, 1, 2.0), (1, 0, 8.0), (1, 2, 1.0)])?);
+    /// let times = Solver::new().passage_times(&units, &[2])?;
+    /// assert!((times[0] - 5.5).abs() < 1e-12 && (times[1] - 5.0).abs() < 1e-12 && times[2] == 0.0);
+    /// # Ok::<(), mchain_core::Error>(())
+    /// ```
+    pub fn passage_times(&self, chain: &Chain, targets: &[usize]) -> Result<Vec<f64>> {
+        refuse_unbounded(chain, "its states cannot all be listed")?;
+        let (generator, until) = (chain.generator(), marked(targets, chain.states())?);
+        let fates = fates(generator, &until);
+        let may_stray = leading_to(generator, &until, |state| fates[state] == Fate::Astray);
+        let mut times: Vec<f64> = may_stray.iter().map(|&strays| if strays { f64::INFINITY } else { 0.0 }).collect();
+        let states: Vec<u32> =
+            (0..until.len()).filter(|&state| !until[state] && !may_stray[state]).map(|state| state as u32).collect();
+        if !states.is_empty() {
+            let found = self.run(chain, |context| times_from(generator, &states, context))?;
+            states.iter().zip(found).for_each(|(&state, time)| times[state as usize] = time);
+        }
+        Ok(times)
+    }
+}
+
+fn marked(targets: &[usize], states: usize) -> Result<Vec<bool>> {
+    if targets.is_empty() {
+        return Err(Error::input("the set of targets is empty").with_help("give at least one state"));
+    }
+    let mut until = vec![false; states];
+    for &target in targets {
+        *until.get_mut(target).ok_or_else(|| {
+            Error::input(format!("there is no state {target} to be a target"))
+                .with_help(format!("states run from 0 to {}", states - 1))
+        })? = true;
+    }
+    Ok(until)
+}
+
+/// The mean time to leave `states` from each of them, all of which surely do.
+fn times_from(generator: &Generator, states: &[u32], context: &Context) -> Result<Vec<f64>> {
+    let (count, rtol) = (states.len(), context.rtol.unwrap_or(DEFAULT_RTOL));
+    let forward = Sojourns::of(generator, states, &vec![1.0 / count as f64; count], rtol / (2.0 * GROWTH), context)?;
+    let (rates, spent) = (forward.chain.generator(), &forward.spent);
+    let (starts, sources) = rates.sources();
+    // The state after the last is where the first chain was restarted from, so it is where the reversed one ends.
+    let reversed = Generator::from_rows_within(count + 1, context.budget, &|place, row| {
+        for &source in sources[starts[place]..starts[place + 1]].iter().filter(|_| place < count) {
+            let (targets, rates) = rates.row(source as usize);
+            let rate = rates[targets.partition_point(|&target| (target as usize) < place)];
+            row.push(source as usize, spent[source as usize] / spent[place] * rate);
+        }
+    })?;
+    let total = sum::sum(spent[..count].iter().copied());
+    let entrances: Vec<_> = spent[..count].iter().map(|spent| spent / total).collect();
+    drop((forward, starts, sources));
+
+    let backward = Sojourns::of(&reversed, &Vec::from_iter(0..count as u32), &entrances, rtol / 4.0, context)?;
+    let restarts = backward.chain.generator().entries(count);
+    if restarts.clone().count() < count {
+        return Err(unresolved(count));
+    }
+    Ok(restarts.map(|(place, rate)| backward.spent[place] / backward.spent[count] / rate).collect())
+}
+
+/// A restarted chain, and its distribution.
+struct Sojourns {
+    chain: Chain,
+    spent: Vec<f64>,
+}
+
+impl Sojourns {
+    /// Fails unless each probability, of the `states` and of the restart, has a relative error within `rtol`.
+    fn of(generator: &Generator, states: &[u32], entrances: &[f64], rtol: f64, context: &Context) -> Result<Self> {
+        let chain = Chain::new(restarted(generator, states, entrances, context.budget)?);
+        let context = Context { tolerance: rtol, rtol: Some(rtol), entrywise: true, ..context.clone() };
+        let answer = mean::solve(&chain, false, &context)?;
+        if (0..=states.len())
+            .any(|place| answer.pi[place] == 0.0 || answer.entry_error(place) > rtol * answer.pi[place])
+        {
+            return Err(unresolved(states.len()));
+        }
+        Ok(Self { chain, spent: answer.pi })
+    }
+}
+
+fn unresolved(states: usize) -> Error {
+    Error::not_converged(format!("the mean times from {} states could not all be resolved", text::count(states)))
+        .with_help("raise --rtol, or use --method gth, which reaches times of about 1e280")
+}

@@ -1,0 +1,249 @@
+//! The distribution of a passage by steps of the uniformized chain, which add only positive terms.
+//!
+//! The steps run backwards: uₖ holds, for each state, the chance of still being underway after k steps, and gₖ the
+//! chance of ending at the next. Both obey the same recurrence. So once a·uₖ ≤ gₖ ≤ b·uₖ in every state, the chance
+//! of ending at any later step lies between a and b, and the rest of the tail is known without taking the steps.
+
+use mchain_core::sum::{Sum, sum};
+use mchain_core::{Progress, Result, UNDERFLOW, text};
+use rayon::prelude::*;
+
+use super::transient::{Fate, Transient};
+use super::{Estimate, Split};
+use crate::answer::Context;
+
+/// The uniform rate over the greatest exit rate. The excess keeps every diagonal entry well above its rounding.
+const SPARE_RATE: f64 = 1.125;
+/// Smaller probabilities are dropped, since arithmetic on subnormal numbers can be very slow.
+const SMALLEST: f64 = 1e-305;
+/// States that one task steps.
+const STATES_PER_TASK: usize = 8192;
+/// Transitions between two reports to the observer.
+const REPORT_WORK: usize = 1 << 22;
+
+/// One step of the chain among the states underway.
+pub(super) struct Step {
+    /// Steps per unit time, or `None` in discrete time.
+    pub(super) rate: Option<f64>,
+    starts: Vec<usize>,
+    /// The probability of each move, self-loops included, with the place that it leads to.
+    moves: Vec<(u32, f64)>,
+    /// The probabilities of arriving and of going astray, from each place.
+    pub(super) endings: Vec<[f64; 2]>,
+    /// A bound on the relative error that a step adds.
+    pub(super) rounding: f64,
+}
+
+impl Step {
+    pub(super) fn of(transient: &Transient) -> Self {
+        let Transient { generator, states, self_loops, .. } = transient;
+        let exit_rate = |state: &u32| generator.exit_rates()[*state as usize];
+        let rate =
+            self_loops.is_none().then(|| SPARE_RATE * states.iter().map(exit_rate).fold(f64::MIN_POSITIVE, f64::max));
+        let (scale, mut places) = (rate.unwrap_or(1.0), vec![0; generator.states()]);
+        (0..).zip(states).for_each(|(place, &state)| places[state as usize] = place);
+        let (mut starts, mut moves) = (vec![0], Vec::new());
+        for (place, state) in (0..).zip(states) {
+            let leaves = exit_rate(state) / scale;
+            let stays = self_loops.filter(|_| leaves > 0.5).map_or(1.0 - leaves, |loops| loops[*state as usize]);
+            let onward = generator.entries(*state as usize).filter(|&(to, _)| transient.fates[to] == Fate::Underway);
+            moves.extend(onward.map(|(target, rate)| (places[target], rate / scale)).chain([(place, stays)]));
+            starts.push(moves.len());
+        }
+        let endings = |place| [Fate::Arrived, Fate::Astray].map(|fate| transient.rate_to(place, fate) / scale);
+        let longest_row = states.iter().map(|&state| generator.row(state as usize).0.len()).max().unwrap_or(0);
+        let rounding = 5.0 * (longest_row + 3) as f64 * f64::EPSILON;
+        Self { rate, starts, moves, endings: (0..states.len()).map(endings).collect(), rounding }
+    }
+
+    pub(super) fn moves_from(&self, place: usize) -> &[(u32, f64)] {
+        &self.moves[self.starts[place]..self.starts[place + 1]]
+    }
+
+    /// The multiplications in one step.
+    pub(super) fn work(&self) -> usize {
+        self.moves.len() + 16
+    }
+
+    /// The mean number of steps in a `time`.
+    pub(super) fn count_in(&self, time: f64) -> f64 {
+        self.rate.map_or(time.floor(), |rate| (rate * time).min(f64::MAX))
+    }
+}
+
+/// The steps that have been taken so far.
+pub(super) struct Uniformization<'a> {
+    step: &'a Step,
+    entrances: &'a [f64],
+    /// From each place: the chance of being underway, and those of arriving and of going astray at the next step.
+    chances: Vec<[f64; 3]>,
+    spare: Vec<[f64; 3]>,
+    /// The same from the start.
+    now: [f64; 3],
+    arrived: Sum,
+    astray: Sum,
+    /// P(T > k) and P(T ≤ k) for each number of steps k.
+    history: Vec<[f64; 2]>,
+    /// How far the chances of ending differ between the states, relative to `now`, as of the last check.
+    spread: f64,
+    /// The relative error that is good enough, and the share of the Poisson weights that may be dropped.
+    accuracy: f64,
+    negligible: f64,
+}
+
+impl<'a> Uniformization<'a> {
+    /// Probabilities get a relative error near `accuracy`, but P(T ≤ t) only where it is above `least`.
+    pub(super) fn new(step: &'a Step, transient: &'a Transient, accuracy: f64, least: f64) -> Self {
+        let chances: Vec<_> = step.endings.iter().map(|&[arrives, strays]| [1.0, arrives, strays]).collect();
+        let (mut arrived, mut astray) = (Sum::default(), Sum::default());
+        arrived.add(transient.arrived);
+        astray.add(transient.astray);
+        let (entrances, spare, negligible) = (&transient.entrances[..], chances.clone(), (1e-20 * least).max(SMALLEST));
+        let (now, history, spread) = ([0.0; 3], Vec::new(), f64::INFINITY);
+        let mut first =
+            Self { step, entrances, chances, spare, now, arrived, astray, history, spread, accuracy, negligible };
+        first.record();
+        first
+    }
+
+    pub(super) fn steps(&self) -> usize {
+        self.history.len() - 1
+    }
+
+    /// The distribution at `time`, unless that would take more than `most_steps` in all.
+    pub(super) fn at(&mut self, time: f64, most_steps: f64, context: &Context) -> Result<Option<Split>> {
+        let count = self.step.count_in(time);
+        // So many steps lie ahead that, in continuous time too, those taken are surely past.
+        while count
+            >= if self.step.rate.is_some() { 4.0 * self.steps() as f64 + 4000.0 } else { self.steps() as f64 + 1.0 }
+        {
+            if let Some(split) = self.extrapolated(count) {
+                return Ok(Some(split));
+            }
+            if self.steps() as f64 >= most_steps {
+                return Ok(None);
+            }
+            self.advance_to((self.steps() + 8 + self.steps() / 8).min(count as usize), count, context)?;
+            self.spread = self.measure_spread();
+        }
+        let (first, weights, dropped) =
+            if self.step.rate.is_some() { poisson(count, self.negligible) } else { (count as usize, vec![1.0], 0.0) };
+        let last = first + weights.len() - 1;
+        self.advance_to(last, count, context)?;
+        let mixed = |side: usize| {
+            let value = sum(weights.iter().zip(&self.history[first..]).map(|(weight, pair)| weight * pair[side]));
+            Estimate { value, error: UNDERFLOW + SMALLEST * last as f64 }.blurred(self.rounding(last) + dropped)
+        };
+        Ok(Some(Split { later: mixed(0), by_then: mixed(1) + Estimate { value: 0.0, error: dropped } }))
+    }
+
+    fn rounding(&self, steps: usize) -> f64 {
+        self.step.rounding * (steps + 1) as f64
+    }
+
+    fn advance_to(&mut self, steps: usize, wanted: f64, context: &Context) -> Result<()> {
+        if steps <= self.steps() {
+            return Ok(());
+        }
+        context.budget.require(32.0 * steps as f64, || format!("a transient solve of {} steps", text::count(steps)))?;
+        self.spread = f64::INFINITY;
+        while self.steps() < steps {
+            if self.steps().is_multiple_of(REPORT_WORK.div_ceil(self.step.work())) {
+                let fraction = (self.steps() as f64 / wanted).min(1.0);
+                context.watch.report(Progress::new("following a passage", self.steps(), Some(fraction), None))?;
+            }
+            self.advance();
+        }
+        Ok(())
+    }
+
+    fn advance(&mut self) {
+        let (step, chances) = (self.step, &self.chances);
+        let fill = |(task, part): (usize, &mut [[f64; 3]])| {
+            for (place, next) in (task * STATES_PER_TASK..).zip(part) {
+                let add = |sums: [f64; 3], &(to, chance): &(u32, f64)| {
+                    std::array::from_fn(|kind| sums[kind] + chance * chances[to as usize][kind])
+                };
+                *next =
+                    step.moves_from(place).iter().fold([0.0; 3], add).map(|sum| if sum < SMALLEST { 0.0 } else { sum });
+            }
+        };
+        match chances.len() {
+            ..=STATES_PER_TASK => fill((0, &mut self.spare)),
+            _ => self.spare.par_chunks_mut(STATES_PER_TASK).enumerate().for_each(fill),
+        }
+        std::mem::swap(&mut self.chances, &mut self.spare);
+        self.arrived.add(self.now[1]);
+        self.astray.add(self.now[2]);
+        self.record();
+    }
+
+    fn record(&mut self) {
+        let mut sums = [Sum::default(); 3];
+        for (share, chances) in self.entrances.iter().zip(&self.chances).filter(|(share, _)| **share > 0.0) {
+            sums.iter_mut().zip(chances).for_each(|(sum, chance)| sum.add(share * chance));
+        }
+        self.now = sums.map(Sum::value);
+        self.history.push([self.now[0] + self.astray.value(), self.arrived.value()]);
+    }
+
+    fn measure_spread(&self) -> f64 {
+        let of_state = |chances: &[f64; 3]| {
+            let gap = |kind: usize| match (chances[kind] / chances[0], self.now[kind] / self.now[0]) {
+                (own, mean) if own == mean => 0.0,
+                (own, mean) => (own / mean - 1.0).abs(),
+            };
+            gap(1).max(gap(2))
+        };
+        self.chances.iter().filter(|chances| chances[0] > 0.0).map(of_state).fold(0.0, f64::max)
+    }
+
+    /// The distribution after a mean of `count` steps, far more than have been taken, if it is known already.
+    fn extrapolated(&self, count: f64) -> Option<Split> {
+        let ([underway, arrives, strays], steps) = (self.now, self.steps() as f64);
+        let (rounding, ends) = (self.rounding(self.steps()), arrives + strays);
+        let so_far = |sum: Sum| Estimate { value: sum.value(), error: UNDERFLOW + SMALLEST * steps }.blurred(rounding);
+        let (arrived, astray) = (so_far(self.arrived), so_far(self.astray));
+        if underway <= UNDERFLOW + f64::EPSILON * arrived.value.min(astray.value) {
+            let undecided = Estimate { value: 0.0, error: 2.0 * underway };
+            return Some(Split { later: astray + undecided, by_then: arrived + undecided });
+        }
+        let hazard = ends / underway;
+        let exponent = match self.step.rate {
+            Some(_) => hazard * count + steps * (-hazard).ln_1p(),
+            None => (steps - count) * (-hazard).ln_1p(),
+        };
+        // Up to a hazard of a half, the exponent's relative error is at most twice the hazard's.
+        let (doubt, reach) = (4.0 * (self.spread + 4.0 * rounding), exponent.clamp(1.0, 750.0));
+        let is_known = self.spread <= rounding || 4.0 * self.spread * reach <= self.accuracy;
+        (is_known && hazard > 0.0 && hazard < 0.49).then(|| {
+            let left = Estimate::within(underway * (-exponent).exp(), (doubt * reach).exp_m1());
+            let ended = |share: f64| Estimate::within(underway * -(-exponent).exp_m1() * (share / ends), 2.0 * doubt);
+            Split { later: left + astray + ended(strays), by_then: arrived + ended(arrives) }
+        })
+    }
+}
+
+/// Poisson probabilities: the first count, their values from there, and a bound on those dropped after the last.
+///
+/// Those dropped before the first are below any double. A small tail is made of early counts, so they must be.
+pub(super) fn poisson(mean: f64, negligible: f64) -> (usize, Vec<f64>, f64) {
+    let mode = mean as usize;
+    let mut weights = vec![1.0];
+    while weights.len() <= mode && weights[weights.len() - 1] > SMALLEST {
+        weights.push(weights[weights.len() - 1] * (mode + 1 - weights.len()) as f64 / mean);
+    }
+    weights.reverse();
+    let first = mode + 1 - weights.len();
+    let dropped = loop {
+        let count = (first + weights.len()) as f64;
+        let next = weights[weights.len() - 1] * mean / count;
+        if next < negligible {
+            break next * count / (count - mean);
+        }
+        weights.push(next);
+    };
+    let total = sum(weights.iter().copied());
+    weights.iter_mut().for_each(|weight| *weight /= total);
+    (first, weights, dropped / total)
+}

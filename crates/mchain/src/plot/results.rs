@@ -1,0 +1,163 @@
+//! What the picture of each kind of result shows.
+
+use mchain_core::{NEGLIGIBLE, Result};
+use mchain_solve::Solution;
+use mchain_split::Comparison;
+
+use super::{Axis, Chart, Picture, Scale, Scales, Series};
+use crate::{SweepPoint, SweepTable};
+
+/// The most panels of variables or of measures in one picture.
+const MOST_PANELS: usize = 24;
+/// The most bars in one panel.
+const MOST_BARS: usize = 16;
+/// Positive values that span more than this ratio get a logarithmic axis, unless they are a distribution.
+const WIDE_SPAN: f64 = 1e3;
+/// The share of its peak below which the tail of an unbounded variable cannot be seen on a linear axis.
+const INVISIBLE: f64 = 1e-3;
+
+/// A value at a position, and its error.
+type Point = (f64, f64, f64);
+
+impl Picture {
+    /// The marginal of each of `variables`, or of all if none is named, or else the distribution itself.
+    ///
+    /// Each of [`Solution::passage_curves`] gets a chart too. The scales are linear unless others are chosen.
+    pub fn of_solution(solution: &Solution, variables: &[String], scales: Scales) -> Result<Self> {
+        let all = solution.chain().variable_names();
+        let variables = if variables.is_empty() { &all } else { variables }.iter().take(MOST_PANELS);
+        let mut charts = variables.map(|name| marginal(solution, name, scales)).collect::<Result<Vec<_>>>()?;
+        if charts.is_empty() {
+            charts.push(distribution(solution, scales));
+        }
+        let time = if solution.chain().is_discrete() { "t, in steps" } else { "t" };
+        charts.extend(solution.passage_curves().map(|(name, points)| Chart {
+            title: format!("Tail of {name}"),
+            x: Axis::new(time, scales.x.unwrap_or(Scale::Linear)),
+            y: probability_axis("P(T > t)", scales),
+            series: vec![Series::line(name, points.iter().copied())],
+        }));
+        Ok(Self::new(charts).titled(solution.chain().title()))
+    }
+
+    /// Each measure against the first parameter, with a line for each setting of the others.
+    pub fn of_sweep(table: &SweepTable, scales: Scales) -> Self {
+        let (Some(path), points) = (table.paths().first(), table.points()) else { return Self::new(Vec::new()) };
+        let blocks: Vec<_> = points.chunk_by(|a, b| a.values()[0] == b.values()[0]).collect();
+        let labels = || blocks.iter().map(|block| &block[0].values()[0]);
+        let (x, positions) = match labels().map(|label| label.parse().ok()).collect::<Option<Vec<f64>>>() {
+            Some(numbers) => {
+                // A range has even steps, and a list that spans decades is meant to be seen by them.
+                let is_listed = numbers.len() < 30 && numbers.iter().all(|&number| number > 0.0);
+                let scale = if is_listed { scale_for(numbers.iter().copied()) } else { Scale::Linear };
+                (Axis::new(path, scales.x.unwrap_or(scale)), numbers)
+            }
+            None => (
+                Axis::of_categories(path, labels().cloned().collect()),
+                counted(0..blocks.len()).map(|pair| pair.0).collect(),
+            ),
+        };
+        let chart = |measure: &String| {
+            let values = points.iter().filter_map(|point| point.measure(measure)).filter(|value| !value.is_nan());
+            let y = Axis::new(measure, scales.y.unwrap_or_else(|| scale_for(values)));
+            let line = |(line, first): (usize, &SweepPoint)| {
+                let others = table.paths().iter().zip(first.values()).skip(1);
+                let others: Vec<_> = others.map(|(path, value)| format!("{path} = {value}")).collect();
+                // A condition can leave the last block short.
+                let found =
+                    positions.iter().zip(&blocks).filter_map(|(&x, block)| Some((x, block.get(line)?.find(measure)?)));
+                Series::line(others.join(", "), visible(found.map(|(x, found)| (x, found.value, found.error)), &y))
+            };
+            let series = blocks.first().copied().unwrap_or_default().iter().enumerate().map(line).collect();
+            Chart { title: format!("{measure} against {path}"), x: x.clone(), y, series }
+        };
+        Self::new(table.measures().iter().take(MOST_PANELS).map(chart).collect()).titled(table.title())
+    }
+
+    /// The convergence factor against ω if several were tried, and otherwise by splitting.
+    pub fn of_comparison(comparison: &Comparison, scales: Scales) -> Self {
+        let groups: Vec<_> = comparison.rows().chunk_by(|a, b| a.splitting() == b.splitting()).collect();
+        let y = Axis::new("convergence factor (lower is faster)", scales.y.unwrap_or(Scale::Linear));
+        if groups.iter().all(|rows| rows.len() == 1) {
+            return Self::new(vec![Chart {
+                title: "Convergence factor by splitting".into(),
+                x: Axis::of_categories(
+                    "splitting",
+                    groups.iter().map(|rows| rows[0].splitting().to_string()).collect(),
+                ),
+                y: Axis { from_zero: true, ..y },
+                series: vec![Series::bars(counted(groups.iter().map(|rows| rows[0].factor())))],
+            }]);
+        }
+        // Far above 1 a factor only says "diverges", and would flatten the rest.
+        let least = comparison.rows().iter().map(|row| row.factor()).fold(f64::INFINITY, f64::min);
+        let ceiling = if least < 1.0 { 1.0 + 0.3 * (1.0 - least) } else { f64::INFINITY };
+        let series = groups.iter().map(|rows| {
+            let points = rows.iter().map(|row| (row.omega(), row.factor())).filter(|point| point.1 <= ceiling);
+            Series::line(rows[0].splitting().to_string(), points)
+        });
+        let x = Axis::new("ω", scales.x.unwrap_or(Scale::Linear));
+        Self::new(vec![Chart { title: "Convergence factor against ω".into(), x, y, series: series.collect() }])
+    }
+}
+
+fn marginal(solution: &Solution, name: &str, scales: Scales) -> Result<Chart> {
+    let (marginal, errors) = (solution.marginal(name)?, solution.marginal_errors(name)?);
+    let probabilities = marginal.probabilities();
+    let mut count = probabilities.len();
+    if scales.y != Some(Scale::Logarithmic) && solution.cuts().iter().any(|(unbounded, _)| unbounded == name) {
+        let least = INVISIBLE * probabilities.iter().copied().fold(0.0, f64::max);
+        count = probabilities.iter().rposition(|&probability| probability >= least).map_or(count, |last| last + 1);
+    }
+    let points = (0..count).map(|place| (marginal.values()[place] as f64, probabilities[place], errors[place]));
+    Ok(over_numbers(format!("Distribution of {name}"), name, points, scales))
+}
+
+fn distribution(solution: &Solution, scales: Scales) -> Chart {
+    let (pi, title) = (solution.pi(), "Stationary distribution".to_owned());
+    let point = |(position, state): (f64, usize)| (position, pi[state], solution.entry_error(state));
+    let Some(names) = solution.chain().names() else {
+        return over_numbers(title, "state", counted(0..pi.len()).map(point), scales);
+    };
+    let mut states: Vec<usize> = (0..pi.len()).collect();
+    if states.len() > MOST_BARS {
+        states.sort_by(|&a, &b| pi[b].total_cmp(&pi[a]));
+        states.truncate(MOST_BARS);
+    }
+    let y = probability_axis("probability", scales);
+    Chart {
+        title: if states.len() < pi.len() { format!("The {MOST_BARS} most likely states") } else { title },
+        x: Axis::of_categories("state", states.iter().map(|&state| names[state].clone()).collect()),
+        series: vec![Series::bars(visible(counted(states).map(point), &y))],
+        y,
+    }
+}
+
+/// A distribution over whole numbers: bars if they are few and close, as phases are, and otherwise a line.
+fn over_numbers(title: String, label: &str, points: impl Iterator<Item = Point>, scales: Scales) -> Chart {
+    let (x, y) = (Axis::new(label, scales.x.unwrap_or(Scale::Linear)), probability_axis("probability", scales));
+    let points = visible(points, &y);
+    let span = points.first().zip(points.last()).map_or(0.0, |(first, last)| last.0 - first.0);
+    let are_few = span < MOST_BARS as f64 && !x.is_logarithmic();
+    Chart { title, x, y, series: vec![if are_few { Series::bars(points) } else { Series::line(label, points) }] }
+}
+
+fn probability_axis(label: &str, scales: Scales) -> Axis {
+    Axis { from_zero: true, ..Axis::new(label, scales.y.unwrap_or(Scale::Linear)) }
+}
+
+fn scale_for(mut values: impl Iterator<Item = f64> + Clone) -> Scale {
+    let positive = values.clone().filter(|&value| value > 0.0);
+    let is_wide = positive.clone().fold(0.0, f64::max) > WIDE_SPAN * positive.fold(f64::INFINITY, f64::min);
+    if is_wide && values.all(|value| value >= 0.0) { Scale::Logarithmic } else { Scale::Linear }
+}
+
+/// The points, but for those whose place on a logarithmic axis `y` would be only their error's.
+fn visible(points: impl Iterator<Item = Point>, y: &Axis) -> Vec<(f64, f64)> {
+    let is_sure = |&(_, value, error): &Point| !y.is_logarithmic() || value > (2.0 * error).max(NEGLIGIBLE);
+    points.filter(is_sure).map(|(x, value, _)| (x, value)).collect()
+}
+
+fn counted<T>(items: impl IntoIterator<Item = T>) -> impl Iterator<Item = (f64, T)> {
+    items.into_iter().enumerate().map(|(index, item)| (index as f64, item))
+}

@@ -1,0 +1,93 @@
+//! Derivatives against closed forms.
+
+use mchain::{Derivatives, Differentiator, Error, Loader, Method, Solver, Spec};
+use serde_json::{Value, json};
+
+use crate::formulas::{erlang_b, model};
+
+fn differentiate_by(solver: &Solver, spec: &Spec, path: &str) -> mchain::Result<Derivatives> {
+    let differentiator = Differentiator::new(spec, &Loader::new(), [path])?;
+    Ok(differentiator.run(solver, &solver.solve(&spec.build()?)?)?.remove(0))
+}
+
+fn differentiate(document: &Value, path: &str) -> mchain::Result<Derivatives> {
+    differentiate_by(&Solver::new(), &model(&document.to_string(), &[]), path)
+}
+
+#[track_caller]
+fn assert_elasticity(derivatives: &Derivatives, measure: &str, expected: f64) {
+    let found = derivatives.of(measure).unwrap();
+    let miss = (found.elasticity - expected).abs();
+    assert!(
+        miss <= 1e-5 * expected.abs().max(1.0) && miss <= found.elasticity_error + 1e-13,
+        "{found:?}, not {expected}"
+    );
+    assert_eq!(derivatives.warnings(), [""; 0]);
+}
+
+fn single_server(arrivals: f64) -> Value {
+    json!({"kind": "rules", "parameters": {"lambda": arrivals, "mu": [1], "threshold": 3},
+        "variables": [{"name": "n", "max": "unbounded"}],
+        "transitions": [{"name": "arrive", "rate": "lambda", "then": {"n": "n + 1"}},
+                        {"when": "n > 0", "rate": "mu[0]", "then": {"n": "n - 1"}}],
+        "measures": {"jobs": "n", "excess": "max(n - threshold, 0)", "never": "n < 0"},
+        "passages": {"wait": {"before": "arrive", "without": ["arrive"], "until": "n == 0", "over": {"late": 10}}},
+        "derived": {"stay": "jobs / arrive.rate"}})
+}
+
+#[test]
+fn a_tiny_loss_has_its_elasticity_by_every_method() {
+    let trunks = model(include_str!("../../../models/erlang-b.json"), &[("queues.0.arrival_rate", 20.0)]);
+    for method in [Method::Auto, Method::Krylov, Method::Multilevel] {
+        let derivatives = differentiate_by(&Solver::new().method(method), &trunks, "queues.0.arrival_rate").unwrap();
+        assert_elasticity(&derivatives, "loss_probability", 100.0 - 20.0 * (1.0 - erlang_b(20.0, 100)));
+    }
+}
+
+#[test]
+fn passages_and_derived_measures_of_an_unbounded_model_have_theirs() {
+    let by_arrivals = differentiate(&single_server(0.5), "lambda").unwrap();
+    // L = λ / (μ − λ), the stay is 1 / (μ − λ), and P(wait > t) = λ/μ exp(−(μ − λ) t).
+    for (measure, elasticity) in [("jobs", 2.0), ("stay", 1.0), ("wait.mean", 2.0), ("wait.late", 6.0)] {
+        assert_elasticity(&by_arrivals, measure, elasticity);
+    }
+    let never = by_arrivals.of("never").unwrap();
+    assert!(never.value == 0.0 && never.elasticity.is_nan());
+    assert_elasticity(&differentiate(&single_server(0.5), "mu[0]").unwrap(), "wait.late", -11.0);
+}
+
+#[test]
+fn a_kink_is_named() {
+    let derivatives = differentiate(&single_server(0.5), "threshold").unwrap();
+    assert!(derivatives.warnings()[0].contains("for excess: there is a kink"), "{:?}", derivatives.warnings());
+}
+
+#[test]
+fn a_number_at_the_end_of_its_range_has_a_one_sided_derivative() {
+    // The first state holds 3 / (4 + x).
+    let machine = json!({"kind": "ctmc", "transitions": [[0, 1, 1], [0, 1, 0], [1, 0, 3]], "rewards": {"up": [1, 0]}});
+    let derivatives = differentiate(&machine, "transitions.1.2").unwrap();
+    assert!((derivatives.of("up").unwrap().value + 3.0 / 16.0).abs() < 1e-8);
+}
+
+#[test]
+fn a_default_and_a_prism_constant_can_be_varied() {
+    let retrial = model(include_str!("../../../models/retrial.json"), &[]);
+    assert_elasticity(&differentiate_by(&Solver::new(), &retrial, "arrivals.scale").unwrap(), "arrival_rate", 1.0);
+    let flicker = "ctmc const double on = 1; module lamp lit : bool; [] !lit -> on : (lit'=true); [] lit -> 3 : (lit'=false); endmodule
+                   rewards \"lit_share\" lit : 1; endrewards";
+    assert_elasticity(
+        &differentiate_by(&Solver::new(), &Spec::from_prism(flicker).unwrap(), "on").unwrap(),
+        "lit_share",
+        0.75,
+    );
+}
+
+#[test]
+fn what_is_no_real_number_is_refused() {
+    let buffer = model(include_str!("../../../models/buffer.json"), &[]);
+    for (path, words) in [("places", "sweep"), ("variables", "not one number"), ("arival_rate", "arrival_rate")] {
+        let error = differentiate_by(&Solver::new(), &buffer, path).unwrap_err();
+        assert!(matches!(error, Error::Input(_)) && error.to_string().contains(words), "{error}");
+    }
+}
