@@ -9,8 +9,9 @@ mod verify;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use mchain::Result;
+use mchain_front::output;
 
-use crate::{output, progress};
+use crate::progress;
 
 const EXAMPLE: &str = "Example:\n  mchain solve models/retrial.json";
 
@@ -68,7 +69,7 @@ enum Command {
 impl Cli {
     pub fn run(self) -> Result<()> {
         progress::handle_interrupts();
-        mchain::internal::own_heap();
+        mchain_front::own_heap();
         progress::log_decisions(self.verbose);
         match self.command {
             Command::Solve(command) => command.run(),

@@ -1,5 +1,12 @@
-//! The `mchain` command.
+//! The `mchain` command. To embed the solver, use `mchain-toolkit`.
+
+mod axes;
+mod commands;
+mod progress;
+
+use mchain_front::{Interface, output};
 
 fn main() -> std::process::ExitCode {
-    mchain_cli::main()
+    Interface::Command.adopt();
+    output::finish(<commands::Cli as clap::Parser>::parse().run()).into()
 }

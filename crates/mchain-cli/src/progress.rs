@@ -7,8 +7,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use mchain::{Error, Progress};
-
-use crate::{output, signals};
+use mchain_front::{output, signals};
 
 const STEPS: u64 = 1000;
 /// Work that ends sooner shows no bar.
@@ -91,7 +90,7 @@ pub fn handle_interrupts() {
 
 fn abandon(error: Error) -> ! {
     clear_bar();
-    mchain::internal::discard_unfinished_files();
+    mchain_front::discard_unfinished_files();
     std::process::exit(output::finish(Err(error)).into())
 }
 

@@ -1,6 +1,7 @@
 //! A generator together with what its states mean.
 
 mod cuts;
+mod internals;
 mod rates;
 mod restriction;
 
@@ -10,9 +11,10 @@ use std::sync::Arc;
 use crate::memory::Budget;
 use crate::passages::{Passage, Passages};
 use crate::unbounded::Unbounded;
-use crate::{Classes, Derived, Error, Generator, Levels, Marginal, MeasureValue, Model, Result};
-use crate::{RewardSums, RewardTable, Rewards, Variables, sum, text};
+use crate::{Classes, Derived, Error, Generator, Levels, Marginal, Model, Result};
+use crate::{RewardTable, Rewards, VariableTable, Variables, sum, text};
 pub use cuts::Recut;
+pub use internals::ChainInternals;
 use rates::Rates;
 
 /// A Markov chain: its generator, and whatever is known of its names, variables, levels, rewards and start.
@@ -41,6 +43,17 @@ impl Chain {
         Self::bare(Rates::of(generator))
     }
 
+    /// Builds the rows of `model` on all threads, and keeps it for its variables, levels and rewards.
+    pub fn from_model(model: Arc<dyn Model>, budget: Budget) -> Result<Self> {
+        let generator =
+            Generator::from_rows_within(model.states(), budget, &|state, row| model.transitions(state, row))?;
+        Self::new(generator).described_by(model)
+    }
+
+    fn described_by(self, model: Arc<dyn Model>) -> Result<Self> {
+        self.with_variables(model.clone()).with_rewards(model.clone()).with_levels(model.levels()?)
+    }
+
     fn bare(rates: Arc<Rates>) -> Self {
         Self {
             rates,
@@ -57,6 +70,35 @@ impl Chain {
             interpretation: None,
             warnings: Vec::new(),
         }
+    }
+
+    /// Makes time discrete, so that the generator is P − I. `self_loops` is the diagonal of P.
+    pub fn in_discrete_time(mut self, self_loops: Vec<f64>) -> Result<Self> {
+        self.check_length("the diagonal", self_loops.len())?;
+        self.self_loops = Some(self_loops.into());
+        Ok(self)
+    }
+
+    /// Sets the title of reports and pictures.
+    pub fn with_title(self, title: Option<String>) -> Self {
+        Self { title, ..self }
+    }
+
+    /// Adds a warning, which every solution repeats.
+    pub fn with_warning(mut self, warning: impl Into<String>) -> Self {
+        self.warnings.push(crate::worded(&warning.into()));
+        self
+    }
+
+    /// Gives the states variables, which have marginals and label the states in files.
+    pub fn with_variables(self, variables: Arc<dyn Variables>) -> Self {
+        Self { variables: Some(variables), ..self }
+    }
+
+    /// Adds measures whose rewards are computed when they are needed.
+    pub fn with_rewards(mut self, rewards: Arc<dyn Rewards>) -> Self {
+        self.rewards.push(rewards);
+        self
     }
 
     /// Names the states.
@@ -132,6 +174,11 @@ impl Chain {
         self.self_loops.is_some()
     }
 
+    /// The diagonal of P, in discrete time.
+    pub fn self_loops(&self) -> Option<&[f64]> {
+        self.self_loops.as_deref()
+    }
+
     /// Whether the model has no top level, so that this chain is only a first cut of it.
     pub fn is_unbounded(&self) -> bool {
         self.unbounded.is_some()
@@ -187,6 +234,29 @@ impl Chain {
         values
     }
 
+    /// The state variables, for reading those of many states.
+    pub fn variables(&self) -> Option<&dyn Variables> {
+        self.variables.as_deref()
+    }
+
+    /// The place of a state variable in [`Chain::variable_names`].
+    pub fn find_variable(&self, name: &str) -> Result<usize> {
+        let names = self.variable_names();
+        if names.is_empty() {
+            return Err(Error::input(format!("there is no state variable `{name}`"))
+                .with_help("this input has no state variables"));
+        }
+        text::by_name(name, "state variable", &names.iter().collect::<Vec<_>>(), "")?;
+        Ok(names.iter().take_while(|known| *known != name).count())
+    }
+
+    /// The distribution of a state variable under `pi`, which has one probability for each state.
+    pub fn marginal(&self, name: &str, pi: &[f64]) -> Result<Marginal> {
+        self.check_length("the distribution", pi.len())?;
+        let (variable, none) = (self.find_variable(name)?, VariableTable::default());
+        Ok(Marginal::of(self.variables().unwrap_or(&none), variable, pi))
+    }
+
     /// The names of the measures, in the order of a solution's.
     pub fn measure_names(&self) -> Vec<String> {
         let own = self.rewards.iter().flat_map(|rewards| rewards.measures()).map(|measure| measure.name);
@@ -220,137 +290,6 @@ impl Chain {
         }
         Err(Error::input(format!("{what} covers {length} states, but the chain has {}", self.states()))
             .with_help("give one entry for each state"))
-    }
-}
-
-#[doc(hidden)]
-impl Chain {
-    /// Builds the rows of `model` on all threads, and keeps it for its variables and rewards.
-    pub fn from_model(model: Arc<dyn Model>, budget: Budget) -> Result<Self> {
-        let generator =
-            Generator::from_rows_within(model.states(), budget, &|state, row| model.transitions(state, row))?;
-        Self::new(generator).described_by(model)
-    }
-
-    /// A chain whose generator, of this many `transitions`, is built from `model` only if it is asked for.
-    pub fn deferred(model: Arc<dyn Model>, transitions: usize) -> Result<Self> {
-        Self::bare(Rates::deferred(model.clone(), transitions)).described_by(model)
-    }
-
-    fn described_by(self, model: Arc<dyn Model>) -> Result<Self> {
-        self.with_variables(model.clone()).with_rewards(model.clone()).with_levels(model.levels()?)
-    }
-
-    /// Makes time discrete. `self_loops` is the diagonal of P, which decides the period.
-    pub fn in_discrete_time(mut self, self_loops: Vec<f64>) -> Result<Self> {
-        self.check_length("the diagonal", self_loops.len())?;
-        self.self_loops = Some(self_loops.into());
-        Ok(self)
-    }
-
-    pub fn with_variables(mut self, variables: Arc<dyn Variables>) -> Self {
-        self.variables = Some(variables);
-        self
-    }
-
-    pub fn with_rewards(mut self, rewards: Arc<dyn Rewards>) -> Self {
-        self.rewards.push(rewards);
-        self
-    }
-
-    pub fn with_passages(mut self, passages: Arc<dyn Passages>) -> Self {
-        self.passages = Some(passages);
-        self
-    }
-
-    pub fn passages(&self) -> Option<&dyn Passages> {
-        self.passages.as_deref()
-    }
-
-    pub fn with_derived(mut self, derived: Option<Arc<dyn Derived>>) -> Self {
-        self.derived = derived;
-        self
-    }
-
-    /// Marks this chain as the first cut of `model`.
-    pub fn with_unbounded(mut self, model: Arc<dyn Unbounded>) -> Self {
-        self.unbounded = Some(model);
-        self
-    }
-
-    pub fn with_title(mut self, title: Option<String>) -> Self {
-        self.title = title;
-        self
-    }
-
-    pub fn with_interpretation(mut self, interpretation: String) -> Self {
-        self.interpretation = Some(interpretation);
-        self
-    }
-
-    pub fn with_warning(mut self, warning: impl Into<String>) -> Self {
-        self.warnings.push(crate::worded(&warning.into()));
-        self
-    }
-
-    pub fn self_loops(&self) -> Option<&[f64]> {
-        self.self_loops.as_deref()
-    }
-
-    pub fn variables(&self) -> Option<&dyn Variables> {
-        self.variables.as_deref()
-    }
-
-    pub fn rewards(&self) -> &[Arc<dyn Rewards>] {
-        &self.rewards
-    }
-
-    pub fn unbounded(&self) -> Option<&dyn Unbounded> {
-        self.unbounded.as_deref()
-    }
-
-    pub fn derived(&self) -> Option<&Arc<dyn Derived>> {
-        self.derived.as_ref()
-    }
-
-    /// Every measure of the rewards under `pi`, whose errors are as in [`RewardSums::measures`].
-    pub fn measures(&self, pi: &[f64], l1: f64, relative: Option<f64>) -> Vec<MeasureValue> {
-        self.measures_within(pi, l1, relative, &[])
-    }
-
-    /// [`Chain::measures`], with the error of each probability too.
-    pub fn measures_within(
-        &self,
-        pi: &[f64],
-        l1: f64,
-        relative: Option<f64>,
-        entry_errors: &[f64],
-    ) -> Vec<MeasureValue> {
-        let of = |rewards: &dyn Rewards| {
-            RewardSums::within(rewards, 0..pi.len(), pi, entry_errors).measures(rewards, l1, relative)
-        };
-        self.rewards.iter().flat_map(|rewards| of(rewards.as_ref())).collect()
-    }
-
-    /// [`RewardSums::rarest`] over all rewards.
-    pub fn rarest_reward(&self, pi: &[f64], ignored: &[String]) -> f64 {
-        let of = |rewards: &dyn Rewards| RewardSums::over(rewards, 0..pi.len(), pi).rarest(rewards, ignored);
-        self.rewards.iter().map(|rewards| of(rewards.as_ref())).fold(1.0, f64::min)
-    }
-
-    /// The distribution of the named variable under `pi`.
-    pub fn marginal(&self, name: &str, pi: &[f64]) -> Result<Marginal> {
-        self.find_variable(name).map(|(variables, variable)| Marginal::of(variables, variable, pi))
-    }
-
-    pub fn find_variable(&self, name: &str) -> Result<(&dyn Variables, usize)> {
-        let names = self.variable_names();
-        let Some(variables) = self.variables().filter(|_| !names.is_empty()) else {
-            return Err(Error::input(format!("there is no state variable `{name}`"))
-                .with_help("this input has no state variables"));
-        };
-        text::by_name(name, "state variable", &names.iter().collect::<Vec<_>>(), "")?;
-        Ok((variables, names.iter().take_while(|known| *known != name).count()))
     }
 }
 

@@ -74,7 +74,6 @@ impl Classes {
     }
 
     /// The states of every class, ascending, in an order in which no transition leads to an earlier class.
-    #[doc(hidden)]
     pub fn in_flow_order(&self) -> impl Iterator<Item = &[u32]> {
         (0..self.count() as u32).map(|class| self.class(class))
     }

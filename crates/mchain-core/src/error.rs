@@ -114,30 +114,33 @@ impl Error {
         let (Self::Input(d) | Self::TooLarge(d) | Self::NotConverged(d) | Self::Cancelled(d) | Self::System(d)) = self;
         &mut d.0
     }
-}
 
-#[doc(hidden)]
-impl Error {
+    /// An [`Error::Input`] that says what is wrong.
     pub fn input(message: impl Into<String>) -> Self {
         Self::Input(Diagnostic::new(message.into()))
     }
 
+    /// An [`Error::TooLarge`] that says what would not fit.
     pub fn too_large(message: impl Into<String>) -> Self {
         Self::TooLarge(Diagnostic::new(message.into()))
     }
 
+    /// An [`Error::NotConverged`] that says how far the work got.
     pub fn not_converged(message: impl Into<String>) -> Self {
         Self::NotConverged(Diagnostic::new(message.into()))
     }
 
+    /// An [`Error::Cancelled`].
     pub fn cancelled() -> Self {
         Self::Cancelled(Diagnostic::new("cancelled".into()))
     }
 
+    /// An [`Error::System`] that says what failed.
     pub fn system(message: impl Into<String>) -> Self {
         Self::System(Diagnostic::new(message.into()))
     }
 
+    /// Sets the mend. A flag of the command in it, such as `--tol`, is reworded as the caller would give that setting.
     pub fn with_help(mut self, help: impl Into<String>) -> Self {
         let ((help, settings), details) = (worded_with_settings(&help.into()), self.details());
         (details.help, details.settings) = (Some(help), settings);
@@ -163,11 +166,13 @@ impl Error {
         self
     }
 
+    /// Drops the last iterate, which is as large as the chain.
     pub fn without_last_iterate(mut self) -> Self {
         self.details().last_iterate = None;
         self
     }
 
+    /// Sets what [`Error::last_iterate`] returns.
     pub fn with_last_iterate(mut self, iterate: Vec<f64>) -> Self {
         self.details().last_iterate = Some(iterate);
         self

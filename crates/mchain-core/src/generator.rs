@@ -46,7 +46,6 @@ impl Row {
     }
 
     /// Runs `list` on an empty row, and returns its checked off-diagonal entries, sorted and merged.
-    #[doc(hidden)]
     pub fn collect(&mut self, state: usize, states: usize, list: impl FnOnce(&mut Row)) -> Result<&[(usize, f64)]> {
         self.entries.clear();
         list(self);
@@ -159,15 +158,13 @@ impl Generator {
     pub fn csr(&self) -> (&[usize], &[u32], &[f64]) {
         (self.rates.indptr().into_raw_storage(), self.rates.indices(), self.rates.data())
     }
-}
 
-#[doc(hidden)]
-impl Generator {
     /// The bytes that a generator of this size takes.
     pub fn bytes_for(states: f64, transitions: f64) -> f64 {
         16.0 * states + 12.0 * transitions
     }
 
+    /// The bytes that this one takes.
     pub fn bytes(&self) -> u64 {
         Self::bytes_for(self.states() as f64, self.transitions() as f64) as u64
     }

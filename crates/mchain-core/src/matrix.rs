@@ -111,13 +111,12 @@ impl Matrix {
         (&self.starts, &self.columns, &self.values)
     }
 
-    #[doc(hidden)]
+    /// The matrix as `sprs` sees it, without a copy.
     pub fn view(&self) -> sprs::CsMatViewI<'_, f64, u32, usize> {
         sprs::CsMatViewI::new((self.size(), self.size()), &self.starts[..], &self.columns[..], &self.values[..])
     }
 
     /// The `(column, value)` pairs of one row.
-    #[doc(hidden)]
     #[inline]
     pub fn entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> + Clone + '_ {
         let span = self.span(row);
@@ -125,7 +124,6 @@ impl Matrix {
     }
 
     /// One entry, which is 0 if it is not stored.
-    #[doc(hidden)]
     pub fn get(&self, row: usize, column: usize) -> f64 {
         let span = self.span(row);
         let place = self.columns[span.clone()].binary_search_by_key(&column, |&stored| stored as usize);

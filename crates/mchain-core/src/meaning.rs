@@ -6,7 +6,7 @@ mod reading;
 mod verdict;
 mod wording;
 
-use crate::{Chain, Generator, Matrix, Result, memory, sum};
+use crate::{Chain, ChainInternals, Generator, Matrix, Result, memory, sum};
 pub use choice::Meaning;
 use fit::Survey;
 pub use fit::{EXACT as SILENT_SLACK, TOLERABLE as TYPING_SLACK};

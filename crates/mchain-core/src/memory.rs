@@ -44,10 +44,12 @@ impl Budget {
         Self { bytes: self.bytes.saturating_sub(bytes as u64), ..self }
     }
 
+    /// The bytes that may be allocated.
     pub fn bytes(self) -> u64 {
         self.bytes
     }
 
+    /// Whether `needed` bytes fit.
     pub fn allows(self, needed: f64) -> bool {
         needed <= self.bytes as f64
     }

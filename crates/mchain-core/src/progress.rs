@@ -22,12 +22,13 @@ pub struct Progress {
     pub target: Option<f64>,
 }
 
-#[doc(hidden)]
 impl Progress {
+    /// A report for [`Watch::report`].
     pub fn new(stage: &'static str, iterations: usize, fraction: Option<f64>, error: Option<f64>) -> Self {
         Self { stage, iterations, fraction, error, target: None }
     }
 
+    /// Sets the error that is aimed at.
     pub fn towards(self, target: Option<f64>) -> Self {
         Self { target, ..self }
     }

@@ -16,6 +16,7 @@ pub struct Sum {
 }
 
 impl Sum {
+    /// Adds one term.
     #[inline(always)]
     pub fn add(&mut self, term: f64) {
         let (high, remainder) = two_sum(self.high, term);
@@ -23,6 +24,7 @@ impl Sum {
         self.low += remainder;
     }
 
+    /// The sum so far.
     #[inline(always)]
     pub fn value(self) -> f64 {
         if self.high.is_finite() { self.high + self.low } else { self.high }

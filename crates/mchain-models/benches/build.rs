@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use criterion::{Criterion, SamplingMode, Throughput};
+use mchain_core::ChainInternals;
 use mchain_models::Spec;
 
 const TANDEM: &str = r#"{"kind": "rules", "parameters": {"c": 1023},

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Derived, Error, Model, Result};
+use mchain_core::{Chain, ChainInternals, Derived, Error, Model, Result};
 
 use crate::derived::Derivation;
 use crate::engine::{Program, Space};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use indexmap::{IndexMap, IndexSet};
 use mchain_core::memory::Budget;
 use mchain_core::passages::{Course, Entry, Passage, Passages};
-use mchain_core::{Chain, Error, Generator, Model, Result, text};
+use mchain_core::{Chain, ChainInternals, Error, Generator, Model, Result, text};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::Deserialize;

@@ -93,6 +93,16 @@ impl Spec {
         self.build_within(Budget::new(None))
     }
 
+    /// [`Spec::build`], within a `budget` of memory.
+    pub fn build_within(&self, budget: Budget) -> Result<Chain> {
+        self.compile(budget).and_then(|compiled| compiled.into_chain(budget)).map_err(|error| self.locate(error))
+    }
+
+    /// Names the file in errors.
+    pub fn with_file(self, name: impl Display) -> Self {
+        Self { file: Some(name.to_string()), ..self }
+    }
+
     fn new(source: Source) -> Self {
         Self { source, file: None, condition: None }
     }
@@ -117,33 +127,37 @@ fn without_mark(text: &str) -> &str {
     text.strip_prefix('\u{feff}').unwrap_or(text)
 }
 
-#[doc(hidden)]
-impl Spec {
-    /// Names the file in errors.
-    pub fn with_file(mut self, name: impl Display) -> Self {
-        self.file = Some(name.to_string());
-        self
-    }
-
+/// What sweeps and `mchain-mpi` do with a [`Spec`]. It is a trait so that the facade can leave it out.
+pub trait SpecInternals: Sized {
     /// Adds an expression of the measures as the derived measure [`CONDITION`].
-    pub fn with_condition(self, condition: String) -> Self {
+    fn with_condition(self, condition: String) -> Self;
+
+    /// One spelling for all the paths that [`Spec::set`] takes for a parameter.
+    fn full_path(&self, path: &str) -> String;
+
+    /// What [`SpecInternals::from_bytes`] reads back exactly, in another process.
+    fn to_bytes(&self) -> Vec<u8>;
+
+    /// Reads what [`SpecInternals::to_bytes`] wrote.
+    fn from_bytes(bytes: &[u8]) -> Result<Self>;
+
+    /// The model as a formula for its rows. The `budget` is for the set of its states, where it needs one.
+    fn row_model(&self, budget: Budget) -> Result<RowModel>;
+}
+
+impl SpecInternals for Spec {
+    fn with_condition(self, condition: String) -> Self {
         Self { condition: Some(condition), ..self }
     }
 
-    pub fn build_within(&self, budget: Budget) -> Result<Chain> {
-        self.compile(budget).and_then(|compiled| compiled.into_chain(budget)).map_err(|error| self.locate(error))
-    }
-
-    /// One spelling for all the paths that [`Spec::set`] takes for a parameter.
-    pub fn full_path(&self, path: &str) -> String {
+    fn full_path(&self, path: &str) -> String {
         match &self.source {
             Source::Json(document) => document.full_path(path),
             Source::Prism(_) => Prism::constant_at(path).to_owned(),
         }
     }
 
-    /// What [`Spec::from_bytes`] reads back exactly, in another process.
-    pub fn to_bytes(&self) -> Vec<u8> {
+    fn to_bytes(&self) -> Vec<u8> {
         let portable: Portable = match &self.source {
             Source::Json(document) => (document.to_string(), self.file.clone(), None),
             Source::Prism(prism) => (prism.text.to_string(), self.file.clone(), Some(prism.settings.clone())),
@@ -151,7 +165,7 @@ impl Spec {
         serde_json::json!(portable).to_string().into_bytes()
     }
 
-    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+    fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let (text, file, settings): Portable = serde_json::from_slice(bytes)
             .map_err(|fault| Error::system(format!("the model arrived damaged: {fault}")))?;
         let mut spec = if settings.is_some() { Self::from_prism(&text)? } else { Self::from_json(&text)? };
@@ -159,8 +173,7 @@ impl Spec {
         Ok(Self { file, ..spec })
     }
 
-    /// The model as a formula for its rows. The `budget` is for the set of its states, where it needs one.
-    pub fn row_model(&self, budget: Budget) -> Result<RowModel> {
+    fn row_model(&self, budget: Budget) -> Result<RowModel> {
         self.compile(budget).and_then(|compiled| compiled.into_rows(budget)).map_err(|error| self.locate(error))
     }
 }

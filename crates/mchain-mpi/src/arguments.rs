@@ -3,8 +3,8 @@
 use std::ffi::OsString;
 
 use clap::{Args, Parser, Subcommand};
-use mchain_cli::flags::{self, Model, Results, Stopping};
-use mchain_cli::output::EXIT_CODES;
+use mchain_front::flags::{self, Model, Results, Stopping};
+use mchain_front::output::EXIT_CODES;
 
 const GUIDE: &str = "\
 Examples:

@@ -2,11 +2,10 @@
 
 use std::time::Instant;
 
-use mchain::internal::{Budget, RowModel, Watch, check_distribution_path, write_distribution_in_pieces};
-use mchain::{Error, Result, Spec};
-use mchain_cli::flags::Model;
-use mchain_cli::output;
-use mchain_cli::report::Seconds;
+use mchain::{Budget, Error, Result, Spec, Watch};
+use mchain_front::flags::Model;
+use mchain_front::report::Seconds;
+use mchain_front::{RowModel, SpecInternals, check_distribution_path, output, write_distribution_in_pieces};
 
 use crate::arguments::Solve;
 use crate::classes::Classes;

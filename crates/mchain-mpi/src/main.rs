@@ -25,8 +25,7 @@ mod solve;
 use std::process::ExitCode;
 
 use clap::Parser;
-use mchain::internal::Interface;
-use mchain_cli::output;
+use mchain_front::{Interface, output};
 
 use crate::arguments::{Cli, Command};
 use crate::petsc::World;

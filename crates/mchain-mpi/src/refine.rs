@@ -1,8 +1,7 @@
 //! Iterative refinement: PETSc proposes corrections, and residuals from the model's own rows judge them.
 
-use mchain::internal::Watch;
-use mchain::internal::certificate::SUM_SLACK;
-use mchain::{Error, Progress};
+use mchain::{Error, Progress, Watch};
+use mchain_front::certificate::SUM_SLACK;
 
 use crate::equations::{Equations, Iterate};
 use crate::fallbacks::{self, Fallback};

@@ -2,10 +2,10 @@
 
 use std::cell::RefCell;
 
-use mchain::Result;
-use mchain::internal::{MeasureValue, Model, RowModel, text, transient_warning};
-use mchain_cli::output::FORMAT;
-use mchain_cli::report::{ErrorReport, Report, Seconds, Tally, VariableSummary, listed_states};
+use mchain::{MeasureValue, Model, Result};
+use mchain_front::output::FORMAT;
+use mchain_front::report::{ErrorReport, Report, Seconds, Tally, VariableSummary, listed_states};
+use mchain_front::{RowModel, text, transient_warning};
 use serde::{Serialize, Serializer};
 
 use crate::arguments::Solve;
@@ -44,6 +44,7 @@ pub fn print(classes: &Classes, model: &RowModel, solution: &Solution, seconds: 
             cuts: &[],
             seconds,
             measures: &solution.measures,
+            derivatives: &[],
             marginals: Vec::new(),
             warnings,
             names: None,

@@ -2,8 +2,7 @@
 
 use std::ops::Range;
 
-use mchain::internal::Model;
-use mchain::{Error, Generator, Result, Row};
+use mchain::{Error, Generator, Model, Result, Row};
 
 use crate::petsc::{Halo, World};
 

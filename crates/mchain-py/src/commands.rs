@@ -1,7 +1,7 @@
 //! The functions of the module. Each returns its report and its warnings.
 
-use mchain::internal::{parse_values, warnings_of_finite};
 use mchain::{Chain, Derivatives, Differentiator, Error, Loader, Result, Sweep};
+use mchain_front::{parse_values, warnings_of_finite};
 use pyo3::prelude::*;
 
 use crate::error::raised;

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use mchain::internal::{Budget, Frame, Source, vector_from_json};
-use mchain::{Chain, Error, Loader, MMatrix, Matrix, Result, Spec};
+use mchain::{Budget, Chain, Error, Frame, Loader, MMatrix, Matrix, Result, Spec};
+use mchain_front::Source;
 use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
@@ -75,7 +75,7 @@ impl Input {
         match self {
             Self::Matrix(matrix) => loader.interpret(matrix),
             Self::Frame(frame) => loader.interpret_frame(frame),
-            Self::Table(csv) => loader.read(Source::from_bytes("the DataFrame, as CSV", csv)?),
+            Self::Table(csv) => loader.load_bytes("the DataFrame, as CSV", csv.into_bytes()),
             Self::Model(spec) => loader.build(&spec),
             Self::File(path) => loader.load(path),
         }
@@ -167,7 +167,9 @@ impl Vector {
     pub fn over(self, chain: &Chain) -> Result<Vec<f64>> {
         match self {
             Self::Plain { values } => Ok(values),
-            Self::Labelled { json } => vector_from_json(json, chain),
+            Self::Labelled { json } => {
+                mchain_front::read_vector(Source::from_bytes("the vector", json)?, chain, Budget::new(None))
+            }
             Self::File { path } => mchain::read_vector(path, chain),
         }
     }

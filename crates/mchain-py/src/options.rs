@@ -5,8 +5,8 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::time::Duration;
 
-use mchain::internal::{Budget, Watch, idle_flags, parse_values, text};
-use mchain::{Blocks, Compare, Error, Loader, Method, Pin, Preconditioner, Relax, Result, Solver};
+use mchain::{Blocks, Budget, Compare, Error, Loader, Method, Pin, Preconditioner, Relax, Result, Solver, Watch};
+use mchain_front::{idle_flags, parse_values, text};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 

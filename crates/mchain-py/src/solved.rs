@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use mchain::internal::{DEFAULT_RTOL, MeasureValue};
 use mchain::plot::{Picture, Scales};
-use mchain::{Chain, Derivatives, Solution, Solver, SweepTable};
+use mchain::{Chain, Derivatives, MeasureValue, Solution, Solver, SweepTable};
+use mchain_front::{ChainInternals, DEFAULT_RTOL};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 

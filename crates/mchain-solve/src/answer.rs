@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, MeasureValue, UNDERFLOW, Watch};
+use mchain_core::{Chain, ChainInternals, MeasureValue, UNDERFLOW, Watch};
 
 pub(crate) use crate::bound::accuracy::Accuracy;
 use crate::bound::certificate::{SUM_SLACK, relative_error};

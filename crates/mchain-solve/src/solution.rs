@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use mchain_core::{Chain, Marginal, MeasureValue, Result, worded};
+use mchain_core::{Chain, ChainInternals, Marginal, MeasureValue, Result, worded};
 
 use crate::Method;
 use crate::answer::Answer;
@@ -154,7 +154,7 @@ impl Solution {
         self.truncation.as_ref()
     }
 
-    #[doc(hidden)]
+    /// Every measure with its error, in the model's order.
     pub fn measure_values(&self) -> &[MeasureValue] {
         &self.measures
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Generator, Progress, Result, Watch, text};
+use mchain_core::{Chain, ChainInternals, Error, Generator, Progress, Result, Watch, text};
 use mchain_split::{Blocks, Pin, Relax, Scheme, Splitting};
 
 use crate::analysis::passages;
@@ -317,7 +317,6 @@ impl Solver {
     }
 
     /// Fails if a setting is out of range, as a solve would.
-    #[doc(hidden)]
     pub fn check(&self) -> Result<()> {
         let refuse = |what: String, help: &str| Err(Error::input(what).with_help(help));
         if !(self.tolerance > 0.0 && self.tolerance.is_finite()) {

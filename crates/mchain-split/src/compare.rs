@@ -117,12 +117,12 @@ impl Compare {
         Self { shared: self.shared.pin(pin), ..self }
     }
 
-    #[doc(hidden)]
+    /// Sets the observer and the time limit.
     pub fn watch(self, watch: Watch) -> Self {
         Self { watch, ..self }
     }
 
-    #[doc(hidden)]
+    /// Sets the memory that may be used.
     pub fn budget(self, budget: Budget) -> Self {
         Self { budget: Some(budget), ..self }
     }

@@ -18,11 +18,6 @@ pub fn read_vector(path: impl AsRef<Path>, chain: &Chain) -> Result<Vec<f64>> {
     mchain_io::read_vector(Source::open(path.as_ref())?, chain, Budget::new(None))
 }
 
-/// What [`read_vector`] does with JSON that is in memory already.
-pub fn vector_from_json(json: String, chain: &Chain) -> Result<Vec<f64>> {
-    mchain_io::read_vector(Source::from_bytes("the vector", json)?, chain, Budget::new(None))
-}
-
 fn is_model(source: &Source) -> bool {
     source.is_json() || source.is_prism()
 }
@@ -92,6 +87,54 @@ impl Loader {
         })
     }
 
+    /// What [`Loader::load`] does with the content of a file, which errors call `name`.
+    pub fn load_bytes(&self, name: &str, content: Vec<u8>) -> Result<Chain> {
+        self.read(Source::from_bytes(name, content)?)
+    }
+
+    /// What [`Loader::load`] does with a model that is in memory already.
+    pub fn build(&self, spec: &Spec) -> Result<Chain> {
+        self.started(self.overridden(spec)?.build_within(self.budget())?)
+    }
+
+    /// What [`Loader::load`] does with a matrix that is in memory already.
+    pub fn interpret(&self, matrix: Matrix) -> Result<Chain> {
+        self.refuse_settings()?;
+        self.started(matrix.into_chain(self.meaning)?)
+    }
+
+    /// The same for a table with names.
+    pub fn interpret_frame(&self, frame: Frame) -> Result<Chain> {
+        self.refuse_settings()?;
+        self.started(frame.into_chain(self.meaning, self.budget())?)
+    }
+
+    /// What [`Loader::load_m_matrix`] does with a matrix that is in memory already.
+    pub fn interpret_m_matrix(&self, matrix: &Matrix) -> Result<MMatrix> {
+        self.refuse_settings()?;
+        MMatrix::new(matrix)
+    }
+
+    /// `spec` with the overrides applied.
+    pub(crate) fn overridden(&self, spec: &Spec) -> Result<Spec> {
+        if self.meaning != Meaning::Detect {
+            return Err(Error::input(format!("--as {} is for a bare matrix, and this is a model", self.meaning))
+                .with_help("leave out --as; the model itself says what its numbers are"));
+        }
+        let mut spec = spec.clone();
+        self.settings.iter().try_for_each(|(path, value)| spec.set(path, value))?;
+        Ok(spec)
+    }
+
+    fn read(&self, source: Source) -> Result<Chain> {
+        if is_model(&source) {
+            let warning = source.encoding_warning();
+            return Ok(warning.into_iter().fold(self.build(&self.parse(source)?)?, Chain::with_warning));
+        }
+        self.refuse_settings()?;
+        self.started(mchain_io::read_chain(source, self.meaning, self.budget())?)
+    }
+
     fn with_source<T>(&self, path: &Path, read: impl FnOnce(Source) -> Result<T>) -> Result<T> {
         let source = Source::open(path)?;
         let name = source.name().to_owned();
@@ -118,52 +161,5 @@ impl Loader {
         let Some(name) = &self.initial else { return Ok(chain) };
         let state = chain.find_state(name).map_err(|error| error.in_context("--initial"))?;
         chain.with_initial([(state, 1.0)])
-    }
-}
-
-#[doc(hidden)]
-impl Loader {
-    /// `spec` with the overrides applied.
-    pub fn overridden(&self, spec: &Spec) -> Result<Spec> {
-        if self.meaning != Meaning::Detect {
-            return Err(Error::input(format!("--as {} is for a bare matrix, and this is a model", self.meaning))
-                .with_help("leave out --as; the model itself says what its numbers are"));
-        }
-        let mut spec = spec.clone();
-        self.settings.iter().try_for_each(|(path, value)| spec.set(path, value))?;
-        Ok(spec)
-    }
-
-    /// What [`Loader::load`] does with an input that is open already.
-    pub fn read(&self, source: Source) -> Result<Chain> {
-        if is_model(&source) {
-            let warning = source.encoding_warning();
-            return Ok(warning.into_iter().fold(self.build(&self.parse(source)?)?, Chain::with_warning));
-        }
-        self.refuse_settings()?;
-        self.started(mchain_io::read_chain(source, self.meaning, self.budget())?)
-    }
-
-    /// What [`Loader::load`] does with a model that is in memory already.
-    pub fn build(&self, spec: &Spec) -> Result<Chain> {
-        self.started(self.overridden(spec)?.build_within(self.budget())?)
-    }
-
-    /// What [`Loader::load`] does with a matrix that is in memory already.
-    pub fn interpret(&self, matrix: Matrix) -> Result<Chain> {
-        self.refuse_settings()?;
-        self.started(matrix.into_chain(self.meaning)?)
-    }
-
-    /// The same for a table with names.
-    pub fn interpret_frame(&self, frame: Frame) -> Result<Chain> {
-        self.refuse_settings()?;
-        self.started(frame.into_chain(self.meaning, self.budget())?)
-    }
-
-    /// What [`Loader::load_m_matrix`] does with a matrix that is in memory already.
-    pub fn interpret_m_matrix(&self, matrix: &Matrix) -> Result<MMatrix> {
-        self.refuse_settings()?;
-        MMatrix::new(matrix)
     }
 }

@@ -3,13 +3,10 @@
 use std::ops::ControlFlow;
 
 use mchain_core::{Error, MeasureValue, Progress, Result, Watch, text};
-use mchain_models::{CONDITION, Spec};
+use mchain_models::{CONDITION, Spec, SpecInternals};
 use mchain_solve::{Solution, Solver};
 
 use crate::Loader;
-
-/// The most points of one range, and of a whole grid.
-const MOST_POINTS: usize = 1_000_000;
 
 /// Solves a model at each point of a grid, reusing the ordering or the last solution where it still fits.
 ///
@@ -53,6 +50,9 @@ pub struct SweepPoint {
 }
 
 impl Sweep {
+    /// The most points of a grid.
+    pub const MOST_POINTS: usize = 1_000_000;
+
     /// A sweep of `spec` that varies nothing yet.
     pub fn new(spec: Spec) -> Self {
         Self { spec, axes: Vec::new(), measures: Vec::new(), loader: Loader::new(), watch: Watch::default() }
@@ -141,7 +141,11 @@ impl Sweep {
             }
         }
         let count = self.axes.iter().fold(1_usize, |count, (_, values)| count.saturating_mul(values.len()));
-        if count > MOST_POINTS { Err(too_many_points("the grid")) } else { Ok(count) }
+        if count > Self::MOST_POINTS {
+            let most = text::count(Self::MOST_POINTS);
+            return Err(Error::input(format!("the grid has more than {most} points")).with_help("take a larger step"));
+        }
+        Ok(count)
     }
 
     fn values_at(&self, mut index: usize) -> Vec<String> {
@@ -209,8 +213,7 @@ impl SweepTable {
     }
 
     /// A point as `path=value` pairs.
-    #[doc(hidden)]
-    pub fn describe(&self, point: &SweepPoint) -> String {
+    fn describe(&self, point: &SweepPoint) -> String {
         self.paths
             .iter()
             .zip(&point.values)
@@ -220,7 +223,6 @@ impl SweepTable {
     }
 
     /// The points' failures and warnings, each with its point. A warning that every point has is given once.
-    #[doc(hidden)]
     pub fn warnings(&self) -> Vec<String> {
         let solved = || self.points.iter().filter(|point| point.outcome.is_ok());
         let mut warnings = solved().next().map(|point| point.warnings.clone()).unwrap_or_default();
@@ -263,69 +265,5 @@ impl SweepPoint {
     /// The warnings of this point's solution.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
-    }
-}
-
-/// Expands `A:B:STEP` or `A:B`, which steps by 1, with both ends included, or splits `V1,V2,...`.
-pub fn parse_values(text: &str) -> Result<Vec<String>> {
-    let refuse = |fault: &str| {
-        Error::input(format!("`{text}` {fault}"))
-            .with_help("write A:B:STEP, such as 0.1:0.9:0.2, or A:B to step by 1, or list values as V1,V2")
-    };
-    if !text.contains(':') {
-        let values: Vec<String> = text.split(',').map(|value| value.trim().to_owned()).collect();
-        return if values.iter().any(String::is_empty) { Err(refuse("has an empty value")) } else { Ok(values) };
-    }
-    let numbers: Option<Vec<f64>> =
-        text.split(':').map(|part| part.trim().parse().ok().filter(|number: &f64| number.is_finite())).collect();
-    let (first, last, step) = match numbers.as_deref() {
-        Some(&[first, last]) => (first, last, 1.0),
-        Some(&[first, last, step]) => (first, last, step),
-        _ => return Err(refuse("is not two or three numbers")),
-    };
-    let steps = if first == last { 0.0 } else { (last - first) / step };
-    if step == 0.0 || steps < 0.0 {
-        return Err(refuse("has a step that never reaches its end"));
-    }
-    if steps >= MOST_POINTS as f64 {
-        return Err(too_many_points(&format!("`{text}`")));
-    }
-    // Rounding to 15 digits of the largest term makes 0.1 + 2·0.1 read 0.3, and -0.3 + 3·0.1 read 0.
-    let value = |index: usize| {
-        let offset = index as f64 * step;
-        let decimals = (14.0 - first.abs().max(offset.abs()).log10().floor()).clamp(0.0, 340.0) as usize;
-        let rounded = format!("{:.decimals$}", first + offset).parse().unwrap_or(first + offset) + 0.0;
-        if rounded == 0.0 || (1e-5..1e16).contains(&f64::abs(rounded)) {
-            format!("{rounded}")
-        } else {
-            format!("{rounded:e}")
-        }
-    };
-    Ok((0..=(steps + 1e-9 * steps.max(1.0)) as usize).map(value).collect())
-}
-
-fn too_many_points(what: &str) -> Error {
-    Error::input(format!("{what} has more than {} points", text::count(MOST_POINTS))).with_help("take a larger step")
-}
-
-#[cfg(test)]
-mod tests {
-    use super::parse_values;
-
-    #[test]
-    fn ranges_include_both_ends_and_read_as_typed() {
-        assert_eq!(parse_values("0.1:0.3:0.1").unwrap(), ["0.1", "0.2", "0.3"]);
-        assert_eq!(parse_values("-0.3:0:0.1").unwrap(), ["-0.3", "-0.2", "-0.1", "0"]);
-        assert_eq!(parse_values("3:5").unwrap(), ["3", "4", "5"]);
-        assert_eq!(parse_values("10:5:-2").unwrap(), ["10", "8", "6"]);
-        assert_eq!(parse_values("1e-9:2e-9:1e-9").unwrap(), ["1e-9", "2e-9"]);
-        assert_eq!(parse_values("5, unbounded").unwrap(), ["5", "unbounded"]);
-    }
-
-    #[test]
-    fn ranges_that_cannot_end_are_refused() {
-        for text in ["2:1", "1:2:3:4", "1:2:0", "2:1:1", "0:1:1e-12", "1:inf:1", "1,,2"] {
-            assert!(parse_values(text).is_err(), "{text}");
-        }
     }
 }

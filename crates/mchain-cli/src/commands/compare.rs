@@ -4,13 +4,14 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use mchain::internal::{Budget, Watch, text};
 use mchain::plot::Picture;
-use mchain::{Comparison, Result};
+use mchain::{Budget, Comparison, Result, Watch};
+use mchain_front::flags::{self, Input, Omega};
+use mchain_front::output::{self, FORMAT};
+use mchain_front::text;
 use serde_json::json;
 
-use crate::flags::{self, Input, Omega};
-use crate::output::{self, FORMAT};
+use crate::axes::Axes;
 use crate::progress;
 
 #[derive(clap::Args)]
@@ -38,7 +39,7 @@ pub struct Compare {
     scheme: flags::Splitting,
 
     #[command(flatten)]
-    axes: flags::Axes,
+    axes: Axes,
 }
 
 impl Compare {
@@ -87,7 +88,7 @@ impl Compare {
             return Ok((compare.m_matrix(&matrix)?, None, Vec::new()));
         }
         let chain = self.input.load()?;
-        Ok((compare.chain(&chain)?, chain.title().map(str::to_owned), mchain::internal::warnings_of_finite(&chain)))
+        Ok((compare.chain(&chain)?, chain.title().map(str::to_owned), mchain_front::warnings_of_finite(&chain)))
     }
 }
 

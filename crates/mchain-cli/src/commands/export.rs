@@ -3,11 +3,10 @@
 use std::path::PathBuf;
 
 use mchain::Result;
-use mchain::internal::text;
+use mchain_front::flags::Input;
+use mchain_front::output::{self, FORMAT};
+use mchain_front::text;
 use serde_json::json;
-
-use crate::flags::Input;
-use crate::output::{self, FORMAT};
 
 #[derive(clap::Args)]
 pub struct Export {
@@ -29,7 +28,7 @@ impl Export {
         let chain = self.input.load()?;
         mchain::export(&self.out, &chain)?;
         let (states, transitions, warnings) =
-            (chain.states(), chain.generator().transitions(), mchain::internal::warnings_of_finite(&chain));
+            (chain.states(), chain.generator().transitions(), mchain_front::warnings_of_finite(&chain));
         output::warn(&warnings);
         if self.json {
             return output::print_json(

@@ -2,12 +2,11 @@
 
 use std::io::{self, Write};
 
-use mchain::internal::text;
 use mchain::{Blocks, Chain, Result, Shape, Solver};
+use mchain_front::flags::{Input, Partition};
+use mchain_front::output::{self, FORMAT};
+use mchain_front::text;
 use serde::Serialize;
-
-use crate::flags::{Input, Partition};
-use crate::output::{self, FORMAT};
 
 /// The most names in one line of the summary.
 const LISTED_NAMES: usize = 16;

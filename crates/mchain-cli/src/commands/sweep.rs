@@ -3,15 +3,16 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use mchain::internal::{csv_text, extension_of, parse_values, write_atomically};
 use mchain::plot::Picture;
 use mchain::{Error, Loader, Result, SweepPoint, SweepTable};
+use mchain_front::flags::{self, Input, Solving};
+use mchain_front::output::{self, FORMAT};
+use mchain_front::report::Object;
+use mchain_front::{csv_text, extension_of, parse_values, write_atomically};
 use serde_json::{Value, json};
 
-use crate::flags::{self, Input, Solving};
-use crate::output::{self, FORMAT};
+use crate::axes::Axes;
 use crate::progress;
-use crate::report::Object;
 
 /// Extensions that promise a format which is not written.
 const OTHER_FORMATS: &str =
@@ -54,7 +55,7 @@ pub struct Sweep {
     solving: Solving,
 
     #[command(flatten)]
-    axes: flags::Axes,
+    axes: Axes,
 }
 
 impl Sweep {

@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use mchain::{Chain, Error, Result};
+use mchain_front::flags::{Input, Stopping};
+use mchain_front::output::{self, FORMAT};
+use mchain_front::report::ErrorReport;
 use serde_json::json;
 
-use crate::flags::{Input, Stopping};
-use crate::output::{self, FORMAT};
 use crate::progress;
-use crate::report::ErrorReport;
 
 #[derive(clap::Args)]
 pub struct Verify {

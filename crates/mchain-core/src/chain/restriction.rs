@@ -12,9 +12,7 @@ struct Part<T: ?Sized> {
 }
 
 impl Chain {
-    /// The chain on `states`, which ascend and which no transition leaves.
-    #[doc(hidden)]
-    pub fn restricted_to(&self, states: &[u32]) -> Result<Self> {
+    pub(super) fn restriction(&self, states: &[u32]) -> Result<Self> {
         let (mut starts, mut targets, mut rates) = (vec![0], Vec::new(), Vec::new());
         // A table of places repays its size only for a large class.
         let mut places = vec![0; if states.len() > self.states() / 16 { self.states() } else { 0 }];

@@ -1,6 +1,6 @@
 use std::fs;
 
-use mchain_core::{Chain, Result};
+use mchain_core::{Chain, ChainInternals, Result};
 
 use crate::{assert_refused, assert_transitions, gzip, read, read_file};
 

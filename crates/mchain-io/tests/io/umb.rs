@@ -1,6 +1,6 @@
 //! UMB archives, laid out here from the format's specification.
 
-use mchain_core::{Chain, Result};
+use mchain_core::{Chain, ChainInternals, Result};
 use serde_json::{Value, json};
 
 use crate::{assert_refused, assert_transitions, gzip, read, tar};

@@ -1,6 +1,6 @@
 //! Parameters, arrays, loops, formulas and measures in JSON models.
 
-use mchain_core::MeasureValue;
+use mchain_core::{ChainInternals, MeasureValue};
 use mchain_models::Explorer;
 
 use crate::*;

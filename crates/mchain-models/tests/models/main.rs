@@ -9,7 +9,7 @@ mod robustness;
 mod setting;
 mod stability;
 
-use mchain_core::{Chain, Result};
+use mchain_core::{Chain, ChainInternals, Result};
 use mchain_models::Spec;
 
 const RETRIAL: &str = r#"{"kind": "retrial",

@@ -1,5 +1,6 @@
 //! Whatever is put in a model's fields, building it gives a sound chain or an error with a mend.
 
+use mchain_core::ChainInternals;
 use mchain_core::memory::Budget;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};

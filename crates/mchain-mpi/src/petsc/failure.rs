@@ -5,8 +5,7 @@ use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use mchain::Error;
-use mchain::internal::discard_unfinished_files;
-use mchain_cli::{output, signals};
+use mchain_front::{discard_unfinished_files, output, signals};
 
 use super::ffi;
 

@@ -4,8 +4,8 @@ use std::ffi::{CString, OsString, c_int};
 use std::marker::PhantomData;
 use std::os::unix::ffi::OsStringExt;
 
-use mchain::internal::sum;
 use mchain::{Error, Result};
+use mchain_front::sum;
 
 use super::failure::{self, check};
 use super::ffi;
@@ -138,14 +138,14 @@ fn int(count: usize) -> c_int {
 type Packed = (u8, String, Option<String>, Option<u64>, Option<String>);
 
 fn pack(error: &Error) -> Vec<u8> {
-    let (code, fault) = (mchain_cli::output::exit_code(error), error.diagnostic());
+    let (code, fault) = (mchain_front::output::exit_code(error), error.diagnostic());
     serde_json::json!([code, fault.message(), fault.file(), fault.line(), fault.help()]).to_string().into_bytes()
 }
 
 fn unpack(bytes: &[u8]) -> Error {
     let (code, message, file, line, help): Packed = serde_json::from_slice(bytes).expect("`pack` wrote these bytes");
     let kinds = [Error::input, Error::not_converged].map(|kind| kind(message.clone()));
-    let error = kinds.into_iter().find(|error| mchain_cli::output::exit_code(error) == code);
+    let error = kinds.into_iter().find(|error| mchain_front::output::exit_code(error) == code);
     let error = file.into_iter().fold(error.unwrap_or_else(|| Error::system(message)), Error::in_file);
     help.into_iter().fold(line.into_iter().fold(error, Error::at_line), Error::with_help)
 }

@@ -1,7 +1,7 @@
 //! A passage of an unbounded model, on cuts that grow until it has settled.
 
 use mchain_core::unbounded::{Cut, Unbounded};
-use mchain_core::{Chain, Error, MeasureValue, NEGLIGIBLE, Result};
+use mchain_core::{Chain, ChainInternals, Error, MeasureValue, NEGLIGIBLE, Result};
 
 use super::passages::{Findings, Ground, Start, course_of, entrywise, find, no_start};
 use crate::Certify;

@@ -1,6 +1,6 @@
 //! The accuracy that is asked for, and how far an answer is from it.
 
-use mchain_core::{Chain, MeasureValue, NEGLIGIBLE};
+use mchain_core::{Chain, ChainInternals, MeasureValue, NEGLIGIBLE};
 
 /// What a solve should reach. Only `l1` is a condition for giving an answer at all.
 #[derive(Clone, Copy, Debug)]

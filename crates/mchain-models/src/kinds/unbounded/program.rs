@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use mchain_core::memory::Budget;
 use mchain_core::unbounded::{Axis, Cut, TurnedBack, Unbounded};
-use mchain_core::{Chain, Model, Result};
+use mchain_core::{Chain, ChainInternals, Model, Result};
 use rayon::prelude::*;
 
 use crate::engine::{Program, Space, Start};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use mchain_core::memory::Budget;
 use mchain_core::unbounded::{Axis, Cut, Move, Repeating, TurnedBack, Unbounded};
-use mchain_core::{Chain, Model, Result, Row, check_state_count, sum, text};
+use mchain_core::{Chain, ChainInternals, Model, Result, Row, check_state_count, sum, text};
 
 use super::Walk;
 use crate::measures::Measures;

@@ -2,7 +2,7 @@
 
 use mchain_core::sum::Sum;
 use mchain_core::unbounded::Repeating;
-use mchain_core::{Chain, Measure, MeasureValue, Progress, Result, RewardSums, Rewards, text};
+use mchain_core::{Chain, ChainInternals, Measure, MeasureValue, Progress, Result, RewardSums, Rewards, text};
 
 use super::geometric::Geometric;
 use super::{NEGLIGIBLE, rtol, unseen_warning};

@@ -24,6 +24,7 @@ pub fn finish(outcome: Result<()>) -> u8 {
     exit_code(&error)
 }
 
+/// The exit code that an error calls for.
 pub fn exit_code(error: &Error) -> u8 {
     match error {
         Error::Input(_) => 2,
@@ -33,6 +34,7 @@ pub fn exit_code(error: &Error) -> u8 {
     }
 }
 
+/// Prints each warning on standard error.
 pub fn warn(warnings: &[String]) {
     warnings.iter().for_each(|warning| say("warning", warning));
 }
@@ -59,6 +61,7 @@ pub fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()>
     }
 }
 
+/// Prints a report as one line of JSON.
 pub fn print_json(report: &impl Serialize) -> Result<()> {
     print(|out| {
         serde_json::to_writer(&mut *out, report)?;

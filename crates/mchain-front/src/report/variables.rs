@@ -1,7 +1,6 @@
 //! Each state variable's mean, and the probability of its largest value, which shows a capacity that is too low.
 
-use mchain::Solution;
-use mchain::internal::{MeasureValue, Variables};
+use mchain::{MeasureValue, Solution, Variables};
 use rayon::prelude::*;
 
 /// States that one task sums. It is fixed, so that no sum depends on the number of threads.

@@ -1,8 +1,7 @@
 //! Warnings about how a call was made, which read the same in every front end.
 
-use mchain_core::{Chain, worded};
-use mchain_solve::{Method, Preconditioner};
-use mchain_split::{Pin, Relax};
+use mchain::{Chain, Method, Pin, Preconditioner, Relax};
+use mchain_core::{ChainInternals, worded};
 
 /// The warnings of a chain that is used as it stands, where `solve` would go on to cut an unbounded one higher.
 pub fn warnings_of_finite(chain: &Chain) -> Vec<String> {

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use mchain::internal::parse_values;
-use mchain::plot::{Scale, Scales};
 use mchain::{Blocks, Certify, Chain, Error, Loader, Meaning, Method, Pin, Preconditioner, Relax, Result, Solver};
+
+use crate::parse_values;
 
 /// What to read.
 #[derive(Args, Debug)]
@@ -97,25 +97,6 @@ pub struct Results {
     pub out: Option<PathBuf>,
 }
 
-/// The scales of a plot.
-#[derive(Args, Debug)]
-#[command(next_help_heading = "Plots")]
-pub struct Axes {
-    /// The scale across: linear or log [default: by the values]
-    #[arg(long, value_name = "SCALE", value_parser = named::<Scale>, requires = "plot")]
-    x_scale: Option<Scale>,
-
-    /// The scale of the probabilities, measures or factors: linear or log [default: by the values]
-    #[arg(long, value_name = "SCALE", value_parser = named::<Scale>, requires = "plot")]
-    y_scale: Option<Scale>,
-}
-
-impl Axes {
-    pub fn scales(&self) -> Scales {
-        Scales { x: self.x_scale, y: self.y_scale }
-    }
-}
-
 /// When to stop.
 #[derive(Args, Debug)]
 pub struct Stopping {
@@ -159,7 +140,7 @@ fn rtol(word: &str) -> Parsed<Rtol> {
 impl Stopping {
     /// The relative error that is aimed at, if any is.
     pub fn relative_tolerance(&self) -> Option<f64> {
-        let default = Some(mchain::internal::DEFAULT_RTOL);
+        let default = Some(crate::DEFAULT_RTOL);
         self.rtol.map_or(default, |Rtol(rtol)| rtol).or(default.filter(|_| self.entrywise))
     }
 
@@ -260,7 +241,7 @@ impl Solving {
     /// Names the flags that the chosen method has no use for.
     pub fn idle_flags(&self) -> Option<String> {
         let Splitting { omega, relax, pin, .. } = &self.splitting;
-        mchain::internal::idle_flags(self.method, self.preconditioner, omega.is_some(), *relax, *pin)
+        crate::idle_flags(self.method, self.preconditioner, omega.is_some(), *relax, *pin)
     }
 }
 
