@@ -146,7 +146,9 @@ def test_a_data_frame_may_hold_its_names_in_a_column():
 def test_a_crosstab_may_lack_a_state(margins):
     seen = pd.Series(["new", "on", "on", "off", "on", "off", "off", "off", "on"])
     with pytest.warns(mchain.ChainWarning) as warned:
-        solution = assert_solves(pd.crosstab(seen, seen.shift(-1), margins=margins), [4 / 7, 3 / 7, 0], meaning="counts")
+        solution = assert_solves(
+            pd.crosstab(seen, seen.shift(-1), margins=margins), [4 / 7, 3 / 7, 0], meaning="counts"
+        )
     assert solution.names == ["off", "on", "new"]
     assert "no column for `new`" in str(warned[0].message)
 
@@ -162,7 +164,9 @@ def test_a_numpy_file_of_half_or_extended_floats(dtype, tmp_path):
     assert_solves(tmp_path / "q.npy")
 
 
-@pytest.mark.parametrize("matrix", [Q, Q.astype("g"), list(Q.astype("f4")), Q.astype("O"), sp.coo_array(Q), sp.dok_array(Q)])
+@pytest.mark.parametrize(
+    "matrix", [Q, Q.astype("g"), list(Q.astype("f4")), Q.astype("O"), sp.coo_array(Q), sp.dok_array(Q)]
+)
 def test_a_dict_may_hold_arrays_and_scalars(matrix):
     rewards = {"r": (np.longdouble(9), Fraction(18), np.array(0.0)), "index": range(3)}
     model = {"kind": "ctmc", "matrix": matrix, "states": np.array(["a", "b", "c"]), "initial": np.int64(0)}

@@ -56,7 +56,9 @@ def test_a_solutions_picture_has_its_title_and_its_passages(models, tmp_path):
 def test_three_edges_in_three_columns_are_no_matrix():
     edges = pd.DataFrame({"from": [0, 1, 2], "to": [1, 2, 0], "rate": [1.0, 2.0, 4.0]})
     assert_allclose(mchain.solve(edges).pi, [4 / 7, 2 / 7, 1 / 7])
-    assert_allclose(mchain.solve(edges.pivot(index="from", columns="to", values="rate"), meaning="rates").pi, [4 / 7, 2 / 7, 1 / 7])
+    assert_allclose(
+        mchain.solve(edges.pivot(index="from", columns="to", values="rate"), meaning="rates").pi, [4 / 7, 2 / 7, 1 / 7]
+    )
 
 
 def test_mends_name_keywords_and_no_flags(queue):

@@ -61,7 +61,12 @@ fn variants(value: &Value, others: &[Value]) -> Vec<Value> {
 }
 
 /// Refusals that turn on what a name or an expression means, or on how two fields agree. No schema can see those.
-const BEYOND_SHAPE: [&str; 26] = [
+const BEYOND_SHAPE: [&str; 31] = [
+    "no transition has",
+    "more than one of `from`",
+    "until is a list",
+    "a time is finite",
+    "above 0 and below 1",
     "loops pass",
     "known name",
     "no state",

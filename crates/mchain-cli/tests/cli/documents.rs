@@ -4,15 +4,38 @@ use std::fs;
 
 use crate::sandbox::{Sandbox, in_project};
 
-/// Runs the lines that are `mchain` commands on the gallery, and returns how many there were.
+/// The arguments of a line that is an `mchain` command on the gallery.
+fn command_in(line: &str) -> Option<String> {
+    let line = line.trim().trim_start_matches("$ ");
+    let command = line.strip_prefix("mchain ").or_else(|| line.strip_prefix("cargo run --release -- "))?;
+    (command.contains(" models/") || command.contains(" > "))
+        .then(|| command.split(" > ").next().unwrap().replace('\'', ""))
+}
+
+/// Whether two lines have the same words, and numbers that differ only in their last digits.
+fn is_same(shown: &str, printed: &str) -> bool {
+    let [shown, printed] =
+        [shown, printed].map(|line| line.split([' ', ',']).filter(|word| !word.is_empty()).collect::<Vec<_>>());
+    let agree = |(shown, printed): (&&str, &&str)| match (shown.parse::<f64>(), printed.parse::<f64>()) {
+        (Ok(shown), Ok(printed)) => (shown - printed).abs() <= 1e-7 * shown.abs(),
+        _ => shown == printed,
+    };
+    shown.len() == printed.len() && shown.iter().zip(&printed).all(agree)
+}
+
+/// Runs the commands, checks the output that is shown after a `$`, and returns how many there were.
 fn run_examples(text: &str) -> usize {
-    let sandbox = Sandbox::new();
-    let commands = text.lines().filter_map(|line| line.trim().trim_start_matches("$ ").strip_prefix("mchain "));
-    let commands: Vec<_> = commands.filter(|command| command.contains(" models/") || command.contains(" > ")).collect();
-    for command in &commands {
-        sandbox.succeed(&command.split(" > ").next().unwrap().replace('\'', ""));
-    }
-    commands.len()
+    let (sandbox, lines) = (Sandbox::new(), Vec::from_iter(text.lines()));
+    let run = |(place, command): (usize, String)| {
+        let output = sandbox.succeed(&command);
+        let shown =
+            lines[place + 1..].iter().take_while(|line| lines[place].starts_with('$') && !line.starts_with(['$', '`']));
+        // The time and the error's estimate differ between machines.
+        for line in shown.filter(|line| !["…", "method", "1-norm"].iter().any(|start| line.starts_with(start))) {
+            assert!(output.lines().any(|printed| is_same(line, printed)), "`{line}` is not in:\n{output}");
+        }
+    };
+    lines.iter().enumerate().filter_map(|(place, line)| Some((place, command_in(line)?))).map(run).count()
 }
 
 #[test]
@@ -24,9 +47,22 @@ fn each_commands_help_has_an_example_that_works() {
 
 #[test]
 fn the_commands_in_the_manual_work() {
-    for page in
-        ["README.md", "docs/cli.md", "docs/methods.md", "docs/prism.md", "docs/tutorial.md", "docs/unbounded.md"]
-    {
-        assert!(run_examples(&fs::read_to_string(in_project(page)).unwrap()) > 0, "{page}");
+    for page in ["../README", "cli", "methods", "passages", "prism", "recipes", "tutorial", "unbounded"] {
+        assert!(run_examples(&fs::read_to_string(in_project(&format!("docs/{page}.md"))).unwrap()) > 0, "{page}");
+    }
+}
+
+#[test]
+fn the_models_in_the_manual_are_the_gallerys() {
+    for (page, block, model) in [
+        ("README.md", 1, "buffer"),
+        ("docs/tutorial.md", 1, "buffer"),
+        ("docs/tutorial.md", 2, "call-centre"),
+        ("docs/passages.md", 1, "call-centre"),
+    ] {
+        let read = |path: &str| fs::read_to_string(in_project(path)).unwrap();
+        let (text, model) = (read(page), read(&format!("models/{model}.json")));
+        let shown = text.split("```json").nth(block).unwrap().split("```").next().unwrap();
+        assert!(shown.lines().all(|line| model.contains(line.trim())), "{page}: {shown}");
     }
 }

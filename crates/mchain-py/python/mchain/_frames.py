@@ -43,7 +43,9 @@ def _is_unlabelled(labels: Any) -> bool:
 
 
 def _has_words(frame: Any) -> bool:
-    return any(isinstance(cell, str) for _, column in frame.items() if column.dtype.kind not in "biufc" for cell in column)
+    return any(
+        isinstance(cell, str) for _, column in frame.items() if column.dtype.kind not in "biufc" for cell in column
+    )
 
 
 def _names(labels: Any) -> list[str]:

@@ -13,7 +13,18 @@ from . import _native
 from ._arrays import Floats
 from ._errors import ChainWarning
 from ._inputs import plain_chain, plain_vector
-from ._options import Comparing, Reading, Solving, Stopping, by_path, is_scalar, plain_axis, plain_names, plain_options, plain_states
+from ._options import (
+    Comparing,
+    Reading,
+    Solving,
+    Stopping,
+    by_path,
+    is_scalar,
+    plain_axis,
+    plain_names,
+    plain_options,
+    plain_states,
+)
 from ._results import Classes, Comparison, Convergence, SweepTable, Verification
 from ._solution import Solution
 

@@ -113,7 +113,7 @@ class SweepTable:
     _swept: Swept | None = field(default=None, repr=False)
 
     def to_frame(self, errors: bool = False) -> "pd.DataFrame":
-        """A column for each varied path and then each measure, followed with `errors` by NAME.error. It needs pandas."""
+        """A column for each path and each measure, and with `errors` one for each NAME.error. It needs pandas."""
         import pandas as pd
 
         columns = [pd.Series(values, name=path) for path, values in self.values.items()]

@@ -136,7 +136,9 @@ class Solution:
         A scale is "linear", the default, or "log". A model with passages is solved again for their curves.
         """
         if isinstance(self._details, _Snapshot):
-            raise refusal("a solution that was pickled or copied cannot be plotted", "plot it first, and keep the picture")
+            raise refusal(
+                "a solution that was pickled or copied cannot be plotted", "plot it first, and keep the picture"
+            )
         return Picture(self._details.plot(plain_names(variables), x_scale, y_scale))
 
     def _state_index(self) -> "pd.Index":

@@ -84,11 +84,22 @@ pub(super) struct Uniformization<'a> {
     astray: Sum,
     /// P(T > k) and P(T ≤ k) for each number of steps k.
     history: Vec<[f64; 2]>,
-    /// How far the chances of ending differ between the states, relative to `now`, as of the last check.
-    spread: f64,
+    /// Taken at steps that are ever further apart.
+    checkpoints: Vec<Checkpoint>,
     /// The relative error that is good enough, and the share of the Poisson weights that may be dropped.
     accuracy: f64,
     negligible: f64,
+}
+
+/// Where the passage stood after some steps, from which the rest of its tail may follow.
+struct Checkpoint {
+    steps: usize,
+    /// The chance of being underway, and those of arriving and of going astray at the next step.
+    chances: [f64; 3],
+    /// The chances of having arrived, and of having gone astray.
+    ended: [f64; 2],
+    /// How far the chances of ending differ between the states, relative to their mean.
+    spread: f64,
 }
 
 impl<'a> Uniformization<'a> {
@@ -99,32 +110,27 @@ impl<'a> Uniformization<'a> {
         arrived.add(transient.arrived);
         astray.add(transient.astray);
         let (entrances, spare, negligible) = (&transient.entrances[..], chances.clone(), (1e-20 * least).max(SMALLEST));
-        let (now, history, spread) = ([0.0; 3], Vec::new(), f64::INFINITY);
+        let (now, history, checkpoints) = ([0.0; 3], Vec::new(), Vec::new());
         let mut first =
-            Self { step, entrances, chances, spare, now, arrived, astray, history, spread, accuracy, negligible };
+            Self { step, entrances, chances, spare, now, arrived, astray, history, checkpoints, accuracy, negligible };
         first.record();
         first
     }
 
-    pub(super) fn steps(&self) -> usize {
+    fn steps(&self) -> usize {
         self.history.len() - 1
     }
 
     /// The distribution at `time`, unless that would take more than `most_steps` in all.
     pub(super) fn at(&mut self, time: f64, most_steps: f64, context: &Context) -> Result<Option<Split>> {
         let count = self.step.count_in(time);
-        // So many steps lie ahead that, in continuous time too, those taken are surely past.
-        while count
-            >= if self.step.rate.is_some() { 4.0 * self.steps() as f64 + 4000.0 } else { self.steps() as f64 + 1.0 }
-        {
-            if let Some(split) = self.extrapolated(count) {
-                return Ok(Some(split));
+        while (self.steps() as f64) < count {
+            let known = self.checkpoints.iter().filter_map(|checkpoint| self.extrapolated(checkpoint, count));
+            let best = known.min_by(|a, b| a.later.error.total_cmp(&b.later.error));
+            if best.is_some() || self.steps() as f64 >= most_steps {
+                return Ok(best);
             }
-            if self.steps() as f64 >= most_steps {
-                return Ok(None);
-            }
-            self.advance_to((self.steps() + 8 + self.steps() / 8).min(count as usize), count, context)?;
-            self.spread = self.measure_spread();
+            self.advance_to(self.next_checkpoint().min(count.ceil() as usize), count, context)?;
         }
         let (first, weights, dropped) =
             if self.step.rate.is_some() { poisson(count, self.negligible) } else { (count as usize, vec![1.0], 0.0) };
@@ -146,15 +152,27 @@ impl<'a> Uniformization<'a> {
             return Ok(());
         }
         context.budget.require(32.0 * steps as f64, || format!("a transient solve of {} steps", text::count(steps)))?;
-        self.spread = f64::INFINITY;
         while self.steps() < steps {
             if self.steps().is_multiple_of(REPORT_WORK.div_ceil(self.step.work())) {
                 let fraction = (self.steps() as f64 / wanted).min(1.0);
                 context.watch.report(Progress::new("following a passage", self.steps(), Some(fraction), None))?;
             }
             self.advance();
+            if self.steps() == self.next_checkpoint() {
+                let ended = [self.arrived, self.astray].map(Sum::value);
+                self.checkpoints.push(Checkpoint {
+                    steps: self.steps(),
+                    chances: self.now,
+                    ended,
+                    spread: self.spread(),
+                });
+            }
         }
         Ok(())
+    }
+
+    fn next_checkpoint(&self) -> usize {
+        self.checkpoints.last().map_or(1, |last| last.steps + 8 + last.steps / 8)
     }
 
     fn advance(&mut self) {
@@ -187,7 +205,7 @@ impl<'a> Uniformization<'a> {
         self.history.push([self.now[0] + self.astray.value(), self.arrived.value()]);
     }
 
-    fn measure_spread(&self) -> f64 {
+    fn spread(&self) -> f64 {
         let of_state = |chances: &[f64; 3]| {
             let gap = |kind: usize| match (chances[kind] / chances[0], self.now[kind] / self.now[0]) {
                 (own, mean) if own == mean => 0.0,
@@ -198,12 +216,17 @@ impl<'a> Uniformization<'a> {
         self.chances.iter().filter(|chances| chances[0] > 0.0).map(of_state).fold(0.0, f64::max)
     }
 
-    /// The distribution after a mean of `count` steps, far more than have been taken, if it is known already.
-    fn extrapolated(&self, count: f64) -> Option<Split> {
-        let ([underway, arrives, strays], steps) = (self.now, self.steps() as f64);
-        let (rounding, ends) = (self.rounding(self.steps()), arrives + strays);
-        let so_far = |sum: Sum| Estimate { value: sum.value(), error: UNDERFLOW + SMALLEST * steps }.blurred(rounding);
-        let (arrived, astray) = (so_far(self.arrived), so_far(self.astray));
+    /// The distribution after a mean of `count` steps, if it follows from a checkpoint.
+    fn extrapolated(&self, checkpoint: &Checkpoint, count: f64) -> Option<Split> {
+        let &Checkpoint { chances: [underway, arrives, strays], ended, spread, .. } = checkpoint;
+        let steps = checkpoint.steps as f64;
+        // In continuous time the count is a mean, and must be so large that the checkpoint is surely past.
+        if count < if self.step.rate.is_some() { 4.0 * steps + 4000.0 } else { steps } {
+            return None;
+        }
+        let (rounding, ends) = (self.rounding(checkpoint.steps), arrives + strays);
+        let [arrived, astray] =
+            ended.map(|value| Estimate { value, error: UNDERFLOW + SMALLEST * steps }.blurred(rounding));
         if underway <= UNDERFLOW + f64::EPSILON * arrived.value.min(astray.value) {
             let undecided = Estimate { value: 0.0, error: 2.0 * underway };
             return Some(Split { later: astray + undecided, by_then: arrived + undecided });
@@ -214,12 +237,12 @@ impl<'a> Uniformization<'a> {
             None => (steps - count) * (-hazard).ln_1p(),
         };
         // Up to a hazard of a half, the exponent's relative error is at most twice the hazard's.
-        let (doubt, reach) = (4.0 * (self.spread + 4.0 * rounding), exponent.clamp(1.0, 750.0));
-        let is_known = self.spread <= rounding || 4.0 * self.spread * reach <= self.accuracy;
+        let (doubt, reach) = (4.0 * (spread + 4.0 * rounding), exponent.clamp(1.0, 750.0));
+        let is_known = spread <= rounding || 4.0 * spread * reach <= self.accuracy;
         (is_known && hazard > 0.0 && hazard < 0.49).then(|| {
             let left = Estimate::within(underway * (-exponent).exp(), (doubt * reach).exp_m1());
-            let ended = |share: f64| Estimate::within(underway * -(-exponent).exp_m1() * (share / ends), 2.0 * doubt);
-            Split { later: left + astray + ended(strays), by_then: arrived + ended(arrives) }
+            let ending = |share: f64| Estimate::within(underway * -(-exponent).exp_m1() * (share / ends), 2.0 * doubt);
+            Split { later: left + astray + ending(strays), by_then: arrived + ending(arrives) }
         })
     }
 }

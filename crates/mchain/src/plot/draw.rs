@@ -101,7 +101,8 @@ impl Chart {
                 Mark::Ring => _ = plot.draw_series(points.iter().map(|&point| ring(point, index, colour)))?,
                 Mark::Line => {
                     let marked = points.iter().filter(|_| points.len() <= MARKED_POINTS);
-                    plot.draw_series(marked.map(|&point| ring(point, 0, colour)))?;
+                    let size = if self.series.len() <= COLOURS.len() { index } else { 0 };
+                    plot.draw_series(marked.map(|&point| ring(point, size, colour)))?;
                     plot.draw_series(LineSeries::new(points, colour.stroke_width(2)))?;
                 }
             }
@@ -113,7 +114,9 @@ impl Chart {
         let style = TextStyle::from(FONT).pos(Pos::new(HPos::Left, VPos::Center));
         for &(place, length) in points {
             let value = if self.y.is_logarithmic() { 10_f64.powf(length) } else { length };
-            let label = text::number(format!("{value:.3e}").parse().unwrap_or(value));
+            // Next to 1, it is the distance from it that tells two values apart.
+            let decimals = (1.0 - (1.0 - value).abs().log10()).clamp(3.0, 7.0) as usize;
+            let label = text::number(format!("{value:.decimals$e}").parse().unwrap_or(value));
             plot.draw_series([Rectangle::new([(base, place - BAR), (length, place + BAR)], colour.filled())])?;
             plot.draw_series([EmptyElement::at((length, place)) + Text::new(label, (6, 0), style.clone())])?;
         }

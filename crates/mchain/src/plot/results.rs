@@ -11,8 +11,8 @@ use crate::{SweepPoint, SweepTable};
 const MOST_PANELS: usize = 24;
 /// The most bars in one panel.
 const MOST_BARS: usize = 16;
-/// Positive values that span more than this ratio get a logarithmic axis, unless they are a distribution.
-const WIDE_SPAN: f64 = 1e3;
+/// Positive values that span about three decades or more get a logarithmic axis, unless they are a distribution.
+const WIDE_SPAN: f64 = 999.0;
 /// The share of its peak below which the tail of an unbounded variable cannot be seen on a linear axis.
 const INVISIBLE: f64 = 1e-3;
 
