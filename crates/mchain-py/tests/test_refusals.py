@@ -36,7 +36,7 @@ P = np.array([[0.75, 0.25], [0.5, 0.5]])
         (pd.DataFrame(P, ["a", "b"], ["a", "c"]), "a row `b`, but no such column"),
         (pd.DataFrame(np.ones((2, 3))), "2 rows and 3 columns"),
         (pd.DataFrame(P, [0, 1], [1, 2]), "a row `0`, but no such column"),
-        (pd.DataFrame(P, ["a", "a"], ["a", "a"]), "two rows are named `a`"),
+        (pd.DataFrame(P, ["a", "a"], ["a", "a"]), "two columns are named `a`"),
         (pd.DataFrame([[1, 0], [2, 2]], ["a", "b"], ["a", "b"]), "row `b` sums to 4"),
         ([pd.Series({"a": 0.9, "b": 0.1}), pd.Series({"b": 0.8, "a": 0.2})], "put them in a DataFrame"),
         ({"kind": "dtmc", "matrix": pd.DataFrame(P)}, "to_numpy"),
@@ -69,7 +69,7 @@ def test_bad_chains(x, words):
         ({"initial": 2}, "no state `2`"),
         ({"initial": [1]}, "1 weights"),
         ({"start_from": [1, np.inf]}, "entry 1 of start_from is inf"),
-        ({"set": {"capacity": 2}}, "not a JSON model"),
+        ({"set": {"capacity": 2}}, "not a model"),
         ({"set": "capacity=2"}, "give a dict"),
     ],
 )

@@ -9,7 +9,7 @@ use super::uniformization::Step;
 use super::{Estimate, mean, unbounded};
 use crate::answer::{Answer, Context};
 use crate::listing::Listing;
-use crate::{Certify, Method};
+use crate::{Certify, DEFAULT_RTOL, Method};
 
 /// A start that is rarer than this is lost in the underflow of the long-run probabilities.
 const RAREST_START: f64 = 1e-270;
@@ -57,8 +57,9 @@ pub(crate) fn context_for_long_run<'a>(chain: &Chain, context: &Context<'a>) -> 
     Ok(if starts_there { entrywise(context) } else { context.clone() })
 }
 
+/// A 1-norm error would leave a passage with no digit, so this holds even where no relative error was asked for.
 pub(super) fn entrywise<'a>(context: &Context<'a>) -> Context<'a> {
-    Context { rtol: context.rtol.map(|rtol| rtol / 16.0), entrywise: context.rtol.is_some(), ..context.clone() }
+    Context { rtol: Some(context.rtol.unwrap_or(DEFAULT_RTOL) / 16.0), entrywise: true, ..context.clone() }
 }
 
 /// Adds the passages of `chain` to its long run.
