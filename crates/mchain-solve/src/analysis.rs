@@ -3,6 +3,7 @@
 mod distribution;
 mod mean;
 pub(crate) mod passages;
+mod placed;
 mod squaring;
 mod times;
 mod transient;

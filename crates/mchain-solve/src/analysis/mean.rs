@@ -6,6 +6,7 @@ use mchain_core::{Chain, Error, Result, RewardTable};
 use mchain_split::{Blocks, Pin};
 
 use super::Estimate;
+use super::placed::placed;
 use super::transient::{Fate, Transient};
 use crate::answer::{Answer, Context, Hints};
 use crate::decompose::{classes, restart::restarted};
@@ -24,8 +25,8 @@ pub(super) struct Outcome {
     pub(super) is_proved: bool,
 }
 
-/// Finds the outcome. If it `wants_proof`, elimination's result is proved too where that can be done.
-pub(super) fn outcome(transient: &Transient, wants_proof: bool, context: &Context) -> Result<Outcome> {
+/// Finds the outcome of a passage through a `whole` chain. If it `wants_proof`, elimination's result is proved too where that can be done.
+pub(super) fn outcome(whole: &Chain, transient: &Transient, wants_proof: bool, context: &Context) -> Result<Outcome> {
     let [arrived, astray] = [transient.arrived, transient.astray].map(|share| Estimate::within(share, ROUNDING));
     let (count, underway) = (transient.states.len(), transient.underway());
     if count == 0 {
@@ -44,7 +45,7 @@ pub(super) fn outcome(transient: &Transient, wants_proof: bool, context: &Contex
         reward("the flow into the set", &|place| transient.rate_to(place, Fate::Arrived)),
         reward("the flow astray", &|place| transient.rate_to(place, Fate::Astray)),
     ]);
-    let chain = Chain::new(generator).with_rewards(Arc::new(rewards));
+    let chain = placed(generator, whole, &transient.states).with_rewards(Arc::new(rewards));
     // Only the rewards are wanted, so the 1-norm need be no better than they are.
     let context =
         &Context { tolerance: context.rtol.unwrap_or(context.tolerance), entrywise: false, ..context.clone() };

@@ -147,7 +147,7 @@ pub(super) fn find(
 
     let mut may_stray = transient.may_stray();
     if may_stray || is_wanted(&passage.mean_name()) {
-        let outcome = mean::outcome(&transient, ground == Ground::Proved, &context.share(0.25))?;
+        let outcome = mean::outcome(chain, &transient, ground == Ground::Proved, &context.share(0.25))?;
         may_stray &= ground != Ground::Cut || outcome.never.value > NEGLIGIBLE;
         (findings.never, findings.is_proved) = (outcome.never.blurred(start.error), outcome.is_proved);
         ever = may_stray.then_some(outcome.ever.blurred(start.error));

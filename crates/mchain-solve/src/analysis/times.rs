@@ -8,6 +8,7 @@
 use mchain_core::{Chain, Error, Generator, Result, sum, text};
 
 use super::mean;
+use super::placed::placed;
 use super::transient::{Fate, fates, leading_to};
 use crate::answer::Context;
 use crate::decompose::restart::restarted;
@@ -40,7 +41,7 @@ impl Solver {
         let states: Vec<u32> =
             (0..until.len()).filter(|&state| !until[state] && !may_stray[state]).map(|state| state as u32).collect();
         if !states.is_empty() {
-            let found = self.run(chain, |context| times_from(generator, &states, context))?;
+            let found = self.run(chain, |context| times_from(chain, &states, context))?;
             states.iter().zip(found).for_each(|(&state, time)| times[state as usize] = time);
         }
         Ok(times)
@@ -62,9 +63,10 @@ fn marked(targets: &[usize], states: usize) -> Result<Vec<bool>> {
 }
 
 /// The mean time to leave `states` from each of them, all of which surely do.
-fn times_from(generator: &Generator, states: &[u32], context: &Context) -> Result<Vec<f64>> {
+fn times_from(chain: &Chain, states: &[u32], context: &Context) -> Result<Vec<f64>> {
     let (count, rtol) = (states.len(), context.rtol.unwrap_or(DEFAULT_RTOL));
-    let forward = Sojourns::of(generator, states, &vec![1.0 / count as f64; count], rtol / (2.0 * GROWTH), context)?;
+    let even = restarted(chain.generator(), states, &vec![1.0 / count as f64; count], context.budget)?;
+    let forward = Sojourns::of(placed(even, chain, states), count, rtol / (2.0 * GROWTH), context)?;
     let (rates, spent) = (forward.chain.generator(), &forward.spent);
     let (starts, sources) = rates.sources();
     // The state after the last is where the first chain was restarted from, so it is where the reversed one ends.
@@ -79,7 +81,8 @@ fn times_from(generator: &Generator, states: &[u32], context: &Context) -> Resul
     let entrances: Vec<_> = spent[..count].iter().map(|spent| spent / total).collect();
     drop((forward, starts, sources));
 
-    let backward = Sojourns::of(&reversed, &Vec::from_iter(0..count as u32), &entrances, rtol / 4.0, context)?;
+    let reversed = restarted(&reversed, &Vec::from_iter(0..count as u32), &entrances, context.budget)?;
+    let backward = Sojourns::of(placed(reversed, chain, states), count, rtol / 4.0, context)?;
     let restarts = backward.chain.generator().entries(count);
     if restarts.clone().count() < count {
         return Err(unresolved(count));
@@ -94,15 +97,12 @@ struct Sojourns {
 }
 
 impl Sojourns {
-    /// Fails unless each probability, of the `states` and of the restart, has a relative error within `rtol`.
-    fn of(generator: &Generator, states: &[u32], entrances: &[f64], rtol: f64, context: &Context) -> Result<Self> {
-        let chain = Chain::new(restarted(generator, states, entrances, context.budget)?);
+    /// Fails unless each probability, of the first `states` and of the restart, has a relative error within `rtol`.
+    fn of(chain: Chain, states: usize, rtol: f64, context: &Context) -> Result<Self> {
         let context = Context { tolerance: rtol, rtol: Some(rtol), entrywise: true, ..context.clone() };
         let answer = mean::solve(&chain, false, &context)?;
-        if (0..=states.len())
-            .any(|place| answer.pi[place] == 0.0 || answer.entry_error(place) > rtol * answer.pi[place])
-        {
-            return Err(unresolved(states.len()));
+        if (0..=states).any(|place| answer.pi[place] == 0.0 || answer.entry_error(place) > rtol * answer.pi[place]) {
+            return Err(unresolved(states));
         }
         Ok(Self { chain, spent: answer.pi })
     }
