@@ -224,6 +224,11 @@ impl Triplets {
     /// The memory that one entry takes.
     pub const BYTES_EACH: f64 = 16.0;
 
+    /// No entries, and room for this many.
+    pub fn with_capacity(entries: usize) -> Self {
+        Self { rows: memory::reserved(entries), columns: memory::reserved(entries), values: memory::reserved(entries) }
+    }
+
     /// Adds an entry, unless it is 0.
     #[inline]
     pub fn push(&mut self, row: u32, column: u32, value: f64) {

@@ -36,7 +36,7 @@ pub(crate) fn read(mut lines: Lines, budget: Budget) -> Result<Matrix> {
     let entries = if banner.is_array {
         read_array(&mut lines, size, banner.is_symmetric, budget)?
     } else {
-        Layout { fields: banner.fields, size }.read(&mut lines, |_| false, budget)?
+        Layout { fields: banner.fields, size }.read(&mut lines, declared, |_| false, budget)?
     };
     entries::check_count("entries", declared, entries.listed, header_line)?;
     let matrix = entries.into_matrix(size, budget)?;

@@ -37,7 +37,7 @@ pub(super) fn read(lines: &mut Lines, budget: Budget) -> Result<ExplicitModel> {
     };
     let starts = counts.map_or(Ok(Vec::new()), |(size, _)| read_starts(lines, size))?;
     let layout = Layout { fields: Fields::Transitions, size: counts.map_or(MAX_STATES, |(size, _)| size) };
-    let entries = layout.read(lines, is_heading, budget)?;
+    let entries = layout.read(lines, counts.map_or(0, |(_, declared)| declared), is_heading, budget)?;
     let (size, declared) = counts.unwrap_or((entries.extent, entries.listed));
     entries::check_count("transitions", declared, entries.listed, number)?;
 

@@ -105,7 +105,13 @@ impl Table {
     pub fn into_chain(self, meaning: Meaning) -> Result<Chain> {
         let meaning = self.meaning_given(meaning);
         let Self { matrix, names, lines, listing, sources, notes, mut warnings, .. } = self;
-        let chain = matrix.into_chain_with(meaning, &reading(names.as_deref(), &lines, listing.as_deref(), sources))?;
+        let chain = matrix.into_chain_with(meaning, &reading(names.as_deref(), &lines, listing.as_deref(), sources));
+        // A line that the reader filled with zeros is the likely cause of a sum that does not fit.
+        let chain = chain.map_err(|error| {
+            let help =
+                warnings.iter().map(String::as_str).chain(error.diagnostic().help()).collect::<Vec<_>>().join("; ");
+            if warnings.is_empty() { error } else { error.with_help(help) }
+        })?;
         let interpretation: Vec<_> = chain.interpretation().into_iter().chain(notes).collect();
         let interpretation = interpretation.join(", ");
         warnings.extend(names.as_deref().and_then(names::lookalike_warning));

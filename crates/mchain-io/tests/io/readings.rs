@@ -91,6 +91,12 @@ fn a_crosstab_may_lack_a_row_or_a_column() {
 }
 
 #[test]
+fn a_sum_that_fails_for_a_missing_row_says_so() {
+    let renamed = ",sun,rain,fog\nfair,0.7,0.2,0.1\nrain,0.3,0.4,0.3\nfog,0.25,0.25,0.5\n";
+    assert_refused(read("weather.csv", renamed), &["`sun` sums to 0", "no row for `sun`", "no column for `fair`"]);
+}
+
+#[test]
 fn triples_need_no_header() {
     let repair = [[0.0, 1.0], [3.0, 0.0]];
     assert_read("up down 1\ndown up 3\n", Rates, repair, &[]);
