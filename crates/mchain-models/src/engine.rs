@@ -6,10 +6,10 @@
 mod complaints;
 mod expression;
 mod fire;
-mod gauge;
 mod guards;
 mod interval;
 mod layout;
+mod memory_guard;
 mod program;
 mod search;
 mod set;
@@ -18,8 +18,8 @@ mod starts;
 
 pub(crate) use complaints::{describe_state, not_finite};
 pub(crate) use expression::{Binary, Element, Expression, Item, Unary};
-pub(crate) use gauge::Gauge;
 pub(crate) use interval::Interval;
+pub(crate) use memory_guard::MemoryGuard;
 pub(crate) use program::{
     Branch, Command, Dialect, Earning, Formulas, Origin, Program, Start, Target, Update, Variable, dependency_order,
 };

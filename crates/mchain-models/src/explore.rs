@@ -8,7 +8,7 @@ use std::sync::Arc;
 use mchain_core::memory::Budget;
 use mchain_core::{Chain, Error, Levels, Result, VariableTable};
 
-use crate::engine::{Gauge, describe_state};
+use crate::engine::{MemoryGuard, describe_state};
 use crate::json::fields::index_names;
 pub use jumps::Jumps;
 
@@ -104,7 +104,7 @@ impl<'a, S: Hash + Eq + Clone> Explorer<'a, S> {
     }
 
     fn search(&mut self, budget: Budget) -> Result<Jumps<S>> {
-        let (mut jumps, mut gauge) = (Jumps::starting_at(self.start.clone()), Gauge::new(budget));
+        let (mut jumps, mut memory_guard) = (Jumps::starting_at(self.start.clone()), MemoryGuard::new(budget));
         let table_bytes = 8 * (self.variables.len() + self.measures.len());
         while let Some((found, state)) = jumps.advance() {
             let state = state.clone();
@@ -116,7 +116,7 @@ impl<'a, S: Hash + Eq + Clone> Explorer<'a, S> {
                 ))
                 .with_help("rates are finite and not negative"));
             }
-            gauge
+            memory_guard
                 .check(jumps.states.len(), jumps.transitions(), || jumps.bytes() + jumps.states.len() * table_bytes)?;
         }
         Ok(jumps)

@@ -100,11 +100,12 @@ impl Increment {
     }
 }
 
-/// Adds a state to a list of them. Most have one word, which a call to copy would cost more than.
+/// Adds a state to a list of them. Most have a word or two, which a call to copy would cost more than.
 #[inline(always)]
 pub(super) fn append(states: &mut Vec<u64>, state: &[u64]) {
     match state {
         &[word] => states.push(word),
+        &[high, low] => states.extend([high, low]),
         _ => states.extend_from_slice(state),
     }
 }

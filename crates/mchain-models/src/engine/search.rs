@@ -7,9 +7,9 @@ use mchain_core::{Result, text};
 use rayon::prelude::*;
 
 use super::fire::{Machine, Step};
-use super::gauge::Gauge;
 use super::guards::CommandSet;
 use super::layout::{append, are_equal};
+use super::memory_guard::MemoryGuard;
 use super::program::Dialect;
 use super::set::{SHARDS, Shard, StateSet, shard_of};
 
@@ -40,7 +40,11 @@ struct Task {
 }
 
 /// The states that `starts` lead to, and warnings of what was seen in them.
-pub(super) fn search(machine: &Machine, starts: &[u64], mut gauge: Gauge) -> Result<(StateSet, Vec<String>)> {
+pub(super) fn search(
+    machine: &Machine,
+    starts: &[u64],
+    mut memory_guard: MemoryGuard,
+) -> Result<(StateSet, Vec<String>)> {
     let words = machine.layout.words;
     let (mut reached, mut tasks) = (StateSet::new(words), vec![Task::new(machine)]);
     starts.chunks(words).for_each(|start| _ = reached.insert(start));
@@ -50,7 +54,7 @@ pub(super) fn search(machine: &Machine, starts: &[u64], mut gauge: Gauge) -> Res
             if batch.len() >= SMALLEST_BATCH * words {
                 transitions += expand_batch(machine, batch, &mut tasks, &mut reached, &mut next)?;
                 count = reached.count();
-                gauge.check(count, transitions, || reached.bytes())?;
+                memory_guard.check(count, transitions, || reached.bytes())?;
                 continue;
             }
             for state in batch.chunks(words) {
@@ -61,7 +65,7 @@ pub(super) fn search(machine: &Machine, starts: &[u64], mut gauge: Gauge) -> Res
                         append(&mut next, target);
                     }
                 })?;
-                gauge.check(count, transitions, || reached.bytes())?;
+                memory_guard.check(count, transitions, || reached.bytes())?;
             }
         }
         frontier.clear();
@@ -89,10 +93,11 @@ fn expand_batch(
     let add = |(index, shard): (usize, &mut Shard)| {
         let mut new = Vec::new();
         for task in tasks.iter() {
-            // Written apart, the usual case compiles to much less.
+            // Written apart, the usual lengths compile to much less.
             match words {
-                1 => new.extend(task.targets[index].iter().filter(|&&target| shard.insert(&[target]))),
-                _ => new.extend(task.targets[index].chunks(words).filter(|target| shard.insert(target)).flatten()),
+                1 => shard.insert_all(&task.targets[index], 1, &mut new),
+                2 => shard.insert_all(&task.targets[index], 2, &mut new),
+                _ => shard.insert_all(&task.targets[index], words, &mut new),
             }
         }
         new

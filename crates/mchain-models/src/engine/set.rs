@@ -6,6 +6,7 @@
 //!
 //! The table is our own because a state's length is known only at run time: a library's would box each key.
 
+use mchain_core::memory;
 use rayon::slice::ParallelSliceMut;
 
 use super::guards::ones;
@@ -14,6 +15,9 @@ use super::layout::{append, are_equal};
 const LOW_BITS: u64 = u64::BITS as u64 - 1;
 
 pub(super) const SHARDS: usize = 64;
+
+/// The words of a shard that is taken to stay in the cache.
+const CACHED_WORDS: usize = 1 << 13;
 
 /// An entry is its members (none if it is free), the place of its first member, and then its key.
 const MEMBERS: usize = 0;
@@ -58,7 +62,7 @@ fn bit_of(state: &[u64]) -> u64 {
 
 impl Shard {
     fn new(capacity: usize, words: usize) -> Self {
-        Self { entries: vec![0; capacity * (KEY + words)], capacity, runs: 0, count: 0 }
+        Self { entries: memory::zeros(capacity * (KEY + words)), capacity, runs: 0, count: 0 }
     }
 
     /// Where the entry of a state's run starts, or else the free one that it would take.
@@ -76,9 +80,20 @@ impl Shard {
         }
     }
 
+    /// Adds the `states` of this shard, which have this many `words`, and appends those that are new to `new`.
+    #[inline(always)]
+    pub(super) fn insert_all(&mut self, states: &[u64], words: usize, new: &mut Vec<u64>) {
+        if self.entries.len() > CACHED_WORDS {
+            // These loads wait for nothing, so their cache misses overlap, which those of the insertions would not.
+            let home = |state| ((hash(state) / SHARDS) & (self.capacity - 1)) * (KEY + words);
+            std::hint::black_box(states.chunks_exact(words).fold(0, |any, state| any | self.entries[home(state)]));
+        }
+        states.chunks_exact(words).filter(|state| self.insert(state)).for_each(|state| append(new, state));
+    }
+
     /// Adds a state of this shard, and says whether it is new.
     #[inline(always)]
-    pub(super) fn insert(&mut self, state: &[u64]) -> bool {
+    fn insert(&mut self, state: &[u64]) -> bool {
         let start = self.locate(state);
         let members = self.entries[start + MEMBERS];
         if members & bit_of(state) != 0 {
@@ -133,10 +148,12 @@ impl StateSet {
     pub(super) fn number(&mut self) -> Vec<u64> {
         let (words, count) = (self.words, self.count());
         let entries = self.shards.iter_mut().flat_map(|shard| shard.entries.chunks_mut(KEY + words));
-        // The first word is copied out, since it decides most comparisons.
-        let mut runs: Vec<_> = entries.filter(|entry| entry[MEMBERS] != 0).map(|entry| (entry[KEY], entry)).collect();
+        // The first two words are copied out, since they decide most comparisons.
+        let leading = |entry: &[u64]| (entry[KEY], entry.get(KEY + 1).copied().unwrap_or_default());
+        let mut runs: Vec<_> =
+            entries.filter(|entry| entry[MEMBERS] != 0).map(|entry| (leading(entry), entry)).collect();
         runs.par_sort_unstable_by(|left, right| left.0.cmp(&right.0).then_with(|| left.1[KEY..].cmp(&right.1[KEY..])));
-        let (mut states, mut place) = (mchain_core::memory::reserved(count * words), 0);
+        let (mut states, mut place) = (memory::reserved(count * words), 0);
         for (_, entry) in runs {
             entry[FIRST] = place;
             for bit in ones(entry[MEMBERS]) {

@@ -8,9 +8,9 @@ use rayon::prelude::*;
 
 use super::expression::Expression;
 use super::fire::{Machine, Obstacle, Step};
-use super::gauge::Gauge;
 use super::guards::CommandSet;
 use super::layout::are_equal;
+use super::memory_guard::MemoryGuard;
 use super::program::Program;
 use super::search::search;
 use super::set::StateSet;
@@ -46,17 +46,17 @@ pub(crate) struct Firing {
 impl Space {
     /// Explores `program`, unless its chain would not fit. `cuts` has a top for each unbounded variable, in order.
     pub(crate) fn explore(program: Arc<Program>, cuts: &[i64], budget: Budget) -> Result<Arc<Self>> {
-        Self::find_states(Machine::new(program, cuts, budget), budget, Gauge::new(budget))
+        Self::find_states(Machine::new(program, cuts, budget), budget, MemoryGuard::new(budget))
     }
 
     /// Explores a bounded `program` whose rows will be built elsewhere, so that only its states have to fit.
     pub(crate) fn explore_for_rows(program: Arc<Program>, budget: Budget) -> Result<Arc<Self>> {
-        Self::find_states(Machine::new(program, &[], budget), budget, Gauge::of_states_alone(budget))
+        Self::find_states(Machine::new(program, &[], budget), budget, MemoryGuard::of_states_alone(budget))
     }
 
-    fn find_states(machine: Machine, budget: Budget, gauge: Gauge) -> Result<Arc<Self>> {
+    fn find_states(machine: Machine, budget: Budget, memory_guard: MemoryGuard) -> Result<Arc<Self>> {
         let starts = initial_states(&machine.program, &machine.layout, budget)?;
-        let (mut reached, warnings) = search(&machine, &starts, gauge)?;
+        let (mut reached, warnings) = search(&machine, &starts, memory_guard)?;
         let states = reached.number();
         let initial = starts.chunks(machine.layout.words).filter_map(|start| reached.place(start)).collect();
         Ok(Arc::new(Self { machine, reached, states, initial, warnings }))
@@ -111,14 +111,25 @@ impl Space {
     /// Rows are built in order, and a command's targets mostly rise with them. Looking there first spares a cache miss.
     #[inline(always)]
     fn place_after(&self, last: usize, state: &[u64]) -> Option<usize> {
-        let &[word] = state else { return self.reached.place(state) };
-        let near = self.states.get(last + 1..).and_then(<[u64]>::first_chunk::<NEAR_STATES>);
+        // Written apart, the usual lengths compile to much less.
+        match *state {
+            [word] => self.place_near(last + 1, [word]),
+            [high, low] => self.place_near(last + 1, [high, low]),
+            _ => self.reached.place(state),
+        }
+    }
+
+    #[inline(always)]
+    fn place_near<const WORDS: usize>(&self, first: usize, state: [u64; WORDS]) -> Option<usize> {
+        let as_number = |state: &[u64; WORDS]| state.iter().fold(0, |high, &low| high << 64 | u128::from(low));
+        let near = self.states.as_chunks().0.get(first..).and_then(<[_]>::first_chunk::<NEAR_STATES>);
+        let sought = as_number(&state);
         match near {
-            Some(near) if near[0] == word => Some(last + 1),
-            Some(near) if near[0] < word && word <= near[NEAR_STATES - 1] => {
-                Some(last + 1 + near.iter().filter(|&&other| other < word).count())
+            Some(near) if as_number(&near[0]) == sought => Some(first),
+            Some(near) if as_number(&near[0]) < sought && sought <= as_number(&near[NEAR_STATES - 1]) => {
+                Some(first + near.iter().filter(|other| as_number(other) < sought).count())
             }
-            _ => self.reached.place(&[word]),
+            _ => self.reached.place(&state),
         }
     }
 

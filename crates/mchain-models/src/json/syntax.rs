@@ -65,6 +65,7 @@ fn advice(what: &str, before: &str, rest: &str) -> &'static str {
         _ if what.contains("escape") => "write a backslash in a string twice",
         _ if what.starts_with("number out of range") => "a number is at most about 1.8e308",
         '\'' | '“' | '”' | '‘' | '’' => "write strings and keys in plain double quotes",
+        '`' if rest.starts_with("```") => "remove the lines of Markdown around the model",
         '#' => "start a comment with //",
         '%' if follows_value => "write 50% as 0.5",
         '=' => "write `:` between a key and its value",

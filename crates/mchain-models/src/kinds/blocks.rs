@@ -1,8 +1,8 @@
 //! The kind `blocks`: quasi-birth-death chains, and those of M/G/1 and GI/M/1 type.
 
-mod endless;
 mod layout;
 mod model;
+mod unbounded;
 
 use std::sync::Arc;
 
@@ -120,7 +120,7 @@ impl BlocksSpec {
             }
             Extent::Unbounded(_) => {
                 check_state_count(highest as f64 + 1.0)?;
-                return Ok(Built::unbounded(move || endless::first_cut(blocks, highest + 1, measures, budget)));
+                return Ok(Built::unbounded(move || unbounded::first_cut(blocks, highest + 1, measures, budget)));
             }
         };
         Ok(Built::Rows(Arc::new(BlockChain::new(blocks, top, None, budget)?), measures))

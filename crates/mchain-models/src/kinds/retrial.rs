@@ -1,8 +1,8 @@
 //! The kind `retrial`: a BMAP/PHF/1/N queue with a retrial orbit.
 
-mod endless;
 mod model;
 mod processes;
+mod unbounded;
 
 use std::sync::Arc;
 
@@ -87,7 +87,7 @@ impl RetrialSpec {
         };
         match orbit.capacity {
             Extent::Finite(Count(top)) => Ok(Built::Rows(Arc::new(RetrialQueue::new(station, top, false)?), measures)),
-            Extent::Unbounded(_) => Ok(Built::unbounded(move || endless::first_cut(station, measures, budget))),
+            Extent::Unbounded(_) => Ok(Built::unbounded(move || unbounded::first_cut(station, measures, budget))),
         }
     }
 }

@@ -81,6 +81,7 @@ fn a_syntax_error_shows_its_line_and_fitting_advice() {
         ("\"a\": [1, 2}", "does not match"),
         ("\"a\": \"open", "close the string"),
         ("# note", "//"),
+        ("```", "Markdown"),
         ("/* note", "*/"),
     ] {
         assert_refused(build(&format!("{{\"kind\": \"rules\",\n{line}\n}}"), ""), &["line 2", line, advice]);
@@ -112,7 +113,8 @@ fn a_large_network_equals_the_one_that_a_closure_explores() {
     let expected =
         (0..7).fold(explorer, |explorer, i| explorer.variable(i.to_string(), move |q| q[i])).build().unwrap();
     assert_eq!(expected.states().len(), 18_564);
-    for changes in ["", "top=12"] {
+    // A state takes three words, two, and one.
+    for changes in ["", "top=[1e15, 12, 12, 1e15, 12, 12, 12]", "top=12"] {
         assert!(build(network, changes).unwrap().generator() == expected.chain().generator(), "{changes}");
     }
 }

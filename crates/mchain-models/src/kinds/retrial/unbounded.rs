@@ -11,7 +11,7 @@ use crate::kinds::unbounded::{Move, Repeats, SPARE_LEVELS, TAILS_IN_FIRST_CUT, T
 use crate::measures::Measures;
 
 pub(super) fn first_cut(station: Station, measures: Arc<Measures>, budget: Budget) -> Result<Chain> {
-    let queue = EndlessOrbit(station);
+    let queue = UnboundedOrbit(station);
     queue.check_size(SPARE_LEVELS, budget)?;
     queue.check_stability(budget)?;
     let repeats = queue.repeats();
@@ -29,9 +29,9 @@ pub(super) fn first_cut(station: Station, measures: Arc<Measures>, budget: Budge
     Tower { cut: Box::new(cut), measures, longest_step, safe_top: 2 * level, repeats }.first_cut(budget)
 }
 
-struct EndlessOrbit(Station);
+struct UnboundedOrbit(Station);
 
-impl EndlessOrbit {
+impl UnboundedOrbit {
     fn check_size(&self, top: usize, budget: Budget) -> Result<()> {
         let states = self.0.level_size() * (top + 1) as f64;
         let what = || format!("an orbit of at least {}", text::count(top));

@@ -17,12 +17,12 @@ pub(super) fn first_cut(
     measures: Arc<Measures>,
     budget: Budget,
 ) -> Result<Chain> {
-    let endless: Vec<_> = blocks.iter().filter(|block| block.last.is_none()).collect();
-    let longest_step = endless.iter().map(|block| block.step.unsigned_abs() as usize).max().unwrap_or(0);
+    let open_ended: Vec<_> = blocks.iter().filter(|block| block.last.is_none()).collect();
+    let longest_step = open_ended.iter().map(|block| block.step.unsigned_abs() as usize).max().unwrap_or(0);
     // Laying out any cut this high checks that the sizes of all levels agree.
     let sample = BlockChain::new(blocks.clone(), repeating + 2 * longest_step, None, budget)?;
     let walk = Walk::new(sample.layout.states_of(repeating).len(), |phase, moves| {
-        for block in &endless {
+        for block in &open_ended {
             moves.extend(block.rates[phase].iter().map(|&(to, rate)| Move { to, step: block.step, rate }));
         }
     });

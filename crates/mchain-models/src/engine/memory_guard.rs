@@ -9,14 +9,14 @@ const TRANSITIONS_PER_CHECK: usize = 1024;
 /// States found between two looks at the memory that the system has left.
 const STATES_PER_POLL: usize = 1 << 18;
 
-pub(crate) struct Gauge {
+pub(crate) struct MemoryGuard {
     budget: Budget,
     counts_generator: bool,
     next_check: usize,
     next_poll: usize,
 }
 
-impl Gauge {
+impl MemoryGuard {
     pub(crate) fn new(budget: Budget) -> Self {
         Self { budget, counts_generator: true, next_check: 0, next_poll: STATES_PER_POLL }
     }
