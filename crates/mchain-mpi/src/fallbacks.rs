@@ -8,6 +8,8 @@ const SMALL_BLOCK: usize = 20_000;
 
 // On the right, so that the norm which PETSc tests is that of the true residual.
 const BICGSTAB: &[Setting] = &[(c"-ksp_type", c"bcgs"), (c"-ksp_pc_side", c"right")];
+// Its polynomials of degree 2 get through where the flow circles, and BiCGStab breaks down.
+const BICGSTAB_2: &[Setting] = &[(c"-ksp_type", c"bcgsl"), (c"-ksp_pc_side", c"right")];
 const GMRES: &[Setting] = &[(c"-ksp_type", c"gmres"), (c"-ksp_pc_side", c"right")];
 
 const BLOCK_ILU: &[Setting] = &[(c"-pc_type", c"bjacobi")];
@@ -31,7 +33,7 @@ const ALWAYS: &[Setting] = &[
 pub struct Fallback {
     method: &'static [Setting],
     preconditioner: &'static [Setting],
-    /// The iterations in which the residual must fall tenfold.
+    /// The tests of the residual within which it must fall tenfold. BiCGStab(2) has one for two iterations.
     pub patience: usize,
     /// Its memory, as a multiple of the first solver's.
     memory: f64,
@@ -40,13 +42,13 @@ pub struct Fallback {
 /// The solvers that fit in `headroom` times the memory of the first.
 pub fn within(rows_per_rank: usize, headroom: f64) -> Vec<Fallback> {
     let solver = |method, preconditioner, patience, memory| Fallback { method, preconditioner, patience, memory };
-    let mut solvers = vec![solver(BICGSTAB, BLOCK_ILU, 250, 1.0)];
+    let mut solvers = vec![solver(BICGSTAB, BLOCK_ILU, 250, 1.0), solver(BICGSTAB_2, BLOCK_ILU, 125, 1.0)];
     if petsc::has_hypre() {
         solvers.push(solver(GMRES, BOOMERAMG, 60, 3.0));
     }
     solvers.push(solver(GMRES, if rows_per_rank <= SMALL_BLOCK { SCHWARZ_LU } else { SCHWARZ_ILU }, 500, 3.0));
-    // Where nothing else helps or fits, the first may still get there, given time.
-    solvers.push(solver(BICGSTAB, BLOCK_ILU, 3000, 1.0));
+    // Where nothing else helps or fits, the second may still get there, given time.
+    solvers.push(solver(BICGSTAB_2, BLOCK_ILU, 1500, 1.0));
     solvers.retain(|solver| solver.memory <= headroom);
     solvers
 }

@@ -7,8 +7,8 @@ use crate::petsc::{self, World};
 
 /// The slab, PETSc's matrix and its ILU(0) factors each take 12 bytes for a transition.
 const BYTES_PER_TRANSITION: f64 = 36.0;
-/// Their diagonals and row starts, and the vectors of BiCGStab and of the proof.
-const BYTES_PER_STATE: f64 = 260.0;
+/// Their diagonals and row starts, and the vectors of BiCGStab(2) and of the proof.
+const BYTES_PER_STATE: f64 = 330.0;
 
 const WIDER_INDICES: &str = "build against a PETSc with 64-bit indices (Debian's libpetsc64-real-dev, or one configured \
                              --with-64-bit-indices), as docs/mpi.md shows";

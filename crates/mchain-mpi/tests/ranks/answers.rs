@@ -4,7 +4,7 @@ use mchain::{Method, Solver, Spec};
 use mchain_front::sum::sum;
 use serde_json::{Value, json};
 
-use crate::launch::{Job, RETRIAL, ladder, pi, queue};
+use crate::launch::{Job, RETRIAL, one_phase, pi, queue};
 
 /// Checks that the report's bound is within `tolerance`, and covers the distance to a vector that is good to `slack`.
 #[track_caller]
@@ -152,7 +152,7 @@ fn the_bound_holds_when_loose_and_near_rounding() {
 #[test]
 fn the_unit_of_time_does_not_matter() {
     for unit in [1e-200, 1e200] {
-        let model = ladder(3, &[(0, 1, 1, unit), (1, 2, -1, 2.0 * unit)]);
+        let model = one_phase(3, &[(0, 1, 1, unit), (1, 2, -1, 2.0 * unit)]);
         assert_bounded(&Job::new(model).solve(2, "--json").report(), 1e-9, &[4.0 / 7.0, 2.0 / 7.0, 1.0 / 7.0], 1e-15);
     }
 }
@@ -161,9 +161,9 @@ fn the_unit_of_time_does_not_matter() {
 fn transient_states_get_exactly_zero() {
     // Levels 0 and 1 hold a walk for ever, in practice, and still lose everything to levels 2 and 3.
     let moves = [(0, 0, 1, 1.0), (1, 1, -1, 1.0), (1, 1, 1, 1e-30), (2, 2, 1, 1.0), (3, 6, -1, 3.0)];
-    let report = assert_agrees(&ladder(7, &moves).to_string(), &[1, 2, 3], "");
+    let report = assert_agrees(&one_phase(7, &moves).to_string(), &[1, 2, 3], "");
     assert_eq!(pi(&report).iter().filter(|&&probability| probability == 0.0).count(), 5);
-    let absorbed = assert_agrees(&ladder(5, &[(0, 3, 1, 1.0)]).to_string(), &[2], "");
+    let absorbed = assert_agrees(&one_phase(5, &[(0, 3, 1, 1.0)]).to_string(), &[2], "");
     assert_eq!(pi(&absorbed), [0.0, 0.0, 0.0, 0.0, 1.0]);
 }
 
@@ -171,7 +171,7 @@ fn transient_states_get_exactly_zero() {
 fn a_pin_in_the_lesser_of_two_metastable_sets_is_moved() {
     // The walk stays behind a barrier of 1e8, and the way back over it from the other set is one of 1e40.
     let moves = [(0, 7, 1, 0.1), (1, 8, -1, 1.0), (8, 47, 1, 1.0), (9, 48, -1, 0.1)];
-    assert_agrees(&ladder(49, &moves).to_string(), &[1, 3], "");
+    assert_agrees(&one_phase(49, &moves).to_string(), &[1, 3], "");
 }
 
 #[test]

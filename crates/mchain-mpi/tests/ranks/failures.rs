@@ -1,6 +1,6 @@
 //! Every failure gives one message and its exit code, and none hangs.
 
-use crate::launch::{Job, RETRIAL, ladder, queue};
+use crate::launch::{Job, RETRIAL, one_phase, queue};
 
 #[test]
 fn bad_input_is_named() {
@@ -23,14 +23,14 @@ fn a_fault_in_a_state_of_a_prism_model_has_its_line() {
 
 #[test]
 fn a_bad_row_on_the_last_rank_is_named_by_its_state() {
-    let model = ladder(9, &[(0, 7, 1, 1.0), (8, 8, -1, 1e308), (8, 8, -2, 1e308)]);
+    let model = one_phase(9, &[(0, 7, 1, 1.0), (8, 8, -1, 1e308), (8, 8, -2, 1e308)]);
     Job::new(model).solve(3, "").assert_fails(2, "model.json: the rates out of state 8");
 }
 
 #[test]
 fn several_closed_classes_with_no_start_have_no_one_answer() {
-    let ruin = ladder(7, &[(1, 5, 1, 1.0), (1, 5, -1, 1.0)]);
-    let two_pairs = ladder(4, &[(0, 0, 1, 1.0), (1, 1, -1, 1.0), (2, 2, 1, 1.0), (3, 3, -1, 1.0)]);
+    let ruin = one_phase(7, &[(1, 5, 1, 1.0), (1, 5, -1, 1.0)]);
+    let two_pairs = one_phase(4, &[(0, 0, 1, 1.0), (1, 1, -1, 1.0), (2, 2, 1, 1.0), (3, 3, -1, 1.0)]);
     for (model, ranks) in [(&ruin, 1), (&ruin, 3), (&two_pairs, 2)] {
         Job::new(model).solve(ranks, "--json").assert_fails(2, "2 closed classes");
     }
@@ -39,7 +39,7 @@ fn several_closed_classes_with_no_start_have_no_one_answer() {
 #[test]
 fn two_metastable_sets_too_deep_to_weigh_give_no_answer() {
     let moves = [(0, 39, 1, 0.1), (1, 40, -1, 1.0), (40, 80, 1, 1.0), (41, 81, -1, 0.1)];
-    Job::new(ladder(82, &moves)).solve(2, "--json").assert_fails(3, "no error bound could be proved");
+    Job::new(one_phase(82, &moves)).solve(2, "--json").assert_fails(3, "no error bound could be proved");
 }
 
 #[test]

@@ -111,7 +111,7 @@ pub fn queue(arrival_rate: f64, capacity: usize) -> Value {
 }
 
 /// A `blocks` model with one phase, from `(first level, last level, step, rate)`.
-pub fn ladder(levels: usize, moves: &[(usize, usize, i64, f64)]) -> Value {
+pub fn one_phase(levels: usize, moves: &[(usize, usize, i64, f64)]) -> Value {
     let block = |&(first, last, step, rate)| json!({"from": [first, last], "step": step, "rates": [[rate]]});
     json!({"kind": "blocks", "levels": levels, "blocks": moves.iter().map(block).collect::<Vec<_>>()})
 }
