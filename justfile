@@ -6,7 +6,7 @@ default:
 
 # Run the tests that need only cargo
 test:
-    cargo test
+    cargo test --locked
 
 # Build the Python wheel, then test and lint it
 test-python:
@@ -22,9 +22,9 @@ ci:
 
 # Time mchain beside PETSc, MUMPS and SuperLU, on bench/models or on the files given
 bench *arguments:
-    cargo build --release -p mchain-cli
+    cargo build --locked --release -p mchain-cli
     "${PYTHON:-/usr/bin/python3}" bench/side_by_side.py "$@"
 
 # Redraw the paper's experiments into docs/figures
 paper:
-    cargo run --release -p mchain-toolkit --features plot --example paper
+    cargo run --locked --release -p mchain-toolkit --features plot --example paper

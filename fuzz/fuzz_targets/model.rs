@@ -4,6 +4,7 @@
 
 use std::sync::LazyLock;
 
+use mchain_core::ChainInternals;
 use mchain_core::memory::Budget;
 use mchain_models::Spec;
 
