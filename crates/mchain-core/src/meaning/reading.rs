@@ -38,7 +38,7 @@ pub struct Reading<'a> {
     pub never_transpose: bool,
     /// The input says what its numbers are, so a refusal does not suggest `--as`.
     pub meaning_is_stated: bool,
-    /// With [`Meaning::Rates`]: each diagonal entry must be minus the rest of its row, or 0.
+    /// With [`Meaning::Rates`](super::Meaning::Rates): each diagonal entry must be minus the rest of its row, or 0.
     pub check_diagonal: bool,
     /// Among probabilities, an all-zero row is an absorbing state.
     pub empty_rows_absorb: bool,

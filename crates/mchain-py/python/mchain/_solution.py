@@ -153,7 +153,7 @@ class Solution:
         return {**vars(self), "_details": details}
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update({"preconditioner": None, "derivatives": {}, "elasticities": {}} | state)
+        vars(self).update({"preconditioner": None, "cuts": {}, "derivatives": {}, "elasticities": {}} | state)
 
     def __repr__(self) -> str:
         fields = f"states={self.states}, method={self.method!r}, error={self.error:.2g} ({self.error_kind})"
