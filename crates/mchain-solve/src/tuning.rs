@@ -24,8 +24,13 @@ pub(crate) fn blocks_of(states: usize) -> Vec<Range<usize>> {
     (0..states).step_by(size).map(|first| first..states.min(first + size)).collect()
 }
 
+/// Above this many states memory matters more than the time to fault it in again, so work space is not kept.
+pub(crate) const MOST_KEPT_STATES: usize = 1 << 21;
+
 // Incomplete factorisation
 
+/// How many columns are remembered, to be shared. So few stay in the cache.
+pub(crate) const SHARED_COLUMNS: usize = 1 << 13;
 /// The least pivot, over its exit rate. Cancellation can eat a pivot whole, and any positive one will do.
 pub(crate) const LEAST_PIVOT: f64 = 1e-8;
 /// The jumps of the simulation that finds the first pin. Any fairly likely state will do.
@@ -37,9 +42,6 @@ pub(crate) const PIN_WALK: usize = 1 << 12;
 pub(crate) const LEAST_STATES_FOR_SINGLE: usize = 20_000;
 /// The widest ratio of weights that leaves single precision room for corrections above and residuals below.
 pub(crate) const RANGE_OF_SINGLE: f64 = 1e52;
-/// How far a residual may fall before it is computed afresh, in single and in double precision.
-pub(crate) const REDUCTION_IN_SINGLE: f64 = 2e-5;
-pub(crate) const REDUCTION_IN_DOUBLE: f64 = 1e-11;
 
 // Multilevel
 

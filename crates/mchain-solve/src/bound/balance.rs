@@ -1,10 +1,10 @@
-//! The residual xQ, in twice a double's precision, from the generator as it is stored.
+//! The residual xQ with a bound on its rounding, from the generator as it is stored.
 
 use mchain_core::sum::two_sum;
 use mchain_core::{Generator, memory};
 use rayon::prelude::*;
 
-use super::certificate::FlowSum;
+use super::certificate::{FlowSum, SUM_SLACK};
 use crate::operator::vectorized;
 use crate::tuning::{STATES_PER_TASK, blocks_of};
 
@@ -23,74 +23,181 @@ impl From<Vec<f64>> for Iterate {
 }
 
 impl Iterate {
+    pub(crate) fn is_wide(&self) -> bool {
+        !self.low.is_empty()
+    }
+
     /// Keeps twice the digits from now on.
     pub(crate) fn widen(&mut self) {
-        if self.low.is_empty() {
+        if !self.is_wide() {
             self.low = memory::zeros(self.high.len());
         }
     }
 
     /// Lets `add` add a correction to a vector, with as little rounding as this one's precision allows.
     pub(crate) fn correct(&mut self, add: impl FnOnce(&mut [f64])) {
-        add(if self.low.is_empty() { &mut self.high } else { &mut self.low });
+        add(if self.is_wide() { &mut self.low } else { &mut self.high });
         let entries = self.high.par_iter_mut().zip(&mut self.low).with_min_len(STATES_PER_TASK);
         entries.for_each(|(high, low)| (*high, *low) = two_sum(*high, *low));
     }
+
+    /// The residual b − Ax, in this vector's precision. `source(state)` is b, which flows in from outside.
+    pub(crate) fn balance(&self, generator: &Generator, source: impl Fn(usize) -> f64 + Sync) -> Residual {
+        match self.is_wide() {
+            true => Residual::Wide(balance(generator, &self.high, &self.low, sources(self.high.len(), source))),
+            false => Residual::Plain(balance(generator, &self.high, &[], sources(self.high.len(), source))),
+        }
+    }
 }
 
-/// Each state's inflow less its outflow under x = `high` + `low`, where `low` may be empty.
-///
-/// `source(state)` flows in from outside, so this is the residual b − Ax.
-pub(crate) fn balance(
-    generator: &Generator,
-    high: &[f64],
-    low: &[f64],
-    source: impl Fn(usize) -> f64 + Sync,
-) -> Vec<FlowSum> {
-    let entry = |state: usize| (high[state], low.get(state).copied().unwrap_or(0.0));
-    let mut sums = memory::reserved(high.len());
-    sums.par_extend(
-        (0..high.len()).into_par_iter().with_min_len(STATES_PER_TASK).map(|state| FlowSum::from(source(state))),
-    );
-    let blocks = blocks_of(high.len());
+/// Each state's inflow less its outflow.
+pub(crate) enum Residual {
+    Plain(Vec<PlainSum>),
+    Wide(Vec<FlowSum>),
+}
+
+impl Residual {
+    /// xQ, in twice a double's precision.
+    pub(crate) fn of(generator: &Generator, x: &[f64]) -> Self {
+        Self::Wide(balance(generator, x, &[], sources(x.len(), |_| 0.0)))
+    }
+
+    #[inline(always)]
+    pub(crate) fn value(&self, state: usize) -> f64 {
+        match self {
+            Self::Plain(sums) => sums[state].value,
+            Self::Wide(sums) => sums[state].value(),
+        }
+    }
+
+    /// A bound on how far [`Residual::value`] is from the exact sum. The last term covers every underflow.
+    #[inline(always)]
+    pub(crate) fn error(&self, state: usize) -> f64 {
+        match self {
+            Self::Plain(sums) => SUM_SLACK * f64::EPSILON / 2.0 * sums[state].roundings + f64::MIN_POSITIVE,
+            Self::Wide(sums) => sums[state].error(),
+        }
+    }
+
+    /// A bound on the absolute value of the exact sum, but for one rounding.
+    #[inline(always)]
+    pub(crate) fn bound(&self, state: usize) -> f64 {
+        self.value(state).abs() + self.error(state)
+    }
+}
+
+/// A sum of flows in one double. A fused multiply-add errs by at most ε/2 of its result, so those results are added up.
+#[derive(Clone, Copy)]
+pub(crate) struct PlainSum {
+    value: f64,
+    roundings: f64,
+}
+
+trait Flows: From<f64> + Send {
+    fn add_inflow(&mut self, weight: (f64, f64), rate: f64);
+    fn take_outflow(&mut self, weight: (f64, f64), rates: &[f64], exit_rate: f64);
+}
+
+impl From<f64> for PlainSum {
+    fn from(value: f64) -> Self {
+        Self { value, roundings: 0.0 }
+    }
+}
+
+impl Flows for PlainSum {
+    #[inline(always)]
+    fn add_inflow(&mut self, (weight, _): (f64, f64), rate: f64) {
+        self.value = weight.mul_add(rate, self.value);
+        self.roundings += self.value.abs();
+    }
+
+    /// The stored exit rate was rounded once for each rate but the first.
+    #[inline(always)]
+    fn take_outflow(&mut self, (weight, _): (f64, f64), rates: &[f64], exit_rate: f64) {
+        self.add_inflow((-weight, 0.0), exit_rate);
+        self.roundings += rates.len().saturating_sub(1) as f64 * (weight * exit_rate).abs();
+    }
+}
+
+impl Flows for FlowSum {
+    #[inline(always)]
+    fn add_inflow(&mut self, weight: (f64, f64), rate: f64) {
+        self.add(weight, rate);
+    }
+
+    #[inline(always)]
+    fn take_outflow(&mut self, weight: (f64, f64), rates: &[f64], _: f64) {
+        self.subtract_outflow(weight, rates);
+    }
+}
+
+fn sources<S: Flows>(states: usize, source: impl Fn(usize) -> f64 + Sync) -> Vec<S> {
+    let mut sums = memory::reserved(states);
+    sums.par_extend((0..states).into_par_iter().with_min_len(STATES_PER_TASK).map(|state| S::from(source(state))));
+    sums
+}
+
+/// Adds to `sums` the flows under x = `high` + `low`, where `low` may be empty.
+fn balance<S: Flows>(generator: &Generator, high: &[f64], low: &[f64], mut sums: Vec<S>) -> Vec<S> {
+    let (blocks, (starts, targets, rates), exit_rates) = (blocks_of(high.len()), generator.csr(), generator.exit_rates());
+    let row = move |state: usize| {
+        let entries = starts[state]..starts[state + 1];
+        ((high[state], low.get(state).copied().unwrap_or(0.0)), &targets[entries.clone()], &rates[entries])
+    };
     // Each thread adds the flows within its block, and lists the states from which some leave it.
-    let within = |(sums, block): (&mut [FlowSum], &std::ops::Range<usize>)| {
+    let within = |(sums, block): (&mut [S], &std::ops::Range<usize>)| {
         vectorized(
             #[inline(always)]
-            || {
-                let mut leaving = Vec::new();
-                for state in block.clone() {
-                    if high[state] == 0.0 {
-                        continue;
-                    }
-                    let (weight, (targets, rates)) = (entry(state), generator.row(state));
-                    sums[state - block.start].subtract_outflow(weight, rates);
+            move || {
+                let (mut leaving, block) = (Vec::new(), block.clone());
+                for state in block.clone().filter(|&state| high[state] != 0.0) {
+                    let ((weight, targets, rates), mut leaves) = (row(state), false);
+                    sums[state - block.start].take_outflow(weight, rates, exit_rates[state]);
                     for (&target, &rate) in targets.iter().zip(rates) {
                         match sums.get_mut((target as usize).wrapping_sub(block.start)) {
-                            Some(sum) => sum.add(weight, rate),
-                            None if leaving.last() == Some(&(state as u32)) => {}
-                            None => leaving.push(state as u32),
+                            Some(sum) => sum.add_inflow(weight, rate),
+                            None => leaves = true,
                         }
                     }
+                    leaving.extend(leaves.then_some(state as u32));
                 }
                 leaving
             },
         )
     };
     let leaving: Vec<_> = sums.par_chunks_mut(blocks[0].len()).zip(&blocks).map(within).collect();
-    vectorized(
-        #[inline(always)]
-        || {
-            for (states, block) in leaving.iter().zip(&blocks) {
-                for &state in states {
-                    for (target, rate) in generator.entries(state as usize) {
-                        if !block.contains(&target) {
-                            sums[target].add(entry(state as usize), rate);
+    let leaving = &leaving;
+    sums.par_chunks_mut(blocks[0].len()).zip(&blocks).enumerate().for_each(|(own, (sums, block))| {
+        vectorized(
+            #[inline(always)]
+            move || {
+                for &state in leaving[..own].iter().chain(&leaving[own + 1..]).flatten() {
+                    let (weight, targets, rates) = row(state as usize);
+                    for (&target, &rate) in targets.iter().zip(rates) {
+                        if let Some(sum) = sums.get_mut((target as usize).wrapping_sub(block.start)) {
+                            sum.add_inflow(weight, rate);
                         }
                     }
                 }
-            }
-        },
-    );
+            },
+        );
+    });
     sums
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_plain_residual_is_within_its_bound_of_the_wide_one() {
+        let states = 40_000;
+        let generator = Generator::from_rows(states, |state, row| {
+            (1..6).for_each(|k| row.push((state * k + k * k) % states, 1.0 / (k + state % 7) as f64));
+        });
+        let (generator, x) = (generator.unwrap(), Vec::from_iter((0..states).map(|state| (state as f64).sin())));
+        let (wide, plain) = (Residual::of(&generator, &x), Iterate::from(x).balance(&generator, |_| 0.0));
+        let used = |state: usize| (plain.value(state) - wide.value(state)).abs() / (plain.error(state) + wide.error(state));
+        assert!((0.1..=1.0).contains(&(0..states).map(used).fold(0.0, f64::max)));
+    }
 }

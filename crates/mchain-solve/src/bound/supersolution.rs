@@ -3,7 +3,8 @@
 use mchain_core::Generator;
 use rayon::prelude::*;
 
-use super::certificate::{Certificate, FlowSum, Normalization, SUM_SLACK};
+use super::balance::Residual;
+use super::certificate::{Certificate, Normalization, SUM_SLACK};
 use crate::operator::states::{greatest, tabulate, total};
 use crate::tuning::STATES_PER_TASK;
 
@@ -25,10 +26,10 @@ pub(crate) struct Proved {
 
 impl Supersolution {
     /// Checks `w` against a positive `envelope` g, given the `residual` g − Aw.
-    pub(crate) fn check(pin: usize, w: Vec<f64>, residual: &[FlowSum], envelope: Vec<f64>) -> Option<Self> {
-        let deficit = |state: usize| match residual[state] {
-            _ if state == pin => f64::NEG_INFINITY,
-            sum => (sum.value() + sum.error()) / envelope[state],
+    pub(crate) fn check(pin: usize, w: Vec<f64>, residual: &Residual, envelope: Vec<f64>) -> Option<Self> {
+        let deficit = |state: usize| match state == pin {
+            true => f64::NEG_INFINITY,
+            false => (residual.value(state) + residual.error(state)) / envelope[state],
         };
         let margin = 1.0 - SUM_SLACK * greatest(w.len(), deficit).max(1e-3);
         (margin > 1e-3).then_some(Self { pin, w, envelope, margin })
@@ -43,11 +44,8 @@ impl Supersolution {
     }
 
     /// The distribution that `x` stands for, given the `balance` of a vector that rounds to `x`.
-    pub(crate) fn prove(&self, x: &[f64], balance: Vec<FlowSum>) -> Option<Proved> {
-        let residual = |state: usize| match balance[state] {
-            _ if state == self.pin => 0.0,
-            sum => (sum.value().abs() + sum.error()) / self.envelope[state],
-        };
+    pub(crate) fn prove(&self, x: &[f64], balance: Residual) -> Option<Proved> {
+        let residual = |state: usize| if state == self.pin { 0.0 } else { balance.bound(state) / self.envelope[state] };
         let epsilon = (greatest(x.len(), residual) + f64::MIN_POSITIVE) / self.margin;
         drop(balance);
         let certificate = Certificate::new(epsilon, x[self.pin], self.w[self.pin])?;
@@ -66,26 +64,26 @@ impl Supersolution {
 
 /// ‖xQ‖₁
 pub(crate) fn residual_norm(generator: &Generator, x: &[f64]) -> f64 {
-    let balance = super::balance::balance(generator, x, &[], |_| 0.0);
-    total(x.len(), |state| balance[state].value().abs())
+    let balance = Residual::of(generator, x);
+    total(x.len(), |state| balance.value(state).abs())
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::bound::balance::balance;
+    use crate::bound::balance::Iterate;
 
     #[test]
     fn a_vector_that_does_not_drain_a_weak_coupling_proves_nothing() {
         let generator = Generator::from_transitions(3, [(0, 1, 1.0), (1, 0, 1e-14), (1, 2, 1.0), (2, 1, 1.0)]).unwrap();
         let check =
-            |w: [f64; 3]| Supersolution::check(0, w.to_vec(), &balance(&generator, &w, &[], |_| 1.0), vec![1.0; 3]);
+            |w: [f64; 3]| Supersolution::check(0, w.to_vec(), &Iterate::from(w.to_vec()).balance(&generator, |_| 1.0), vec![1.0; 3]);
         for w in [[0.0, 1.0, 2.0], [0.0, 1.0, 1.0], [0.0, 2e14, f64::NAN], [0.0, 2e14, f64::INFINITY]] {
             assert!(check(w).is_none());
         }
         // π is in proportion to (1e-14, 1, 1).
         let x = [1e-14, 1.001, 1.001];
-        let proved = check([0.0, 2e14, 2e14 + 1.0]).unwrap().prove(&x, balance(&generator, &x, &[], |_| 0.0)).unwrap();
+        let proved = check([0.0, 2e14, 2e14 + 1.0]).unwrap().prove(&x, Residual::of(&generator, &x)).unwrap();
         assert!((proved.pi[0] - 5e-15).abs() <= proved.entry_errors[0] && proved.l1 < 0.01);
     }
 }

@@ -15,15 +15,13 @@ use super::refinement::{Count, Refiner, Stop, Task};
 use crate::Method;
 use crate::answer::{Answer, Context};
 use crate::bound::accuracy::Accuracy;
-use crate::bound::balance::{Iterate, balance};
+use crate::bound::balance::Iterate;
 use crate::bound::supersolution::{Proved, Supersolution};
 use crate::operator::states::{self, greatest, total};
 use crate::tuning::{PIN_WALK, knob};
 
 /// The proof may take this many iterations, however few the solve itself is allowed.
 const LEAST_PROOF_ITERATIONS: usize = 2000;
-/// A state counts as resolved once its residual is this share of its flux.
-const RESOLVED: f64 = 1e-2;
 
 /// A solve in progress. It can be handed from one preconditioner to the next.
 pub(crate) struct Iteration<'a> {
@@ -35,6 +33,10 @@ pub(crate) struct Iteration<'a> {
     is_warm_start: bool,
     count: Count,
     supersolution: Option<Supersolution>,
+    /// The decades by which the envelope's floor falls with each jump.
+    slope: f64,
+    /// The greatest |rᵢ|/gᵢ that the latest proof asked for.
+    epsilon: f64,
     /// The best answer so far whose 1-norm error is within the tolerance, and by what factor it misses the rest of the goal.
     best: Option<(Answer, f64)>,
     error: Option<f64>,
@@ -58,6 +60,8 @@ impl<'a> Iteration<'a> {
             x,
             count,
             supersolution: None,
+            slope: 0.0,
+            epsilon: 0.0,
             best: None,
             error: None,
         }
@@ -105,7 +109,7 @@ impl<'a> Iteration<'a> {
         let pin =
             walk::visits_after(generator, states::of_greatest_flux(generator, &self.x.high), PIN_WALK).most_visited;
         let setting =
-            Setting { chain: self.chain, pin, budget: self.context.budget.less(bytes), watch: &self.context.watch };
+            Setting { chain: self.chain, pin, is_for_tail: false, budget: self.context.budget.less(bytes), watch: &self.context.watch };
         let mut refiner = Refiner::new(kind, setting);
         let outcome = self.advance(&mut refiner, patience);
         self.error = refiner.error.or(self.error);
@@ -116,14 +120,12 @@ impl<'a> Iteration<'a> {
         if self.best.is_none() {
             if self.supersolution.is_none() {
                 self.approach(refiner, patience)?;
-                let taper = !refiner.kind.is_multilevel();
+                let taper = !refiner.kind.is_multilevel() || knob("MLTAPER", 0.0) > 0.0;
                 let (generator, pin) =
                     (self.chain.generator(), states::of_greatest_flux(self.chain.generator(), &self.x.high));
-                self.find_supersolution(
-                    refiner,
-                    envelope::for_one_norm(generator, &self.x.high, pin, taper),
-                    patience,
-                )?;
+                let envelope;
+                (envelope, self.slope) = envelope::for_one_norm(generator, &self.x.high, pin, taper);
+                self.find_supersolution(refiner, envelope, patience)?;
             }
             self.polish(refiner, patience)?;
         }
@@ -133,10 +135,11 @@ impl<'a> Iteration<'a> {
                 return Err(Stop::TooSlow);
             }
             self.supersolution = None;
+            refiner.turn_to_tail();
             let floor = self.resolve_tail(refiner, spare, patience)?;
             self.find_supersolution(
                 refiner,
-                envelope::with_floor(self.chain.generator(), &self.x.high, floor),
+                envelope::for_tail(self.chain.generator(), &self.x.high, floor, knob("TAILSLOPE", 1.0) * self.slope),
                 patience,
             )?;
             self.polish(refiner, patience)?;
@@ -175,9 +178,9 @@ impl<'a> Iteration<'a> {
 
     /// Mixes into a caller's start as much of the first guess as it is out of balance, since any other may lead to x = 0.
     fn steady(&mut self, refiner: &mut Refiner) -> Result<(), Stop> {
-        let (generator, x) = (self.chain.generator(), &mut self.x.high);
-        let residual = balance(generator, x, &[], |_| 0.0);
-        let imbalance = total(x.len(), |state| residual[state].value().abs())
+        let generator = self.chain.generator();
+        let (residual, x) = (self.x.balance(generator, |_| 0.0), &mut self.x.high);
+        let imbalance = total(x.len(), |state| residual.value(state).abs())
             / total(x.len(), |state| x[state] * generator.exit_rates()[state]);
         if imbalance > 1e-3
             && let Some(guess) = states::distribution(&refiner.first_guess()?)
@@ -232,10 +235,8 @@ impl<'a> Iteration<'a> {
         let amplification = supersolution.amplification(&self.x.high);
         let mut target = 0.9 * goal.strictest().min(0.1) / amplification;
         let mut last_excess = f64::INFINITY;
+        self.epsilon = target;
         loop {
-            if target < 16.0 * f64::EPSILON {
-                self.x.widen();
-            }
             let error = Some(target * amplification / 0.9);
             let task = Task {
                 stage: "iterating",
@@ -269,43 +270,37 @@ impl<'a> Iteration<'a> {
 
     /// Brings the tail into view, a few decades at a time, and returns the floor that the goal calls for.
     ///
-    /// Each round weighs the residual by the flux down to where it is resolved. `spare` lowers the floor further.
+    /// Each round weighs the residual by the flux down to a lower floor. `spare` lowers the last one further.
     fn resolve_tail(&mut self, refiner: &mut Refiner, spare: f64, patience: Patience) -> Result<f64, Stop> {
         let (generator, goal) = (self.chain.generator(), self.context.goal());
         let (states, exit_rates) = (generator.states(), generator.exit_rates());
         let least_rate = -greatest(states, |state| -exit_rates[state]);
-        let mut residual = balance(generator, &self.x.high, &self.x.low, |_| 0.0);
-        let (mut last_floor, mut wanted_floor) = (f64::INFINITY, f64::INFINITY);
+        let epsilon = self.epsilon * knob("STAGE", 1.0);
+        let mut floor = total(states, |state| self.x.high[state].abs() * exit_rates[state]) / states as f64;
         loop {
             let x = &self.x.high;
-            let flux = |state: usize| x[state].abs() * exit_rates[state];
-            let unresolved =
-                |state: usize| Some(residual[state].value().abs() / RESOLVED).filter(|&level| level > flux(state));
-            let floor = greatest(states, |state| unresolved(state).unwrap_or(0.0)).min(1e-2 * last_floor);
-            drop(residual);
-            if floor <= wanted_floor {
-                // The floor's flow, over all states, must add less to any measure than the measure itself.
-                let pi = states::distribution(x).ok_or(Stop::TooSlow)?;
-                let least = spare * goal.least_probability(self.chain, &pi) * total(states, |state| x[state].abs());
-                wanted_floor = (least * least_rate / states as f64 * knob("WANT", 100.0)).max(1e10 * f64::MIN_POSITIVE);
-                if floor <= wanted_floor {
-                    return Ok(wanted_floor);
-                }
+            // The floor's flow, over all states, must add less to any measure than its error may be.
+            let pi = states::distribution(x).ok_or(Stop::TooSlow)?;
+            let least = goal.least_probability(self.chain, &pi) * total(states, |state| x[state].abs());
+            let slack = goal.relative.unwrap_or(1.0) / goal.strictest() * knob("WANT", 100.0);
+            let least_flux = -greatest(states, |state| -x[state] * exit_rates[state]);
+            let wanted = (spare * (least * least_rate / states as f64 * slack).max(least_flux)).max(1e30 * f64::MIN_POSITIVE);
+            drop(pi);
+            if floor <= 10.0 * wanted {
+                return Ok(floor.min(wanted));
             }
-            log::debug!("resolving the tail below a flux of {:.0e} of the greatest", floor / greatest(states, flux));
-            let weights = envelope::with_floor(generator, x, floor);
-            let target = RESOLVED * knob("STAGE", 1e-4);
+            floor = wanted.max(floor * knob("STEP", 1e-5));
+            let weights = envelope::even(generator, x, floor);
             let task = Task {
                 stage: "resolving the tail",
                 weights: &weights,
                 sink: None,
-                target: &|_| target,
+                target: &|_| epsilon,
                 error: None,
                 patience,
                 digits_ahead: 0.0,
             };
-            (residual, _) = refiner.refine(&mut self.x, &task, &mut self.count)?;
-            last_floor = floor;
+            refiner.refine(&mut self.x, &task, &mut self.count)?;
         }
     }
 

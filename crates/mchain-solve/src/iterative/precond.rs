@@ -9,7 +9,7 @@ use std::fmt;
 use mchain_core::{Chain, Result, Watch, memory::Budget};
 use mchain_split::{Scheme, Splitting};
 
-use crate::operator::{Packed, Real, Slice};
+use crate::operator::{Factoring, Packed, Real, Slice, compensation};
 use dilu::Dilu;
 use multilevel::Multilevel;
 use splitting::Split;
@@ -20,6 +20,9 @@ pub(crate) trait Preconditioned<T: Real>: Send {
 
     /// `residual` ← M₁⁻¹ `residual`. Most preconditioners have M₁ = I.
     fn transform(&self, _residual: &mut [Slice<T>]) {}
+
+    /// Learns the scale of each state's residual.
+    fn weigh(&mut self, _weight: &(dyn Fn(usize) -> f64 + Sync)) {}
 
     /// `step` ← M₂⁻¹ `vector`, and `product` ← M₁⁻¹ A `step`.
     fn apply(&mut self, vector: &[Slice<T>], step: &mut [Slice<T>], product: &mut [Slice<T>]);
@@ -38,6 +41,7 @@ pub(crate) trait Preconditioned<T: Real>: Send {
 /// Which preconditioner to build.
 #[derive(Clone, Debug)]
 pub(crate) enum Kind {
+    /// With some compensation for the dropped fill, where the chain diffuses.
     Ilu,
     Splitting(Splitting, Scheme),
     /// Aggregation, smoothed by ILU, or on the finest grid by a block splitting.
@@ -50,6 +54,8 @@ pub(crate) struct Setting<'a> {
     pub(crate) chain: &'a Chain,
     /// A likely state.
     pub(crate) pin: usize,
+    /// Whether the residual will be weighed over many decades.
+    pub(crate) is_for_tail: bool,
     pub(crate) budget: Budget,
     pub(crate) watch: &'a Watch,
 }
@@ -58,7 +64,11 @@ impl Kind {
     /// `flux` is a positive guess at the flux out of each state. Only aggregation uses it.
     pub(crate) fn build<T: Real>(&self, setting: Setting, flux: Option<&[f64]>) -> Result<Box<dyn Preconditioned<T>>> {
         Ok(match self {
-            Self::Ilu => Box::new(Dilu::new(setting.chain.generator(), setting.pin)),
+            Self::Ilu => {
+                let Setting { chain, pin, .. } = setting;
+                let compensation = if setting.is_for_tail { 0.0 } else { compensation(chain.generator()) };
+                Box::new(Dilu::new(chain.generator(), Factoring { pin, compensation }))
+            }
             Self::Splitting(_, scheme) => Box::new(Split::new(setting, scheme)?),
             Self::Multilevel(smoother) => {
                 Box::new(Multilevel::new(setting, smoother.as_ref().map(|(_, scheme)| scheme), flux)?)

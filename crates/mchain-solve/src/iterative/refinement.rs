@@ -1,16 +1,14 @@
-//! Iterative refinement: exact residuals outside, and corrections in the cheapest precision that works inside.
+//! Iterative refinement: true residuals outside, and corrections in the cheapest precision that works inside.
 
-use mchain_core::{Error, Progress, Watch};
+use mchain_core::{Error, Progress, Watch, memory};
 
 use super::convergence::{Convergence, Patience, Status};
-use super::krylov::{Corrector, Krylov, Weights};
+use super::krylov::{Corrector, Krylov, Norms, Weights};
 use super::precond::{Kind, Setting};
-use crate::bound::balance::{Iterate, balance};
-use crate::bound::certificate::FlowSum;
+use crate::bound::balance::{Iterate, Residual};
+use crate::operator::compensation;
 use crate::operator::states::{greatest, tabulate, total};
-use crate::tuning::{
-    LEAST_STATES_FOR_SINGLE, MOST_REBUILDS, RANGE_OF_SINGLE, REDUCTION_IN_DOUBLE, REDUCTION_IN_SINGLE, knob,
-};
+use crate::tuning::{LEAST_STATES_FOR_SINGLE, MOST_KEPT_STATES, MOST_REBUILDS, RANGE_OF_SINGLE, knob};
 
 /// Why a solve ended short of its target.
 #[derive(Debug)]
@@ -36,6 +34,7 @@ impl From<Error> for Stop {
 }
 
 /// One linear solve.
+#[derive(Clone, Copy)]
 pub(super) struct Task<'a> {
     /// What it is for, as progress shows it.
     pub(super) stage: &'static str,
@@ -59,11 +58,23 @@ pub(super) struct Count {
     pub(super) limit: usize,
 }
 
+/// How far one linear solve has come.
+struct Track<'a> {
+    task: &'a Task<'a>,
+    weights: Weights<'a>,
+    convergence: Convergence,
+    count: &'a mut Count,
+    /// The digits won by the runs so far.
+    gained: f64,
+}
+
 /// A preconditioner of one kind, built when it is first needed, and again when it no longer suits.
 pub(super) struct Refiner<'a> {
     pub(super) kind: Kind,
     setting: Setting<'a>,
     corrector: Option<Box<dyn Corrector>>,
+    /// Whether the corrector has the current task's weights.
+    is_weighed: bool,
     is_single: bool,
     /// The ratio of the weights that the grids were built for.
     built_range: f64,
@@ -75,12 +86,20 @@ pub(super) struct Refiner<'a> {
 impl<'a> Refiner<'a> {
     pub(super) fn new(kind: Kind, setting: Setting<'a>) -> Self {
         let is_single = setting.chain.states() >= LEAST_STATES_FOR_SINGLE && knob("DOUBLE", 0.0) == 0.0;
-        Self { kind, setting, corrector: None, is_single, built_range: 1.0, rebuilds: 0, error: None }
+        Self { kind, setting, corrector: None, is_weighed: false, is_single, built_range: 1.0, rebuilds: 0, error: None }
     }
 
     pub(super) fn first_guess(&mut self) -> Result<Vec<f64>, Stop> {
         let Setting { chain, pin, .. } = self.setting;
         Ok(self.corrector(&[])?.first_guess(chain.generator(), pin))
+    }
+
+    /// Drops compensated pivots, under which a tail does not converge.
+    pub(super) fn turn_to_tail(&mut self) {
+        let was_for_tail = std::mem::replace(&mut self.setting.is_for_tail, true);
+        if !was_for_tail && matches!(self.kind, Kind::Ilu) && compensation(self.setting.chain.generator()) > 0.0 {
+            self.corrector = None;
+        }
     }
 
     fn corrector(&mut self, flux: &[f64]) -> Result<&mut dyn Corrector, Stop> {
@@ -92,129 +111,122 @@ impl<'a> Refiner<'a> {
     }
 
     fn build(&mut self, flux: &[f64]) -> Result<Box<dyn Corrector>, Stop> {
-        mchain_core::memory::release_freed();
         log::debug!("building {}, in {} precision", self.kind, if self.is_single { "single" } else { "double" });
+        let release = || (self.setting.chain.states() > MOST_KEPT_STATES).then(memory::release_freed);
         let flux = Some(flux).filter(|flux| !flux.is_empty());
-        Ok(match self.is_single {
+        release();
+        let corrector: Box<dyn Corrector> = match self.is_single {
             true => Box::new(Krylov::new(self.kind.build::<f32>(self.setting, flux)?)),
             false => Box::new(Krylov::new(self.kind.build::<f64>(self.setting, flux)?)),
-        })
+        };
+        release();
+        self.is_weighed = false;
+        Ok(corrector)
     }
 
     /// Corrects `vector` until it meets the target. Returns its residual, and that residual's greatest weighted entry.
-    pub(super) fn refine(
-        &mut self,
-        vector: &mut Iterate,
-        task: &Task,
-        count: &mut Count,
-    ) -> Result<(Vec<FlowSum>, f64), Stop> {
-        let outcome = self.run(vector, task, count);
-        self.corrector.iter_mut().for_each(|corrector| corrector.end());
-        outcome
-    }
-
-    fn run(&mut self, vector: &mut Iterate, task: &Task, count: &mut Count) -> Result<(Vec<FlowSum>, f64), Stop> {
-        let (generator, values) = (self.setting.chain.generator(), task.weights);
-        let states = generator.states();
-        let weights = match values {
-            [] => Weights { values, least: 1.0, greatest: 1.0 },
-            _ => Weights {
-                values,
-                least: -greatest(states, |state| -values[state]),
-                greatest: greatest(states, |state| values[state]),
-            },
-        };
+    pub(super) fn refine(&mut self, vector: &mut Iterate, task: &Task, count: &mut Count) -> Result<(Residual, f64), Stop> {
+        let generator = self.setting.chain.generator();
+        let (states, values) = (generator.states(), task.weights);
         let drained = task.sink.map_or(0.0, |_| total(states, |state| values[state]));
-        let source =
-            |state: usize| task.sink.map_or(0.0, |pin| values[state] - if state == pin { drained } else { 0.0 });
-
+        let source = |state: usize| task.sink.map_or(0.0, |pin| values[state] - if state == pin { drained } else { 0.0 });
         let window = if self.kind.is_multilevel() { 15 } else { 40 + states.isqrt() / 2 };
-        let mut convergence = Convergence::new(task.patience, window);
-        let (mut gained, mut least_excess, mut failures) = (0.0, f64::INFINITY, 0);
-        let mut promised = f64::INFINITY;
+        let convergence = Convergence::new(task.patience, window);
+        let mut track = Track { task, weights: Weights::new(values), convergence, count, gained: 0.0 };
+        let (mut least_excess, mut failures, mut promised) = (f64::INFINITY, 0, f64::INFINITY);
+        self.is_weighed = false;
         loop {
-            let residual = balance(generator, &vector.high, &vector.low, source);
-            let size = greatest(states, |state| residual[state].value().abs() / weights.of(state));
-            let excess = size / (task.target)(&vector.high);
-            log::debug!(
-                "{}: {} iterations, residual {excess:.1e} times its target",
-                task.stage,
-                convergence.iterations()
-            );
+            let (residual, target) = (vector.balance(generator, source), (task.target)(&vector.high));
+            let size = greatest(states, |state| residual.bound(state) / track.weights.of(state));
+            let (excess, iterations) = (size / target, track.convergence.iterations());
+            log::debug!("{}: {iterations} iterations, residual {excess:.1e} times its target", task.stage);
             if excess <= 1.0 {
                 return Ok((residual, size));
             }
             self.error = task.error.map(|error| error * excess).or(self.error);
-            if count.done >= count.limit {
+            // One double is too few once the residual nears its own rounding, if the target is no higher.
+            let rounding = greatest(states, |state| residual.error(state) / track.weights.of(state));
+            let needs_widening = |size: f64| rounding > 0.4 * target && size < 1e3 * rounding;
+            if !vector.is_wide() && needs_widening(size) {
+                vector.widen();
+                continue;
+            }
+            if track.count.done >= track.count.limit {
                 return Err(Stop::OutOfIterations);
             }
             failures = if excess < 0.5 * least_excess { 0 } else { failures + 1 };
             // Rounding shows as a true residual far above the one that the recurrence promised.
-            let is_adrift = size > 30.0 * promised;
-            if !excess.is_finite() || failures > 2 || (failures > 0 && is_adrift) {
+            if !excess.is_finite() || failures > 2 || (failures > 0 && size > 30.0 * promised) {
                 self.strengthen(vector, task)?;
                 (failures, least_excess) = (0, f64::INFINITY);
             }
             least_excess = least_excess.min(excess);
-            self.suit(&weights);
 
-            let reachable = if self.is_single { knob("RED", REDUCTION_IN_SINGLE) } else { REDUCTION_IN_DOUBLE };
-            let (reduction, needed) =
-                ((0.5 / excess).clamp(reachable, 0.3), gained + excess.log10() + task.digits_ahead);
-            let watch = self.setting.watch;
-            let corrector = self.corrector(values)?;
-            let first = corrector.start(residual, &weights, size);
-            convergence.restart();
-            let (mut last, mut status) = (first, Status::Converging);
-            while status == Status::Converging && last.greatest > reduction * first.greatest && count.done < count.limit
-            {
-                let left = excess * last.greatest / first.greatest;
-                let fraction = (1.0
-                    - left.ln() / (left.ln() + gained * std::f64::consts::LN_10 + (excess / left).ln()))
-                .clamp(0.0, 1.0);
-                watch.report(
-                    Progress::new(task.stage, count.done, Some(fraction), task.error.map(|error| error * left))
-                        .towards(task.error),
-                )?;
-                count.done += 1;
-                let norms = corrector.iterate();
-                last = norms.unwrap_or(last);
-                status = convergence.record(gained + (first.euclidean / last.euclidean).log10(), needed);
-                log::trace!(
-                    "{} {:.2e} {:.2e}",
-                    count.done,
-                    last.euclidean / first.euclidean,
-                    last.greatest / first.greatest
-                );
-                if norms.is_none() && status == Status::Converging {
-                    status = Status::Stagnant;
-                }
+            let Run { first, last, status } = self.run(residual, size, excess, 0.2 * rounding / size, &mut track)?;
+            promised = size * last.greatest;
+            if needs_widening(promised) {
+                vector.widen();
             }
-            promised = size * last.greatest / first.greatest;
+            let corrector = self.corrector(values)?;
             // A breakdown in the first iteration often means that half a step solved the system.
             if last.euclidean <= first.euclidean {
                 vector.correct(|x| corrector.add_correction(generator, x));
-                gained += (first.euclidean / last.euclidean).log10().min(16.0);
+                track.gained += (first.euclidean / last.euclidean).log10().min(16.0);
             }
             corrector.end();
             if status == Status::Slow {
-                log::debug!("{}: {} is too slow after {} iterations", task.stage, self.kind, convergence.iterations());
+                let iterations = track.convergence.iterations();
+                log::debug!("{}: {iterations} iterations, resigned as too slow", task.stage);
                 return Err(Stop::TooSlow);
+            }
+            if self.is_single && last.rounding > knob("POOR", 3e-3) * first.euclidean {
+                (self.is_single, self.corrector) = (false, None);
             }
         }
     }
 
+    /// Iterates until the residual has fallen by `excess`, or to the level of rounding, or falls too slowly.
+    fn run(&mut self, residual: Residual, size: f64, excess: f64, noise: f64, track: &mut Track) -> Result<Run, Stop> {
+        let Track { task, weights, convergence, count, gained } = track;
+        self.suit(weights);
+        self.corrector(weights.values)?;
+        let (watch, was_weighed) = (self.setting.watch, std::mem::replace(&mut self.is_weighed, true));
+        let corrector = self.corrector(weights.values)?;
+        if !was_weighed {
+            corrector.weigh(weights);
+        }
+        let (reduction, needed) = ((knob("AIM", 0.6) / excess).max(noise).min(0.3), *gained + excess.log10());
+        let first = corrector.start(residual, size);
+        convergence.restart();
+        let (mut last, mut status) = (first, Status::Converging);
+        let margin = knob("MARGIN", 10.0);
+        let is_done = |last: Norms| last.greatest <= reduction * first.greatest.min(1.0) || last.euclidean <= margin * last.rounding;
+        while status == Status::Converging && !is_done(last) && count.done < count.limit {
+            let left = excess * last.greatest;
+            let (fraction, error) = ((1.0 - left.log10() / needed).clamp(0.0, 1.0), task.error.map(|error| error * left));
+            watch.report(Progress::new(task.stage, count.done, Some(fraction), error).towards(task.error))?;
+            count.done += 1;
+            let norms = corrector.iterate();
+            last = norms.unwrap_or(last);
+            status = convergence.record(*gained + (first.euclidean / last.euclidean).log10(), needed + task.digits_ahead);
+            log::trace!("{} {:.2e} {:.2e} {:.2e}", count.done, last.euclidean / first.euclidean, last.greatest / first.greatest, last.rounding / first.euclidean);
+            if norms.is_none() && status == Status::Converging {
+                status = Status::Stagnant;
+            }
+        }
+        Ok(Run { first, last, status })
+    }
+
     /// Drops a preconditioner whose precision lacks the range of the weights, or whose grids do not follow them.
     fn suit(&mut self, weights: &Weights) {
-        let range = weights.greatest / weights.least;
-        if self.is_single && range > RANGE_OF_SINGLE {
+        if self.is_single && weights.range() > RANGE_OF_SINGLE {
             (self.is_single, self.corrector) = (false, None);
         }
-        if self.kind.is_multilevel() && range > knob("REBUILD", 1e8) * self.built_range {
+        if self.kind.is_multilevel() && weights.range() > knob("REBUILD", 1e8) * self.built_range {
             self.corrector = None;
         }
         if self.corrector.is_none() {
-            self.built_range = range;
+            self.built_range = weights.range();
         }
     }
 
@@ -225,7 +237,7 @@ impl<'a> Refiner<'a> {
         }
         if self.is_single {
             (self.is_single, self.corrector) = (false, None);
-        } else if vector.low.is_empty() {
+        } else if !vector.is_wide() {
             vector.widen();
         } else if self.kind.is_multilevel() && task.sink.is_none() && self.rebuilds < MOST_REBUILDS {
             (self.rebuilds, self.corrector) = (self.rebuilds + 1, None);
@@ -238,4 +250,11 @@ impl<'a> Refiner<'a> {
         }
         Ok(())
     }
+}
+
+/// How one run of the Krylov method began and ended.
+struct Run {
+    first: Norms,
+    last: Norms,
+    status: Status,
 }

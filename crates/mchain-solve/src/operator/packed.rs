@@ -95,17 +95,11 @@ impl<T: Real> Packed<T> {
             [product],
             #[inline(always)]
             |part, [product]| {
-                let own = part.of(y);
-                part.upper.multiply(
-                    own,
-                    #[inline(always)]
-                    |at, sums| product[at] = lanes(|lane| part.diagonal[at][lane] * own[at][lane] - sums[lane]),
-                );
-                part.lower.multiply(
-                    own,
-                    #[inline(always)]
-                    |at, sums| product[at] = lanes(|lane| product[at][lane] - sums[lane]),
-                );
+                let (own, diagonal) = (part.of(y), &part.diagonal[..]);
+                part.upper.multiply(own, #[inline(always)] |at, sums| {
+                    product[at] = lanes(|lane| diagonal[at][lane] * own[at][lane] - sums[lane])
+                });
+                part.lower.multiply(own, #[inline(always)] |at, sums| product[at] = lanes(|lane| product[at][lane] - sums[lane]));
                 part.add_off_block(T::of(-1.0), y, product);
             },
         );
@@ -151,5 +145,12 @@ impl<T: Real> Packed<T> {
             places.extend(part.rows.iter().map(place));
         }
         places
+    }
+
+    /// A state's place in a packed vector.
+    #[inline]
+    pub(crate) fn place_of(&self, state: usize) -> usize {
+        let part = &self.parts[state / self.parts[0].rows.len()];
+        part.states().start + part.rows[state - part.states().start] as usize
     }
 }

@@ -38,11 +38,13 @@ pub(crate) trait Real:
 {
     /// Smaller magnitudes count as 0, which keeps a far tail out of the slow arithmetic of subnormal numbers.
     const NEGLIGIBLE: Self;
+    const EPSILON: f64;
 
     fn of(value: f64) -> Self;
     fn to_f64(self) -> f64;
     fn abs(self) -> Self;
-    fn bits(self) -> u64;
+    /// Enough of its bits for a hash.
+    fn leading_bits(self) -> u32;
 
     #[inline(always)]
     fn flushed(self) -> Self {
@@ -54,6 +56,7 @@ macro_rules! real {
     ($float:ty, $negligible:expr) => {
         impl Real for $float {
             const NEGLIGIBLE: Self = $negligible;
+            const EPSILON: f64 = <$float>::EPSILON as f64;
 
             #[inline(always)]
             fn of(value: f64) -> Self {
@@ -71,8 +74,8 @@ macro_rules! real {
             }
 
             #[inline(always)]
-            fn bits(self) -> u64 {
-                self.to_bits().into()
+            fn leading_bits(self) -> u32 {
+                (self.to_bits() >> (8 * size_of::<Self>() - 32)) as u32
             }
         }
     };

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::real::{LANES, Real, Slice, vectorized};
+use super::real::{LANES, Real, Slice, lanes, vectorized};
 
 const SLICES_PER_CHUNK: usize = 1 << 11;
 
@@ -12,19 +12,27 @@ pub(crate) struct Totals<const TERMS: usize> {
     pub(crate) greatest: f64,
 }
 
-/// One fused pass. `step` gets an index and each vector's entry there, and returns terms to be summed.
+/// A vector that repeats itself, so that a pass over so many `slices` finds it in the cache.
+pub(crate) fn repeating<T: Real>(slices: usize, mut entry: impl FnMut() -> T) -> Vec<Slice<T>> {
+    (0..slices.min(SLICES_PER_CHUNK)).map(|_| lanes(|_| entry())).collect()
+}
+
+/// One fused pass. `step` gets each vector's entry at one place, and returns terms to be summed.
+///
+/// Of the vectors that are read, all but the first may be [`repeating`].
 #[inline(always)]
 pub(crate) fn pass<T: Real, const WRITE: usize, const READ: usize, const TERMS: usize>(
     mut written: [&mut [Slice<T>]; WRITE],
     read: [&[Slice<T>]; READ],
-    step: impl Fn(u32, &mut [T; WRITE], [T; READ]) -> [T; TERMS] + Sync,
+    step: impl Fn(&mut [T; WRITE], [T; READ]) -> [T; TERMS] + Sync + Copy,
 ) -> Totals<TERMS> {
-    let length = read.first().map_or_else(|| written[0].len(), |vector| vector.len());
+    let length = read[0].len();
     let run = |(first, written): (usize, [&mut [Slice<T>]; WRITE])| {
         let count = SLICES_PER_CHUNK.min(length - first);
+        let read = read.map(|vector| if vector.len() < length { vector } else { &vector[first..] });
         vectorized(
             #[inline(always)]
-            || chunk_pass(first, count, written, read.map(|vector| &vector[first..first + count]), &step),
+            || chunk_pass(count, written, read, step),
         )
     };
     if length <= SLICES_PER_CHUNK {
@@ -46,11 +54,10 @@ pub(crate) fn pass<T: Real, const WRITE: usize, const READ: usize, const TERMS: 
 
 #[inline(always)]
 fn chunk_pass<T: Real, const WRITE: usize, const READ: usize, const TERMS: usize>(
-    first: usize,
     count: usize,
     written: [&mut [Slice<T>]; WRITE],
     read: [&[Slice<T>]; READ],
-    step: &impl Fn(u32, &mut [T; WRITE], [T; READ]) -> [T; TERMS],
+    step: impl Fn(&mut [T; WRITE], [T; READ]) -> [T; TERMS],
 ) -> Totals<TERMS> {
     let (mut sums, mut greatest) = ([Slice::<T>::default(); TERMS], Slice::<T>::default());
     // Whole slices are copied in and out, which shows the compiler that the vectors do not overlap.
@@ -59,8 +66,7 @@ fn chunk_pass<T: Real, const WRITE: usize, const READ: usize, const TERMS: usize
         let inputs: [Slice<T>; READ] = std::array::from_fn(|which| read[which][at]);
         for lane in 0..LANES {
             let mut entries = std::array::from_fn(|which| outputs[which][lane]);
-            let index = ((first + at) * LANES) as u32 + lane as u32;
-            let terms = step(index, &mut entries, std::array::from_fn(|which| inputs[which][lane]));
+            let terms = step(&mut entries, std::array::from_fn(|which| inputs[which][lane]));
             (0..WRITE).for_each(|which| outputs[which][lane] = entries[which]);
             (0..TERMS).for_each(|term| sums[term][lane] += terms[term]);
             if let Some(&last) = terms.last() {
@@ -84,13 +90,15 @@ mod tests {
     #[test]
     fn every_entry_is_visited_once_around_the_chunk_edges() {
         for slices in [1, SLICES_PER_CHUNK, SLICES_PER_CHUNK + 1, 3 * SLICES_PER_CHUNK - 1] {
-            let (mut indices, last) = (vec![[0.0; LANES]; slices], (slices * LANES - 1) as f64);
-            let totals = pass([&mut indices], [&vec![[1.0; LANES]; slices]], |index, [entry], [one]| {
-                *entry += f64::from(index);
-                [one, *entry]
+            let entries = (slices * LANES) as f64;
+            let mut counted = vec![[0.0; LANES]; slices];
+            (0..).zip(counted.as_flattened_mut()).for_each(|(index, entry)| *entry = f64::from(index));
+            let (mut sums, ones) = (counted.clone(), repeating(slices, || 1.0));
+            let totals = pass([&mut sums], [&counted, &ones], |[sum], [index, one]| {
+                *sum += index + one;
+                [one, *sum]
             });
-            assert_eq!((totals.sums, totals.greatest), ([last + 1.0, last * (last + 1.0) / 2.0], last));
-            assert!(indices.as_flattened().iter().zip(0..).all(|(&entry, index)| entry == f64::from(index)));
+            assert_eq!((totals.sums, totals.greatest), ([entries, entries * entries], 2.0 * entries - 1.0));
         }
     }
 }

@@ -135,7 +135,7 @@ pub(super) fn krylov(chain: &Chain, context: &Context) -> Result<Vec<(Kind, Pati
     let split = |splitting| (Kind::Splitting(splitting, solver.scheme(splitting)), Patience::ENDLESS);
     let favoured = match solver.preconditioner {
         Preconditioner::Splitting(splitting) => return Ok(vec![split(splitting)]),
-        Preconditioner::Auto if chain.levels().is_some() => Shape::of_chain(chain, solver.blocks)?.best_splitting(),
+        Preconditioner::Auto if chain.levels().is_some() && crate::tuning::knob("BLOCKS", 0.0) > 0.0 => Shape::of_chain(chain, solver.blocks)?.best_splitting(),
         _ => None,
     };
     let first = favoured.map(|splitting| [(Kind::Ilu, Patience::BEFORE_BLOCKS), split(splitting)]);

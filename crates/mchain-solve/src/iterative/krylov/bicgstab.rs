@@ -1,13 +1,15 @@
 //! BiCGStab, in the inner product ⟨a, b⟩ = Σ aᵢbᵢ / gᵢ² for weights g.
 //!
-//! An iteration costs two preconditioned products and four passes over the vectors.
+//! An iteration costs two preconditioned products and four passes over the vectors. The shadow vector is random: the
+//! usual choice, the first residual, lives on a few states and soon breaks down.
 //!
-//! Van der Vorst, SIAM Journal on Scientific and Statistical Computing 13 (1992).
+//! Van der Vorst, SIAM Journal on Scientific and Statistical Computing 13 (1992). The limit on ω is from Sleijpen and
+//! van der Vorst, Numerical Algorithms 10 (1995).
 
-use mchain_core::memory;
+use mchain_core::{memory, walk};
 
 use crate::iterative::precond::Preconditioned;
-use crate::operator::vector::{Totals, pass};
+use crate::operator::vector::{Totals, pass, repeating};
 use crate::operator::{Real, Slice};
 use crate::tuning::knob;
 
@@ -16,6 +18,8 @@ use crate::tuning::knob;
 pub(crate) struct Norms {
     pub(crate) euclidean: f64,
     pub(crate) greatest: f64,
+    /// About the Euclidean norm of what rounding has added. Below it, the residual means nothing.
+    pub(crate) rounding: f64,
 }
 
 pub(super) struct Bicgstab<T> {
@@ -27,38 +31,36 @@ pub(super) struct Bicgstab<T> {
     /// Â s
     t: Vec<Slice<T>>,
     step: Vec<Slice<T>>,
-    inverse_weights: Vec<Slice<T>>,
     shadow: Vec<Slice<T>>,
     /// ⟨shadow, r⟩
     rho: f64,
+    /// The greatest norm that x or r has had.
+    peak: f64,
     least_cosine: f64,
 }
 
 impl<T: Real> Bicgstab<T> {
-    pub(super) fn new(r: Vec<Slice<T>>, inverse_weights: Vec<Slice<T>>, seed: u32) -> (Self, Norms) {
-        let [x, mut p, v, t, step, mut shadow] = [(); 6].map(|()| memory::zeros(r.len()));
-        let kind = knob("SHADOW", 0.0);
-        let totals = pass([&mut p, &mut shadow], [&r, &inverse_weights], |index, [p, shadow], [r, inverse]| {
-            let random = index.wrapping_add(seed.wrapping_mul(0x85EB_CA6B)).wrapping_mul(0x9E37_79B9);
-            let random = (random ^ random >> 15).wrapping_mul(0x2C1B_3C6D);
-            let random = T::of(f64::from(random as i32) / 2e9);
-            (*p, *shadow) = (
-                r,
-                if kind == 0.0 {
-                    r * inverse
-                } else if kind == 1.0 {
-                    random
-                } else {
-                    random * r * inverse
-                },
-            );
+    /// Room for vectors of so many slices. Pages are not touched until they are used.
+    pub(super) fn new(slices: usize) -> Self {
+        let [x, r, p, v, t, step] = [(); 6].map(|()| memory::zeros(slices));
+        Self { x, r, p, v, t, step, shadow: Vec::new(), rho: 0.0, peak: 0.0, least_cosine: knob("COS", 0.7) }
+    }
+
+    /// Where the right-hand side goes before [`Bicgstab::start`].
+    pub(super) fn residual_mut(&mut self) -> &mut [Slice<T>] {
+        &mut self.r
+    }
+
+    pub(super) fn start(&mut self, inverse_weights: &[Slice<T>], random: &mut u64) -> Norms {
+        let Self { x, r, p, shadow, .. } = self;
+        *shadow = repeating(r.len(), || T::of(2.0 * walk::uniform(random) - 1.0));
+        let totals = pass([x, p], [r, inverse_weights, shadow], |[x, p], [r, inverse, shadow]| {
+            (*x, *p) = (T::default(), r);
             let r = r * inverse;
-            [*shadow * r, r * r]
+            [shadow * r, T::default(), r * r]
         });
-        (
-            Self { x, r, p, v, t, step, inverse_weights, shadow, rho: totals.sums[0], least_cosine: knob("COS", 0.0) },
-            norms(&totals),
-        )
+        self.peak = 0.0;
+        self.record(&totals)
     }
 
     pub(super) fn solution(&self) -> &[Slice<T>] {
@@ -66,30 +68,28 @@ impl<T: Real> Bicgstab<T> {
     }
 
     /// `None` if a coefficient is not finite. The solution is then as it was, or half a step on.
-    pub(super) fn iterate(&mut self, system: &mut dyn Preconditioned<T>) -> Option<Norms> {
-        let Self { x, r, p, v, t, step, inverse_weights, shadow, .. } = self;
+    pub(super) fn iterate(&mut self, system: &mut dyn Preconditioned<T>, inverse_weights: &[Slice<T>]) -> Option<Norms> {
+        let Self { x, r, p, v, t, step, shadow, .. } = self;
         let finite = |value: f64| Some(T::of(value)).filter(|value| value.to_f64().is_finite());
 
         // v = Âp,  α = ρ / ⟨shadow, v⟩,  s = r − αv
         system.apply(p, step, v);
-        let sigma =
-            pass([], [v, inverse_weights, shadow], |_, [], [v, inverse, shadow]| [shadow * (v * inverse)]).sums[0];
+        let [sigma] = pass([], [v, inverse_weights, shadow], |[], [v, inverse, shadow]| [shadow * (v * inverse)]).sums;
         let alpha = finite(self.rho / sigma)?;
-        pass([x, r], [step, v], |_, [x, r], [step, v]| {
+        pass([x, r], [step, v], move |[x, r], [step, v]| {
             (*x, *r) = (*x + alpha * step, *r - alpha * v);
             []
         });
 
         // t = Âs,  ω = ⟨t, s⟩ / ⟨t, t⟩
         system.apply(r, step, t);
-        let [ts, tt, ss, shadow_s, shadow_t] =
-            pass([], [t, r, inverse_weights, shadow], |_, [], [t, s, inverse, shadow]| {
-                let (t, s) = (t * inverse, s * inverse);
-                [t * s, t * t, s * s, shadow * s, shadow * t]
-            })
-            .sums;
+        let [ts, tt, ss, shadow_s, shadow_t] = pass([], [t, r, inverse_weights, shadow], |[], [t, s, inverse, shadow]| {
+            let (t, s) = (t * inverse, s * inverse);
+            [t * s, t * t, s * s, shadow * s, shadow * t]
+        })
+        .sums;
         if ss == 0.0 {
-            return Some(Norms { euclidean: 0.0, greatest: 0.0 });
+            return Some(Norms { euclidean: 0.0, greatest: 0.0, rounding: 0.0 });
         }
         // Where t is nearly orthogonal to s the best ω is tiny, and would spoil the next coefficients.
         let cosine = ts / (tt.sqrt() * ss.sqrt());
@@ -97,18 +97,17 @@ impl<T: Real> Bicgstab<T> {
 
         // r = s − ωt,  β = (ρ′ / ρ)(α / ω),  p = r + β(p − ωv)
         let beta = finite((shadow_s - omega.to_f64() * shadow_t) / sigma / omega.to_f64())?;
-        let totals =
-            pass([x, r, p], [step, t, v, inverse_weights, shadow], |_, [x, r, p], [step, t, v, inverse, shadow]| {
-                (*x, *r) = (*x + omega * step, (*r - omega * t).flushed());
-                *p = (*r + beta * (*p - omega * v)).flushed();
-                let r = *r * inverse;
-                [shadow * r, r * r]
-            });
-        self.rho = totals.sums[0];
-        Some(norms(&totals)).filter(|norms| norms.euclidean.is_finite())
+        let totals = pass([x, r, p], [step, t, v, inverse_weights, shadow], move |[x, r, p], [step, t, v, inverse, shadow]| {
+            (*x, *r) = (*x + omega * step, (*r - omega * t).flushed());
+            *p = (*r + beta * (*p - omega * v)).flushed();
+            let (x, r) = (*x * inverse, *r * inverse);
+            [shadow * r, x * x, r * r]
+        });
+        Some(self.record(&totals)).filter(|norms| norms.euclidean.is_finite())
     }
-}
 
-fn norms(totals: &Totals<2>) -> Norms {
-    Norms { euclidean: totals.sums[1].sqrt(), greatest: totals.greatest.sqrt() }
+    fn record(&mut self, &Totals { sums: [rho, xx, rr], greatest }: &Totals<3>) -> Norms {
+        (self.rho, self.peak) = (rho, self.peak.max(xx.max(rr).sqrt()));
+        Norms { euclidean: rr.sqrt(), greatest: greatest.sqrt(), rounding: T::EPSILON * self.peak }
+    }
 }

@@ -8,12 +8,15 @@ mod aggregate;
 mod coarsest;
 mod hierarchy;
 
+use rayon::prelude::*;
+
 use super::Preconditioned;
 use super::dilu::Dilu;
 use super::splitting::BlockSolver;
 use crate::operator::vector::pass;
-use crate::operator::{Packed, Real, Slice, lanes};
-use crate::tuning::knob;
+use crate::operator::{LANES, Packed, Real, Slice, lanes};
+use crate::tuning::STATES_PER_TASK;
+use aggregate::Partition;
 use coarsest::Coarsest;
 
 pub(super) struct Multilevel<T> {
@@ -21,6 +24,8 @@ pub(super) struct Multilevel<T> {
     grids: Vec<Grid<T>>,
     coarsest: Coarsest,
     over_correction: T,
+    /// The scale g of each row's residual, and the sum of them all. Empty until it is known.
+    weights: (Vec<Slice<T>>, f64),
 }
 
 struct Grid<T> {
@@ -28,7 +33,7 @@ struct Grid<T> {
     /// The smoother, where it is not ILU.
     blocks: Option<BlockSolver>,
     /// Each row's row in the next grid.
-    aggregates: Vec<Slice<u32>>,
+    aggregates: Partition,
     /// What each row gets of its aggregate's entry.
     disaggregation: Vec<Slice<T>>,
     coarse: CoarseVectors<T>,
@@ -47,9 +52,28 @@ impl<T: Real> Preconditioned<T> for Multilevel<T> {
         self.grids[0].ilu.matrix()
     }
 
+    fn weigh(&mut self, weight: &(dyn Fn(usize) -> f64 + Sync)) {
+        let mut weights = self.matrix().zeros();
+        self.matrix().pack(&mut weights, |state, _| T::of(weight(state)));
+        let coarsest = self.grids.iter_mut().fold(&weights, |fine, grid| {
+            grid.restrict(fine);
+            &grid.coarse.residual
+        });
+        self.coarsest.weigh(coarsest);
+        let [total] = pass([], [&weights], |[], [weight]| [weight]).sums;
+        self.weights = (weights, total);
+    }
+
+    /// No step can balance a net inflow, and rounding leaves one. So the product gets the vector's own, spread like
+    /// the weights, which moves the eigenvalue 0 to 1.
     fn apply(&mut self, vector: &[Slice<T>], step: &mut [Slice<T>], product: &mut [Slice<T>]) {
-        let Self { grids, coarsest, over_correction } = self;
+        let Self { grids, coarsest, over_correction, weights: (weights, total) } = self;
         Cycle { coarsest, over_correction: *over_correction }.run(grids, vector, step, product, true);
+        let share = T::of(pass([], [vector], |[], [flow]| [flow]).sums[0] / *total);
+        pass([product], [weights], move |[product], [weight]| {
+            *product += share * weight;
+            []
+        });
     }
 
     /// The coarsest grid's distribution, spread back over all states. It is right about the slow modes.
@@ -83,10 +107,6 @@ impl<T: Real> Cycle<'_, T> {
         grid.restrict(residual);
         self.solve(coarser, &mut grid.coarse);
         grid.prolong(step);
-        static EXTRA: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| knob("EXTRA", 0.0));
-        if *EXTRA > 0.0 && (*EXTRA > 1.0 || !wanted || true) {
-            grid.ilu.relax(residual, step, product, false);
-        }
         match &mut grid.blocks {
             Some(blocks) => blocks.relax(grid.ilu.matrix(), residual, step, product),
             None => grid.ilu.relax(residual, step, product, wanted),
@@ -103,13 +123,13 @@ impl<T: Real> Cycle<'_, T> {
             return self.coarsest.solve(residual, step);
         }
         self.run(grids, residual, step, product, true);
-        pass([residual], [product], |_, [residual], [product]| {
+        pass([residual], [product], |[residual], [product]| {
             *residual = *residual - product;
             []
         });
         self.run(grids, residual, second_step, product, false);
         let over_correction = self.over_correction;
-        pass([step], [second_step], |_, [step], [second]| {
+        pass([step], [second_step], move |[step], [second]| {
             *step = over_correction * (*step + second);
             []
         });
@@ -119,11 +139,14 @@ impl<T: Real> Cycle<'_, T> {
 impl<T: Real> Grid<T> {
     /// Flows add up over an aggregate.
     fn restrict(&mut self, fine: &[Slice<T>]) {
-        let coarse = self.coarse.residual.as_flattened_mut();
-        coarse.fill(T::default());
-        for (&aggregate, &flow) in self.aggregates.as_flattened().iter().zip(fine.as_flattened()) {
-            coarse[aggregate as usize] += flow;
-        }
+        let (fine, aggregates) = (fine.as_flattened(), &self.aggregates);
+        let restrict = |(task, sums): (usize, &mut [T])| {
+            for (aggregate, sum) in (task * STATES_PER_TASK..).zip(sums) {
+                *sum = aggregates.members(aggregate).fold(T::default(), |sum, row| sum + fine[row]);
+            }
+        };
+        let sums = &mut self.coarse.residual.as_flattened_mut()[..aggregates.count()];
+        sums.par_chunks_mut(STATES_PER_TASK).enumerate().for_each(restrict);
     }
 
     fn prolong(&self, fine: &mut [Slice<T>]) {
@@ -132,7 +155,7 @@ impl<T: Real> Grid<T> {
             [fine],
             #[inline(always)]
             |part, [fine]| {
-                let slices = self.aggregates[part.slices.clone()].iter().zip(part.of(&self.disaggregation));
+                let slices = self.aggregates.groups.as_chunks::<LANES>().0[part.slices.clone()].iter().zip(part.of(&self.disaggregation));
                 for (fine, (aggregates, weights)) in fine.iter_mut().zip(slices) {
                     *fine = lanes(|lane| weights[lane] * coarse[aggregates[lane] as usize]);
                 }

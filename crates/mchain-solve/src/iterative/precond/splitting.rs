@@ -10,7 +10,7 @@ use mchain_split::{Pin, Scheme, Sweeper};
 
 use super::{Preconditioned, Setting};
 use crate::operator::vector::pass;
-use crate::operator::{Packed, Real, Slice};
+use crate::operator::{Factoring, Packed, Real, Slice};
 
 /// M⁻¹ on the vectors of a packed matrix.
 pub(super) struct BlockSolver {
@@ -21,7 +21,7 @@ pub(super) struct BlockSolver {
 }
 
 impl BlockSolver {
-    pub(super) fn new(Setting { chain, pin, budget, watch }: Setting, scheme: &Scheme) -> Result<Self> {
+    pub(super) fn new(Setting { chain, pin, budget, watch, .. }: Setting, scheme: &Scheme) -> Result<Self> {
         let sweeper = Sweeper::for_irreducible(chain, &scheme.clone().pin(Pin::State(pin)), budget, watch)?;
         Ok(Self { chain: chain.clone(), sweeper, pin, plain: memory::zeros(chain.states()) })
     }
@@ -45,12 +45,12 @@ impl BlockSolver {
     ) {
         let mut step = matrix.zeros();
         matrix.multiply(z, product);
-        pass([product], [b], |_, [residual], [b]| {
+        pass([product], [b], |[residual], [b]| {
             *residual = b - *residual;
             []
         });
         self.solve(matrix, product, &mut step);
-        pass([z], [&step], |_, [z], [step]| {
+        pass([z], [&step], |[z], [step]| {
             *z += step;
             []
         });
@@ -67,7 +67,7 @@ impl<T: Real> Split<T> {
     pub(super) fn new(setting: Setting, scheme: &Scheme) -> Result<Self> {
         Ok(Self {
             blocks: BlockSolver::new(setting, scheme)?,
-            matrix: Packed::new(setting.chain.generator(), setting.pin),
+            matrix: Packed::new(setting.chain.generator(), Factoring { pin: setting.pin, compensation: 0.0 }),
         })
     }
 }

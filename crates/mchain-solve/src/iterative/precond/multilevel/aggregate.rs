@@ -1,15 +1,45 @@
 //! Merging states along their strongest transitions, and the chain of the merged states.
+//!
+//! Repeated pairing is from Notay, Electronic Transactions on Numerical Analysis 37 (2010).
+
+use std::ops::Range;
 
 use mchain_core::{Generator, Result, memory};
 use rayon::prelude::*;
 
-use crate::tuning::{COARSEST_STATES, MOST_PAIRINGS, STRONG, knob};
+use crate::tuning::{COARSEST_STATES, MOST_PAIRINGS, STATES_PER_TASK, STRONG, blocks_of, knob};
 
 const NONE: u32 = u32::MAX;
-const ROWS_PER_TASK: usize = 1 << 14;
 
-/// Each state's aggregate, and the number of aggregates.
-struct Pairs(Vec<u32>, usize);
+/// A partition of some items into groups.
+pub(super) struct Partition {
+    /// Each item's group.
+    pub(super) groups: Vec<u32>,
+    starts: Vec<u32>,
+    members: Vec<u32>,
+}
+
+impl Partition {
+    pub(super) fn new(groups: Vec<u32>, count: usize) -> Self {
+        let (mut starts, mut members) = (memory::zeros::<u32>(count + 1), memory::zeros::<u32>(groups.len()));
+        groups.iter().for_each(|&group| starts[group as usize] += 1);
+        (0..count).for_each(|group| starts[group + 1] += starts[group]);
+        for (item, &group) in groups.iter().enumerate().rev() {
+            starts[group as usize] -= 1;
+            members[starts[group as usize] as usize] = item as u32;
+        }
+        Self { groups, starts, members }
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    #[inline(always)]
+    pub(super) fn members(&self, group: usize) -> impl Iterator<Item = usize> + Clone {
+        self.members[self.starts[group] as usize..self.starts[group + 1] as usize].iter().map(|&item| item as usize)
+    }
+}
 
 pub(super) struct Merged {
     pub(super) aggregates: Vec<u32>,
@@ -19,101 +49,150 @@ pub(super) struct Merged {
 
 /// Pairs the states, and then the pairs, until the chain is small enough to be visited twice a cycle.
 pub(super) fn merge(generator: &Generator, weights: &[f64]) -> Result<Merged> {
-    let size = |generator: &Generator| (generator.transitions() + 4 * generator.states()) as f64;
     let states = generator.states();
-    let pairs = if states > COARSEST_STATES { pair(generator) } else { Pairs((0..states as u32).collect(), states) };
-    let mut merged = coarsen(generator, pairs, weights)?;
+    let (pairs, count) = match states > COARSEST_STATES {
+        true => pair(states, |state, row| row.extend(generator.entries(state).map(|(target, rate)| (target as u32, rate)))),
+        false => ((0..states as u32).collect(), states),
+    };
+    let mut quotient = Quotient { generator, weights, partition: Partition::new(pairs, count) };
+    let allowed = work(states, generator.transitions() as f64) / knob("SHRINK", 2.7);
     for _ in 1..MOST_PAIRINGS {
-        if knob("SHRINK", 3.5) * size(&merged.generator) <= size(generator)
-            || merged.generator.states() <= COARSEST_STATES
-        {
+        if quotient.partition.count() <= COARSEST_STATES || quotient.work() <= allowed {
             break;
         }
-        let next = coarsen(&merged.generator, pair(&merged.generator), &merged.weights)?;
-        merged.aggregates.iter_mut().for_each(|aggregate| *aggregate = next.aggregates[*aggregate as usize]);
-        (merged.generator, merged.weights) = (next.generator, next.weights);
+        let (pairs, count) = pair(quotient.partition.count(), |aggregate, row| quotient.row(aggregate, row));
+        let mut aggregates = quotient.partition.groups;
+        aggregates.par_iter_mut().with_min_len(STATES_PER_TASK).for_each(|aggregate| *aggregate = pairs[*aggregate as usize]);
+        quotient.partition = Partition::new(aggregates, count);
     }
-    Ok(merged)
+    quotient.build()
 }
 
-/// Pairs each state with the free state that it most likely moves to. Weak transitions are never merged
-/// along, so the parts of a nearly decomposable chain stay apart until each is a single state.
-fn pair(generator: &Generator) -> Pairs {
-    let mut aggregates = memory::filled(NONE, generator.states());
-    let (mut count, mut lonely) = (0, Vec::new());
-    for state in 0..aggregates.len() {
-        if aggregates[state] != NONE {
-            continue;
-        }
-        let (mut free, mut taken) = ((0.0, state), (0.0, state));
-        for (target, rate) in generator.entries(state) {
-            let best = if aggregates[target] == NONE { &mut free } else { &mut taken };
-            // The margin settles near-ties the same way everywhere, which keeps aggregates regular.
-            if rate > 1.01 * best.0 {
-                *best = (rate, target);
+/// What a sweep costs, in transitions.
+fn work(states: usize, transitions: f64) -> f64 {
+    transitions + 4.0 * states as f64
+}
+
+/// Pairs each state with the free state that it most likely moves to. Weak transitions are never merged along, so
+/// the parts of a nearly decomposable chain stay apart until each is a single state.
+///
+/// Returns each state's aggregate, and the number of aggregates.
+fn pair(states: usize, list: impl Fn(usize, &mut Vec<(u32, f64)>) + Sync) -> (Vec<u32>, usize) {
+    let (mut aggregates, blocks) = (memory::filled(NONE, states), blocks_of(states));
+    let within = |(aggregates, block): (&mut [u32], &Range<usize>)| {
+        let (mut count, mut lonely, mut row) = (0, Vec::new(), Vec::new());
+        for own in 0..aggregates.len() {
+            if aggregates[own] != NONE {
+                continue;
+            }
+            row.clear();
+            list(block.start + own, &mut row);
+            let (mut free, mut taken) = ((0.0, block.start + own), (0.0, 0));
+            for &(target, rate) in &row {
+                let is_free = aggregates.get((target as usize).wrapping_sub(block.start)) == Some(&NONE);
+                let best = if is_free { &mut free } else { &mut taken };
+                // The margin settles near-ties the same way everywhere, which keeps aggregates regular.
+                if rate > 1.01 * best.0 {
+                    *best = (rate, target as usize);
+                }
+            }
+            if free.0 / STRONG >= taken.0 {
+                (aggregates[own], aggregates[free.1 - block.start]) = (count, count);
+                count += 1;
+            } else {
+                lonely.push((block.start + own, taken.1));
             }
         }
-        if free.0 / STRONG >= taken.0 {
-            (aggregates[state], aggregates[free.1]) = (count, count);
-            count += 1;
-        } else {
-            lonely.push((state, taken.1));
-        }
+        (count, lonely)
+    };
+    let outcomes: Vec<_> = aggregates.par_chunks_mut(blocks[0].len()).zip(&blocks).map(within).collect();
+    let mut count = 0;
+    for (block, (own, _)) in blocks.into_iter().zip(&outcomes) {
+        aggregates[block].iter_mut().for_each(|aggregate| *aggregate = aggregate.saturating_add(count));
+        count += own;
     }
-    for (state, neighbour) in lonely {
+    for &(state, neighbour) in outcomes.iter().flat_map(|(_, lonely)| lonely) {
         if aggregates[state] == NONE {
+            // Only a neighbour in another block can still be free.
+            if aggregates[neighbour] == NONE {
+                (aggregates[neighbour], count) = (count, count + 1);
+            }
             aggregates[state] = aggregates[neighbour];
         }
     }
-    Pairs(aggregates, count as usize)
+    (aggregates, count as usize)
 }
 
 /// The chain of the aggregates, if within each the states are occupied in proportion to `weights`.
-fn coarsen(generator: &Generator, Pairs(aggregates, count): Pairs, weights: &[f64]) -> Result<Merged> {
-    let (mut coarse_weights, mut member_starts) = (memory::zeros::<f64>(count), memory::zeros::<u32>(count + 1));
-    for (&aggregate, weight) in aggregates.iter().zip(weights) {
-        coarse_weights[aggregate as usize] += weight;
-        member_starts[aggregate as usize] += 1;
-    }
-    (0..count).for_each(|aggregate| member_starts[aggregate + 1] += member_starts[aggregate]);
-    let mut members = memory::zeros::<u32>(aggregates.len());
-    for (state, &aggregate) in aggregates.iter().enumerate().rev() {
-        member_starts[aggregate as usize] -= 1;
-        members[member_starts[aggregate as usize] as usize] = state as u32;
+struct Quotient<'a> {
+    generator: &'a Generator,
+    weights: &'a [f64],
+    partition: Partition,
+}
+
+impl Quotient<'_> {
+    fn weight(&self, aggregate: usize) -> f64 {
+        self.partition.members(aggregate).map(|state| self.weights[state]).sum()
     }
 
-    let rows_from = |first: usize| {
-        let (mut ends, mut entries) = (Vec::new(), Vec::<(u32, f64)>::new());
-        let mut row = Vec::new();
-        for aggregate in first..count.min(first + ROWS_PER_TASK) {
-            for &state in &members[member_starts[aggregate] as usize..member_starts[aggregate + 1] as usize] {
-                let share = weights[state as usize] / coarse_weights[aggregate];
-                row.extend(generator.entries(state as usize).map(|(target, rate)| (aggregates[target], share * rate)));
+    /// Fills an empty `row` with the rates out of an aggregate, sorted by target.
+    fn row(&self, aggregate: usize, row: &mut Vec<(u32, f64)>) {
+        let (weight, aggregates) = (self.weight(aggregate), &self.partition.groups[..]);
+        for state in self.partition.members(aggregate) {
+            let share = self.weights[state] / weight;
+            for (target, rate) in self.generator.entries(state) {
+                let (target, rate) = (aggregates[target], (share * rate).max(f64::MIN_POSITIVE));
+                if target as usize == aggregate {
+                    continue;
+                }
+                // Most repeats are found here, which leaves little to sort.
+                match row.iter_mut().take(24).find(|entry| entry.0 == target) {
+                    Some(entry) => entry.1 += rate,
+                    None => row.push((target, rate)),
+                }
             }
-            row.retain(|&(target, _)| target as usize != aggregate);
-            row.sort_by_key(|&(target, _)| target);
-            for run in row.chunk_by(|a, b| a.0 == b.0) {
-                entries.push((run[0].0, run.iter().map(|(_, rate)| rate).sum::<f64>().max(f64::MIN_POSITIVE)));
-            }
-            row.clear();
-            ends.push(entries.len());
         }
-        (ends, entries)
-    };
-    let (mut starts, mut targets, mut rates) = (
-        memory::reserved(count + 1),
-        memory::reserved(generator.transitions()),
-        memory::reserved(generator.transitions()),
-    );
-    starts.push(0);
-    // A few tasks at a time, so that the rows are never held twice.
-    let firsts: Vec<usize> = (0..count).step_by(ROWS_PER_TASK).collect();
-    for batch in firsts.chunks(4 * rayon::current_num_threads()) {
-        for (ends, entries) in batch.par_iter().map(|&first| rows_from(first)).collect::<Vec<_>>() {
-            starts.extend(ends.iter().map(|end| targets.len() + end));
-            targets.extend(entries.iter().map(|&(target, _)| target));
-            rates.extend(entries.iter().map(|&(_, rate)| rate));
-        }
+        row.sort_unstable_by_key(|entry| entry.0);
+        row.dedup_by(|next, kept| (next.0 == kept.0).then(|| kept.1 += next.1).is_some());
     }
-    Ok(Merged { aggregates, generator: Generator::from_sorted_csr(starts, targets, rates)?, weights: coarse_weights })
+
+    /// [`work`], judged from a sample of the rows.
+    fn work(&self) -> f64 {
+        const SAMPLES: usize = 127;
+        let (count, mut row) = (self.partition.count(), Vec::new());
+        let length = |sample: usize| {
+            row.clear();
+            self.row((2 * sample + 1) * count / (2 * SAMPLES), &mut row);
+            row.len()
+        };
+        work(count, (0..SAMPLES).map(length).sum::<usize>() as f64 / SAMPLES as f64 * count as f64)
+    }
+
+    fn build(self) -> Result<Merged> {
+        const ROWS_PER_TASK: usize = 1 << 12;
+        let count = self.partition.count();
+        let rows_from = |first: usize| {
+            let (mut ends, mut entries, mut row) = (Vec::new(), Vec::new(), Vec::new());
+            for aggregate in first..count.min(first + ROWS_PER_TASK) {
+                self.row(aggregate, &mut row);
+                entries.append(&mut row);
+                ends.push(entries.len());
+            }
+            (ends, entries)
+        };
+        let room = self.generator.transitions() / 2;
+        let (mut starts, mut targets, mut rates) = (memory::reserved(count + 1), memory::reserved(room), memory::reserved(room));
+        starts.push(0);
+        // A few tasks at a time, so that the rows are never held twice.
+        let firsts: Vec<usize> = (0..count).step_by(ROWS_PER_TASK).collect();
+        for batch in firsts.chunks(4 * rayon::current_num_threads()) {
+            for (ends, entries) in batch.par_iter().map(|&first| rows_from(first)).collect::<Vec<_>>() {
+                starts.extend(ends.iter().map(|end| targets.len() + end));
+                targets.extend(entries.iter().map(|&(target, _)| target));
+                rates.extend(entries.iter().map(|&(_, rate)| rate));
+            }
+        }
+        let weights = crate::operator::states::tabulate(count, |aggregate| self.weight(aggregate));
+        Ok(Merged { aggregates: self.partition.groups, generator: Generator::from_sorted_csr(starts, targets, rates)?, weights })
+    }
 }

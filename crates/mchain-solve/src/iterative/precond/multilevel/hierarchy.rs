@@ -3,24 +3,23 @@
 use mchain_core::{Generator, Progress, Result, memory, text};
 use mchain_split::Scheme;
 
+use super::aggregate::{self, Merged, Partition};
 use super::coarsest::Coarsest;
-use super::{CoarseVectors, Grid, Multilevel, aggregate};
+use super::{CoarseVectors, Grid, Multilevel};
 use crate::iterative::precond::dilu::Dilu;
 use crate::iterative::precond::splitting::BlockSolver;
 use crate::iterative::precond::{Preconditioned, Setting};
 use crate::operator::states::{greatest, tabulate};
-use crate::operator::{LANES, Real, Slice};
-use crate::tuning::{COARSEST_STATES, knob};
-
-/// A state's row in a packed vector, and what its entry there must be multiplied by to give its share of the time.
-type Places = Vec<(u32, f64)>;
+use crate::operator::{Factoring, LANES, Real, Slice};
+use crate::tuning::knob;
 
 impl<T: Real> Multilevel<T> {
     /// `flux` guesses at the flux out of each state. Only its ratios between neighbours matter.
     pub(crate) fn new(setting: Setting, smoother: Option<&Scheme>, flux: Option<&[f64]>) -> Result<Self> {
         let finest = setting.chain.generator();
         let mut blocks = smoother.map(|scheme| BlockSolver::new(setting, scheme)).transpose()?;
-        let mut ilu = Dilu::new(finest, setting.pin);
+        let smoothing = |pin: usize| Factoring { pin, compensation: knob("MLMILU", 0.0) };
+        let mut ilu = Dilu::new(finest, smoothing(setting.pin));
         let mut weights =
             tabulate(finest.states(), |state| flux.map_or(1.0, |flux| flux[state] / finest.exit_rates()[state]));
         let (mut grids, mut pin, mut coarse) = (Vec::new(), setting.pin, None::<Generator>);
@@ -28,37 +27,52 @@ impl<T: Real> Multilevel<T> {
             let generator = coarse.as_ref().unwrap_or(finest);
             setting.watch.report(Progress::new("aggregating", 0, None, None))?;
             log_grid(grids.len(), generator, ilu.matrix().bytes());
-            smooth(generator, &mut ilu, &mut weights);
+            let sweeps = if !grids.is_empty() { knob("CSMOOTH", 20.0) } else if flux.is_some() { knob("FSMOOTH", 2.0) } else { knob("SMOOTH", 16.0) };
+            smooth(generator, &mut ilu, &mut weights, sweeps as usize);
+            log::trace!("smoothed");
             let merged = aggregate::merge(generator, &weights)?;
+            log::trace!("merged");
             pin = merged.aggregates[pin] as usize;
 
-            let next = (merged.generator.states() > COARSEST_STATES).then(|| Dilu::<T>::new(&merged.generator, pin));
-            let places: Places = match &next {
-                Some(next) => next.matrix().places(),
-                None => (0..merged.generator.states() as u32).map(|state| (state, 1.0)).collect(),
-            };
-            // A coarse entry y means the flux yΔ, which stands for so many times the aggregate's weights.
-            let disaggregation_of = |state: usize, diagonal: f64| {
-                let aggregate = merged.aggregates[state] as usize;
-                let share = weights[state] / merged.weights[aggregate];
-                let rates = generator.exit_rates()[state] / merged.generator.exit_rates()[aggregate];
-                if rates.is_finite() { T::of(share * rates * places[aggregate].1 / diagonal) } else { T::of(share) }
-            };
-            let (mut aggregates, mut disaggregation) = (memory::zeros(ilu.matrix().slices()), ilu.matrix().zeros());
-            ilu.matrix().pack(&mut aggregates, |state, _| places[merged.aggregates[state] as usize].0);
-            ilu.matrix().pack(&mut disaggregation, disaggregation_of);
-            let [residual, step, second_step, product] =
-                [(); 4].map(|()| memory::zeros::<Slice<T>>(places.len().div_ceil(LANES)));
-            let vectors = CoarseVectors { residual, step, second_step, product };
-            grids.push(Grid { ilu, blocks: blocks.take(), aggregates, disaggregation, coarse: vectors });
-
-            let Some(next) = next else {
-                log_grid(grids.len(), &merged.generator, 0);
-                let coarsest = Coarsest::new(merged.generator, setting)?;
-                return Ok(Self { grids, coarsest, over_correction: T::of(knob("OVER", 1.55)) });
-            };
+            // The next grid is visited twice as often as this one, and solving on it must stay a small part of a cycle.
+            let affordable = knob("FILL", 8.0) * finest.transitions() as f64 / 2_f64.powi(grids.len() as i32);
+            if let Some(coarsest) = Coarsest::within(affordable, &merged.generator, setting)? {
+                log_grid(grids.len() + 1, &merged.generator, 0);
+                let places = Vec::from_iter((0..merged.generator.states() as u32).map(|state| (state, 1.0)));
+                grids.push(Grid::new(ilu, blocks, generator, &weights, &merged, &places));
+                return Ok(Self { grids, coarsest, weights: (Vec::new(), 1.0), over_correction: T::of(knob("OVER", 1.35)) });
+            }
+            let next = Dilu::<T>::new(&merged.generator, smoothing(pin));
+            grids.push(Grid::new(ilu, blocks.take(), generator, &weights, &merged, &next.matrix().places()));
             (ilu, weights, coarse) = (next, merged.weights, Some(merged.generator));
         }
+    }
+}
+
+impl<T: Real> Grid<T> {
+    /// `places` has each aggregate's place in the next grid's vectors, and the flux that a step of 1 there means.
+    fn new(
+        ilu: Dilu<T>,
+        blocks: Option<BlockSolver>,
+        generator: &Generator,
+        weights: &[f64],
+        merged: &Merged,
+        places: &[(u32, f64)],
+    ) -> Self {
+        let disaggregation_of = |state: usize, diagonal: f64| {
+            let aggregate = merged.aggregates[state] as usize;
+            let share = weights[state] / merged.weights[aggregate];
+            let rates = generator.exit_rates()[state] / merged.generator.exit_rates()[aggregate];
+            if rates.is_finite() { T::of(share * rates * places[aggregate].1 / diagonal) } else { T::of(share) }
+        };
+        let (mut rows, mut disaggregation) = (memory::zeros(ilu.matrix().slices()), ilu.matrix().zeros());
+        ilu.matrix().pack(&mut rows, |state, _| places[merged.aggregates[state] as usize].0);
+        ilu.matrix().pack(&mut disaggregation, disaggregation_of);
+        let [residual, step, second_step, product] =
+            [(); 4].map(|()| memory::zeros::<Slice<T>>(places.len().div_ceil(LANES)));
+        let (aggregates, coarse) =
+            (Partition::new(rows.into_flattened(), places.len()), CoarseVectors { residual, step, second_step, product });
+        Self { ilu, blocks, aggregates, disaggregation, coarse }
     }
 }
 
@@ -68,12 +82,12 @@ fn log_grid(depth: usize, generator: &Generator, bytes: usize) {
 }
 
 /// Relaxes the balance equations a little, so that the weights get their local shape. They stay positive.
-fn smooth<T: Real>(generator: &Generator, ilu: &mut Dilu<T>, weights: &mut [f64]) {
+fn smooth<T: Real>(generator: &Generator, ilu: &mut Dilu<T>, weights: &mut [f64], sweeps: usize) {
     let flux = |state: usize| weights[state] * generator.exit_rates()[state];
     let unit = (greatest(weights.len(), flux).sqrt()) * (-greatest(weights.len(), |state| -flux(state))).sqrt();
     let [none, mut flows, mut scratch] = [(); 3].map(|()| ilu.matrix().zeros());
     ilu.matrix().pack(&mut flows, |state, diagonal| T::of(flux(state) / unit / diagonal));
-    for _ in 0..knob("SMOOTH", 2.0) as usize {
+    for _ in 0..sweeps {
         ilu.relax(&none, &mut flows, &mut scratch, false);
     }
     ilu.matrix().unpack(&flows, weights, |state, flow, diagonal, weight| {
