@@ -14,12 +14,14 @@ const MOST_MODEL_STATES: usize = 1 << 23;
 const LONG_ROW: usize = 128;
 
 /// Where a walk spent the last half of its run. These are guesses: a walk can linger in a metastable set.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Visits {
     /// The state entered most often: one of large flow.
     pub most_visited: usize,
     /// The state held for longest: one of large probability.
     pub heaviest: usize,
+    /// The different states that it met, for each jump.
+    pub spread: f64,
 }
 
 /// Walks from `start` until the walk keeps to ground that it has covered, or for a few jumps a state.
@@ -57,7 +59,7 @@ fn walk(mut ground: impl Ground, mut state: usize, states: usize, least_round: u
         let (mut revisits, mut seen) = (0, Vec::new());
         for jumps in 0..round {
             if ground.exit_rate(state) == 0.0 {
-                return Visits { most_visited: state, heaviest: state };
+                return Visits { most_visited: state, heaviest: state, spread: 0.0 };
             }
             state = ground.jump(state, uniform(&mut random));
             let visits = ground.visits(state);
@@ -68,7 +70,8 @@ fn walk(mut ground: impl Ground, mut state: usize, states: usize, least_round: u
             *visits = visits.saturating_add(2);
         }
         if round >= least_round.clamp(8 * states, 64 * states) || (round >= least_round && revisits > round / 256) {
-            let (mut found, mut most, mut longest) = (Visits { most_visited: state, heaviest: state }, 0, 0.0);
+            let mut found = Visits { most_visited: state, heaviest: state, spread: seen.len() as f64 / round as f64 };
+            let (mut most, mut longest) = (0, 0.0);
             for state in seen {
                 let (visits, exit_rate) = (*ground.visits(state) / 2, ground.exit_rate(state));
                 if visits > most {

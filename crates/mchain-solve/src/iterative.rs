@@ -7,6 +7,7 @@ mod krylov;
 mod precond;
 mod refinement;
 pub(crate) mod relaxation;
+mod truncation;
 
 pub(crate) use convergence::Patience;
 pub(crate) use driver::Iteration;

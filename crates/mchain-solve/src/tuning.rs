@@ -36,6 +36,20 @@ pub(crate) const LEAST_PIVOT: f64 = 1e-8;
 /// The jumps of the simulation that finds the first pin. Any fairly likely state will do.
 pub(crate) const PIN_WALK: usize = 1 << 12;
 
+// The initial guess
+
+/// Smaller chains are solved whole at once.
+pub(crate) const LEAST_TRUNCATED_STATES: usize = 100_000;
+/// A truncated chain has this many times fewer states, so that little is lost if it is of no use.
+pub(crate) const TRUNCATION: usize = 16;
+/// The share of the flux that may leave a truncated chain whose distribution is still a better start than none.
+pub(crate) const MOST_TRUNCATED_FLOW: f64 = 1e-4;
+
+// BiCGStab
+
+/// The least cosine that ω is computed from, as its authors advise.
+pub(crate) const LEAST_COSINE: f64 = 0.7;
+
 // Precision
 
 /// Below this many states the vectors fit in the cache, so single precision would gain nothing.
@@ -64,6 +78,8 @@ pub(crate) const NEGLIGIBLE_COST: f64 = 0.1;
 pub(crate) const PRICE_PLAIN: f64 = 1.5;
 /// Resolving a tail by iteration takes several solves more.
 pub(crate) const PRICE_FOR_TAILS: f64 = 5.0;
+/// Levels of more states cost more to factor than a splitting can save.
+pub(crate) const MOST_LEVEL_STATES: usize = 5000;
 /// A chain no wider than this has a long tail or mixes slowly.
 pub(crate) const THIN_WIDTH: usize = 64;
 /// What a multilevel solve costs on a chain that is thin enough for elimination to compete.

@@ -12,7 +12,7 @@ use mchain_core::{Generator, Result};
 /// from the start and can reach an exit. Only the first outside state has rounded rates, which moves any
 /// probability by a relative 2ε at most: a state's exits lead to different outside states, so that none are summed.
 pub(crate) fn restarted(generator: &Generator, states: &[u32], entrances: &[f64], budget: Budget) -> Result<Generator> {
-    let mut places = vec![u32::MAX; if states.len() > generator.states() / 16 { generator.states() } else { 0 }];
+    let mut places = vec![u32::MAX; if states.len() > generator.states() / 64 { generator.states() } else { 0 }];
     if !places.is_empty() {
         (0..).zip(states).for_each(|(place, &state)| places[state as usize] = place);
     }

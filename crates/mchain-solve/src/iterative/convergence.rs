@@ -12,9 +12,9 @@ pub(crate) struct Patience {
 impl Patience {
     pub(crate) const ENDLESS: Self = Self { trial: usize::MAX, allowance: f64::INFINITY };
     /// ILU that needs more than this costs more than building grids and cycling on them.
-    pub(crate) const ILU: Self = Self { trial: 24, allowance: 170.0 };
+    pub(crate) const ILU: Self = Self { trial: 36, allowance: 330.0 };
     /// Grids that need more than this have missed the chain's slow modes.
-    pub(crate) const MULTILEVEL: Self = Self { trial: 24, allowance: 250.0 };
+    pub(crate) const MULTILEVEL: Self = Self { trial: 40, allowance: 250.0 };
     /// ILU that needs more than this costs more than factoring a chain's levels.
     pub(crate) const BEFORE_BLOCKS: Self = Self { trial: 100, allowance: 2000.0 };
     /// For a last attempt at something that is not the user's own choice.

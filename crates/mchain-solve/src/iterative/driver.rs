@@ -12,13 +12,14 @@ use super::convergence::Patience;
 use super::envelope;
 use super::precond::{Kind, Setting};
 use super::refinement::{Count, Refiner, Stop, Task};
+use super::truncation::Truncation;
 use crate::Method;
 use crate::answer::{Answer, Context};
 use crate::bound::accuracy::Accuracy;
 use crate::bound::balance::Iterate;
 use crate::bound::supersolution::{Proved, Supersolution};
 use crate::operator::states::{self, greatest, total};
-use crate::tuning::{PIN_WALK, knob};
+use crate::tuning::{LEAST_TRUNCATED_STATES, PIN_WALK, knob};
 
 /// The proof may take this many iterations, however few the solve itself is allowed.
 const LEAST_PROOF_ITERATIONS: usize = 2000;
@@ -106,14 +107,31 @@ impl<'a> Iteration<'a> {
         if !self.x.high.iter().all(|entry| entry.is_finite()) {
             (self.x, self.supersolution) = (Iterate::default(), None);
         }
-        let pin =
-            walk::visits_after(generator, states::of_greatest_flux(generator, &self.x.high), PIN_WALK).most_visited;
-        let setting =
-            Setting { chain: self.chain, pin, is_for_tail: false, budget: self.context.budget.less(bytes), watch: &self.context.watch };
+        let visits = walk::visits_after(generator, states::of_greatest_flux(generator, &self.x.high), PIN_WALK);
+        let (budget, watch) = (self.context.budget.less(bytes), &self.context.watch);
+        let setting = Setting { chain: self.chain, pin: visits.most_visited, is_for_tail: false, budget, watch };
+        log::debug!("spread {}", visits.spread);
+        let is_concentrated = visits.spread <= knob("SPREAD", 0.15) && generator.states() >= LEAST_TRUNCATED_STATES;
+        if self.x.high.is_empty() && is_concentrated && matches!(kind, Kind::Ilu) {
+            self.start_from_truncation(setting)?;
+        }
         let mut refiner = Refiner::new(kind, setting);
         let outcome = self.advance(&mut refiner, patience);
         self.error = refiner.error.or(self.error);
         outcome
+    }
+
+    /// Starts from the distribution on the states near the pin, if the chain hardly leaves them.
+    fn start_from_truncation(&mut self, setting: Setting) -> Result<(), Stop> {
+        let truncation = Truncation::around(self.chain.generator(), setting.pin, setting.budget)?;
+        let mut own = Iteration { count: self.count, ..Iteration::new(&truncation.chain, None, self.context) };
+        let mut refiner = Refiner::new(Kind::Ilu, Setting { chain: &truncation.chain, pin: truncation.pin, ..setting });
+        match own.approach(&mut refiner, Patience::ILU) {
+            Err(Stop::Failed(error)) => return Err(Stop::Failed(error)),
+            _ => self.count = own.count,
+        }
+        self.x = truncation.extend(&own.x.high, self.chain.states()).unwrap_or_default().into();
+        Ok(())
     }
 
     fn advance(&mut self, refiner: &mut Refiner, patience: Patience) -> Result<(), Stop> {
@@ -171,7 +189,7 @@ impl<'a> Iteration<'a> {
             patience,
             digits_ahead: 4.0,
         };
-        refiner.refine(&mut self.x, &task, &mut self.count)?;
+        refiner.approximate(&mut self.x, &task, &mut self.count)?;
         self.rescale();
         Ok(())
     }
@@ -300,7 +318,7 @@ impl<'a> Iteration<'a> {
                 patience,
                 digits_ahead: 0.0,
             };
-            refiner.refine(&mut self.x, &task, &mut self.count)?;
+            refiner.approximate(&mut self.x, &task, &mut self.count)?;
         }
     }
 

@@ -126,6 +126,15 @@ impl<'a> Refiner<'a> {
 
     /// Corrects `vector` until it meets the target. Returns its residual, and that residual's greatest weighted entry.
     pub(super) fn refine(&mut self, vector: &mut Iterate, task: &Task, count: &mut Count) -> Result<(Residual, f64), Stop> {
+        self.converge(vector, task, count, false)?.ok_or(Stop::TooSlow)
+    }
+
+    /// [`Refiner::refine`] without the last residual, for a vector that will be refined again.
+    pub(super) fn approximate(&mut self, vector: &mut Iterate, task: &Task, count: &mut Count) -> Result<(), Stop> {
+        self.converge(vector, task, count, true).map(drop)
+    }
+
+    fn converge(&mut self, vector: &mut Iterate, task: &Task, count: &mut Count, is_trusting: bool) -> Result<Option<(Residual, f64)>, Stop> {
         let generator = self.setting.chain.generator();
         let (states, values) = (generator.states(), task.weights);
         let drained = task.sink.map_or(0.0, |_| total(states, |state| values[state]));
@@ -134,6 +143,7 @@ impl<'a> Refiner<'a> {
         let convergence = Convergence::new(task.patience, window);
         let mut track = Track { task, weights: Weights::new(values), convergence, count, gained: 0.0 };
         let (mut least_excess, mut failures, mut promised) = (f64::INFINITY, 0, f64::INFINITY);
+        let mut is_poor = false;
         self.is_weighed = false;
         loop {
             let (residual, target) = (vector.balance(generator, source), (task.target)(&vector.high));
@@ -141,7 +151,7 @@ impl<'a> Refiner<'a> {
             let (excess, iterations) = (size / target, track.convergence.iterations());
             log::debug!("{}: {iterations} iterations, residual {excess:.1e} times its target", task.stage);
             if excess <= 1.0 {
-                return Ok((residual, size));
+                return Ok(Some((residual, size)));
             }
             self.error = task.error.map(|error| error * excess).or(self.error);
             // One double is too few once the residual nears its own rounding, if the target is no higher.
@@ -153,6 +163,9 @@ impl<'a> Refiner<'a> {
             }
             if track.count.done >= track.count.limit {
                 return Err(Stop::OutOfIterations);
+            }
+            if is_poor {
+                (self.is_single, self.corrector) = (false, None);
             }
             failures = if excess < 0.5 * least_excess { 0 } else { failures + 1 };
             // Rounding shows as a true residual far above the one that the recurrence promised.
@@ -179,9 +192,11 @@ impl<'a> Refiner<'a> {
                 log::debug!("{}: {iterations} iterations, resigned as too slow", task.stage);
                 return Err(Stop::TooSlow);
             }
-            if self.is_single && last.rounding > knob("POOR", 3e-3) * first.euclidean {
-                (self.is_single, self.corrector) = (false, None);
+            // Near enough is good enough: another run would cost more than the later solve loses.
+            if is_trusting && promised <= knob("TRUST", 30.0) * target && last.rounding <= last.euclidean {
+                return Ok(None);
             }
+            is_poor = self.is_single && last.rounding > knob("POOR", 1e-2) * first.euclidean;
         }
     }
 

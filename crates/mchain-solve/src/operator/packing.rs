@@ -83,7 +83,7 @@ fn pack_block<T: Real>(generator: &Generator, block: Range<usize>, factoring: Fa
         }
     }
     let (lower, upper) = (lower.finish(), upper.finish());
-    if slices > 20000 { log::debug!("slices {slices} L {:?} U {:?} off {} t {t1:.0?} {t2:.0?} {:.0?} close {closing:.0?}", lower.stats(), upper.stats(), leaving.len(), t0.elapsed()); }
+    if slices > 20000 && log::log_enabled!(log::Level::Trace) { log::debug!("slices {slices} L {:?} U {:?} off {} t {t1:.0?} {t2:.0?} {:.0?} close {closing:.0?}", lower.stats(), upper.stats(), leaving.len(), t0.elapsed()); }
     let slices = first / LANES..first / LANES + slices;
     (Part { slices, diagonal, lower, upper, off_block: Vec::new(), rows }, leaving)
 }

@@ -1,6 +1,6 @@
 //! The policy behind `auto` and `info`: which methods are tried, in what order, and when elimination is worth its price.
 
-use mchain_core::{Chain, Error, Result, text};
+use mchain_core::{Chain, Error, Levels, Result, text};
 use mchain_split::{Blocks, Scheme, Shape, Splitting};
 
 use super::costs::Costs;
@@ -9,7 +9,7 @@ use crate::answer::{Context, Hints};
 use crate::direct::Elimination;
 use crate::iterative::{Kind, Patience};
 use crate::tuning::{
-    ALWAYS_ELIMINATED, NEGLIGIBLE_COST, PRICE_BEFORE_MULTILEVEL, PRICE_BEFORE_SLOW_ITERATION, PRICE_FOR_TAILS,
+    ALWAYS_ELIMINATED, MOST_LEVEL_STATES, NEGLIGIBLE_COST, PRICE_BEFORE_MULTILEVEL, PRICE_BEFORE_SLOW_ITERATION, PRICE_FOR_TAILS,
     PRICE_PLAIN, THIN_WIDTH,
 };
 
@@ -116,9 +116,14 @@ impl<'a> Policy<'a> {
 /// The multilevel method's smoothers in order of cost: ILU, and then the block staircase if the chain has levels.
 fn smoothers(chain: &Chain) -> impl Iterator<Item = Kind> {
     let staircase = (Splitting::Stair1, Scheme::new(Splitting::Stair1).blocks(Blocks::Levels));
-    let has_levels = chain.levels().is_some_and(|levels| (3..chain.states()).contains(&levels.count()));
     let skip = crate::tuning::knob("STAIR", 0.0) as usize;
-    [Some(None), has_levels.then_some(Some(staircase))].into_iter().flatten().skip(skip).map(Kind::Multilevel)
+    [Some(None), has_thin_levels(chain).then_some(Some(staircase))].into_iter().flatten().skip(skip).map(Kind::Multilevel)
+}
+
+/// Whether there are levels, and they are cheap to factor.
+fn has_thin_levels(chain: &Chain) -> bool {
+    let is_thin = |levels: &Levels| levels.ranges().all(|states| states.len() <= MOST_LEVEL_STATES);
+    chain.levels().is_some_and(|levels| (3..chain.states()).contains(&levels.count()) && is_thin(levels))
 }
 
 /// What `--method multilevel` tries.
@@ -135,7 +140,7 @@ pub(super) fn krylov(chain: &Chain, context: &Context) -> Result<Vec<(Kind, Pati
     let split = |splitting| (Kind::Splitting(splitting, solver.scheme(splitting)), Patience::ENDLESS);
     let favoured = match solver.preconditioner {
         Preconditioner::Splitting(splitting) => return Ok(vec![split(splitting)]),
-        Preconditioner::Auto if chain.levels().is_some() && crate::tuning::knob("BLOCKS", 0.0) > 0.0 => Shape::of_chain(chain, solver.blocks)?.best_splitting(),
+        Preconditioner::Auto if has_thin_levels(chain) => Shape::of_chain(chain, solver.blocks)?.best_splitting(),
         _ => None,
     };
     let first = favoured.map(|splitting| [(Kind::Ilu, Patience::BEFORE_BLOCKS), split(splitting)]);

@@ -6,12 +6,12 @@
 //! Van der Vorst, SIAM Journal on Scientific and Statistical Computing 13 (1992). The limit on ω is from Sleijpen and
 //! van der Vorst, Numerical Algorithms 10 (1995).
 
-use mchain_core::{memory, walk};
+use mchain_core::memory;
 
 use crate::iterative::precond::Preconditioned;
 use crate::operator::vector::{Totals, pass, repeating};
 use crate::operator::{Real, Slice};
-use crate::tuning::knob;
+use crate::tuning::LEAST_COSINE;
 
 /// The size of a weighted residual.
 #[derive(Clone, Copy, Debug)]
@@ -36,14 +36,13 @@ pub(super) struct Bicgstab<T> {
     rho: f64,
     /// The greatest norm that x or r has had.
     peak: f64,
-    least_cosine: f64,
 }
 
 impl<T: Real> Bicgstab<T> {
     /// Room for vectors of so many slices. Pages are not touched until they are used.
     pub(super) fn new(slices: usize) -> Self {
         let [x, r, p, v, t, step] = [(); 6].map(|()| memory::zeros(slices));
-        Self { x, r, p, v, t, step, shadow: Vec::new(), rho: 0.0, peak: 0.0, least_cosine: knob("COS", 0.7) }
+        Self { x, r, p, v, t, step, shadow: Vec::new(), rho: 0.0, peak: 0.0 }
     }
 
     /// Where the right-hand side goes before [`Bicgstab::start`].
@@ -53,7 +52,10 @@ impl<T: Real> Bicgstab<T> {
 
     pub(super) fn start(&mut self, inverse_weights: &[Slice<T>], random: &mut u64) -> Norms {
         let Self { x, r, p, shadow, .. } = self;
-        *shadow = repeating(r.len(), || T::of(2.0 * walk::uniform(random) - 1.0));
+        *shadow = repeating(r.len(), || {
+            *random = random.wrapping_mul(0x2545_F491_4F6C_DD1D).wrapping_add(1);
+            T::of(*random as i64 as f64 / i64::MAX as f64)
+        });
         let totals = pass([x, p], [r, inverse_weights, shadow], |[x, p], [r, inverse, shadow]| {
             (*x, *p) = (T::default(), r);
             let r = r * inverse;
@@ -93,7 +95,7 @@ impl<T: Real> Bicgstab<T> {
         }
         // Where t is nearly orthogonal to s the best ω is tiny, and would spoil the next coefficients.
         let cosine = ts / (tt.sqrt() * ss.sqrt());
-        let omega = finite(cosine.abs().max(self.least_cosine).copysign(cosine) * (ss / tt).sqrt())?;
+        let omega = finite(cosine.abs().max(LEAST_COSINE).copysign(cosine) * (ss / tt).sqrt())?;
 
         // r = s − ωt,  β = (ρ′ / ρ)(α / ω),  p = r + β(p − ωv)
         let beta = finite((shadow_s - omega.to_f64() * shadow_t) / sigma / omega.to_f64())?;

@@ -55,11 +55,6 @@ impl<T: Real> Preconditioned<T> for Multilevel<T> {
     fn weigh(&mut self, weight: &(dyn Fn(usize) -> f64 + Sync)) {
         let mut weights = self.matrix().zeros();
         self.matrix().pack(&mut weights, |state, _| T::of(weight(state)));
-        let coarsest = self.grids.iter_mut().fold(&weights, |fine, grid| {
-            grid.restrict(fine);
-            &grid.coarse.residual
-        });
-        self.coarsest.weigh(coarsest);
         let [total] = pass([], [&weights], |[], [weight]| [weight]).sums;
         self.weights = (weights, total);
     }

@@ -55,7 +55,7 @@ pub(super) fn merge(generator: &Generator, weights: &[f64]) -> Result<Merged> {
         false => ((0..states as u32).collect(), states),
     };
     let mut quotient = Quotient { generator, weights, partition: Partition::new(pairs, count) };
-    let allowed = work(states, generator.transitions() as f64) / knob("SHRINK", 2.7);
+    let allowed = work(states, generator.transitions() as f64) / knob("SHRINK", 3.0);
     for _ in 1..MOST_PAIRINGS {
         if quotient.partition.count() <= COARSEST_STATES || quotient.work() <= allowed {
             break;

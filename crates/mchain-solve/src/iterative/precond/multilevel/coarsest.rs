@@ -15,10 +15,6 @@ pub(super) struct Coarsest {
     exit_rates: Vec<f64>,
     /// The stationary flux, scaled to sum 1.
     flux: Vec<f64>,
-    /// The scale of each state's residual, scaled to sum 1.
-    weights: Vec<f64>,
-    /// A step's product with this is the multiple of `flux` that is nearest to it, in those weights.
-    projection: Vec<f64>,
     scratch: Vec<f64>,
 }
 
@@ -43,22 +39,10 @@ impl Coarsest {
         let (pin, mut pi) = (factors.pin().unwrap_or(0), vec![0.0; states]);
         pi[pin] = 1.0;
         factors.sweep(&mut pi);
-        let flux = scaled_to_sum_one(pi.iter().zip(&exit_rates).map(|(weight, rate)| weight * rate).collect());
-        Ok(Self { factors, pin, exit_rates, weights: flux.clone(), projection: vec![1.0; states], flux, scratch: pi })
-    }
-
-    pub(super) fn weigh<T: Real>(&mut self, weights: &[Slice<T>]) {
-        let weights = weights.as_flattened()[..self.flux.len()].iter();
-        self.weights = scaled_to_sum_one(weights.map(|weight| weight.to_f64()).collect());
-        let power = knob("GAUGE", 2.0) as i32;
-        let ratios = || self.flux.iter().zip(&self.weights).map(|(flux, weight)| flux / weight.max(f64::MIN_POSITIVE));
-        let most = ratios().fold(0.0, f64::max);
-        let projection = ratios().zip(&self.weights).map(|(ratio, weight)| ratio / most / weight.max(f64::MIN_POSITIVE).powi(power - 1));
-        self.projection = projection.collect();
-        if power == 0 { self.projection.fill(1.0) }
-        if knob("DUMP", 0.0) > 0.0 { self.weights = self.flux.clone() }
-        let product = sum::sum(self.projection.iter().zip(&self.flux).map(|(left, right)| left * right));
-        self.projection.iter_mut().for_each(|entry| *entry /= product);
+        let mut flux: Vec<f64> = pi.iter().zip(&exit_rates).map(|(weight, rate)| weight * rate).collect();
+        let total = sum::sum(flux.iter().copied());
+        flux.iter_mut().for_each(|flux| *flux /= total);
+        Ok(Self { factors, pin, exit_rates, flux, scratch: pi })
     }
 
     pub(super) fn flux<T: Real>(&self) -> Vec<Slice<T>> {
@@ -67,25 +51,19 @@ impl Coarsest {
         packed
     }
 
-    /// Of all solutions, gives the least in the weights. This grid's π is only a guess, so a multiple of it does harm.
+    /// Leaves out the residual's net inflow, which no step can balance. Of all steps, gives the one that makes no flux.
     pub(super) fn solve<T: Real>(&mut self, residual: &[Slice<T>], step: &mut [Slice<T>]) {
-        let x = &mut self.scratch;
+        let (x, flux) = (&mut self.scratch, &self.flux);
+        let take_away_sum = |x: &mut [f64]| {
+            let sum: f64 = x.iter().sum();
+            x.iter_mut().zip(flux).for_each(|(x, flux)| *x -= sum * flux);
+        };
         x.iter_mut().zip(residual.as_flattened()).for_each(|(x, flow)| *x = flow.to_f64());
-        // Rounding leaves a net inflow that no step can balance. Spread like the weights, it does least harm.
-        let surplus: f64 = x.iter().sum();
-        x.iter_mut().zip(&self.weights).for_each(|(x, weight)| *x -= surplus * weight);
+        take_away_sum(x);
         x[self.pin] = 0.0;
         self.factors.solve_m(x);
         x.iter_mut().zip(&self.exit_rates).for_each(|(x, rate)| *x *= rate);
-        let multiple: f64 = x.iter().zip(&self.projection).map(|(x, projection)| x * projection).sum();
-        for ((step, x), flux) in step.as_flattened_mut().iter_mut().zip(&*x).zip(&self.flux) {
-            *step = T::of(x - multiple * flux);
-        }
+        take_away_sum(x);
+        step.as_flattened_mut().iter_mut().zip(x).for_each(|(step, x)| *step = T::of(*x));
     }
-}
-
-fn scaled_to_sum_one(mut shares: Vec<f64>) -> Vec<f64> {
-    let total = sum::sum(shares.iter().copied());
-    shares.iter_mut().for_each(|share| *share /= total);
-    shares
 }
