@@ -19,7 +19,7 @@ const GREATEST_BLOCK: usize = 1 << 30;
 
 /// Equal runs of states, one for each thread that is worth using. Each starts at a multiple of 8.
 pub(crate) fn blocks_of(states: usize) -> Vec<Range<usize>> {
-    let count = rayon::current_num_threads().min(states / LEAST_BLOCK).max(states.div_ceil(GREATEST_BLOCK));
+    let count = rayon::current_num_threads().min(states / knob("LB", LEAST_BLOCK as f64) as usize).max(states.div_ceil(GREATEST_BLOCK));
     let size = states.div_ceil(count).next_multiple_of(8);
     (0..states).step_by(size).map(|first| first..states.min(first + size)).collect()
 }

@@ -24,14 +24,23 @@ use crate::tuning::{LEAST_TRUNCATED_STATES, PIN_WALK, knob};
 /// The proof may take this many iterations, however few the solve itself is allowed.
 const LEAST_PROOF_ITERATIONS: usize = 2000;
 
+/// Where the vector came from.
+#[derive(Clone, Copy, PartialEq)]
+enum Origin {
+    /// It may be far off in any way.
+    Caller,
+    /// It is right wherever the flux is large.
+    Truncation,
+    Iteration,
+}
+
 /// A solve in progress. It can be handed from one preconditioner to the next.
 pub(crate) struct Iteration<'a> {
     chain: &'a Chain,
     context: &'a Context<'a>,
     /// Empty until there is a guess.
     x: Iterate,
-    /// Whether `x` came from the caller, and has not been touched.
-    is_warm_start: bool,
+    origin: Origin,
     count: Count,
     supersolution: Option<Supersolution>,
     /// The decades by which the envelope's floor falls with each jump.
@@ -57,7 +66,7 @@ impl<'a> Iteration<'a> {
         Self {
             chain,
             context,
-            is_warm_start: !x.high.is_empty(),
+            origin: if x.high.is_empty() { Origin::Iteration } else { Origin::Caller },
             x,
             count,
             supersolution: None,
@@ -130,14 +139,20 @@ impl<'a> Iteration<'a> {
             Err(Stop::Failed(error)) => return Err(Stop::Failed(error)),
             _ => self.count = own.count,
         }
-        self.x = truncation.extend(&own.x.high, self.chain.states()).unwrap_or_default().into();
+        if let Some(guess) = truncation.extend(&own.x.high, self.chain.states()) {
+            (self.x, self.origin) = (guess.into(), Origin::Truncation);
+        }
         Ok(())
     }
 
     fn advance(&mut self, refiner: &mut Refiner, patience: Patience) -> Result<(), Stop> {
+        if self.best.is_none() && self.supersolution.is_none() {
+            self.approach(refiner, patience)?;
+        }
+        // From here on the residual can stand still while flow drains from afar, so its early rate says little.
+        let patience = Patience { trial: patience.trial.saturating_mul(3).max(self.count.done), ..patience };
         if self.best.is_none() {
             if self.supersolution.is_none() {
-                self.approach(refiner, patience)?;
                 let taper = !refiner.kind.is_multilevel() || knob("MLTAPER", 0.0) > 0.0;
                 let (generator, pin) =
                     (self.chain.generator(), states::of_greatest_flux(self.chain.generator(), &self.x.high));
@@ -168,12 +183,16 @@ impl<'a> Iteration<'a> {
 
     fn approach(&mut self, refiner: &mut Refiner, patience: Patience) -> Result<(), Stop> {
         let (generator, tolerance) = (self.chain.generator(), self.context.goal().l1.min(1e-4));
+        let origin = std::mem::replace(&mut self.origin, Origin::Iteration);
         if self.x.high.is_empty() {
             self.x = refiner.first_guess()?.into();
-        } else if std::mem::take(&mut self.is_warm_start) {
+        } else if origin == Origin::Caller {
             self.steady(refiner)?;
         }
         self.rescale();
+        if origin == Origin::Truncation && knob("SKIP", 1.0) > 0.0 {
+            return Ok(());
+        }
         // The proof multiplies the relative residual by about the jumps between two visits to the pin.
         let target = |x: &[f64]| {
             let flux = |state: usize| x[state].abs() * generator.exit_rates()[state];
@@ -226,8 +245,6 @@ impl<'a> Iteration<'a> {
         patience: Patience,
     ) -> Result<(), Stop> {
         let pin = states::of_greatest_flux(self.chain.generator(), &self.x.high);
-        // The residual stands still while the floor's flow drains, so its early rate says little.
-        let patience = Patience { trial: patience.trial.saturating_mul(3).max(self.count.done), ..patience };
         let task = Task {
             stage: "proving",
             weights: &envelope,

@@ -4,10 +4,13 @@
 //! where the flux falls off geometrically, the floor does too, though more slowly. It is then nearly a supersolution
 //! itself, as the exponential of a distance is a Lyapunov function.
 
+use std::ops::Range;
+
 use mchain_core::{Generator, memory};
+use rayon::prelude::*;
 
 use crate::operator::states::{greatest, tabulate, total};
-use crate::tuning::knob;
+use crate::tuning::{STATES_PER_TASK, knob};
 
 const UNKNOWN: u32 = u32::MAX - 1;
 
@@ -64,34 +67,35 @@ fn floors(slope: f64, count: usize) -> Vec<f64> {
 /// The jumps on a short way from each state to a goal, if a few passes over the rows find one for all.
 ///
 /// Where the ways back zigzag through the numbering, jumps are counted in either direction, which settles sooner.
-fn distances_to(generator: &Generator, is_goal: impl Fn(usize) -> bool) -> Option<Vec<u32>> {
-    let (states, (starts, targets, _)) = (generator.states(), generator.csr());
-    let mut distances = memory::reserved(states);
+fn distances_to(generator: &Generator, is_goal: impl Fn(usize) -> bool + Sync) -> Option<Vec<u32>> {
+    let states = generator.states();
     let first_goal = (0..states).position(&is_goal)?;
-    for (either_way, passes) in [(false, knob("PASSES", 3.0) as usize), (true, 4)] {
-        distances.clear();
-        distances.extend((0..states).map(|state| if is_goal(state) { 0 } else { UNKNOWN }));
-        let mut visit = |state: usize| {
-            let targets = || targets[starts[state]..starts[state + 1]].iter().map(|&target| target as usize);
-            let own = targets().fold(distances[state], |least, target| least.min(distances[target] + 1));
-            distances[state] = own;
-            if either_way {
-                targets().for_each(|target| distances[target] = distances[target].min(own + 1));
-            }
-            usize::from(own == UNKNOWN)
-        };
-        for pass in 0..passes {
-            // Outwards from the goal at first, and then to and fro.
-            let turn = [first_goal, 0, states][if pass == 0 { 0 } else { 1 + pass % 2 }];
-            let unknown = (turn..states).map(&mut visit).sum::<usize>() + (0..turn).rev().map(&mut visit).sum::<usize>();
-            log::trace!("distances {either_way} {pass} {unknown}");
-            if unknown == 0 {
-                return Some(distances);
-            }
-            if unknown > states - states / 64 {
-                break;
-            }
+    let mut distances = memory::reserved(states);
+    distances.par_extend((0..states).into_par_iter().with_min_len(STATES_PER_TASK).map(|state| if is_goal(state) { 0 } else { UNKNOWN }));
+    // The first pass goes outwards from the goal, and a short stretch of it shows whether the ways back are straight.
+    let stretch = first_goal.saturating_sub(states / 128)..states.min(first_goal + states / 128 + 1);
+    let zigzags = 2 * shorten::<false>(generator, &mut distances, stretch.clone(), first_goal) > stretch.len();
+    let mut turns = [first_goal, states, 0, states, 0].into_iter().enumerate();
+    let is_settled = turns.any(|(pass, turn)| match zigzags || pass > 2 {
+        true => shorten::<true>(generator, &mut distances, 0..states, turn) == 0,
+        false => shorten::<false>(generator, &mut distances, 0..states, turn) == 0,
+    });
+    is_settled.then_some(distances)
+}
+
+/// One pass over some `states`: upwards from `turn`, and then downwards. Returns how many it leaves unknown.
+fn shorten<const EITHER_WAY: bool>(generator: &Generator, distances: &mut [u32], states: Range<usize>, turn: usize) -> usize {
+    let ((starts, targets, _), mut unknown) = (generator.csr(), 0);
+    for step in 0..states.len() {
+        let state = if turn + step < states.end { turn + step } else { states.end - 1 - step };
+        let targets = || targets[starts[state]..starts[state + 1]].iter().map(|&target| target as usize);
+        let own = targets().fold(distances[state], |least, target| least.min(distances[target] + 1));
+        distances[state] = own;
+        if EITHER_WAY {
+            targets().for_each(|target| distances[target] = distances[target].min(own + 1));
         }
+        unknown += usize::from(own == UNKNOWN);
     }
-    None
+    log::trace!("distances {EITHER_WAY} {unknown} of {}", states.len());
+    unknown
 }

@@ -194,6 +194,7 @@ impl<'a> Refiner<'a> {
             }
             // Near enough is good enough: another run would cost more than the later solve loses.
             if is_trusting && promised <= knob("TRUST", 30.0) * target && last.rounding <= last.euclidean {
+                log::debug!("{}: {} iterations, residual about {:.1e} times its target", task.stage, track.convergence.iterations(), promised / target);
                 return Ok(None);
             }
             is_poor = self.is_single && last.rounding > knob("POOR", 1e-2) * first.euclidean;

@@ -20,7 +20,7 @@ impl Truncation {
         let (mut states, mut is_seen) = (vec![pin as u32], vec![false; generator.states()]);
         is_seen[pin] = true;
         let mut next = 0;
-        while next < states.len() && states.len() < generator.states() / TRUNCATION {
+        while next < states.len() && states.len() < generator.states() / crate::tuning::knob("TRUNC", TRUNCATION as f64) as usize {
             let targets = generator.row(states[next] as usize).0.iter();
             states.extend(targets.filter(|&&target| !std::mem::replace(&mut is_seen[target as usize], true)));
             next += 1;

@@ -1,30 +1,42 @@
 //! Passes over the states in their own order, on all threads.
 
+use mchain_core::sum::{Sum, sum};
 use mchain_core::{Generator, memory};
 use rayon::prelude::*;
 
 use crate::tuning::STATES_PER_TASK;
 
+/// Folds the terms of each task's states into one of four accumulators in turn, which hides the latency of `add`.
+#[inline(always)]
+fn fold<A: Copy + Send + Sync>(states: usize, start: A, add: impl Fn(A, usize) -> A + Sync) -> Vec<[A; 4]> {
+    let of_task = |first: usize| {
+        let (mut folded, end) = ([start; 4], states.min(first + STATES_PER_TASK));
+        for four in 0..(end - first) / 4 {
+            (0..4).for_each(|turn| folded[turn] = add(folded[turn], first + 4 * four + turn));
+        }
+        folded[0] = (end - (end - first) % 4..end).fold(folded[0], &add);
+        folded
+    };
+    (0..states).into_par_iter().step_by(STATES_PER_TASK).map(of_task).collect()
+}
+
 /// The greatest of `term(state)`, or infinity if one is not a number.
 pub(crate) fn greatest(states: usize, term: impl Fn(usize) -> f64 + Sync) -> f64 {
     let larger = |greatest: f64, term: f64| {
-        if term <= greatest {
-            greatest
-        } else if term > greatest {
-            term
-        } else {
-            f64::INFINITY
-        }
+        let term = if term < f64::INFINITY { term } else { f64::INFINITY };
+        if greatest > term { greatest } else { term }
     };
-    let of_task =
-        |first: usize| (first..states.min(first + STATES_PER_TASK)).map(&term).fold(f64::NEG_INFINITY, larger);
-    (0..states).into_par_iter().step_by(STATES_PER_TASK).map(of_task).reduce(|| f64::NEG_INFINITY, larger)
+    let parts = fold(states, f64::NEG_INFINITY, |greatest, state| larger(greatest, term(state)));
+    parts.into_iter().flatten().fold(f64::NEG_INFINITY, larger)
 }
 
 /// The sum of `term(state)`, good to two roundings if none is negative, and the same on any number of threads.
 pub(crate) fn total(states: usize, term: impl Fn(usize) -> f64 + Sync) -> f64 {
-    let of_task = |first: usize| mchain_core::sum::sum((first..states.min(first + STATES_PER_TASK)).map(&term));
-    mchain_core::sum::sum((0..states).into_par_iter().step_by(STATES_PER_TASK).map(of_task).collect::<Vec<_>>())
+    let add = |mut sum: Sum, state| {
+        sum.add(term(state));
+        sum
+    };
+    sum(fold(states, Sum::default(), add).into_iter().flatten().map(Sum::value))
 }
 
 /// The vector of `entry(state)`.

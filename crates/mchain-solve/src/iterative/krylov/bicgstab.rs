@@ -95,7 +95,7 @@ impl<T: Real> Bicgstab<T> {
         }
         // Where t is nearly orthogonal to s the best ω is tiny, and would spoil the next coefficients.
         let cosine = ts / (tt.sqrt() * ss.sqrt());
-        let omega = finite(cosine.abs().max(LEAST_COSINE).copysign(cosine) * (ss / tt).sqrt())?;
+        let omega = finite(cosine.abs().max(crate::tuning::knob("COS", LEAST_COSINE)).copysign(cosine) * (ss / tt).sqrt())?;
 
         // r = s − ωt,  β = (ρ′ / ρ)(α / ω),  p = r + β(p − ωv)
         let beta = finite((shadow_s - omega.to_f64() * shadow_t) / sigma / omega.to_f64())?;
