@@ -79,6 +79,7 @@ fn work(states: usize, transitions: f64) -> f64 {
 /// Returns each state's aggregate, and the number of aggregates.
 fn pair(states: usize, list: impl Fn(usize, &mut Vec<(u32, f64)>) + Sync) -> (Vec<u32>, usize) {
     let (mut aggregates, blocks) = (memory::filled(NONE, states), blocks_of(states));
+    let strong = knob("STRONG", STRONG);
     let within = |(aggregates, block): (&mut [u32], &Range<usize>)| {
         let (mut count, mut lonely, mut row) = (0, Vec::new(), Vec::new());
         for own in 0..aggregates.len() {
@@ -96,7 +97,7 @@ fn pair(states: usize, list: impl Fn(usize, &mut Vec<(u32, f64)>) + Sync) -> (Ve
                     *best = (rate, target as usize);
                 }
             }
-            if free.0 / STRONG >= taken.0 {
+            if free.0 / strong >= taken.0 {
                 (aggregates[own], aggregates[free.1 - block.start]) = (count, count);
                 count += 1;
             } else {
