@@ -109,9 +109,17 @@ fn prefer_huge_pages<T>(array: &Vec<T>) {
 #[cfg(not(target_os = "linux"))]
 fn prefer_huge_pages<T>(_: &Vec<T>) {}
 
-/// Lets [`release_freed`] trim the heap. It is for a binary to call: a library's host has its own use for the heap.
+/// Tunes the heap, and lets [`release_freed`] trim it. It is for a binary to call: a library's host has its own use for the heap.
+#[allow(unsafe_code)]
 pub fn own_heap() {
     OWNS_HEAP.store(true, Ordering::Relaxed);
+    // A solve frees and takes vectors of a few megabytes many times. Faulting them in afresh costs a tenth of its time.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: both calls take only numbers, and change only where later allocations come from.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 32 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 128 << 20);
+    }
 }
 
 /// Hands freed memory back to the system. Each thread's heap would otherwise keep what a finished phase used.

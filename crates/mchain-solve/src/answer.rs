@@ -1,50 +1,15 @@
-//! What every method is given, and what it returns.
+//! What every method returns.
 
 use std::sync::Arc;
 
-use mchain_core::memory::Budget;
-use mchain_core::{Chain, ChainInternals, MeasureValue, UNDERFLOW, Watch};
+use mchain_core::{Chain, ChainInternals, MeasureValue, UNDERFLOW};
 
 pub(crate) use crate::bound::accuracy::Accuracy;
 use crate::bound::certificate::{SUM_SLACK, relative_error};
 use crate::bound::goal::Goal;
-use crate::direct::Ordering;
 use crate::operator::states::{greatest, tabulate, total};
-use crate::{Method, Solver};
-
-/// One solve's settings, and what it has left to spend.
-#[derive(Clone)]
-pub(crate) struct Context<'a> {
-    pub(crate) solver: &'a Solver,
-    /// The error allowed here, which is less than the user's where this is one part of the whole.
-    pub(crate) tolerance: f64,
-    /// The relative error that each measure should have. A method that cannot reach it still answers.
-    pub(crate) rtol: Option<f64>,
-    /// Whether `rtol` is for each probability too.
-    pub(crate) entrywise: bool,
-    /// The measures that nobody asked for.
-    pub(crate) ignored: &'a [String],
-    pub(crate) budget: Budget,
-    pub(crate) watch: Watch,
-}
-
-impl<'a> Context<'a> {
-    pub(crate) fn goal(&self) -> Goal<'a> {
-        Goal { l1: self.tolerance, relative: self.rtol, entrywise: self.entrywise, ignored: self.ignored }
-    }
-
-    /// The context of a part that may make only this share of each error.
-    pub(crate) fn share(&self, share: f64) -> Self {
-        Self { tolerance: share * self.tolerance, rtol: self.rtol.map(|rtol| share * rtol), ..self.clone() }
-    }
-}
-
-/// What an earlier solve of a similar chain left behind.
-#[derive(Clone, Default)]
-pub(crate) struct Hints<'a> {
-    pub(crate) start: Option<&'a [f64]>,
-    pub(crate) ordering: Option<Arc<Ordering>>,
-}
+use crate::options::Method;
+use crate::ordering::Ordering;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Answer {

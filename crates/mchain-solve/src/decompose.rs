@@ -2,5 +2,4 @@
 
 pub(crate) mod absorption;
 pub(crate) mod classes;
-pub(crate) mod restart;
 pub(crate) mod unbounded;

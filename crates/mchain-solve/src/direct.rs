@@ -19,29 +19,18 @@ use mchain_core::wide::{Wide, normalized};
 use mchain_core::{Chain, Error, Generator, Progress, Result, text, walk};
 
 use ordering::Axes;
-pub(crate) use ordering::Ordering;
 use schedule::Tree;
 pub(crate) use small::{dense_rates, dense_weights, solve_small_class};
 use symbolic::Plan;
 use underflow::Attempt;
 
-use crate::answer::{Accuracy, Answer, Context};
-use crate::{Certify, Method};
-
-/// Chains this small are eliminated as one dense block.
-pub(crate) const DENSE_STATES: usize = 24;
-/// Multiply-adds that take well under a second in wide numbers.
-const QUICK_WIDE_WORK: f64 = 1e8;
-/// Multiply-adds a state up to which a chain is so thin that wide numbers cost little more than doubles.
-const THIN_WORK: f64 = 4000.0;
-/// The states that are tried as the last one before doubles are given up.
-const MOST_ROOTS: usize = 4;
-/// Multiply-adds past which wide numbers would take many minutes.
-const MOST_WIDE_WORK: f64 = 2e11;
-/// Work for each transition past which a dissection is so poor that minimum degree is worth its time.
-const POOR_DISSECTION: f64 = 2e4;
-/// Minimum degree orders fewer states than this so quickly that nothing else is tried.
-const LANDMARK_STATES: usize = 20_000;
+use crate::answer::{Accuracy, Answer};
+use crate::context::Context;
+use crate::options::{Certify, Method};
+use crate::ordering::Ordering;
+use crate::tuning::{
+    DENSE_STATES, LANDMARK_STATES, MOST_ROOTS, MOST_WIDE_WORK, POOR_DISSECTION, QUICK_WIDE_WORK, THIN_WORK,
+};
 
 /// An irreducible chain, ordered and analysed, whose elimination can now be priced or run.
 pub(crate) struct Elimination<'a> {
@@ -137,7 +126,7 @@ impl<'a> Elimination<'a> {
         log::debug!("eliminating in wide numbers");
         let pi = normalized(&self.wide_weights(context)?);
         let bound = rounding::wide_bound(&self.plan) + f64::EPSILON;
-        let proved = context.solver.certify == Certify::Always && bound <= context.goal().strictest();
+        let proved = context.settings.certify == Certify::Always && bound <= context.goal().strictest();
         Ok(self.answer(pi, Accuracy::entrywise(if proved { bound } else { f64::EPSILON }, proved)))
     }
 
@@ -145,7 +134,7 @@ impl<'a> Elimination<'a> {
     pub(crate) fn weights_down_to(&self, light: usize, context: &Context) -> Result<(Vec<Wide>, Accuracy)> {
         let is_quick = self.plan.multiply_adds <= QUICK_WIDE_WORK.max(THIN_WORK * self.generator.states() as f64);
         if !is_quick
-            && context.solver.certify != Certify::Always
+            && context.settings.certify != Certify::Always
             && let Some(pi) = self.in_doubles(context, true)?.filter(|pi| pi[light] > 1e-100)
             && let estimate = rounding::estimate(&self.plan, &self.depths, &pi)
             && estimate <= context.goal().strictest()

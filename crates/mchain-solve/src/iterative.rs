@@ -3,13 +3,15 @@
 mod convergence;
 mod driver;
 mod envelope;
+mod guess;
 mod krylov;
+mod outcome;
 mod precond;
 mod refinement;
 pub(crate) mod relaxation;
-mod truncation;
+#[cfg(test)]
+mod tests;
 
-pub(crate) use convergence::Patience;
 pub(crate) use driver::Iteration;
+pub(crate) use outcome::Stop;
 pub(crate) use precond::Kind;
-pub(crate) use refinement::Stop;

@@ -4,6 +4,7 @@ mod packed;
 mod packing;
 mod pivots;
 mod real;
+pub(crate) mod restart;
 pub(crate) mod states;
 mod triangle;
 pub(crate) mod vector;

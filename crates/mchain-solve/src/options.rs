@@ -21,10 +21,10 @@ pub enum Method {
     ///
     /// Grassmann, Taksar and Heyman, Operations Research 33 (1985).
     Gth,
-    /// `krylov`: preconditioned BiCGStab, and GMRES where that breaks down.
+    /// `krylov`: BiCGStab, preconditioned by an incomplete factorisation.
     ///
     /// It suits chains of many dimensions that mix quickly. An iteration costs two passes over the transitions,
-    /// and it stops when the proved 1-norm error is within the tolerance.
+    /// and it stops when the proved errors are within the tolerances.
     Krylov,
     /// `multilevel`: aggregation, as the preconditioner of the same Krylov iteration.
     ///
@@ -46,8 +46,8 @@ pub enum Certify {
     Auto,
     /// `always`: elimination too.
     Always,
-    /// `never`: none. An iteration still stops by the mean hitting times, since no cheaper test sees a weak
-    /// coupling, but its error is reported as an estimate.
+    /// `never`: none. An iteration still stops by its proof, since no cheaper test sees a weak coupling,
+    /// but its error is reported as an estimate.
     Never,
 }
 

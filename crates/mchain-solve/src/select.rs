@@ -6,15 +6,16 @@ pub(crate) mod policy;
 
 use mchain_core::{Chain, Error, Result};
 
-use crate::answer::{Accuracy, Answer, Context, Hints};
+use crate::answer::{Accuracy, Answer};
+use crate::context::{Context, Hints};
 use crate::direct::Elimination;
 use crate::iterative::{Iteration, Stop, relaxation};
+use crate::options::{Certify, Method};
 use crate::tuning::PRICE_BEFORE_MULTILEVEL;
-use crate::{Certify, Method};
 use policy::{Policy, Step, Verdict};
 
 pub(crate) fn solve(chain: &Chain, hints: &Hints, context: &Context) -> Result<Answer> {
-    let method = context.solver.method;
+    let method = context.settings.method;
     if chain.states() == 1 {
         let method = if method == Method::Auto { Method::Gth } else { method };
         return Ok(Answer::new(vec![1.0], method, 0, Accuracy::entrywise(0.0, true)));
@@ -40,7 +41,7 @@ fn auto(chain: &Chain, hints: &Hints, context: &Context) -> Result<Answer> {
     for step in policy.steps() {
         // A limit on the iterations, or an answer that lacks only a tail, is no reason for a long wait.
         let is_limited = matches!(outcome, Err(Stop::OutOfIterations));
-        let is_optional = iteration.has_answer() && !context.solver.requires_relative_error();
+        let is_optional = iteration.has_answer() && !context.settings.relative.is_required();
         match step {
             Step::Eliminate(price) if is_limited && price > PRICE_BEFORE_MULTILEVEL => break,
             Step::Eliminate(f64::INFINITY) if is_optional => break,
@@ -63,7 +64,7 @@ fn auto(chain: &Chain, hints: &Hints, context: &Context) -> Result<Answer> {
                 }
             }
             Step::Iterate(..) if is_limited => break,
-            Step::Iterate(kind, patience) => match iteration.run(kind, patience) {
+            Step::Iterate(kind, stagnation) => match iteration.run(kind, stagnation) {
                 Err(stop) if matches!(stop, Stop::OutOfIterations) || stop.spares_others(&context.watch) => {
                     outcome = Err(stop)
                 }
@@ -82,7 +83,7 @@ fn auto(chain: &Chain, hints: &Hints, context: &Context) -> Result<Answer> {
 
 /// Eliminates, and proves the result if the user asks for that or its estimate is above the tolerance.
 fn eliminate(chain: &Chain, elimination: &Elimination, context: &Context) -> Result<Answer> {
-    let must_prove = context.solver.certify == Certify::Always;
+    let must_prove = context.settings.certify == Certify::Always;
     let mut answer = elimination.solve(context, must_prove)?;
     let Accuracy { l1, proved, .. } = answer.accuracy;
     let suffices = l1 <= context.tolerance && (proved || !must_prove);

@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use mchain_core::{Chain, ChainInternals, Marginal, MeasureValue, Result, worded};
 
-use crate::Method;
 use crate::answer::Answer;
 use crate::bound::goal::Goal;
 use crate::bound::supersolution::residual_norm;
-use crate::direct::Ordering;
 use crate::listing::{Listing, Truncation};
 use crate::operator::states::tabulate;
+use crate::options::Method;
+use crate::ordering::Ordering;
 
 /// A stationary distribution whose error is within the tolerance.
 #[derive(Clone)]

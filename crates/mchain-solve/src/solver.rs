@@ -6,59 +6,28 @@ use std::time::Duration;
 
 use mchain_core::memory::Budget;
 use mchain_core::{Chain, ChainInternals, Error, Generator, Progress, Result, Watch, text};
-use mchain_split::{Blocks, Pin, Relax, Scheme, Splitting};
+use mchain_split::{Blocks, Pin, Relax};
 
 use crate::analysis::passages;
-use crate::answer::{Context, Hints};
 use crate::bound::goal::Goal;
+use crate::context::{Context, DEFAULT_RTOL, Hints, Relative, Settings};
 use crate::decompose::{classes, unbounded};
-use crate::direct::Ordering;
 use crate::listing::{Listing, Truncation};
-use crate::solution::{unresolved_entry, unresolved_warning};
-use crate::{Certify, Forecast, Method, Preconditioner, Solution};
-
-/// The relative error that each measure is taken to, unless another is asked for.
-pub const DEFAULT_RTOL: f64 = 1e-6;
-
-/// The relative tolerance, and whether missing it is a failure or only a warning.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Relative {
-    Off,
-    Sought(f64),
-    Required(f64),
-}
-
-impl Relative {
-    pub(crate) fn tolerance(self) -> Option<f64> {
-        match self {
-            Self::Off => None,
-            Self::Sought(rtol) | Self::Required(rtol) => Some(rtol),
-        }
-    }
-}
+use crate::options::{Certify, Method, Preconditioner};
+use crate::ordering::Ordering;
+use crate::select::forecast::Forecast;
+use crate::solution::{Solution, unresolved_entry, unresolved_warning};
 
 /// The most threads that may be asked for.
 const MOST_THREADS: usize = 1024;
 
 /// Finds stationary distributions. Its settings are checked when it is used.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Solver {
-    pub(crate) method: Method,
-    pub(crate) tolerance: f64,
-    pub(crate) relative: Relative,
-    pub(crate) entrywise: bool,
+    pub(crate) settings: Settings,
     /// `None` asks for all.
     measures: Option<Arc<[String]>>,
-    pub(crate) draws_curves: bool,
-    pub(crate) certify: Certify,
-    pub(crate) preconditioner: Preconditioner,
-    /// `None` asks for the best.
-    pub(crate) omega: Option<f64>,
-    pub(crate) relax: Relax,
-    pub(crate) blocks: Blocks,
-    pub(crate) pin: Pin,
-    pub(crate) max_iterations: usize,
     threads: Option<usize>,
     pub(crate) time_limit: Option<Duration>,
     max_memory: Option<u64>,
@@ -69,49 +38,27 @@ pub struct Solver {
     start_cut: Option<(Chain, Truncation)>,
 }
 
-impl Default for Solver {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
 impl Solver {
     /// A solver with [`Method::Auto`], a tolerance of 1e-9, and all cores and memory.
     ///
     /// It also takes each measure to a relative error of 1e-6, and warns of any for which it cannot.
     pub fn new() -> Self {
-        Self {
-            method: Method::default(),
-            tolerance: 1e-9,
-            relative: Relative::Sought(DEFAULT_RTOL),
-            entrywise: false,
-            measures: None,
-            draws_curves: false,
-            certify: Certify::default(),
-            preconditioner: Preconditioner::default(),
-            omega: Some(1.0),
-            relax: Relax::default(),
-            blocks: Blocks::default(),
-            pin: Pin::default(),
-            max_iterations: 100_000,
-            threads: None,
-            time_limit: None,
-            max_memory: None,
-            watch: Watch::default(),
-            start: None,
-            ordered: None,
-            start_cut: None,
-        }
+        Self::default()
+    }
+
+    fn with(mut self, change: impl FnOnce(&mut Settings)) -> Self {
+        change(&mut self.settings);
+        self
     }
 
     /// Sets the method. One that is named is never swapped for another.
     pub fn method(self, method: impl Into<Method>) -> Self {
-        Self { method: method.into(), ..self }
+        self.with(|settings| settings.method = method.into())
     }
 
     /// Sets the largest allowed 1-norm error (not residual) of the distribution.
     pub fn tolerance(self, tolerance: f64) -> Self {
-        Self { tolerance, ..self }
+        self.with(|settings| settings.tolerance = tolerance)
     }
 
     /// Requires this relative error of every measure, however small: a solve fails if it cannot reach it.
@@ -119,26 +66,23 @@ impl Solver {
     /// `None` asks only for [`Solver::tolerance`], which is quicker but can leave a small measure with no right digit.
     pub fn relative_tolerance(self, rtol: impl Into<Option<f64>>) -> Self {
         let relative = match rtol.into() {
-            None if self.entrywise => Relative::Required(DEFAULT_RTOL),
+            None if self.settings.entrywise => Relative::Required(DEFAULT_RTOL),
             rtol => rtol.map_or(Relative::Off, Relative::Required),
         };
-        Self { relative, ..self }
+        self.with(|settings| settings.relative = relative)
     }
 
     /// Aims at this relative error of every measure, and only warns of one that misses it. The default is 1e-6.
     ///
     /// It undoes [`Solver::relative_tolerance`] and [`Solver::entrywise`].
     pub fn seek_relative_tolerance(self, rtol: f64) -> Self {
-        Self { relative: Relative::Sought(rtol), entrywise: false, ..self }
+        self.with(|settings| (settings.relative, settings.entrywise) = (Relative::Sought(rtol), false))
     }
 
     /// Requires the relative tolerance of every probability above 1e-290 too. See [`Solution::relative_error`].
     pub fn entrywise(self) -> Self {
-        Self {
-            entrywise: true,
-            relative: Relative::Required(self.relative.tolerance().unwrap_or(DEFAULT_RTOL)),
-            ..self
-        }
+        let relative = Relative::Required(self.settings.relative.tolerance().unwrap_or(DEFAULT_RTOL));
+        self.with(|settings| (settings.relative, settings.entrywise) = (relative, true))
     }
 
     /// Resolves, and warns about, only these measures and those that they need. The others still get true errors.
@@ -148,47 +92,47 @@ impl Solver {
 
     /// Also finds the whole of P(T > t) for each of a model's passages. See [`Solution::passage_curves`].
     pub fn passage_curves(self) -> Self {
-        Self { draws_curves: true, ..self }
+        self.with(|settings| settings.draws_curves = true)
     }
 
     /// Sets which results come with a proof.
     pub fn certify(self, certify: Certify) -> Self {
-        Self { certify, ..self }
+        self.with(|settings| settings.certify = certify)
     }
 
     /// Sets the preconditioner of [`Method::Krylov`].
     pub fn preconditioner(self, preconditioner: Preconditioner) -> Self {
-        Self { preconditioner, ..self }
+        self.with(|settings| settings.preconditioner = preconditioner)
     }
 
     /// Sets a splitting's relaxation parameter ω. The default is 1.
     pub fn omega(self, omega: f64) -> Self {
-        Self { omega: Some(omega), ..self }
+        self.with(|settings| settings.omega = Some(omega))
     }
 
     /// Searches for the ω with which a [`Method::Splitting`] converges fastest, before it sweeps.
     pub fn best_omega(self) -> Self {
-        Self { omega: None, ..self }
+        self.with(|settings| settings.omega = None)
     }
 
     /// Sets where ω enters a splitting.
     pub fn relax(self, relax: Relax) -> Self {
-        Self { relax, ..self }
+        self.with(|settings| settings.relax = relax)
     }
 
     /// Sets a splitting's blocks.
     pub fn blocks(self, blocks: Blocks) -> Self {
-        Self { blocks, ..self }
+        self.with(|settings| settings.blocks = blocks)
     }
 
     /// Sets the state that a [`Method::Splitting`] holds fixed.
     pub fn pin(self, pin: Pin) -> Self {
-        Self { pin, ..self }
+        self.with(|settings| settings.pin = pin)
     }
 
     /// Sets the most iterations, leaving out those of the proof. The default is 100,000.
     pub fn max_iterations(self, max_iterations: usize) -> Self {
-        Self { max_iterations, ..self }
+        self.with(|settings| settings.max_iterations = max_iterations)
     }
 
     /// Runs on a pool of this many threads, instead of rayon's current one.
@@ -251,7 +195,6 @@ impl Solver {
     }
 
     fn attempt(&self, chain: &Chain, context: &Context) -> Result<Solution> {
-        let context = &Context { solver: self, ..context.clone() };
         let long_run = &passages::context_for_long_run(chain, context)?;
         let mut listing = match chain.unbounded() {
             Some(model) => unbounded::solve(chain, model, self.guess(), long_run)?,
@@ -263,11 +206,7 @@ impl Solver {
 
     /// What the user asked for, of which `context` may hold only a share.
     fn goal<'a>(&self, context: &Context<'a>) -> Goal<'a> {
-        Goal { l1: self.tolerance, relative: self.relative.tolerance(), ..context.goal() }
-    }
-
-    pub(crate) fn requires_relative_error(&self) -> bool {
-        matches!(self.relative, Relative::Required(_))
+        Goal { l1: self.settings.tolerance, relative: self.settings.relative.tolerance(), ..context.goal() }
     }
 
     /// Refuses a solution that misses a required relative error, and warns of one that misses a sought one.
@@ -283,14 +222,14 @@ impl Solver {
         let Some(fault) = fault else { return Ok(solution) };
         let help = match solution.method() {
             _ if context.watch.is_out_of_time() => "raise --time-limit",
-            _ if solution.iterations() >= self.max_iterations => "raise --max-iterations",
+            _ if solution.iterations() >= self.settings.max_iterations => "raise --max-iterations",
             _ if rtol < 1e-12 || solution.method() == Method::Gth => "raise --rtol",
-            _ if self.method == Method::Auto => {
+            _ if self.settings.method == Method::Auto => {
                 "no method that fits could do better; raise --rtol, or make the model smaller"
             }
             _ => "try --method auto",
         };
-        if self.requires_relative_error() {
+        if self.settings.relative.is_required() {
             return Err(Error::not_converged(fault).with_help(help).with_last_iterate(solution.into_pi()));
         }
         solution.warn(format!("{fault}; {help}"));
@@ -306,7 +245,7 @@ impl Solver {
             let context = Context { rtol: context.rtol.map(|rtol| rtol / 2.0), ..context.clone() };
             classes::solve_each_class(chain, &context)?
                 .into_iter()
-                .map(|solution| self.judge(solution, &context))
+                .map(|listing| self.judge(Solution::new(listing, context.ignored), &context))
                 .collect()
         })
     }
@@ -319,19 +258,19 @@ impl Solver {
     /// Fails if a setting is out of range, as a solve would.
     pub fn check(&self) -> Result<()> {
         let refuse = |what: String, help: &str| Err(Error::input(what).with_help(help));
-        if !(self.tolerance > 0.0 && self.tolerance.is_finite()) {
+        if !(self.settings.tolerance > 0.0 && self.settings.tolerance.is_finite()) {
             return refuse(
-                format!("the tolerance is {}", text::number(self.tolerance)),
+                format!("the tolerance is {}", text::number(self.settings.tolerance)),
                 "give a positive number, such as 1e-9",
             );
         }
-        if let Some(rtol) = self.relative.tolerance().filter(|rtol| !(*rtol > 0.0 && *rtol < 1.0)) {
+        if let Some(rtol) = self.settings.relative.tolerance().filter(|rtol| !(*rtol > 0.0 && *rtol < 1.0)) {
             return refuse(
                 format!("the relative tolerance is {}", text::number(rtol)),
                 "give a number between 0 and 1, such as 1e-6",
             );
         }
-        if let Some(omega) = self.omega.filter(|omega| !(*omega > 0.0 && omega.is_finite())) {
+        if let Some(omega) = self.settings.omega.filter(|omega| !(*omega > 0.0 && omega.is_finite())) {
             return refuse(
                 format!("omega is {}, but it must be a positive number", text::number(omega)),
                 "1 is no relaxation",
@@ -344,10 +283,6 @@ impl Solver {
             );
         }
         Ok(())
-    }
-
-    pub(crate) fn scheme(&self, splitting: Splitting) -> Scheme {
-        Scheme::new(splitting).omega(self.omega.unwrap_or(1.0)).relax(self.relax).blocks(self.blocks).pin(self.pin)
     }
 
     fn guess(&self) -> unbounded::Guess<'_> {
@@ -377,18 +312,8 @@ impl Solver {
         self.check()?;
         let budget = Budget::beside(self.max_memory, chain.generator().bytes());
         let watch = self.watch.clone().limited_to(self.time_limit);
-        let (ignored, rtol) = (&self.ignored_measures(chain), self.relative.tolerance());
-        let work = || {
-            work(&Context {
-                solver: self,
-                tolerance: self.tolerance,
-                rtol,
-                entrywise: self.entrywise,
-                ignored,
-                budget,
-                watch,
-            })
-        };
+        let ignored = &self.ignored_measures(chain);
+        let work = || work(&Context::new(self.settings, ignored, budget, watch));
         // Either way the work starts on a pool's own thread, from which sharing it is cheap.
         let Some(threads) = self.threads else { return rayon::scope(|_| work()) };
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();

@@ -3,9 +3,11 @@
 use mchain_core::{Chain, Error, NEGLIGIBLE, Result, sum, wide};
 
 use crate::bound::certificate::{FINAL_ROUNDING, SUM_SLACK};
+use crate::context::{DEFAULT_RTOL, Relative};
 use crate::operator::states::{greatest, total};
-use crate::solver::{DEFAULT_RTOL, Relative, refuse_unbounded};
-use crate::{Certify, Solution, Solver};
+use crate::options::Certify;
+use crate::solution::Solution;
+use crate::solver::{Solver, refuse_unbounded};
 
 /// Proved bounds on the error of a vector, once it is scaled to sum 1.
 #[derive(Clone, Copy, Debug)]
@@ -44,7 +46,7 @@ impl Solver {
     ///
     /// That bound is close to the true error wherever this is above a hundredth of [`Solver::relative_tolerance`].
     pub fn verify_entrywise(&self, chain: &Chain, vector: &[f64]) -> Result<Verification> {
-        let rtol = self.relative.tolerance().unwrap_or(DEFAULT_RTOL).min(DEFAULT_RTOL);
+        let rtol = self.settings.relative.tolerance().unwrap_or(DEFAULT_RTOL).min(DEFAULT_RTOL);
         self.compare(chain, vector, Relative::Sought(rtol / 100.0))
     }
 
@@ -52,10 +54,10 @@ impl Solver {
         refuse_unbounded(chain, "no vector can cover it")?;
         let scaled = scaled_to_sum_one(vector, chain.states())?;
         let mut prover = self.clone().certify(Certify::Always).start_from(&scaled).only_measures([""; 0]);
-        (prover.relative, prover.entrywise) = (relative, relative != Relative::Off);
-        let reference: Solution = match prover.clone().tolerance(self.tolerance.min(1e-9) / 8.0).solve(chain) {
+        (prover.settings.relative, prover.settings.entrywise) = (relative, relative != Relative::Off);
+        let reference: Solution = match prover.clone().tolerance(self.settings.tolerance.min(1e-9) / 8.0).solve(chain) {
             Err(Error::NotConverged(_)) if self.time_limit.is_none() => {
-                prover.tolerance(self.tolerance.max(1e-7)).solve(chain)
+                prover.tolerance(self.settings.tolerance.max(1e-7)).solve(chain)
             }
             outcome => outcome,
         }?;

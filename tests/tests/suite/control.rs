@@ -14,13 +14,7 @@ fn grid(sizes: &[usize]) -> (Chain, Vec<f64>) {
 
 #[test]
 fn auto_does_what_its_forecast_says() {
-    let cases: [(&[usize], _); 4] = [
-        (&[4; 6], Method::Gth),
-        (&[3000, 8], Method::Gth),
-        (&[8; 5], Method::Krylov),
-        (&[120, 40, 40], Method::Multilevel),
-    ];
-    for (sizes, method) in cases {
+    for (sizes, method) in [(&[4; 6][..], Method::Gth), (&[3000, 8], Method::Gth), (&[8; 5], Method::Krylov)] {
         let (chain, expected) = grid(sizes);
         let solution = Solver::new().solve(&chain).unwrap();
         assert_eq!(
@@ -30,6 +24,24 @@ fn auto_does_what_its_forecast_says() {
         );
         assert!(distance(solution.pi(), &expected) <= 1e-9);
     }
+}
+
+#[test]
+fn auto_turns_to_multilevel_when_ilu_is_slow() {
+    let mut lines = vec![line(12, |_| (0.95, 1.0)); 3];
+    lines.insert(0, line(30, |_| (1e-5, 1e-5)));
+    let factors = [geometric(30, 1.0), geometric(12, 0.95), geometric(12, 0.95), geometric(12, 0.95)];
+    let solution = Solver::new().solve(&chain(&product(&lines))).unwrap();
+    assert_eq!((solution.method(), solution.preconditioner()), (Method::Multilevel, Some("multilevel with ilu")));
+    assert!(distance(solution.pi(), &outer_product(&factors)) <= solution.error() + 1e-14);
+}
+
+#[test]
+fn a_star_of_half_a_million_states_is_solved() {
+    let leaves = 500_000;
+    let star: Edges = (1..=leaves).flat_map(|leaf| [(0, leaf, 1.0), (leaf, 0, 4.0)]).collect();
+    let hub = Solver::new().solve(&chain(&star)).unwrap().pi()[0];
+    assert!((hub * (1.0 + leaves as f64 / 4.0) - 1.0).abs() < 1e-9);
 }
 
 #[test]

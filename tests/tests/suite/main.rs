@@ -16,4 +16,5 @@ mod queues;
 mod reducible;
 mod repeating;
 mod schema;
+mod tails;
 mod unbounded;

@@ -78,3 +78,12 @@ fn several_classes_need_a_start_or_are_solved_one_by_one() {
     assert_eq!(classes[0].chain().names().unwrap(), ["a", "b"]);
     assert!(Solver::new().verify(&chain.with_initial([(0, 1.0)]).unwrap(), &[0.0, 3.0, 1.0, 4.0]).unwrap() < 1e-14);
 }
+
+#[test]
+fn a_reducible_chain_is_proved_and_its_exact_vector_verified() {
+    let fair = gamblers_ruin(4, |_| (1.0, 1.0), 1);
+    let solution = Solver::new().certify(mchain::Certify::Always).solve(&fair).unwrap();
+    let exact = [0.75, 0.0, 0.0, 0.0, 0.25];
+    assert!(solution.is_proved() && distance(solution.pi(), &exact) <= solution.error());
+    assert!(Solver::new().verify(&fair, &exact).unwrap() < 1e-12);
+}

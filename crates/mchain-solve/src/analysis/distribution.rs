@@ -6,8 +6,8 @@ use super::squaring::Squaring;
 use super::transient::Transient;
 use super::uniformization::{Step, Uniformization};
 use super::{Estimate, Split};
-use crate::Certify;
-use crate::answer::Context;
+use crate::context::Context;
+use crate::options::Certify;
 
 /// How many multiplications of a dense product take as long as one of a step.
 const DENSE_SPEED: f64 = 30.0;
@@ -53,7 +53,7 @@ impl<'a> Distribution<'a> {
     }
 
     fn must_prove(&self) -> bool {
-        self.context.solver.certify == Certify::Always
+        self.context.settings.certify == Certify::Always
     }
 
     pub(super) fn at(&mut self, time: f64) -> Result<Split> {

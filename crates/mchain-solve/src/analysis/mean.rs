@@ -8,9 +8,11 @@ use mchain_split::{Blocks, Pin};
 use super::Estimate;
 use super::placed::placed;
 use super::transient::{Fate, Transient};
-use crate::answer::{Answer, Context, Hints};
-use crate::decompose::{classes, restart::restarted};
-use crate::{Certify, Method};
+use crate::answer::Answer;
+use crate::context::{Context, Hints, Settings};
+use crate::decompose::classes;
+use crate::operator::restart::restarted;
+use crate::options::{Certify, Method};
 
 /// What the start and the restarted chain's entrances lose to rounding.
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
@@ -67,11 +69,11 @@ pub(super) fn outcome(whole: &Chain, transient: &Transient, wants_proof: bool, c
 
 /// Solves a restarted chain. It has no levels, so a splitting gives way to the default method.
 pub(super) fn solve(chain: &Chain, wants_proof: bool, context: &Context) -> Result<Answer> {
-    let own = context.solver;
+    let own = context.settings;
     let method = if matches!(own.method, Method::Power | Method::Splitting(_)) { Method::Auto } else { own.method };
     let certify = if wants_proof { Certify::Always } else { own.certify };
-    let solver = own.clone().method(method).certify(certify).blocks(Blocks::default()).pin(Pin::default());
+    let settings = Settings { method, certify, blocks: Blocks::default(), pin: Pin::default(), ..own };
     let budget = context.budget.less(chain.generator().bytes() as f64);
-    let context = Context { solver: &solver, budget, ignored: &[], ..context.clone() };
+    let context = Context { settings, budget, ignored: &[], ..context.clone() };
     classes::solve(chain, &Hints::default(), &context).map_err(Error::without_last_iterate)
 }

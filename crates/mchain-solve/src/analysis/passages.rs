@@ -7,9 +7,10 @@ use super::distribution::Distribution;
 use super::transient::Transient;
 use super::uniformization::Step;
 use super::{Estimate, mean, unbounded};
-use crate::answer::{Answer, Context};
+use crate::answer::Answer;
+use crate::context::{Context, DEFAULT_RTOL};
 use crate::listing::Listing;
-use crate::{Certify, DEFAULT_RTOL, Method};
+use crate::options::{Certify, Method};
 
 /// A start that is rarer than this is lost in the underflow of the long-run probabilities.
 const RAREST_START: f64 = 1e-270;
@@ -82,7 +83,7 @@ fn on_finite_chain(chain: &Chain, index: usize, long_run: &Answer, context: &Con
     let (passage, course) = course_of(chain, index, context)?;
     let start = Start::of(chain, passage, &course, Some(long_run)).ok_or_else(no_start)?;
     let is_proved =
-        long_run.accuracy.proved && long_run.method != Method::Gth && context.solver.certify == Certify::Auto;
+        long_run.accuracy.proved && long_run.method != Method::Gth && context.settings.certify == Certify::Auto;
     find(chain, passage, &course, &start, if is_proved { Ground::Proved } else { Ground::Finite }, context)
 }
 
@@ -156,7 +157,7 @@ pub(super) fn find(
 
     let [over, quantiles] = [&passage.over, &passage.quantiles]
         .map(|asked| Vec::from_iter(asked.iter().filter(|(name, _)| is_wanted(name))));
-    if context.solver.draws_curves || !over.is_empty() || !quantiles.is_empty() {
+    if context.settings.draws_curves || !over.is_empty() || !quantiles.is_empty() {
         let (step, least) = (Step::of(&transient), quantiles.iter().map(|asked| asked.1).fold(1.0, f64::min));
         let mut distribution = Distribution::new(&transient, &step, least, start.error, context);
         for (name, time) in &over {
@@ -173,7 +174,7 @@ pub(super) fn find(
             results.push((name.clone(), if exists { distribution.quantile(*p)? } else { None }));
         }
         findings.is_proved &= distribution.is_proved();
-        if context.solver.draws_curves {
+        if context.settings.draws_curves {
             match distribution.curve(over.iter().map(|asked| asked.1).fold(0.0, f64::max), findings.never.value) {
                 Err(Error::NotConverged(fault)) if !context.watch.is_out_of_time() => {
                     findings.warnings.push(format!(

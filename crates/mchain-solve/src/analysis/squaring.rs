@@ -12,7 +12,7 @@ use mchain_core::{Progress, Result, UNDERFLOW};
 use super::transient::Transient;
 use super::uniformization::{Step, poisson};
 use super::{Estimate, Split};
-use crate::answer::Context;
+use crate::context::Context;
 use crate::direct::dense::multiply_add;
 use crate::direct::number::UNIT_EXPONENT;
 

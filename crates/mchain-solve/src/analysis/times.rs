@@ -10,9 +10,9 @@ use mchain_core::{Chain, Error, Generator, Result, sum, text};
 use super::mean;
 use super::placed::placed;
 use super::transient::{Fate, fates, leading_to};
-use crate::answer::Context;
-use crate::decompose::restart::restarted;
-use crate::solver::{DEFAULT_RTOL, Solver, refuse_unbounded};
+use crate::context::{Context, DEFAULT_RTOL};
+use crate::operator::restart::restarted;
+use crate::solver::{Solver, refuse_unbounded};
 
 /// How much the error of the first solve is taken to grow, as an error in the rates of the second.
 const GROWTH: f64 = 100.0;

@@ -4,11 +4,11 @@ use mchain_core::unbounded::{Cut, Unbounded};
 use mchain_core::{Chain, ChainInternals, Error, MeasureValue, NEGLIGIBLE, Result};
 
 use super::passages::{Findings, Ground, Start, course_of, entrywise, find, no_start};
-use crate::Certify;
-use crate::answer::Context;
+use crate::context::{Context, Settings};
 use crate::decompose::unbounded::cuts::{Cuts, LEAST_GROWTH, work};
 use crate::decompose::unbounded::unseen_warning;
 use crate::listing::Truncation;
+use crate::options::Certify;
 
 /// The states and transitions past which a cut is not raised only because a result is 0.
 const SEARCH_WORK: f64 = 5e5;
@@ -31,8 +31,8 @@ pub(super) fn settle(
     long_run: &Truncation,
     context: &Context,
 ) -> Result<Findings> {
-    let solver = context.solver.clone().certify(Certify::Auto);
-    let context = &Context { solver: &solver, ..context.share(0.25) };
+    let settings = Settings { certify: Certify::Auto, ..context.settings };
+    let context = &Context { settings, ..context.share(0.25) };
     let of_long_run = entrywise(context);
     let cuts = Cuts::new(first, model, &of_long_run)?;
     let attempt = |cut: Cut, tops: Vec<i64>, is_last: bool| {

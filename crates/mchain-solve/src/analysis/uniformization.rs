@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::transient::{Fate, Transient};
 use super::{Estimate, Split};
-use crate::answer::Context;
+use crate::context::Context;
 
 /// The uniform rate over the greatest exit rate. The excess keeps every diagonal entry well above its rounding.
 const SPARE_RATE: f64 = 1.125;

@@ -139,7 +139,8 @@ fn sources<S: Flows>(states: usize, source: impl Fn(usize) -> f64 + Sync) -> Vec
 
 /// Adds to `sums` the flows under x = `high` + `low`, where `low` may be empty.
 fn balance<S: Flows>(generator: &Generator, high: &[f64], low: &[f64], mut sums: Vec<S>) -> Vec<S> {
-    let (blocks, (starts, targets, rates), exit_rates) = (blocks_of(high.len()), generator.csr(), generator.exit_rates());
+    let (blocks, (starts, targets, rates), exit_rates) =
+        (blocks_of(high.len()), generator.csr(), generator.exit_rates());
     let row = move |state: usize| {
         let entries = starts[state]..starts[state + 1];
         ((high[state], low.get(state).copied().unwrap_or(0.0)), &targets[entries.clone()], &rates[entries])
@@ -197,7 +198,8 @@ mod tests {
         });
         let (generator, x) = (generator.unwrap(), Vec::from_iter((0..states).map(|state| (state as f64).sin())));
         let (wide, plain) = (Residual::of(&generator, &x), Iterate::from(x).balance(&generator, |_| 0.0));
-        let used = |state: usize| (plain.value(state) - wide.value(state)).abs() / (plain.error(state) + wide.error(state));
+        let used =
+            |state: usize| (plain.value(state) - wide.value(state)).abs() / (plain.error(state) + wide.error(state));
         assert!((0.1..=1.0).contains(&(0..states).map(used).fold(0.0, f64::max)));
     }
 }

@@ -76,8 +76,9 @@ mod tests {
     #[test]
     fn a_vector_that_does_not_drain_a_weak_coupling_proves_nothing() {
         let generator = Generator::from_transitions(3, [(0, 1, 1.0), (1, 0, 1e-14), (1, 2, 1.0), (2, 1, 1.0)]).unwrap();
-        let check =
-            |w: [f64; 3]| Supersolution::check(0, w.to_vec(), &Iterate::from(w.to_vec()).balance(&generator, |_| 1.0), vec![1.0; 3]);
+        let check = |w: [f64; 3]| {
+            Supersolution::check(0, w.to_vec(), &Iterate::from(w.to_vec()).balance(&generator, |_| 1.0), vec![1.0; 3])
+        };
         for w in [[0.0, 1.0, 2.0], [0.0, 1.0, 1.0], [0.0, 2e14, f64::NAN], [0.0, 2e14, f64::INFINITY]] {
             assert!(check(w).is_none());
         }

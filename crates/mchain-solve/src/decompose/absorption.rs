@@ -5,11 +5,14 @@
 use mchain_core::wide::{Wide, normalized};
 use mchain_core::{Chain, Classes, Error, Generator, NEGLIGIBLE, Progress, Result, text};
 
-use super::restart::restarted;
-use crate::answer::{Accuracy, Context, Hints};
+use crate::answer::Accuracy;
+use crate::context::{Context, Hints, Settings};
 use crate::direct::{self, Elimination};
+use crate::operator::restart::restarted;
+use crate::options::{Certify, Method};
+use crate::select;
 use crate::select::policy::{Policy, Verdict};
-use crate::{Certify, Method, select};
+use crate::tuning::DENSE_STATES;
 
 /// Classes between two reports to the observer.
 const REPORT_CLASSES: usize = 1 << 14;
@@ -29,8 +32,7 @@ pub(crate) fn probabilities(
         Accuracy::entrywise(2.0 * f64::EPSILON + 8.0 * Wide::ROUNDING * generator.transitions() as f64, true);
 
     // Each class adds its error twice: in an exit's flow, and in the sum of them all.
-    let large =
-        classes.in_flow_order().filter(|class| class.len() > direct::DENSE_STATES && !is_recurrent[class[0] as usize]);
+    let large = classes.in_flow_order().filter(|class| class.len() > DENSE_STATES && !is_recurrent[class[0] as usize]);
     let share = context.goal().strictest() / (8 * large.count().max(1)) as f64;
     let context = &Context { tolerance: share, rtol: Some(share), entrywise: true, ..context.clone() };
 
@@ -72,7 +74,7 @@ fn sojourn_weights(
     if outside == 1 {
         return Ok((vec![Wide::from(1.0)], Accuracy::entrywise(0.0, true)));
     }
-    if outside <= direct::DENSE_STATES {
+    if outside <= DENSE_STATES {
         let mut rates = direct::dense_rates(generator, class, outside + 1);
         rates[outside * (outside + 1)..][..outside].copy_from_slice(entering);
         return Ok(direct::dense_weights(outside + 1, &mut rates));
@@ -89,16 +91,16 @@ fn sojourn_weights(
 ///
 /// Elimination is used wherever it is cheap, whatever the method, since it alone can follow an exit of any rarity.
 fn solve_restarted(chain: &Chain, outside: usize, context: &Context) -> Result<(Vec<Wide>, Accuracy)> {
-    let (solver, hints) = (context.solver, Hints::default());
-    let method = if matches!(solver.method, Method::Krylov | Method::Multilevel | Method::Gth) {
-        solver.method
+    let (settings, hints) = (context.settings, Hints::default());
+    let method = if matches!(settings.method, Method::Krylov | Method::Multilevel | Method::Gth) {
+        settings.method
     } else {
         Method::Auto
     };
     // The answer of an iterative method is proved, so every part of it must be.
-    let must_prove = solver.certify == Certify::Always || !matches!(solver.method, Method::Auto | Method::Gth);
-    let solver = solver.clone().method(method).certify(if must_prove { Certify::Always } else { Certify::Auto });
-    let context = Context { solver: &solver, ..context.clone() };
+    let must_prove = settings.certify == Certify::Always || !matches!(settings.method, Method::Auto | Method::Gth);
+    let settings = Settings { method, certify: if must_prove { Certify::Always } else { Certify::Auto }, ..settings };
+    let context = Context { settings, ..context.clone() };
     let eliminate = |elimination: &Elimination| {
         let outcome = elimination.weights_down_to(outside, &context);
         outcome.map(|(weights, accuracy)| (accuracy.proved || !must_prove).then_some((weights, accuracy)))

@@ -4,15 +4,17 @@ use mchain_core::{Chain, ChainInternals, Classes, Error, Result, text};
 use mchain_split::{Blocks, Pin};
 use rayon::prelude::*;
 
-use crate::answer::{Accuracy, Answer, Context, Hints};
+use crate::answer::{Accuracy, Answer};
 use crate::bound::certificate::SUM_SLACK;
+use crate::context::{Context, Hints, Settings};
+use crate::decompose::absorption;
 use crate::listing::Listing;
-use crate::{Certify, Method, Solution, decompose::absorption, direct, select};
+use crate::options::{Certify, Method};
+use crate::tuning::{DENSE_STATES, LARGE_CLASS};
+use crate::{direct, select};
 
 /// How many classes, and how many states of each, a message lists.
 const LISTED: usize = 3;
-/// Classes larger than this are solved one at a time, so that each has all threads and memory.
-const LARGE_CLASS: usize = 5000;
 
 /// The long-run distribution of a finite chain.
 pub(crate) fn solve(chain: &Chain, hints: &Hints, context: &Context) -> Result<Answer> {
@@ -26,17 +28,17 @@ pub(crate) fn solve(chain: &Chain, hints: &Hints, context: &Context) -> Result<A
     } else {
         mix(chain, &classes, hints, context)?
     };
-    answer.accuracy.proved &= context.solver.certify != Certify::Never;
+    answer.accuracy.proved &= context.settings.certify != Certify::Never;
     Ok(answer)
 }
 
-pub(crate) fn solve_each_class(chain: &Chain, context: &Context) -> Result<Vec<Solution>> {
+pub(crate) fn solve_each_class(chain: &Chain, context: &Context) -> Result<Vec<Listing>> {
     check_splitting(chain, context)?;
     let classes = chain.classes();
     let closed: Vec<_> = classes.closed().collect();
     let solution = |class: &[u32], mut answer: Answer| {
-        answer.accuracy.proved &= context.solver.certify != Certify::Never;
-        Ok(Solution::new(Listing::whole(chain.restricted_to(class)?, answer), context.ignored))
+        answer.accuracy.proved &= context.settings.certify != Certify::Never;
+        Ok(Listing::whole(chain.restricted_to(class)?, answer))
     };
     closed
         .par_iter()
@@ -56,10 +58,10 @@ pub(crate) fn largest_class(chain: &Chain) -> Result<Chain> {
 
 /// The blocks and the pin are given in the whole chain's numbering, so they are checked against it.
 fn check_splitting(chain: &Chain, context: &Context) -> Result<()> {
-    if let Blocks::Size(size) = context.solver.blocks {
+    if let Blocks::Size(size) = context.settings.blocks {
         mchain_core::Levels::uniform(chain.states(), size)?;
     }
-    match context.solver.pin {
+    match context.settings.pin {
         Pin::State(state) if state >= chain.states() => Err(Error::input(format!("there is no state {state} to pin"))
             .with_help(format!("states run from 0 to {}", chain.states() - 1))),
         _ => Ok(()),
@@ -149,27 +151,27 @@ fn mix(chain: &Chain, classes: &Classes, hints: &Hints, context: &Context) -> Re
 
 fn solve_classes(chain: &Chain, classes: &[&[u32]], start: Option<&[f64]>, context: &Context) -> Result<Vec<Answer>> {
     // Blocks of one size become levels, which stay meaningful when states are left out.
-    let (chain, blocks) = match context.solver.blocks {
+    let (chain, blocks) = match context.settings.blocks {
         Blocks::Size(size) => {
             let levels = mchain_core::Levels::uniform(chain.states(), size)?;
             (&chain.clone().with_levels(levels)?, Blocks::Levels)
         }
         blocks => (chain, blocks),
     };
-    let eliminates = matches!(context.solver.method, Method::Auto | Method::Gth);
+    let eliminates = matches!(context.settings.method, Method::Auto | Method::Gth);
     let solve_class = |class: &[u32]| {
-        if eliminates && class.len() <= direct::DENSE_STATES {
+        if eliminates && class.len() <= DENSE_STATES {
             return Ok(direct::solve_small_class(chain.generator(), class));
         }
-        let pin = match context.solver.pin {
+        let pin = match context.settings.pin {
             Pin::State(state) => class.binary_search(&(state as u32)).map_or(Pin::Heaviest, Pin::State),
             pin => pin,
         };
-        let solver = context.solver.clone().blocks(blocks).pin(pin);
+        let settings = Settings { blocks, pin, ..context.settings };
         let start: Option<Vec<f64>> = start.map(|start| class.iter().map(|&state| start[state as usize]).collect());
         let own = chain.restricted_to(class)?;
         let context =
-            Context { solver: &solver, budget: context.budget.less(own.generator().bytes() as f64), ..context.clone() };
+            Context { settings, budget: context.budget.less(own.generator().bytes() as f64), ..context.clone() };
         let answer = select::solve(&own, &Hints { start: start.as_deref(), ordering: None }, &context);
         answer
             .map(|answer| Answer { ordering: None, ..answer })

@@ -12,9 +12,9 @@ mod sums;
 use mchain_core::unbounded::Unbounded;
 use mchain_core::{Chain, NEGLIGIBLE, Recut, Result};
 
-use crate::Certify;
-use crate::answer::Context;
+use crate::context::{Context, Settings};
 use crate::listing::{Listing, Truncation};
+use crate::options::Certify;
 
 /// A guess at the distribution, and the solution that it comes from if that is known.
 #[derive(Clone, Copy, Default)]
@@ -46,11 +46,12 @@ fn carried_over(pi: &[f64], from: &Chain, to: &Chain) -> Option<Vec<f64>> {
 }
 
 pub(crate) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context: &Context) -> Result<Listing> {
-    let wants_proof = context.solver.certify == Certify::Always;
-    let solver = context.solver.clone().certify(if wants_proof { Certify::Auto } else { context.solver.certify });
+    let wants_proof = context.settings.certify == Certify::Always;
+    let certify = if wants_proof { Certify::Auto } else { context.settings.certify };
+    let settings = Settings { certify, ..context.settings };
     // The mass that a listing leaves out is a relative error in each of its entries.
     let tolerance = if context.entrywise { context.goal().strictest() } else { context.tolerance };
-    let context = &Context { solver: &solver, tolerance, ..context.clone() };
+    let context = &Context { settings, tolerance, ..context.clone() };
     let exact = repeating::solve(first, model, guess, context)?;
     let unproved = match exact {
         Some(_) => "the rounding in its matrix-analytic solution is not bounded",
@@ -75,7 +76,7 @@ pub(crate) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context:
 
 /// The relative error that each measure should reach.
 pub(crate) fn rtol(context: &Context) -> f64 {
-    context.rtol.unwrap_or(crate::DEFAULT_RTOL)
+    context.rtol.unwrap_or(crate::context::DEFAULT_RTOL)
 }
 
 /// Says that a measure was 0 as far as the search went, which is not far enough to be sure of it.

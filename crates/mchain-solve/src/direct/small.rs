@@ -6,8 +6,8 @@ use mchain_core::Generator;
 use mchain_core::wide::{Wide, normalized};
 
 use super::{dense, number, rounding};
-use crate::Method;
 use crate::answer::{Accuracy, Answer};
+use crate::options::Method;
 
 /// The `size` by `size` table of the rates among `states`, which ascend. Rates to others go in the last column.
 pub(crate) fn dense_rates(generator: &Generator, states: &[u32], size: usize) -> Vec<Wide> {

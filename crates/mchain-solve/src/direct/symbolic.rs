@@ -5,7 +5,7 @@ use std::ops::Range;
 use mchain_core::{Generator, memory};
 use rayon::prelude::*;
 
-use super::ordering::Ordering;
+use crate::ordering::Ordering;
 
 /// A transition, between positions in the elimination order.
 #[derive(Clone, Copy, Default)]

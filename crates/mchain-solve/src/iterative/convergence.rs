@@ -1,30 +1,11 @@
 //! The stagnation policy: when a run is too slow to go on with, judged by its own rate of convergence.
 
-/// How much slowness is borne before another preconditioner is tried.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Patience {
-    /// The iterations before the rate is judged.
-    pub(crate) trial: usize,
-    /// The most iterations that may still seem to be needed.
-    pub(crate) allowance: f64,
-}
-
-impl Patience {
-    pub(crate) const ENDLESS: Self = Self { trial: usize::MAX, allowance: f64::INFINITY };
-    /// ILU that needs more than this costs more than building grids and cycling on them.
-    pub(crate) const ILU: Self = Self { trial: 36, allowance: 330.0 };
-    /// Grids that need more than this have missed the chain's slow modes.
-    pub(crate) const MULTILEVEL: Self = Self { trial: 40, allowance: 250.0 };
-    /// ILU that needs more than this costs more than factoring a chain's levels.
-    pub(crate) const BEFORE_BLOCKS: Self = Self { trial: 100, allowance: 2000.0 };
-    /// For a last attempt at something that is not the user's own choice.
-    pub(crate) const LAST: Self = Self { trial: 300, allowance: 5000.0 };
-}
+use crate::tuning::Stagnation;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Status {
     Converging,
-    /// At this rate the goal is further off than the patience allows.
+    /// At this rate the goal is further off than the policy allows.
     Slow,
     /// The residual has not been lower for many iterations.
     Stagnant,
@@ -32,7 +13,7 @@ pub(super) enum Status {
 
 /// The record of one solve, across its restarts.
 pub(super) struct Convergence {
-    patience: Patience,
+    stagnation: Stagnation,
     /// The most digits gained by each iteration.
     best: Vec<f64>,
     /// The last iteration that gained something, or restarted.
@@ -42,8 +23,8 @@ pub(super) struct Convergence {
 }
 
 impl Convergence {
-    pub(super) fn new(patience: Patience, window: usize) -> Self {
-        Self { patience, best: vec![0.0], last_gain: 0, window }
+    pub(super) fn new(stagnation: Stagnation, window: usize) -> Self {
+        Self { stagnation, best: vec![0.0], last_gain: 0, window }
     }
 
     pub(super) fn iterations(&self) -> usize {
@@ -65,7 +46,9 @@ impl Convergence {
         }
         // The early iterations only remove what is rough, so the rate is that of the later half.
         let rate = (best - self.best[iterations / 2]) / iterations.div_ceil(2) as f64;
-        if iterations >= self.patience.trial && needed - best > rate * self.patience.allowance.max(iterations as f64) {
+        if iterations >= self.stagnation.trial
+            && needed - best > rate * self.stagnation.allowance.max(iterations as f64)
+        {
             Status::Slow
         } else if iterations - self.last_gain > self.window.max(self.last_gain / 2) {
             Status::Stagnant
@@ -79,8 +62,8 @@ impl Convergence {
 mod tests {
     use super::*;
 
-    fn first_verdict(patience: Patience, gained: impl Fn(f64) -> f64) -> Option<(u32, Status)> {
-        let mut convergence = Convergence::new(patience, 30);
+    fn first_verdict(stagnation: Stagnation, gained: impl Fn(f64) -> f64) -> Option<(u32, Status)> {
+        let mut convergence = Convergence::new(stagnation, 30);
         (1..=100)
             .map(|step| (step, convergence.record(gained(step.into()), 12.0)))
             .find(|(_, status)| *status != Status::Converging)
@@ -88,9 +71,9 @@ mod tests {
 
     #[test]
     fn a_run_is_judged_by_its_later_rate() {
-        let patience = Patience { trial: 20, allowance: 100.0 };
-        assert_eq!(first_verdict(patience, |step| 0.2 * step), None);
-        assert_eq!(first_verdict(patience, |step| 3.0 + 0.05 * step), Some((20, Status::Slow)));
-        assert_eq!(first_verdict(Patience::ENDLESS, |step| step.min(5.0)), Some((36, Status::Stagnant)));
+        let stagnation = Stagnation { trial: 20, allowance: 100.0 };
+        assert_eq!(first_verdict(stagnation, |step| 0.2 * step), None);
+        assert_eq!(first_verdict(stagnation, |step| 3.0 + 0.05 * step), Some((20, Status::Slow)));
+        assert_eq!(first_verdict(Stagnation::NEVER, |step| step.min(5.0)), Some((36, Status::Stagnant)));
     }
 }

@@ -10,7 +10,7 @@ use mchain_core::{Generator, memory};
 use rayon::prelude::*;
 
 use crate::operator::states::{greatest, tabulate, total};
-use crate::tuning::{STATES_PER_TASK, knob};
+use crate::tuning::{CONCENTRATED, MOST_FLOOR_DECADES, STATES_PER_TASK, TAPER};
 
 const UNKNOWN: u32 = u32::MAX - 1;
 
@@ -26,8 +26,11 @@ pub(super) fn for_one_norm(generator: &Generator, x: &[f64], pin: usize, may_tap
     let exit_rates = generator.exit_rates();
     let flux = |state: usize| x[state].abs() * exit_rates[state];
     let all = total(x.len(), flux);
-    let is_concentrated = || total(x.len(), |state| f64::from(flux(state) > 1e-9 * all)) < knob("CONC", 0.1) * x.len() as f64;
-    let Some(distances) = (may_taper && is_concentrated()).then(|| distances_to(generator, |state| state == pin)).flatten() else {
+    let is_concentrated =
+        || total(x.len(), |state| f64::from(flux(state) > 1e-9 * all)) < CONCENTRATED * x.len() as f64;
+    let Some(distances) =
+        (may_taper && is_concentrated()).then(|| distances_to(generator, |state| state == pin)).flatten()
+    else {
         return (even(generator, x, all / x.len() as f64), 0.0);
     };
     let mut shells = vec![(0.0, 0.0); farthest(&distances) + 1];
@@ -36,7 +39,7 @@ pub(super) fn for_one_norm(generator: &Generator, x: &[f64], pin: usize, may_tap
         (*own_flux, *count) = (*own_flux + flux(state), *count + 1.0);
     }
     let reach = shells.iter().rposition(|&(flux, _)| flux > 1e-7 * all).unwrap_or(0) + 1;
-    let slope = knob("TAPER", 0.4) * 7.0 / reach as f64;
+    let slope = TAPER * 7.0 / reach as f64;
     log::debug!("the flux reaches {reach} of {} jumps from the pin", shells.len());
     let floors = floors(slope, shells.len());
     let scale = all / floors.iter().zip(&shells).map(|(floor, (_, count))| floor * count).sum::<f64>();
@@ -60,7 +63,7 @@ fn farthest(distances: &[u32]) -> usize {
 
 /// The floor at each distance. It falls less steeply where single precision would lack the range.
 fn floors(slope: f64, count: usize) -> Vec<f64> {
-    let slope = slope.min(knob("DECADES", 45.0) / count as f64);
+    let slope = slope.min(MOST_FLOOR_DECADES / count as f64);
     (0..count).map(|distance| 10_f64.powf(-slope * distance as f64)).collect()
 }
 
@@ -71,7 +74,9 @@ fn distances_to(generator: &Generator, is_goal: impl Fn(usize) -> bool + Sync) -
     let states = generator.states();
     let first_goal = (0..states).position(&is_goal)?;
     let mut distances = memory::reserved(states);
-    distances.par_extend((0..states).into_par_iter().with_min_len(STATES_PER_TASK).map(|state| if is_goal(state) { 0 } else { UNKNOWN }));
+    distances.par_extend(
+        (0..states).into_par_iter().with_min_len(STATES_PER_TASK).map(|state| if is_goal(state) { 0 } else { UNKNOWN }),
+    );
     // The first pass goes outwards from the goal, and a short stretch of it shows whether the ways back are straight.
     let stretch = first_goal.saturating_sub(states / 128)..states.min(first_goal + states / 128 + 1);
     let zigzags = 2 * shorten::<false>(generator, &mut distances, stretch.clone(), first_goal) > stretch.len();
@@ -84,7 +89,12 @@ fn distances_to(generator: &Generator, is_goal: impl Fn(usize) -> bool + Sync) -
 }
 
 /// One pass over some `states`: upwards from `turn`, and then downwards. Returns how many it leaves unknown.
-fn shorten<const EITHER_WAY: bool>(generator: &Generator, distances: &mut [u32], states: Range<usize>, turn: usize) -> usize {
+fn shorten<const EITHER_WAY: bool>(
+    generator: &Generator,
+    distances: &mut [u32],
+    states: Range<usize>,
+    turn: usize,
+) -> usize {
     let ((starts, targets, _), mut unknown) = (generator.csr(), 0);
     for step in 0..states.len() {
         let state = if turn + step < states.end { turn + step } else { states.end - 1 - step };
@@ -96,6 +106,26 @@ fn shorten<const EITHER_WAY: bool>(generator: &Generator, distances: &mut [u32],
         }
         unknown += usize::from(own == UNKNOWN);
     }
-    log::trace!("distances {EITHER_WAY} {unknown} of {}", states.len());
     unknown
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn distances_lead_back_or_else_go_either_way() {
+        let line = Generator::from_rows(999, |state, row| {
+            row.push((state + 2).min(998), 1.0);
+            row.push(state.saturating_sub(1), 1.0);
+        });
+        assert_eq!(distances_to(&line.unwrap(), |state| state == 0), Some((0..999).collect()));
+        // The way back from an odd state is one up and then three down.
+        let zigzag = Generator::from_rows(999, |state, row| {
+            row.push((state + 1).min(998), 1.0);
+            row.push(if state % 2 == 0 { state.saturating_sub(3) } else { state }, 1.0);
+        });
+        let distances = distances_to(&zigzag.unwrap(), |state| state == 0).unwrap();
+        assert!(distances[998] > 300 && distances.windows(2).all(|pair| pair[0].abs_diff(pair[1]) <= 2));
+    }
 }

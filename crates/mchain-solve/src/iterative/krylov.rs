@@ -23,7 +23,8 @@ pub(super) struct Weights<'a> {
 
 impl<'a> Weights<'a> {
     pub(super) fn new(values: &'a [f64]) -> Self {
-        let extreme = |sign: f64| if values.is_empty() { 1.0 } else { sign * greatest(values.len(), |at| sign * values[at]) };
+        let extreme =
+            |sign: f64| if values.is_empty() { 1.0 } else { sign * greatest(values.len(), |at| sign * values[at]) };
         Self { values, least: extreme(-1.0), greatest: extreme(1.0) }
     }
 
@@ -77,7 +78,9 @@ impl<T: Real> Krylov<T> {
 
     fn add_step(&self, step: &[Slice<T>], unit: f64, generator: &Generator, x: &mut [f64]) {
         let exit_rates = generator.exit_rates();
-        self.system.matrix().unpack(step, x, |state, flow, diagonal, x| *x += flow * diagonal * unit / exit_rates[state]);
+        self.system
+            .matrix()
+            .unpack(step, x, |state, flow, diagonal, x| *x += flow * diagonal * unit / exit_rates[state]);
     }
 }
 

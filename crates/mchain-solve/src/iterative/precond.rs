@@ -50,7 +50,7 @@ pub(crate) enum Kind {
 
 /// What a preconditioner is built for.
 #[derive(Clone, Copy)]
-pub(crate) struct Setting<'a> {
+pub(crate) struct Problem<'a> {
     pub(crate) chain: &'a Chain,
     /// A likely state.
     pub(crate) pin: usize,
@@ -62,16 +62,16 @@ pub(crate) struct Setting<'a> {
 
 impl Kind {
     /// `flux` is a positive guess at the flux out of each state. Only aggregation uses it.
-    pub(crate) fn build<T: Real>(&self, setting: Setting, flux: Option<&[f64]>) -> Result<Box<dyn Preconditioned<T>>> {
+    pub(crate) fn build<T: Real>(&self, problem: Problem, flux: Option<&[f64]>) -> Result<Box<dyn Preconditioned<T>>> {
         Ok(match self {
             Self::Ilu => {
-                let Setting { chain, pin, .. } = setting;
-                let compensation = if setting.is_for_tail { 0.0 } else { compensation(chain.generator()) };
+                let Problem { chain, pin, .. } = problem;
+                let compensation = if problem.is_for_tail { 0.0 } else { compensation(chain.generator()) };
                 Box::new(Dilu::new(chain.generator(), Factoring { pin, compensation }))
             }
-            Self::Splitting(_, scheme) => Box::new(Split::new(setting, scheme)?),
+            Self::Splitting(_, scheme) => Box::new(Split::new(problem, scheme)?),
             Self::Multilevel(smoother) => {
-                Box::new(Multilevel::new(setting, smoother.as_ref().map(|(_, scheme)| scheme), flux)?)
+                Box::new(Multilevel::new(problem, smoother.as_ref().map(|(_, scheme)| scheme), flux)?)
             }
         })
     }

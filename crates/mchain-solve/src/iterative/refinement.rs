@@ -1,37 +1,18 @@
 //! Iterative refinement: true residuals outside, and corrections in the cheapest precision that works inside.
 
-use mchain_core::{Error, Progress, Watch, memory};
+use mchain_core::{Progress, memory};
 
-use super::convergence::{Convergence, Patience, Status};
+use super::convergence::{Convergence, Status};
 use super::krylov::{Corrector, Krylov, Norms, Weights};
-use super::precond::{Kind, Setting};
+use super::outcome::Stop;
+use super::precond::{Kind, Problem};
 use crate::bound::balance::{Iterate, Residual};
 use crate::operator::compensation;
 use crate::operator::states::{greatest, tabulate, total};
-use crate::tuning::{LEAST_STATES_FOR_SINGLE, MOST_KEPT_STATES, MOST_REBUILDS, RANGE_OF_SINGLE, knob};
-
-/// Why a solve ended short of its target.
-#[derive(Debug)]
-pub(crate) enum Stop {
-    /// Another preconditioner may do better.
-    TooSlow,
-    OutOfIterations,
-    Failed(Error),
-}
-
-impl Stop {
-    /// Whether another method may still be tried.
-    pub(crate) fn spares_others(&self, watch: &Watch) -> bool {
-        matches!(self, Self::TooSlow | Self::Failed(Error::TooLarge(_) | Error::NotConverged(_)))
-            && !watch.is_out_of_time()
-    }
-}
-
-impl From<Error> for Stop {
-    fn from(error: Error) -> Self {
-        Self::Failed(error)
-    }
-}
+use crate::tuning::{
+    AIM, LEAST_STATES_FOR_SINGLE, MOST_KEPT_STATES, MOST_REBUILDS, MOST_ROUNDING, NEAR_ENOUGH, RANGE_OF_SINGLE,
+    REBUILD_RANGE, ROUNDING_MARGIN, Stagnation,
+};
 
 /// One linear solve.
 #[derive(Clone, Copy)]
@@ -46,7 +27,7 @@ pub(super) struct Task<'a> {
     pub(super) target: &'a (dyn Fn(&[f64]) -> f64 + Sync),
     /// The error of the distribution that the target stands for, where there is one.
     pub(super) error: Option<f64>,
-    pub(super) patience: Patience,
+    pub(super) stagnation: Stagnation,
     /// The digits that later solves will need, which count when the rate is judged.
     pub(super) digits_ahead: f64,
 }
@@ -59,7 +40,7 @@ pub(super) struct Count {
 }
 
 /// How far one linear solve has come.
-struct Track<'a> {
+struct Record<'a> {
     task: &'a Task<'a>,
     weights: Weights<'a>,
     convergence: Convergence,
@@ -71,7 +52,7 @@ struct Track<'a> {
 /// A preconditioner of one kind, built when it is first needed, and again when it no longer suits.
 pub(super) struct Refiner<'a> {
     pub(super) kind: Kind,
-    setting: Setting<'a>,
+    problem: Problem<'a>,
     corrector: Option<Box<dyn Corrector>>,
     /// Whether the corrector has the current task's weights.
     is_weighed: bool,
@@ -84,20 +65,29 @@ pub(super) struct Refiner<'a> {
 }
 
 impl<'a> Refiner<'a> {
-    pub(super) fn new(kind: Kind, setting: Setting<'a>) -> Self {
-        let is_single = setting.chain.states() >= LEAST_STATES_FOR_SINGLE && knob("DOUBLE", 0.0) == 0.0;
-        Self { kind, setting, corrector: None, is_weighed: false, is_single, built_range: 1.0, rebuilds: 0, error: None }
+    pub(super) fn new(kind: Kind, problem: Problem<'a>) -> Self {
+        let is_single = problem.chain.states() >= LEAST_STATES_FOR_SINGLE;
+        Self {
+            kind,
+            problem,
+            corrector: None,
+            is_weighed: false,
+            is_single,
+            built_range: 1.0,
+            rebuilds: 0,
+            error: None,
+        }
     }
 
     pub(super) fn first_guess(&mut self) -> Result<Vec<f64>, Stop> {
-        let Setting { chain, pin, .. } = self.setting;
+        let Problem { chain, pin, .. } = self.problem;
         Ok(self.corrector(&[])?.first_guess(chain.generator(), pin))
     }
 
     /// Drops compensated pivots, under which a tail does not converge.
     pub(super) fn turn_to_tail(&mut self) {
-        let was_for_tail = std::mem::replace(&mut self.setting.is_for_tail, true);
-        if !was_for_tail && matches!(self.kind, Kind::Ilu) && compensation(self.setting.chain.generator()) > 0.0 {
+        let was_for_tail = std::mem::replace(&mut self.problem.is_for_tail, true);
+        if !was_for_tail && matches!(self.kind, Kind::Ilu) && compensation(self.problem.chain.generator()) > 0.0 {
             self.corrector = None;
         }
     }
@@ -112,12 +102,12 @@ impl<'a> Refiner<'a> {
 
     fn build(&mut self, flux: &[f64]) -> Result<Box<dyn Corrector>, Stop> {
         log::debug!("building {}, in {} precision", self.kind, if self.is_single { "single" } else { "double" });
-        let release = || (self.setting.chain.states() > MOST_KEPT_STATES).then(memory::release_freed);
+        let release = || (self.problem.chain.states() > MOST_KEPT_STATES).then(memory::release_freed);
         let flux = Some(flux).filter(|flux| !flux.is_empty());
         release();
         let corrector: Box<dyn Corrector> = match self.is_single {
-            true => Box::new(Krylov::new(self.kind.build::<f32>(self.setting, flux)?)),
-            false => Box::new(Krylov::new(self.kind.build::<f64>(self.setting, flux)?)),
+            true => Box::new(Krylov::new(self.kind.build::<f32>(self.problem, flux)?)),
+            false => Box::new(Krylov::new(self.kind.build::<f64>(self.problem, flux)?)),
         };
         release();
         self.is_weighed = false;
@@ -125,7 +115,12 @@ impl<'a> Refiner<'a> {
     }
 
     /// Corrects `vector` until it meets the target. Returns its residual, and that residual's greatest weighted entry.
-    pub(super) fn refine(&mut self, vector: &mut Iterate, task: &Task, count: &mut Count) -> Result<(Residual, f64), Stop> {
+    pub(super) fn refine(
+        &mut self,
+        vector: &mut Iterate,
+        task: &Task,
+        count: &mut Count,
+    ) -> Result<(Residual, f64), Stop> {
         self.converge(vector, task, count, false)?.ok_or(Stop::TooSlow)
     }
 
@@ -134,34 +129,41 @@ impl<'a> Refiner<'a> {
         self.converge(vector, task, count, true).map(drop)
     }
 
-    fn converge(&mut self, vector: &mut Iterate, task: &Task, count: &mut Count, is_trusting: bool) -> Result<Option<(Residual, f64)>, Stop> {
-        let generator = self.setting.chain.generator();
+    fn converge(
+        &mut self,
+        vector: &mut Iterate,
+        task: &Task,
+        count: &mut Count,
+        is_trusting: bool,
+    ) -> Result<Option<(Residual, f64)>, Stop> {
+        let generator = self.problem.chain.generator();
         let (states, values) = (generator.states(), task.weights);
         let drained = task.sink.map_or(0.0, |_| total(states, |state| values[state]));
-        let source = |state: usize| task.sink.map_or(0.0, |pin| values[state] - if state == pin { drained } else { 0.0 });
+        let source =
+            |state: usize| task.sink.map_or(0.0, |pin| values[state] - if state == pin { drained } else { 0.0 });
         let window = if self.kind.is_multilevel() { 15 } else { 40 + states.isqrt() / 2 };
-        let convergence = Convergence::new(task.patience, window);
-        let mut track = Track { task, weights: Weights::new(values), convergence, count, gained: 0.0 };
+        let convergence = Convergence::new(task.stagnation, window);
+        let mut record = Record { task, weights: Weights::new(values), convergence, count, gained: 0.0 };
         let (mut least_excess, mut failures, mut promised) = (f64::INFINITY, 0, f64::INFINITY);
         let mut is_poor = false;
         self.is_weighed = false;
         loop {
             let (residual, target) = (vector.balance(generator, source), (task.target)(&vector.high));
-            let size = greatest(states, |state| residual.bound(state) / track.weights.of(state));
-            let (excess, iterations) = (size / target, track.convergence.iterations());
+            let size = greatest(states, |state| residual.bound(state) / record.weights.of(state));
+            let (excess, iterations) = (size / target, record.convergence.iterations());
             log::debug!("{}: {iterations} iterations, residual {excess:.1e} times its target", task.stage);
             if excess <= 1.0 {
                 return Ok(Some((residual, size)));
             }
             self.error = task.error.map(|error| error * excess).or(self.error);
             // One double is too few once the residual nears its own rounding, if the target is no higher.
-            let rounding = greatest(states, |state| residual.error(state) / track.weights.of(state));
+            let rounding = greatest(states, |state| residual.error(state) / record.weights.of(state));
             let needs_widening = |size: f64| rounding > 0.4 * target && size < 1e3 * rounding;
             if !vector.is_wide() && needs_widening(size) {
                 vector.widen();
                 continue;
             }
-            if track.count.done >= track.count.limit {
+            if record.count.done >= record.count.limit {
                 return Err(Stop::OutOfIterations);
             }
             if is_poor {
@@ -175,7 +177,7 @@ impl<'a> Refiner<'a> {
             }
             least_excess = least_excess.min(excess);
 
-            let Run { first, last, status } = self.run(residual, size, excess, 0.2 * rounding / size, &mut track)?;
+            let Run { first, last, status } = self.run(residual, size, excess, 0.2 * rounding / size, &mut record)?;
             promised = size * last.greatest;
             if needs_widening(promised) {
                 vector.widen();
@@ -184,48 +186,63 @@ impl<'a> Refiner<'a> {
             // A breakdown in the first iteration often means that half a step solved the system.
             if last.euclidean <= first.euclidean {
                 vector.correct(|x| corrector.add_correction(generator, x));
-                track.gained += (first.euclidean / last.euclidean).log10().min(16.0);
+                record.gained += (first.euclidean / last.euclidean).log10().min(16.0);
             }
             corrector.end();
             if status == Status::Slow {
-                let iterations = track.convergence.iterations();
-                log::debug!("{}: {iterations} iterations, resigned as too slow", task.stage);
+                let iterations = record.convergence.iterations();
+                log::debug!("{}: too slow after {iterations} iterations", task.stage);
                 return Err(Stop::TooSlow);
             }
             // Near enough is good enough: another run would cost more than the later solve loses.
-            if is_trusting && promised <= knob("TRUST", 30.0) * target && last.rounding <= last.euclidean {
-                log::debug!("{}: {} iterations, residual about {:.1e} times its target", task.stage, track.convergence.iterations(), promised / target);
+            if is_trusting && promised <= NEAR_ENOUGH * target && last.rounding <= last.euclidean {
+                log::debug!(
+                    "{}: {} iterations, residual about {:.1e} times its target",
+                    task.stage,
+                    record.convergence.iterations(),
+                    promised / target
+                );
                 return Ok(None);
             }
-            is_poor = self.is_single && last.rounding > knob("POOR", 1e-2) * first.euclidean;
+            is_poor = self.is_single && last.rounding > MOST_ROUNDING * first.euclidean;
         }
     }
 
-    /// Iterates until the residual has fallen by `excess`, or to the level of rounding, or falls too slowly.
-    fn run(&mut self, residual: Residual, size: f64, excess: f64, noise: f64, track: &mut Track) -> Result<Run, Stop> {
-        let Track { task, weights, convergence, count, gained } = track;
+    /// Iterates until the residual has fallen by `excess`, or to its own `noise` or the run's rounding, or falls too slowly.
+    fn run(
+        &mut self,
+        residual: Residual,
+        size: f64,
+        excess: f64,
+        noise: f64,
+        record: &mut Record,
+    ) -> Result<Run, Stop> {
+        let Record { task, weights, convergence, count, gained } = record;
         self.suit(weights);
         self.corrector(weights.values)?;
-        let (watch, was_weighed) = (self.setting.watch, std::mem::replace(&mut self.is_weighed, true));
+        let (watch, was_weighed) = (self.problem.watch, std::mem::replace(&mut self.is_weighed, true));
         let corrector = self.corrector(weights.values)?;
         if !was_weighed {
             corrector.weigh(weights);
         }
-        let (reduction, needed) = ((knob("AIM", 0.6) / excess).max(noise).min(0.3), *gained + excess.log10());
+        let (reduction, needed) = ((AIM / excess).max(noise).min(0.3), *gained + excess.log10());
         let first = corrector.start(residual, size);
         convergence.restart();
         let (mut last, mut status) = (first, Status::Converging);
-        let margin = knob("MARGIN", 10.0);
-        let is_done = |last: Norms| last.greatest <= reduction * first.greatest.min(1.0) || last.euclidean <= margin * last.rounding;
+        let is_done = |last: Norms| {
+            last.greatest <= reduction * first.greatest.min(1.0) || last.euclidean <= ROUNDING_MARGIN * last.rounding
+        };
         while status == Status::Converging && !is_done(last) && count.done < count.limit {
             let left = excess * last.greatest;
-            let (fraction, error) = ((1.0 - left.log10() / needed).clamp(0.0, 1.0), task.error.map(|error| error * left));
+            let (fraction, error) =
+                ((1.0 - left.log10() / needed).clamp(0.0, 1.0), task.error.map(|error| error * left));
             watch.report(Progress::new(task.stage, count.done, Some(fraction), error).towards(task.error))?;
             count.done += 1;
             let norms = corrector.iterate();
             last = norms.unwrap_or(last);
-            status = convergence.record(*gained + (first.euclidean / last.euclidean).log10(), needed + task.digits_ahead);
-            log::trace!("{} {:.2e} {:.2e} {:.2e}", count.done, last.euclidean / first.euclidean, last.greatest / first.greatest, last.rounding / first.euclidean);
+            status =
+                convergence.record(*gained + (first.euclidean / last.euclidean).log10(), needed + task.digits_ahead);
+            log::trace!("iteration {}: {last:?}", count.done);
             if norms.is_none() && status == Status::Converging {
                 status = Status::Stagnant;
             }
@@ -238,7 +255,7 @@ impl<'a> Refiner<'a> {
         if self.is_single && weights.range() > RANGE_OF_SINGLE {
             (self.is_single, self.corrector) = (false, None);
         }
-        if self.kind.is_multilevel() && weights.range() > knob("REBUILD", 1e8) * self.built_range {
+        if self.kind.is_multilevel() && weights.range() > REBUILD_RANGE * self.built_range {
             self.corrector = None;
         }
         if self.corrector.is_none() {
@@ -257,7 +274,7 @@ impl<'a> Refiner<'a> {
             vector.widen();
         } else if self.kind.is_multilevel() && task.sink.is_none() && self.rebuilds < MOST_REBUILDS {
             (self.rebuilds, self.corrector) = (self.rebuilds + 1, None);
-            let flux = |state: usize| vector.high[state].abs() * self.setting.chain.generator().exit_rates()[state];
+            let flux = |state: usize| vector.high[state].abs() * self.problem.chain.generator().exit_rates()[state];
             let floor = 1e-30 * greatest(vector.high.len(), flux);
             self.corrector(&tabulate(vector.high.len(), |state| flux(state) + floor))?;
         } else {

@@ -3,10 +3,12 @@
 use mchain_core::{Chain, Error, Progress, Result, memory};
 use mchain_split::{Compare, Convergence, Scheme, Splitting, Sweeper};
 
-use super::driver::{Iteration, non_convergence};
-use crate::Method;
-use crate::answer::{Accuracy, Answer, Context};
+use super::driver::Iteration;
+use super::outcome::non_convergence;
+use crate::answer::{Accuracy, Answer};
+use crate::context::Context;
 use crate::operator::states::{distribution, total};
+use crate::options::Method;
 
 /// Sweeps over which the rate is measured and cycling is looked for.
 const WINDOW: usize = 12;
@@ -19,18 +21,18 @@ const WILD_WINDOWS: usize = 25;
 const UNIFORMISATION: f64 = 1.05;
 
 pub(crate) fn split(chain: &Chain, splitting: Splitting, start: Option<&[f64]>, context: &Context) -> Result<Answer> {
-    let (solver, budget) = (context.solver, context.budget.less(24.0 * chain.states() as f64));
+    let (settings, budget) = (context.settings, context.budget.less(24.0 * chain.states() as f64));
     let mut omega = None;
-    if solver.omega.is_none() {
+    if settings.omega.is_none() {
         let search = Compare::new()
             .splittings([splitting])
             .best_omega()
-            .relax(solver.relax)
-            .blocks(solver.blocks)
-            .pin(solver.pin);
+            .relax(settings.relax)
+            .blocks(settings.blocks)
+            .pin(settings.pin);
         omega = search.watch(context.watch.clone()).budget(budget).chain(chain)?.rows().first().map(Convergence::omega);
     }
-    let scheme = omega.into_iter().fold(solver.scheme(splitting), Scheme::omega);
+    let scheme = omega.into_iter().fold(settings.scheme(splitting), Scheme::omega);
     let mut sweeper = Sweeper::for_irreducible(chain, &scheme, budget, &context.watch)?;
     // A pin that starts at zero would stay there.
     let start = start.filter(|start| sweeper.pin().is_none_or(|pin| start[pin] > 0.0));
@@ -145,7 +147,7 @@ impl<'a> Sweeps<'a> {
                 }
                 (next_proof, last_excess, error) = (self.iterations + 1 + self.iterations / 32, excess, Some(l1));
             }
-            if self.iterations >= context.solver.max_iterations {
+            if self.iterations >= context.settings.max_iterations {
                 return Err(non_convergence(method, self.iterations, error, context));
             }
             let fraction = error.map(|error| (error.ln() / context.tolerance.ln()).clamp(0.0, 1.0));

@@ -96,10 +96,16 @@ impl<T: Real> Packed<T> {
             #[inline(always)]
             |part, [product]| {
                 let (own, diagonal) = (part.of(y), &part.diagonal[..]);
-                part.upper.multiply(own, #[inline(always)] |at, sums| {
-                    product[at] = lanes(|lane| diagonal[at][lane] * own[at][lane] - sums[lane])
-                });
-                part.lower.multiply(own, #[inline(always)] |at, sums| product[at] = lanes(|lane| product[at][lane] - sums[lane]));
+                part.upper.multiply(
+                    own,
+                    #[inline(always)]
+                    |at, sums| product[at] = lanes(|lane| diagonal[at][lane] * own[at][lane] - sums[lane]),
+                );
+                part.lower.multiply(
+                    own,
+                    #[inline(always)]
+                    |at, sums| product[at] = lanes(|lane| product[at][lane] - sums[lane]),
+                );
                 part.add_off_block(T::of(-1.0), y, product);
             },
         );
@@ -152,5 +158,51 @@ impl<T: Real> Packed<T> {
     pub(crate) fn place_of(&self, state: usize) -> usize {
         let part = &self.parts[state / self.parts[0].rows.len()];
         part.states().start + part.rows[state - part.states().start] as usize
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use mchain_core::Generator;
+
+    use super::*;
+    use crate::operator::Factoring;
+
+    /// The packed product, turned back into each state's outflow less its inflow, against the rows as they are.
+    fn assert_multiplies(generator: &Generator) {
+        let (matrix, states) =
+            (Packed::<f64>::new(generator, Factoring { pin: 1, compensation: 0.5 }), generator.states());
+        let x = |state: usize| 1.0 + (state % 13) as f64;
+        let (mut y, mut product, mut found) = (matrix.zeros(), matrix.zeros(), vec![0.0; states]);
+        matrix.pack(&mut y, |state, diagonal| x(state) * generator.exit_rates()[state] / diagonal);
+        matrix.multiply(&y, &mut product);
+        matrix.unpack(&product, &mut found, |_, flow, _, entry| *entry = flow);
+        let mut sizes = vec![0.0; states];
+        for (state, (target, rate)) in
+            (0..states).flat_map(|state| generator.entries(state).map(move |entry| (state, entry)))
+        {
+            (found[state], found[target]) = (found[state] - x(state) * rate, found[target] + x(state) * rate);
+            (sizes[state], sizes[target]) = (sizes[state] + x(state) * rate, sizes[target] + x(state) * rate);
+        }
+        assert!(found.iter().zip(sizes).all(|(left, size)| left.abs() <= 1e-11 * size), "{states} states");
+    }
+
+    #[test]
+    fn products_are_right_at_the_edges_of_slices_tiles_and_blocks() {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap();
+        for (states, stride) in [(2, 1), (7, 2), (8, 3), (9, 4), (1000, 31), (32_769, 181), (210_001, 40_000)] {
+            let banded = Generator::from_rows(states, |state, row| {
+                row.push((state + 1).min(states - 1), 1.0);
+                row.push(state.saturating_sub(1), 2.0 + (state % 3) as f64);
+                row.push(state.saturating_sub(stride), 0.25);
+                row.push((state + stride).min(states - 1), f64::from(state % 5 != 0));
+            });
+            let scattered = Generator::from_rows(states, |state, row| {
+                [(state + 1) % states, state * stride % states, states / 2]
+                    .into_iter()
+                    .for_each(|target| row.push(target, 0.5));
+            });
+            pool.install(|| [banded, scattered].map(|generator| assert_multiplies(&generator.unwrap())));
+        }
     }
 }

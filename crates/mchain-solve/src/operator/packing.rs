@@ -31,7 +31,8 @@ impl<T: Real> Packed<T> {
         parts.par_iter_mut().for_each(|part: &mut Part<T>| {
             let states = part.states();
             let entering = leaving.iter().flatten().filter(|entry| states.contains(&(entry.0 as usize)));
-            let in_rows = |&(target, column, value): &(u32, u32, T)| (part.rows[target as usize - states.start], column, value);
+            let in_rows =
+                |&(target, column, value): &(u32, u32, T)| (part.rows[target as usize - states.start], column, value);
             part.off_block = entering.map(in_rows).collect();
         });
         Self { parts }
@@ -39,11 +40,13 @@ impl<T: Real> Packed<T> {
 }
 
 /// The part for one block of states, and the target, column and value of each transition that leaves the block.
-fn pack_block<T: Real>(generator: &Generator, block: Range<usize>, factoring: Factoring) -> (Part<T>, Vec<(u32, u32, T)>) {
+fn pack_block<T: Real>(
+    generator: &Generator,
+    block: Range<usize>,
+    factoring: Factoring,
+) -> (Part<T>, Vec<(u32, u32, T)>) {
     let (first, slices) = (block.start, block.len().div_ceil(LANES));
-    let t0 = std::time::Instant::now();
     let inverse_pivots = inverse_pivots(generator, block.clone(), factoring);
-    let t1 = t0.elapsed();
     let (patterns, reaches) = scan(generator, block.clone());
     let rows = order_by_wavefronts(&patterns);
     let mut widths = vec![[0; 2]; slices];
@@ -52,7 +55,6 @@ fn pack_block<T: Real>(generator: &Generator, block: Range<usize>, factoring: Fa
         *widths = [0, 1].map(|side| widths[side].max(pattern.inflows[side]));
     }
     drop(patterns);
-    let t2 = t0.elapsed();
     let slice_of = |tile: usize| slices.min(tile * STATES_PER_TILE / LANES);
     let tiles = || reaches.iter().enumerate();
     let open_later = tiles().map(|(tile, reach)| slice_of(tile)..slice_of(reach.end));
@@ -63,12 +65,9 @@ fn pack_block<T: Real>(generator: &Generator, block: Range<usize>, factoring: Fa
     cursors.extend(rows.iter().map(|&row| [lower.cursor(row as usize), upper.cursor(row as usize)]));
 
     let (mut diagonal, mut leaving) = (memory::zeros::<Slice<T>>(slices), Vec::new());
-    let mut closing = std::time::Duration::ZERO;
     for (tile, reach) in tiles() {
-        let t = std::time::Instant::now();
         lower.close(slice_of(tile));
         upper.close(slice_of(reach.start));
-        closing += t.elapsed();
         for own in tile * STATES_PER_TILE..rows.len().min((tile + 1) * STATES_PER_TILE) {
             let (state, column, inverse_pivot) = (first + own, rows[own], inverse_pivots[own]);
             diagonal.as_flattened_mut()[column as usize] = T::of(generator.exit_rates()[state] * inverse_pivot);
@@ -83,7 +82,6 @@ fn pack_block<T: Real>(generator: &Generator, block: Range<usize>, factoring: Fa
         }
     }
     let (lower, upper) = (lower.finish(), upper.finish());
-    if slices > 20000 && log::log_enabled!(log::Level::Trace) { log::debug!("slices {slices} L {:?} U {:?} off {} t {t1:.0?} {t2:.0?} {:.0?} close {closing:.0?}", lower.stats(), upper.stats(), leaving.len(), t0.elapsed()); }
     let slices = first / LANES..first / LANES + slices;
     (Part { slices, diagonal, lower, upper, off_block: Vec::new(), rows }, leaving)
 }
@@ -99,7 +97,9 @@ fn scan(generator: &Generator, block: Range<usize>) -> (Vec<Pattern>, Vec<Range<
         for own in tile.clone() {
             let mut wavefront = patterns[own].wavefront;
             // The earlier targets come first, so this state's wavefront is final by the time that it is passed on.
-            for other in generator.row(block.start + own).0.iter().map(|&target| (target as usize).wrapping_sub(block.start)) {
+            for other in
+                generator.row(block.start + own).0.iter().map(|&target| (target as usize).wrapping_sub(block.start))
+            {
                 let Some(pattern) = patterns.get_mut(other) else { continue };
                 if other < own {
                     (pattern.inflows[1], lowest) = (pattern.inflows[1] + 1, lowest.min(other));
@@ -113,7 +113,9 @@ fn scan(generator: &Generator, block: Range<usize>) -> (Vec<Pattern>, Vec<Range<
         }
         reaches.push(lowest / STATES_PER_TILE..highest / STATES_PER_TILE + 1);
     }
-    (1..reaches.len()).rev().for_each(|tile| reaches[tile - 1].start = reaches[tile - 1].start.min(reaches[tile].start));
+    (1..reaches.len())
+        .rev()
+        .for_each(|tile| reaches[tile - 1].start = reaches[tile - 1].start.min(reaches[tile].start));
     (patterns, reaches)
 }
 

@@ -13,7 +13,7 @@ use std::ops::Range;
 
 use mchain_core::{Generator, memory};
 
-use crate::tuning::{LEAST_PIVOT, knob};
+use crate::tuning::{COMPENSATION, COMPENSATION_POWER, LEAST_PIVOT, ROUGH_PIVOT};
 
 /// How a matrix is factored.
 #[derive(Clone, Copy)]
@@ -33,7 +33,8 @@ pub(crate) fn compensation(generator: &Generator) -> f64 {
             (two_way, all) = (two_way + u32::from(rate_between(generator, target, state) > 0.0), all + 1);
         }
     }
-    let compensation = knob("MILU", 0.9) * (f64::from(two_way) / f64::from(all.max(1))).powf(knob("POWER", 4.0));
+    let compensation = COMPENSATION * (f64::from(two_way) / f64::from(all.max(1))).powi(COMPENSATION_POWER);
+    // So little would change no count, and yet a tail would need new factors.
     if compensation < 0.1 { 0.0 } else { compensation }
 }
 
@@ -41,7 +42,7 @@ pub(crate) fn compensation(generator: &Generator) -> f64 {
 pub(super) fn inverse_pivots(generator: &Generator, block: Range<usize>, factoring: Factoring) -> Vec<f64> {
     let (Factoring { pin, compensation }, first) = (factoring, block.start);
     let (mut inverses, mut onward_rates) = (memory::reserved::<f64>(block.len()), memory::reserved::<f64>(block.len()));
-    let bits = knob("BITS", 6.0) as u32;
+    let (bits, least_dropped) = ROUGH_PIVOT;
     for state in block {
         let (mut returning, mut dropped, mut onward) = (0.0, 0.0, 0.0);
         for (target, rate) in generator.entries(state) {
@@ -57,7 +58,7 @@ pub(super) fn inverse_pivots(generator: &Generator, block: Range<usize>, factori
         let exit_rate = generator.exit_rates()[state];
         let inverse = 1.0 / if state == pin { exit_rate } else { (exit_rate - returning).max(LEAST_PIVOT * exit_rate) };
         // Where fill is dropped a pivot's last digits mean nothing, and without them more columns are equal.
-        let is_rough = returning > 0.0 && dropped * inverse > 0.05;
+        let is_rough = returning > 0.0 && dropped * inverse > least_dropped;
         inverses.push(if is_rough { rounded(inverse, bits) } else { inverse });
         onward_rates.push(onward);
     }

@@ -103,10 +103,6 @@ impl<T: Real, const IS_LOWER: bool> Triangle<T, IS_LOWER> {
         Columns { runs: &self.runs, gathers: &self.gathers, offsets: &self.offsets, values: &self.values }
     }
 
-    pub(super) fn stats(&self) -> [usize; 5] {
-        [self.runs.len(), self.gathers.len(), self.offsets.len(), self.values.len(), self.widths.iter().filter(|w| w.gathers & SERIAL != 0).count()]
-    }
-
     pub(super) fn bytes(&self) -> usize {
         let lists = size_of_val(&self.widths[..]) + size_of_val(&self.runs[..]) + size_of_val(&self.gathers[..]);
         lists + size_of_val(&self.offsets[..]) + size_of_val(&self.values[..])
@@ -146,8 +142,12 @@ impl<T: Real> Columns<'_, T> {
         for gather in self.gathers {
             // SAFETY: as above; the builder checks that `first`, and each offset from it, is a row of the matrix.
             let (values, entries) = unsafe {
-                let (first, offsets) = (x.add(gather.first as usize), self.offsets.get_unchecked(gather.offsets as usize));
-                (self.values.get_unchecked(gather.values as usize).0, lanes(|lane| *first.offset(offsets.0[lane] as isize)))
+                let (first, offsets) =
+                    (x.add(gather.first as usize), self.offsets.get_unchecked(gather.offsets as usize));
+                (
+                    self.values.get_unchecked(gather.values as usize).0,
+                    lanes(|lane| *first.offset(offsets.0[lane] as isize)),
+                )
             };
             sums = lanes(|lane| sums[lane] + values[lane] * entries[lane]);
         }

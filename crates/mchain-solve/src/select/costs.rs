@@ -31,7 +31,8 @@ impl Costs {
         // Dissecting a sheet costs about 8·width multiply-adds a state, and the last front about width³.
         // More than four transitions a state mean that the sheet is thick.
         let thickness = (transitions / states / 4.0).clamp(1.0, 4.0);
-        let multiply_adds = width as f64 * (8.0 * states * thickness.powi(3)).min(states * width as f64) + (width as f64).powi(3);
+        let multiply_adds =
+            width as f64 * (8.0 * states * thickness.powi(3)).min(states * width as f64) + (width as f64).powi(3);
         let elimination = overhead + PER_MULTIPLY_ADD * multiply_adds;
         Self { width, overhead, elimination, iteration: 5e-8 * (transitions + 2.0 * states) }
     }

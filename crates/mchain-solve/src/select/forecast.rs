@@ -3,9 +3,9 @@
 use mchain_core::{Chain, Result};
 
 use super::policy::{Policy, Verdict};
-use crate::Method;
-use crate::answer::{Context, Hints};
+use crate::context::{Context, Hints};
 use crate::iterative::Iteration;
+use crate::options::Method;
 
 /// The method that [`Method::Auto`] would start with.
 #[derive(Clone, Debug)]

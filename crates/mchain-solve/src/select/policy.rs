@@ -4,20 +4,20 @@ use mchain_core::{Chain, Error, Levels, Result, text};
 use mchain_split::{Blocks, Scheme, Shape, Splitting};
 
 use super::costs::Costs;
-use crate::Preconditioner;
-use crate::answer::{Context, Hints};
+use crate::context::{Context, Hints};
 use crate::direct::Elimination;
-use crate::iterative::{Kind, Patience};
+use crate::iterative::Kind;
+use crate::options::Preconditioner;
 use crate::tuning::{
-    ALWAYS_ELIMINATED, MOST_LEVEL_STATES, NEGLIGIBLE_COST, PRICE_BEFORE_MULTILEVEL, PRICE_BEFORE_SLOW_ITERATION, PRICE_FOR_TAILS,
-    PRICE_PLAIN, THIN_WIDTH,
+    ALWAYS_ELIMINATED, MOST_LEVEL_STATES, NEGLIGIBLE_COST, PRICE_BEFORE_MULTILEVEL, PRICE_BEFORE_SLOW_ITERATION,
+    PRICE_FOR_TAILS, PRICE_PLAIN, Stagnation, THIN_WIDTH,
 };
 
 /// One thing to try.
 pub(super) enum Step {
     /// Eliminate, if that costs at most this many Krylov solves that go well.
     Eliminate(f64),
-    Iterate(Kind, Patience),
+    Iterate(Kind, Stagnation),
 }
 
 pub(crate) enum Verdict<'a> {
@@ -46,16 +46,16 @@ impl<'a> Policy<'a> {
     pub(super) fn steps(&self) -> Vec<Step> {
         let mut steps = vec![
             Step::Eliminate(self.first_price()),
-            Step::Iterate(Kind::Ilu, Patience::ILU),
+            Step::Iterate(Kind::Ilu, Stagnation::ILU),
             Step::Eliminate(PRICE_BEFORE_MULTILEVEL),
         ];
-        steps.extend(smoothers(self.chain).map(|kind| Step::Iterate(kind, Patience::MULTILEVEL)));
+        steps.extend(smoothers(self.chain).map(|kind| Step::Iterate(kind, Stagnation::MULTILEVEL)));
         steps.extend([
             Step::Eliminate(PRICE_BEFORE_SLOW_ITERATION),
-            Step::Iterate(Kind::Ilu, Patience::LAST),
+            Step::Iterate(Kind::Ilu, Stagnation::LAST),
             Step::Eliminate(f64::INFINITY),
         ]);
-        steps.extend([Kind::Multilevel(None), Kind::Ilu].map(|kind| Step::Iterate(kind, Patience::ENDLESS)));
+        steps.extend([Kind::Multilevel(None), Kind::Ilu].map(|kind| Step::Iterate(kind, Stagnation::NEVER)));
         steps
     }
 
@@ -116,8 +116,7 @@ impl<'a> Policy<'a> {
 /// The multilevel method's smoothers in order of cost: ILU, and then the block staircase if the chain has levels.
 fn smoothers(chain: &Chain) -> impl Iterator<Item = Kind> {
     let staircase = (Splitting::Stair1, Scheme::new(Splitting::Stair1).blocks(Blocks::Levels));
-    let skip = crate::tuning::knob("STAIR", 0.0) as usize;
-    [Some(None), has_thin_levels(chain).then_some(Some(staircase))].into_iter().flatten().skip(skip).map(Kind::Multilevel)
+    [Some(None), has_thin_levels(chain).then_some(Some(staircase))].into_iter().flatten().map(Kind::Multilevel)
 }
 
 /// Whether there are levels, and they are cheap to factor.
@@ -127,22 +126,22 @@ fn has_thin_levels(chain: &Chain) -> bool {
 }
 
 /// What `--method multilevel` tries.
-pub(super) fn multilevel(chain: &Chain) -> Vec<(Kind, Patience)> {
+pub(super) fn multilevel(chain: &Chain) -> Vec<(Kind, Stagnation)> {
     smoothers(chain)
-        .map(|kind| (kind, Patience::MULTILEVEL))
-        .chain([(Kind::Multilevel(None), Patience::ENDLESS)])
+        .map(|kind| (kind, Stagnation::MULTILEVEL))
+        .chain([(Kind::Multilevel(None), Stagnation::NEVER)])
         .collect()
 }
 
 /// What `--method krylov` tries.
-pub(super) fn krylov(chain: &Chain, context: &Context) -> Result<Vec<(Kind, Patience)>> {
-    let solver = context.solver;
-    let split = |splitting| (Kind::Splitting(splitting, solver.scheme(splitting)), Patience::ENDLESS);
-    let favoured = match solver.preconditioner {
+pub(super) fn krylov(chain: &Chain, context: &Context) -> Result<Vec<(Kind, Stagnation)>> {
+    let settings = context.settings;
+    let split = |splitting| (Kind::Splitting(splitting, settings.scheme(splitting)), Stagnation::NEVER);
+    let favoured = match settings.preconditioner {
         Preconditioner::Splitting(splitting) => return Ok(vec![split(splitting)]),
-        Preconditioner::Auto if has_thin_levels(chain) => Shape::of_chain(chain, solver.blocks)?.best_splitting(),
+        Preconditioner::Auto if has_thin_levels(chain) => Shape::of_chain(chain, settings.blocks)?.best_splitting(),
         _ => None,
     };
-    let first = favoured.map(|splitting| [(Kind::Ilu, Patience::BEFORE_BLOCKS), split(splitting)]);
-    Ok(first.into_iter().flatten().chain([(Kind::Ilu, Patience::ENDLESS)]).collect())
+    let first = favoured.map(|splitting| [(Kind::Ilu, Stagnation::BEFORE_BLOCKS), split(splitting)]);
+    Ok(first.into_iter().flatten().chain([(Kind::Ilu, Stagnation::NEVER)]).collect())
 }

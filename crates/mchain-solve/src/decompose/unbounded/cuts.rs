@@ -5,7 +5,8 @@ use mchain_core::{Chain, Error, MeasureValue, Progress, Recut, Result, text};
 
 use super::edge::{self, Edge};
 use super::{NEGLIGIBLE, carried_over, rtol};
-use crate::answer::{Answer, Context, Hints};
+use crate::answer::Answer;
+use crate::context::{Context, Hints};
 use crate::decompose::classes;
 
 /// The states and transitions of the largest cut of a model that is not known to be stable.

@@ -8,8 +8,7 @@ use std::sync::Arc;
 use mchain_core::unbounded::{Axis, Cut, TurnedBack};
 use mchain_core::{Chain, Generator, Measure, Result, Rewards, sum};
 
-use crate::Method;
-use crate::answer::{Context, Hints};
+use crate::context::{Context, Hints, Settings};
 use crate::decompose::classes;
 
 /// The edge of a cut along one axis.
@@ -61,8 +60,8 @@ fn met_on_the_way(cut: &Cut, axes: usize, pi: &[f64], context: &Context) -> Resu
             None => {}
         })?;
     let ending = Chain::new(ending).with_initial(start.iter().copied())?;
-    let solver = crate::Solver::new().method(Method::Auto);
-    let answer = classes::solve(&ending, &Hints::default(), &Context { solver: &solver, ..context.clone() })?;
+    let settings = Settings::default();
+    let answer = classes::solve(&ending, &Hints::default(), &Context { settings, ..context.clone() })?;
     Ok(answer.pi[states..][..axes].to_vec())
 }
 

@@ -12,8 +12,9 @@ use super::geometric::Geometric;
 use super::reduction::{Above, Tiers, WORKING_BLOCKS};
 use super::sums::Infinite;
 use super::{Guess, Listing, Truncation};
-use crate::answer::{Accuracy, Answer, Context, Hints};
+use crate::answer::{Accuracy, Answer};
 use crate::bound::supersolution::residual_norm;
+use crate::context::{Context, Hints};
 use crate::decompose::classes;
 
 /// Tiers this small are reduced in wide numbers at once, and tiers up to the second size if doubles fall short.

@@ -8,8 +8,9 @@ use mchain_core::{Error, MeasureValue, Recut, Result};
 
 use super::cuts::{Cuts, LEAST_GROWTH, Trial, height, work};
 use super::{Guess, Listing, NEGLIGIBLE, Truncation, unseen_warning};
-use crate::Method;
-use crate::answer::{Accuracy, Answer, Context};
+use crate::answer::{Accuracy, Answer};
+use crate::context::{Context, Settings};
+use crate::options::Method;
 
 /// The states and transitions of a cut that is solved only as a check, and of one that looks for where a measure
 /// stops being 0.
@@ -166,8 +167,8 @@ fn look_further(cuts: &Cuts, trial: &Trial) -> Result<Option<Trial>> {
         return Ok(None);
     }
     // Only the verdict is used if the cut passes, so the quickest method gives it.
-    let solver = cuts.context.solver.clone().method(Method::Auto);
-    let context = Context { solver: &solver, ..cuts.context.clone() };
+    let settings = Settings { method: Method::Auto, ..cuts.context.settings };
+    let context = Context { settings, ..cuts.context.clone() };
     let (cuts, tops) = (cuts.within(&context), cuts.raised(&trial.tops, growth));
     match cuts.build(&tops).and_then(|cut| cuts.solve_after(trial, cut, tops)) {
         Err(error) if matches!(error, Error::Cancelled(_)) || context.watch.is_out_of_time() => Err(error),

@@ -6,7 +6,7 @@ use mchain_core::{Chain, ChainInternals, Measure, MeasureValue, Progress, Result
 
 use super::geometric::Geometric;
 use super::{NEGLIGIBLE, rtol, unseen_warning};
-use crate::answer::Context;
+use crate::context::Context;
 
 /// The states that a sum covers even if it seems to have settled, since so few cost nothing.
 const LEAST_STATES: usize = 100_000;

@@ -70,7 +70,11 @@ impl<T: Real> Bicgstab<T> {
     }
 
     /// `None` if a coefficient is not finite. The solution is then as it was, or half a step on.
-    pub(super) fn iterate(&mut self, system: &mut dyn Preconditioned<T>, inverse_weights: &[Slice<T>]) -> Option<Norms> {
+    pub(super) fn iterate(
+        &mut self,
+        system: &mut dyn Preconditioned<T>,
+        inverse_weights: &[Slice<T>],
+    ) -> Option<Norms> {
         let Self { x, r, p, v, t, step, shadow, .. } = self;
         let finite = |value: f64| Some(T::of(value)).filter(|value| value.to_f64().is_finite());
 
@@ -85,26 +89,28 @@ impl<T: Real> Bicgstab<T> {
 
         // t = Âs,  ω = ⟨t, s⟩ / ⟨t, t⟩
         system.apply(r, step, t);
-        let [ts, tt, ss, shadow_s, shadow_t] = pass([], [t, r, inverse_weights, shadow], |[], [t, s, inverse, shadow]| {
-            let (t, s) = (t * inverse, s * inverse);
-            [t * s, t * t, s * s, shadow * s, shadow * t]
-        })
-        .sums;
+        let [ts, tt, ss, shadow_s, shadow_t] =
+            pass([], [t, r, inverse_weights, shadow], |[], [t, s, inverse, shadow]| {
+                let (t, s) = (t * inverse, s * inverse);
+                [t * s, t * t, s * s, shadow * s, shadow * t]
+            })
+            .sums;
         if ss == 0.0 {
             return Some(Norms { euclidean: 0.0, greatest: 0.0, rounding: 0.0 });
         }
         // Where t is nearly orthogonal to s the best ω is tiny, and would spoil the next coefficients.
         let cosine = ts / (tt.sqrt() * ss.sqrt());
-        let omega = finite(cosine.abs().max(crate::tuning::knob("COS", LEAST_COSINE)).copysign(cosine) * (ss / tt).sqrt())?;
+        let omega = finite(cosine.abs().max(LEAST_COSINE).copysign(cosine) * (ss / tt).sqrt())?;
 
         // r = s − ωt,  β = (ρ′ / ρ)(α / ω),  p = r + β(p − ωv)
         let beta = finite((shadow_s - omega.to_f64() * shadow_t) / sigma / omega.to_f64())?;
-        let totals = pass([x, r, p], [step, t, v, inverse_weights, shadow], move |[x, r, p], [step, t, v, inverse, shadow]| {
-            (*x, *r) = (*x + omega * step, (*r - omega * t).flushed());
-            *p = (*r + beta * (*p - omega * v)).flushed();
-            let (x, r) = (*x * inverse, *r * inverse);
-            [shadow * r, x * x, r * r]
-        });
+        let totals =
+            pass([x, r, p], [step, t, v, inverse_weights, shadow], move |[x, r, p], [step, t, v, inverse, shadow]| {
+                (*x, *r) = (*x + omega * step, (*r - omega * t).flushed());
+                *p = (*r + beta * (*p - omega * v)).flushed();
+                let (x, r) = (*x * inverse, *r * inverse);
+                [shadow * r, x * x, r * r]
+            });
         Some(self.record(&totals)).filter(|norms| norms.euclidean.is_finite())
     }
 

@@ -2,7 +2,7 @@
 //!
 //! States are merged along their likeliest transitions into ever smaller chains, the *grids*. A cycle restricts the
 //! residual to the next grid, solves there, prolongs the correction, and relaxes. Visiting each coarse grid twice
-//! (a W-cycle) keeps the iterations nearly flat as the chain grows. A cycle costs about three ILU products.
+//! (a W-cycle) keeps the iterations nearly flat as the chain grows. A cycle costs about six ILU products.
 
 mod aggregate;
 mod coarsest;
@@ -15,7 +15,7 @@ use super::dilu::Dilu;
 use super::splitting::BlockSolver;
 use crate::operator::vector::pass;
 use crate::operator::{LANES, Packed, Real, Slice, lanes};
-use crate::tuning::STATES_PER_TASK;
+use crate::tuning::{OVER_CORRECTION, STATES_PER_TASK};
 use aggregate::Partition;
 use coarsest::Coarsest;
 
@@ -23,7 +23,6 @@ pub(super) struct Multilevel<T> {
     /// The finest first.
     grids: Vec<Grid<T>>,
     coarsest: Coarsest,
-    over_correction: T,
     /// The scale g of each row's residual, and the sum of them all. Empty until it is known.
     weights: (Vec<Slice<T>>, f64),
 }
@@ -62,8 +61,8 @@ impl<T: Real> Preconditioned<T> for Multilevel<T> {
     /// No step can balance a net inflow, and rounding leaves one. So the product gets the vector's own, spread like
     /// the weights, which moves the eigenvalue 0 to 1.
     fn apply(&mut self, vector: &[Slice<T>], step: &mut [Slice<T>], product: &mut [Slice<T>]) {
-        let Self { grids, coarsest, over_correction, weights: (weights, total) } = self;
-        Cycle { coarsest, over_correction: *over_correction }.run(grids, vector, step, product, true);
+        let Self { grids, coarsest, weights: (weights, total) } = self;
+        cycle(grids, coarsest, vector, step, product, true);
         let share = T::of(pass([], [vector], |[], [flow]| [flow]).sums[0] / *total);
         pass([product], [weights], move |[product], [weight]| {
             *product += share * weight;
@@ -83,52 +82,41 @@ impl<T: Real> Preconditioned<T> for Multilevel<T> {
     }
 }
 
-struct Cycle<'a, T> {
-    coarsest: &'a mut Coarsest,
-    over_correction: T,
+/// Sets `step` to a rough solution of A `step` = `residual` on the first of `grids`. See [`Dilu::relax`] for the rest.
+fn cycle<T: Real>(
+    grids: &mut [Grid<T>],
+    coarsest: &mut Coarsest,
+    residual: &[Slice<T>],
+    step: &mut [Slice<T>],
+    product: &mut [Slice<T>],
+    wanted: bool,
+) {
+    let (grid, coarser) = grids.split_first_mut().expect("a cycle starts on a grid");
+    grid.restrict(residual);
+    solve(coarser, coarsest, &mut grid.coarse);
+    grid.prolong(step);
+    match &mut grid.blocks {
+        Some(blocks) => blocks.relax(grid.ilu.matrix(), residual, step, product),
+        None => grid.ilu.relax(residual, step, product, wanted),
+    }
 }
 
-impl<T: Real> Cycle<'_, T> {
-    /// Sets `step` to a rough solution of A `step` = `residual` on the first of `grids`. See [`Dilu::relax`] for the rest.
-    fn run(
-        &mut self,
-        grids: &mut [Grid<T>],
-        residual: &[Slice<T>],
-        step: &mut [Slice<T>],
-        product: &mut [Slice<T>],
-        wanted: bool,
-    ) {
-        let (grid, coarser) = grids.split_first_mut().expect("a cycle starts on a grid");
-        grid.restrict(residual);
-        self.solve(coarser, &mut grid.coarse);
-        grid.prolong(step);
-        match &mut grid.blocks {
-            Some(blocks) => blocks.relax(grid.ilu.matrix(), residual, step, product),
-            None => grid.ilu.relax(residual, step, product, wanted),
-        }
+/// Solves on the first of `grids` by two cycles, or exactly if only the coarsest is left.
+fn solve<T: Real>(grids: &mut [Grid<T>], coarsest: &mut Coarsest, vectors: &mut CoarseVectors<T>) {
+    let CoarseVectors { residual, step, second_step, product } = vectors;
+    if grids.is_empty() {
+        return coarsest.solve(residual, step);
     }
-
-    /// Solves on the first of `grids` by two cycles, or exactly if only the coarsest is left.
-    fn solve(
-        &mut self,
-        grids: &mut [Grid<T>],
-        CoarseVectors { residual, step, second_step, product }: &mut CoarseVectors<T>,
-    ) {
-        if grids.is_empty() {
-            return self.coarsest.solve(residual, step);
-        }
-        self.run(grids, residual, step, product, true);
-        pass([residual], [product], |[residual], [product]| {
-            *residual = *residual - product;
-            []
-        });
-        self.run(grids, residual, second_step, product, false);
-        let over_correction = self.over_correction;
-        pass([step], [second_step], move |[step], [second]| {
-            *step = over_correction * (*step + second);
-            []
-        });
-    }
+    cycle(grids, coarsest, residual, step, product, true);
+    pass([residual], [product], |[residual], [product]| {
+        *residual = *residual - product;
+        []
+    });
+    cycle(grids, coarsest, residual, second_step, product, false);
+    pass([step], [second_step], |[step], [second]| {
+        *step = T::of(OVER_CORRECTION) * (*step + second);
+        []
+    });
 }
 
 impl<T: Real> Grid<T> {
@@ -150,7 +138,9 @@ impl<T: Real> Grid<T> {
             [fine],
             #[inline(always)]
             |part, [fine]| {
-                let slices = self.aggregates.groups.as_chunks::<LANES>().0[part.slices.clone()].iter().zip(part.of(&self.disaggregation));
+                let slices = self.aggregates.groups.as_chunks::<LANES>().0[part.slices.clone()]
+                    .iter()
+                    .zip(part.of(&self.disaggregation));
                 for (fine, (aggregates, weights)) in fine.iter_mut().zip(slices) {
                     *fine = lanes(|lane| weights[lane] * coarse[aggregates[lane] as usize]);
                 }

@@ -8,7 +8,7 @@
 use mchain_core::{Chain, Result, memory};
 use mchain_split::{Pin, Scheme, Sweeper};
 
-use super::{Preconditioned, Setting};
+use super::{Preconditioned, Problem};
 use crate::operator::vector::pass;
 use crate::operator::{Factoring, Packed, Real, Slice};
 
@@ -21,7 +21,7 @@ pub(super) struct BlockSolver {
 }
 
 impl BlockSolver {
-    pub(super) fn new(Setting { chain, pin, budget, watch, .. }: Setting, scheme: &Scheme) -> Result<Self> {
+    pub(super) fn new(Problem { chain, pin, budget, watch, .. }: Problem, scheme: &Scheme) -> Result<Self> {
         let sweeper = Sweeper::for_irreducible(chain, &scheme.clone().pin(Pin::State(pin)), budget, watch)?;
         Ok(Self { chain: chain.clone(), sweeper, pin, plain: memory::zeros(chain.states()) })
     }
@@ -64,10 +64,10 @@ pub(super) struct Split<T> {
 }
 
 impl<T: Real> Split<T> {
-    pub(super) fn new(setting: Setting, scheme: &Scheme) -> Result<Self> {
+    pub(super) fn new(problem: Problem, scheme: &Scheme) -> Result<Self> {
         Ok(Self {
-            blocks: BlockSolver::new(setting, scheme)?,
-            matrix: Packed::new(setting.chain.generator(), Factoring { pin: setting.pin, compensation: 0.0 }),
+            blocks: BlockSolver::new(problem, scheme)?,
+            matrix: Packed::new(problem.chain.generator(), Factoring { pin: problem.pin, compensation: 0.0 }),
         })
     }
 }

@@ -52,7 +52,12 @@ impl<T: Real, const IS_LOWER: bool> Builder<T, IS_LOWER> {
     pub(crate) fn close(&mut self, end: usize) {
         vectorized(
             #[inline(always)]
-            || (self.triangle.widths.len()..end).for_each(#[inline(always)] |slice| self.close_slice(slice)),
+            || {
+                (self.triangle.widths.len()..end).for_each(
+                    #[inline(always)]
+                    |slice| self.close_slice(slice),
+                )
+            },
         );
     }
 
@@ -80,13 +85,16 @@ impl<T: Real, const IS_LOWER: bool> Builder<T, IS_LOWER> {
             self.add_column(lanes(|lane| column[lane].0), lanes(|lane| column[lane].1), is_serial);
         }
         let (runs, gathers) = (self.triangle.runs.len() - before.0, self.triangle.gathers.len() - before.1);
-        self.triangle.widths.push(Widths { runs: runs as u32, gathers: gathers as u32 | if is_serial { SERIAL } else { 0 } });
+        self.triangle
+            .widths
+            .push(Widths { runs: runs as u32, gathers: gathers as u32 | if is_serial { SERIAL } else { 0 } });
     }
 
     /// Stores a column as one or two runs if it can be, and otherwise as a gather.
     #[inline(always)]
     fn add_column(&mut self, places: Slice<u32>, values: Slice<T>, is_serial: bool) {
-        let (rows, present) = (((self.starts.len() - 1) * LANES) as u32, lanes_where(|lane| values[lane] != T::default()));
+        let (rows, present) =
+            (((self.starts.len() - 1) * LANES) as u32, lanes_where(|lane| values[lane] != T::default()));
         if present == 0 {
             return;
         }
@@ -99,7 +107,10 @@ impl<T: Real, const IS_LOWER: bool> Builder<T, IS_LOWER> {
         if low.1 | high.1 == present && !is_serial {
             for (first, members) in [low, (high.0, high.1 & !low.1)] {
                 if members != 0 {
-                    let values = self.place_of_values(lanes(|lane| if members >> lane & 1 == 1 { values[lane] } else { T::default() }));
+                    let values =
+                        self.place_of_values(lanes(
+                            |lane| if members >> lane & 1 == 1 { values[lane] } else { T::default() },
+                        ));
                     self.triangle.runs.push(Run { first, values });
                 }
             }
@@ -107,7 +118,8 @@ impl<T: Real, const IS_LOWER: bool> Builder<T, IS_LOWER> {
         }
         assert!(lanes_where(|lane| places[lane] >= rows) == 0, "every entry is within the matrix");
         let first = places[present.trailing_zeros() as usize % LANES];
-        let offsets = lanes(|lane| if values[lane] == T::default() { 0 } else { places[lane].wrapping_sub(first) as i32 });
+        let offsets =
+            lanes(|lane| if values[lane] == T::default() { 0 } else { places[lane].wrapping_sub(first) as i32 });
         let offsets = share(&mut self.triangle.offsets, &mut self.recent[0], offsets, |offset| offset as u32);
         let values = self.place_of_values(values);
         self.triangle.gathers.push(Gather { first, offsets, values });
@@ -127,8 +139,14 @@ fn lanes_where(holds: impl Fn(usize) -> bool) -> u32 {
 
 /// The place of `slice` in `table`, to which it is added unless it was seen lately.
 #[inline(always)]
-fn share<U: Copy + PartialEq>(table: &mut Vec<Aligned<U>>, recent: &mut [u32], slice: Slice<U>, bits: impl Fn(U) -> u32) -> u32 {
-    const ODD: Slice<u32> = [0x9E37_79B1, 0x85EB_CA6B, 0xC2B2_AE35, 0x27D4_EB2F, 0x1656_67B1, 0xD3A2_646D, 0xFD70_46C5, 0xB55A_4F09];
+fn share<U: Copy + PartialEq>(
+    table: &mut Vec<Aligned<U>>,
+    recent: &mut [u32],
+    slice: Slice<U>,
+    bits: impl Fn(U) -> u32,
+) -> u32 {
+    const ODD: Slice<u32> =
+        [0x9E37_79B1, 0x85EB_CA6B, 0xC2B2_AE35, 0x27D4_EB2F, 0x1656_67B1, 0xD3A2_646D, 0xFD70_46C5, 0xB55A_4F09];
     let words = lanes(|lane| (bits(slice[lane]) ^ bits(slice[lane]) >> 15).wrapping_mul(ODD[lane]));
     let seen = &mut recent[(words.into_iter().fold(0, u32::wrapping_add) >> 16) as usize & (recent.len() - 1)];
     if table.get(*seen as usize).is_none_or(|known| lanes_where(|lane| known.0[lane] != slice[lane]) != 0) {

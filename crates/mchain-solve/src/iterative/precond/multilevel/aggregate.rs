@@ -7,7 +7,7 @@ use std::ops::Range;
 use mchain_core::{Generator, Result, memory};
 use rayon::prelude::*;
 
-use crate::tuning::{COARSEST_STATES, MOST_PAIRINGS, STATES_PER_TASK, STRONG, blocks_of, knob};
+use crate::tuning::{COARSEST_STATES, LEAST_COARSENING, MOST_PAIRINGS, STATES_PER_TASK, STRONG, blocks_of};
 
 const NONE: u32 = u32::MAX;
 
@@ -50,19 +50,24 @@ pub(super) struct Merged {
 /// Pairs the states, and then the pairs, until the chain is small enough to be visited twice a cycle.
 pub(super) fn merge(generator: &Generator, weights: &[f64]) -> Result<Merged> {
     let states = generator.states();
-    let (pairs, count) = match states > COARSEST_STATES {
-        true => pair(states, |state, row| row.extend(generator.entries(state).map(|(target, rate)| (target as u32, rate)))),
+    let (pairs, count) = match states > COARSEST_STATES.0 {
+        true => {
+            pair(states, |state, row| row.extend(generator.entries(state).map(|(target, rate)| (target as u32, rate))))
+        }
         false => ((0..states as u32).collect(), states),
     };
     let mut quotient = Quotient { generator, weights, partition: Partition::new(pairs, count) };
-    let allowed = work(states, generator.transitions() as f64) / knob("SHRINK", 3.0);
+    let allowed = work(states, generator.transitions() as f64) / LEAST_COARSENING;
     for _ in 1..MOST_PAIRINGS {
-        if quotient.partition.count() <= COARSEST_STATES || quotient.work() <= allowed {
+        if quotient.partition.count() <= COARSEST_STATES.0 || quotient.work() <= allowed {
             break;
         }
         let (pairs, count) = pair(quotient.partition.count(), |aggregate, row| quotient.row(aggregate, row));
         let mut aggregates = quotient.partition.groups;
-        aggregates.par_iter_mut().with_min_len(STATES_PER_TASK).for_each(|aggregate| *aggregate = pairs[*aggregate as usize]);
+        aggregates
+            .par_iter_mut()
+            .with_min_len(STATES_PER_TASK)
+            .for_each(|aggregate| *aggregate = pairs[*aggregate as usize]);
         quotient.partition = Partition::new(aggregates, count);
     }
     quotient.build()
@@ -79,7 +84,6 @@ fn work(states: usize, transitions: f64) -> f64 {
 /// Returns each state's aggregate, and the number of aggregates.
 fn pair(states: usize, list: impl Fn(usize, &mut Vec<(u32, f64)>) + Sync) -> (Vec<u32>, usize) {
     let (mut aggregates, blocks) = (memory::filled(NONE, states), blocks_of(states));
-    let strong = knob("STRONG", STRONG);
     let within = |(aggregates, block): (&mut [u32], &Range<usize>)| {
         let (mut count, mut lonely, mut row) = (0, Vec::new(), Vec::new());
         for own in 0..aggregates.len() {
@@ -97,7 +101,7 @@ fn pair(states: usize, list: impl Fn(usize, &mut Vec<(u32, f64)>) + Sync) -> (Ve
                     *best = (rate, target as usize);
                 }
             }
-            if free.0 / strong >= taken.0 {
+            if free.0 / STRONG >= taken.0 {
                 (aggregates[own], aggregates[free.1 - block.start]) = (count, count);
                 count += 1;
             } else {
@@ -182,7 +186,8 @@ impl Quotient<'_> {
             (ends, entries)
         };
         let room = self.generator.transitions() / 2;
-        let (mut starts, mut targets, mut rates) = (memory::reserved(count + 1), memory::reserved(room), memory::reserved(room));
+        let (mut starts, mut targets, mut rates) =
+            (memory::reserved(count + 1), memory::reserved(room), memory::reserved(room));
         starts.push(0);
         // A few tasks at a time, so that the rows are never held twice.
         let firsts: Vec<usize> = (0..count).step_by(ROWS_PER_TASK).collect();
@@ -194,6 +199,42 @@ impl Quotient<'_> {
             }
         }
         let weights = crate::operator::states::tabulate(count, |aggregate| self.weight(aggregate));
-        Ok(Merged { aggregates: self.partition.groups, generator: Generator::from_sorted_csr(starts, targets, rates)?, weights })
+        Ok(Merged {
+            aggregates: self.partition.groups,
+            generator: Generator::from_sorted_csr(starts, targets, rates)?,
+            weights,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Lines of 16 states, each state weakly joined to its neighbours in the lines beside it.
+    fn weakly_joined(lines: usize) -> Generator {
+        let list = |state: usize, row: &mut mchain_core::Row| {
+            row.push(if state % 16 < 15 { state + 1 } else { state }, 1.0);
+            row.push(if state.is_multiple_of(16) { state } else { state - 1 }, 2.0);
+            row.push((state + 16) % (16 * lines), 1e-6);
+        };
+        Generator::from_rows(16 * lines, list).unwrap()
+    }
+
+    #[test]
+    fn no_aggregate_spans_a_weak_transition() {
+        let merged = merge(&weakly_joined(200), &[1.0; 3200]).unwrap();
+        assert!(merged.generator.states() <= 3200 / 3);
+        assert!((1..200).all(|line| {
+            merged.aggregates[16 * line..][..16].iter().all(|own| !merged.aggregates[..16 * line].contains(own))
+        }));
+    }
+
+    #[test]
+    fn true_weights_are_stationary_for_the_aggregates() {
+        let pi = Vec::from_iter((0..3200).map(|state| 0.5_f64.powi(state % 16)));
+        let Merged { generator, weights, .. } = merge(&weakly_joined(200), &pi).unwrap();
+        let residual = crate::bound::balance::Residual::of(&generator, &weights);
+        assert!((0..weights.len()).all(|aggregate| residual.value(aggregate).abs() <= 1e-14 * weights[aggregate]));
     }
 }

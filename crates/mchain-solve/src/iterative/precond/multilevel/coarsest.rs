@@ -3,9 +3,9 @@
 use mchain_core::{Chain, Error, Generator, Result, sum};
 use mchain_split::{Blocks, Scheme, Splitting, Sweeper};
 
-use crate::iterative::precond::Setting;
+use crate::iterative::precond::Problem;
 use crate::operator::{LANES, Real, Slice};
-use crate::tuning::{COARSEST_STATES, knob};
+use crate::tuning::COARSEST_STATES;
 
 /// Its vectors are in the states' own order, and a step is the flux out of each state.
 pub(super) struct Coarsest {
@@ -20,22 +20,22 @@ pub(super) struct Coarsest {
 
 impl Coarsest {
     /// Factors a chain that is small, or whose factors take at most so many `bytes`.
-    pub(super) fn within(bytes: f64, generator: &Generator, setting: Setting) -> Result<Option<Self>> {
+    pub(super) fn within(bytes: f64, generator: &Generator, problem: Problem) -> Result<Option<Self>> {
         let budget = match generator.states() {
-            ..=COARSEST_STATES => setting.budget,
-            states if states as f64 <= knob("COARSE", 8000.0) => setting.budget.less(setting.budget.bytes() as f64 - bytes),
+            states if states <= COARSEST_STATES.0 => problem.budget,
+            states if states <= COARSEST_STATES.1 => problem.budget.less(problem.budget.bytes() as f64 - bytes),
             _ => return Ok(None),
         };
-        match Self::new(generator.clone(), Setting { budget, ..setting }) {
-            Err(Error::TooLarge(_)) if generator.states() > COARSEST_STATES => Ok(None),
+        match Self::new(generator.clone(), Problem { budget, ..problem }) {
+            Err(Error::TooLarge(_)) if generator.states() > COARSEST_STATES.0 => Ok(None),
             outcome => outcome.map(Some),
         }
     }
 
-    fn new(generator: Generator, setting: Setting) -> Result<Self> {
+    fn new(generator: Generator, problem: Problem) -> Result<Self> {
         let (states, exit_rates) = (generator.states(), generator.exit_rates().to_vec());
         let scheme = Scheme::new(Splitting::Jacobi).blocks(Blocks::Size(states));
-        let mut factors = Sweeper::for_irreducible(&Chain::new(generator), &scheme, setting.budget, setting.watch)?;
+        let mut factors = Sweeper::for_irreducible(&Chain::new(generator), &scheme, problem.budget, problem.watch)?;
         let (pin, mut pi) = (factors.pin().unwrap_or(0), vec![0.0; states]);
         pi[pin] = 1.0;
         factors.sweep(&mut pi);

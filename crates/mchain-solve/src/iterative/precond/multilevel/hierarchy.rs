@@ -8,39 +8,37 @@ use super::coarsest::Coarsest;
 use super::{CoarseVectors, Grid, Multilevel};
 use crate::iterative::precond::dilu::Dilu;
 use crate::iterative::precond::splitting::BlockSolver;
-use crate::iterative::precond::{Preconditioned, Setting};
+use crate::iterative::precond::{Preconditioned, Problem};
 use crate::operator::states::{greatest, tabulate};
 use crate::operator::{Factoring, LANES, Real, Slice};
-use crate::tuning::knob;
+use crate::tuning::{COARSEST_BYTES, WEIGHT_SWEEPS};
 
 impl<T: Real> Multilevel<T> {
     /// `flux` guesses at the flux out of each state. Only its ratios between neighbours matter.
-    pub(crate) fn new(setting: Setting, smoother: Option<&Scheme>, flux: Option<&[f64]>) -> Result<Self> {
-        let finest = setting.chain.generator();
-        let mut blocks = smoother.map(|scheme| BlockSolver::new(setting, scheme)).transpose()?;
-        let smoothing = |pin: usize| Factoring { pin, compensation: knob("MLMILU", 0.0) };
-        let mut ilu = Dilu::new(finest, smoothing(setting.pin));
+    pub(crate) fn new(problem: Problem, smoother: Option<&Scheme>, flux: Option<&[f64]>) -> Result<Self> {
+        let finest = problem.chain.generator();
+        let mut blocks = smoother.map(|scheme| BlockSolver::new(problem, scheme)).transpose()?;
+        let smoothing = |pin: usize| Factoring { pin, compensation: 0.0 };
+        let mut ilu = Dilu::new(finest, smoothing(problem.pin));
         let mut weights =
             tabulate(finest.states(), |state| flux.map_or(1.0, |flux| flux[state] / finest.exit_rates()[state]));
-        let (mut grids, mut pin, mut coarse) = (Vec::new(), setting.pin, None::<Generator>);
+        let (mut grids, mut pin, mut coarse) = (Vec::new(), problem.pin, None::<Generator>);
         loop {
             let generator = coarse.as_ref().unwrap_or(finest);
-            setting.watch.report(Progress::new("aggregating", 0, None, None))?;
+            problem.watch.report(Progress::new("aggregating", 0, None, None))?;
             log_grid(grids.len(), generator, ilu.matrix().bytes());
-            let sweeps = if !grids.is_empty() { knob("CSMOOTH", 20.0) } else if flux.is_some() { knob("FSMOOTH", 2.0) } else { knob("SMOOTH", 16.0) };
-            smooth(generator, &mut ilu, &mut weights, sweeps as usize);
-            log::trace!("smoothed");
+            let sweeps = if grids.is_empty() && flux.is_some() { WEIGHT_SWEEPS.1 } else { WEIGHT_SWEEPS.0 };
+            smooth(generator, &mut ilu, &mut weights, sweeps);
             let merged = aggregate::merge(generator, &weights)?;
-            log::trace!("merged");
             pin = merged.aggregates[pin] as usize;
 
             // The next grid is visited twice as often as this one, and solving on it must stay a small part of a cycle.
-            let affordable = knob("FILL", 8.0) * finest.transitions() as f64 / 2_f64.powi(grids.len() as i32);
-            if let Some(coarsest) = Coarsest::within(affordable, &merged.generator, setting)? {
+            let affordable = COARSEST_BYTES * finest.transitions() as f64 / 2_f64.powi(grids.len() as i32);
+            if let Some(coarsest) = Coarsest::within(affordable, &merged.generator, problem)? {
                 log_grid(grids.len() + 1, &merged.generator, 0);
                 let places = Vec::from_iter((0..merged.generator.states() as u32).map(|state| (state, 1.0)));
                 grids.push(Grid::new(ilu, blocks, generator, &weights, &merged, &places));
-                return Ok(Self { grids, coarsest, weights: (Vec::new(), 1.0), over_correction: T::of(knob("OVER", 1.35)) });
+                return Ok(Self { grids, coarsest, weights: (Vec::new(), 1.0) });
             }
             let next = Dilu::<T>::new(&merged.generator, smoothing(pin));
             grids.push(Grid::new(ilu, blocks.take(), generator, &weights, &merged, &next.matrix().places()));
@@ -70,8 +68,10 @@ impl<T: Real> Grid<T> {
         ilu.matrix().pack(&mut disaggregation, disaggregation_of);
         let [residual, step, second_step, product] =
             [(); 4].map(|()| memory::zeros::<Slice<T>>(places.len().div_ceil(LANES)));
-        let (aggregates, coarse) =
-            (Partition::new(rows.into_flattened(), places.len()), CoarseVectors { residual, step, second_step, product });
+        let (aggregates, coarse) = (
+            Partition::new(rows.into_flattened(), places.len()),
+            CoarseVectors { residual, step, second_step, product },
+        );
         Self { ilu, blocks, aggregates, disaggregation, coarse }
     }
 }

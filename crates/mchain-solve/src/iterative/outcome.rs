@@ -1,0 +1,50 @@
+//! How an iteration can end short of its goal, and how that is told.
+
+use mchain_core::{Error, Watch, text};
+
+use crate::context::Context;
+use crate::options::Method;
+
+/// Why a solve ended short of its target.
+#[derive(Debug)]
+pub(crate) enum Stop {
+    /// Another preconditioner may do better.
+    TooSlow,
+    OutOfIterations,
+    Failed(Error),
+}
+
+impl Stop {
+    /// Whether another method may still be tried.
+    pub(crate) fn spares_others(&self, watch: &Watch) -> bool {
+        matches!(self, Self::TooSlow | Self::Failed(Error::TooLarge(_) | Error::NotConverged(_)))
+            && !watch.is_out_of_time()
+    }
+}
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+/// Says why an iteration ended without an answer, how far it got, and what to try.
+pub(crate) fn non_convergence(method: Method, iterations: usize, error: Option<f64>, context: &Context) -> Error {
+    let other = if method == Method::Multilevel { "--method gth" } else { "--method multilevel or gth" };
+    let (how, help) = match error {
+        _ if iterations >= context.settings.max_iterations => {
+            ("reached the limit of", format!("raise --max-iterations, or try {other}"))
+        }
+        Some(_) => ("stalled after", format!("try {other}, or raise --tol")),
+        None => ("stopped after", format!("the chain is stiff or nearly decomposable; try {other}")),
+    };
+    let reached = match error.filter(|error| *error < 2.0) {
+        Some(error) => format!("an error near {error:.1e}"),
+        None => "no useful bound on its error".into(),
+    };
+    let (iterations, tolerance) = (text::count(iterations), context.settings.tolerance);
+    Error::not_converged(format!(
+        "{method} {how} {iterations} iterations with {reached}; the tolerance is {tolerance:.1e}"
+    ))
+    .with_help(help)
+}

@@ -1,0 +1,77 @@
+//! Iteration counts on model chains, so that a slower method fails without a clock.
+
+use mchain_core::memory::Budget;
+use mchain_core::{Chain, Generator, Watch};
+use mchain_split::{Blocks, Scheme, Splitting};
+
+use super::{Iteration, Kind};
+use crate::context::{Context, Relative, Settings};
+use crate::options::Method;
+use crate::tuning::Stagnation;
+
+/// Independent queues of one `size`, with these loads.
+fn queues(size: usize, loads: &[f64]) -> Chain {
+    let list = |state: usize, row: &mut mchain_core::Row| {
+        for (stride, &load) in (0..).map(|axis| size.pow(axis)).zip(loads) {
+            let length = state / stride % size;
+            row.push(if length + 1 < size { state + stride } else { state }, load);
+            row.push(if length > 0 { state - stride } else { state }, 1.0);
+        }
+    };
+    Generator::from_rows(size.pow(loads.len() as u32), list).unwrap().into()
+}
+
+/// The iterations on two threads, leaving out those of the proof.
+fn iterations(chain: &Chain, kind: Kind, entrywise: bool) -> usize {
+    let relative = if entrywise { Relative::Required(1e-6) } else { Relative::Off };
+    let context =
+        Context::new(Settings { relative, entrywise, ..Settings::default() }, &[], Budget::new(None), Watch::default());
+    let solve = || {
+        let mut iteration = Iteration::new(chain, None, &context);
+        iteration.run(kind, Stagnation::NEVER).unwrap();
+        iteration.conclude(Method::Krylov, Ok(())).unwrap().iterations
+    };
+    rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap().install(solve)
+}
+
+#[track_caller]
+fn assert_near(found: usize, pinned: usize) {
+    // The sums round differently where vector instructions differ, which moves a count a little.
+    assert!(found.abs_diff(pinned) <= 2 + pinned / 5, "{found} iterations, and not about {pinned}");
+}
+
+#[test]
+fn ilu_is_all_but_exact_on_a_line() {
+    assert_near(iterations(&queues(3000, &[0.99]), Kind::Ilu, false), 2);
+}
+
+#[test]
+fn ilu_on_a_cube_in_single_precision() {
+    assert_near(iterations(&queues(33, &[0.9, 0.95, 0.8]), Kind::Ilu, false), 0);
+}
+
+#[test]
+fn multilevel_on_a_cube() {
+    assert_near(iterations(&queues(33, &[0.9, 0.95, 0.8]), Kind::Multilevel(None), false), 0);
+}
+
+#[test]
+fn multilevel_on_a_wide_square() {
+    assert_near(iterations(&queues(200, &[0.99, 1.0]), Kind::Multilevel(None), false), 0);
+}
+
+#[test]
+fn multilevel_smoothed_by_a_staircase() {
+    let staircase = (Splitting::Stair1, Scheme::new(Splitting::Stair1).blocks(Blocks::Size(60)));
+    assert_near(iterations(&queues(60, &[0.99, 1.0]), Kind::Multilevel(Some(staircase)), false), 0);
+}
+
+#[test]
+fn a_tail_of_sixty_decades_by_ilu() {
+    assert_near(iterations(&queues(30, &[0.2, 0.1, 0.4]), Kind::Ilu, true), 0);
+}
+
+#[test]
+fn a_concentrated_chain_is_done_once_it_is_solved_near_its_pin() {
+    assert_near(iterations(&queues(330, &[0.05, 0.1]), Kind::Ilu, false), 0);
+}
