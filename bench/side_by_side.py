@@ -1,16 +1,18 @@
 """Times mchain beside PETSc, MUMPS and SuperLU, and prints a Markdown table of time, error and memory.
 
 Only solving is timed. Each peer runs in a process of its own, is told the most probable state to pin, and
-proves nothing. An iterative peer gets the loosest setting at which it is accurate enough.
+proves nothing. An iterative peer gets the loosest setting at which it is accurate enough. The peers get the cores that
+mchain has: `bcgs+bjacobi` as one MPI rank on each, and the direct solvers through their BLAS.
 
 It needs SciPy and GNU time; PETSc's peers are left out where petsc4py is missing. On Debian:
-apt-get install time python3-scipy python3-petsc4py-real libopenblas0-pthread
+apt-get install time python3-scipy python3-petsc4py-real libopenblas0-pthread openmpi-bin
 """
 
 from __future__ import annotations
 
 import argparse
 import json
+import os
 import statistics
 import subprocess
 import sys
@@ -30,7 +32,10 @@ Vector = npt.NDArray[np.float64]
 TOLERANCE = 1e-9
 SMALLEST_CHECKED = 1e-290
 LOOSE_TO_TIGHT = (1e-10, 1e-12, 1e-14)
-PEERS = {"default": ("bcgs+ilu", "bcgs+hypre", "mumps"), "entrywise": ("mumps", "superlu")}
+FLAGS = {"default": ["--rtol", "none"], "measures": [], "entrywise": ["--method", "gth"]}
+ITERATIVE = ("bcgs+bjacobi", "bcgs+ilu", "bcgs+hypre", "mumps")
+PEERS = {"default": ITERATIVE, "measures": ITERATIVE, "entrywise": ("mumps", "superlu")}
+ON_RANKS = ("bcgs+bjacobi", "bcgs+hypre")
 SECONDS_TO_LOAD = 5
 
 
@@ -85,14 +90,25 @@ def solve_by_petsc(peer: str, a: scipy.sparse.csr_matrix, b: Vector, setting: fl
     options["ksp_type"], options["pc_type"] = peer.split("+") if "+" in peer else ("preonly", "lu")
     if peer == "mumps":
         options["pc_factor_mat_solver_type"] = "mumps"
+    right_side = PETSc.Vec().create()
+    right_side.setSizes(len(b))
+    right_side.setFromOptions()
+    own = slice(*right_side.getOwnershipRange())
+    right_side.array[:], rows = b[own], a[own]
+    sizes = (rows.shape[0], len(b))
     solver = PETSc.KSP().create()
-    solver.setOperators(PETSc.Mat().createAIJ(a.shape, csr=(a.indptr, a.indices, a.data)))
+    solver.setOperators(PETSc.Mat().createAIJ((sizes, sizes), csr=(rows.indptr, rows.indices, rows.data)))
     solver.setTolerances(rtol=setting, max_it=100_000)
     solver.setFromOptions()
-    x = np.zeros_like(b)
+    x = right_side.duplicate()
+    PETSc.COMM_WORLD.barrier()
     start = time.perf_counter()
-    solver.solve(PETSc.Vec().createWithArray(b), PETSc.Vec().createWithArray(x))
-    return time.perf_counter() - start, x
+    solver.solve(right_side, x)
+    PETSc.COMM_WORLD.barrier()
+    seconds = time.perf_counter() - start
+    scatter, whole = PETSc.Scatter.toZero(x)
+    scatter.scatter(x, whole)
+    return seconds, np.array(whole.array)
 
 
 def act_as_peer(peer: str, setting: float, folder: Path) -> None:
@@ -106,27 +122,38 @@ def act_as_peer(peer: str, setting: float, folder: Path) -> None:
         seconds = time.perf_counter() - start
     else:
         seconds, x = solve_by_petsc(peer, a, b, setting)
-    np.save(folder / "x.npy", x)
-    print(seconds)
+    if len(x):  # Only the first rank has it.
+        np.save(folder / "x.npy", x)
+        print(seconds)
+
+
+def launcher(peer: str) -> list[str]:
+    """What starts one rank of the peer on each core, if it can use them."""
+    if peer not in ON_RANKS:
+        return []
+    as_root = ["--allow-run-as-root"] if os.geteuid() == 0 else []
+    local = ["--oversubscribe", "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo"]
+    return ["mpirun", *as_root, *local, "-x", "OPENBLAS_NUM_THREADS=1", "-n", str(len(os.sched_getaffinity(0)))]
 
 
 def error_of(pi: Vector, reference: Vector, track: str) -> float:
     """The 1-norm distance, or on the entrywise track the worst relative one."""
     gaps = np.abs(pi - reference)
-    return float(gaps.sum() if track == "default" else (gaps / (reference + SMALLEST_CHECKED / TOLERANCE)).max())
+    return float((gaps / (reference + SMALLEST_CHECKED / TOLERANCE)).max() if track == "entrywise" else gaps.sum())
 
 
-def best_peer(track: str, reference: Vector, limit: float, folder: Path) -> Run | None:
+def best_peer(track: str, peers: list[str], reference: Vector, limit: float, folder: Path) -> Run | None:
     """The fastest peer that is accurate enough within the limit."""
     best = None
-    for peer in PEERS[track]:
+    for peer in peers:
         for setting in LOOSE_TO_TIGHT if "+" in peer else LOOSE_TO_TIGHT[:1]:
-            command = [sys.executable, __file__, "--as-peer", peer, str(setting), str(folder)]
+            command = [*launcher(peer), sys.executable, __file__, "--as-peer", peer, str(setting), str(folder)]
             outcome = measured(command, limit + SECONDS_TO_LOAD)
             if outcome is None:
                 break
             weights = np.insert(np.load(folder / "x.npy"), int(reference.argmax()), 1)
-            run = Run(peer, float(outcome[0]), outcome[1], weights / weights.sum())
+            ranks = len(os.sched_getaffinity(0)) if peer in ON_RANKS else 1
+            run = Run(peer, float(outcome[0]), ranks * outcome[1], weights / weights.sum())
             if run.seconds > limit:
                 break
             if error_of(run.pi, reference, track) <= TOLERANCE:
@@ -135,12 +162,12 @@ def best_peer(track: str, reference: Vector, limit: float, folder: Path) -> Run 
     return best
 
 
-def race(binary: str, chain: Path, track: str, patience: float, folder: Path) -> float:
+def race(binary: str, chain: Path, track: str, peers: list[str], patience: float, folder: Path) -> float:
     """Prints one row, and returns how many times faster mchain was."""
-    ours, claim = run_mchain(binary, chain, ["--method", "gth"] if track == "entrywise" else [], folder)
-    reference = ours.pi if ours.name == "gth" else run_mchain(binary, chain, ["--tol", "1e-12"], folder)[0].pi
+    ours, claim = run_mchain(binary, chain, FLAGS[track], folder)
+    reference = ours.pi if ours.name == "gth" else run_mchain(binary, chain, ["--tol", "1e-11", "--rtol", "none"], folder)[0].pi
     save_pinned_system(binary, chain, int(reference.argmax()), folder)
-    peer = best_peer(track, reference, patience * ours.seconds, folder)
+    peer = best_peer(track, peers, reference, patience * ours.seconds, folder)
     cells = [chain.stem, f"{len(reference):,}", ours.name, f"{ours.seconds:.2f} s", claim, f"{ours.megabytes:,.0f} MB"]
     if peer is None:
         cells += ["none in time", "", "", "", f"> {patience:.0f}×"]
@@ -156,7 +183,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("chains", nargs="*", type=Path, help="models or matrix files (default: bench/models)")
     parser.add_argument("--mchain", default="target/release/mchain", help="the binary to time")
-    parser.add_argument("--track", choices=PEERS, default="default", help="1-norm error, or every entry's")
+    parser.add_argument("--track", choices=PEERS, default="default", help="1-norm error, each measure's, or each entry's")
+    parser.add_argument("--peers", help="only these peers, separated by commas")
     parser.add_argument("--patience", type=float, default=10, help="stop a peer that is this many times slower")
     parser.add_argument("--as-peer", nargs=3, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
@@ -167,8 +195,10 @@ def main() -> None:
     chains = arguments.chains or sorted(Path(__file__).with_name("models").glob("*.json"))
     print("| Chain | States | Method | Time | Error | Memory | Best peer | Time | Error | Memory | Ratio |")
     print("|---" * 11 + "|")
+    peers = arguments.peers.split(",") if arguments.peers else list(PEERS[arguments.track])
     with tempfile.TemporaryDirectory() as scratch:
-        ratios = [race(arguments.mchain, chain, arguments.track, arguments.patience, Path(scratch)) for chain in chains]
+        rules = (arguments.track, peers, arguments.patience, Path(scratch))
+        ratios = [race(arguments.mchain, chain, *rules) for chain in chains]
     print(f"\nGeometric mean {statistics.geometric_mean(ratios):.1f}×, worst {min(ratios):.1f}×")
 
 

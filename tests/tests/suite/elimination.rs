@@ -172,3 +172,26 @@ proptest! {
         prop_assert!(flows.iter().all(|(inflow, outflow)| (inflow - outflow).abs() <= 1e-13 * inflow + 1e-290));
     }
 }
+
+#[test]
+fn a_long_thin_part_beside_a_wide_one_counts_in_the_error() {
+    // A square of equally likely states, and from its corner a line along which they fall off slowly.
+    let (side, length, up, down) = (150, 200_000, 0.6, 0.600_000_5);
+    let mut edges = product(&[line(side, |_| (1.0, 1.0)), line(side, |_| (1.0, 1.0))]);
+    let corner = side * side - 1;
+    edges.extend(
+        line(length + 1, |_| (up, down)).into_iter().map(|(from, to, rate)| (corner + from, corner + to, rate)),
+    );
+    let decay = -((down - up) / up).ln_1p();
+    let expected =
+        normalized((0..=corner + length).map(|state| (decay * state.saturating_sub(corner) as f64).exp()).collect());
+    for (certify, tolerance) in
+        [(mchain::Certify::Auto, 1e-9), (mchain::Certify::Auto, 1e-12), (mchain::Certify::Always, 1e-9)]
+    {
+        let solution =
+            Solver::new().method(Method::Gth).certify(certify).tolerance(tolerance).solve(&chain(&edges)).unwrap();
+        let (error, claim) =
+            (distance(solution.pi(), &expected), if solution.is_proved() { 1.0 } else { 10.0 } * solution.error());
+        assert!(error <= claim.min(tolerance) + 2e-14, "{error:e} against {solution:?}");
+    }
+}

@@ -81,12 +81,14 @@ proptest! {
         let moved = second.iter().map(|&(source, target, rate)| (source + offset, target + offset, rate));
         let edges = first.iter().copied().chain(moved).chain([(1, offset, coupling), (offset + 1, 0, 3.0 * coupling)]).collect();
         let answered = honest_methods(&edges, tolerance);
-        prop_assert!(answered.contains(&Method::Multilevel));
+        // A coupling near the rounding of its row's other rates is left to elimination.
+        prop_assert!(weakness > 12 || answered.contains(&Method::Multilevel));
+        assert_proved(&Solver::new().certify(Certify::Always).tolerance(tolerance), &chain(&edges), &dense_gth(&edges));
     }
 
     #[test]
     fn the_bound_holds_on_two_wells(left in 2..60_usize, right in 2..60_usize, slope in 1.1..6.0, tolerance in tolerances()) {
-        // No residual can be seen through a barrier of more than twice a double's digits.
+        // No correction in doubles crosses a barrier of more than a double's digits.
         let slope = 1e12_f64.powf(1.0 / left.max(right) as f64).min(slope);
         let wells = line(left + right, |state| if state < left { (1.0, slope) } else { (slope, 1.0) });
         prop_assert!(honest_methods(&wells, tolerance).contains(&Method::Multilevel));
@@ -112,14 +114,18 @@ proptest! {
 
 #[test]
 fn a_tiny_residual_fools_no_method_even_without_a_certificate() {
-    let edges = vec![(0, 1, 1.0), (1, 0, 1.0), (2, 3, 1.0), (3, 2, 1.0), (1, 2, 1e-17), (3, 0, 3e-17)];
-    let answers = |&method: &Method| {
-        let outcome = Solver::new().method(method).certify(Certify::Never).max_iterations(3000).solve(&chain(&edges));
-        outcome
-            .inspect(|solution| assert!(distance(solution.pi(), &[0.375, 0.375, 0.125, 0.125]) < 1e-9, "{method}"))
-            .is_ok()
+    let answering = |coupling: f64| {
+        let halves = vec![(0, 1, 1.0), (1, 0, 1.0), (2, 3, 1.0), (3, 2, 1.0), (1, 2, coupling), (3, 0, 3.0 * coupling)];
+        let answers = |&method: &Method| {
+            let outcome =
+                Solver::new().method(method).certify(Certify::Never).max_iterations(3000).solve(&chain(&halves));
+            outcome
+                .inspect(|solution| assert!(distance(solution.pi(), &[0.375, 0.375, 0.125, 0.125]) < 1e-9, "{method}"))
+                .is_ok()
+        };
+        Vec::from_iter([Method::Auto].into_iter().chain(ITERATIVE).filter(answers))
     };
-    assert!(Vec::from_iter(ITERATIVE.into_iter().filter(answers)).contains(&Method::Multilevel));
+    assert!(answering(1e-12).contains(&Method::Multilevel) && answering(1e-17).contains(&Method::Auto));
 }
 
 #[test]
@@ -136,11 +142,12 @@ fn every_preconditioner_gives_the_product_form() {
 
 #[test]
 fn multilevel_iterations_stay_nearly_flat_as_the_chain_grows() {
-    let iterations = [40, 120, 360].map(|size| {
+    let iterations = [20, 80, 320].map(|size| {
         let (chain, expected) = queues(size, &[1.0 - 1.0 / size as f64, 1.0]);
         assert_proved(&Solver::new().method(Method::Multilevel), &chain, &expected)
     });
-    assert!(iterations[2] <= 2 * iterations[0] && iterations[2] < 40, "{iterations:?}");
+    // The smallest has only two grids, of which the second is solved exactly.
+    assert!(iterations[2] <= 2 * iterations[1] && iterations[2] < 25, "{iterations:?}");
 }
 
 #[test]
@@ -195,5 +202,15 @@ fn threads_share_a_sweep_and_runs_repeat_bit_for_bit() {
         let solver = Solver::new().method(method).threads(4);
         assert_proved(&solver, &chain, &expected);
         assert_eq!(solver.solve(&chain).unwrap().pi(), solver.solve(&chain).unwrap().pi());
+    }
+}
+
+#[test]
+fn a_chain_that_ilu_solves_in_half_a_step_is_no_breakdown() {
+    for (states, rate) in (5..160).step_by(7).flat_map(|states| [0.3, 1.0, 7.0].map(|rate| (states, rate))) {
+        let deaths = (1..states).map(|state| (state, state - 1, rate + state as f64));
+        let restarts = (0..states).map(|state| (states, state, 0.8_f64.powi(state as i32)));
+        let edges = deaths.chain(restarts).chain([(0, states, rate)]).collect();
+        assert_proved(&Solver::new().method(Method::Krylov), &chain(&edges), &dense_gth(&edges));
     }
 }

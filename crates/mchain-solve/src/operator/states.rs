@@ -17,7 +17,12 @@ fn fold<A: Copy + Send + Sync>(states: usize, start: A, add: impl Fn(A, usize) -
         folded[0] = (end - (end - first) % 4..end).fold(folded[0], &add);
         folded
     };
-    (0..states).into_par_iter().step_by(STATES_PER_TASK).map(of_task).collect()
+    in_tasks(states, &of_task)
+}
+
+/// Runs `work` on the first state of each task. It is not generic in `work`, which keeps the compiled code small.
+fn in_tasks<R: Send>(states: usize, work: &(dyn Fn(usize) -> R + Sync)) -> Vec<R> {
+    (0..states).into_par_iter().step_by(STATES_PER_TASK).map(work).collect()
 }
 
 /// The greatest of `term(state)`, or infinity if one is not a number.

@@ -11,7 +11,7 @@ use mchain_core::memory;
 use crate::iterative::precond::Preconditioned;
 use crate::operator::vector::{Totals, pass, repeating};
 use crate::operator::{Real, Slice};
-use crate::tuning::LEAST_COSINE;
+use crate::tuning::{LEAST_COSINE, ROUNDING_MARGIN};
 
 /// The size of a weighted residual.
 #[derive(Clone, Copy, Debug)]
@@ -95,8 +95,9 @@ impl<T: Real> Bicgstab<T> {
                 [t * s, t * t, s * s, shadow * s, shadow * t]
             })
             .sums;
-        if ss == 0.0 {
-            return Some(Norms { euclidean: 0.0, greatest: 0.0, rounding: 0.0 });
+        // Where half a step leaves only rounding, t can vanish, and ω would mean nothing.
+        if ss.sqrt() <= ROUNDING_MARGIN * T::EPSILON * self.peak {
+            return Some(Norms { euclidean: ss.sqrt(), greatest: ss.sqrt(), rounding: ss.sqrt() / 2.0 });
         }
         // Where t is nearly orthogonal to s the best ω is tiny, and would spoil the next coefficients.
         let cosine = ts / (tt.sqrt() * ss.sqrt());
