@@ -126,11 +126,12 @@ struct Curve<'a> {
 }
 
 impl Curve<'_> {
-    /// Takes one step, and a shorter or a longer one too if some measure needs it.
+    /// Takes one step, and shorter or longer ones too if some measure needs them.
     fn differentiate(mut self, centre: &[MeasureValue], sides: [i32; 3]) -> Result<Derivatives> {
         let step = (STEP_PER_NOISE * noise(centre)).clamp(FIRST_STEPS.0, FIRST_STEPS.1);
         let mut slopes = self.slopes(centre, step, sides)?;
-        for (is_bent, step) in [(true, step / STEP_CHANGE), (false, step * STEP_CHANGE)] {
+        for change in [-1, -2, 1] {
+            let (is_bent, step) = (change < 0, step * STEP_CHANGE.powi(change));
             if slopes.iter().any(|slope| !slope.is_sure() && (slope.bend > slope.noise) == is_bent) {
                 let others = match self.slopes(centre, step, sides) {
                     Err(Error::Input(_)) => continue,

@@ -57,6 +57,14 @@ fn passages_and_derived_measures_of_an_unbounded_model_have_theirs() {
 }
 
 #[test]
+fn a_steep_curve_next_to_instability_is_no_kink() {
+    let load = 0.99999;
+    let queue = json!({"kind": "blocks", "levels": "unbounded", "blocks": [
+        {"from": [0, null], "step": 1, "rates": [[load]]}, {"from": [1, null], "step": -1, "rates": [[1]]}]});
+    assert_elasticity(&differentiate(&queue, "blocks.0.rates.0.0").unwrap(), "mean_level", 1.0 / (1.0 - load));
+}
+
+#[test]
 fn a_kink_is_named() {
     let derivatives = differentiate(&single_server(0.5), "threshold").unwrap();
     assert!(derivatives.warnings()[0].contains("for excess: there is a kink"), "{:?}", derivatives.warnings());
