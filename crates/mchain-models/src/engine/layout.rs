@@ -103,9 +103,9 @@ impl Increment {
 /// Adds a state to a list of them. Most have a word or two, which a call to copy would cost more than.
 #[inline(always)]
 pub(super) fn append(states: &mut Vec<u64>, state: &[u64]) {
-    match state {
-        &[word] => states.push(word),
-        &[high, low] => states.extend([high, low]),
+    match *state {
+        [word] => states.push(word),
+        [high, low] => states.extend([high, low]),
         _ => states.extend_from_slice(state),
     }
 }
