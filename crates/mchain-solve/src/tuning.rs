@@ -60,7 +60,7 @@ pub(crate) const LEAST_COSINE: f64 = 0.7;
 pub(crate) const AIM: f64 = 0.6;
 /// A run ends this far above the level of its rounding. Nearer to it, iterations gain less than a restart costs.
 pub(crate) const ROUNDING_MARGIN: f64 = 10.0;
-/// Single precision is given up when rounding is this share of a run's first residual.
+/// Single precision is given up when rounding is this share of the first residual, in two runs in a row.
 pub(crate) const MOST_ROUNDING: f64 = 1e-2;
 /// A vector that will be refined again may miss its target by this factor.
 pub(crate) const NEAR_ENOUGH: f64 = 30.0;

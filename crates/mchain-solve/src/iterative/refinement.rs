@@ -145,7 +145,7 @@ impl<'a> Refiner<'a> {
         let convergence = Convergence::new(task.stagnation, window);
         let mut record = Record { task, weights: Weights::new(values), convergence, count, gained: 0.0 };
         let (mut least_excess, mut failures, mut promised) = (f64::INFINITY, 0, f64::INFINITY);
-        let mut is_poor = false;
+        let mut poor_runs = 0;
         self.is_weighed = false;
         loop {
             let (residual, target) = (vector.balance(generator, source), (task.target)(&vector.high));
@@ -166,7 +166,7 @@ impl<'a> Refiner<'a> {
             if record.count.done >= record.count.limit {
                 return Err(Stop::OutOfIterations);
             }
-            if is_poor {
+            if self.is_single && poor_runs >= 2 {
                 (self.is_single, self.corrector) = (false, None);
             }
             failures = if excess < 0.5 * least_excess { 0 } else { failures + 1 };
@@ -204,7 +204,7 @@ impl<'a> Refiner<'a> {
                 );
                 return Ok(None);
             }
-            is_poor = self.is_single && last.rounding > MOST_ROUNDING * first.euclidean;
+            poor_runs = if last.rounding > MOST_ROUNDING * first.euclidean { poor_runs + 1 } else { 0 };
         }
     }
 
