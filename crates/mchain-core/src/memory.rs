@@ -118,7 +118,7 @@ pub fn own_heap() {
     // SAFETY: both calls take only numbers, and change only where later allocations come from.
     unsafe {
         libc::mallopt(libc::M_MMAP_THRESHOLD, 32 << 20);
-        libc::mallopt(libc::M_TRIM_THRESHOLD, 128 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 64 << 20);
     }
 }
 

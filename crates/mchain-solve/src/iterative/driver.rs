@@ -21,7 +21,7 @@ use crate::operator::states::{self, greatest, total};
 use crate::options::Method;
 use crate::tuning::{
     APPROACH_MARGIN, DIGITS_AFTER_APPROACH, LEAST_APPROACH, LEAST_PROOF_ITERATIONS, LEAST_TRUNCATED_STATES,
-    MOST_POLISH, MOST_SPREAD, PIN_WALK, SUPERSOLUTION_SLACK, Stagnation, TAIL_ALLOWANCE, TAIL_STEP,
+    MOST_KEPT_STATES, MOST_POLISH, MOST_SPREAD, PIN_WALK, SUPERSOLUTION_SLACK, Stagnation, TAIL_ALLOWANCE, TAIL_STEP,
 };
 
 /// Where the vector came from.
@@ -259,22 +259,36 @@ impl<'a> Iteration<'a> {
                 stagnation,
                 digits_ahead: 0.0,
             };
-            let (residual, size) = refiner.refine(&mut self.x, &task, &mut self.count)?;
-            let Proved { pi, entry_errors, l1 } = supersolution.prove(&self.x.high, residual).ok_or(Stop::TooSlow)?;
+            let (residual, size, stop) = match refiner.refine(&mut self.x, &task, &mut self.count) {
+                Ok((residual, size)) => (residual, size, None),
+                // The vector may be within the tolerance all the same.
+                Err(stop) if self.best.is_none() && !matches!(stop, Stop::Failed(Error::Cancelled(_))) => {
+                    (self.x.balance(self.chain.generator(), |_| 0.0), 0.0, Some(stop))
+                }
+                Err(stop) => return Err(stop),
+            };
+            let Some(Proved { pi, entry_errors, l1 }) = supersolution.prove(&self.x.high, residual) else {
+                return Err(stop.unwrap_or(Stop::TooSlow));
+            };
             refiner.error = Some(l1);
             let method = if refiner.kind.is_multilevel() { Method::Multilevel } else { Method::Krylov };
             let preconditioner = Some(refiner.kind.to_string());
             let answer = Answer { entry_errors, preconditioner, ..Answer::new(pi, method, 0, Accuracy::bound(l1)) };
             let excess = answer.excess(self.chain, goal);
             log::debug!("proved a 1-norm error of {l1:.1e}, and the worst error is {excess:.1e} times what is asked");
-            if l1 <= goal.l1 && self.best.as_ref().is_none_or(|&(_, least)| excess <= least) {
+            let end = match stop {
+                _ if excess <= 1.0 => Some(Ok(())),
+                Some(stop) => Some(Err(stop)),
+                None if l1 <= goal.l1 && excess > MOST_POLISH => Some(Ok(())),
+                None => (excess > 0.8 * last_excess || size == 0.0).then_some(Err(Stop::TooSlow)),
+            };
+            // A large chain has no room for an answer that is about to be bettered.
+            let is_kept = end.is_some() || self.chain.states() <= MOST_KEPT_STATES;
+            if is_kept && l1 <= goal.l1 && self.best.as_ref().is_none_or(|&(_, least)| excess <= least) {
                 self.best = Some((answer, excess));
             }
-            if excess <= 1.0 || (l1 <= goal.l1 && excess > MOST_POLISH) {
-                return Ok(());
-            }
-            if excess > 0.8 * last_excess || size == 0.0 {
-                return Err(Stop::TooSlow);
+            if let Some(end) = end {
+                return end;
             }
             (target, last_excess) = (size / (1.5 * excess.min(1e4)), excess);
         }

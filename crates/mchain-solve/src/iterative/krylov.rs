@@ -131,6 +131,7 @@ impl<T: Real> Corrector for Krylov<T> {
     fn end(&mut self) {
         if self.system.matrix().slices() * LANES > MOST_KEPT_STATES {
             self.run = None;
+            memory::release_freed();
         }
     }
 }

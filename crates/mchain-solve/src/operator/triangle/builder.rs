@@ -90,7 +90,7 @@ impl<T: Real, const IS_LOWER: bool> Builder<T, IS_LOWER> {
             .push(Widths { runs: runs as u32, gathers: gathers as u32 | if is_serial { SERIAL } else { 0 } });
     }
 
-    /// Stores a column as one or two runs if it can be, and otherwise as a gather.
+    /// Stores a column as a run if it can be, and otherwise as a gather.
     #[inline(always)]
     fn add_column(&mut self, places: Slice<u32>, values: Slice<T>, is_serial: bool) {
         let (rows, present) =
@@ -99,35 +99,18 @@ impl<T: Real, const IS_LOWER: bool> Builder<T, IS_LOWER> {
             return;
         }
         let firsts = lanes(|lane| places[lane].wrapping_sub(lane as u32));
-        let run_from = |lane: u32| {
-            let first = firsts[lane as usize % LANES];
-            (first, if first <= rows - LANES as u32 { present & lanes_where(|lane| firsts[lane] == first) } else { 0 })
-        };
-        let (low, high) = (run_from(present.trailing_zeros()), run_from(present.ilog2()));
-        if low.1 | high.1 == present && !is_serial {
-            for (first, members) in [low, (high.0, high.1 & !low.1)] {
-                if members != 0 {
-                    let values =
-                        self.place_of_values(lanes(
-                            |lane| if members >> lane & 1 == 1 { values[lane] } else { T::default() },
-                        ));
-                    self.triangle.runs.push(Run { first, values });
-                }
-            }
-            return;
+        let lowest = present.trailing_zeros() as usize % LANES;
+        let values_place = share(&mut self.triangle.values, &mut self.recent[1], values, T::leading_bits);
+        let is_run = present & lanes_where(|lane| firsts[lane] == firsts[lowest]) == present;
+        if is_run && firsts[lowest] <= rows - LANES as u32 && !is_serial {
+            return self.triangle.runs.push(Run { first: firsts[lowest], values: values_place });
         }
         assert!(lanes_where(|lane| places[lane] >= rows) == 0, "every entry is within the matrix");
-        let first = places[present.trailing_zeros() as usize % LANES];
+        let first = places[lowest];
         let offsets =
             lanes(|lane| if values[lane] == T::default() { 0 } else { places[lane].wrapping_sub(first) as i32 });
         let offsets = share(&mut self.triangle.offsets, &mut self.recent[0], offsets, |offset| offset as u32);
-        let values = self.place_of_values(values);
-        self.triangle.gathers.push(Gather { first, offsets, values });
-    }
-
-    #[inline(always)]
-    fn place_of_values(&mut self, values: Slice<T>) -> u32 {
-        share(&mut self.triangle.values, &mut self.recent[1], values, T::leading_bits)
+        self.triangle.gathers.push(Gather { first, offsets, values: values_place });
     }
 }
 
