@@ -100,6 +100,8 @@ pub(crate) const TAIL_ALLOWANCE: f64 = 100.0;
 pub(crate) const COARSEST_STATES: (usize, usize) = (256, 8000);
 /// The bytes of those factors that a cycle may read, for each transition of the finest grid.
 pub(crate) const COARSEST_BYTES: f64 = 8.0;
+/// Both limits on the coarsest grid grow by this factor with each of the first two hierarchies that fail.
+pub(crate) const EFFORT_GROWTH: f64 = 16.0;
 /// A transition is strong if it has at least this share of its row's greatest rate. At 0.3 cycles can double.
 pub(crate) const STRONG: f64 = 0.7;
 /// The least factor by which a grid is cheaper than the one before. It is visited twice as often.

@@ -40,8 +40,10 @@ fn auto_turns_to_multilevel_when_ilu_is_slow() {
 fn a_star_of_half_a_million_states_is_solved() {
     let leaves = 500_000;
     let star: Edges = (1..=leaves).flat_map(|leaf| [(0, leaf, 1.0), (leaf, 0, 4.0)]).collect();
-    let hub = Solver::new().solve(&chain(&star)).unwrap().pi()[0];
-    assert!((hub * (1.0 + leaves as f64 / 4.0) - 1.0).abs() < 1e-9);
+    for method in [Method::Auto, Method::Multilevel] {
+        let hub = Solver::new().method(method).solve(&chain(&star)).unwrap().pi()[0];
+        assert!((hub * (1.0 + leaves as f64 / 4.0) - 1.0).abs() < 1e-9, "{method}");
+    }
 }
 
 #[test]

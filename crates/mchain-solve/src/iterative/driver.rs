@@ -42,6 +42,8 @@ pub(crate) struct Iteration<'a> {
     x: Iterate,
     origin: Origin,
     count: Count,
+    /// The multilevel attempts so far.
+    hierarchies: usize,
     supersolution: Option<Supersolution>,
     /// The decades by which the envelope's floor falls with each jump.
     slope: f64,
@@ -69,6 +71,7 @@ impl<'a> Iteration<'a> {
             origin: if x.high.is_empty() { Origin::Iteration } else { Origin::Caller },
             x,
             count,
+            hierarchies: 0,
             supersolution: None,
             slope: 0.0,
             epsilon: 0.0,
@@ -121,7 +124,15 @@ impl<'a> Iteration<'a> {
         }
         let visits = walk::visits_after(generator, states::of_greatest_flux(generator, &self.x.high), PIN_WALK);
         let (budget, watch) = (self.context.budget.less(bytes), &self.context.watch);
-        let problem = Problem { chain: self.chain, pin: visits.most_visited, is_for_tail: false, budget, watch };
+        let problem = Problem {
+            chain: self.chain,
+            pin: visits.most_visited,
+            is_for_tail: false,
+            failed_hierarchies: self.hierarchies,
+            budget,
+            watch,
+        };
+        self.hierarchies += usize::from(kind.is_multilevel());
         let is_concentrated = visits.spread <= MOST_SPREAD && generator.states() >= LEAST_TRUNCATED_STATES;
         if self.x.high.is_empty() && is_concentrated && matches!(kind, Kind::Ilu) {
             self.start_near_pin(problem)?;

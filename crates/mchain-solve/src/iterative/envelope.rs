@@ -4,6 +4,7 @@
 //! where the flux falls off geometrically, the floor does too, though more slowly. It is then nearly a supersolution
 //! itself, as the exponential of a distance is a Lyapunov function.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
 use mchain_core::{Generator, memory};
@@ -26,13 +27,10 @@ pub(super) fn for_one_norm(generator: &Generator, x: &[f64], pin: usize, may_tap
     let exit_rates = generator.exit_rates();
     let flux = |state: usize| x[state].abs() * exit_rates[state];
     let all = total(x.len(), flux);
-    let is_concentrated =
-        || total(x.len(), |state| f64::from(flux(state) > 1e-9 * all)) < CONCENTRATED * x.len() as f64;
-    let Some(distances) =
-        (may_taper && is_concentrated()).then(|| distances_to(generator, |state| state == pin)).flatten()
-    else {
+    if !may_taper || total(x.len(), |state| f64::from(flux(state) > 1e-9 * all)) >= CONCENTRATED * x.len() as f64 {
         return (even(generator, x, all / x.len() as f64), 0.0);
-    };
+    }
+    let distances = distances_to(generator, |state| state == pin);
     let mut shells = vec![(0.0, 0.0); farthest(&distances) + 1];
     for (state, &distance) in distances.iter().enumerate() {
         let (own_flux, count) = &mut shells[distance as usize];
@@ -50,9 +48,10 @@ pub(super) fn for_one_norm(generator: &Generator, x: &[f64], pin: usize, may_tap
 pub(super) fn for_tail(generator: &Generator, x: &[f64], floor: f64, slope: f64) -> Vec<f64> {
     let exit_rates = generator.exit_rates();
     let flux = |state: usize| x[state].abs() * exit_rates[state];
-    let Some(distances) = (slope > 0.0).then(|| distances_to(generator, |state| flux(state) >= floor)).flatten() else {
+    if slope == 0.0 || !(0..x.len()).any(|state| flux(state) >= floor) {
         return even(generator, x, floor);
-    };
+    }
+    let distances = distances_to(generator, |state| flux(state) >= floor);
     let floors = floors(slope, farthest(&distances) + 1);
     tabulate(x.len(), |state| flux(state) + (floor * floors[distances[state] as usize]).max(1e10 * f64::MIN_POSITIVE))
 }
@@ -67,12 +66,12 @@ fn floors(slope: f64, count: usize) -> Vec<f64> {
     (0..count).map(|distance| 10_f64.powf(-slope * distance as f64)).collect()
 }
 
-/// The jumps on a short way from each state to a goal, if a few passes over the rows find one for all.
+/// The jumps on a short way from each state to a goal, of which there is at least one.
 ///
 /// Where the ways back zigzag through the numbering, jumps are counted in either direction, which settles sooner.
-fn distances_to(generator: &Generator, is_goal: impl Fn(usize) -> bool + Sync) -> Option<Vec<u32>> {
+fn distances_to(generator: &Generator, is_goal: impl Fn(usize) -> bool + Sync) -> Vec<u32> {
     let states = generator.states();
-    let first_goal = (0..states).position(&is_goal)?;
+    let first_goal = (0..states).position(&is_goal).unwrap_or(0);
     let mut distances = memory::reserved(states);
     distances.par_extend(
         (0..states).into_par_iter().with_min_len(STATES_PER_TASK).map(|state| if is_goal(state) { 0 } else { UNKNOWN }),
@@ -85,7 +84,23 @@ fn distances_to(generator: &Generator, is_goal: impl Fn(usize) -> bool + Sync) -
         true => shorten::<true>(generator, &mut distances, 0..states, turn) == 0,
         false => shorten::<false>(generator, &mut distances, 0..states, turn) == 0,
     });
-    is_settled.then_some(distances)
+    if is_settled { distances } else { search_backwards(generator, is_goal) }
+}
+
+/// The exact distances, for a numbering that has no order to it. It needs the transpose, so it is the last resort.
+fn search_backwards(generator: &Generator, is_goal: impl Fn(usize) -> bool) -> Vec<u32> {
+    let ((starts, sources), mut distances) = (generator.sources(), memory::filled(UNKNOWN, generator.states()));
+    let mut open: VecDeque<usize> = (0..distances.len()).filter(|&state| is_goal(state)).collect();
+    open.iter().for_each(|&goal| distances[goal] = 0);
+    while let Some(state) = open.pop_front() {
+        for source in sources[starts[state]..starts[state + 1]].iter().map(|&source| source as usize) {
+            if distances[source] == UNKNOWN {
+                distances[source] = distances[state] + 1;
+                open.push_back(source);
+            }
+        }
+    }
+    distances
 }
 
 /// One pass over some `states`: upwards from `turn`, and then downwards. Returns how many it leaves unknown.
@@ -119,13 +134,17 @@ mod tests {
             row.push((state + 2).min(998), 1.0);
             row.push(state.saturating_sub(1), 1.0);
         });
-        assert_eq!(distances_to(&line.unwrap(), |state| state == 0), Some((0..999).collect()));
+        assert_eq!(distances_to(&line.unwrap(), |state| state == 0), Vec::from_iter(0..999));
         // The way back from an odd state is one up and then three down.
         let zigzag = Generator::from_rows(999, |state, row| {
             row.push((state + 1).min(998), 1.0);
             row.push(if state % 2 == 0 { state.saturating_sub(3) } else { state }, 1.0);
         });
-        let distances = distances_to(&zigzag.unwrap(), |state| state == 0).unwrap();
+        let distances = distances_to(&zigzag.unwrap(), |state| state == 0);
         assert!(distances[998] > 300 && distances.windows(2).all(|pair| pair[0].abs_diff(pair[1]) <= 2));
+        let shuffled =
+            Generator::from_transitions(999, (0..999).map(|step| ((step + 1) * 386 % 999, step * 386 % 999, 1.0)));
+        let distances = distances_to(&shuffled.unwrap(), |state| state == 0);
+        assert!((0..400).all(|step| distances[step * 386 % 999] == step as u32));
     }
 }

@@ -48,7 +48,7 @@ pub(super) trait Corrector: Send {
     fn weigh(&mut self, weights: &Weights);
 
     /// Starts a run on `residual`, whose greatest weighted entry is `size`.
-    fn start(&mut self, residual: Residual, size: f64) -> Norms;
+    fn start(&mut self, residual: Residual, size: f64, least_cosine: f64) -> Norms;
 
     /// One iteration. `None` if the method broke down.
     fn iterate(&mut self) -> Option<Norms>;
@@ -107,7 +107,7 @@ impl<T: Real> Corrector for Krylov<T> {
         self.system.weigh(&|state| weights.of(state) / middle);
     }
 
-    fn start(&mut self, residual: Residual, size: f64) -> Norms {
+    fn start(&mut self, residual: Residual, size: f64, least_cosine: f64) -> Norms {
         let (matrix, unit) = (self.system.matrix(), self.middle_weight * size);
         let run = self.run.get_or_insert_with(|| Bicgstab::new(matrix.slices()));
         run.residual_mut()[matrix.slices() - 1] = Slice::default();
@@ -115,7 +115,7 @@ impl<T: Real> Corrector for Krylov<T> {
         drop(residual);
         self.system.transform(run.residual_mut());
         self.unit = unit;
-        run.start(&self.inverse_weights, &mut self.random)
+        run.start(&self.inverse_weights, least_cosine, &mut self.random)
     }
 
     fn iterate(&mut self) -> Option<Norms> {

@@ -10,6 +10,7 @@ use mchain_core::{Chain, Result, Watch, memory::Budget};
 use mchain_split::{Scheme, Splitting};
 
 use crate::operator::{Factoring, Packed, Real, Slice, compensation};
+use crate::tuning::EFFORT_GROWTH;
 use dilu::Dilu;
 use multilevel::Multilevel;
 use splitting::Split;
@@ -56,8 +57,17 @@ pub(crate) struct Problem<'a> {
     pub(crate) pin: usize,
     /// Whether the residual will be weighed over many decades.
     pub(crate) is_for_tail: bool,
+    /// How many hierarchies have failed on it.
+    pub(crate) failed_hierarchies: usize,
     pub(crate) budget: Budget,
     pub(crate) watch: &'a Watch,
+}
+
+impl Problem<'_> {
+    /// How many times dearer than usual the coarsest grid may be. Fewer grids are the surest remedy for poor ones.
+    fn effort(&self) -> f64 {
+        EFFORT_GROWTH.powi(self.failed_hierarchies.min(2) as i32)
+    }
 }
 
 impl Kind {

@@ -10,8 +10,8 @@ use crate::bound::balance::{Iterate, Residual};
 use crate::operator::compensation;
 use crate::operator::states::{greatest, tabulate, total};
 use crate::tuning::{
-    AIM, LEAST_STATES_FOR_SINGLE, MOST_KEPT_STATES, MOST_REBUILDS, MOST_ROUNDING, NEAR_ENOUGH, RANGE_OF_SINGLE,
-    REBUILD_RANGE, ROUNDING_MARGIN, Stagnation,
+    AIM, LEAST_COSINE, LEAST_STATES_FOR_SINGLE, MOST_KEPT_STATES, MOST_REBUILDS, MOST_ROUNDING, NEAR_ENOUGH,
+    RANGE_OF_SINGLE, REBUILD_RANGE, ROUNDING_MARGIN, Stagnation,
 };
 
 /// One linear solve.
@@ -47,6 +47,8 @@ struct Record<'a> {
     count: &'a mut Count,
     /// The digits won by the runs so far.
     gained: f64,
+    /// The runs in a row that have not halved the residual.
+    failures: usize,
 }
 
 /// A preconditioner of one kind, built when it is first needed, and again when it no longer suits.
@@ -59,7 +61,6 @@ pub(super) struct Refiner<'a> {
     is_single: bool,
     /// The ratio of the weights that the grids were built for.
     built_range: f64,
-    rebuilds: usize,
     /// The latest estimate of the distribution's error.
     pub(super) error: Option<f64>,
 }
@@ -67,16 +68,7 @@ pub(super) struct Refiner<'a> {
 impl<'a> Refiner<'a> {
     pub(super) fn new(kind: Kind, problem: Problem<'a>) -> Self {
         let is_single = problem.chain.states() >= LEAST_STATES_FOR_SINGLE;
-        Self {
-            kind,
-            problem,
-            corrector: None,
-            is_weighed: false,
-            is_single,
-            built_range: 1.0,
-            rebuilds: 0,
-            error: None,
-        }
+        Self { kind, problem, corrector: None, is_weighed: false, is_single, built_range: 1.0, error: None }
     }
 
     pub(super) fn first_guess(&mut self) -> Result<Vec<f64>, Stop> {
@@ -143,8 +135,8 @@ impl<'a> Refiner<'a> {
             |state: usize| task.sink.map_or(0.0, |pin| values[state] - if state == pin { drained } else { 0.0 });
         let window = if self.kind.is_multilevel() { 15 } else { 40 + states.isqrt() / 2 };
         let convergence = Convergence::new(task.stagnation, window);
-        let mut record = Record { task, weights: Weights::new(values), convergence, count, gained: 0.0 };
-        let (mut least_excess, mut failures, mut promised) = (f64::INFINITY, 0, f64::INFINITY);
+        let mut record = Record { task, weights: Weights::new(values), convergence, count, gained: 0.0, failures: 0 };
+        let (mut least_excess, mut promised) = (f64::INFINITY, f64::INFINITY);
         let mut poor_runs = 0;
         self.is_weighed = false;
         loop {
@@ -169,11 +161,11 @@ impl<'a> Refiner<'a> {
             if self.is_single && poor_runs >= 2 {
                 (self.is_single, self.corrector) = (false, None);
             }
-            failures = if excess < 0.5 * least_excess { 0 } else { failures + 1 };
+            record.failures = if excess < 0.5 * least_excess { 0 } else { record.failures + 1 };
             // Rounding shows as a true residual far above the one that the recurrence promised.
-            if !excess.is_finite() || failures > 2 || (failures > 0 && size > 30.0 * promised) {
+            if !excess.is_finite() || record.failures > 2 || (record.failures > 0 && size > 30.0 * promised) {
                 self.strengthen(vector, task)?;
-                (failures, least_excess) = (0, f64::INFINITY);
+                (record.failures, least_excess) = (0, f64::INFINITY);
             }
             least_excess = least_excess.min(excess);
 
@@ -217,7 +209,7 @@ impl<'a> Refiner<'a> {
         noise: f64,
         record: &mut Record,
     ) -> Result<Run, Stop> {
-        let Record { task, weights, convergence, count, gained } = record;
+        let Record { task, weights, convergence, count, gained, failures } = record;
         self.suit(weights);
         self.corrector(weights.values)?;
         let (watch, was_weighed) = (self.problem.watch, std::mem::replace(&mut self.is_weighed, true));
@@ -226,7 +218,9 @@ impl<'a> Refiner<'a> {
             corrector.weigh(weights);
         }
         let (reduction, needed) = ((AIM / excess).max(noise).min(0.3), *gained + excess.log10());
-        let first = corrector.start(residual, size);
+        // The limit on ω carries most runs over a plateau, and makes a few diverge.
+        let least_cosine = if failures.is_multiple_of(2) { LEAST_COSINE } else { 0.0 };
+        let first = corrector.start(residual, size, least_cosine);
         convergence.restart();
         let (mut last, mut status) = (first, Status::Converging);
         let is_done = |last: Norms| {
@@ -263,20 +257,23 @@ impl<'a> Refiner<'a> {
         }
     }
 
-    /// The next remedy for stagnation: more digits in the corrections, then in the vector, then better grids.
+    /// The next remedy for stagnation: more digits in the corrections, then better grids, then more digits in the vector.
     fn strengthen(&mut self, vector: &mut Iterate, task: &Task) -> Result<(), Stop> {
         if !vector.high.iter().all(|entry| entry.is_finite()) {
             return Err(Stop::TooSlow);
         }
         if self.is_single {
             (self.is_single, self.corrector) = (false, None);
+        } else if self.kind.is_multilevel() && self.problem.failed_hierarchies < MOST_REBUILDS {
+            (self.problem.failed_hierarchies, self.corrector) = (self.problem.failed_hierarchies + 1, None);
+            // A supersolution is no guess at the flux, but its envelope is.
+            if task.sink.is_none() {
+                let flux = |state: usize| vector.high[state].abs() * self.problem.chain.generator().exit_rates()[state];
+                let floor = 1e-30 * greatest(vector.high.len(), flux);
+                self.corrector(&tabulate(vector.high.len(), |state| flux(state) + floor))?;
+            }
         } else if !vector.is_wide() {
             vector.widen();
-        } else if self.kind.is_multilevel() && task.sink.is_none() && self.rebuilds < MOST_REBUILDS {
-            (self.rebuilds, self.corrector) = (self.rebuilds + 1, None);
-            let flux = |state: usize| vector.high[state].abs() * self.problem.chain.generator().exit_rates()[state];
-            let floor = 1e-30 * greatest(vector.high.len(), flux);
-            self.corrector(&tabulate(vector.high.len(), |state| flux(state) + floor))?;
         } else {
             log::debug!("{}: {} has stagnated", task.stage, self.kind);
             return Err(Stop::TooSlow);

@@ -11,7 +11,7 @@ use mchain_core::memory;
 use crate::iterative::precond::Preconditioned;
 use crate::operator::vector::{Totals, pass, repeating};
 use crate::operator::{Real, Slice};
-use crate::tuning::{LEAST_COSINE, ROUNDING_MARGIN};
+use crate::tuning::ROUNDING_MARGIN;
 
 /// The size of a weighted residual.
 #[derive(Clone, Copy, Debug)]
@@ -36,13 +36,14 @@ pub(super) struct Bicgstab<T> {
     rho: f64,
     /// The greatest norm that x or r has had.
     peak: f64,
+    least_cosine: f64,
 }
 
 impl<T: Real> Bicgstab<T> {
     /// Room for vectors of so many slices. Pages are not touched until they are used.
     pub(super) fn new(slices: usize) -> Self {
         let [x, r, p, v, t, step] = [(); 6].map(|()| memory::zeros(slices));
-        Self { x, r, p, v, t, step, shadow: Vec::new(), rho: 0.0, peak: 0.0 }
+        Self { x, r, p, v, t, step, shadow: Vec::new(), rho: 0.0, peak: 0.0, least_cosine: 0.0 }
     }
 
     /// Where the right-hand side goes before [`Bicgstab::start`].
@@ -50,7 +51,7 @@ impl<T: Real> Bicgstab<T> {
         &mut self.r
     }
 
-    pub(super) fn start(&mut self, inverse_weights: &[Slice<T>], random: &mut u64) -> Norms {
+    pub(super) fn start(&mut self, inverse_weights: &[Slice<T>], least_cosine: f64, random: &mut u64) -> Norms {
         let Self { x, r, p, shadow, .. } = self;
         *shadow = repeating(r.len(), || {
             *random = random.wrapping_mul(0x2545_F491_4F6C_DD1D).wrapping_add(1);
@@ -61,7 +62,7 @@ impl<T: Real> Bicgstab<T> {
             let r = r * inverse;
             [shadow * r, T::default(), r * r]
         });
-        self.peak = 0.0;
+        (self.peak, self.least_cosine) = (0.0, least_cosine);
         self.record(&totals)
     }
 
@@ -101,7 +102,7 @@ impl<T: Real> Bicgstab<T> {
         }
         // Where t is nearly orthogonal to s the best ω is tiny, and would spoil the next coefficients.
         let cosine = ts / (tt.sqrt() * ss.sqrt());
-        let omega = finite(cosine.abs().max(LEAST_COSINE).copysign(cosine) * (ss / tt).sqrt())?;
+        let omega = finite(cosine.abs().max(self.least_cosine).copysign(cosine) * (ss / tt).sqrt())?;
 
         // r = s − ωt,  β = (ρ′ / ρ)(α / ω),  p = r + β(p − ωv)
         let beta = finite((shadow_s - omega.to_f64() * shadow_t) / sigma / omega.to_f64())?;

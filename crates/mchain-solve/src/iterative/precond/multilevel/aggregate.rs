@@ -47,15 +47,22 @@ pub(super) struct Merged {
     pub(super) weights: Vec<f64>,
 }
 
+impl Merged {
+    /// Each state as an aggregate of its own.
+    pub(super) fn singly(generator: &Generator, weights: &[f64]) -> Self {
+        Self {
+            aggregates: (0..weights.len() as u32).collect(),
+            generator: generator.clone(),
+            weights: weights.to_vec(),
+        }
+    }
+}
+
 /// Pairs the states, and then the pairs, until the chain is small enough to be visited twice a cycle.
 pub(super) fn merge(generator: &Generator, weights: &[f64]) -> Result<Merged> {
     let states = generator.states();
-    let (pairs, count) = match states > COARSEST_STATES.0 {
-        true => {
-            pair(states, |state, row| row.extend(generator.entries(state).map(|(target, rate)| (target as u32, rate))))
-        }
-        false => ((0..states as u32).collect(), states),
-    };
+    let (pairs, count) =
+        pair(states, |state, row| row.extend(generator.entries(state).map(|(target, rate)| (target as u32, rate))));
     let mut quotient = Quotient { generator, weights, partition: Partition::new(pairs, count) };
     let allowed = work(states, generator.transitions() as f64) / LEAST_COARSENING;
     for _ in 1..MOST_PAIRINGS {

@@ -23,7 +23,9 @@ impl Coarsest {
     pub(super) fn within(bytes: f64, generator: &Generator, problem: Problem) -> Result<Option<Self>> {
         let budget = match generator.states() {
             states if states <= COARSEST_STATES.0 => problem.budget,
-            states if states <= COARSEST_STATES.1 => problem.budget.less(problem.budget.bytes() as f64 - bytes),
+            states if states as f64 <= problem.effort() * COARSEST_STATES.1 as f64 => {
+                problem.budget.less(problem.budget.bytes() as f64 - problem.effort() * bytes)
+            }
             _ => return Ok(None),
         };
         match Self::new(generator.clone(), Problem { budget, ..problem }) {
@@ -41,7 +43,8 @@ impl Coarsest {
         factors.sweep(&mut pi);
         let mut flux: Vec<f64> = pi.iter().zip(&exit_rates).map(|(weight, rate)| weight * rate).collect();
         let total = sum::sum(flux.iter().copied());
-        flux.iter_mut().for_each(|flux| *flux /= total);
+        // A grid of one state has no flux of its own.
+        flux.iter_mut().for_each(|flux| *flux = if states == 1 { 1.0 } else { *flux / total });
         Ok(Self { factors, pin, exit_rates, flux, scratch: pi })
     }
 

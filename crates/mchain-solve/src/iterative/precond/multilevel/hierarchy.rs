@@ -29,12 +29,15 @@ impl<T: Real> Multilevel<T> {
             log_grid(grids.len(), generator, ilu.matrix().bytes());
             let sweeps = if grids.is_empty() && flux.is_some() { WEIGHT_SWEEPS.1 } else { WEIGHT_SWEEPS.0 };
             smooth(generator, &mut ilu, &mut weights, sweeps);
-            let merged = aggregate::merge(generator, &weights)?;
-            pin = merged.aggregates[pin] as usize;
-
             // The next grid is visited twice as often as this one, and solving on it must stay a small part of a cycle.
             let affordable = COARSEST_BYTES * finest.transitions() as f64 / 2_f64.powi(grids.len() as i32);
-            if let Some(coarsest) = Coarsest::within(affordable, &merged.generator, problem)? {
+            let whole = if grids.is_empty() { Coarsest::within(affordable, finest, problem)? } else { None };
+            let merged =
+                if whole.is_some() { Merged::singly(finest, &weights) } else { aggregate::merge(generator, &weights)? };
+            pin = merged.aggregates[pin] as usize;
+            let coarsest =
+                if whole.is_some() { whole } else { Coarsest::within(affordable, &merged.generator, problem)? };
+            if let Some(coarsest) = coarsest {
                 log_grid(grids.len() + 1, &merged.generator, 0);
                 let places = Vec::from_iter((0..merged.generator.states() as u32).map(|state| (state, 1.0)));
                 grids.push(Grid::new(ilu, blocks, generator, &weights, &merged, &places));
