@@ -165,7 +165,8 @@ def best_peer(track: str, peers: list[str], reference: Vector, limit: float, fol
 def race(binary: str, chain: Path, track: str, peers: list[str], patience: float, folder: Path) -> float:
     """Prints one row, and returns how many times faster mchain was."""
     ours, claim = run_mchain(binary, chain, FLAGS[track], folder)
-    reference = ours.pi if ours.name == "gth" else run_mchain(binary, chain, ["--tol", "1e-11", "--rtol", "none"], folder)[0].pi
+    finer = ["--tol", "1e-11", "--rtol", "none"]
+    reference = ours.pi if ours.name == "gth" else run_mchain(binary, chain, finer, folder)[0].pi
     save_pinned_system(binary, chain, int(reference.argmax()), folder)
     peer = best_peer(track, peers, reference, patience * ours.seconds, folder)
     cells = [chain.stem, f"{len(reference):,}", ours.name, f"{ours.seconds:.2f} s", claim, f"{ours.megabytes:,.0f} MB"]
@@ -183,7 +184,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("chains", nargs="*", type=Path, help="models or matrix files (default: bench/models)")
     parser.add_argument("--mchain", default="target/release/mchain", help="the binary to time")
-    parser.add_argument("--track", choices=PEERS, default="default", help="1-norm error, each measure's, or each entry's")
+    parser.add_argument("--track", choices=PEERS, default="default", help="which errors must be small")
     parser.add_argument("--peers", help="only these peers, separated by commas")
     parser.add_argument("--patience", type=float, default=10, help="stop a peer that is this many times slower")
     parser.add_argument("--as-peer", nargs=3, help=argparse.SUPPRESS)
