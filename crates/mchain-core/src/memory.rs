@@ -115,10 +115,13 @@ pub fn own_heap() {
     OWNS_HEAP.store(true, Ordering::Relaxed);
     // A solve frees and takes vectors of a few megabytes many times. Faulting them in afresh costs a tenth of its time.
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: both calls take only numbers, and change only where later allocations come from.
+    // SAFETY: the calls take only numbers, and change only where later allocations come from.
     unsafe {
+        // What one thread frees is of no use to a thread with another heap, so two threads share each.
+        let heaps = std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2));
         libc::mallopt(libc::M_MMAP_THRESHOLD, 32 << 20);
-        libc::mallopt(libc::M_TRIM_THRESHOLD, 64 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 256 << 20);
+        libc::mallopt(libc::M_ARENA_MAX, heaps as libc::c_int);
     }
 }
 

@@ -4,4 +4,5 @@ pub(crate) mod accuracy;
 pub(crate) mod balance;
 pub mod certificate;
 pub(crate) mod goal;
+pub(crate) mod scale;
 pub(crate) mod supersolution;

@@ -1,14 +1,20 @@
 //! The generator as the iterations see it: packed for vector sweeps, in single or double precision.
 
+pub(crate) mod distances;
+mod numbering;
 mod packed;
 mod packing;
 mod pivots;
 mod real;
 pub(crate) mod restart;
+mod simd;
 pub(crate) mod states;
 mod triangle;
 pub(crate) mod vector;
+mod wavefronts;
 
-pub(crate) use packed::Packed;
+pub(crate) use numbering::Numbering;
+pub(crate) use packed::{Packed, Part};
 pub(crate) use pivots::{Factoring, compensation};
-pub(crate) use real::{LANES, Real, Slice, lanes, vectorized};
+pub(crate) use real::{LANES, Real, Slice, lanes};
+pub(crate) use simd::{Lanes, Simd, vectorized};

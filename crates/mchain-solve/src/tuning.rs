@@ -26,14 +26,26 @@ pub(crate) fn blocks_of(states: usize) -> Vec<Range<usize>> {
 
 // Incomplete factorisation
 
+/// A tile's rows are sorted by length if padding would take more than this. Sorting breaks up the runs of a lattice.
+pub(crate) const MOST_PADDING: f64 = 1.15;
+/// They are sorted in windows of so many states, which keeps what they read in the cache.
+pub(crate) const SORTED_ROWS: usize = 1 << 11;
+/// How far ahead of a sweep its columns are fetched. The processor's own guess ends with each page.
+pub(crate) const PREFETCHED_COLUMNS: usize = 96;
+/// The same for the slices of its vectors.
+pub(crate) const PREFETCHED_SLICES: isize = 96;
 /// How many columns are remembered, to be shared. So few stay in the cache.
 pub(crate) const SHARED_COLUMNS: usize = 1 << 13;
+/// The share of jumps that turn, up to which a chain keeps its numbering. A random walk has about a fifth.
+pub(crate) const MOST_TURNS: f64 = 0.3;
+/// The share of those turns that may be left, if a new numbering is to repay its scattered reads.
+pub(crate) const RENUMBERING_GAIN: f64 = 0.8;
 /// The least pivot, over its exit rate. Cancellation can eat a pivot whole, and any positive one will do.
 pub(crate) const LEAST_PIVOT: f64 = 1e-8;
 /// The bits of a pivot that are kept where it drops at least this share of its rate as fill.
 pub(crate) const ROUGH_PIVOT: (u32, f64) = (6, 0.05);
 /// The share of the dropped fill that is compensated where every jump can be undone. It halves the iterations there.
-pub(crate) const COMPENSATION: f64 = 0.9;
+pub(crate) const COMPENSATION: f64 = 0.95;
 /// It falls with this power of the share of such jumps, since it can double the iterations where flow circulates.
 pub(crate) const COMPENSATION_POWER: i32 = 4;
 
@@ -54,12 +66,18 @@ pub(crate) const BALANCED_START: f64 = 1e-3;
 
 // Krylov runs and their precision
 
-/// The least cosine that BiCGStab's ω is computed from, as Sleijpen and van der Vorst advise.
-pub(crate) const LEAST_COSINE: f64 = 0.7;
+/// The least cosine that BiCGStab's ω is computed from. Sleijpen and van der Vorst's 0.7 takes a twentieth more iterations.
+pub(crate) const LEAST_COSINE: f64 = 0.4;
 /// A run aims at this share of its target, since its own residual is not quite the true one.
 pub(crate) const AIM: f64 = 0.6;
 /// A run ends this far above the level of its rounding. Nearer to it, iterations gain less than a restart costs.
 pub(crate) const ROUNDING_MARGIN: f64 = 10.0;
+/// A residual is replaced this far above the level of its rounding. Any later, the search direction is spoiled.
+pub(crate) const REPLACEMENT_MARGIN: f64 = 500.0;
+/// It must first have fallen to this share, or an ill-conditioned chain would have it replaced at every step.
+pub(crate) const REPLACEMENT_GAIN: f64 = 0.01;
+/// A replacement costs four iterations, and a restart loses less than that after fewer than these.
+pub(crate) const LEAST_BEFORE_REPLACEMENT: usize = 10;
 /// Single precision is given up when rounding is this share of the first residual, in two runs in a row.
 pub(crate) const MOST_ROUNDING: f64 = 1e-2;
 /// A vector that will be refined again may miss its target by this factor.
@@ -81,16 +99,18 @@ pub(crate) const DIGITS_AFTER_APPROACH: f64 = 4.0;
 pub(crate) const SUPERSOLUTION_SLACK: f64 = 0.7;
 /// The proof may take this many iterations, however few the solve itself is allowed.
 pub(crate) const LEAST_PROOF_ITERATIONS: usize = 2000;
+/// A flux under this many times the approach's residual is not known well enough to shape the envelope.
+pub(crate) const NOISE: f64 = 10.0;
 /// The floor is tapered if under this share of the states have a noticeable flux.
 pub(crate) const CONCENTRATED: f64 = 0.1;
 /// The floor's slope over the flux's. Near 1 it would sink under the iterate's noise.
-pub(crate) const TAPER: f64 = 0.55;
+pub(crate) const TAPER: f64 = 0.45;
 /// The decades that a floor may span, so that single precision keeps its range.
-pub(crate) const MOST_FLOOR_DECADES: f64 = 45.0;
+pub(crate) const MOST_FLOOR_DECADES: f64 = 40.0;
 /// Up to this factor, a smaller residual is a cheaper way to a small measure than a new envelope is.
-pub(crate) const MOST_POLISH: f64 = 1e4;
-/// What each round on the tail multiplies the floor by: as much as one run gains.
-pub(crate) const TAIL_STEP: f64 = 1e-5;
+pub(crate) const MOST_POLISH: f64 = 1e6;
+/// What each round on the tail multiplies the floor by: a round's passes cost as much as ten iterations.
+pub(crate) const TAIL_STEP: f64 = 1e-8;
 /// The floor's flow may be this many times a measure's, since most of it drains without meeting that measure's states.
 pub(crate) const TAIL_ALLOWANCE: f64 = 100.0;
 

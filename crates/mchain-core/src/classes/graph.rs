@@ -31,23 +31,31 @@ fn is_plainly_irreducible(generator: &Generator) -> bool {
 }
 
 fn first_reaches_all(generator: &Generator) -> bool {
-    let mut reached = vec![false; generator.states()];
-    reached[0] = true;
-    // Rows are taken in memory order; only states that the scan has already passed go on the stack.
+    const REACHED: u8 = 1;
+    const EXPANDED: u8 = 2;
+    let mut marks = vec![0; generator.states()];
+    marks[0] = REACHED;
+    // Rows are taken in memory order, up and then down. Only states that both scans have passed go on a stack.
+    for state in 0..marks.len() {
+        if marks[state] == REACHED {
+            marks[state] |= EXPANDED;
+            generator.row(state).0.iter().for_each(|&target| marks[target as usize] |= REACHED);
+        }
+    }
     let mut passed = Vec::new();
-    for scan in 0..reached.len() {
-        let mut next = reached[scan].then_some(scan);
+    for scan in (0..marks.len()).rev() {
+        let mut next = (marks[scan] == REACHED).then_some(scan);
         while let Some(state) = next {
-            for &target in generator.row(state).0 {
-                let target = target as usize;
-                if !std::mem::replace(&mut reached[target], true) & (target < scan) {
+            for target in generator.row(state).0.iter().map(|&target| target as usize) {
+                if (marks[target] == 0) & (target > scan) {
                     passed.push(target);
                 }
+                marks[target] |= REACHED;
             }
             next = passed.pop();
         }
     }
-    reached.iter().all(|&reached| reached)
+    !marks.contains(&0)
 }
 
 /// Follows each state's lowest target, which needs only a small table, and searches on from where that cycles.

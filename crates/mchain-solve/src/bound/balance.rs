@@ -149,7 +149,7 @@ fn balance<S: Flows>(generator: &Generator, high: &[f64], low: &[f64], mut sums:
     let within = |(sums, block): (&mut [S], &std::ops::Range<usize>)| {
         vectorized(
             #[inline(always)]
-            move || {
+            move |_| {
                 let (mut leaving, block) = (Vec::new(), block.clone());
                 for state in block.clone().filter(|&state| high[state] != 0.0) {
                     let ((weight, targets, rates), mut leaves) = (row(state), false);
@@ -171,7 +171,7 @@ fn balance<S: Flows>(generator: &Generator, high: &[f64], low: &[f64], mut sums:
     sums.par_chunks_mut(blocks[0].len()).zip(&blocks).enumerate().for_each(|(own, (sums, block))| {
         vectorized(
             #[inline(always)]
-            move || {
+            move |_| {
                 for &state in leaving[..own].iter().chain(&leaving[own + 1..]).flatten() {
                     let (weight, targets, rates) = row(state as usize);
                     for (&target, &rate) in targets.iter().zip(rates) {

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use super::balance::Residual;
 use super::certificate::{Certificate, Normalization, SUM_SLACK};
+use super::scale::Scale;
 use crate::operator::states::{greatest, tabulate, total};
 use crate::tuning::STATES_PER_TASK;
 
@@ -13,7 +14,7 @@ pub(crate) struct Supersolution {
     pin: usize,
     w: Vec<f64>,
     /// g
-    pub(crate) envelope: Vec<f64>,
+    pub(crate) envelope: Vec<Scale>,
     margin: f64,
 }
 
@@ -26,10 +27,10 @@ pub(crate) struct Proved {
 
 impl Supersolution {
     /// Checks `w` against a positive `envelope` g, given the `residual` g − Aw.
-    pub(crate) fn check(pin: usize, w: Vec<f64>, residual: &Residual, envelope: Vec<f64>) -> Option<Self> {
+    pub(crate) fn check(pin: usize, w: Vec<f64>, residual: &Residual, envelope: Vec<Scale>) -> Option<Self> {
         let deficit = |state: usize| match state == pin {
             true => f64::NEG_INFINITY,
-            false => (residual.value(state) + residual.error(state)) / envelope[state],
+            false => (residual.value(state) + residual.error(state)) / envelope[state].get(),
         };
         let margin = 1.0 - SUM_SLACK * greatest(w.len(), deficit).max(1e-3);
         (margin > 1e-3).then_some(Self { pin, w, envelope, margin })
@@ -45,7 +46,8 @@ impl Supersolution {
 
     /// The distribution that `x` stands for, given the `balance` of a vector that rounds to `x`.
     pub(crate) fn prove(&self, x: &[f64], balance: Residual) -> Option<Proved> {
-        let residual = |state: usize| if state == self.pin { 0.0 } else { balance.bound(state) / self.envelope[state] };
+        let residual =
+            |state: usize| if state == self.pin { 0.0 } else { balance.bound(state) / self.envelope[state].get() };
         let epsilon = (greatest(x.len(), residual) + f64::MIN_POSITIVE) / self.margin;
         drop(balance);
         let certificate = Certificate::new(epsilon, x[self.pin], self.w[self.pin])?;
@@ -77,7 +79,12 @@ mod tests {
     fn a_vector_that_does_not_drain_a_weak_coupling_proves_nothing() {
         let generator = Generator::from_transitions(3, [(0, 1, 1.0), (1, 0, 1e-14), (1, 2, 1.0), (2, 1, 1.0)]).unwrap();
         let check = |w: [f64; 3]| {
-            Supersolution::check(0, w.to_vec(), &Iterate::from(w.to_vec()).balance(&generator, |_| 1.0), vec![1.0; 3])
+            Supersolution::check(
+                0,
+                w.to_vec(),
+                &Iterate::from(w.to_vec()).balance(&generator, |_| 1.0),
+                vec![Scale::near(1.0); 3],
+            )
         };
         for w in [[0.0, 1.0, 2.0], [0.0, 1.0, 1.0], [0.0, 2e14, f64::NAN], [0.0, 2e14, f64::INFINITY]] {
             assert!(check(w).is_none());

@@ -64,7 +64,7 @@ impl Number for f64 {
         }
         vectorized(
             #[inline(always)]
-            || thin_multiply_add(sum, left, right),
+            |_| thin_multiply_add(sum, left, right),
         );
     }
 }
@@ -129,7 +129,7 @@ impl Number for Wide {
     fn multiply_add(mut sum: MatMut<'_, Self>, left: MatRef<'_, Self>, right: MatRef<'_, Self>) {
         vectorized(
             #[inline(always)]
-            || {
+            |_| {
                 for row in 0..sum.nrows() {
                     let sums = row_of_mut(sum.rb_mut(), row);
                     for (inner, &weight) in row_of(left, row).iter().enumerate().filter(|(_, weight)| !weight.is_zero())

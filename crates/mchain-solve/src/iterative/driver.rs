@@ -15,13 +15,15 @@ use super::refinement::{Count, Refiner, Task};
 use crate::answer::Answer;
 use crate::bound::accuracy::Accuracy;
 use crate::bound::balance::Iterate;
+use crate::bound::scale::Scale;
 use crate::bound::supersolution::{Proved, Supersolution};
 use crate::context::Context;
 use crate::operator::states::{self, greatest, total};
 use crate::options::Method;
 use crate::tuning::{
     APPROACH_MARGIN, DIGITS_AFTER_APPROACH, LEAST_APPROACH, LEAST_PROOF_ITERATIONS, LEAST_TRUNCATED_STATES,
-    MOST_KEPT_STATES, MOST_POLISH, MOST_SPREAD, PIN_WALK, SUPERSOLUTION_SLACK, Stagnation, TAIL_ALLOWANCE, TAIL_STEP,
+    MOST_KEPT_STATES, MOST_POLISH, MOST_SPREAD, NOISE, PIN_WALK, SUPERSOLUTION_SLACK, Stagnation, TAIL_ALLOWANCE,
+    TAIL_STEP,
 };
 
 /// Where the vector came from.
@@ -166,11 +168,15 @@ impl<'a> Iteration<'a> {
         let stagnation = Stagnation { trial: stagnation.trial.saturating_mul(3).max(self.count.done), ..stagnation };
         if self.best.is_none() {
             if self.supersolution.is_none() {
-                let taper = !refiner.kind.is_multilevel();
-                let (generator, pin) =
-                    (self.chain.generator(), states::of_greatest_flux(self.chain.generator(), &self.x.high));
+                let (generator, x) = (self.chain.generator(), &self.x.high);
+                let (pin, noise) =
+                    (states::of_greatest_flux(generator, x), NOISE * approach_target(generator, self.context)(x));
                 let envelope;
-                (envelope, self.slope) = envelope::for_one_norm(generator, &self.x.high, pin, taper);
+                // Grids would have to be rebuilt for a wider range of weights, and drain an even floor quickly.
+                (envelope, self.slope) = match refiner.kind.is_multilevel() {
+                    true => (envelope::around_mean(generator, x), 0.0),
+                    false => envelope::for_one_norm(generator, x, pin, noise),
+                };
                 self.find_supersolution(refiner, envelope, stagnation)?;
             }
             self.polish(refiner, stagnation)?;
@@ -195,7 +201,7 @@ impl<'a> Iteration<'a> {
     }
 
     fn approach(&mut self, refiner: &mut Refiner, stagnation: Stagnation) -> Result<(), Stop> {
-        let (generator, tolerance) = (self.chain.generator(), self.context.goal().l1.min(1e-4));
+        let (generator, tolerance) = (self.chain.generator(), approach_tolerance(self.context));
         let origin = std::mem::replace(&mut self.origin, Origin::Iteration);
         if self.x.high.is_empty() {
             self.x = refiner.first_guess()?.into();
@@ -206,17 +212,12 @@ impl<'a> Iteration<'a> {
         if origin == Origin::Neighbourhood {
             return Ok(());
         }
-        // The proof multiplies the relative residual by about the jumps between two visits to the pin.
-        let target = |x: &[f64]| {
-            let flux = |state: usize| x[state].abs() * generator.exit_rates()[state];
-            let most = greatest(x.len(), flux);
-            most * (APPROACH_MARGIN * tolerance * most / total(x.len(), flux)).max(LEAST_APPROACH)
-        };
+        let aim = approach_target(generator, self.context);
         let task = Task {
             stage: "iterating",
             weights: &[],
             sink: None,
-            target: &target,
+            target: &aim,
             error: Some(tolerance),
             stagnation,
             digits_ahead: DIGITS_AFTER_APPROACH,
@@ -229,7 +230,7 @@ impl<'a> Iteration<'a> {
     fn find_supersolution(
         &mut self,
         refiner: &mut Refiner,
-        envelope: Vec<f64>,
+        envelope: Vec<Scale>,
         stagnation: Stagnation,
     ) -> Result<(), Stop> {
         let pin = states::of_greatest_flux(self.chain.generator(), &self.x.high);
@@ -301,7 +302,7 @@ impl<'a> Iteration<'a> {
             if let Some(end) = end {
                 return end;
             }
-            (target, last_excess) = (size / (1.5 * excess.min(1e4)), excess);
+            (target, last_excess) = (size / (1.5 * excess.min(MOST_POLISH)), excess);
         }
     }
 
@@ -350,5 +351,21 @@ impl<'a> Iteration<'a> {
             (_, None) => non_convergence(method, self.count.done, self.error, self.context),
         };
         Err(states::distribution(&self.x.high).into_iter().fold(error, Error::with_last_iterate))
+    }
+}
+
+/// A looser vector would give the envelope a poor shape.
+fn approach_tolerance(context: &Context) -> f64 {
+    context.goal().l1.min(1e-4)
+}
+
+/// The greatest residual at which a vector is likely to be within the tolerance.
+///
+/// The proof multiplies the relative residual by about the jumps between two visits to the pin.
+fn approach_target(generator: &Generator, context: &Context) -> impl Fn(&[f64]) -> f64 + Sync {
+    let tolerance = approach_tolerance(context);
+    move |x| {
+        let (most, all) = states::greatest_and_sum(x.len(), |state| x[state].abs() * generator.exit_rates()[state]);
+        most * (APPROACH_MARGIN * tolerance * most / all).max(LEAST_APPROACH)
     }
 }

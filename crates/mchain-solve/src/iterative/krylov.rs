@@ -2,13 +2,14 @@
 
 mod bicgstab;
 
-use mchain_core::{Generator, memory};
+use mchain_core::{Generator, Result, memory};
 
-use super::precond::Preconditioned;
+use super::precond::{Dilu, Kind, Multilevel, Preconditioned, Problem, Split};
 use crate::bound::balance::Residual;
+use crate::bound::scale::Scale;
 use crate::operator::states::greatest;
 use crate::operator::vector::repeating;
-use crate::operator::{LANES, Real, Slice};
+use crate::operator::{Factoring, LANES, Numbering, Packed, Real, Slice, compensation};
 use crate::tuning::MOST_KEPT_STATES;
 use bicgstab::Bicgstab;
 pub(super) use bicgstab::Norms;
@@ -16,21 +17,22 @@ pub(super) use bicgstab::Norms;
 /// The positive scale of each state's residual.
 pub(super) struct Weights<'a> {
     /// Empty if all are 1.
-    pub(super) values: &'a [f64],
+    pub(super) values: &'a [Scale],
     least: f64,
     greatest: f64,
 }
 
 impl<'a> Weights<'a> {
-    pub(super) fn new(values: &'a [f64]) -> Self {
-        let extreme =
-            |sign: f64| if values.is_empty() { 1.0 } else { sign * greatest(values.len(), |at| sign * values[at]) };
+    pub(super) fn new(values: &'a [Scale]) -> Self {
+        let extreme = |sign: f64| {
+            if values.is_empty() { 1.0 } else { sign * greatest(values.len(), |at| sign * values[at].get()) }
+        };
         Self { values, least: extreme(-1.0), greatest: extreme(1.0) }
     }
 
     #[inline(always)]
     pub(super) fn of(&self, state: usize) -> f64 {
-        self.values.get(state).copied().unwrap_or(1.0)
+        self.values.get(state).map_or(1.0, |value| value.get())
     }
 
     /// The greatest over the least.
@@ -53,16 +55,36 @@ pub(super) trait Corrector: Send {
     /// One iteration. `None` if the method broke down.
     fn iterate(&mut self) -> Option<Norms>;
 
-    /// Adds the correction so far to `x`.
-    fn add_correction(&self, generator: &Generator, x: &mut [f64]);
+    /// Adds the run's correction to `x`.
+    fn add_correction(&mut self, generator: &Generator, x: &mut [f64]);
 
-    /// Ends the run. A large chain's vectors are freed, to make room for its residual.
-    fn end(&mut self);
+    /// Ends the run. If it `goes_on`, the next one keeps its search direction.
+    fn end(&mut self, goes_on: bool);
 }
 
-pub(super) struct Krylov<T> {
-    system: Box<dyn Preconditioned<T>>,
+/// BiCGStab with a preconditioner of this `kind`. Aggregation takes a positive guess at the `flux` out of each state.
+pub(super) fn corrector<T: Real>(kind: &Kind, problem: Problem, flux: Option<&[Scale]>) -> Result<Box<dyn Corrector>> {
+    Ok(match kind {
+        Kind::Ilu => {
+            let (generator, pin) = (problem.chain.generator(), problem.pin);
+            let compensation = if problem.is_for_tail { 0.0 } else { compensation(generator) };
+            let numbering = Numbering::downwind(generator, pin);
+            Krylov::boxed(Dilu::<T>::new(generator, Factoring { numbering: numbering.as_ref(), pin, compensation }))
+        }
+        Kind::Splitting(_, scheme) => Krylov::boxed(Split::<T>::new(problem, scheme)?),
+        Kind::Multilevel(smoother) => {
+            Krylov::boxed(Multilevel::<T>::new(problem, smoother.as_ref().map(|(_, scheme)| scheme), flux)?)
+        }
+    })
+}
+
+struct Krylov<T, S> {
+    system: S,
     run: Option<Bicgstab<T>>,
+    /// Whether the next run keeps the search direction of the last.
+    goes_on: bool,
+    /// Whether the vectors may hold numbers that are not finite.
+    is_broken: bool,
     /// They are centred on 1, as is the greatest weighted residual, so that the exponents have most room.
     inverse_weights: Vec<Slice<T>>,
     middle_weight: f64,
@@ -71,67 +93,86 @@ pub(super) struct Krylov<T> {
     random: u64,
 }
 
-impl<T: Real> Krylov<T> {
-    pub(super) fn new(system: Box<dyn Preconditioned<T>>) -> Self {
-        Self { system, run: None, inverse_weights: Vec::new(), middle_weight: 1.0, unit: 1.0, random: 1 }
-    }
-
-    fn add_step(&self, step: &[Slice<T>], unit: f64, generator: &Generator, x: &mut [f64]) {
-        let exit_rates = generator.exit_rates();
-        self.system
-            .matrix()
-            .unpack(step, x, |state, flow, diagonal, x| *x += flow * diagonal * unit / exit_rates[state]);
+impl<T: Real, S: Preconditioned<T> + 'static> Krylov<T, S> {
+    fn boxed(system: S) -> Box<dyn Corrector> {
+        let (inverse_weights, goes_on, is_broken) = (Vec::new(), false, false);
+        Box::new(Self {
+            system,
+            run: None,
+            goes_on,
+            is_broken,
+            inverse_weights,
+            middle_weight: 1.0,
+            unit: 1.0,
+            random: 1,
+        })
     }
 }
 
-impl<T: Real> Corrector for Krylov<T> {
+fn add_step<T: Real>(matrix: &Packed<T>, step: &[Slice<T>], unit: f64, generator: &Generator, x: &mut [f64]) {
+    let exit_rates = generator.exit_rates();
+    matrix.unpack(step, x, |state, flow, diagonal, x| *x += flow * diagonal * unit / exit_rates[state]);
+}
+
+impl<T: Real, S: Preconditioned<T>> Corrector for Krylov<T, S> {
     fn first_guess(&mut self, generator: &Generator, pin: usize) -> Vec<f64> {
         let (mut inflow, mut x) = (self.system.matrix().zeros(), memory::zeros(generator.states()));
         inflow.as_flattened_mut()[self.system.matrix().place_of(pin)] = T::of(1.0);
         let guess = self.system.first_guess(inflow);
-        self.add_step(&guess, 1.0, generator, &mut x);
+        add_step(self.system.matrix(), &guess, 1.0, generator, &mut x);
         x
     }
 
     fn weigh(&mut self, weights: &Weights) {
         let (matrix, middle) = (self.system.matrix(), weights.least.sqrt() * weights.greatest.sqrt());
         self.middle_weight = middle;
+        self.goes_on = false;
         if weights.values.is_empty() {
             self.inverse_weights = repeating(matrix.slices(), || T::of(1.0));
         } else {
-            if self.inverse_weights.len() < matrix.slices() {
+            if self.inverse_weights.len() != matrix.slices() {
                 self.inverse_weights = matrix.zeros();
             }
-            matrix.pack(&mut self.inverse_weights, |state, _| T::of(middle / weights.values[state]));
+            matrix.pack(&mut self.inverse_weights, |state, _| T::of(middle / weights.values[state].get()));
         }
         self.system.weigh(&|state| weights.of(state) / middle);
     }
 
     fn start(&mut self, residual: Residual, size: f64, least_cosine: f64) -> Norms {
-        let (matrix, unit) = (self.system.matrix(), self.middle_weight * size);
+        let (matrix, unit) = (self.system.matrix(), (self.middle_weight * size).max(f64::MIN_POSITIVE));
         let run = self.run.get_or_insert_with(|| Bicgstab::new(matrix.slices()));
         run.residual_mut()[matrix.slices() - 1] = Slice::default();
-        matrix.pack(run.residual_mut(), |state, _| T::of(residual.value(state) / unit).flushed());
+        let inverse_unit = unit.recip();
+        matrix.pack(run.residual_mut(), |state, _| T::of(residual.value(state) * inverse_unit).flushed());
         drop(residual);
         self.system.transform(run.residual_mut());
         self.unit = unit;
-        run.start(&self.inverse_weights, least_cosine, &mut self.random)
+        run.start(&self.inverse_weights, least_cosine, (!self.goes_on).then_some(&mut self.random))
     }
 
     fn iterate(&mut self) -> Option<Norms> {
-        self.run.as_mut()?.iterate(self.system.as_mut(), &self.inverse_weights)
+        let norms = self.run.as_mut()?.iterate(&mut self.system, &self.inverse_weights);
+        self.is_broken = norms.is_none();
+        norms
     }
 
-    fn add_correction(&self, generator: &Generator, x: &mut [f64]) {
-        if let Some(run) = &self.run {
-            self.add_step(run.solution(), self.unit, generator, x);
+    fn add_correction(&mut self, generator: &Generator, x: &mut [f64]) {
+        if let Some((solution, step)) = self.run.as_mut().map(Bicgstab::finish) {
+            self.system.recover(solution, step);
+            add_step(self.system.matrix(), step, self.unit, generator, x);
         }
     }
 
-    fn end(&mut self) {
-        if self.system.matrix().slices() * LANES > MOST_KEPT_STATES {
+    fn end(&mut self, goes_on: bool) {
+        // A large chain's vectors are freed, to make room for its residual.
+        let is_large = self.system.matrix().slices() * LANES > MOST_KEPT_STATES;
+        if is_large || self.is_broken {
             self.run = None;
+        }
+        if is_large {
+            self.system.release();
             memory::release_freed();
         }
+        self.goes_on = goes_on && self.run.is_some();
     }
 }

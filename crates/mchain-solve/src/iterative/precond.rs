@@ -1,21 +1,24 @@
 //! Preconditioners: cheap approximate inverses of A = −Qᵀ.
 
+mod application;
 mod dilu;
 mod multilevel;
 mod splitting;
 
 use std::fmt;
 
-use mchain_core::{Chain, Result, Watch, memory::Budget};
+use mchain_core::{Chain, Watch, memory::Budget};
 use mchain_split::{Scheme, Splitting};
 
-use crate::operator::{Factoring, Packed, Real, Slice, compensation};
+use crate::operator::vector::Totals;
+use crate::operator::{Lanes, Packed, Real, Slice};
 use crate::tuning::EFFORT_GROWTH;
-use dilu::Dilu;
-use multilevel::Multilevel;
-use splitting::Split;
+pub(super) use application::{Operands, Sample};
+pub(super) use dilu::Dilu;
+pub(super) use multilevel::Multilevel;
+pub(super) use splitting::Split;
 
-/// A with a preconditioner M = M₁M₂ around it, as M₁⁻¹ A M₂⁻¹. Vectors are those of [`Preconditioned::matrix`].
+/// A with a preconditioner M = M₁M₂ around it, as Â = M₁⁻¹ A M₂⁻¹. Vectors are those of [`Preconditioned::matrix`].
 pub(crate) trait Preconditioned<T: Real>: Send {
     fn matrix(&self) -> &Packed<T>;
 
@@ -25,16 +28,28 @@ pub(crate) trait Preconditioned<T: Real>: Send {
     /// Learns the scale of each state's residual.
     fn weigh(&mut self, _weight: &(dyn Fn(usize) -> f64 + Sync)) {}
 
-    /// `step` ← M₂⁻¹ `vector`, and `product` ← M₁⁻¹ A `step`.
-    fn apply(&mut self, vector: &[Slice<T>], step: &mut [Slice<T>], product: &mut [Slice<T>]);
+    /// Gives its work space back to the system until it is next used.
+    fn release(&mut self);
+
+    /// `step` ← M₂⁻¹ `vector`
+    fn recover(&mut self, vector: &[Slice<T>], step: &mut [Slice<T>]);
+
+    /// Runs `update` on the entries of `written`, given those of `read` and the old `product`. Then sets `product` to
+    /// Â times the first of `written`, and sums the `terms`.
+    fn apply<const WRITE: usize, const TERMS: usize>(
+        &mut self,
+        operands: Operands<T, WRITE>,
+        update: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; 2]) + Sync + Copy,
+        terms: impl Fn(Sample<T>) -> [Lanes<T>; TERMS] + Sync + Copy,
+    ) -> Totals<TERMS>;
 
     /// A rough multiple of π, given a unit flow into a likely state.
     ///
     /// Corrections keep 1ᵀMx, so a start where that is 0 would end at x = 0. For M⁻¹ of the flow it is 1.
     fn first_guess(&mut self, mut inflow: Vec<Slice<T>>) -> Vec<Slice<T>> {
-        let [mut guess, mut product] = [(); 2].map(|()| self.matrix().zeros());
+        let mut guess = self.matrix().zeros();
         self.transform(&mut inflow);
-        self.apply(&inflow, &mut guess, &mut product);
+        self.recover(&inflow, &mut guess);
         guess
     }
 }
@@ -71,21 +86,6 @@ impl Problem<'_> {
 }
 
 impl Kind {
-    /// `flux` is a positive guess at the flux out of each state. Only aggregation uses it.
-    pub(crate) fn build<T: Real>(&self, problem: Problem, flux: Option<&[f64]>) -> Result<Box<dyn Preconditioned<T>>> {
-        Ok(match self {
-            Self::Ilu => {
-                let Problem { chain, pin, .. } = problem;
-                let compensation = if problem.is_for_tail { 0.0 } else { compensation(chain.generator()) };
-                Box::new(Dilu::new(chain.generator(), Factoring { pin, compensation }))
-            }
-            Self::Splitting(_, scheme) => Box::new(Split::new(problem, scheme)?),
-            Self::Multilevel(smoother) => {
-                Box::new(Multilevel::new(problem, smoother.as_ref().map(|(_, scheme)| scheme), flux)?)
-            }
-        })
-    }
-
     pub(crate) fn is_multilevel(&self) -> bool {
         matches!(self, Self::Multilevel(_))
     }

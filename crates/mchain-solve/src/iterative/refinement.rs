@@ -3,15 +3,17 @@
 use mchain_core::{Progress, memory};
 
 use super::convergence::{Convergence, Status};
-use super::krylov::{Corrector, Krylov, Norms, Weights};
+use super::krylov::{self, Corrector, Norms, Weights};
 use super::outcome::Stop;
 use super::precond::{Kind, Problem};
 use crate::bound::balance::{Iterate, Residual};
+use crate::bound::scale::Scale;
 use crate::operator::compensation;
-use crate::operator::states::{greatest, tabulate, total};
+use crate::operator::states::{greatest, greatest_ratios, tabulate, total};
 use crate::tuning::{
-    AIM, LEAST_COSINE, LEAST_STATES_FOR_SINGLE, MOST_KEPT_STATES, MOST_REBUILDS, MOST_ROUNDING, NEAR_ENOUGH,
-    RANGE_OF_SINGLE, REBUILD_RANGE, ROUNDING_MARGIN, Stagnation,
+    AIM, LEAST_BEFORE_REPLACEMENT, LEAST_COSINE, LEAST_STATES_FOR_SINGLE, MOST_KEPT_STATES, MOST_REBUILDS,
+    MOST_ROUNDING, NEAR_ENOUGH, RANGE_OF_SINGLE, REBUILD_RANGE, REPLACEMENT_GAIN, REPLACEMENT_MARGIN, ROUNDING_MARGIN,
+    Stagnation,
 };
 
 /// One linear solve.
@@ -20,7 +22,7 @@ pub(super) struct Task<'a> {
     /// What it is for, as progress shows it.
     pub(super) stage: &'static str,
     /// The scale g of each state's residual. Empty if all are 1.
-    pub(super) weights: &'a [f64],
+    pub(super) weights: &'a [Scale],
     /// `None` to solve Ax = 0. With a pin, g flows into every state and all of it out at the pin.
     pub(super) sink: Option<usize>,
     /// The greatest |rᵢ|/gᵢ that will do for a vector.
@@ -84,7 +86,7 @@ impl<'a> Refiner<'a> {
         }
     }
 
-    fn corrector(&mut self, flux: &[f64]) -> Result<&mut dyn Corrector, Stop> {
+    fn corrector(&mut self, flux: &[Scale]) -> Result<&mut dyn Corrector, Stop> {
         let corrector = match self.corrector.take() {
             Some(corrector) => corrector,
             None => self.build(flux)?,
@@ -92,14 +94,14 @@ impl<'a> Refiner<'a> {
         Ok(self.corrector.insert(corrector).as_mut())
     }
 
-    fn build(&mut self, flux: &[f64]) -> Result<Box<dyn Corrector>, Stop> {
+    fn build(&mut self, flux: &[Scale]) -> Result<Box<dyn Corrector>, Stop> {
         log::debug!("building {}, in {} precision", self.kind, if self.is_single { "single" } else { "double" });
         let release = || (self.problem.chain.states() > MOST_KEPT_STATES).then(memory::release_freed);
         let flux = Some(flux).filter(|flux| !flux.is_empty());
         release();
-        let corrector: Box<dyn Corrector> = match self.is_single {
-            true => Box::new(Krylov::new(self.kind.build::<f32>(self.problem, flux)?)),
-            false => Box::new(Krylov::new(self.kind.build::<f64>(self.problem, flux)?)),
+        let corrector = match self.is_single {
+            true => krylov::corrector::<f32>(&self.kind, self.problem, flux)?,
+            false => krylov::corrector::<f64>(&self.kind, self.problem, flux)?,
         };
         release();
         self.is_weighed = false;
@@ -130,9 +132,9 @@ impl<'a> Refiner<'a> {
     ) -> Result<Option<(Residual, f64)>, Stop> {
         let generator = self.problem.chain.generator();
         let (states, values) = (generator.states(), task.weights);
-        let drained = task.sink.map_or(0.0, |_| total(states, |state| values[state]));
+        let drained = task.sink.map_or(0.0, |_| total(states, |state| values[state].get()));
         let source =
-            |state: usize| task.sink.map_or(0.0, |pin| values[state] - if state == pin { drained } else { 0.0 });
+            |state: usize| task.sink.map_or(0.0, |pin| values[state].get() - if state == pin { drained } else { 0.0 });
         let window = if self.kind.is_multilevel() { 15 } else { 40 + states.isqrt() / 2 };
         let convergence = Convergence::new(task.stagnation, window);
         let mut record = Record { task, weights: Weights::new(values), convergence, count, gained: 0.0, failures: 0 };
@@ -141,7 +143,9 @@ impl<'a> Refiner<'a> {
         self.is_weighed = false;
         loop {
             let (residual, target) = (vector.balance(generator, source), (task.target)(&vector.high));
-            let size = greatest(states, |state| residual.bound(state) / record.weights.of(state));
+            let [size, rounding] = greatest_ratios(states, |state| {
+                ([residual.bound(state), residual.error(state)], record.weights.of(state))
+            });
             let (excess, iterations) = (size / target, record.convergence.iterations());
             log::debug!("{}: {iterations} iterations, residual {excess:.1e} times its target", task.stage);
             if excess <= 1.0 {
@@ -149,7 +153,6 @@ impl<'a> Refiner<'a> {
             }
             self.error = task.error.map(|error| error * excess).or(self.error);
             // One double is too few once the residual nears its own rounding, if the target is no higher.
-            let rounding = greatest(states, |state| residual.error(state) / record.weights.of(state));
             let needs_widening = |size: f64| rounding > 0.4 * target && size < 1e3 * rounding;
             if !vector.is_wide() && needs_widening(size) {
                 vector.widen();
@@ -169,7 +172,8 @@ impl<'a> Refiner<'a> {
             }
             least_excess = least_excess.min(excess);
 
-            let Run { first, last, status } = self.run(residual, size, excess, 0.2 * rounding / size, &mut record)?;
+            let Run { first, last, status, goes_on } =
+                self.run(residual, size, excess, 0.2 * rounding / size, &mut record)?;
             promised = size * last.greatest;
             if needs_widening(promised) {
                 vector.widen();
@@ -180,14 +184,14 @@ impl<'a> Refiner<'a> {
                 vector.correct(|x| corrector.add_correction(generator, x));
                 record.gained += (first.euclidean / last.euclidean).log10().min(16.0);
             }
-            corrector.end();
+            corrector.end(goes_on);
             if status == Status::Slow {
                 let iterations = record.convergence.iterations();
                 log::debug!("{}: too slow after {iterations} iterations", task.stage);
                 return Err(Stop::TooSlow);
             }
             // Near enough is good enough: another run would cost more than the later solve loses.
-            if is_trusting && promised <= NEAR_ENOUGH * target && last.rounding <= last.euclidean {
+            if is_trusting && !goes_on && promised <= NEAR_ENOUGH * target && last.rounding <= last.euclidean {
                 log::debug!(
                     "{}: {} iterations, residual about {:.1e} times its target",
                     task.stage,
@@ -226,7 +230,15 @@ impl<'a> Refiner<'a> {
         let is_done = |last: Norms| {
             last.greatest <= reduction * first.greatest.min(1.0) || last.euclidean <= ROUNDING_MARGIN * last.rounding
         };
-        while status == Status::Converging && !is_done(last) && count.done < count.limit {
+        // Van der Vorst and Ye, SIAM Journal on Scientific Computing 22 (2000): a residual that is replaced by the true
+        // one while it is still far above its rounding does not disturb the recurrence.
+        let (earliest, goal) = (count.done + LEAST_BEFORE_REPLACEMENT, reduction * first.greatest.min(1.0));
+        let is_due = |last: Norms, done: usize| {
+            let is_out_of_reach = last.euclidean * goal / last.greatest < ROUNDING_MARGIN * last.rounding;
+            let level = (REPLACEMENT_MARGIN * last.rounding).min(REPLACEMENT_GAIN * first.euclidean);
+            done >= earliest && is_out_of_reach && last.euclidean <= level
+        };
+        while status == Status::Converging && !is_done(last) && !is_due(last, count.done) && count.done < count.limit {
             let left = excess * last.greatest;
             let (fraction, error) =
                 ((1.0 - left.log10() / needed).clamp(0.0, 1.0), task.error.map(|error| error * left));
@@ -241,7 +253,7 @@ impl<'a> Refiner<'a> {
                 status = Status::Stagnant;
             }
         }
-        Ok(Run { first, last, status })
+        Ok(Run { first, last, status, goes_on: status == Status::Converging && !is_done(last) })
     }
 
     /// Drops a preconditioner whose precision lacks the range of the weights, or whose grids do not follow them.
@@ -270,7 +282,7 @@ impl<'a> Refiner<'a> {
             if task.sink.is_none() {
                 let flux = |state: usize| vector.high[state].abs() * self.problem.chain.generator().exit_rates()[state];
                 let floor = 1e-30 * greatest(vector.high.len(), flux);
-                self.corrector(&tabulate(vector.high.len(), |state| flux(state) + floor))?;
+                self.corrector(&tabulate(vector.high.len(), |state| Scale::near(flux(state) + floor)))?;
             }
         } else if !vector.is_wide() {
             vector.widen();
@@ -287,4 +299,6 @@ struct Run {
     first: Norms,
     last: Norms,
     status: Status,
+    /// Whether it stopped only to have its residual replaced.
+    goes_on: bool,
 }

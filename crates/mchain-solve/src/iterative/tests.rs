@@ -6,6 +6,7 @@ use mchain_split::{Blocks, Scheme, Splitting};
 
 use super::{Iteration, Kind};
 use crate::context::{Context, Relative, Settings};
+use crate::operator::Numbering;
 use crate::options::Method;
 use crate::tuning::Stagnation;
 
@@ -47,7 +48,26 @@ fn ilu_is_all_but_exact_on_a_line() {
 
 #[test]
 fn ilu_on_a_cube_in_single_precision() {
-    assert_near(iterations(&queues(33, &[0.9, 0.95, 0.8]), Kind::Ilu, false), 78);
+    assert_near(iterations(&queues(33, &[0.9, 0.95, 0.8]), Kind::Ilu, false), 52);
+}
+
+/// Two kinds of machines, whose repairs each take two jumps: up the numbering to begin, and down to end.
+#[test]
+fn ilu_renumbers_a_chain_that_zigzags_home() {
+    const SIZE: usize = 150;
+    let list = |state: usize, row: &mut mchain_core::Row| {
+        let (repairing, strides) = (state % 3, [3, 3 * SIZE]);
+        for (kind, stride) in (1..).zip(strides) {
+            let failed = state / stride % SIZE;
+            row.push(if failed + 1 < SIZE { state + stride } else { state }, 0.1);
+            row.push(if repairing == 0 { state + kind } else { state }, if failed > 0 { 10.0 } else { 0.01 });
+            row.push(if repairing == kind { state - kind - stride * failed.min(1) } else { state }, 2.0);
+        }
+    };
+    let chain = Chain::from(Generator::from_rows(3 * SIZE * SIZE, list).unwrap());
+    assert!(Numbering::downwind(chain.generator(), 0).is_some());
+    assert!(Numbering::downwind(queues(SIZE, &[0.5, 0.9]).generator(), 0).is_none());
+    assert_near(iterations(&chain, Kind::Ilu, false), 5);
 }
 
 #[test]

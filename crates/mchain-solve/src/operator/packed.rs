@@ -8,8 +8,10 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::real::{LANES, Real, Slice, lanes, vectorized};
+use super::real::{LANES, Real, Slice};
+use super::simd::{Simd, vectorized};
 use super::triangle::Triangle;
+use super::wavefronts::SLICES_PER_TILE;
 
 /// One thread's block of rows.
 pub(crate) struct Part<T> {
@@ -18,11 +20,19 @@ pub(crate) struct Part<T> {
     pub(crate) diagonal: Vec<Slice<T>>,
     pub(crate) lower: Triangle<T, true>,
     pub(crate) upper: Triangle<T, false>,
-    /// The row within this part, the column in the whole, and the value.
-    pub(super) off_block: Vec<(u32, u32, T)>,
+    /// Its columns of C, with a list for each part that they lead to: each entry's column and its value.
+    pub(super) leaving: Vec<Vec<(u32, T)>>,
+    /// Its rows of C, with a list for each part that they come from: each entry's row.
+    pub(super) entering: Vec<Vec<u32>>,
+    /// Whether each tile has such a row.
+    pub(super) entered: Vec<bool>,
+    pub(super) number: usize,
     /// The row, within this part, of each of its states.
     pub(super) rows: Vec<u32>,
 }
+
+/// The terms of Cy from one part to each other. They are sent as lists, since another core's cache is slow to gather from.
+pub(crate) struct Outflows<T>(Vec<Vec<T>>);
 
 /// A D⁻¹. Its vectors are in its own order, and padded with zeros to whole slices.
 pub(crate) struct Packed<T> {
@@ -30,12 +40,46 @@ pub(crate) struct Packed<T> {
 }
 
 impl<T: Real> Part<T> {
-    /// `sums += factor · Cy`, for a whole vector `y`.
+    /// Takes this part's share of y.
+    pub(crate) fn outflows(&self, y: &[Slice<T>]) -> Outflows<T> {
+        let y = y.as_flattened();
+        let flows = |list: &Vec<(u32, T)>| list.iter().map(|&(column, value)| value * y[column as usize]).collect();
+        Outflows(self.leaving.iter().map(flows).collect())
+    }
+
+    /// `sums += factor · Cy`, given what all parts send.
+    pub(crate) fn add_inflows(&self, factor: T, sent: &[Outflows<T>], sums: &mut [Slice<T>]) {
+        let sums = sums.as_flattened_mut();
+        for (rows, Outflows(flows)) in self.entering.iter().zip(sent) {
+            rows.iter().zip(&flows[self.number]).for_each(|(&row, &flow)| sums[row as usize] += factor * flow);
+        }
+    }
+
+    /// Whether C has entries in the tile of a slice.
     #[inline(always)]
-    pub(crate) fn add_off_block(&self, factor: T, y: &[Slice<T>], sums: &mut [Slice<T>]) {
-        let (y, sums) = (y.as_flattened(), sums.as_flattened_mut());
-        for &(row, column, value) in &self.off_block {
-            sums[row as usize] += factor * value * y[column as usize];
+    pub(crate) fn is_entered(&self, slice: usize) -> bool {
+        self.entered[slice / SLICES_PER_TILE]
+    }
+
+    /// `sums` ← Cy, in the tiles that C has entries in.
+    pub(crate) fn set_inflows(&self, sent: &[Outflows<T>], sums: &mut [Slice<T>]) {
+        let tiles = sums.chunks_mut(SLICES_PER_TILE).zip(&self.entered);
+        tiles.filter(|tile| *tile.1).for_each(|(sums, _)| sums.fill(Slice::default()));
+        self.add_inflows(T::of(1.0), sent, sums);
+    }
+
+    /// x ← (I − U)⁻¹b
+    #[inline(always)]
+    pub(crate) fn solve_upper(&self, simd: Simd, b: &[Slice<T>], x: &mut [Slice<T>]) {
+        for rows in self.upper.tiles() {
+            let b = rows.of(b);
+            rows.solve(
+                simd,
+                x,
+                #[inline(always)]
+                |at, _| simd.load(b[at]),
+                |_, _, _| {},
+            );
         }
     }
 
@@ -61,67 +105,98 @@ impl<T: Real> Packed<T> {
 
     pub(crate) fn bytes(&self) -> usize {
         let of = |part: &Part<T>| {
-            let lists = size_of_val(&part.off_block[..]) + size_of_val(&part.diagonal[..]) + 4 * part.rows.len();
+            let off_block: usize = part.leaving.iter().map(|list| size_of_val(&list[..]) + 4 * list.len()).sum();
+            let lists = off_block + size_of_val(&part.diagonal[..]) + 4 * part.rows.len();
             part.lower.bytes() + part.upper.bytes() + lists
         };
         self.parts.iter().map(of).sum()
     }
 
+    /// Each part's share of some whole vectors.
+    pub(crate) fn shares<'v, U, const COUNT: usize>(
+        &self,
+        mut vectors: [&'v mut [U]; COUNT],
+    ) -> impl Iterator<Item = [&'v mut [U]; COUNT]> {
+        let share =
+            |rest: &mut &'v mut [U], part: &Part<T>| rest.split_off_mut(..part.slices.len()).unwrap_or_default();
+        self.parts.iter().map(move |part| vectors.each_mut().map(|rest| share(rest, part)))
+    }
+
     /// Runs `work` on every part at once, with that part's share of each of `written`.
     #[inline(always)]
-    pub(crate) fn for_each_part<const COUNT: usize>(
+    pub(crate) fn for_each_part<const COUNT: usize, R: Send>(
         &self,
-        mut written: [&mut [Slice<T>]; COUNT],
-        work: impl Fn(&Part<T>, [&mut [Slice<T>]; COUNT]) + Sync,
-    ) {
-        let run = |(part, shares)| {
+        written: [&mut [Slice<T>]; COUNT],
+        work: impl Fn(Simd, &Part<T>, [&mut [Slice<T>]; COUNT]) -> R + Sync,
+    ) -> Vec<R> {
+        self.on_each_part(self.shares(written), work)
+    }
+
+    /// Runs `work` on every part at once, each with one of `inputs`.
+    #[inline(always)]
+    pub(crate) fn on_each_part<I: Send, R: Send>(
+        &self,
+        inputs: impl Iterator<Item = I>,
+        work: impl Fn(Simd, &Part<T>, I) -> R + Sync,
+    ) -> Vec<R> {
+        let run = |(part, input)| {
             vectorized(
                 #[inline(always)]
-                || work(part, shares),
+                |simd| work(simd, part, input),
             )
         };
-        if let [part] = &self.parts[..] {
-            return run((part, written));
-        }
-        let mut shares =
-            |part: &Part<T>| written.each_mut().map(|rest| rest.split_off_mut(..part.slices.len()).unwrap_or_default());
-        let tasks: Vec<_> = self.parts.iter().map(|part| (part, shares(part))).collect();
-        tasks.into_par_iter().for_each(run);
+        Vec::from_iter(self.parts.iter().zip(inputs)).into_par_iter().map(run).collect()
     }
 
     /// `product` ← A D⁻¹ `y`
     pub(crate) fn multiply(&self, y: &[Slice<T>], product: &mut [Slice<T>]) {
-        self.for_each_part(
+        let sent = self.for_each_part(
             [product],
             #[inline(always)]
-            |part, [product]| {
-                let (own, diagonal) = (part.of(y), &part.diagonal[..]);
-                part.upper.multiply(
-                    own,
-                    #[inline(always)]
-                    |at, sums| product[at] = lanes(|lane| diagonal[at][lane] * own[at][lane] - sums[lane]),
-                );
-                part.lower.multiply(
-                    own,
-                    #[inline(always)]
-                    |at, sums| product[at] = lanes(|lane| product[at][lane] - sums[lane]),
-                );
-                part.add_off_block(T::of(-1.0), y, product);
+            |simd, part, [product]| {
+                let y = part.of(y);
+                for rows in part.upper.tiles() {
+                    let (own, diagonal, product) = (rows.of(y), rows.of(&part.diagonal), rows.of_mut(product));
+                    rows.multiply(
+                        simd,
+                        y,
+                        #[inline(always)]
+                        |at, sums| product[at] = (simd.load(diagonal[at]) * simd.load(own[at]) - sums).get(),
+                    );
+                }
+                for rows in part.lower.tiles() {
+                    let product = rows.of_mut(product);
+                    rows.multiply(
+                        simd,
+                        y,
+                        #[inline(always)]
+                        |at, sums| product[at] = (simd.load(product[at]) - sums).get(),
+                    );
+                }
+                part.outflows(y)
             },
         );
+        self.subtract_inflows(&sent, product);
+    }
+
+    /// `sums −= Cy`
+    pub(crate) fn subtract_inflows(&self, sent: &[Outflows<T>], sums: &mut [Slice<T>]) {
+        self.for_each_part([sums], |_, part, [sums]| part.add_inflows(T::of(-1.0), sent, sums));
     }
 
     /// Sets each state's entry of `packed` to `value(state, Δ)`, where Δ is its exit rate over its pivot.
     pub(crate) fn pack<U: Send>(&self, packed: &mut [Slice<U>], value: impl Fn(usize, f64) -> U + Sync) {
-        let mut rest = packed;
-        let tasks: Vec<_> =
-            self.parts.iter().map(|part| (part, rest.split_off_mut(..part.slices.len()).unwrap_or_default())).collect();
-        tasks.into_par_iter().for_each(|(part, packed)| {
-            let (packed, diagonal) = (packed.as_flattened_mut(), part.diagonal.as_flattened());
-            for (state, &row) in part.states().zip(&part.rows) {
-                packed[row as usize] = value(state, diagonal[row as usize].to_f64());
-            }
-        });
+        self.on_each_part(
+            self.shares([packed]),
+            #[inline(always)]
+            |simd, part, [packed]| {
+                let (packed, diagonal) = (packed.as_flattened_mut(), part.diagonal.as_flattened());
+                for (own, &row) in part.rows.iter().enumerate() {
+                    prefetch_next_tile(simd, packed, own);
+                    packed[row as usize] = value(part.states().start + own, diagonal[row as usize].to_f64());
+                }
+            },
+        );
     }
 
     /// Calls `store(state, y, Δ, entry)` for each state's entry of `plain`. A step y means the flux yΔ out of the state.
@@ -132,14 +207,19 @@ impl<T: Real> Packed<T> {
         store: impl Fn(usize, f64, f64, &mut U) + Sync,
     ) {
         let mut rest = plain;
-        let tasks: Vec<_> =
-            self.parts.iter().map(|part| (part, rest.split_off_mut(..part.rows.len()).unwrap_or_default())).collect();
-        tasks.into_par_iter().for_each(|(part, plain)| {
-            let (y, diagonal) = (part.of(y).as_flattened(), part.diagonal.as_flattened());
-            for ((state, &row), entry) in part.states().zip(&part.rows).zip(plain) {
-                store(state, y[row as usize].to_f64(), diagonal[row as usize].to_f64(), entry);
-            }
-        });
+        let shares = self.parts.iter().map(|part| rest.split_off_mut(..part.rows.len()).unwrap_or_default());
+        self.on_each_part(
+            shares,
+            #[inline(always)]
+            |simd, part, plain| {
+                let (y, diagonal) = (part.of(y).as_flattened(), part.diagonal.as_flattened());
+                for (own, (&row, entry)) in part.rows.iter().zip(plain).enumerate() {
+                    prefetch_next_tile(simd, y, own);
+                    prefetch_next_tile(simd, diagonal, own);
+                    store(part.states().start + own, y[row as usize].to_f64(), diagonal[row as usize].to_f64(), entry);
+                }
+            },
+        );
     }
 
     /// Each state's place in a packed vector, and its Δ.
@@ -161,17 +241,23 @@ impl<T: Real> Packed<T> {
     }
 }
 
+/// Within a tile the rows are in an order that the processor cannot foresee.
+#[inline(always)]
+fn prefetch_next_tile<U>(simd: Simd, vector: &[U], place: usize) {
+    simd.prefetch(vector.as_ptr().wrapping_add(place + SLICES_PER_TILE * LANES));
+}
+
 #[cfg(test)]
 mod tests {
     use mchain_core::Generator;
 
     use super::*;
-    use crate::operator::Factoring;
+    use crate::operator::{Factoring, Numbering};
 
     /// The packed product, turned back into each state's outflow less its inflow, against the rows as they are.
-    fn assert_multiplies(generator: &Generator) {
+    fn assert_multiplies(generator: &Generator, numbering: Option<&Numbering>) {
         let (matrix, states) =
-            (Packed::<f64>::new(generator, Factoring { pin: 1, compensation: 0.5 }), generator.states());
+            (Packed::<f64>::new(generator, Factoring { numbering, pin: 1, compensation: 0.5 }), generator.states());
         let x = |state: usize| 1.0 + (state % 13) as f64;
         let (mut y, mut product, mut found) = (matrix.zeros(), matrix.zeros(), vec![0.0; states]);
         matrix.pack(&mut y, |state, diagonal| x(state) * generator.exit_rates()[state] / diagonal);
@@ -202,7 +288,10 @@ mod tests {
                     .into_iter()
                     .for_each(|target| row.push(target, 0.5));
             });
-            pool.install(|| [banded, scattered].map(|generator| assert_multiplies(&generator.unwrap())));
+            for generator in [banded.unwrap(), scattered.unwrap()] {
+                let shuffled = pool.install(|| Numbering::by((0..states as u32).map(|state| state * 7 % 11).collect()));
+                pool.install(|| [None, Some(&shuffled)].map(|numbering| assert_multiplies(&generator, numbering)));
+            }
         }
     }
 }

@@ -1,135 +1,144 @@
-//! Building a [`Packed`] matrix: the order of the rows, and the transposition.
-//!
-//! Rows are ordered by wavefronts: states of one wavefront do not read each other, so vector instructions can solve
-//! them together. Every transition keeps its direction, so the factorisation is the same as in the chain's own order.
+//! Building a [`Packed`] matrix: each block of states is ordered, factored and transposed on a thread of its own.
 
 use std::ops::Range;
 
 use mchain_core::{Generator, memory};
 use rayon::prelude::*;
 
+use super::numbering::Numbered;
 use super::packed::{Packed, Part};
-use super::pivots::{Factoring, inverse_pivots};
+use super::pivots::{Factoring, Fill, Inflows};
 use super::real::{LANES, Real, Slice};
-use super::triangle::Builder;
+use super::triangle::{Builder, OpenTile};
+use super::wavefronts::{Layout, Row, SLICES_PER_TILE};
 use crate::tuning::{STATES_PER_TILE, blocks_of};
-
-/// What is known of one state while its block is scanned.
-#[derive(Clone, Copy, Default)]
-struct Pattern {
-    wavefront: u32,
-    /// The transitions into it from earlier and from later states of its block.
-    inflows: [u32; 2],
-}
 
 impl<T: Real> Packed<T> {
     /// Packs an irreducible chain.
     pub(crate) fn new(generator: &Generator, factoring: Factoring) -> Self {
         let blocks = blocks_of(generator.states());
-        let (mut parts, leaving): (Vec<_>, Vec<_>) =
-            blocks.into_par_iter().map(|block| pack_block(generator, block, factoring)).unzip();
-        parts.par_iter_mut().for_each(|part: &mut Part<T>| {
-            let states = part.states();
-            let entering = leaving.iter().flatten().filter(|entry| states.contains(&(entry.0 as usize)));
-            let in_rows =
-                |&(target, column, value): &(u32, u32, T)| (part.rows[target as usize - states.start], column, value);
-            part.off_block = entering.map(in_rows).collect();
+        let pack = |number| pack_block(generator, &blocks, number, factoring);
+        let (mut parts, targets): (Vec<Part<T>>, Vec<_>) = (0..blocks.len()).into_par_iter().map(pack).unzip();
+        for lists in targets {
+            parts.iter_mut().zip(lists).for_each(|(part, list)| part.entering.push(list));
+        }
+        parts.par_iter_mut().for_each(|part| {
+            let (first, numbered) = (part.states().start, Numbered::new(generator, factoring.numbering));
+            for entry in part.entering.iter_mut().flatten() {
+                *entry = part.rows[numbered.state_of(*entry as usize) - first];
+                part.entered[*entry as usize / STATES_PER_TILE] = true;
+            }
         });
         Self { parts }
     }
 }
 
-/// The part for one block of states, and the target, column and value of each transition that leaves the block.
+/// The part for one of the blocks, and the targets of its transitions into each other block.
 fn pack_block<T: Real>(
     generator: &Generator,
-    block: Range<usize>,
+    blocks: &[Range<usize>],
+    number: usize,
     factoring: Factoring,
-) -> (Part<T>, Vec<(u32, u32, T)>) {
+) -> (Part<T>, Vec<Vec<u32>>) {
+    let (block, mut generator) = (blocks[number].clone(), Numbered::new(generator, factoring.numbering));
     let (first, slices) = (block.start, block.len().div_ceil(LANES));
-    let inverse_pivots = inverse_pivots(generator, block.clone(), factoring);
-    let (patterns, reaches) = scan(generator, block.clone());
-    let rows = order_by_wavefronts(&patterns);
-    let mut widths = vec![[0; 2]; slices];
-    for (pattern, &row) in patterns.iter().zip(&rows) {
-        let widths = &mut widths[row as usize / LANES];
-        *widths = [0, 1].map(|side| widths[side].max(pattern.inflows[side]));
-    }
-    drop(patterns);
-    let slice_of = |tile: usize| slices.min(tile * STATES_PER_TILE / LANES);
-    let tiles = || reaches.iter().enumerate();
-    let open_later = tiles().map(|(tile, reach)| slice_of(tile)..slice_of(reach.end));
-    let open_earlier = tiles().map(|(tile, reach)| slice_of(reach.start)..slice_of(tile + 1));
-    let mut lower = Builder::new(widths.iter().map(|widths| widths[0]), open_later);
-    let mut upper = Builder::new(widths.iter().map(|widths| widths[1]), open_earlier);
-    let mut cursors = memory::reserved(rows.len());
-    cursors.extend(rows.iter().map(|&row| [lower.cursor(row as usize), upper.cursor(row as usize)]));
-
-    let (mut diagonal, mut leaving) = (memory::zeros::<Slice<T>>(slices), Vec::new());
-    for (tile, reach) in tiles() {
-        lower.close(slice_of(tile));
-        upper.close(slice_of(reach.start));
-        for own in tile * STATES_PER_TILE..rows.len().min((tile + 1) * STATES_PER_TILE) {
-            let (state, column, inverse_pivot) = (first + own, rows[own], inverse_pivots[own]);
-            diagonal.as_flattened_mut()[column as usize] = T::of(generator.exit_rates()[state] * inverse_pivot);
-            for (target, rate) in generator.entries(state) {
-                let value = T::of(rate * inverse_pivot);
-                match cursors.get_mut(target.wrapping_sub(first)) {
-                    Some([cursor, _]) if target > state => lower.push(cursor, column, value),
-                    Some([_, cursor]) => upper.push(cursor, column, value),
-                    None => leaving.push((target as u32, first as u32 + column, value)),
-                }
+    let Layout { rows, columns, feeders } = Layout::of(&mut generator, block.clone());
+    let columns_of =
+        |side: usize, tile: usize| &columns[side][tile * SLICES_PER_TILE..slices.min((tile + 1) * SLICES_PER_TILE)];
+    let (mut lower, mut upper) = (Builder::new(slices), Builder::new(slices));
+    let mut filling = Filling {
+        first,
+        block_size: blocks[0].len() as u32,
+        rows,
+        lower_columns: &columns[0],
+        open: feeders.iter().map(|_| Default::default()).collect(),
+        inflows: Inflows::new(),
+        diagonal: memory::zeros(slices),
+        leaving: vec![Vec::new(); blocks.len()],
+        targets: vec![Vec::new(); blocks.len()],
+    };
+    let each_side = || (0..feeders.len()).flat_map(|tile| [(tile, 0), (tile, 1)]);
+    for feeder in 0..feeders.len() {
+        for (tile, side) in each_side().filter(|&(tile, side)| feeders[tile][side].0 == feeder) {
+            filling.open[tile][side] = OpenTile::new(columns_of(side, tile));
+        }
+        let states = feeder * STATES_PER_TILE..filling.rows.len().min((feeder + 1) * STATES_PER_TILE);
+        filling.add_columns(&mut generator, states, factoring);
+        for (tile, side) in each_side().filter(|&(tile, side)| feeders[tile][side].1 == feeder) {
+            let (first_slice, full) = (tile * SLICES_PER_TILE, std::mem::take(&mut filling.open[tile][side]));
+            match side {
+                0 => lower.close(first_slice, columns_of(side, tile), full),
+                _ => upper.close(first_slice, columns_of(side, tile), full),
             }
         }
     }
+    let Filling { rows, diagonal, leaving, targets, .. } = filling;
     let (lower, upper) = (lower.finish(), upper.finish());
+    let rows = block.map(|state| rows[generator.number_of(state) - first].place).collect();
     let slices = first / LANES..first / LANES + slices;
-    (Part { slices, diagonal, lower, upper, off_block: Vec::new(), rows }, leaving)
+    let entered = vec![false; feeders.len()];
+    (Part { number, slices, diagonal, lower, upper, leaving, entering: Vec::new(), entered, rows }, targets)
 }
 
-/// Each state's pattern, and for each tile a range of tiles: from the first that it or a later one leads to, up to
-/// the last that it or an earlier one leads to.
-fn scan(generator: &Generator, block: Range<usize>) -> (Vec<Pattern>, Vec<Range<usize>>) {
-    let (mut patterns, mut reaches) = (memory::filled(Pattern::default(), block.len()), Vec::new());
-    let mut highest = 0;
-    for first in (0..block.len()).step_by(STATES_PER_TILE) {
-        let (tile, mut lowest) = (first..block.len().min(first + STATES_PER_TILE), first);
-        highest = highest.max(first);
-        for own in tile.clone() {
-            let mut wavefront = patterns[own].wavefront;
-            // The earlier targets come first, so this state's wavefront is final by the time that it is passed on.
-            for other in
-                generator.row(block.start + own).0.iter().map(|&target| (target as usize).wrapping_sub(block.start))
-            {
-                let Some(pattern) = patterns.get_mut(other) else { continue };
-                if other < own {
-                    (pattern.inflows[1], lowest) = (pattern.inflows[1] + 1, lowest.min(other));
-                    wavefront = wavefront.max(if other >= tile.start { pattern.wavefront + 1 } else { 0 });
-                } else {
-                    (pattern.inflows[0], highest) = (pattern.inflows[0] + 1, highest.max(other));
-                    pattern.wavefront = pattern.wavefront.max(if other < tile.end { wavefront + 1 } else { 0 });
+/// A block that is being packed. Its states are counted from `first`.
+struct Filling<'a, T> {
+    first: usize,
+    block_size: u32,
+    /// A row's columns move on as they are filled.
+    rows: Vec<Row>,
+    lower_columns: &'a [Range<u32>],
+    open: Vec<[OpenTile<T>; 2]>,
+    inflows: Inflows,
+    diagonal: Vec<Slice<T>>,
+    /// The transitions into each other block, as [`Part`] lists them, and their targets.
+    leaving: Vec<Vec<(u32, T)>>,
+    targets: Vec<Vec<u32>>,
+}
+
+impl<T: Real> Filling<'_, T> {
+    /// Finds the pivots of the next `states`, and puts each of their transitions into its target's row.
+    #[inline(never)]
+    fn add_columns(&mut self, generator: &mut Numbered, states: Range<usize>, factoring: Factoring) {
+        let (pin, compensation) = (generator.number_of(factoring.pin), factoring.compensation);
+        let (first, rows, open) = (self.first, &mut self.rows[..], &mut self.open[..]);
+        for own in states {
+            let (state, Row { place, columns: [filled, _], .. }, mut fill) = (first + own, rows[own], Fill::default());
+            let (targets, rates, exit_rate) = generator.row(state);
+            // All earlier states are done, so this row of L is complete.
+            if state != pin && targets.first().is_some_and(|&target| (target as usize) < state) {
+                let columns = self.lower_columns[place as usize / LANES].start..filled;
+                for (column, value) in open[own / STATES_PER_TILE][0].entries(columns, place as usize % LANES) {
+                    self.inflows.set(place, column, value.to_f64());
+                }
+                for (&target, &rate) in targets.iter().zip(rates).take_while(|entry| (*entry.0 as usize) < state) {
+                    if let Some(row) =
+                        rows.get((target as usize).wrapping_sub(first)).filter(|_| target as usize != pin)
+                    {
+                        fill.add(rate, self.inflows.get(place, row.place), row.onward.into());
+                    }
                 }
             }
-            patterns[own].wavefront = wavefront;
+            let (inverse_pivot, mut onward) = (fill.inverse_pivot(exit_rate, compensation), 0.0);
+            for (&target, &rate) in targets.iter().zip(rates) {
+                let (other, is_earlier) = ((target as usize).wrapping_sub(first), (target as usize) < state);
+                let (side, value) = (usize::from(is_earlier), T::of(rate * inverse_pivot));
+                onward += f64::from_bits(rate.to_bits() & u64::from(is_earlier).wrapping_sub(1));
+                if let Some(row) = rows.get_mut(other) {
+                    open[other / STATES_PER_TILE][side].set(
+                        row.columns[side],
+                        row.place as usize % LANES,
+                        place,
+                        value,
+                    );
+                    row.columns[side] += 1;
+                } else {
+                    let block = (target / self.block_size) as usize;
+                    self.leaving[block].push((place, value));
+                    self.targets[block].push(target);
+                }
+            }
+            rows[own].onward = (onward * inverse_pivot) as f32;
+            self.diagonal.as_flattened_mut()[place as usize] = T::of(exit_rate * inverse_pivot);
         }
-        reaches.push(lowest / STATES_PER_TILE..highest / STATES_PER_TILE + 1);
     }
-    (1..reaches.len())
-        .rev()
-        .for_each(|tile| reaches[tile - 1].start = reaches[tile - 1].start.min(reaches[tile].start));
-    (patterns, reaches)
-}
-
-/// Each state's row: tile by tile, so that neighbours stay near in memory, and within a tile by wavefront.
-fn order_by_wavefronts(patterns: &[Pattern]) -> Vec<u32> {
-    let mut rows = memory::reserved(patterns.len());
-    for tile in patterns.chunks(STATES_PER_TILE) {
-        let mut next = vec![0; tile.len()];
-        tile.iter().for_each(|pattern| next[pattern.wavefront as usize] += 1);
-        next.iter_mut().fold(rows.len() as u32, |start, count| start + std::mem::replace(count, start));
-        rows.extend(tile.iter().map(|pattern| {
-            next[pattern.wavefront as usize] += 1;
-            next[pattern.wavefront as usize] - 1
-        }));
-    }
-    rows
 }

@@ -9,28 +9,37 @@
 //!
 //! Gustafsson, BIT 18 (1978); Axelsson and Lindskog, Numerische Mathematik 48 (1986).
 
-use std::ops::Range;
+use mchain_core::Generator;
 
-use mchain_core::{Generator, memory};
-
+use super::numbering::Numbering;
+use super::states::sample;
 use crate::tuning::{COMPENSATION, COMPENSATION_POWER, LEAST_PIVOT, ROUGH_PIVOT};
 
 /// How a matrix is factored.
 #[derive(Clone, Copy)]
-pub(crate) struct Factoring {
+pub(crate) struct Factoring<'a> {
+    /// The order of elimination, if it is not the chain's own.
+    pub(crate) numbering: Option<&'a Numbering>,
     /// A likely state. No fill passes through it, which keeps the last pivot away from 0.
     pub(crate) pin: usize,
     /// α
     pub(crate) compensation: f64,
 }
 
+impl Factoring<'_> {
+    /// In the chain's own order, without compensation.
+    pub(crate) fn plain(pin: usize) -> Self {
+        Self { numbering: None, pin, compensation: 0.0 }
+    }
+}
+
 /// The α for a chain. Fill comes back only where jumps can be undone, so it goes by the share of those in a sample.
 pub(crate) fn compensation(generator: &Generator) -> f64 {
-    const SAMPLES: usize = 1021;
+    let leads_to = |source: usize, target: usize| generator.row(source).0.binary_search(&(target as u32)).is_ok();
     let (mut two_way, mut all) = (0, 0);
-    for state in (0..SAMPLES).map(|sample| (2 * sample + 1) * generator.states() / (2 * SAMPLES)) {
+    for state in sample(generator.states()) {
         for (target, _) in generator.entries(state).take(64).filter(|&(target, _)| target < state) {
-            (two_way, all) = (two_way + u32::from(rate_between(generator, target, state) > 0.0), all + 1);
+            (two_way, all) = (two_way + u32::from(leads_to(target, state)), all + 1);
         }
     }
     let compensation = COMPENSATION * (f64::from(two_way) / f64::from(all.max(1))).powi(COMPENSATION_POWER);
@@ -38,45 +47,65 @@ pub(crate) fn compensation(generator: &Generator) -> f64 {
     if compensation < 0.1 { 0.0 } else { compensation }
 }
 
-/// 1/dᵢ for each state of a block.
-pub(super) fn inverse_pivots(generator: &Generator, block: Range<usize>, factoring: Factoring) -> Vec<f64> {
-    let (Factoring { pin, compensation }, first) = (factoring, block.start);
-    let (mut inverses, mut onward_rates) = (memory::reserved::<f64>(block.len()), memory::reserved::<f64>(block.len()));
-    let (bits, least_dropped) = ROUGH_PIVOT;
-    for state in block {
-        let (mut returning, mut dropped, mut onward) = (0.0, 0.0, 0.0);
-        for (target, rate) in generator.entries(state) {
-            if target > state {
-                onward += rate;
-            } else if target >= first && target != pin {
-                let (back, share) = (rate_between(generator, target, state), rate * inverses[target - first]);
-                let fill = share * (onward_rates[target - first] - back);
-                returning += share * back + compensation * fill;
-                dropped += fill;
-            }
-        }
-        let exit_rate = generator.exit_rates()[state];
-        let inverse = 1.0 / if state == pin { exit_rate } else { (exit_rate - returning).max(LEAST_PIVOT * exit_rate) };
-        // Where fill is dropped a pivot's last digits mean nothing, and without them more columns are equal.
-        let is_rough = returning > 0.0 && dropped * inverse > least_dropped;
-        inverses.push(if is_rough { rounded(inverse, bits) } else { inverse });
-        onward_rates.push(onward);
+/// The sums for one state i, over its jumps to earlier states j.
+#[derive(Default)]
+pub(super) struct Fill {
+    /// Σ qᵢⱼ qⱼᵢ / dⱼ
+    returning: f64,
+    dropped: f64,
+}
+
+impl Fill {
+    /// Takes qᵢⱼ, qⱼᵢ / dⱼ and Σ_{k>j} qⱼₖ / dⱼ.
+    #[inline(always)]
+    pub(super) fn add(&mut self, rate: f64, back: f64, onward: f64) {
+        self.returning += rate * back;
+        // `onward` has only single precision, and its rounding is not fill.
+        let dropped = onward - back;
+        self.dropped += if dropped > f64::from(f32::EPSILON) * onward { rate * dropped } else { 0.0 };
     }
-    inverses
+
+    /// 1/dᵢ
+    #[inline(always)]
+    pub(super) fn inverse_pivot(self, exit_rate: f64, compensation: f64) -> f64 {
+        let (kept, (bits, least_dropped)) = (self.returning + compensation * self.dropped, ROUGH_PIVOT);
+        let pivot = exit_rate - kept;
+        let inverse = 1.0 / if pivot > LEAST_PIVOT * exit_rate { pivot } else { LEAST_PIVOT * exit_rate };
+        // Where fill is dropped a pivot's last digits mean nothing, and without them more columns are equal.
+        let is_rough = (kept > 0.0) & (self.dropped * inverse > least_dropped);
+        std::hint::select_unpredictable(is_rough, rounded(inverse, bits), inverse)
+    }
+}
+
+/// The entries qⱼᵢ / dⱼ of one row of L, by a hash of j's place. One that is lost only makes the pivot safer.
+pub(super) struct Inflows(Box<[(u32, u32, f64); Self::SLOTS]>);
+
+impl Inflows {
+    const SLOTS: usize = 1 << 10;
+
+    pub(super) fn new() -> Self {
+        Self(Box::new([(0, 0, 0.0); Self::SLOTS]))
+    }
+
+    #[inline(always)]
+    fn slot(column: u32) -> usize {
+        (column.wrapping_mul(0x9E37_79B1) >> (32 - Self::SLOTS.ilog2())) as usize
+    }
+
+    #[inline(always)]
+    pub(super) fn set(&mut self, row: u32, column: u32, value: f64) {
+        self.0[Self::slot(column)] = (row, column, value);
+    }
+
+    #[inline(always)]
+    pub(super) fn get(&self, row: u32, column: u32) -> f64 {
+        let (known_row, known_column, value) = self.0[Self::slot(column)];
+        f64::from_bits(value.to_bits() & u64::from((known_row == row) & (known_column == column)).wrapping_neg())
+    }
 }
 
 /// A positive `value`, rounded to so many bits after its leading one.
 fn rounded(value: f64, bits: u32) -> f64 {
     let last = 1_u64 << (52 - bits);
     f64::from_bits((value.to_bits() + last / 2) & !(last - 1))
-}
-
-#[inline(always)]
-fn rate_between(generator: &Generator, source: usize, target: usize) -> f64 {
-    let (targets, rates) = generator.row(source);
-    let place = match targets.len() {
-        0..32 => targets.iter().rposition(|&other| other as usize <= target),
-        _ => targets.partition_point(|&other| other as usize <= target).checked_sub(1),
-    };
-    place.filter(|&place| targets[place] as usize == target).map_or(0.0, |place| rates[place])
 }

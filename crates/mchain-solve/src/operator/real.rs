@@ -2,6 +2,8 @@
 
 use std::ops::{Add, AddAssign, Mul, Sub};
 
+use super::simd::Registers;
+
 /// The entries that one vector instruction works on.
 pub(crate) const LANES: usize = 8;
 
@@ -17,15 +19,10 @@ pub(crate) fn lanes<T: Copy + Default>(mut entry: impl FnMut(usize) -> T) -> Sli
     slice
 }
 
-/// Runs `work` with the best vector instructions of this processor. It reaches only what is inlined into `work`.
-#[inline(always)]
-pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
-    pulp::Arch::new().dispatch(work)
-}
-
 /// A number that corrections are computed in. Residuals and proofs never are.
 pub(crate) trait Real:
-    Copy
+    Registers
+    + Copy
     + Default
     + PartialOrd
     + Send

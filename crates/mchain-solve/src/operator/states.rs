@@ -25,14 +25,36 @@ fn in_tasks<R: Send>(states: usize, work: &(dyn Fn(usize) -> R + Sync)) -> Vec<R
     (0..states).into_par_iter().step_by(STATES_PER_TASK).map(work).collect()
 }
 
+#[inline(always)]
+fn larger(greatest: f64, term: f64) -> f64 {
+    let term = if term < f64::INFINITY { term } else { f64::INFINITY };
+    if greatest > term { greatest } else { term }
+}
+
 /// The greatest of `term(state)`, or infinity if one is not a number.
 pub(crate) fn greatest(states: usize, term: impl Fn(usize) -> f64 + Sync) -> f64 {
-    let larger = |greatest: f64, term: f64| {
-        let term = if term < f64::INFINITY { term } else { f64::INFINITY };
-        if greatest > term { greatest } else { term }
-    };
     let parts = fold(states, f64::NEG_INFINITY, |greatest, state| larger(greatest, term(state)));
     parts.into_iter().flatten().fold(f64::NEG_INFINITY, larger)
+}
+
+/// About the [`greatest`] of two terms that are not negative, each over the same positive weight.
+pub(crate) fn greatest_ratios(states: usize, terms: impl Fn(usize) -> ([f64; 2], f64) + Sync) -> [f64; 2] {
+    // Most ratios need not be computed, and in a tail they would underflow, which is slow.
+    let raise = |greatest: f64, term: f64, weight: f64| {
+        if term <= greatest * weight { greatest } else { larger(greatest, term / weight).max(f64::MIN_POSITIVE) }
+    };
+    let add = |[first, second]: [f64; 2], (terms, weight): ([f64; 2], f64)| {
+        [raise(first, terms[0], weight), raise(second, terms[1], weight)]
+    };
+    let parts = fold(states, [0.0; 2], |greatest, state| add(greatest, terms(state)));
+    parts.into_iter().flatten().fold([0.0; 2], |greatest, part| add(greatest, (part, 1.0)))
+}
+
+/// [`greatest`] and a rough sum, in one pass.
+pub(crate) fn greatest_and_sum(states: usize, term: impl Fn(usize) -> f64 + Sync) -> (f64, f64) {
+    let add = |(greatest, sum), (term, more): (f64, f64)| (larger(greatest, term), sum + more);
+    let parts = fold(states, (f64::NEG_INFINITY, 0.0), |so_far, state| add(so_far, (term(state), term(state))));
+    parts.into_iter().flatten().fold((f64::NEG_INFINITY, 0.0), add)
 }
 
 /// The sum of `term(state)`, good to two roundings if none is negative, and the same on any number of threads.
@@ -45,10 +67,16 @@ pub(crate) fn total(states: usize, term: impl Fn(usize) -> f64 + Sync) -> f64 {
 }
 
 /// The vector of `entry(state)`.
-pub(crate) fn tabulate(states: usize, entry: impl Fn(usize) -> f64 + Sync + Send) -> Vec<f64> {
+pub(crate) fn tabulate<T: Send>(states: usize, entry: impl Fn(usize) -> T + Sync + Send) -> Vec<T> {
     let mut table = memory::reserved(states);
     table.par_extend((0..states).into_par_iter().with_min_len(STATES_PER_TASK).map(entry));
     table
+}
+
+/// About a thousand states, evenly spread.
+pub(crate) fn sample(states: usize) -> impl ExactSizeIterator<Item = usize> + Clone {
+    let samples = states.min(1021);
+    (0..samples).map(move |sample| (2 * sample + 1) * states / (2 * samples))
 }
 
 /// The state with the greatest flux out of it under `x`.

@@ -2,9 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::real::{LANES, Real, Slice, lanes, vectorized};
-
-const SLICES_PER_CHUNK: usize = 1 << 11;
+use super::real::{Real, Slice, lanes};
+use super::simd::{Lanes, Simd, vectorized};
+use super::wavefronts::SLICES_PER_TILE;
 
 /// What a pass adds up, and the greatest of its last term.
 pub(crate) struct Totals<const TERMS: usize> {
@@ -12,90 +12,150 @@ pub(crate) struct Totals<const TERMS: usize> {
     pub(crate) greatest: f64,
 }
 
-/// A vector that repeats itself, so that a pass over so many `slices` finds it in the cache.
-pub(crate) fn repeating<T: Real>(slices: usize, mut entry: impl FnMut() -> T) -> Vec<Slice<T>> {
-    (0..slices.min(SLICES_PER_CHUNK)).map(|_| lanes(|_| entry())).collect()
+impl<const TERMS: usize> Totals<TERMS> {
+    pub(crate) fn of_all(parts: &[Self]) -> Self {
+        Self {
+            sums: std::array::from_fn(|term| parts.iter().map(|part| part.sums[term]).sum()),
+            greatest: parts.iter().fold(0.0, |greatest, part| part.greatest.max(greatest)),
+        }
+    }
 }
 
-/// One fused pass. `step` gets each vector's entry at one place, and returns terms to be summed.
+/// Sums in the working precision, one for each lane. That is accurate enough for one tile.
+pub(crate) struct Accumulator<T: Real, const TERMS: usize> {
+    sums: [Lanes<T>; TERMS],
+    greatest: Lanes<T>,
+}
+
+impl<T: Real, const TERMS: usize> Accumulator<T, TERMS> {
+    #[inline(always)]
+    pub(crate) fn new(simd: Simd) -> Self {
+        Self { sums: [simd.splat(T::default()); TERMS], greatest: simd.splat(T::default()) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn add(&mut self, terms: [Lanes<T>; TERMS]) {
+        for (sum, term) in self.sums.iter_mut().zip(terms) {
+            *sum = term + *sum;
+        }
+        if let Some(last) = terms.last() {
+            self.greatest = last.max(self.greatest);
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn totals(self) -> Totals<TERMS> {
+        let mut sums = [0.0; TERMS];
+        for (sum, lanes) in sums.iter_mut().zip(self.sums) {
+            *sum = lanes.get().iter().map(|lane| lane.to_f64()).sum();
+        }
+        Totals { sums, greatest: self.greatest.get().iter().fold(0.0, |greatest, lane| lane.to_f64().max(greatest)) }
+    }
+}
+
+/// A vector that repeats itself, so that a pass over so many `slices` finds it in the cache.
+pub(crate) fn repeating<T: Real>(slices: usize, mut entry: impl FnMut() -> T) -> Vec<Slice<T>> {
+    // Two periods, so that a tile can start anywhere.
+    Vec::from_iter((0..slices.min(SLICES_PER_TILE)).map(|_| lanes(|_| entry()))).repeat(2)
+}
+
+/// So many slices, at most a tile, of a vector that may be [`repeating`].
+#[inline(always)]
+pub(crate) fn stretch<U>(vector: &[U], first: usize, count: usize) -> &[U] {
+    &vector[if first + count <= vector.len() { first } else { first % SLICES_PER_TILE }..][..count]
+}
+
+/// One fused pass. `step` gets each vector's slice at one place, and returns terms to be summed. It must be inlined.
 ///
 /// Of the vectors that are read, all but the first may be [`repeating`].
 #[inline(always)]
 pub(crate) fn pass<T: Real, const WRITE: usize, const READ: usize, const TERMS: usize>(
     mut written: [&mut [Slice<T>]; WRITE],
     read: [&[Slice<T>]; READ],
-    step: impl Fn(&mut [T; WRITE], [T; READ]) -> [T; TERMS] + Sync + Copy,
+    step: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; READ]) -> [Lanes<T>; TERMS] + Sync + Copy,
 ) -> Totals<TERMS> {
     let length = read[0].len();
-    let run = |(first, written): (usize, [&mut [Slice<T>]; WRITE])| {
-        let count = SLICES_PER_CHUNK.min(length - first);
-        let read = read.map(|vector| if vector.len() < length { vector } else { &vector[first..] });
+    let run = |(first, mut written): (usize, [&mut [Slice<T>]; WRITE])| {
+        let count = SLICES_PER_TILE.min(length - first);
+        let read = read.map(|vector| stretch(vector, first, count));
         vectorized(
             #[inline(always)]
-            || chunk_pass(count, written, read, step),
+            move |simd| {
+                let mut sums = Accumulator::new(simd);
+                for at in 0..count {
+                    sums.add(step_at(simd, &mut written, read, at, step).0);
+                }
+                sums.totals()
+            },
         )
     };
-    if length <= SLICES_PER_CHUNK {
+    if length <= SLICES_PER_TILE {
         return run((0, written));
     }
     let mut next = |first| {
         (
             first,
-            written.each_mut().map(|rest| rest.split_off_mut(..SLICES_PER_CHUNK.min(rest.len())).unwrap_or_default()),
+            written.each_mut().map(|rest| rest.split_off_mut(..SLICES_PER_TILE.min(rest.len())).unwrap_or_default()),
         )
     };
-    let chunks: Vec<_> = (0..length).step_by(SLICES_PER_CHUNK).map(&mut next).collect();
-    let parts: Vec<_> = chunks.into_par_iter().with_min_len(2).map(run).collect();
-    Totals {
-        sums: std::array::from_fn(|term| parts.iter().map(|part| part.sums[term]).sum()),
-        greatest: parts.iter().fold(0.0, |greatest, part| part.greatest.max(greatest)),
-    }
+    let chunks: Vec<_> = (0..length).step_by(SLICES_PER_TILE).map(&mut next).collect();
+    Totals::of_all(&chunks.into_par_iter().map(run).collect::<Vec<_>>())
 }
 
+/// y += a·x
+pub(crate) fn add_multiple<T: Real>(y: &mut [Slice<T>], a: T, x: &[Slice<T>]) {
+    pass(
+        [y],
+        [x],
+        #[inline(always)]
+        move |[y], [x]| {
+            *y = x * a + *y;
+            []
+        },
+    );
+}
+
+pub(crate) fn sum<T: Real>(x: &[Slice<T>]) -> f64 {
+    pass([], [x], |[], [x]| [x]).sums[0]
+}
+
+/// One slice of a pass. Returns what `step` does, and what was written.
 #[inline(always)]
-fn chunk_pass<T: Real, const WRITE: usize, const READ: usize, const TERMS: usize>(
-    count: usize,
-    written: [&mut [Slice<T>]; WRITE],
+pub(crate) fn step_at<T: Real, const WRITE: usize, const READ: usize, R>(
+    simd: Simd,
+    written: &mut [&mut [Slice<T>]; WRITE],
     read: [&[Slice<T>]; READ],
-    step: impl Fn(&mut [T; WRITE], [T; READ]) -> [T; TERMS],
-) -> Totals<TERMS> {
-    let (mut sums, mut greatest) = ([Slice::<T>::default(); TERMS], Slice::<T>::default());
-    // Whole slices are copied in and out, which shows the compiler that the vectors do not overlap.
-    for at in 0..count {
-        let mut outputs: [Slice<T>; WRITE] = std::array::from_fn(|which| written[which][at]);
-        let inputs: [Slice<T>; READ] = std::array::from_fn(|which| read[which][at]);
-        for lane in 0..LANES {
-            let mut entries = std::array::from_fn(|which| outputs[which][lane]);
-            let terms = step(&mut entries, std::array::from_fn(|which| inputs[which][lane]));
-            (0..WRITE).for_each(|which| outputs[which][lane] = entries[which]);
-            (0..TERMS).for_each(|term| sums[term][lane] += terms[term]);
-            if let Some(&last) = terms.last() {
-                greatest[lane] = if last > greatest[lane] { last } else { greatest[lane] };
-            }
-        }
-        (0..WRITE).for_each(|which| written[which][at] = outputs[which]);
+    at: usize,
+    step: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; READ]) -> R,
+) -> (R, [Lanes<T>; WRITE]) {
+    let (mut outputs, mut inputs) = ([simd.splat(T::default()); WRITE], [simd.splat(T::default()); READ]);
+    for which in 0..WRITE {
+        outputs[which] = simd.load(written[which][at]);
     }
-    // Passing the lanes through memory keeps the compiler from mixing different sums in one register.
-    let (sums, greatest) = std::hint::black_box((sums, greatest));
-    Totals {
-        sums: sums.map(|lanes| lanes.iter().map(|sum| sum.to_f64()).sum()),
-        greatest: greatest.iter().fold(0.0, |greatest, lane| lane.to_f64().max(greatest)),
+    for which in 0..READ {
+        inputs[which] = simd.load(read[which][at]);
     }
+    let result = step(&mut outputs, inputs);
+    for which in 0..WRITE {
+        written[which][at] = outputs[which].get();
+    }
+    (result, outputs)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::operator::LANES;
 
     #[test]
     fn every_entry_is_visited_once_around_the_chunk_edges() {
-        for slices in [1, SLICES_PER_CHUNK, SLICES_PER_CHUNK + 1, 3 * SLICES_PER_CHUNK - 1] {
+        for slices in [1, SLICES_PER_TILE, SLICES_PER_TILE + 1, 3 * SLICES_PER_TILE - 1] {
             let entries = (slices * LANES) as f64;
             let mut counted = vec![[0.0; LANES]; slices];
             (0..).zip(counted.as_flattened_mut()).for_each(|(index, entry)| *entry = f64::from(index));
             let (mut sums, ones) = (counted.clone(), repeating(slices, || 1.0));
             let totals = pass([&mut sums], [&counted, &ones], |[sum], [index, one]| {
-                *sum += index + one;
+                *sum = *sum + index + one;
                 [one, *sum]
             });
             assert_eq!((totals.sums, totals.greatest), ([entries, entries * entries], 2.0 * entries - 1.0));

@@ -1,15 +1,15 @@
 //! BiCGStab, in the inner product ⟨a, b⟩ = Σ aᵢbᵢ / gᵢ² for weights g.
 //!
-//! An iteration costs two preconditioned products and four passes over the vectors. The shadow vector is random: the
-//! usual choice, the first residual, lives on a few states and soon breaks down.
+//! An iteration costs two preconditioned products, and all else is done in the same sweeps. The shadow vector is
+//! random: the usual choice, the first residual, lives on a few states and soon breaks down.
 //!
 //! Van der Vorst, SIAM Journal on Scientific and Statistical Computing 13 (1992). The limit on ω is from Sleijpen and
 //! van der Vorst, Numerical Algorithms 10 (1995).
 
 use mchain_core::memory;
 
-use crate::iterative::precond::Preconditioned;
-use crate::operator::vector::{Totals, pass, repeating};
+use crate::iterative::precond::{Operands, Preconditioned, Sample};
+use crate::operator::vector::{pass, repeating};
 use crate::operator::{Real, Slice};
 use crate::tuning::ROUNDING_MARGIN;
 
@@ -17,24 +17,34 @@ use crate::tuning::ROUNDING_MARGIN;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Norms {
     pub(crate) euclidean: f64,
+    /// It is judged from the residual of half a step before.
     pub(crate) greatest: f64,
     /// About the Euclidean norm of what rounding has added. Below it, the residual means nothing.
     pub(crate) rounding: f64,
 }
 
+/// The end of an iteration, which waits for the next sweep.
+#[derive(Clone, Copy, Default)]
+struct Pending<T> {
+    alpha: T,
+    omega: T,
+    beta: T,
+}
+
 pub(super) struct Bicgstab<T> {
     x: Vec<Slice<T>>,
+    /// r, and then s.
     r: Vec<Slice<T>>,
     p: Vec<Slice<T>>,
     /// Â p
     v: Vec<Slice<T>>,
     /// Â s
     t: Vec<Slice<T>>,
-    step: Vec<Slice<T>>,
     shadow: Vec<Slice<T>>,
+    pending: Pending<T>,
     /// ⟨shadow, r⟩
     rho: f64,
-    /// The greatest norm that x or r has had.
+    /// The greatest norm that r or a step has had.
     peak: f64,
     least_cosine: f64,
 }
@@ -42,8 +52,8 @@ pub(super) struct Bicgstab<T> {
 impl<T: Real> Bicgstab<T> {
     /// Room for vectors of so many slices. Pages are not touched until they are used.
     pub(super) fn new(slices: usize) -> Self {
-        let [x, r, p, v, t, step] = [(); 6].map(|()| memory::zeros(slices));
-        Self { x, r, p, v, t, step, shadow: Vec::new(), rho: 0.0, peak: 0.0, least_cosine: 0.0 }
+        let ([x, r, p, v, t], pending) = ([(); 5].map(|()| memory::zeros(slices)), Pending::default());
+        Self { x, r, p, v, t, shadow: Vec::new(), pending, rho: 0.0, peak: 0.0, least_cosine: 0.0 }
     }
 
     /// Where the right-hand side goes before [`Bicgstab::start`].
@@ -51,73 +61,102 @@ impl<T: Real> Bicgstab<T> {
         &mut self.r
     }
 
-    pub(super) fn start(&mut self, inverse_weights: &[Slice<T>], least_cosine: f64, random: &mut u64) -> Norms {
-        let Self { x, r, p, shadow, .. } = self;
-        *shadow = repeating(r.len(), || {
-            *random = random.wrapping_mul(0x2545_F491_4F6C_DD1D).wrapping_add(1);
-            T::of(*random as i64 as f64 / i64::MAX as f64)
-        });
-        let totals = pass([x, p], [r, inverse_weights, shadow], |[x, p], [r, inverse, shadow]| {
-            (*x, *p) = (T::default(), r);
-            let r = r * inverse;
-            [shadow * r, T::default(), r * r]
-        });
-        (self.peak, self.least_cosine) = (0.0, least_cosine);
-        self.record(&totals)
+    /// Starts from x = 0: afresh with `random` numbers, and without them in the direction that the last run had.
+    pub(super) fn start(&mut self, inverse_weights: &[Slice<T>], least_cosine: f64, random: Option<&mut u64>) -> Norms {
+        let (Self { x, r, shadow, .. }, is_resumed) = (&mut *self, random.is_none());
+        if let Some(random) = random {
+            *shadow = repeating(r.len(), || {
+                *random = random.wrapping_mul(0x2545_F491_4F6C_DD1D).wrapping_add(1);
+                T::of(*random as i64 as f64 / i64::MAX as f64)
+            });
+        }
+        let totals = pass(
+            [x],
+            [r, inverse_weights, shadow],
+            #[inline(always)]
+            |[x], [r, inverse, shadow]| {
+                *x = x.zeroed();
+                let r = r * inverse;
+                [shadow * r, r * r]
+            },
+        );
+        // β is in proportion to ρ, in whatever unit the new residual has.
+        let [rho, rr] = totals.sums;
+        let beta = finite(rho / self.rho).filter(|_| is_resumed).unwrap_or_default();
+        (self.pending, self.rho) = (Pending { beta, ..Pending::default() }, rho);
+        (self.peak, self.least_cosine) = (rr.sqrt(), least_cosine);
+        Norms { euclidean: rr.sqrt(), greatest: totals.greatest.sqrt(), rounding: T::EPSILON * self.peak }
     }
 
-    pub(super) fn solution(&self) -> &[Slice<T>] {
-        &self.x
+    /// Ends the run. Returns the solution of Âx = r, and a vector that is free.
+    pub(super) fn finish(&mut self) -> (&[Slice<T>], &mut [Slice<T>]) {
+        let Pending { alpha, omega, beta } = std::mem::take(&mut self.pending);
+        pass(
+            [&mut self.x, &mut self.p],
+            [&self.r, &self.v],
+            #[inline(always)]
+            move |[x, p], [s, v]| {
+                (*x, *p) = (*x + *p * alpha + s * omega, (*p - v * omega) * beta);
+                []
+            },
+        );
+        (&self.x, &mut self.r)
     }
 
     /// `None` if a coefficient is not finite. The solution is then as it was, or half a step on.
     pub(super) fn iterate(
         &mut self,
-        system: &mut dyn Preconditioned<T>,
+        system: &mut impl Preconditioned<T>,
         inverse_weights: &[Slice<T>],
     ) -> Option<Norms> {
-        let Self { x, r, p, v, t, step, shadow, .. } = self;
-        let finite = |value: f64| Some(T::of(value)).filter(|value| value.to_f64().is_finite());
+        let Self { x, r, p, v, t, shadow, pending, .. } = self;
+        let Pending { alpha, omega, beta } = std::mem::take(pending);
 
-        // v = Âp,  α = ρ / ⟨shadow, v⟩,  s = r − αv
-        system.apply(p, step, v);
-        let [sigma] = pass([], [v, inverse_weights, shadow], |[], [v, inverse, shadow]| [shadow * (v * inverse)]).sums;
+        // x += αp + ωs,  r = s − ωt,  p = r + β(p − ωv),  v = Âp
+        let totals = system.apply(
+            Operands { written: [p, x, r], read: t, product: v, inverse_weights, shadow },
+            #[inline(always)]
+            move |[p, x, s], [t, v]| {
+                (*x, *s) = (*x + *p * alpha + *s * omega, (*s - t * omega).flushed());
+                *p = (*s + (*p - v * omega) * beta).flushed();
+            },
+            #[inline(always)]
+            |Sample { step, product: v, shadow, .. }| [shadow * v, step * step],
+        );
+        let [sigma, first_step] = totals.sums;
+
+        // α = ρ / ⟨shadow, v⟩,  s = r − αv,  t = Âs
         let alpha = finite(self.rho / sigma)?;
-        pass([x, r], [step, v], move |[x, r], [step, v]| {
-            (*x, *r) = (*x + alpha * step, *r - alpha * v);
-            []
-        });
-
-        // t = Âs,  ω = ⟨t, s⟩ / ⟨t, t⟩
-        system.apply(r, step, t);
-        let [ts, tt, ss, shadow_s, shadow_t] =
-            pass([], [t, r, inverse_weights, shadow], |[], [t, s, inverse, shadow]| {
-                let (t, s) = (t * inverse, s * inverse);
-                [t * s, t * t, s * s, shadow * s, shadow * t]
-            })
-            .sums;
+        pending.alpha = alpha;
+        let totals = system.apply(
+            Operands { written: [r], read: v, product: t, inverse_weights, shadow },
+            #[inline(always)]
+            move |[r], [v, _]| *r = *r - v * alpha,
+            #[inline(always)]
+            |Sample { vector: s, step, product: t, shadow }| [t * s, t * t, shadow * s, shadow * t, step * step, s * s],
+        );
+        let [ts, tt, shadow_s, shadow_t, second_step, ss] = totals.sums;
+        self.peak = self.peak.max(ss.sqrt()).max(alpha.to_f64().abs() * first_step.sqrt());
         // Where half a step leaves only rounding, t can vanish, and ω would mean nothing.
         if ss.sqrt() <= ROUNDING_MARGIN * T::EPSILON * self.peak {
-            return Some(Norms { euclidean: ss.sqrt(), greatest: ss.sqrt(), rounding: ss.sqrt() / 2.0 });
+            return Some(Norms { euclidean: ss.sqrt(), greatest: totals.greatest.sqrt(), rounding: ss.sqrt() / 2.0 });
         }
-        // Where t is nearly orthogonal to s the best ω is tiny, and would spoil the next coefficients.
+
+        // ω = ⟨t, s⟩ / ⟨t, t⟩. Where t is nearly orthogonal to s that is tiny, and would spoil the next coefficients.
         let cosine = ts / (tt.sqrt() * ss.sqrt());
-        let omega = finite(cosine.abs().max(self.least_cosine).copysign(cosine) * (ss / tt).sqrt())?;
-
-        // r = s − ωt,  β = (ρ′ / ρ)(α / ω),  p = r + β(p − ωv)
-        let beta = finite((shadow_s - omega.to_f64() * shadow_t) / sigma / omega.to_f64())?;
-        let totals =
-            pass([x, r, p], [step, t, v, inverse_weights, shadow], move |[x, r, p], [step, t, v, inverse, shadow]| {
-                (*x, *r) = (*x + omega * step, (*r - omega * t).flushed());
-                *p = (*r + beta * (*p - omega * v)).flushed();
-                let (x, r) = (*x * inverse, *r * inverse);
-                [shadow * r, x * x, r * r]
-            });
-        Some(self.record(&totals)).filter(|norms| norms.euclidean.is_finite())
+        let stretch = cosine.abs().max(self.least_cosine).copysign(cosine);
+        let omega: T = finite(stretch * (ss / tt).sqrt())?;
+        // β = (ρ′ / ρ)(α / ω)
+        self.rho = shadow_s - omega.to_f64() * shadow_t;
+        *pending = Pending { alpha, omega, beta: finite(self.rho / sigma / omega.to_f64())? };
+        self.peak = self.peak.max(omega.to_f64().abs() * second_step.sqrt());
+        // ‖r‖ / ‖s‖, as far as the sums can tell.
+        let ratio = (1.0 - 2.0 * stretch * cosine + stretch * stretch).max(100.0 * T::EPSILON).sqrt();
+        let (euclidean, greatest) = (ratio * ss.sqrt(), ratio * totals.greatest.sqrt());
+        Some(Norms { euclidean, greatest, rounding: T::EPSILON * self.peak })
     }
+}
 
-    fn record(&mut self, &Totals { sums: [rho, xx, rr], greatest }: &Totals<3>) -> Norms {
-        (self.rho, self.peak) = (rho, self.peak.max(xx.max(rr).sqrt()));
-        Norms { euclidean: rr.sqrt(), greatest: greatest.sqrt(), rounding: T::EPSILON * self.peak }
-    }
+fn finite<T: Real>(value: f64) -> Option<T> {
+    Some(T::of(value)).filter(|value| value.to_f64().is_finite())
 }

@@ -4,18 +4,21 @@
 //!
 //! Eisenstat, SIAM Journal on Scientific and Statistical Computing 2 (1981).
 
+use std::cell::Cell;
+
 use mchain_core::Generator;
 
-use super::Preconditioned;
-use crate::operator::{Factoring, Packed, Real, Slice, lanes};
+use super::{Operands, Preconditioned, Sample};
+use crate::operator::vector::{Accumulator, Totals, step_at, stretch};
+use crate::operator::{Factoring, Lanes, Packed, Part, Real, Simd, Slice};
 
-pub(super) struct Dilu<T> {
+pub(crate) struct Dilu<T> {
     matrix: Packed<T>,
     scratch: Vec<Slice<T>>,
 }
 
 impl<T: Real> Dilu<T> {
-    pub(super) fn new(generator: &Generator, factoring: Factoring) -> Self {
+    pub(crate) fn new(generator: &Generator, factoring: Factoring) -> Self {
         let matrix = Packed::new(generator, factoring);
         Self { scratch: matrix.zeros(), matrix }
     }
@@ -24,58 +27,62 @@ impl<T: Real> Dilu<T> {
     pub(super) fn relax(&mut self, b: &[Slice<T>], z: &mut [Slice<T>], product: &mut [Slice<T>], wanted: bool) {
         let Self { matrix, scratch } = self;
         // With u = Uz, (I − L)⁻¹(c + Lu) = (I − L)⁻¹(c + u) − u, so L is read once.
-        matrix.for_each_part(
+        let sent = matrix.for_each_part(
             [scratch, product],
             #[inline(always)]
-            |part, [y, sums]| {
-                let (own, b, diagonal) = (part.of(z), part.of(b), &part.diagonal[..]);
-                part.upper.multiply(
-                    own,
-                    #[inline(always)]
-                    |at, u| {
-                        let (b, diagonal, z) = (b[at], diagonal[at], own[at]);
-                        (y[at], sums[at]) =
-                            (u, lanes(|lane| b[lane] + (T::of(1.0) - diagonal[lane]) * z[lane] + u[lane]));
-                    },
-                );
-                part.add_off_block(T::of(1.0), z, sums);
-                part.lower.solve(
-                    sums,
-                    |_, known| known,
-                    #[inline(always)]
-                    |at, solved| {
-                        let u = y[at];
-                        y[at] = lanes(|lane| solved[lane] - u[lane]);
-                    },
-                );
-            },
-        );
-        // (I − U)z = y, so (Δ − U)z = (Δ − I)z + y.
-        matrix.for_each_part(
-            [z, product],
-            #[inline(always)]
-            |part, [z, product]| {
-                let (y, diagonal) = (part.of(scratch), &part.diagonal[..]);
-                part.upper.solve(
-                    z,
-                    #[inline(always)]
-                    |at, _| y[at],
-                    |_, _| {},
-                );
-                if wanted {
-                    part.lower.multiply(
+            |simd, part, [y, sums]| {
+                let z = part.of(z);
+                for rows in part.upper.tiles() {
+                    let (own, b, diagonal) = (rows.of(z), rows.of(part.of(b)), rows.of(&part.diagonal));
+                    let (y, sums) = (rows.of_mut(y), rows.of_mut(sums));
+                    rows.multiply(
+                        simd,
                         z,
                         #[inline(always)]
-                        |at, sums| {
-                            let (diagonal, z, y) = (diagonal[at], z[at], y[at]);
-                            product[at] = lanes(|lane| (diagonal[lane] - T::of(1.0)) * z[lane] + y[lane] - sums[lane]);
+                        |at, u| {
+                            let excess = (simd.load(diagonal[at]) - T::of(1.0)) * simd.load(own[at]);
+                            (y[at], sums[at]) = (u.get(), (simd.load(b[at]) - excess + u).get());
                         },
                     );
                 }
+                part.outflows(z)
             },
         );
-        if wanted {
-            matrix.for_each_part([product], |part, [product]| part.add_off_block(T::of(-1.0), z, product));
+        let sent = matrix.for_each_part(
+            [scratch, z, product],
+            #[inline(always)]
+            |simd, part, [y, z, sums]| {
+                part.add_inflows(T::of(1.0), &sent, sums);
+                for rows in part.lower.tiles() {
+                    let y = rows.of_mut(y);
+                    rows.solve(
+                        simd,
+                        sums,
+                        |_, known| known,
+                        #[inline(always)]
+                        |at, _, solved| y[at] = (solved - simd.load(y[at])).get(),
+                    );
+                }
+                // (I − U)z = y, so (Δ − U)z = (Δ − I)z + y.
+                part.solve_upper(simd, y, z);
+                for rows in part.lower.tiles().filter(|_| wanted) {
+                    let (own, y, diagonal, product) =
+                        (rows.of(z), rows.of(y), rows.of(&part.diagonal), rows.of_mut(sums));
+                    rows.multiply(
+                        simd,
+                        z,
+                        #[inline(always)]
+                        |at, sums| {
+                            let excess = (simd.load(diagonal[at]) - T::of(1.0)) * simd.load(own[at]);
+                            product[at] = (excess + simd.load(y[at]) - sums).get();
+                        },
+                    );
+                }
+                wanted.then(|| part.outflows(z))
+            },
+        );
+        if let Some(sent) = sent.into_iter().collect::<Option<Vec<_>>>() {
+            matrix.subtract_inflows(&sent, product);
         }
     }
 }
@@ -89,46 +96,119 @@ impl<T: Real> Preconditioned<T> for Dilu<T> {
         self.matrix.for_each_part(
             [residual],
             #[inline(always)]
-            |part, [residual]| part.lower.solve(residual, |_, known| known, |_, _| {}),
+            |simd, part, [residual]| {
+                for rows in part.lower.tiles() {
+                    rows.solve(simd, residual, |_, known| known, |_, _, _| {});
+                }
+            },
+        );
+    }
+
+    fn release(&mut self) {
+        self.scratch = self.matrix.zeros();
+    }
+
+    fn recover(&mut self, vector: &[Slice<T>], step: &mut [Slice<T>]) {
+        self.matrix.for_each_part(
+            [step],
+            #[inline(always)]
+            |simd, part, [step]| part.solve_upper(simd, part.of(vector), step),
         );
     }
 
     /// A = (I − L) + (I − U) + (Δ − 2I) − C. So with t = (I − U)⁻¹v, the product is t + (I − L)⁻¹(v + (Δ − 2I − C)t).
-    fn apply(&mut self, vector: &[Slice<T>], step: &mut [Slice<T>], product: &mut [Slice<T>]) {
-        let Self { matrix, scratch } = self;
-        matrix.for_each_part(
-            [step, scratch],
+    fn apply<const WRITE: usize, const TERMS: usize>(
+        &mut self,
+        operands: Operands<T, WRITE>,
+        update: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; 2]) + Sync + Copy,
+        terms: impl Fn(Sample<T>) -> [Lanes<T>; TERMS] + Sync + Copy,
+    ) -> Totals<TERMS> {
+        let (Self { matrix, scratch }, Operands { mut written, read, product, inverse_weights, shadow }) =
+            (self, operands);
+        let shares = matrix.shares(written.each_mut().map(|vector| &mut **vector)).zip(matrix.shares([scratch]));
+        let sent = matrix.on_each_part(
+            shares,
             #[inline(always)]
-            |part, [step, sums]| {
-                let (vector, diagonal) = (part.of(vector), &part.diagonal[..]);
-                part.upper.solve(
-                    step,
-                    #[inline(always)]
-                    |at, _| vector[at],
-                    #[inline(always)]
-                    |at, t| {
-                        let (v, diagonal) = (vector[at], diagonal[at]);
-                        sums[at] = lanes(|lane| v[lane] + (diagonal[lane] - T::of(2.0)) * t[lane]);
-                    },
-                );
+            |simd, part, (written, [t])| {
+                backward_sweep(simd, part, written, [part.of(read), part.of(product)], t, update);
+                part.outflows(t)
             },
         );
-        matrix.for_each_part(
+        let totals = matrix.for_each_part(
             [scratch, product],
             #[inline(always)]
-            |part, [sums, product]| {
-                let own = part.of(step);
-                part.add_off_block(T::of(-1.0), step, sums);
-                part.lower.solve(
-                    sums,
-                    |_, known| known,
-                    #[inline(always)]
-                    |at, solved| {
-                        let t = own[at];
-                        product[at] = lanes(|lane| t[lane] + solved[lane]);
-                    },
-                );
+            |simd, part, [t, product]| {
+                part.set_inflows(&sent, product);
+                forward_sweep(simd, part, part.of(written[0]), [t, product], [inverse_weights, shadow], terms)
             },
         );
+        Totals::of_all(&totals)
     }
+}
+
+/// t ← (I − U)⁻¹v, where v is the first of `written` after its `update`.
+#[inline(always)]
+fn backward_sweep<T: Real, const WRITE: usize>(
+    simd: Simd,
+    part: &Part<T>,
+    mut written: [&mut [Slice<T>]; WRITE],
+    read: [&[Slice<T>]; 2],
+    t: &mut [Slice<T>],
+    update: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; 2]) + Copy,
+) {
+    for rows in part.upper.tiles() {
+        let (mut written, read) =
+            (written.each_mut().map(|vector| rows.of_mut(vector)), [rows.of(read[0]), rows.of(read[1])]);
+        let streams = (written.each_ref().map(|share| share.as_ptr()), read.map(<[_]>::as_ptr));
+        rows.solve(
+            simd,
+            t,
+            #[inline(always)]
+            |at, _| {
+                rows.prefetch(simd, &streams.0, at);
+                rows.prefetch(simd, &streams.1, at);
+                step_at(simd, &mut written, read, at, update).1[0]
+            },
+            |_, _, _| {},
+        );
+    }
+}
+
+/// `product` ← t + (I − L)⁻¹(v + (Δ − 2I − C)t), given Ct in it. This spoils t.
+#[inline(always)]
+fn forward_sweep<T: Real, const TERMS: usize>(
+    simd: Simd,
+    part: &Part<T>,
+    v: &[Slice<T>],
+    [t, product]: [&mut [Slice<T>]; 2],
+    inverse_weights_and_shadow: [&[Slice<T>]; 2],
+    terms: impl Fn(Sample<T>) -> [Lanes<T>; TERMS] + Copy,
+) -> Totals<TERMS> {
+    let mut totals = Vec::new();
+    for rows in part.lower.tiles() {
+        let (v, diagonal, product) = (rows.of(v), rows.of(&part.diagonal), rows.of_mut(product));
+        let (first, is_entered) = (part.slices.start + rows.first_slice(), part.is_entered(rows.first_slice()));
+        let [inverse, shadow] = inverse_weights_and_shadow;
+        let (inverse, shadow) = (stretch(inverse, first, v.len()), stretch(shadow, first, v.len()));
+        let streams = [v, diagonal, product, inverse].map(<[_]>::as_ptr);
+        let (product, mut sums) = (Cell::from_mut(product).as_slice_of_cells(), Accumulator::new(simd));
+        rows.solve(
+            simd,
+            t,
+            #[inline(always)]
+            |at, t| {
+                rows.prefetch(simd, &streams, at);
+                let known = simd.load(v[at]) + (simd.load(diagonal[at]) - T::of(2.0)) * t;
+                if is_entered { known - simd.load(product[at].get()) } else { known }
+            },
+            #[inline(always)]
+            |at, t, solved| {
+                let slices = [simd.load(v[at]), t, t + solved, simd.load(inverse[at]), simd.load(shadow[at])];
+                product[at].set(slices[2].get());
+                sums.add(terms(Sample::new(slices)));
+            },
+        );
+        totals.push(sums.totals());
+    }
+    Totals::of_all(&totals)
 }

@@ -10,16 +10,17 @@ mod hierarchy;
 
 use rayon::prelude::*;
 
-use super::Preconditioned;
 use super::dilu::Dilu;
 use super::splitting::BlockSolver;
-use crate::operator::vector::pass;
-use crate::operator::{LANES, Packed, Real, Slice, lanes};
+use super::{Operands, Preconditioned, Sample};
+use crate::operator::vector::{Totals, add_multiple, pass, sum};
+use crate::operator::{LANES, Lanes, Packed, Real, Slice, lanes};
 use crate::tuning::{OVER_CORRECTION, STATES_PER_TASK};
 use aggregate::Partition;
 use coarsest::Coarsest;
 
-pub(super) struct Multilevel<T> {
+pub(crate) struct Multilevel<T> {
+    step: Vec<Slice<T>>,
     /// The finest first.
     grids: Vec<Grid<T>>,
     coarsest: Coarsest,
@@ -54,20 +55,33 @@ impl<T: Real> Preconditioned<T> for Multilevel<T> {
     fn weigh(&mut self, weight: &(dyn Fn(usize) -> f64 + Sync)) {
         let mut weights = self.matrix().zeros();
         self.matrix().pack(&mut weights, |state, _| T::of(weight(state)));
-        let [total] = pass([], [&weights], |[], [weight]| [weight]).sums;
+        let total = sum(&weights);
         self.weights = (weights, total);
+    }
+
+    fn release(&mut self) {
+        self.step = self.matrix().zeros();
+        self.grids[0].ilu.release();
+    }
+
+    fn recover(&mut self, vector: &[Slice<T>], step: &mut [Slice<T>]) {
+        cycle(&mut self.grids, &mut self.coarsest, vector, step, &mut self.step, false);
     }
 
     /// No step can balance a net inflow, and rounding leaves one. So the product gets the vector's own, spread like
     /// the weights, which moves the eigenvalue 0 to 1.
-    fn apply(&mut self, vector: &[Slice<T>], step: &mut [Slice<T>], product: &mut [Slice<T>]) {
-        let Self { grids, coarsest, weights: (weights, total) } = self;
-        cycle(grids, coarsest, vector, step, product, true);
-        let share = T::of(pass([], [vector], |[], [flow]| [flow]).sums[0] / *total);
-        pass([product], [weights], move |[product], [weight]| {
-            *product += share * weight;
-            []
-        });
+    fn apply<const WRITE: usize, const TERMS: usize>(
+        &mut self,
+        operands: Operands<T, WRITE>,
+        update: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; 2]) + Sync + Copy,
+        terms: impl Fn(Sample<T>) -> [Lanes<T>; TERMS] + Sync + Copy,
+    ) -> Totals<TERMS> {
+        let Self { step, grids, coarsest, weights: (weights, total) } = self;
+        let multiply = |vector: &[_], step: &mut [_], product: &mut [_]| {
+            cycle(grids, coarsest, vector, step, product, true);
+            add_multiple(product, T::of(sum(vector) / *total), weights);
+        };
+        operands.around(update, step, multiply, terms)
     }
 
     /// The coarsest grid's distribution, spread back over all states. It is right about the slow modes.
@@ -108,15 +122,17 @@ fn solve<T: Real>(grids: &mut [Grid<T>], coarsest: &mut Coarsest, vectors: &mut 
         return coarsest.solve(residual, step);
     }
     cycle(grids, coarsest, residual, step, product, true);
-    pass([residual], [product], |[residual], [product]| {
-        *residual = *residual - product;
-        []
-    });
+    add_multiple(residual, T::of(-1.0), product);
     cycle(grids, coarsest, residual, second_step, product, false);
-    pass([step], [second_step], |[step], [second]| {
-        *step = T::of(OVER_CORRECTION) * (*step + second);
-        []
-    });
+    pass(
+        [step],
+        [second_step],
+        #[inline(always)]
+        |[step], [second]| {
+            *step = (*step + second) * T::of(OVER_CORRECTION);
+            []
+        },
+    );
 }
 
 impl<T: Real> Grid<T> {
@@ -137,12 +153,12 @@ impl<T: Real> Grid<T> {
         self.ilu.matrix().for_each_part(
             [fine],
             #[inline(always)]
-            |part, [fine]| {
+            |simd, part, [fine]| {
                 let slices = self.aggregates.groups.as_chunks::<LANES>().0[part.slices.clone()]
                     .iter()
                     .zip(part.of(&self.disaggregation));
                 for (fine, (aggregates, weights)) in fine.iter_mut().zip(slices) {
-                    *fine = lanes(|lane| weights[lane] * coarse[aggregates[lane] as usize]);
+                    *fine = (simd.load(*weights) * simd.load(lanes(|lane| coarse[aggregates[lane] as usize]))).get();
                 }
             },
         );

@@ -8,9 +8,9 @@
 use mchain_core::{Chain, Result, memory};
 use mchain_split::{Pin, Scheme, Sweeper};
 
-use super::{Preconditioned, Problem};
-use crate::operator::vector::pass;
-use crate::operator::{Factoring, Packed, Real, Slice};
+use super::{Operands, Preconditioned, Problem, Sample};
+use crate::operator::vector::{Totals, add_multiple};
+use crate::operator::{Factoring, Lanes, Packed, Real, Slice};
 
 /// M⁻¹ on the vectors of a packed matrix.
 pub(super) struct BlockSolver {
@@ -45,30 +45,24 @@ impl BlockSolver {
     ) {
         let mut step = matrix.zeros();
         matrix.multiply(z, product);
-        pass([product], [b], |[residual], [b]| {
-            *residual = b - *residual;
-            []
-        });
+        add_multiple(product, T::of(-1.0), b);
         self.solve(matrix, product, &mut step);
-        pass([z], [&step], |[z], [step]| {
-            *z += step;
-            []
-        });
+        add_multiple(z, T::of(-1.0), &step);
         matrix.multiply(z, product);
     }
 }
 
-pub(super) struct Split<T> {
+pub(crate) struct Split<T> {
+    step: Vec<Slice<T>>,
     matrix: Packed<T>,
     blocks: BlockSolver,
 }
 
 impl<T: Real> Split<T> {
-    pub(super) fn new(problem: Problem, scheme: &Scheme) -> Result<Self> {
-        Ok(Self {
-            blocks: BlockSolver::new(problem, scheme)?,
-            matrix: Packed::new(problem.chain.generator(), Factoring { pin: problem.pin, compensation: 0.0 }),
-        })
+    pub(crate) fn new(problem: Problem, scheme: &Scheme) -> Result<Self> {
+        let blocks = BlockSolver::new(problem, scheme)?;
+        let matrix = Packed::new(problem.chain.generator(), Factoring::plain(problem.pin));
+        Ok(Self { step: matrix.zeros(), matrix, blocks })
     }
 }
 
@@ -77,8 +71,25 @@ impl<T: Real> Preconditioned<T> for Split<T> {
         &self.matrix
     }
 
-    fn apply(&mut self, vector: &[Slice<T>], step: &mut [Slice<T>], product: &mut [Slice<T>]) {
+    fn release(&mut self) {
+        self.step = self.matrix.zeros();
+    }
+
+    fn recover(&mut self, vector: &[Slice<T>], step: &mut [Slice<T>]) {
         self.blocks.solve(&self.matrix, vector, step);
-        self.matrix.multiply(step, product);
+    }
+
+    fn apply<const WRITE: usize, const TERMS: usize>(
+        &mut self,
+        operands: Operands<T, WRITE>,
+        update: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; 2]) + Sync + Copy,
+        terms: impl Fn(Sample<T>) -> [Lanes<T>; TERMS] + Sync + Copy,
+    ) -> Totals<TERMS> {
+        let Self { matrix, blocks, step } = self;
+        let multiply = |vector: &[_], step: &mut [_], product: &mut [_]| {
+            blocks.solve(matrix, vector, step);
+            matrix.multiply(step, product);
+        };
+        operands.around(update, step, multiply, terms)
     }
 }

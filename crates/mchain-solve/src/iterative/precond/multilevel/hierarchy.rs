@@ -6,6 +6,7 @@ use mchain_split::Scheme;
 use super::aggregate::{self, Merged, Partition};
 use super::coarsest::Coarsest;
 use super::{CoarseVectors, Grid, Multilevel};
+use crate::bound::scale::Scale;
 use crate::iterative::precond::dilu::Dilu;
 use crate::iterative::precond::splitting::BlockSolver;
 use crate::iterative::precond::{Preconditioned, Problem};
@@ -15,13 +16,12 @@ use crate::tuning::{COARSEST_BYTES, WEIGHT_SWEEPS};
 
 impl<T: Real> Multilevel<T> {
     /// `flux` guesses at the flux out of each state. Only its ratios between neighbours matter.
-    pub(crate) fn new(problem: Problem, smoother: Option<&Scheme>, flux: Option<&[f64]>) -> Result<Self> {
+    pub(crate) fn new(problem: Problem, smoother: Option<&Scheme>, flux: Option<&[Scale]>) -> Result<Self> {
         let finest = problem.chain.generator();
         let mut blocks = smoother.map(|scheme| BlockSolver::new(problem, scheme)).transpose()?;
-        let smoothing = |pin: usize| Factoring { pin, compensation: 0.0 };
-        let mut ilu = Dilu::new(finest, smoothing(problem.pin));
+        let mut ilu = Dilu::new(finest, Factoring::plain(problem.pin));
         let mut weights =
-            tabulate(finest.states(), |state| flux.map_or(1.0, |flux| flux[state] / finest.exit_rates()[state]));
+            tabulate(finest.states(), |state| flux.map_or(1.0, |flux| flux[state].get() / finest.exit_rates()[state]));
         let (mut grids, mut pin, mut coarse) = (Vec::new(), problem.pin, None::<Generator>);
         loop {
             let generator = coarse.as_ref().unwrap_or(finest);
@@ -41,9 +41,9 @@ impl<T: Real> Multilevel<T> {
                 log_grid(grids.len() + 1, &merged.generator, 0);
                 let places = Vec::from_iter((0..merged.generator.states() as u32).map(|state| (state, 1.0)));
                 grids.push(Grid::new(ilu, blocks, generator, &weights, &merged, &places));
-                return Ok(Self { grids, coarsest, weights: (Vec::new(), 1.0) });
+                return Ok(Self { step: grids[0].ilu.matrix().zeros(), grids, coarsest, weights: (Vec::new(), 1.0) });
             }
-            let next = Dilu::<T>::new(&merged.generator, smoothing(pin));
+            let next = Dilu::<T>::new(&merged.generator, Factoring::plain(pin));
             grids.push(Grid::new(ilu, blocks.take(), generator, &weights, &merged, &next.matrix().places()));
             (ilu, weights, coarse) = (next, merged.weights, Some(merged.generator));
         }

@@ -1,0 +1,101 @@
+//! How many jumps each state is from a goal, in one pass and without the transpose.
+
+use std::collections::VecDeque;
+
+use mchain_core::{Generator, memory};
+use rayon::prelude::*;
+
+use crate::tuning::STATES_PER_TASK;
+
+/// Marks a distance that is not known yet. The other bits link to the first state that waits for it, or are 0.
+const UNKNOWN: u32 = 1 << 31;
+
+/// The jumps on a short way from each state of an irreducible chain to a goal, of which there is at least one.
+///
+/// The pass goes outwards from the first goal. A state none of whose targets is known yet waits for the first that is.
+pub(crate) fn distances_to(generator: &Generator, is_goal: impl Fn(usize) -> bool + Sync) -> Vec<u32> {
+    let (states, mut distances) = (generator.states(), memory::reserved(generator.states()));
+    distances.par_extend(
+        (0..states).into_par_iter().with_min_len(STATES_PER_TASK).map(|state| if is_goal(state) { 0 } else { UNKNOWN }),
+    );
+    let first_goal = distances.iter().position(|&distance| distance == 0).unwrap_or(0);
+    let (mut waiting, mut found) = (Lists { links: vec![(0, 0)], free: 0 }, VecDeque::new());
+    for step in 0..states {
+        let state = if first_goal + step < states { first_goal + step } else { states - 1 - step };
+        let targets = generator.row(state).0.iter().map(|&target| target as usize);
+        let nearest = targets.clone().fold(UNKNOWN, |least, target| least.min(distances[target]));
+        if distances[state] < UNKNOWN {
+            continue;
+        }
+        if nearest == UNKNOWN && waiting.has_room_for(targets.len()) {
+            for target in targets {
+                distances[target] = UNKNOWN | waiting.push(state as u32, distances[target] ^ UNKNOWN);
+            }
+            continue;
+        }
+        // Distances only steer the iteration, so one that cannot be had may be anything.
+        let distance = (nearest + 1) % UNKNOWN;
+        let mut next = Some((distance, std::mem::replace(&mut distances[state], distance) ^ UNKNOWN));
+        while let Some((distance, mut list)) = next {
+            while let Some(state) = waiting.pop(&mut list) {
+                if distances[state] >= UNKNOWN {
+                    let distance = (distance + 1) % UNKNOWN;
+                    found.push_back((distance, std::mem::replace(&mut distances[state], distance) ^ UNKNOWN));
+                }
+            }
+            next = found.pop_front();
+        }
+    }
+    distances
+}
+
+/// Linked lists of states. A list is the place of its first link, and 0 is the empty one.
+struct Lists {
+    /// A state, and the rest of its list.
+    links: Vec<(u32, u32)>,
+    /// The links that can be used again, which keeps them all in the cache.
+    free: u32,
+}
+
+impl Lists {
+    fn has_room_for(&self, links: usize) -> bool {
+        self.links.len() + links < UNKNOWN as usize
+    }
+
+    fn push(&mut self, state: u32, list: u32) -> u32 {
+        if self.free == 0 {
+            self.free = self.links.len() as u32;
+            self.links.push((0, 0));
+        }
+        let link = self.free;
+        (_, self.free) = std::mem::replace(&mut self.links[link as usize], (state, list));
+        link
+    }
+
+    fn pop(&mut self, list: &mut u32) -> Option<usize> {
+        let link = Some(*list).filter(|&link| link != 0)?;
+        let (state, rest) = std::mem::replace(&mut self.links[link as usize], (0, self.free));
+        (self.free, *list) = (link, rest);
+        Some(state as usize)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_way_back_is_found_however_the_states_are_numbered() {
+        let line = Generator::from_rows(999, |state, row| {
+            row.push((state + 2).min(998), 1.0);
+            row.push(state.saturating_sub(1), 1.0);
+        });
+        assert_eq!(distances_to(&line.unwrap(), |state| state == 0), Vec::from_iter(0..999));
+        for goal in [0, 500] {
+            let ring = (0..999).map(|step| ((step + 1) * 386 % 999, step * 386 % 999, 1.0));
+            let distances =
+                distances_to(&Generator::from_transitions(999, ring).unwrap(), |state| state == goal * 386 % 999);
+            assert!((0..999).all(|step| distances[(goal + step) * 386 % 999] == step as u32));
+        }
+    }
+}
