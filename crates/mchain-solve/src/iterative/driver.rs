@@ -11,7 +11,7 @@ use super::envelope;
 use super::guess::{self, Neighbourhood};
 use super::outcome::{Stop, non_convergence};
 use super::precond::{Kind, Problem};
-use super::refinement::{Count, Refiner, Task};
+use super::refinement::{self, Count, Refiner, Task};
 use crate::answer::Answer;
 use crate::bound::accuracy::Accuracy;
 use crate::bound::balance::Iterate;
@@ -57,11 +57,9 @@ pub(crate) struct Iteration<'a> {
 }
 
 impl<'a> Iteration<'a> {
-    /// About the memory that iterations take beside the chain. The largest chains are granted single precision only.
+    /// About the memory that iterations take beside the chain.
     pub(crate) fn bytes(generator: &Generator, method: Method) -> f64 {
-        let (per_transition, per_state) = if method == Method::Multilevel { (14.0, 120.0) } else { (10.0, 100.0) };
-        let in_single = if generator.states() > 10_000_000 { 0.6 } else { 1.0 };
-        in_single * (per_transition * generator.transitions() as f64 + per_state * generator.states() as f64)
+        refinement::bytes(generator, method == Method::Multilevel).granted
     }
 
     pub(crate) fn new(chain: &'a Chain, start: Option<&[f64]>, context: &'a Context<'a>) -> Self {

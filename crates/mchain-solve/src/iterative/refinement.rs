@@ -1,6 +1,6 @@
 //! Iterative refinement: true residuals outside, and corrections in the cheapest precision that works inside.
 
-use mchain_core::{Progress, memory};
+use mchain_core::{Generator, Progress, memory};
 
 use super::convergence::{Convergence, Status};
 use super::krylov::{self, Corrector, Norms, Weights};
@@ -15,6 +15,19 @@ use crate::tuning::{
     MOST_ROUNDING, NEAR_ENOUGH, RANGE_OF_SINGLE, REBUILD_RANGE, REPLACEMENT_GAIN, REPLACEMENT_MARGIN, ROUNDING_MARGIN,
     Stagnation,
 };
+
+/// About the memory that iterations take beside the chain.
+pub(super) struct Bytes {
+    /// From the start. The largest chains are granted single precision only.
+    pub(super) granted: f64,
+    in_double: f64,
+}
+
+pub(super) fn bytes(generator: &Generator, is_multilevel: bool) -> Bytes {
+    let (per_transition, per_state) = if is_multilevel { (14.0, 120.0) } else { (10.0, 100.0) };
+    let in_double = per_transition * generator.transitions() as f64 + per_state * generator.states() as f64;
+    Bytes { granted: in_double * if generator.states() > 10_000_000 { 0.6 } else { 1.0 }, in_double }
+}
 
 /// One linear solve.
 #[derive(Clone, Copy)]
@@ -96,6 +109,10 @@ impl<'a> Refiner<'a> {
 
     fn build(&mut self, flux: &[Scale]) -> Result<Box<dyn Corrector>, Stop> {
         log::debug!("building {}, in {} precision", self.kind, if self.is_single { "single" } else { "double" });
+        if !self.is_single {
+            let Bytes { granted, in_double } = bytes(self.problem.chain.generator(), self.kind.is_multilevel());
+            self.problem.budget.require(in_double - granted, || "going on in double precision".into())?;
+        }
         let release = || (self.problem.chain.states() > MOST_KEPT_STATES).then(memory::release_freed);
         let flux = Some(flux).filter(|flux| !flux.is_empty());
         release();
