@@ -21,6 +21,8 @@ pub(crate) enum Expression {
     Shifted(usize, f64),
     /// Whether a variable lies between two constants, both included: the usual guard.
     Within(usize, f64, f64),
+    /// A comparison of two values, by their indices.
+    Compared(usize, Binary, usize),
     Unary(Unary, Box<Self>),
     /// Operations applied from left to right. A long sum is one flat list, so its length costs no stack.
     Fold(Box<Self>, Vec<(Binary, Self)>),
@@ -40,6 +42,7 @@ impl Expression {
             Self::Variable(index) | Self::Computed(index) => values[*index],
             Self::Shifted(index, shift) => values[*index] + shift,
             Self::Within(index, low, high) => f64::from((*low <= values[*index]) & (values[*index] <= *high)),
+            Self::Compared(left, operator, right) => operator.compare(values[*left], values[*right]),
             _ => self.evaluate_branch(values),
         }
     }
@@ -69,6 +72,10 @@ impl Expression {
             let is_at_fault = |operand: &&Self| operators::is_fault(operand.evaluate(values));
             culprit = match culprit {
                 Self::Computed(index) => formulas.get(index.checked_sub(values.len() - formulas.len())?)?,
+                &Self::Compared(left, _, right) => {
+                    let operand = if operators::is_fault(values[left]) { left } else { right };
+                    return Self::Computed(operand).fault(values, formulas);
+                }
                 Self::Unary(_, operand) => operand,
                 Self::Cases(cases, otherwise) => {
                     deciding(cases, otherwise, values).unwrap_or_else(|(condition, _)| condition)
@@ -107,6 +114,7 @@ impl Expression {
     pub(crate) fn walk(&self, visit: &mut impl FnMut(&Self)) {
         visit(self);
         match self {
+            &Self::Compared(left, _, right) => [left, right].map(Self::Computed).iter().for_each(visit),
             Self::Unary(_, operand) => operand.walk(visit),
             Self::Fold(first, steps) => {
                 first.walk(visit);
@@ -210,6 +218,11 @@ impl Expression {
     fn leaf_with(&self, operator: Binary, operand: &Self) -> Option<Self> {
         if let Some(decided) = self.constant().and_then(|left| operator.decided_by(left)) {
             return Some(Self::Constant(decided));
+        }
+        if let (&(Self::Variable(left) | Self::Computed(left)), &(Self::Variable(right) | Self::Computed(right))) =
+            (self, operand)
+        {
+            return (operator.orders() != 0 && left != right).then_some(Self::Compared(left, operator, right));
         }
         let constant = operand.constant()?;
         match (self, operator) {

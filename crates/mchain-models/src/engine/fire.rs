@@ -186,11 +186,10 @@ impl Machine {
             let start = step.targets.len();
             append(&mut step.targets, state);
             let next = &mut step.targets[start..];
-            let obstacle = match increments {
-                Some(increments) if increments.iter().all(|increment| increment.apply(state, next)) => None,
-                _ => self.update((command, place), state, &step.values, next),
-            };
-            step.outcomes.push(Outcome { weight, command: command as u32, obstacle });
+            let outcome = step.outcomes.push_mut(Outcome { weight, command: command as u32, obstacle: None });
+            if !increments.as_ref().is_some_and(|all| all.iter().all(|increment| increment.apply(state, next))) {
+                outcome.obstacle = self.update((command, place), state, &step.values, next);
+            }
         }
         if self.program.is_discrete { rescale(command, first, step) } else { Ok(()) }
     }

@@ -4,7 +4,7 @@
 //! command whose conditions on that variable it meets. So a state takes one look-up for each variable, and only the
 //! commands that pass them all have the rest of their guard evaluated.
 
-use super::expression::{Binary, Expression};
+use super::expression::Expression;
 use super::layout::{Layout, Slot};
 use super::program::Command;
 
@@ -68,8 +68,8 @@ pub(super) struct Guards {
     /// The commands whose guard is not plainly false.
     possible: CommandSet,
     tables: Vec<Table>,
-    /// What the tables leave of each guard, and the commands where that is anything.
-    rests: Vec<Expression>,
+    /// The conditions that the tables leave of each guard, and the commands that have any.
+    rests: Vec<Vec<Expression>>,
     has_rest: CommandSet,
 }
 
@@ -86,9 +86,11 @@ impl Guards {
             commands.iter().enumerate().map(|(index, command)| tables.absorb(index, &command.guard)).collect();
         let tables = tables.rows.into_iter().enumerate().filter(|(_, rows)| !rows.is_empty());
         Self {
-            possible: CommandSet::of(rests.iter().map(|rest| rest.constant() != Some(0.0))),
+            possible: CommandSet::of(
+                rests.iter().map(|rest| rest.first().is_none_or(|first| first.constant() != Some(0.0))),
+            ),
             tables: tables.map(|(variable, rows)| Table { slot: layout.slots[variable], rows }).collect(),
-            has_rest: CommandSet::of(rests.iter().map(|rest| rest.constant() != Some(1.0))),
+            has_rest: CommandSet::of(rests.iter().map(|rest| !rest.is_empty())),
             rests,
         }
     }
@@ -104,11 +106,16 @@ impl Guards {
                 passed &= rows[slot.offset(state) as usize * words + word];
             }
             for bit in ones(passed & has_rest) {
-                let holds = self.rests[word * BITS + bit].evaluate(values);
-                if holds.is_nan() {
-                    return Err(word * BITS + bit);
+                for condition in &self.rests[word * BITS + bit] {
+                    let holds = condition.evaluate(values);
+                    if holds == 0.0 {
+                        passed ^= 1 << bit;
+                        break;
+                    }
+                    if holds.is_nan() {
+                        return Err(word * BITS + bit);
+                    }
                 }
-                passed ^= u64::from(holds == 0.0) << bit;
             }
             enabled.0.push(passed);
         }
@@ -126,22 +133,19 @@ struct Tabulation<'a> {
 
 impl Tabulation<'_> {
     /// Takes what it can of a command's `guard` into the tables, and returns the rest.
-    fn absorb(&mut self, command: usize, guard: &Expression) -> Expression {
+    fn absorb(&mut self, command: usize, guard: &Expression) -> Vec<Expression> {
         let mut conjuncts = Vec::new();
         guard.clone().split_into(&mut conjuncts);
         // A condition may not overtake one that could be NaN, or it would hide that error.
-        let (mut rest, mut may_overtake) = (None::<Expression>, true);
+        let (mut rest, mut may_overtake) = (Vec::new(), true);
         for conjunct in conjuncts {
             if conjunct.constant() == Some(1.0) || (may_overtake && self.tabulate(command, &conjunct).is_some()) {
                 continue;
             }
             may_overtake &= matches!(conjunct, Expression::Within(..));
-            rest = Some(match rest {
-                Some(earlier) => earlier.then(Binary::And, conjunct),
-                None => conjunct,
-            });
+            rest.push(conjunct);
         }
-        rest.unwrap_or(Expression::TRUE)
+        rest
     }
 
     fn tabulate(&mut self, command: usize, condition: &Expression) -> Option<()> {

@@ -168,6 +168,7 @@ impl Expression {
         match self {
             Self::Constant(value) => Interval::exactly(*value),
             Self::Variable(index) | Self::Computed(index) => values[*index],
+            Self::Compared(left, operator, right) => values[*left].then(*operator, values[*right]),
             Self::Shifted(index, shift) => against(*index, Binary::Add, *shift),
             Self::Within(index, low, high) => against(*index, Binary::GreaterOrEqual, *low)
                 .then(Binary::And, against(*index, Binary::LessOrEqual, *high)),

@@ -16,8 +16,8 @@ const LOW_BITS: u64 = u64::BITS as u64 - 1;
 
 pub(super) const SHARDS: usize = 64;
 
-/// The words of a shard that is taken to stay in the cache.
-const CACHED_WORDS: usize = 1 << 13;
+/// The words of a shard up to which all of them together stay in a core's own cache.
+const CACHED_WORDS: usize = 1 << 9;
 
 /// An entry is its members (none if it is free), the place of its first member, and then its key.
 const MEMBERS: usize = 0;

@@ -41,6 +41,18 @@ fn any_number_may_be_an_expression() {
 }
 
 #[test]
+fn two_variables_compare_in_every_way() {
+    let tank = r#"{"kind": "rules", "variables": [{"name": "a", "min": 1, "max": 1}, {"name": "b", "max": 2}],
+      "transitions": [{"rate": 1, "then": {"b": "(b + 1) % 3"}}]}"#;
+    for (sign, truths) in
+        [("<", [0, 0, 1]), ("<=", [0, 1, 1]), ("==", [0, 1, 0]), ("!=", [1, 0, 1]), (">=", [1, 1, 0]), (">", [1, 0, 0])]
+    {
+        let chain = build(tank, &format!("transitions.0.rate=1 + (a {sign} b)")).unwrap();
+        assert_eq!(chain.generator().exit_rates(), truths.map(|truth| f64::from(1 + truth)), "{sign}");
+    }
+}
+
+#[test]
 fn a_scale_multiplies_every_arrival_rate() {
     let doubled = "arrivals.D=[[[-6, 2], [4, -6]], [[2, 0], [0, 2]], [[2, 0], [0, 0]]]";
     assert_eq!(build(RETRIAL, "arrivals.scale=2").unwrap().generator(), build(RETRIAL, doubled).unwrap().generator());
@@ -124,6 +136,7 @@ fn faults_of_arrays_formulas_and_measures() {
     for (json, changes, words) in [
         (RING, "mu=[2, 3]", &["`move`", "mu[2] is out of range", "q[2]=1"][..]),
         (RING, "formulas.next=at + 1", &["q[3] is out of range"]),
+        (RING, "formulas.far=mu[at + 1]; transitions.0.when=at <= far", &["mu[3] is out of range"]),
         (RING, "formulas.next=at", &["sets `q[0]` twice"]),
         (RING, r#"transitions.0.for={"i": 2}; transitions.0.then={"q[i]": 1, "q[1]": 0}"#, &["i=1", "`q[1]` twice"]),
         (RING, "formulas.at=next", &["formulas.", "depends on itself"]),
@@ -139,6 +152,7 @@ fn faults_of_arrays_formulas_and_measures() {
         (RING, "measures.W=place / move.rate", &["measures.W", "`place` is a measure", "`derived`"]),
         (RING, "derived.W=q[0]", &["derived.W", "`q`"]),
         (RING, "derived.a=b; derived.b=a + place", &["depends on itself"]),
+        (RING, "derived.a=place < b; derived.b=a + place", &["depends on itself"]),
         (RING, "derived.place=1", &["derived.place", "name of a measure"]),
         (RING, "derived.x=place * mu[3]", &["derived.x", "mu[3]"]),
         (RING, "measures.k=at; derived.x=k", &["`k` is both a measure and a parameter"]),

@@ -91,12 +91,9 @@ impl Binary {
         }
         match self {
             Self::And | Self::Or => f64::from(right != 0.0),
-            Self::Equal => f64::from(left == right),
-            Self::NotEqual => f64::from(left != right),
-            Self::Less => f64::from(left < right),
-            Self::LessOrEqual => f64::from(left <= right),
-            Self::Greater => f64::from(left > right),
-            Self::GreaterOrEqual => f64::from(left >= right),
+            Self::Equal | Self::NotEqual | Self::Less | Self::LessOrEqual | Self::Greater | Self::GreaterOrEqual => {
+                self.compare(left, right)
+            }
             Self::Add => left + right,
             Self::Subtract => left - right,
             Self::Multiply => left * right,
@@ -110,6 +107,29 @@ impl Binary {
             Self::Fit if (-right - 1.0..=right).contains(&left) => left,
             Self::Fit => FAULT,
         }
+    }
+
+    /// A bit for each of less, equal and greater under which a comparison holds. Other operators have none.
+    #[inline(always)]
+    pub(super) fn orders(self) -> u8 {
+        match self {
+            Self::Less => 0b001,
+            Self::Equal => 0b010,
+            Self::LessOrEqual => 0b011,
+            Self::Greater => 0b100,
+            Self::NotEqual => 0b101,
+            Self::GreaterOrEqual => 0b110,
+            _ => 0,
+        }
+    }
+
+    /// [`Binary::apply`] for a comparison, with no branch on the operator or the result.
+    #[inline(always)]
+    pub(super) fn compare(self, left: f64, right: f64) -> f64 {
+        if left.is_nan() || right.is_nan() {
+            return self.spread(left, right);
+        }
+        f64::from(self.orders() >> (u8::from(left >= right) + u8::from(left > right)) & 1)
     }
 
     #[cold]
