@@ -1,5 +1,6 @@
 //! How much memory a step may take, so that it is refused before it allocates, and how large arrays get theirs.
 
+mod pages;
 mod system;
 
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -76,38 +77,28 @@ pub fn filled<T: Clone>(value: T, length: usize) -> Vec<T> {
     array
 }
 
-/// An array of zeros whose pages are first touched by whichever thread writes them.
+/// An array of zeros, whose pages all threads fault in together.
+///
+/// A fresh page that is read first faults again when it is written, and that fault interrupts every other core.
 pub fn zeros<T: Clone + Default>(length: usize) -> Vec<T> {
+    let array = untouched(length);
+    pages::populate(&array);
+    array
+}
+
+/// An array of zeros that takes no memory until it is used.
+pub fn untouched<T: Clone + Default>(length: usize) -> Vec<T> {
     let array = vec![T::default(); length];
-    prefer_huge_pages(&array);
+    pages::prefer_huge(&array);
     array
 }
 
 /// `Vec::with_capacity`, on huge pages where the system offers them.
 pub fn reserved<T>(capacity: usize) -> Vec<T> {
     let array = Vec::with_capacity(capacity);
-    prefer_huge_pages(&array);
+    pages::prefer_huge(&array);
     array
 }
-
-/// Faulting in a large array 4 kB at a time can cost more than the arithmetic done on it.
-#[cfg(target_os = "linux")]
-#[allow(unsafe_code)]
-fn prefer_huge_pages<T>(array: &Vec<T>) {
-    const PAGE: usize = 4096;
-    let bytes = array.capacity() * size_of::<T>();
-    if bytes >= 2 << 20 {
-        let start = array.as_ptr().cast::<libc::c_void>().cast_mut();
-        // SAFETY: the range covers only pages of this live allocation, and the advice changes no contents.
-        // A refusal is harmless, so the result is ignored.
-        unsafe {
-            libc::madvise(start.map_addr(|at| at & !(PAGE - 1)), bytes + start.addr() % PAGE, libc::MADV_HUGEPAGE)
-        };
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-fn prefer_huge_pages<T>(_: &Vec<T>) {}
 
 /// Tunes the heap, and lets [`release_freed`] trim it. It is for a binary to call: a library's host has its own use for the heap.
 #[allow(unsafe_code)]

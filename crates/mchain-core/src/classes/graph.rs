@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use petgraph::Direction;
 use petgraph::visit::{GraphBase, IntoNeighbors, IntoNeighborsDirected, IntoNodeIdentifiers, VisitMap, Visitable};
 
-use crate::Generator;
+use crate::{Generator, memory};
 
 /// The states component by component, sources first, and where each component starts.
 pub(super) fn strong_components(generator: &Generator) -> (Vec<u32>, Vec<u32>) {
@@ -33,7 +33,7 @@ fn is_plainly_irreducible(generator: &Generator) -> bool {
 fn first_reaches_all(generator: &Generator) -> bool {
     const REACHED: u8 = 1;
     const EXPANDED: u8 = 2;
-    let mut marks = vec![0; generator.states()];
+    let mut marks = memory::zeros(generator.states());
     marks[0] = REACHED;
     // Rows are taken in memory order, up and then down. Only states that both scans have passed go on a stack.
     for state in 0..marks.len() {
@@ -64,7 +64,7 @@ fn all_reach_first(generator: &Generator) -> bool {
     let lowest: Vec<u32> =
         (0..states).map(|state| generator.row(state).0.first().map_or(state as u32, |&target| target)).collect();
     let mut search =
-        Search { generator, marks: vec![0; states], steps_allowed: 2 * (states + generator.transitions()) };
+        Search { generator, marks: memory::zeros(states), steps_allowed: 2 * (states + generator.transitions()) };
     search.marks[0] = REACHES;
     let mut trail = Vec::new();
     for start in 1..states {
