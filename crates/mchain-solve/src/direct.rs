@@ -2,11 +2,13 @@
 //!
 //! Grassmann, Taksar and Heyman, Operations Research 33 (1985).
 
+mod bands;
 pub(crate) mod dense;
 mod front;
 pub(crate) mod number;
 mod ordering;
 mod rounding;
+mod scatter;
 mod schedule;
 mod small;
 mod symbolic;

@@ -17,6 +17,8 @@ pub(crate) trait Number: Copy + Default + Send + Sync + std::ops::AddAssign {
 
     fn times(self, factor: Self) -> Self;
 
+    fn is_zero(self) -> bool;
+
     /// `sum += left · right / unit`, on row-major operands.
     fn multiply_add(sum: MatMut<'_, Self>, left: MatRef<'_, Self>, right: MatRef<'_, Self>);
 }
@@ -56,11 +58,20 @@ impl Number for f64 {
         self * factor
     }
 
+    #[inline(always)]
+    fn is_zero(self) -> bool {
+        self == 0.0
+    }
+
     #[inline]
     fn multiply_add(sum: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
         // faer's paths for thin operands apply the scale to an operand first, which would lose the extra range.
         if sum.nrows().min(sum.ncols()).min(left.ncols()) > 4 {
             return blocked_multiply_add(sum, left, right);
+        }
+        // So few are done sooner than vector instructions could be chosen.
+        if sum.nrows() * sum.ncols() * left.ncols() <= 18 {
+            return few_multiply_add(sum, left, right);
         }
         vectorized(
             #[inline(always)]
@@ -79,6 +90,16 @@ fn blocked_multiply_add(sum: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatR
         PER_UNIT,
         Par::Seq,
     );
+}
+
+#[inline(always)]
+fn few_multiply_add(mut sum: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+    for row in 0..sum.nrows() {
+        for column in 0..sum.ncols() {
+            let products = (0..left.ncols()).map(|inner| left[(row, inner)] * right[(inner, column)]);
+            sum[(row, column)] += products.sum::<f64>() * PER_UNIT;
+        }
+    }
 }
 
 #[inline(always)]
@@ -103,11 +124,20 @@ fn add_rows<const COUNT: usize>(mut sum: MatMut<'_, f64>, left: MatRef<'_, f64>,
         if weights == [0.0; COUNT] {
             continue;
         }
-        for (column, sum) in row_of_mut(sum.rb_mut(), row)[..width].iter_mut().enumerate() {
-            let products =
-                (1..COUNT).fold(weights[0] * rows[0][column], |total, k| total + weights[k] * rows[k][column]);
-            *sum += products * PER_UNIT;
+        let product = |column: usize| {
+            (1..COUNT).fold(weights[0] * rows[0][column], |total, k| total + weights[k] * rows[k][column]) * PER_UNIT
+        };
+        // Most rows are too short for the loop that the compiler would make.
+        let (fours, rest) = row_of_mut(sum.rb_mut(), row)[..width].as_chunks_mut::<4>();
+        for (at, sums) in fours.iter_mut().enumerate() {
+            let terms: [[f64; 4]; COUNT] = std::array::from_fn(|k| rows[k].as_chunks().0[at]);
+            *sums = std::array::from_fn(|lane| {
+                let total =
+                    (1..COUNT).fold(weights[0] * terms[0][lane], |total, k| total + weights[k] * terms[k][lane]);
+                sums[lane] + total * PER_UNIT
+            });
         }
+        (width / 4 * 4..).zip(rest).for_each(|(column, sum)| *sum += product(column));
     }
 }
 
@@ -124,6 +154,10 @@ impl Number for Wide {
 
     fn times(self, factor: Self) -> Self {
         self * factor
+    }
+
+    fn is_zero(self) -> bool {
+        Wide::is_zero(self)
     }
 
     fn multiply_add(mut sum: MatMut<'_, Self>, left: MatRef<'_, Self>, right: MatRef<'_, Self>) {

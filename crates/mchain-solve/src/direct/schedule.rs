@@ -3,13 +3,14 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use faer::prelude::ReborrowMut;
 use faer::{MatMut, MatRef};
 use mchain_core::{Progress, Result, Watch, memory};
 use rayon::prelude::*;
 
+use super::bands::Band;
 use super::dense;
 use super::front::Workspace;
 use super::number::Number;
@@ -25,9 +26,17 @@ pub(super) struct Tree<'a> {
     plan: &'a Plan,
     parents: Vec<u32>,
     subtrees: Vec<Range<usize>>,
-    /// Where each front's numbers start in the factor.
+    /// Where each front's numbers would start in the factor, if all were kept.
     offsets: Vec<usize>,
     work: f64,
+}
+
+/// What the back-substitution needs of every front.
+pub(super) struct Factor<T> {
+    /// A subtree's fronts follow each other closely, and the room that they leave is never touched.
+    numbers: Vec<T>,
+    /// Where each front's numbers start, and its bands.
+    fronts: Vec<(usize, Vec<Band>)>,
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -67,37 +76,48 @@ impl<'a> Tree<'a> {
     ///
     /// Threads take subtrees in postorder, and whoever finishes a front's last child goes on to that front.
     /// So there is no recursion, however deep the tree, and few blocks wait at a time.
-    pub(super) fn eliminate<T: Number>(&self, shifts: &[i32], watch: &Watch) -> Result<Vec<T>> {
+    pub(super) fn eliminate<T: Number>(&self, shifts: &[i32], watch: &Watch) -> Result<Factor<T>> {
         let (plan, root) = (self.plan, self.parents.len());
-        let mut factor = memory::zeros(self.offsets[root]);
-        let mut unclaimed = factor.as_mut_slice();
-        let kept: Vec<_> =
-            self.offsets.windows(2).map(|ends| Mutex::new(unclaimed.split_off_mut(..ends[1] - ends[0]))).collect();
+        let mut numbers = memory::untouched(self.offsets[root]);
+        // The first front of a subtree has the room of them all.
+        let mut sizes = Vec::from_iter(self.offsets.windows(2).map(|ends| ends[1] - ends[0]));
+        for subtree in &self.subtrees {
+            sizes[subtree.clone()].fill(0);
+            sizes[subtree.start] = self.offsets[subtree.end] - self.offsets[subtree.start];
+        }
+        let mut unclaimed = numbers.as_mut_slice();
+        let rooms: Vec<_> = sizes.into_iter().map(|size| Mutex::new(unclaimed.split_off_mut(..size))).collect();
+        let fronts: Vec<OnceLock<_>> = (0..root).map(|_| OnceLock::new()).collect();
         let passed: Vec<Mutex<Vec<T>>> = (0..root).map(|_| Mutex::default()).collect();
         let awaited: Vec<_> = (0..root).map(|front| AtomicU32::new(plan.children.of(front).len() as u32)).collect();
         let (next_subtree, done) = (AtomicUsize::new(0), AtomicU64::new(0));
 
-        let worker = |_| {
+        let worker = |_| -> Result<()> {
             let mut workspace = Workspace::new(plan);
             let mut unreported = 0.0;
-            let mut eliminate = |front: usize| {
-                let kept = lock(&kept[front]).take().unwrap_or_default();
-                let block =
-                    workspace.eliminate(plan, shifts, front, kept, |child| std::mem::take(&mut lock(&passed[child])));
-                *lock(&passed[front]) = block;
-                unreported += plan.shape(front).multiply_adds() + FRONT_OVERHEAD;
-                if unreported < REPORT_WORK {
-                    return Ok(());
+            let mut eliminate = |together: Range<usize>| -> Result<()> {
+                let mut room = lock(&rooms[together.start]).take().unwrap_or_default();
+                for front in together.clone() {
+                    let start = self.offsets[together.end] - room.len();
+                    let take = |child: usize| std::mem::take(&mut *lock(&passed[child]));
+                    let (bands, block) = workspace.eliminate(plan, shifts, front, &mut room, take);
+                    fronts[front].get_or_init(|| (start, bands));
+                    *lock(&passed[front]) = block;
+                    unreported += plan.shape(front).multiply_adds() + FRONT_OVERHEAD;
+                    if unreported >= REPORT_WORK {
+                        let done = done.fetch_add(std::mem::take(&mut unreported) as u64, Relaxed);
+                        let outcome =
+                            watch.report(Progress::new("eliminating", 0, Some(done as f64 / self.work), None));
+                        outcome.inspect_err(|_| next_subtree.store(self.subtrees.len(), Relaxed))?;
+                    }
                 }
-                let done = done.fetch_add(std::mem::take(&mut unreported) as u64, Relaxed);
-                let outcome = watch.report(Progress::new("eliminating", 0, Some(done as f64 / self.work), None));
-                outcome.inspect_err(|_| next_subtree.store(self.subtrees.len(), Relaxed))
+                Ok(())
             };
             while let Some(subtree) = self.subtrees.get(next_subtree.fetch_add(1, Relaxed)) {
-                subtree.clone().try_for_each(&mut eliminate)?;
+                eliminate(subtree.clone())?;
                 let mut parent = self.parents[subtree.end - 1] as usize;
                 while parent != root && awaited[parent].fetch_sub(1, AcqRel) == 1 {
-                    eliminate(parent)?;
+                    eliminate(parent..parent + 1)?;
                     parent = self.parents[parent] as usize;
                 }
             }
@@ -105,13 +125,13 @@ impl<'a> Tree<'a> {
         };
         let workers = rayon::current_num_threads().min(self.subtrees.len());
         (0..workers).into_par_iter().with_max_len(1).try_for_each(worker)?;
-        drop(kept);
-        Ok(factor)
+        drop(rooms);
+        Ok(Factor { numbers, fronts: fronts.into_iter().filter_map(OnceLock::into_inner).collect() })
     }
 
     /// Two weights for each position: the first from the root's weight, and the second from a root of
     /// weight zero and an inflow of `probe` into every state.
-    pub(super) fn weights<T: Number>(&self, factor: &[T], root_weight: T, probe: T) -> Vec<[T; 2]> {
+    pub(super) fn weights<T: Number>(&self, factor: &Factor<T>, root_weight: T, probe: T) -> Vec<[T; 2]> {
         let plan = self.plan;
         let positions = |fronts: &Range<usize>| plan.pivots(fronts.start).start..plan.pivots(fronts.end - 1).end;
         let mut weights = memory::filled([T::default(); 2], plan.states.len());
@@ -143,7 +163,7 @@ impl<'a> Tree<'a> {
     fn weigh<T: Number>(
         &self,
         front: usize,
-        factor: &[T],
+        factor: &Factor<T>,
         probe: T,
         own: (usize, &mut [[T; 2]]),
         above: &[[T; 2]],
@@ -163,9 +183,25 @@ impl<'a> Tree<'a> {
         }
         let (mut flows, known) =
             MatMut::from_row_major_slice_mut(scratch, 2, size + sources.len()).split_at_col_mut(size);
-        let kept = &factor[self.offsets[front]..self.offsets[front + 1]];
-        let (block, inflows) = MatRef::from_row_major_slice(kept, size + sources.len(), size).split_at_row(size);
-        T::multiply_add(flows.rb_mut(), known.as_ref(), inflows);
+        let (start, bands) = &factor.fronts[front];
+        let mut kept = &factor.numbers[*start..];
+        let mut next = |height: usize, width: usize| {
+            MatRef::from_row_major_slice(kept.split_off(..height * width).unwrap_or_default(), height, width)
+        };
+        let block = next(size, size);
+        for band in bands {
+            let known = known.as_ref().subcols(band.rows.start, band.rows.len());
+            let inflows = next(band.rows.len(), band.width(size));
+            let Some(columns) = &band.columns else {
+                T::multiply_add(flows.rb_mut(), known, inflows);
+                continue;
+            };
+            let mut own = vec![T::default(); 2 * columns.len()];
+            T::multiply_add(MatMut::from_row_major_slice_mut(&mut own, 2, columns.len()), known, inflows);
+            for (at, flow) in own.into_iter().enumerate() {
+                flows[(at / columns.len(), columns[at % columns.len()] as usize)] += flow;
+            }
+        }
         dense::inflow_to_weights(block, flows.rb_mut());
         for (pivot, weights) in own[pivots.start - first..pivots.end - first].iter_mut().enumerate() {
             *weights = [flows[(0, pivot)], flows[(1, pivot)]];

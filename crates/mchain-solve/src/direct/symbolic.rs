@@ -50,7 +50,7 @@ pub(super) struct Shape {
 }
 
 impl Shape {
-    /// Numbers kept for the back-substitution.
+    /// The most numbers kept for the back-substitution.
     pub(super) fn kept(self) -> usize {
         (self.pivots + self.sources) * self.pivots
     }
@@ -61,8 +61,8 @@ impl Shape {
     }
 
     /// Numbers needed only while the front is being eliminated.
-    pub(super) fn panel(self) -> usize {
-        self.pivots * (self.pivots + self.targets)
+    pub(super) fn panels(self) -> usize {
+        self.pivots * (self.pivots + self.targets + self.sources)
     }
 
     pub(super) fn multiply_adds(self) -> f64 {
@@ -157,7 +157,7 @@ impl Plan {
         let indices = self.sources.items.len() + self.targets.items.len();
         let per_state = 4 * number_bytes + 24 + 8 * rayon::current_num_threads();
         self.numbers * number_bytes as f64
-            + (16 * entries + 4 * indices + 128 * self.fronts() + per_state * self.states.len()) as f64
+            + (16 * entries + 4 * indices + 256 * self.fronts() + per_state * self.states.len()) as f64
     }
 
     /// For each front, the later positions that its own transitions or its children have at one end.
@@ -191,7 +191,7 @@ impl Plan {
             let shape = self.shape(front);
             let received: f64 =
                 self.children.of(front).iter().map(|&child| self.shape(child as usize).passed() as f64).sum();
-            let working = shape.panel() as f64 + shape.passed() as f64;
+            let working = shape.panels() as f64 + shape.passed() as f64;
             kept += shape.kept() as f64;
             peak = peak.max(waiting + working);
             busiest = busiest.max(received + working);

@@ -4,24 +4,23 @@ use mchain_core::{Generator, Variables, memory};
 use rayon::prelude::*;
 
 use super::{Group, Ordering};
+use crate::operator::vectorized;
 
 /// Regions this small are eliminated as one dense group.
 const LEAF_STATES: usize = 16;
 /// Regions this large are halved on separate threads.
 const SHARED_STATES: usize = 8192;
+/// A median is taken from at least so many of a region's states.
+const SAMPLED_STATES: usize = 64;
 /// Variables with this many values are also cut along their sums and differences.
 const LONG_EXTENT: u32 = 24;
 
-/// Where a state lies on one axis, and how far its neighbours reach.
-#[derive(Clone, Copy, Default)]
-struct Place {
-    value: u32,
-    lowest: u32,
-    highest: u32,
-}
+/// Where a state lies on one axis, and the lowest and highest values that it or a neighbour has.
+type Place = [u32; 3];
 
 /// The directions along which the states can be cut apart.
 pub(crate) struct Axes {
+    /// Each axis has a spare place at its end.
     places: Vec<Vec<Place>>,
     /// The greatest value on each axis; the least is 0.
     tops: Vec<u32>,
@@ -119,24 +118,23 @@ impl Axes {
         if least == bounds.1 {
             return None;
         }
-        counts.clear();
-        counts.resize((bounds.1 - least) as usize + 1, 0);
-        states.iter().for_each(|&state| counts[(places[state as usize].value - least) as usize] += 1);
-        let (first, last) = (counts.iter().position(|&count| count > 0)?, counts.iter().rposition(|&count| count > 0)?);
-        *bounds = (least + first as u32, least + last as u32);
-        let (mut below, mut next) = (counts[first] as usize, first + 1);
-        while next < last && 2 * below + counts[next] as usize <= states.len() {
-            below += counts[next] as usize;
-            next += 1;
-        }
-        let at = least + next as u32;
-        let (mut reaching_up, mut reaching_down) = (0, 0);
-        for &state in states {
-            let place = places[state as usize];
-            reaching_up += usize::from((place.value < at) & (place.highest >= at));
-            reaching_down += usize::from((place.value >= at) & (place.lowest < at));
-        }
-        let above = states.len() - below;
+        let mut median = |step: usize| {
+            counts.clear();
+            counts.resize((bounds.1 - least) as usize + 1, 0);
+            states
+                .iter()
+                .skip(step / 2)
+                .step_by(step)
+                .for_each(|&state| counts[(places[state as usize][0] - least) as usize] += 1);
+            median_of(counts).map(|median| least + median)
+        };
+        let Some(at) = median((states.len() / SAMPLED_STATES) | 1).or_else(|| median(1)) else {
+            *bounds = (places[states[0] as usize][0], places[states[0] as usize][0]);
+            return None;
+        };
+        let ([below, lowest_below, highest_below], present) = census(places, states, at);
+        *bounds = present;
+        let (above, reaching_up, reaching_down) = (states.len() - below, below - highest_below, lowest_below - below);
         let cut = |from_below, separator: usize, below: usize, above: usize| {
             let cost = (separator as f64 + 0.5) / (below as f64 * above as f64).sqrt();
             Cut { axis, at, from_below, separator, cost }
@@ -157,10 +155,10 @@ impl Axes {
         let (mut below, mut above, mut separator) = (0, 0, kept + 1);
         for index in 0..states.len() {
             let state = states[index];
-            let place = places[state as usize];
+            let [value, lowest, highest] = places[state as usize];
             let (is_below, is_above) = match cut.from_below {
-                true => (place.highest < cut.at, place.value >= cut.at),
-                false => (place.value < cut.at, place.lowest >= cut.at),
+                true => (highest < cut.at, value >= cut.at),
+                false => (value < cut.at, lowest >= cut.at),
             };
             // Writing to all three and advancing one avoids a branch that cannot be predicted.
             (states[below], scratch[above], scratch[separator]) = (state, state, state);
@@ -172,6 +170,36 @@ impl Axes {
         states[kept..].copy_from_slice(&scratch[kept + 1..separator]);
         states[..kept].split_at_mut(below)
     }
+}
+
+/// How many of `states` have each part of their place below `at`, and their least and greatest values.
+fn census(places: &[Place], states: &[u32], at: u32) -> ([usize; 3], (u32, u32)) {
+    vectorized(
+        #[inline(always)]
+        |_| {
+            let (mut counts, mut least, mut greatest) = ([0_u32; 4], u32::MAX, 0);
+            for &state in states {
+                // A fourth number, from the next place, fills a vector register.
+                let place = &places.as_flattened()[3 * state as usize..][..4];
+                counts = std::array::from_fn(|part| counts[part] + u32::from(place[part] < at));
+                (least, greatest) = (least.min(place[0]), greatest.max(place[0]));
+            }
+            let counts = std::hint::black_box(counts);
+            (std::array::from_fn(|part| counts[part] as usize), (least, greatest))
+        },
+    )
+}
+
+/// The value that most evenly parts those below it from the others, given how many there are of each. `None` if all are equal.
+fn median_of(counts: &[u32]) -> Option<u32> {
+    let (first, last) = (counts.iter().position(|&count| count > 0)?, counts.iter().rposition(|&count| count > 0)?);
+    let all: usize = counts[first..=last].iter().map(|&count| count as usize).sum();
+    let (mut below, mut next) = (counts[first] as usize, first + 1);
+    while next < last && 2 * below + counts[next] as usize <= all {
+        below += counts[next] as usize;
+        next += 1;
+    }
+    (first < last).then_some(next as u32)
 }
 
 /// Each variable that varies, as values from 0 up to a top that is below the number of states.
@@ -202,17 +230,16 @@ fn coordinates(states: usize, variables: &dyn Variables) -> Vec<(Vec<u32>, u32)>
 }
 
 fn places(generator: &Generator, values: &[u32]) -> Vec<Place> {
-    let mut places = memory::reserved(values.len());
-    places.extend(values.iter().map(|&value| Place { value, lowest: value, highest: value }));
+    let mut places = memory::reserved(values.len() + 1);
+    places.extend(values.iter().chain([&0]).map(|&value| [value; 3]));
     for (state, &value) in values.iter().enumerate() {
         let (mut lowest, mut highest) = (value, value);
         for &target in generator.row(state).0 {
-            let other: &mut Place = &mut places[target as usize];
-            (other.lowest, other.highest) = (other.lowest.min(value), other.highest.max(value));
-            (lowest, highest) = (lowest.min(other.value), highest.max(other.value));
+            let [other, its_lowest, its_highest]: &mut Place = &mut places[target as usize];
+            (*its_lowest, *its_highest) = (value.min(*its_lowest), value.max(*its_highest));
+            (lowest, highest) = (lowest.min(*other), highest.max(*other));
         }
-        let own = &mut places[state];
-        (own.lowest, own.highest) = (own.lowest.min(lowest), own.highest.max(highest));
+        places[state] = [value, lowest.min(places[state][1]), highest.max(places[state][2])];
     }
     places
 }

@@ -19,9 +19,14 @@ impl Axes {
         let end = farthest(&first);
         // The ends of the ring halfway between the first two landmarks are the other corners.
         let ring = || (0..states).filter(|&state| first[state] == first[end] / 2);
-        let (second, across) = rayon::join(|| from(end), || from(ring().next().unwrap_or(0)));
-        let third = from(ring().max_by_key(|&state| across[state]).unwrap_or(0));
-        let fourth = from(ring().max_by_key(|&state| third[state]).unwrap_or(0));
+        let across = |distances: &[u32]| ring().max_by_key(|&state| distances[state]).unwrap_or(0);
+        let lowest = ring().next().unwrap_or(0);
+        let (second, mut third) = rayon::join(|| from(end), || from(lowest));
+        let fourth = from(across(&third));
+        // The lowest state is mostly an end itself.
+        if fourth[across(&fourth)] > fourth[lowest] {
+            third = from(across(&fourth));
+        }
         let with_top = |distances: Vec<u32>| {
             let top = distances[farthest(&distances)];
             (distances, top)
