@@ -8,6 +8,7 @@ mod pivots;
 mod real;
 pub(crate) mod restart;
 mod simd;
+mod sort;
 pub(crate) mod states;
 mod triangle;
 pub(crate) mod vector;

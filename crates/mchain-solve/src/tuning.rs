@@ -89,8 +89,8 @@ pub(crate) const RANGE_OF_SINGLE: f64 = 1e52;
 
 // The proof
 
-/// The approach goes this far below the residual that the pin's return time calls for. Proofs ask for about as much.
-pub(crate) const APPROACH_MARGIN: f64 = 0.01;
+/// The approach goes this far below the residual that the pin's return time calls for. A polish costs far more than a margin.
+pub(crate) const APPROACH_MARGIN: f64 = 0.003;
 /// The least relative residual that the approach aims at, which plain doubles can still reach.
 pub(crate) const LEAST_APPROACH: f64 = 1e-14;
 /// The digits that the proof and the polish add to an approach, for judging its rate.

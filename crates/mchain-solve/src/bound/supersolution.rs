@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::balance::Residual;
 use super::certificate::{Certificate, Normalization, SUM_SLACK};
 use super::scale::Scale;
-use crate::operator::states::{greatest, tabulate, total};
+use crate::operator::states::{greatest, rough_totals, tabulate, total};
 use crate::tuning::STATES_PER_TASK;
 
 /// A vector w with Aw ≥ `margin` · g > 0 away from the pin. It bounds the error of any x with |Ax| ≤ εg.
@@ -39,17 +39,18 @@ impl Supersolution {
     /// About the 1-norm error that [`Supersolution::prove`] gives for each unit of the greatest |Ax|/g.
     pub(crate) fn amplification(&self, x: &[f64]) -> f64 {
         let shift = -self.w[self.pin] / x[self.pin];
-        2.0 * total(x.len(), |state| (self.w[state] + shift * x[state]).abs())
-            / total(x.len(), |state| x[state].abs())
-            / self.margin
+        let [error, sum] = rough_totals(x.len(), |state| [(self.w[state] + shift * x[state]).abs(), x[state].abs()]);
+        2.0 * error / sum / self.margin
     }
 
-    /// The distribution that `x` stands for, given the `balance` of a vector that rounds to `x`.
-    pub(crate) fn prove(&self, x: &[f64], balance: Residual) -> Option<Proved> {
-        let residual =
-            |state: usize| if state == self.pin { 0.0 } else { balance.bound(state) / self.envelope[state].get() };
-        let epsilon = (greatest(x.len(), residual) + f64::MIN_POSITIVE) / self.margin;
-        drop(balance);
+    /// The [`greatest_share`] that a residual takes of this envelope.
+    pub(crate) fn share_of(&self, residual: Residual) -> f64 {
+        greatest_share(residual, &self.envelope, self.pin)
+    }
+
+    /// The distribution that `x` stands for, given the [`greatest_share`] of the residual of a vector that rounds to `x`.
+    pub(crate) fn prove(&self, x: &[f64], share: f64) -> Option<Proved> {
+        let epsilon = (share + f64::MIN_POSITIVE) / self.margin;
         let certificate = Certificate::new(epsilon, x[self.pin], self.w[self.pin])?;
         let mut entry_errors = tabulate(x.len(), |state| certificate.entry_error(x[state], self.w[state]));
         let normalization =
@@ -62,6 +63,11 @@ impl Supersolution {
         }));
         Some(Proved { pi, entry_errors, l1: normalization.l1() })
     }
+}
+
+/// A bound on |rᵢ|/gᵢ away from the `pin`, but for a few roundings.
+pub(crate) fn greatest_share(residual: Residual, envelope: &[Scale], pin: usize) -> f64 {
+    greatest(envelope.len(), |state| if state == pin { 0.0 } else { residual.bound(state) / envelope[state].get() })
 }
 
 /// ‖xQ‖₁
@@ -91,7 +97,8 @@ mod tests {
         }
         // π is in proportion to (1e-14, 1, 1).
         let x = [1e-14, 1.001, 1.001];
-        let proved = check([0.0, 2e14, 2e14 + 1.0]).unwrap().prove(&x, Residual::of(&generator, &x)).unwrap();
+        let supersolution = check([0.0, 2e14, 2e14 + 1.0]).unwrap();
+        let proved = supersolution.prove(&x, supersolution.share_of(Residual::of(&generator, &x))).unwrap();
         assert!((proved.pi[0] - 5e-15).abs() <= proved.entry_errors[0] && proved.l1 < 0.01);
     }
 }

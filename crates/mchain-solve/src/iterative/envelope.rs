@@ -6,9 +6,10 @@
 
 use mchain_core::Generator;
 
+use crate::bound::balance::Residual;
 use crate::bound::scale::Scale;
 use crate::operator::distances::distances_to;
-use crate::operator::states::{greatest, greatest_and_sum, sample, tabulate, total};
+use crate::operator::states::{Flux, greatest, rough_totals, sample, tabulate};
 use crate::tuning::{CONCENTRATED, MOST_FLOOR_DECADES, TAPER};
 
 /// Flux plus a `floor` that is the same everywhere.
@@ -17,37 +18,53 @@ pub(super) fn even(generator: &Generator, x: &[f64], floor: f64) -> Vec<Scale> {
     tabulate(x.len(), |state| Scale::near(x[state].abs() * exit_rates[state] + floor))
 }
 
-/// Flux plus its mean.
-pub(super) fn around_mean(generator: &Generator, x: &[f64]) -> Vec<Scale> {
+/// The `flux` under `x`, a floor, and x's own `residual`, each scaled to about the same sum. With the residual in it,
+/// the proof charges each state for what it has, and not for what the worst one has.
+///
+/// The floor is even, unless the flux is known down to some `noise`. Also returns the decades by which it falls with
+/// each jump beyond that.
+pub(super) fn for_one_norm(
+    generator: &Generator,
+    x: &[f64],
+    flux: Flux,
+    residual: &Residual,
+    noise: Option<f64>,
+) -> (Vec<Scale>, f64) {
     let exit_rates = generator.exit_rates();
-    even(generator, x, total(x.len(), |state| x[state].abs() * exit_rates[state]) / x.len() as f64)
-}
-
-/// Flux plus as much again in proportion to its square root, down to where it is only `noise`. Also returns the
-/// decades by which that floor falls with each jump beyond.
-pub(super) fn for_one_norm(generator: &Generator, x: &[f64], pin: usize, noise: f64) -> (Vec<Scale>, f64) {
-    let exit_rates = generator.exit_rates();
-    let flux = |state: usize| x[state].abs() * exit_rates[state];
-    let all = total(x.len(), flux);
-    let noticeable = sample(x.len()).filter(|&state| flux(state) > 1e-9 * all).count();
+    let flux_of = |state: usize| x[state].abs() * exit_rates[state];
+    let noticeable = sample(x.len()).filter(|&state| flux_of(state) > 1e-9 * flux.total).count();
+    let is_concentrated = (noticeable as f64) < CONCENTRATED * sample(x.len()).len() as f64;
     let (mut slope, mut fall, mut distances) = (0.0, vec![1.0], Vec::new());
-    if (noticeable as f64) < CONCENTRATED * sample(x.len()).len() as f64 {
-        let (from_pin, beyond) = rayon::join(
-            || distances_to(generator, |state| state == pin),
-            || distances_to(generator, |state| state == pin || flux(state) > noise),
+    if let Some(noise) = noise.filter(|_| is_concentrated) {
+        let (reach, beyond) = rayon::join(
+            || reach(generator, flux, |state| Some(flux_of(state)).filter(|&flux| flux > noise)),
+            || distances_to(generator, |state| state == flux.heaviest || flux_of(state) > noise),
         );
-        let mut shells = vec![0.0; farthest(&from_pin) + 1];
-        let known = (0..).zip(from_pin).filter(|&(state, _)| flux(state) > noise);
-        known.for_each(|(state, distance)| shells[distance as usize] += flux(state));
-        let reach = shells.iter().rposition(|&flux| flux > 1e-7 * all).unwrap_or(0) + 1;
-        log::debug!("the flux reaches {reach} of {} jumps from the pin", shells.len());
         slope = TAPER * 7.0 / reach as f64;
         (fall, distances) = (falls(slope, farthest(&beyond) + 1), beyond);
     }
-    let floor =
-        |state: usize| flux(state).max(noise).sqrt() * fall[distances.get(state).map_or(0, |&jumps| jumps as usize)];
-    let scale = all / greatest_and_sum(x.len(), floor).1;
-    (tabulate(x.len(), |state| Scale::near(flux(state) + scale * floor(state))), slope)
+    let floor = |state: usize| {
+        noise.map_or(1.0, |noise| {
+            flux_of(state).max(noise).sqrt() * fall[distances.get(state).map_or(0, |&jumps| jumps as usize)]
+        })
+    };
+    let [floors, residuals] = rough_totals(x.len(), |state| [floor(state), residual.bound(state)]);
+    let per_floor = flux.total / floors;
+    let entry =
+        |state| Scale::near(flux_of(state) + per_floor * floor(state) + residual.bound(state) / residuals * flux.total);
+    (tabulate(x.len(), entry), slope)
+}
+
+/// The jumps from the heaviest state within which the `known` flux falls by seven decades.
+fn reach(generator: &Generator, flux: Flux, known: impl Fn(usize) -> Option<f64>) -> usize {
+    let distances = distances_to(generator, |state| state == flux.heaviest);
+    let mut shells = vec![0.0; farthest(&distances) + 1];
+    for (state, distance) in distances.into_iter().enumerate() {
+        known(state).into_iter().for_each(|flux| shells[distance as usize] += flux);
+    }
+    let reach = shells.iter().rposition(|&shell| shell > 1e-7 * flux.total).unwrap_or(0) + 1;
+    log::debug!("the flux reaches {reach} of {} jumps from the pin", shells.len());
+    reach
 }
 
 /// Flux plus a `floor`, which falls by `slope` decades with each jump from where the flux is above it.

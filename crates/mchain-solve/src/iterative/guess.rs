@@ -3,13 +3,14 @@
 use mchain_core::memory::{self, Budget};
 use mchain_core::wide::{exponent_of, shifted};
 use mchain_core::{Chain, Generator, Result};
+use rayon::prelude::*;
 
 use super::outcome::Stop;
 use super::refinement::Refiner;
 use crate::bound::balance::Iterate;
 use crate::operator::restart::restarted;
-use crate::operator::states::{distribution, total};
-use crate::tuning::{BALANCED_START, MOST_TRUNCATED_FLOW, TRUNCATION};
+use crate::operator::states::{distribution, rough_totals, total};
+use crate::tuning::{BALANCED_START, MOST_TRUNCATED_FLOW, STATES_PER_TASK, TRUNCATION};
 
 /// Mixes into a caller's start as much of the first guess as it is out of balance, since any other may lead to x = 0.
 pub(super) fn steady(generator: &Generator, start: &mut Iterate, refiner: &mut Refiner) -> Result<(), Stop> {
@@ -25,15 +26,18 @@ pub(super) fn steady(generator: &Generator, start: &mut Iterate, refiner: &mut R
     Ok(())
 }
 
-/// Makes x positive, and so large that neither it nor its flux underflows in any tail that matters.
-pub(super) fn rescale(generator: &Generator, Iterate { high, low }: &mut Iterate) {
+/// Makes x positive, and so large that neither it nor its flux underflows in any tail that matters. Says whether it changed.
+pub(super) fn rescale(generator: &Generator, Iterate { high, low }: &mut Iterate) -> bool {
     let exit_rates = generator.exit_rates();
-    let (sum, flux) =
-        (total(high.len(), |state| high[state]), total(high.len(), |state| high[state] * exit_rates[state]));
+    let [sum, flux] = rough_totals(high.len(), |state| [high[state], high[state] * exit_rates[state]]);
     let shift = 330 - (exponent_of(sum) + exponent_of(flux)) / 2;
-    if sum < 0.0 || shift.abs() > 30 {
-        high.iter_mut().chain(low).for_each(|entry| *entry = shifted(sum.signum() * *entry, shift));
+    let changes = sum < 0.0 || shift.abs() > 30;
+    for part in [high, low].into_iter().filter(|_| changes) {
+        part.par_iter_mut()
+            .with_min_len(STATES_PER_TASK)
+            .for_each(|entry| *entry = shifted(sum.signum() * *entry, shift));
     }
+    changes
 }
 
 /// The states nearest to a likely one, with every jump out of them led back to it. A strong drift rarely leaves them.

@@ -1,9 +1,11 @@
 //! Iterative refinement: true residuals outside, and corrections in the cheapest precision that works inside.
 
-use mchain_core::{Generator, Progress, memory};
+mod run;
+
+use mchain_core::{Generator, memory};
 
 use super::convergence::{Convergence, Status};
-use super::krylov::{self, Corrector, Norms, Weights};
+use super::krylov::{self, Corrector, Weights};
 use super::outcome::Stop;
 use super::precond::{Kind, Problem};
 use crate::bound::balance::{Iterate, Residual};
@@ -11,10 +13,10 @@ use crate::bound::scale::Scale;
 use crate::operator::compensation;
 use crate::operator::states::{greatest, greatest_ratios, tabulate, total};
 use crate::tuning::{
-    AIM, LEAST_BEFORE_REPLACEMENT, LEAST_COSINE, LEAST_STATES_FOR_SINGLE, MOST_KEPT_STATES, MOST_REBUILDS,
-    MOST_ROUNDING, NEAR_ENOUGH, RANGE_OF_SINGLE, REBUILD_RANGE, REPLACEMENT_GAIN, REPLACEMENT_MARGIN, ROUNDING_MARGIN,
-    Stagnation,
+    LEAST_STATES_FOR_SINGLE, MOST_KEPT_STATES, MOST_REBUILDS, MOST_ROUNDING, NEAR_ENOUGH, RANGE_OF_SINGLE,
+    REBUILD_RANGE, Stagnation,
 };
+use run::{Record, Run, Start};
 
 /// About the memory that iterations take beside the chain.
 pub(super) struct Bytes {
@@ -52,18 +54,6 @@ pub(super) struct Task<'a> {
 pub(super) struct Count {
     pub(super) done: usize,
     pub(super) limit: usize,
-}
-
-/// How far one linear solve has come.
-struct Record<'a> {
-    task: &'a Task<'a>,
-    weights: Weights<'a>,
-    convergence: Convergence,
-    count: &'a mut Count,
-    /// The digits won by the runs so far.
-    gained: f64,
-    /// The runs in a row that have not halved the residual.
-    failures: usize,
 }
 
 /// A preconditioner of one kind, built when it is first needed, and again when it no longer suits.
@@ -125,19 +115,19 @@ impl<'a> Refiner<'a> {
         Ok(corrector)
     }
 
-    /// Corrects `vector` until it meets the target. Returns its residual, and that residual's greatest weighted entry.
-    pub(super) fn refine(
+    /// Corrects `vector` until it meets the target. Returns its residual.
+    pub(super) fn refine(&mut self, vector: &mut Iterate, task: &Task, count: &mut Count) -> Result<Residual, Stop> {
+        self.converge(vector, task, count, false)?.ok_or(Stop::TooSlow)
+    }
+
+    /// [`Refiner::refine`] for a vector that will be refined again. It may miss the target a little, and then has no residual.
+    pub(super) fn approximate(
         &mut self,
         vector: &mut Iterate,
         task: &Task,
         count: &mut Count,
-    ) -> Result<(Residual, f64), Stop> {
-        self.converge(vector, task, count, false)?.ok_or(Stop::TooSlow)
-    }
-
-    /// [`Refiner::refine`] without the last residual, for a vector that will be refined again.
-    pub(super) fn approximate(&mut self, vector: &mut Iterate, task: &Task, count: &mut Count) -> Result<(), Stop> {
-        self.converge(vector, task, count, true).map(drop)
+    ) -> Result<Option<Residual>, Stop> {
+        self.converge(vector, task, count, true)
     }
 
     fn converge(
@@ -146,7 +136,7 @@ impl<'a> Refiner<'a> {
         task: &Task,
         count: &mut Count,
         is_trusting: bool,
-    ) -> Result<Option<(Residual, f64)>, Stop> {
+    ) -> Result<Option<Residual>, Stop> {
         let generator = self.problem.chain.generator();
         let (states, values) = (generator.states(), task.weights);
         let drained = task.sink.map_or(0.0, |_| total(states, |state| values[state].get()));
@@ -154,19 +144,19 @@ impl<'a> Refiner<'a> {
             |state: usize| task.sink.map_or(0.0, |pin| values[state].get() - if state == pin { drained } else { 0.0 });
         let window = if self.kind.is_multilevel() { 15 } else { 40 + states.isqrt() / 2 };
         let convergence = Convergence::new(task.stagnation, window);
-        let mut record = Record { task, weights: Weights::new(values), convergence, count, gained: 0.0, failures: 0 };
+        let weights = Weights::new(values);
+        let mut record = Record { task, convergence, count, gained: 0.0, failures: 0 };
         let (mut least_excess, mut promised) = (f64::INFINITY, f64::INFINITY);
         let mut poor_runs = 0;
         self.is_weighed = false;
         loop {
             let (residual, target) = (vector.balance(generator, source), (task.target)(&vector.high));
-            let [size, rounding] = greatest_ratios(states, |state| {
-                ([residual.bound(state), residual.error(state)], record.weights.of(state))
-            });
+            let [size, rounding] =
+                greatest_ratios(states, |state| ([residual.bound(state), residual.error(state)], weights.of(state)));
             let (excess, iterations) = (size / target, record.convergence.iterations());
             log::debug!("{}: {iterations} iterations, residual {excess:.1e} times its target", task.stage);
             if excess <= 1.0 {
-                return Ok(Some((residual, size)));
+                return Ok(Some(residual));
             }
             self.error = task.error.map(|error| error * excess).or(self.error);
             // One double is too few once the residual nears its own rounding, if the target is no higher.
@@ -189,8 +179,8 @@ impl<'a> Refiner<'a> {
             }
             least_excess = least_excess.min(excess);
 
-            let Run { first, last, status, goes_on } =
-                self.run(residual, size, excess, 0.2 * rounding / size, &mut record)?;
+            let (start, watch) = (Start { residual, size, excess, noise: 0.2 * rounding / size }, self.problem.watch);
+            let Run { first, last, status, goes_on } = record.run(self.weighed(&weights)?, start, watch)?;
             promised = size * last.greatest;
             if needs_widening(promised) {
                 vector.widen();
@@ -221,56 +211,16 @@ impl<'a> Refiner<'a> {
         }
     }
 
-    /// Iterates until the residual has fallen by `excess`, or to its own `noise` or the run's rounding, or falls too slowly.
-    fn run(
-        &mut self,
-        residual: Residual,
-        size: f64,
-        excess: f64,
-        noise: f64,
-        record: &mut Record,
-    ) -> Result<Run, Stop> {
-        let Record { task, weights, convergence, count, gained, failures } = record;
+    /// A corrector that suits the `weights`, and has them.
+    fn weighed(&mut self, weights: &Weights) -> Result<&mut dyn Corrector, Stop> {
         self.suit(weights);
         self.corrector(weights.values)?;
-        let (watch, was_weighed) = (self.problem.watch, std::mem::replace(&mut self.is_weighed, true));
+        let was_weighed = std::mem::replace(&mut self.is_weighed, true);
         let corrector = self.corrector(weights.values)?;
         if !was_weighed {
             corrector.weigh(weights);
         }
-        let (reduction, needed) = ((AIM / excess).max(noise).min(0.3), *gained + excess.log10());
-        // The limit on ω carries most runs over a plateau, and makes a few diverge.
-        let least_cosine = if failures.is_multiple_of(2) { LEAST_COSINE } else { 0.0 };
-        let first = corrector.start(residual, size, least_cosine);
-        convergence.restart();
-        let (mut last, mut status) = (first, Status::Converging);
-        let is_done = |last: Norms| {
-            last.greatest <= reduction * first.greatest.min(1.0) || last.euclidean <= ROUNDING_MARGIN * last.rounding
-        };
-        // Van der Vorst and Ye, SIAM Journal on Scientific Computing 22 (2000): a residual that is replaced by the true
-        // one while it is still far above its rounding does not disturb the recurrence.
-        let (earliest, goal) = (count.done + LEAST_BEFORE_REPLACEMENT, reduction * first.greatest.min(1.0));
-        let is_due = |last: Norms, done: usize| {
-            let is_out_of_reach = last.euclidean * goal / last.greatest < ROUNDING_MARGIN * last.rounding;
-            let level = (REPLACEMENT_MARGIN * last.rounding).min(REPLACEMENT_GAIN * first.euclidean);
-            done >= earliest && is_out_of_reach && last.euclidean <= level
-        };
-        while status == Status::Converging && !is_done(last) && !is_due(last, count.done) && count.done < count.limit {
-            let left = excess * last.greatest;
-            let (fraction, error) =
-                ((1.0 - left.log10() / needed).clamp(0.0, 1.0), task.error.map(|error| error * left));
-            watch.report(Progress::new(task.stage, count.done, Some(fraction), error).towards(task.error))?;
-            count.done += 1;
-            let norms = corrector.iterate();
-            last = norms.unwrap_or(last);
-            status =
-                convergence.record(*gained + (first.euclidean / last.euclidean).log10(), needed + task.digits_ahead);
-            log::trace!("iteration {}: {last:?}", count.done);
-            if norms.is_none() && status == Status::Converging {
-                status = Status::Stagnant;
-            }
-        }
-        Ok(Run { first, last, status, goes_on: status == Status::Converging && !is_done(last) })
+        Ok(corrector)
     }
 
     /// Drops a preconditioner whose precision lacks the range of the weights, or whose grids do not follow them.
@@ -309,13 +259,4 @@ impl<'a> Refiner<'a> {
         }
         Ok(())
     }
-}
-
-/// How one run of the Krylov method began and ended.
-struct Run {
-    first: Norms,
-    last: Norms,
-    status: Status,
-    /// Whether it stopped only to have its residual replaced.
-    goes_on: bool,
 }

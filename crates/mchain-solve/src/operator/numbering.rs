@@ -3,6 +3,7 @@
 //! A sweep follows a path up the numbering and then down. Where the path turns up again, fill is dropped and the
 //! next sweep must go on. Numbered by their distance from a likely state, the states that drift there never turn.
 
+use std::cell::Cell;
 use std::ops::Range;
 
 use mchain_core::{Generator, memory};
@@ -10,6 +11,7 @@ use rayon::prelude::*;
 
 use super::distances::distances_to;
 use super::simd::{Simd, vectorized};
+use super::sort::rank_by;
 use super::states::sample;
 use crate::tuning::{MOST_TURNS, RENUMBERING_GAIN, blocks_of};
 
@@ -35,17 +37,18 @@ impl Numbering {
         (new_turns <= RENUMBERING_GAIN * own_turns).then(|| Self::by(distances))
     }
 
-    /// A stable counting sort of each block.
+    /// Sorts each block by these keys.
     pub(super) fn by(mut keys: Vec<u32>) -> Self {
         let (blocks, mut states) = (blocks_of(keys.len()), memory::zeros(keys.len()));
         let sort = |((keys, states), block): ((&mut [u32], &mut [u32]), &Range<usize>)| {
-            let mut next = vec![0; keys.iter().max().map_or(0, |&most| most as usize + 1)];
-            keys.iter().for_each(|&key| next[key as usize] += 1);
-            next.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
-            for (state, key) in block.clone().zip(keys) {
-                let own: &mut u32 = &mut next[*key as usize];
-                (states[*own as usize], *key, *own) = (state as u32, block.start as u32 + *own, *own + 1);
-            }
+            // Each key gives way to its state's number.
+            let (count, keys) =
+                (keys.iter().max().map_or(0, |most| most + 1), Cell::from_mut(keys).as_slice_of_cells());
+            let place = |own: usize, rank: usize| {
+                states[rank] = (block.start + own) as u32;
+                keys[own].set((block.start + rank) as u32);
+            };
+            rank_by(0..keys.len(), count, |own| keys[own].get(), place);
         };
         let size = blocks[0].len();
         keys.par_chunks_mut(size).zip(states.par_chunks_mut(size)).zip(&blocks).for_each(sort);

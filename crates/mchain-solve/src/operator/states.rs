@@ -50,11 +50,13 @@ pub(crate) fn greatest_ratios(states: usize, terms: impl Fn(usize) -> ([f64; 2],
     parts.into_iter().flatten().fold([0.0; 2], |greatest, part| add(greatest, (part, 1.0)))
 }
 
-/// [`greatest`] and a rough sum, in one pass.
-pub(crate) fn greatest_and_sum(states: usize, term: impl Fn(usize) -> f64 + Sync) -> (f64, f64) {
-    let add = |(greatest, sum), (term, more): (f64, f64)| (larger(greatest, term), sum + more);
-    let parts = fold(states, (f64::NEG_INFINITY, 0.0), |so_far, state| add(so_far, (term(state), term(state))));
-    parts.into_iter().flatten().fold((f64::NEG_INFINITY, 0.0), add)
+/// The sums of some `terms(state)`, with no care for rounding.
+pub(crate) fn rough_totals<const TERMS: usize>(
+    states: usize,
+    terms: impl Fn(usize) -> [f64; TERMS] + Sync,
+) -> [f64; TERMS] {
+    let add = |sums: [f64; TERMS], terms: [f64; TERMS]| std::array::from_fn(|term| sums[term] + terms[term]);
+    fold(states, [0.0; TERMS], |sums, state| add(sums, terms(state))).into_iter().flatten().fold([0.0; TERMS], add)
 }
 
 /// The sum of `term(state)`, good to two roundings if none is negative, and the same on any number of threads.
@@ -79,11 +81,31 @@ pub(crate) fn sample(states: usize) -> impl ExactSizeIterator<Item = usize> + Cl
     (0..samples).map(move |sample| (2 * sample + 1) * states / (2 * samples))
 }
 
-/// The state with the greatest flux out of it under `x`.
-pub(crate) fn of_greatest_flux(generator: &Generator, x: &[f64]) -> usize {
-    let flux = |state: usize| x[state] * generator.exit_rates()[state];
-    let most = greatest(x.len(), flux);
-    (0..x.len()).position(|state| flux(state) == most).unwrap_or(0)
+/// The flux |xᵢ|qᵢ out of the states, for exit rates q.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Flux {
+    pub(crate) total: f64,
+    pub(crate) greatest: f64,
+    /// A state that has the greatest.
+    pub(crate) heaviest: usize,
+}
+
+impl Flux {
+    pub(crate) fn of(generator: &Generator, x: &[f64]) -> Self {
+        let exit_rates = &generator.exit_rates()[..x.len()];
+        let add = |own: Self, other: Self| Self {
+            total: own.total + other.total,
+            ..if other.greatest > own.greatest { other } else { own }
+        };
+        let of = |state: usize| {
+            let flux = x[state].abs() * exit_rates[state];
+            Self { total: flux, greatest: flux, heaviest: state }
+        };
+        fold(x.len(), Self::default(), |so_far, state| add(so_far, of(state)))
+            .into_iter()
+            .flatten()
+            .fold(Self::default(), add)
+    }
 }
 
 /// `vector` scaled to sum 1 without its entries of the wrong sign, unless nothing is left.

@@ -9,6 +9,7 @@ use mchain_core::memory;
 
 use super::numbering::Numbered;
 use super::real::LANES;
+use super::sort::rank_by;
 use crate::tuning::{MOST_PADDING, SORTED_ROWS, STATES_PER_TILE};
 
 pub(super) const SLICES_PER_TILE: usize = STATES_PER_TILE / LANES;
@@ -113,15 +114,9 @@ fn order(rows: &[Row]) -> Vec<u16> {
     by_wavefront(&windows.collect::<Vec<_>>().concat())
 }
 
-/// A stable counting sort, by a key under `keys`.
 fn sorted(rows: &[Row], states: &[u16], keys: u32, key: impl Fn(&Row) -> u32) -> Vec<u16> {
-    let (mut next, mut order) = (vec![0_u32; keys as usize], vec![0; states.len()]);
-    states.iter().for_each(|&state| next[key(&rows[usize::from(state)]) as usize] += 1);
-    next.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
-    for &state in states {
-        let next = &mut next[key(&rows[usize::from(state)]) as usize];
-        (order[*next as usize], *next) = (state, *next + 1);
-    }
+    let mut order = vec![0; states.len()];
+    rank_by(states.iter().copied(), keys, |state| key(&rows[usize::from(state)]), |state, rank| order[rank] = state);
     order
 }
 

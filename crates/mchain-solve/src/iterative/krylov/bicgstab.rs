@@ -50,9 +50,9 @@ pub(super) struct Bicgstab<T> {
 }
 
 impl<T: Real> Bicgstab<T> {
-    /// Room for vectors of so many slices. Pages are not touched until they are used.
+    /// Room for a right-hand side of so many slices. The other vectors wait until the true residual has been freed.
     pub(super) fn new(slices: usize) -> Self {
-        let ([x, r, p, v, t], pending) = ([(); 5].map(|()| memory::zeros(slices)), Pending::default());
+        let (r, [x, p, v, t], pending) = (memory::zeros(slices), Default::default(), Pending::default());
         Self { x, r, p, v, t, shadow: Vec::new(), pending, rho: 0.0, peak: 0.0, least_cosine: 0.0 }
     }
 
@@ -63,6 +63,9 @@ impl<T: Real> Bicgstab<T> {
 
     /// Starts from x = 0: afresh with `random` numbers, and without them in the direction that the last run had.
     pub(super) fn start(&mut self, inverse_weights: &[Slice<T>], least_cosine: f64, random: Option<&mut u64>) -> Norms {
+        if self.x.is_empty() {
+            [self.x, self.p, self.v, self.t] = [(); 4].map(|()| memory::zeros(self.r.len()));
+        }
         let (Self { x, r, shadow, .. }, is_resumed) = (&mut *self, random.is_none());
         if let Some(random) = random {
             *shadow = repeating(r.len(), || {

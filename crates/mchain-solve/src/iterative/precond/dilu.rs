@@ -6,7 +6,7 @@
 
 use std::cell::Cell;
 
-use mchain_core::Generator;
+use mchain_core::{Generator, memory};
 
 use super::{Operands, Preconditioned, Sample};
 use crate::operator::vector::{Accumulator, Totals, step_at, stretch};
@@ -105,7 +105,7 @@ impl<T: Real> Preconditioned<T> for Dilu<T> {
     }
 
     fn release(&mut self) {
-        self.scratch = self.matrix.zeros();
+        self.scratch = memory::untouched(self.matrix.slices());
     }
 
     fn recover(&mut self, vector: &[Slice<T>], step: &mut [Slice<T>]) {

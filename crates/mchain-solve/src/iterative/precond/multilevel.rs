@@ -8,6 +8,7 @@ mod aggregate;
 mod coarsest;
 mod hierarchy;
 
+use mchain_core::memory;
 use rayon::prelude::*;
 
 use super::dilu::Dilu;
@@ -60,7 +61,7 @@ impl<T: Real> Preconditioned<T> for Multilevel<T> {
     }
 
     fn release(&mut self) {
-        self.step = self.matrix().zeros();
+        self.step = memory::untouched(self.matrix().slices());
         self.grids[0].ilu.release();
     }
 

@@ -72,7 +72,7 @@ impl<T: Real> Preconditioned<T> for Split<T> {
     }
 
     fn release(&mut self) {
-        self.step = self.matrix.zeros();
+        self.step = memory::untouched(self.matrix.slices());
     }
 
     fn recover(&mut self, vector: &[Slice<T>], step: &mut [Slice<T>]) {

@@ -1,0 +1,71 @@
+//! The approach: from a first guess to a vector that is likely to be within the tolerance.
+
+use mchain_core::Result;
+
+use super::{Iteration, Origin};
+use crate::bound::balance::Residual;
+use crate::context::Context;
+use crate::iterative::guess::{self, Neighbourhood};
+use crate::iterative::outcome::Stop;
+use crate::iterative::precond::{Kind, Problem};
+use crate::iterative::refinement::{Refiner, Task};
+use crate::operator::states::Flux;
+use crate::tuning::{APPROACH_MARGIN, DIGITS_AFTER_APPROACH, LEAST_APPROACH, Stagnation};
+
+impl Iteration<'_> {
+    /// Starts from the distribution on the states near the pin, if the chain hardly leaves them.
+    pub(super) fn start_near_pin(&mut self, problem: Problem) -> Result<(), Stop> {
+        let near = Neighbourhood::around(self.chain.generator(), problem.pin, problem.budget)?;
+        let mut own = Iteration { count: self.count, ..Iteration::new(&near.chain, None, self.context) };
+        let mut refiner = Refiner::new(Kind::Ilu, Problem { chain: &near.chain, pin: near.pin, ..problem });
+        match own.approach(&mut refiner, Stagnation::ILU) {
+            Err(Stop::Failed(error)) => return Err(Stop::Failed(error)),
+            _ => self.count = own.count,
+        }
+        if let Some(guess) = near.extend(&own.x.high, self.chain.states()) {
+            (self.x, self.origin) = (guess.into(), Origin::Neighbourhood);
+        }
+        Ok(())
+    }
+
+    /// Returns the vector's residual.
+    pub(super) fn approach(&mut self, refiner: &mut Refiner, stagnation: Stagnation) -> Result<Residual, Stop> {
+        let generator = self.chain.generator();
+        let origin = std::mem::replace(&mut self.origin, Origin::Iteration);
+        if self.x.high.is_empty() {
+            self.x = refiner.first_guess()?.into();
+        } else if origin == Origin::Caller {
+            guess::steady(generator, &mut self.x, refiner)?;
+        }
+        guess::rescale(generator, &mut self.x);
+        let mut residual = None;
+        if origin != Origin::Neighbourhood {
+            let task = Task {
+                stage: "iterating",
+                weights: &[],
+                sink: None,
+                target: &|x| target(Flux::of(generator, x), self.context),
+                error: Some(tolerance(self.context)),
+                stagnation,
+                digits_ahead: DIGITS_AFTER_APPROACH,
+            };
+            residual = refiner.approximate(&mut self.x, &task, &mut self.count)?;
+            if guess::rescale(generator, &mut self.x) {
+                residual = None;
+            }
+        }
+        Ok(residual.unwrap_or_else(|| self.x.balance(generator, |_| 0.0)))
+    }
+}
+
+/// A looser vector would give the envelope a poor shape.
+fn tolerance(context: &Context) -> f64 {
+    context.goal().l1.min(1e-4)
+}
+
+/// The greatest residual at which a vector is likely to be within the tolerance.
+///
+/// The proof multiplies the relative residual by about the jumps between two visits to the pin.
+pub(super) fn target(Flux { greatest, total, .. }: Flux, context: &Context) -> f64 {
+    greatest * (APPROACH_MARGIN * tolerance(context) * greatest / total).max(LEAST_APPROACH)
+}

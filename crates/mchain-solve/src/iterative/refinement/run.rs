@@ -1,0 +1,87 @@
+//! One run of the Krylov method, from one true residual to the next.
+
+use mchain_core::{Progress, Watch};
+
+use super::{Count, Task};
+use crate::bound::balance::Residual;
+use crate::iterative::convergence::{Convergence, Status};
+use crate::iterative::krylov::{Corrector, Norms};
+use crate::iterative::outcome::Stop;
+use crate::tuning::{
+    AIM, LEAST_BEFORE_REPLACEMENT, LEAST_COSINE, REPLACEMENT_GAIN, REPLACEMENT_MARGIN, ROUNDING_MARGIN,
+};
+
+/// How far one linear solve has come.
+pub(super) struct Record<'a> {
+    pub(super) task: &'a Task<'a>,
+    pub(super) convergence: Convergence,
+    pub(super) count: &'a mut Count,
+    /// The digits won by the runs so far.
+    pub(super) gained: f64,
+    /// The runs in a row that have not halved the residual.
+    pub(super) failures: usize,
+}
+
+/// A true residual, which a run starts from.
+pub(super) struct Start {
+    pub(super) residual: Residual,
+    /// Its greatest weighted entry.
+    pub(super) size: f64,
+    /// That over the target.
+    pub(super) excess: f64,
+    /// The share of it that is its own rounding.
+    pub(super) noise: f64,
+}
+
+/// How a run began and ended.
+pub(super) struct Run {
+    pub(super) first: Norms,
+    pub(super) last: Norms,
+    pub(super) status: Status,
+    /// Whether it stopped only to have its residual replaced.
+    pub(super) goes_on: bool,
+}
+
+impl Record<'_> {
+    /// Iterates until the residual has fallen to the target, to its noise or to the run's rounding, or falls too slowly.
+    pub(super) fn run(&mut self, corrector: &mut dyn Corrector, start: Start, watch: &Watch) -> Result<Run, Stop> {
+        let (Self { task, convergence, count, gained, failures }, Start { residual, size, excess, noise }) =
+            (self, start);
+        // The limit on ω carries most runs over a plateau, and makes a few diverge.
+        let least_cosine = if failures.is_multiple_of(2) { LEAST_COSINE } else { 0.0 };
+        let first = corrector.start(residual, size, least_cosine);
+        convergence.restart();
+        let (goal, needed) = ((AIM / excess).max(noise).min(0.3) * first.greatest.min(1.0), *gained + excess.log10());
+        let earliest = count.done + LEAST_BEFORE_REPLACEMENT;
+        let (mut last, mut status) = (first, Status::Converging);
+        let mut is_done = last.euclidean <= ROUNDING_MARGIN * last.rounding;
+        while status == Status::Converging && !is_done && count.done < count.limit {
+            if count.done >= earliest && is_due_for_replacement(first, last, goal) {
+                break;
+            }
+            let left = excess * last.greatest;
+            let (fraction, error) =
+                ((1.0 - left.log10() / needed).clamp(0.0, 1.0), task.error.map(|error| error * left));
+            watch.report(Progress::new(task.stage, count.done, Some(fraction), error).towards(task.error))?;
+            count.done += 1;
+            let norms = corrector.iterate();
+            last = norms.unwrap_or(last);
+            status =
+                convergence.record(*gained + (first.euclidean / last.euclidean).log10(), needed + task.digits_ahead);
+            log::trace!("iteration {}: {last:?}", count.done);
+            is_done = last.greatest <= goal || last.euclidean <= ROUNDING_MARGIN * last.rounding;
+            if norms.is_none() && status == Status::Converging {
+                status = Status::Stagnant;
+            }
+        }
+        Ok(Run { first, last, status, goes_on: status == Status::Converging && !is_done })
+    }
+}
+
+/// A residual that is replaced by the true one while it is still far above its rounding does not disturb the recurrence.
+///
+/// Van der Vorst and Ye, SIAM Journal on Scientific Computing 22 (2000).
+fn is_due_for_replacement(first: Norms, last: Norms, goal: f64) -> bool {
+    let is_out_of_reach = last.euclidean * goal / last.greatest < ROUNDING_MARGIN * last.rounding;
+    is_out_of_reach && last.euclidean <= (REPLACEMENT_MARGIN * last.rounding).min(REPLACEMENT_GAIN * first.euclidean)
+}
