@@ -234,13 +234,18 @@ impl Expression {
             (&Self::Variable(index), Binary::Add) => Some(Self::Shifted(index, constant)),
             (&Self::Variable(index), Binary::Subtract) => Some(Self::Shifted(index, -constant)),
             (&Self::Variable(index), Binary::Equal) => Some(Self::Within(index, constant, constant)),
-            (&Self::Variable(index), Binary::Less) => Some(Self::Within(index, f64::MIN, constant.next_down())),
+            (&Self::Variable(index), Binary::Less) => Some(Self::Within(index, f64::MIN, -just_above(-constant))),
             (&Self::Variable(index), Binary::LessOrEqual) => Some(Self::Within(index, f64::MIN, constant)),
-            (&Self::Variable(index), Binary::Greater) => Some(Self::Within(index, constant.next_up(), f64::MAX)),
+            (&Self::Variable(index), Binary::Greater) => Some(Self::Within(index, just_above(constant), f64::MAX)),
             (&Self::Variable(index), Binary::GreaterOrEqual) => Some(Self::Within(index, constant, f64::MAX)),
             _ => None,
         }
     }
+}
+
+/// It is never subnormal above 0, since some libraries make their whole process read such numbers as 0.
+fn just_above(value: f64) -> f64 {
+    if value == 0.0 { f64::MIN_POSITIVE } else { value.next_up() }
 }
 
 /// The value of the first case that holds. If a condition before it is NaN, that condition and its NaN.
@@ -257,4 +262,18 @@ fn deciding<'a>(
         }
     }
     Ok(otherwise)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_strict_comparison_with_zero_has_no_subnormal_bound() {
+        for (operator, truths) in [(Binary::Less, [1.0, 0.0, 0.0]), (Binary::Greater, [0.0, 0.0, 1.0])] {
+            let guard = Expression::Variable(0).then(operator, Expression::Constant(0.0));
+            assert!(matches!(guard, Expression::Within(_, low, high) if low.is_normal() && high.is_normal()));
+            assert_eq!([-1.0, 0.0, 1.0].map(|value| guard.evaluate(&[value])), truths);
+        }
+    }
 }
