@@ -1,5 +1,6 @@
 //! The generator as the iterations see it: packed for vector sweeps, in single or double precision.
 
+mod crossing;
 pub(crate) mod distances;
 mod numbering;
 mod packed;

@@ -80,8 +80,10 @@ pub(crate) const REPLACEMENT_GAIN: f64 = 0.01;
 pub(crate) const LEAST_BEFORE_REPLACEMENT: usize = 10;
 /// Single precision is given up when rounding is this share of the first residual, in two runs in a row.
 pub(crate) const MOST_ROUNDING: f64 = 1e-2;
-/// A vector that will be refined again may miss its target by this factor.
-pub(crate) const NEAR_ENOUGH: f64 = 30.0;
+/// The approach may miss its target by this factor, which its margin allows for.
+pub(crate) const NEAR_ENOUGH_FOR_PROOF: f64 = 3.0;
+/// A round on the tail may miss its target by this factor, since the vector will be refined again.
+pub(crate) const NEAR_ENOUGH_FOR_TAIL: f64 = 30.0;
 /// Below this many states the vectors fit in the cache, so single precision would gain nothing.
 pub(crate) const LEAST_STATES_FOR_SINGLE: usize = 20_000;
 /// The widest ratio of weights that leaves single precision room for corrections above and residuals below.
@@ -89,8 +91,9 @@ pub(crate) const RANGE_OF_SINGLE: f64 = 1e52;
 
 // The proof
 
-/// The approach goes this far below the residual that the pin's return time calls for. A polish costs far more than a margin.
-pub(crate) const APPROACH_MARGIN: f64 = 0.003;
+/// What a proof is likely to multiply the residual by: so many jumps, and so many of the pin's return times. The first
+/// is for visits that come in bursts. Both are on the high side, since a polish costs far more than a margin does.
+pub(crate) const JUMPS_TO_PIN: (f64, f64) = (5000.0, 40.0);
 /// The least relative residual that the approach aims at, which plain doubles can still reach.
 pub(crate) const LEAST_APPROACH: f64 = 1e-14;
 /// The digits that the proof and the polish add to an approach, for judging its rate.

@@ -43,9 +43,25 @@ impl Iterate {
 
     /// The residual b − Ax, in this vector's precision. `source(state)` is b, which flows in from outside.
     pub(crate) fn balance(&self, generator: &Generator, source: impl Fn(usize) -> f64 + Sync) -> Residual {
+        self.balance_over(None, generator, source)
+    }
+
+    /// [`Iterate::balance`] in the memory of a `spent` residual, if that has the same precision.
+    pub(crate) fn balance_over(
+        &self,
+        spent: Option<Residual>,
+        generator: &Generator,
+        source: impl Fn(usize) -> f64 + Sync,
+    ) -> Residual {
+        let (Self { high, low }, states) = (self, self.high.len());
+        let (plain, wide) = match spent.filter(|spent| matches!(spent, Residual::Wide(_)) == self.is_wide()) {
+            Some(Residual::Plain(sums)) => (sums, Vec::new()),
+            Some(Residual::Wide(sums)) => (Vec::new(), sums),
+            None => Default::default(),
+        };
         match self.is_wide() {
-            true => Residual::Wide(balance(generator, &self.high, &self.low, sources(self.high.len(), source))),
-            false => Residual::Plain(balance(generator, &self.high, &[], sources(self.high.len(), source))),
+            true => Residual::Wide(balance(generator, high, low, sources(wide, states, source))),
+            false => Residual::Plain(balance(generator, high, &[], sources(plain, states, source))),
         }
     }
 }
@@ -59,7 +75,14 @@ pub(crate) enum Residual {
 impl Residual {
     /// xQ, in twice a double's precision.
     pub(crate) fn of(generator: &Generator, x: &[f64]) -> Self {
-        Self::Wide(balance(generator, x, &[], sources(x.len(), |_| 0.0)))
+        Self::Wide(balance(generator, x, &[], sources(Vec::new(), x.len(), |_| 0.0)))
+    }
+
+    pub(crate) fn states(&self) -> usize {
+        match self {
+            Self::Plain(sums) => sums.len(),
+            Self::Wide(sums) => sums.len(),
+        }
     }
 
     #[inline(always)]
@@ -131,8 +154,9 @@ impl Flows for FlowSum {
     }
 }
 
-fn sources<S: Flows>(states: usize, source: impl Fn(usize) -> f64 + Sync) -> Vec<S> {
-    let mut sums = memory::reserved(states);
+fn sources<S: Flows>(spent: Vec<S>, states: usize, source: impl Fn(usize) -> f64 + Sync) -> Vec<S> {
+    let mut sums = if spent.is_empty() { memory::reserved(states) } else { spent };
+    sums.clear();
     sums.par_extend((0..states).into_par_iter().with_min_len(STATES_PER_TASK).map(|state| S::from(source(state))));
     sums
 }
@@ -152,14 +176,9 @@ fn balance<S: Flows>(generator: &Generator, high: &[f64], low: &[f64], mut sums:
             move |_| {
                 let (mut leaving, block) = (Vec::new(), block.clone());
                 for state in block.clone().filter(|&state| high[state] != 0.0) {
-                    let ((weight, targets, rates), mut leaves) = (row(state), false);
+                    let (weight, targets, rates) = row(state);
                     sums[state - block.start].take_outflow(weight, rates, exit_rates[state]);
-                    for (&target, &rate) in targets.iter().zip(rates) {
-                        match sums.get_mut((target as usize).wrapping_sub(block.start)) {
-                            Some(sum) => sum.add_inflow(weight, rate),
-                            None => leaves = true,
-                        }
-                    }
+                    let leaves = receive(sums, block.start, weight, targets.iter().zip(rates));
                     leaving.extend(leaves.then_some(state as u32));
                 }
                 leaving
@@ -172,18 +191,39 @@ fn balance<S: Flows>(generator: &Generator, high: &[f64], low: &[f64], mut sums:
         vectorized(
             #[inline(always)]
             move |_| {
-                for &state in leaving[..own].iter().chain(&leaving[own + 1..]).flatten() {
+                // Targets ascend, so a later block's rows begin with this block's, and an earlier one's end with them.
+                for &state in leaving[..own].iter().flatten() {
                     let (weight, targets, rates) = row(state as usize);
-                    for (&target, &rate) in targets.iter().zip(rates) {
-                        if let Some(sum) = sums.get_mut((target as usize).wrapping_sub(block.start)) {
-                            sum.add_inflow(weight, rate);
-                        }
-                    }
+                    let entries = targets.iter().zip(rates).rev();
+                    receive(sums, block.start, weight, entries.take_while(|entry| *entry.0 as usize >= block.start));
+                }
+                for &state in leaving[own + 1..].iter().flatten() {
+                    let (weight, targets, rates) = row(state as usize);
+                    let entries = targets.iter().zip(rates);
+                    receive(sums, block.start, weight, entries.take_while(|entry| (*entry.0 as usize) < block.end));
                 }
             },
         );
     });
     sums
+}
+
+/// Adds one state's flows to the `sums` of the states from `first` on. Says whether any has another target.
+#[inline(always)]
+fn receive<'a, S: Flows>(
+    sums: &mut [S],
+    first: usize,
+    weight: (f64, f64),
+    entries: impl Iterator<Item = (&'a u32, &'a f64)>,
+) -> bool {
+    let mut leaves = false;
+    for (&target, &rate) in entries {
+        match sums.get_mut((target as usize).wrapping_sub(first)) {
+            Some(sum) => sum.add_inflow(weight, rate),
+            None => leaves = true,
+        }
+    }
+    leaves
 }
 
 #[cfg(test)]

@@ -45,7 +45,7 @@ impl Supersolution {
 
     /// The [`greatest_share`] that a residual takes of this envelope.
     pub(crate) fn share_of(&self, residual: Residual) -> f64 {
-        greatest_share(residual, &self.envelope, self.pin)
+        greatest_share(&residual, &self.envelope, self.pin)
     }
 
     /// The distribution that `x` stands for, given the [`greatest_share`] of the residual of a vector that rounds to `x`.
@@ -66,7 +66,7 @@ impl Supersolution {
 }
 
 /// A bound on |rᵢ|/gᵢ away from the `pin`, but for a few roundings.
-pub(crate) fn greatest_share(residual: Residual, envelope: &[Scale], pin: usize) -> f64 {
+pub(crate) fn greatest_share(residual: &Residual, envelope: &[Scale], pin: usize) -> f64 {
     greatest(envelope.len(), |state| if state == pin { 0.0 } else { residual.bound(state) / envelope[state].get() })
 }
 

@@ -49,8 +49,10 @@ pub(super) trait Corrector: Send {
     /// Sets the weights of the runs that follow.
     fn weigh(&mut self, weights: &Weights);
 
-    /// Starts a run on `residual`, whose greatest weighted entry is `size`.
-    fn start(&mut self, residual: Residual, size: f64, least_cosine: f64) -> Norms;
+    /// Takes the `residual` of the next run, whose greatest weighted entry is `size`.
+    fn load(&mut self, residual: &Residual, size: f64);
+
+    fn start(&mut self, least_cosine: f64) -> Norms;
 
     /// One iteration. `None` if the method broke down.
     fn iterate(&mut self) -> Option<Norms>;
@@ -138,15 +140,18 @@ impl<T: Real, S: Preconditioned<T>> Corrector for Krylov<T, S> {
         self.system.weigh(&|state| weights.of(state) / middle);
     }
 
-    fn start(&mut self, residual: Residual, size: f64, least_cosine: f64) -> Norms {
+    fn load(&mut self, residual: &Residual, size: f64) {
         let (matrix, unit) = (self.system.matrix(), (self.middle_weight * size).max(f64::MIN_POSITIVE));
         let run = self.run.get_or_insert_with(|| Bicgstab::new(matrix.slices()));
         run.residual_mut()[matrix.slices() - 1] = Slice::default();
         let inverse_unit = unit.recip();
         matrix.pack(run.residual_mut(), |state, _| T::of(residual.value(state) * inverse_unit).flushed());
-        drop(residual);
         self.system.transform(run.residual_mut());
         self.unit = unit;
+    }
+
+    fn start(&mut self, least_cosine: f64) -> Norms {
+        let run = self.run.get_or_insert_with(|| Bicgstab::new(self.system.matrix().slices()));
         run.start(&self.inverse_weights, least_cosine, (!self.goes_on).then_some(&mut self.random))
     }
 

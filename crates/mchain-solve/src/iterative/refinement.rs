@@ -2,7 +2,8 @@
 
 mod run;
 
-use mchain_core::{Generator, memory};
+use mchain_core::Generator;
+use mchain_core::memory::{self, Budget};
 
 use super::convergence::{Convergence, Status};
 use super::krylov::{self, Corrector, Weights};
@@ -13,16 +14,22 @@ use crate::bound::scale::Scale;
 use crate::operator::compensation;
 use crate::operator::states::{greatest, greatest_ratios, tabulate, total};
 use crate::tuning::{
-    LEAST_STATES_FOR_SINGLE, MOST_KEPT_STATES, MOST_REBUILDS, MOST_ROUNDING, NEAR_ENOUGH, RANGE_OF_SINGLE,
-    REBUILD_RANGE, Stagnation,
+    LEAST_STATES_FOR_SINGLE, MOST_KEPT_STATES, MOST_REBUILDS, MOST_ROUNDING, RANGE_OF_SINGLE, REBUILD_RANGE, Stagnation,
 };
-use run::{Record, Run, Start};
+use run::{Record, Run};
 
 /// About the memory that iterations take beside the chain.
 pub(super) struct Bytes {
     /// From the start. The largest chains are granted single precision only.
     pub(super) granted: f64,
     in_double: f64,
+}
+
+impl Bytes {
+    /// Takes the `budget` that is left beside what was granted.
+    fn require_double(&self, budget: Budget) -> mchain_core::Result<()> {
+        budget.require(self.in_double - self.granted, || "going on in double precision".into())
+    }
 }
 
 pub(super) fn bytes(generator: &Generator, is_multilevel: bool) -> Bytes {
@@ -40,8 +47,8 @@ pub(super) struct Task<'a> {
     pub(super) weights: &'a [Scale],
     /// `None` to solve Ax = 0. With a pin, g flows into every state and all of it out at the pin.
     pub(super) sink: Option<usize>,
-    /// The greatest |rᵢ|/gᵢ that will do for a vector.
-    pub(super) target: &'a (dyn Fn(&[f64]) -> f64 + Sync),
+    /// The greatest |rᵢ|/gᵢ that will do, given a vector, its residual, and the greatest that this has now.
+    pub(super) target: &'a (dyn Fn(&[f64], &Residual, f64) -> f64 + Sync),
     /// The error of the distribution that the target stands for, where there is one.
     pub(super) error: Option<f64>,
     pub(super) stagnation: Stagnation,
@@ -66,6 +73,7 @@ pub(super) struct Refiner<'a> {
     is_single: bool,
     /// The ratio of the weights that the grids were built for.
     built_range: f64,
+    spent: Option<Residual>,
     /// The latest estimate of the distribution's error.
     pub(super) error: Option<f64>,
 }
@@ -73,7 +81,16 @@ pub(super) struct Refiner<'a> {
 impl<'a> Refiner<'a> {
     pub(super) fn new(kind: Kind, problem: Problem<'a>) -> Self {
         let is_single = problem.chain.states() >= LEAST_STATES_FOR_SINGLE;
-        Self { kind, problem, corrector: None, is_weighed: false, is_single, built_range: 1.0, error: None }
+        Self {
+            kind,
+            problem,
+            corrector: None,
+            is_weighed: false,
+            is_single,
+            built_range: 1.0,
+            spent: None,
+            error: None,
+        }
     }
 
     pub(super) fn first_guess(&mut self) -> Result<Vec<f64>, Stop> {
@@ -100,8 +117,7 @@ impl<'a> Refiner<'a> {
     fn build(&mut self, flux: &[Scale]) -> Result<Box<dyn Corrector>, Stop> {
         log::debug!("building {}, in {} precision", self.kind, if self.is_single { "single" } else { "double" });
         if !self.is_single {
-            let Bytes { granted, in_double } = bytes(self.problem.chain.generator(), self.kind.is_multilevel());
-            self.problem.budget.require(in_double - granted, || "going on in double precision".into())?;
+            bytes(self.problem.chain.generator(), self.kind.is_multilevel()).require_double(self.problem.budget)?;
         }
         let release = || (self.problem.chain.states() > MOST_KEPT_STATES).then(memory::release_freed);
         let flux = Some(flux).filter(|flux| !flux.is_empty());
@@ -117,17 +133,28 @@ impl<'a> Refiner<'a> {
 
     /// Corrects `vector` until it meets the target. Returns its residual.
     pub(super) fn refine(&mut self, vector: &mut Iterate, task: &Task, count: &mut Count) -> Result<Residual, Stop> {
-        self.converge(vector, task, count, false)?.ok_or(Stop::TooSlow)
+        self.converge(vector, task, count, None)?.ok_or(Stop::TooSlow)
     }
 
-    /// [`Refiner::refine`] for a vector that will be refined again. It may miss the target a little, and then has no residual.
+    /// [`Refiner::refine`] that may miss the target by a factor of `slack`. It may end without a last residual.
     pub(super) fn approximate(
         &mut self,
         vector: &mut Iterate,
         task: &Task,
         count: &mut Count,
+        slack: f64,
     ) -> Result<Option<Residual>, Stop> {
-        self.converge(vector, task, count, true)
+        self.converge(vector, task, count, Some(slack))
+    }
+
+    /// The residual of `vector`, in the memory of the last one.
+    pub(super) fn balance(&mut self, vector: &Iterate, source: impl Fn(usize) -> f64 + Sync) -> Residual {
+        vector.balance_over(self.spent.take(), self.problem.chain.generator(), source)
+    }
+
+    /// Keeps a residual's memory for the next, unless the chain is large.
+    pub(super) fn recycle(&mut self, residual: Residual) {
+        self.spent = (residual.states() <= MOST_KEPT_STATES).then_some(residual);
     }
 
     fn converge(
@@ -135,7 +162,7 @@ impl<'a> Refiner<'a> {
         vector: &mut Iterate,
         task: &Task,
         count: &mut Count,
-        is_trusting: bool,
+        slack: Option<f64>,
     ) -> Result<Option<Residual>, Stop> {
         let generator = self.problem.chain.generator();
         let (states, values) = (generator.states(), task.weights);
@@ -150,12 +177,13 @@ impl<'a> Refiner<'a> {
         let mut poor_runs = 0;
         self.is_weighed = false;
         loop {
-            let (residual, target) = (vector.balance(generator, source), (task.target)(&vector.high));
+            let residual = self.balance(vector, source);
             let [size, rounding] =
                 greatest_ratios(states, |state| ([residual.bound(state), residual.error(state)], weights.of(state)));
+            let target = (task.target)(&vector.high, &residual, size);
             let (excess, iterations) = (size / target, record.convergence.iterations());
             log::debug!("{}: {iterations} iterations, residual {excess:.1e} times its target", task.stage);
-            if excess <= 1.0 {
+            if excess <= slack.unwrap_or(1.0) {
                 return Ok(Some(residual));
             }
             self.error = task.error.map(|error| error * excess).or(self.error);
@@ -179,8 +207,10 @@ impl<'a> Refiner<'a> {
             }
             least_excess = least_excess.min(excess);
 
-            let (start, watch) = (Start { residual, size, excess, noise: 0.2 * rounding / size }, self.problem.watch);
-            let Run { first, last, status, goes_on } = record.run(self.weighed(&weights)?, start, watch)?;
+            self.weighed(&weights)?.load(&residual, size);
+            self.recycle(residual);
+            let (noise, watch) = (0.2 * rounding / size, self.problem.watch);
+            let Run { first, last, status, goes_on } = record.run(self.corrector(values)?, excess, noise, watch)?;
             promised = size * last.greatest;
             if needs_widening(promised) {
                 vector.widen();
@@ -198,7 +228,7 @@ impl<'a> Refiner<'a> {
                 return Err(Stop::TooSlow);
             }
             // Near enough is good enough: another run would cost more than the later solve loses.
-            if is_trusting && !goes_on && promised <= NEAR_ENOUGH * target && last.rounding <= last.euclidean {
+            if slack.is_some_and(|slack| promised <= slack * target) && !goes_on && last.rounding <= last.euclidean {
                 log::debug!(
                     "{}: {} iterations, residual about {:.1e} times its target",
                     task.stage,
@@ -258,5 +288,19 @@ impl<'a> Refiner<'a> {
             return Err(Stop::TooSlow);
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use mchain_core::Error;
+
+    use super::*;
+
+    #[test]
+    fn double_precision_is_refused_where_only_single_was_granted() {
+        let (bytes, budget) = (Bytes { granted: 6e9, in_double: 1e10 }, |bytes| Budget::new(Some(bytes)));
+        assert!(matches!(bytes.require_double(budget(1 << 20)), Err(Error::TooLarge(_))));
+        assert!(Bytes { granted: 1e10, ..bytes }.require_double(budget(0)).is_ok());
     }
 }

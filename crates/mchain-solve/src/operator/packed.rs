@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::crossing::Crossing;
 use super::real::{LANES, Real, Slice};
 use super::simd::{Simd, vectorized};
 use super::triangle::Triangle;
@@ -20,9 +21,9 @@ pub(crate) struct Part<T> {
     pub(crate) diagonal: Vec<Slice<T>>,
     pub(crate) lower: Triangle<T, true>,
     pub(crate) upper: Triangle<T, false>,
-    /// Its columns of C, with a list for each part that they lead to: each entry's column and its value.
-    pub(super) leaving: Vec<Vec<(u32, T)>>,
-    /// Its rows of C, with a list for each part that they come from: each entry's row.
+    /// Its columns of C, for each part that they lead to.
+    pub(super) leaving: Vec<Crossing<T>>,
+    /// Its rows of C, for each part that they come from.
     pub(super) entering: Vec<Vec<u32>>,
     /// Whether each tile has such a row.
     pub(super) entered: Vec<bool>,
@@ -31,7 +32,7 @@ pub(crate) struct Part<T> {
     pub(super) rows: Vec<u32>,
 }
 
-/// The terms of Cy from one part to each other. They are sent as lists, since another core's cache is slow to gather from.
+/// What one part adds to Cy in each other.
 pub(crate) struct Outflows<T>(Vec<Vec<T>>);
 
 /// A D⁻¹. Its vectors are in its own order, and padded with zeros to whole slices.
@@ -42,9 +43,7 @@ pub(crate) struct Packed<T> {
 impl<T: Real> Part<T> {
     /// Takes this part's share of y.
     pub(crate) fn outflows(&self, y: &[Slice<T>]) -> Outflows<T> {
-        let y = y.as_flattened();
-        let flows = |list: &Vec<(u32, T)>| list.iter().map(|&(column, value)| value * y[column as usize]).collect();
-        Outflows(self.leaving.iter().map(flows).collect())
+        Outflows(self.leaving.iter().map(|crossing| crossing.flows(y.as_flattened())).collect())
     }
 
     /// `sums += factor · Cy`, given what all parts send.
@@ -105,7 +104,8 @@ impl<T: Real> Packed<T> {
 
     pub(crate) fn bytes(&self) -> usize {
         let of = |part: &Part<T>| {
-            let off_block: usize = part.leaving.iter().map(|list| size_of_val(&list[..]) + 4 * list.len()).sum();
+            let off_block: usize =
+                part.leaving.iter().map(Crossing::bytes).chain(part.entering.iter().map(|rows| 4 * rows.len())).sum();
             let lists = off_block + size_of_val(&part.diagonal[..]) + 4 * part.rows.len();
             part.lower.bytes() + part.upper.bytes() + lists
         };

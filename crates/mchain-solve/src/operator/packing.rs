@@ -5,6 +5,7 @@ use std::ops::Range;
 use mchain_core::{Generator, memory};
 use rayon::prelude::*;
 
+use super::crossing::Crossing;
 use super::numbering::Numbered;
 use super::packed::{Packed, Part};
 use super::pivots::{Factoring, Fill, Inflows};
@@ -73,6 +74,8 @@ fn pack_block<T: Real>(
         }
     }
     let Filling { rows, diagonal, leaving, targets, .. } = filling;
+    let (leaving, targets) =
+        leaving.into_iter().zip(targets).map(|(listed, targets)| Crossing::new(&listed, &targets)).unzip();
     let (lower, upper) = (lower.finish(), upper.finish());
     let rows = block.map(|state| rows[generator.number_of(state) - first].place).collect();
     let slices = first / LANES..first / LANES + slices;
@@ -90,7 +93,7 @@ struct Filling<'a, T> {
     open: Vec<[OpenTile<T>; 2]>,
     inflows: Inflows,
     diagonal: Vec<Slice<T>>,
-    /// The transitions into each other block, as [`Part`] lists them, and their targets.
+    /// The transitions into each other block, as a column and a value, and their targets.
     leaving: Vec<Vec<(u32, T)>>,
     targets: Vec<Vec<u32>>,
 }

@@ -4,13 +4,12 @@ use mchain_core::Result;
 
 use super::{Iteration, Origin};
 use crate::bound::balance::Residual;
-use crate::context::Context;
 use crate::iterative::guess::{self, Neighbourhood};
 use crate::iterative::outcome::Stop;
 use crate::iterative::precond::{Kind, Problem};
 use crate::iterative::refinement::{Refiner, Task};
-use crate::operator::states::Flux;
-use crate::tuning::{APPROACH_MARGIN, DIGITS_AFTER_APPROACH, LEAST_APPROACH, Stagnation};
+use crate::operator::states::{Flux, rough_totals};
+use crate::tuning::{DIGITS_AFTER_APPROACH, JUMPS_TO_PIN, LEAST_APPROACH, NEAR_ENOUGH_FOR_PROOF, Stagnation};
 
 impl Iteration<'_> {
     /// Starts from the distribution on the states near the pin, if the chain hardly leaves them.
@@ -40,32 +39,31 @@ impl Iteration<'_> {
         guess::rescale(generator, &mut self.x);
         let mut residual = None;
         if origin != Origin::Neighbourhood {
+            // A looser vector would give the envelope a poor shape.
+            let tolerance = self.context.goal().l1.min(1e-4);
             let task = Task {
                 stage: "iterating",
                 weights: &[],
                 sink: None,
-                target: &|x| target(Flux::of(generator, x), self.context),
-                error: Some(tolerance(self.context)),
+                target: &|x, residual, size| target(Flux::of(generator, x), residual, size, tolerance),
+                error: Some(tolerance),
                 stagnation,
                 digits_ahead: DIGITS_AFTER_APPROACH,
             };
-            residual = refiner.approximate(&mut self.x, &task, &mut self.count)?;
+            residual = refiner.approximate(&mut self.x, &task, &mut self.count, NEAR_ENOUGH_FOR_PROOF)?;
             if guess::rescale(generator, &mut self.x) {
                 residual = None;
             }
         }
-        Ok(residual.unwrap_or_else(|| self.x.balance(generator, |_| 0.0)))
+        Ok(residual.unwrap_or_else(|| refiner.balance(&self.x, |_| 0.0)))
     }
 }
 
-/// A looser vector would give the envelope a poor shape.
-fn tolerance(context: &Context) -> f64 {
-    context.goal().l1.min(1e-4)
-}
-
-/// The greatest residual at which a vector is likely to be within the tolerance.
+/// What the greatest entry of a `residual` must fall to from its `size`, for the error to be within the `tolerance`.
 ///
-/// The proof multiplies the relative residual by about the jumps between two visits to the pin.
-pub(super) fn target(Flux { greatest, total, .. }: Flux, context: &Context) -> f64 {
-    greatest * (APPROACH_MARGIN * tolerance(context) * greatest / total).max(LEAST_APPROACH)
+/// The proof multiplies the residual's share of the flux by about the jumps that it takes to reach the pin.
+fn target(flux: Flux, residual: &Residual, size: f64, tolerance: f64) -> f64 {
+    let [norm] = rough_totals(residual.states(), |state| [residual.bound(state)]);
+    let jumps = JUMPS_TO_PIN.0 + JUMPS_TO_PIN.1 * flux.total / flux.greatest;
+    (size / norm * flux.total * tolerance / jumps).max(LEAST_APPROACH * flux.greatest)
 }

@@ -2,7 +2,7 @@
 
 use mchain_core::{Error, Result, memory};
 
-use super::{Iteration, approach};
+use super::Iteration;
 use crate::answer::Answer;
 use crate::bound::accuracy::Accuracy;
 use crate::bound::balance::{Iterate, Residual};
@@ -11,7 +11,7 @@ use crate::bound::supersolution::{Proved, Supersolution, greatest_share};
 use crate::iterative::envelope;
 use crate::iterative::outcome::Stop;
 use crate::iterative::refinement::{Count, Refiner, Task};
-use crate::operator::states::Flux;
+use crate::operator::states::{Flux, greatest};
 use crate::options::Method;
 use crate::tuning::{LEAST_PROOF_ITERATIONS, MOST_KEPT_STATES, MOST_POLISH, NOISE, SUPERSOLUTION_SLACK, Stagnation};
 
@@ -26,10 +26,11 @@ impl Iteration<'_> {
         let (generator, x) = (self.chain.generator(), &self.x.high);
         let flux = Flux::of(generator, x);
         // Grids would have to be rebuilt for a wider range of weights, and drain an even floor quickly.
-        let noise = (!refiner.kind.is_multilevel()).then(|| NOISE * approach::target(flux, self.context));
+        let noise = (!refiner.kind.is_multilevel()).then(|| NOISE * greatest(x.len(), |state| residual.bound(state)));
         let envelope;
         (envelope, self.slope) = envelope::for_one_norm(generator, x, flux, &residual, noise);
-        let share = greatest_share(residual, &envelope, flux.heaviest);
+        let share = greatest_share(&residual, &envelope, flux.heaviest);
+        refiner.recycle(residual);
         self.find_supersolution(refiner, envelope, flux.heaviest, stagnation)?;
         self.polish(refiner, Some(share), stagnation)
     }
@@ -45,7 +46,7 @@ impl Iteration<'_> {
             stage: "proving",
             weights: &envelope,
             sink: Some(pin),
-            target: &|_| SUPERSOLUTION_SLACK,
+            target: &|_, _, _| SUPERSOLUTION_SLACK,
             error: None,
             stagnation,
             digits_ahead: 0.0,
@@ -80,7 +81,7 @@ impl Iteration<'_> {
                 stage: "iterating",
                 weights: &supersolution.envelope,
                 sink: None,
-                target: &|_| target,
+                target: &|_, _, _| target,
                 error,
                 stagnation,
                 digits_ahead: 0.0,

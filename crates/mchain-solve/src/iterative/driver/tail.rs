@@ -7,7 +7,7 @@ use crate::iterative::envelope;
 use crate::iterative::outcome::Stop;
 use crate::iterative::refinement::{Refiner, Task};
 use crate::operator::states::{self, Flux, greatest, total};
-use crate::tuning::{Stagnation, TAIL_ALLOWANCE, TAIL_STEP};
+use crate::tuning::{NEAR_ENOUGH_FOR_TAIL, Stagnation, TAIL_ALLOWANCE, TAIL_STEP};
 
 impl Iteration<'_> {
     /// Proves ever lower envelopes, until the best answer meets the goal.
@@ -56,12 +56,12 @@ impl Iteration<'_> {
                 stage: "resolving the tail",
                 weights: &weights,
                 sink: None,
-                target: &|_| epsilon,
+                target: &|_, _, _| epsilon,
                 error: None,
                 stagnation,
                 digits_ahead: 0.0,
             };
-            refiner.approximate(&mut self.x, &task, &mut self.count)?;
+            refiner.approximate(&mut self.x, &task, &mut self.count, NEAR_ENOUGH_FOR_TAIL)?;
         }
     }
 }

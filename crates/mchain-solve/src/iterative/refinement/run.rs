@@ -3,7 +3,6 @@
 use mchain_core::{Progress, Watch};
 
 use super::{Count, Task};
-use crate::bound::balance::Residual;
 use crate::iterative::convergence::{Convergence, Status};
 use crate::iterative::krylov::{Corrector, Norms};
 use crate::iterative::outcome::Stop;
@@ -22,17 +21,6 @@ pub(super) struct Record<'a> {
     pub(super) failures: usize,
 }
 
-/// A true residual, which a run starts from.
-pub(super) struct Start {
-    pub(super) residual: Residual,
-    /// Its greatest weighted entry.
-    pub(super) size: f64,
-    /// That over the target.
-    pub(super) excess: f64,
-    /// The share of it that is its own rounding.
-    pub(super) noise: f64,
-}
-
 /// How a run began and ended.
 pub(super) struct Run {
     pub(super) first: Norms,
@@ -43,13 +31,19 @@ pub(super) struct Run {
 }
 
 impl Record<'_> {
-    /// Iterates until the residual has fallen to the target, to its noise or to the run's rounding, or falls too slowly.
-    pub(super) fn run(&mut self, corrector: &mut dyn Corrector, start: Start, watch: &Watch) -> Result<Run, Stop> {
-        let (Self { task, convergence, count, gained, failures }, Start { residual, size, excess, noise }) =
-            (self, start);
+    /// Iterates until the loaded residual has fallen by its `excess` over the target, to the share `noise` that is its
+    /// own rounding or to the run's rounding, or until it falls too slowly.
+    pub(super) fn run(
+        &mut self,
+        corrector: &mut dyn Corrector,
+        excess: f64,
+        noise: f64,
+        watch: &Watch,
+    ) -> Result<Run, Stop> {
+        let Self { task, convergence, count, gained, failures } = self;
         // The limit on ω carries most runs over a plateau, and makes a few diverge.
         let least_cosine = if failures.is_multiple_of(2) { LEAST_COSINE } else { 0.0 };
-        let first = corrector.start(residual, size, least_cosine);
+        let first = corrector.start(least_cosine);
         convergence.restart();
         let (goal, needed) = ((AIM / excess).max(noise).min(0.3) * first.greatest.min(1.0), *gained + excess.log10());
         let earliest = count.done + LEAST_BEFORE_REPLACEMENT;
