@@ -47,8 +47,8 @@ pub(super) struct Task<'a> {
     pub(super) weights: &'a [Scale],
     /// `None` to solve Ax = 0. With a pin, g flows into every state and all of it out at the pin.
     pub(super) sink: Option<usize>,
-    /// The greatest |rᵢ|/gᵢ that will do, given a vector, its residual, and the greatest that this has now.
-    pub(super) target: &'a (dyn Fn(&[f64], &Residual, f64) -> f64 + Sync),
+    /// The greatest |rᵢ|/gᵢ that will do, given a vector, and its residual's greatest over that residual's 1-norm.
+    pub(super) target: &'a (dyn Fn(&[f64], f64) -> f64 + Sync),
     /// The error of the distribution that the target stands for, where there is one.
     pub(super) error: Option<f64>,
     pub(super) stagnation: Stagnation,
@@ -178,9 +178,9 @@ impl<'a> Refiner<'a> {
         self.is_weighed = false;
         loop {
             let residual = self.balance(vector, source);
-            let [size, rounding] =
+            let [size, rounding, norm] =
                 greatest_ratios(states, |state| ([residual.bound(state), residual.error(state)], weights.of(state)));
-            let target = (task.target)(&vector.high, &residual, size);
+            let target = (task.target)(&vector.high, size / norm);
             let (excess, iterations) = (size / target, record.convergence.iterations());
             log::debug!("{}: {iterations} iterations, residual {excess:.1e} times its target", task.stage);
             if excess <= slack.unwrap_or(1.0) {

@@ -37,17 +37,20 @@ pub(crate) fn greatest(states: usize, term: impl Fn(usize) -> f64 + Sync) -> f64
     parts.into_iter().flatten().fold(f64::NEG_INFINITY, larger)
 }
 
-/// About the [`greatest`] of two terms that are not negative, each over the same positive weight.
-pub(crate) fn greatest_ratios(states: usize, terms: impl Fn(usize) -> ([f64; 2], f64) + Sync) -> [f64; 2] {
+/// About the [`greatest`] of two terms that are not negative, each over the same positive weight, and the first term's sum.
+pub(crate) fn greatest_ratios(states: usize, terms: impl Fn(usize) -> ([f64; 2], f64) + Sync) -> [f64; 3] {
     // Most ratios need not be computed, and in a tail they would underflow, which is slow.
     let raise = |greatest: f64, term: f64, weight: f64| {
         if term <= greatest * weight { greatest } else { larger(greatest, term / weight).max(f64::MIN_POSITIVE) }
     };
-    let add = |[first, second]: [f64; 2], (terms, weight): ([f64; 2], f64)| {
-        [raise(first, terms[0], weight), raise(second, terms[1], weight)]
+    let add = |[first, second, sum]: [f64; 3], terms: [f64; 3], weight: f64| {
+        [raise(first, terms[0], weight), raise(second, terms[1], weight), sum + terms[2]]
     };
-    let parts = fold(states, [0.0; 2], |greatest, state| add(greatest, terms(state)));
-    parts.into_iter().flatten().fold([0.0; 2], |greatest, part| add(greatest, (part, 1.0)))
+    let parts = fold(states, [0.0; 3], |so_far, state| {
+        let ([first, second], weight) = terms(state);
+        add(so_far, [first, second, first], weight)
+    });
+    parts.into_iter().flatten().fold([0.0; 3], |so_far, part| add(so_far, part, 1.0))
 }
 
 /// The sums of some `terms(state)`, with no care for rounding.

@@ -8,7 +8,7 @@ use crate::iterative::guess::{self, Neighbourhood};
 use crate::iterative::outcome::Stop;
 use crate::iterative::precond::{Kind, Problem};
 use crate::iterative::refinement::{Refiner, Task};
-use crate::operator::states::{Flux, rough_totals};
+use crate::operator::states::Flux;
 use crate::tuning::{DIGITS_AFTER_APPROACH, JUMPS_TO_PIN, LEAST_APPROACH, NEAR_ENOUGH_FOR_PROOF, Stagnation};
 
 impl Iteration<'_> {
@@ -45,7 +45,7 @@ impl Iteration<'_> {
                 stage: "iterating",
                 weights: &[],
                 sink: None,
-                target: &|x, residual, size| target(Flux::of(generator, x), residual, size, tolerance),
+                target: &|x, peak| target(Flux::of(generator, x), peak, tolerance),
                 error: Some(tolerance),
                 stagnation,
                 digits_ahead: DIGITS_AFTER_APPROACH,
@@ -59,11 +59,10 @@ impl Iteration<'_> {
     }
 }
 
-/// What the greatest entry of a `residual` must fall to from its `size`, for the error to be within the `tolerance`.
+/// The greatest residual at which the error is likely to be within the `tolerance`, if it is the share `peak` of them all.
 ///
 /// The proof multiplies the residual's share of the flux by about the jumps that it takes to reach the pin.
-fn target(flux: Flux, residual: &Residual, size: f64, tolerance: f64) -> f64 {
-    let [norm] = rough_totals(residual.states(), |state| [residual.bound(state)]);
+fn target(flux: Flux, peak: f64, tolerance: f64) -> f64 {
     let jumps = JUMPS_TO_PIN.0 + JUMPS_TO_PIN.1 * flux.total / flux.greatest;
-    (size / norm * flux.total * tolerance / jumps).max(LEAST_APPROACH * flux.greatest)
+    (peak * flux.total * tolerance / jumps).max(LEAST_APPROACH * flux.greatest)
 }
