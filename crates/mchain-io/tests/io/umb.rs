@@ -147,6 +147,13 @@ fn damage_is_named_by_its_member() {
 }
 
 #[test]
+fn a_variable_that_is_also_padding_is_refused() {
+    let mut model = machine();
+    model.index["valuations"]["states"]["classes"][0]["variables"][3]["padding"] = json!(1);
+    assert_refused(model.read(), &["entry 3", "both a padding and a type"]);
+}
+
+#[test]
 fn an_archive_that_is_cut_short_is_never_read_without_its_last_members() {
     let whole = machine().bytes(true);
     for length in (512..whole.len() - 1024).step_by(256) {

@@ -99,7 +99,7 @@ pub(super) struct Class {
 #[derive(Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(super) struct Field {
-    padding: Option<u64>,
+    pub padding: Option<u64>,
     pub name: Option<String>,
     #[serde(rename = "type")]
     pub kind: Option<Type>,

@@ -4,7 +4,7 @@ use mchain_core::memory::Budget;
 use mchain_core::{Error, Result, VariableTable};
 
 use super::archive::Archive;
-use super::index::{Field, Index, VALUATIONS};
+use super::index::{Field, INDEX, Index, VALUATIONS};
 use crate::source::excerpt;
 
 /// A whole number or a truth value, and where its bits lie among those of a state.
@@ -27,7 +27,11 @@ pub(super) fn read(
     }
     let ([class], Some(packed)) = (index.classes(), archive.take(VALUATIONS)) else { return Ok(None) };
     let (mut variables, mut first_bit) = (Vec::new(), 0);
-    for field in &class.variables {
+    for (place, field) in class.variables.iter().enumerate() {
+        if field.padding.is_some() && field.kind.is_some() {
+            return Err(Error::input(format!("{INDEX}: entry {place} of the variables has both a padding and a type"))
+                .with_help("export the model again"));
+        }
         match (Variable::of(field, first_bit), &field.name) {
             (Some(variable), _) => variables.push(variable),
             (None, Some(name)) => {
