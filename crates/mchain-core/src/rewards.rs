@@ -8,6 +8,8 @@ use crate::sum::Sum;
 
 /// States summed by one task. It is fixed so that a sum does not depend on the thread count.
 const STATES_PER_TASK: usize = 8192;
+/// States whose rewards are listed before they are summed, so that each tally stays in registers.
+const STATES_PER_BATCH: usize = 32;
 
 /// A value below this need only be within this of the truth.
 pub const NEGLIGIBLE: f64 = 1e-290;
@@ -135,13 +137,25 @@ impl RewardSums {
     pub fn within(rewards: &dyn Rewards, states: Range<usize>, pi: &[f64], entry_errors: &[f64]) -> Self {
         let count = rewards.reward_count();
         let of_task = |(task, pi): (usize, &[f64])| {
-            let (mut earned, mut tallies) = (vec![0.0; count], vec![Tally::default(); count]);
-            for (place, &probability) in (task * STATES_PER_TASK..).zip(pi) {
+            let (mut earned, mut tallies) = (vec![0.0; STATES_PER_BATCH * count], vec![Tally::default(); count]);
+            for (first, pi) in (task * STATES_PER_TASK..).step_by(STATES_PER_BATCH).zip(pi.chunks(STATES_PER_BATCH)) {
                 earned.fill(0.0);
-                rewards.reward_values(states.start + place, &mut earned);
-                let error = entry_errors.get(place).copied().unwrap_or(0.0);
-                for (tally, &earned) in tallies.iter_mut().zip(&earned) {
-                    tally.add(probability * earned, probability * earned.abs(), error * earned.abs(), (earned, earned));
+                for (place, earned) in (first..first + pi.len()).zip(earned.chunks_exact_mut(count)) {
+                    rewards.reward_values(states.start + place, earned);
+                }
+                let errors = entry_errors.get(first..first + pi.len()).unwrap_or(&[0.0; STATES_PER_BATCH]);
+                for (reward, tally) in tallies.iter_mut().enumerate() {
+                    let mut own = *tally;
+                    for (at, (&probability, &error)) in pi.iter().zip(errors).enumerate() {
+                        let earned = earned[at * count + reward];
+                        own.add(
+                            probability * earned,
+                            probability * earned.abs(),
+                            error * earned.abs(),
+                            (earned, earned),
+                        );
+                    }
+                    *tally = own;
                 }
             }
             tallies

@@ -8,6 +8,7 @@ mod packing;
 mod pivots;
 mod real;
 pub(crate) mod restart;
+pub(crate) mod rows;
 mod simd;
 mod sort;
 pub(crate) mod states;

@@ -34,12 +34,18 @@ pub(crate) const SORTED_ROWS: usize = 1 << 11;
 pub(crate) const PREFETCHED_COLUMNS: usize = 96;
 /// The same for the slices of its vectors.
 pub(crate) const PREFETCHED_SLICES: isize = 96;
+/// How many transitions ahead of a scatter its targets are fetched.
+pub(crate) const PREFETCHED_TARGETS: usize = 48;
 /// How many columns are remembered, to be shared. So few stay in the cache.
 pub(crate) const SHARED_COLUMNS: usize = 1 << 13;
+/// The room that their table starts with. A larger one is moved without a copy.
+pub(crate) const MOST_RESERVED_COLUMNS: usize = 1 << 20;
 /// The share of jumps that turn, up to which a chain keeps its numbering. A random walk has about a fifth.
 pub(crate) const MOST_TURNS: f64 = 0.3;
 /// The share of those turns that may be left, if a new numbering is to repay its scattered reads.
 pub(crate) const RENUMBERING_GAIN: f64 = 0.8;
+/// Renumbered rows are copied so many at a time, which stay in the cache.
+pub(crate) const STATES_PER_BATCH: usize = 1 << 9;
 /// The least pivot, over its exit rate. Cancellation can eat a pivot whole, and any positive one will do.
 pub(crate) const LEAST_PIVOT: f64 = 1e-8;
 /// The bits of a pivot that are kept where it drops at least this share of its rate as fill.

@@ -5,8 +5,10 @@ use mchain_core::{Generator, memory};
 use rayon::prelude::*;
 
 use super::certificate::{FlowSum, SUM_SLACK};
+use crate::operator::rows::{Batch, Jumps, push_apart};
+use crate::operator::states::{greatest_two_and_total, retabulate, tabulate};
 use crate::operator::vectorized;
-use crate::tuning::{STATES_PER_TASK, blocks_of};
+use crate::tuning::{PREFETCHED_TARGETS, STATES_PER_TASK, blocks_of};
 
 /// A vector in one double an entry, or in two where one would leave too large a residual.
 #[derive(Clone, Debug, Default)]
@@ -42,28 +44,35 @@ impl Iterate {
     }
 
     /// The residual b − Ax, in this vector's precision. `source(state)` is b, which flows in from outside.
-    pub(crate) fn balance(&self, generator: &Generator, source: impl Fn(usize) -> f64 + Sync) -> Residual {
+    pub(crate) fn balance(&self, generator: &Generator, source: impl Fn(usize) -> f64 + Sync + Copy) -> Residual {
         self.balance_over(None, generator, source)
     }
 
-    /// [`Iterate::balance`] in the memory of a `spent` residual, if that has the same precision.
+    /// [`Iterate::balance`] in the memory of a `spent` residual, if that is plain and so is this vector.
     pub(crate) fn balance_over(
         &self,
         spent: Option<Residual>,
         generator: &Generator,
-        source: impl Fn(usize) -> f64 + Sync,
+        source: impl Fn(usize) -> f64 + Sync + Copy,
     ) -> Residual {
         let (Self { high, low }, states) = (self, self.high.len());
-        let (plain, wide) = match spent.filter(|spent| matches!(spent, Residual::Wide(_)) == self.is_wide()) {
-            Some(Residual::Plain(sums)) => (sums, Vec::new()),
-            Some(Residual::Wide(sums)) => (Vec::new(), sums),
-            None => Default::default(),
-        };
-        match self.is_wide() {
-            true => Residual::Wide(balance(generator, high, low, sources(wide, states, source))),
-            false => Residual::Plain(balance(generator, high, &[], sources(plain, states, source))),
+        let spent = if let Some(Residual::Plain(sums)) = spent { sums } else { Vec::new() };
+        if self.is_wide() {
+            drop(spent);
+            return Residual::Wide(balance(generator, high, low, tabulate(states, move |state| source(state).into())));
         }
+        Residual::Plain(balance(generator, high, &[], retabulate(spent, states, move |state| source(state).into())))
     }
+}
+
+/// How large a residual is, beside some weights g.
+pub(crate) struct Size {
+    /// A bound on the greatest |rᵢ|/gᵢ, but for a few roundings.
+    pub(crate) greatest: f64,
+    /// The same for the error of rᵢ.
+    pub(crate) rounding: f64,
+    /// About Σ|rᵢ|.
+    pub(crate) norm: f64,
 }
 
 /// Each state's inflow less its outflow.
@@ -72,21 +81,47 @@ pub(crate) enum Residual {
     Wide(Vec<FlowSum>),
 }
 
+/// A borrowed [`Residual`], which a pass over the states can own.
+#[derive(Clone, Copy)]
+pub(crate) enum Entries<'a> {
+    Plain(&'a [PlainSum]),
+    Wide(&'a [FlowSum]),
+}
+
 impl Residual {
     /// xQ, in twice a double's precision.
     pub(crate) fn of(generator: &Generator, x: &[f64]) -> Self {
-        Self::Wide(balance(generator, x, &[], sources(Vec::new(), x.len(), |_| 0.0)))
+        Self::Wide(balance(generator, x, &[], tabulate(x.len(), |_| FlowSum::default())))
     }
 
-    pub(crate) fn states(&self) -> usize {
+    pub(crate) fn entries(&self) -> Entries<'_> {
+        match self {
+            Self::Plain(sums) => Entries::Plain(sums),
+            Self::Wide(sums) => Entries::Wide(sums),
+        }
+    }
+}
+
+impl Entries<'_> {
+    pub(crate) fn states(self) -> usize {
         match self {
             Self::Plain(sums) => sums.len(),
             Self::Wide(sums) => sums.len(),
         }
     }
 
+    pub(crate) fn size(self, weight: impl Fn(usize) -> f64 + Sync + Copy) -> Size {
+        let [greatest, rounding, norm] = greatest_two_and_total(self.states(), move |state| {
+            let (bound, error, weight) = (self.bound(state), self.error(state), weight(state));
+            // In a tail the ratios would underflow, which is slow.
+            let least = if weight > 1e-57 { weight } else { 1e-57 } * 1e-250;
+            [(bound + least) / weight, (error + least) / weight, bound]
+        });
+        Size { greatest, rounding, norm }
+    }
+
     #[inline(always)]
-    pub(crate) fn value(&self, state: usize) -> f64 {
+    pub(crate) fn value(self, state: usize) -> f64 {
         match self {
             Self::Plain(sums) => sums[state].value,
             Self::Wide(sums) => sums[state].value(),
@@ -95,7 +130,7 @@ impl Residual {
 
     /// A bound on how far [`Residual::value`] is from the exact sum. The last term covers every underflow.
     #[inline(always)]
-    pub(crate) fn error(&self, state: usize) -> f64 {
+    pub(crate) fn error(self, state: usize) -> f64 {
         match self {
             Self::Plain(sums) => SUM_SLACK * f64::EPSILON / 2.0 * sums[state].roundings + f64::MIN_POSITIVE,
             Self::Wide(sums) => sums[state].error(),
@@ -104,7 +139,7 @@ impl Residual {
 
     /// A bound on the absolute value of the exact sum, but for one rounding.
     #[inline(always)]
-    pub(crate) fn bound(&self, state: usize) -> f64 {
+    pub(crate) fn bound(self, state: usize) -> f64 {
         self.value(state).abs() + self.error(state)
     }
 }
@@ -117,6 +152,8 @@ pub(crate) struct PlainSum {
 }
 
 trait Flows: From<f64> + Send {
+    const HAS_LOW: bool;
+
     fn add_inflow(&mut self, weight: (f64, f64), rate: f64);
     fn take_outflow(&mut self, weight: (f64, f64), rates: &[f64], exit_rate: f64);
 }
@@ -128,6 +165,8 @@ impl From<f64> for PlainSum {
 }
 
 impl Flows for PlainSum {
+    const HAS_LOW: bool = false;
+
     #[inline(always)]
     fn add_inflow(&mut self, (weight, _): (f64, f64), rate: f64) {
         self.value = weight.mul_add(rate, self.value);
@@ -143,6 +182,8 @@ impl Flows for PlainSum {
 }
 
 impl Flows for FlowSum {
+    const HAS_LOW: bool = true;
+
     #[inline(always)]
     fn add_inflow(&mut self, weight: (f64, f64), rate: f64) {
         self.add(weight, rate);
@@ -154,36 +195,41 @@ impl Flows for FlowSum {
     }
 }
 
-fn sources<S: Flows>(spent: Vec<S>, states: usize, source: impl Fn(usize) -> f64 + Sync) -> Vec<S> {
-    let mut sums = if spent.is_empty() { memory::reserved(states) } else { spent };
-    sums.clear();
-    sums.par_extend((0..states).into_par_iter().with_min_len(STATES_PER_TASK).map(|state| S::from(source(state))));
-    sums
-}
-
 /// Adds to `sums` the flows under x = `high` + `low`, where `low` may be empty.
 fn balance<S: Flows>(generator: &Generator, high: &[f64], low: &[f64], mut sums: Vec<S>) -> Vec<S> {
-    let (blocks, (starts, targets, rates), exit_rates) =
-        (blocks_of(high.len()), generator.csr(), generator.exit_rates());
-    let row = move |state: usize| {
-        let entries = starts[state]..starts[state + 1];
-        ((high[state], low.get(state).copied().unwrap_or(0.0)), &targets[entries.clone()], &rates[entries])
-    };
+    let blocks = blocks_of(high.len());
+    let low_of = |state: usize| if S::HAS_LOW { low.get(state).copied().unwrap_or(0.0) } else { 0.0 };
     // Each thread adds the flows within its block, and lists the states from which some leave it.
     let within = |(sums, block): (&mut [S], &std::ops::Range<usize>)| {
+        let mut leaving = Vec::new();
         vectorized(
             #[inline(always)]
-            move |_| {
-                let (mut leaving, block) = (Vec::new(), block.clone());
-                for state in block.clone().filter(|&state| high[state] != 0.0) {
-                    let (weight, targets, rates) = row(state);
-                    sums[state - block.start].take_outflow(weight, rates, exit_rates[state]);
-                    let leaves = receive(sums, block.start, weight, targets.iter().zip(rates));
-                    leaving.extend(leaves.then_some(state as u32));
+            |simd| {
+                let (sums, first) = (&mut sums[..block.len()], block.start);
+                let origin = sums.as_ptr().wrapping_sub(first);
+                let rows = high[block.clone()].iter().zip(Batch::of(generator, block.clone()).rows());
+                for (own, (&high, Jumps { targets, rates, exit_rate, ahead })) in rows.enumerate() {
+                    if high == 0.0 {
+                        continue;
+                    }
+                    let (weight, mut leaves) = ((high, low_of(first + own)), false);
+                    simd.prefetch(rates.as_ptr().wrapping_add(8 * PREFETCHED_TARGETS));
+                    simd.prefetch(targets.as_ptr().wrapping_add(8 * PREFETCHED_TARGETS));
+                    sums[own].take_outflow(weight, rates, exit_rate);
+                    for ((&target, &rate), &ahead) in targets.iter().zip(rates).zip(ahead) {
+                        simd.prefetch(origin.wrapping_add(ahead as usize));
+                        match sums.get_mut((target as usize).wrapping_sub(first)) {
+                            Some(sum) => sum.add_inflow(weight, rate),
+                            None => leaves = true,
+                        }
+                    }
+                    if leaves {
+                        push_apart(&mut leaving, (first + own) as u32);
+                    }
                 }
-                leaving
             },
-        )
+        );
+        leaving
     };
     let leaving: Vec<_> = sums.par_chunks_mut(blocks[0].len()).zip(&blocks).map(within).collect();
     let leaving = &leaving;
@@ -191,15 +237,16 @@ fn balance<S: Flows>(generator: &Generator, high: &[f64], low: &[f64], mut sums:
         vectorized(
             #[inline(always)]
             move |_| {
+                let row = |state: u32| {
+                    let (targets, rates) = generator.row(state as usize);
+                    ((high[state as usize], low_of(state as usize)), targets.iter().zip(rates))
+                };
                 // Targets ascend, so a later block's rows begin with this block's, and an earlier one's end with them.
-                for &state in leaving[..own].iter().flatten() {
-                    let (weight, targets, rates) = row(state as usize);
-                    let entries = targets.iter().zip(rates).rev();
-                    receive(sums, block.start, weight, entries.take_while(|entry| *entry.0 as usize >= block.start));
+                for (weight, entries) in leaving[..own].iter().flatten().map(|&state| row(state)) {
+                    let entries = entries.rev().take_while(|entry| *entry.0 as usize >= block.start);
+                    receive(sums, block.start, weight, entries);
                 }
-                for &state in leaving[own + 1..].iter().flatten() {
-                    let (weight, targets, rates) = row(state as usize);
-                    let entries = targets.iter().zip(rates);
+                for (weight, entries) in leaving[own + 1..].iter().flatten().map(|&state| row(state)) {
                     receive(sums, block.start, weight, entries.take_while(|entry| (*entry.0 as usize) < block.end));
                 }
             },
@@ -208,22 +255,19 @@ fn balance<S: Flows>(generator: &Generator, high: &[f64], low: &[f64], mut sums:
     sums
 }
 
-/// Adds one state's flows to the `sums` of the states from `first` on. Says whether any has another target.
+/// Adds one state's flows to the `sums` of the states from `first` on.
 #[inline(always)]
 fn receive<'a, S: Flows>(
     sums: &mut [S],
     first: usize,
     weight: (f64, f64),
     entries: impl Iterator<Item = (&'a u32, &'a f64)>,
-) -> bool {
-    let mut leaves = false;
+) {
     for (&target, &rate) in entries {
-        match sums.get_mut((target as usize).wrapping_sub(first)) {
-            Some(sum) => sum.add_inflow(weight, rate),
-            None => leaves = true,
+        if let Some(sum) = sums.get_mut((target as usize).wrapping_sub(first)) {
+            sum.add_inflow(weight, rate);
         }
     }
-    leaves
 }
 
 #[cfg(test)]
@@ -238,6 +282,7 @@ mod tests {
         });
         let (generator, x) = (generator.unwrap(), Vec::from_iter((0..states).map(|state| (state as f64).sin())));
         let (wide, plain) = (Residual::of(&generator, &x), Iterate::from(x).balance(&generator, |_| 0.0));
+        let (wide, plain) = (wide.entries(), plain.entries());
         let used =
             |state: usize| (plain.value(state) - wide.value(state)).abs() / (plain.error(state) + wide.error(state));
         assert!((0.1..=1.0).contains(&(0..states).map(used).fold(0.0, f64::max)));

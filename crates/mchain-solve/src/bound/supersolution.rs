@@ -1,13 +1,11 @@
 //! The prover: it checks a supersolution, and with it bounds the error of any vector.
 
 use mchain_core::Generator;
-use rayon::prelude::*;
 
-use super::balance::Residual;
+use super::balance::{Entries, Residual};
 use super::certificate::{Certificate, Normalization, SUM_SLACK};
 use super::scale::Scale;
-use crate::operator::states::{greatest, rough_totals, tabulate, total};
-use crate::tuning::STATES_PER_TASK;
+use crate::operator::states::{greatest, rough_totals, tabulate, total, update};
 
 /// A vector w with Aw ≥ `margin` · g > 0 away from the pin. It bounds the error of any x with |Ax| ≤ εg.
 pub(crate) struct Supersolution {
@@ -27,10 +25,11 @@ pub(crate) struct Proved {
 
 impl Supersolution {
     /// Checks `w` against a positive `envelope` g, given the `residual` g − Aw.
-    pub(crate) fn check(pin: usize, w: Vec<f64>, residual: &Residual, envelope: Vec<Scale>) -> Option<Self> {
-        let deficit = |state: usize| match state == pin {
-            true => f64::NEG_INFINITY,
-            false => (residual.value(state) + residual.error(state)) / envelope[state].get(),
+    pub(crate) fn check(pin: usize, w: Vec<f64>, residual: Entries, envelope: Vec<Scale>) -> Option<Self> {
+        let floors = &envelope[..];
+        let deficit = move |state: usize| {
+            let deficit = (residual.value(state) + residual.error(state)) / floors[state].get();
+            if state == pin { f64::NEG_INFINITY } else { deficit }
         };
         let margin = 1.0 - SUM_SLACK * greatest(w.len(), deficit).max(1e-3);
         (margin > 1e-3).then_some(Self { pin, w, envelope, margin })
@@ -38,42 +37,45 @@ impl Supersolution {
 
     /// About the 1-norm error that [`Supersolution::prove`] gives for each unit of the greatest |Ax|/g.
     pub(crate) fn amplification(&self, x: &[f64]) -> f64 {
-        let shift = -self.w[self.pin] / x[self.pin];
-        let [error, sum] = rough_totals(x.len(), |state| [(self.w[state] + shift * x[state]).abs(), x[state].abs()]);
+        let (shift, w) = (-self.w[self.pin] / x[self.pin], &self.w[..]);
+        let [error, sum] = rough_totals(x.len(), move |state| [(w[state] + shift * x[state]).abs(), x[state].abs()]);
         2.0 * error / sum / self.margin
     }
 
     /// The [`greatest_share`] that a residual takes of this envelope.
     pub(crate) fn share_of(&self, residual: Residual) -> f64 {
-        greatest_share(&residual, &self.envelope, self.pin)
+        greatest_share(residual.entries(), &self.envelope, self.pin)
     }
 
     /// The distribution that `x` stands for, given the [`greatest_share`] of the residual of a vector that rounds to `x`.
     pub(crate) fn prove(&self, x: &[f64], share: f64) -> Option<Proved> {
         let epsilon = (share + f64::MIN_POSITIVE) / self.margin;
         let certificate = Certificate::new(epsilon, x[self.pin], self.w[self.pin])?;
-        let mut entry_errors = tabulate(x.len(), |state| certificate.entry_error(x[state], self.w[state]));
-        let normalization =
-            Normalization::new(total(x.len(), |state| x[state].max(0.0)), total(x.len(), |state| entry_errors[state]))?;
-        let mut pi = mchain_core::memory::reserved(x.len());
-        pi.par_extend(entry_errors.par_iter_mut().zip(x).with_min_len(STATES_PER_TASK).map(|(error, &x)| {
-            let probability;
-            (probability, *error) = normalization.probability(x, *error);
-            probability
-        }));
+        let w = &self.w[..];
+        let mut entry_errors = tabulate(x.len(), move |state| certificate.entry_error(x[state], w[state]));
+        let errors = &entry_errors[..];
+        let normalization = Normalization::new(
+            total(x.len(), move |state| x[state].max(0.0)),
+            total(x.len(), move |state| errors[state]),
+        )?;
+        let pi = tabulate(x.len(), move |state| normalization.probability(x[state], 0.0).0);
+        update(&mut entry_errors, move |state, error| *error = normalization.probability(x[state], *error).1);
         Some(Proved { pi, entry_errors, l1: normalization.l1() })
     }
 }
 
 /// A bound on |rᵢ|/gᵢ away from the `pin`, but for a few roundings.
-pub(crate) fn greatest_share(residual: &Residual, envelope: &[Scale], pin: usize) -> f64 {
-    greatest(envelope.len(), |state| if state == pin { 0.0 } else { residual.bound(state) / envelope[state].get() })
+pub(crate) fn greatest_share(residual: Entries, envelope: &[Scale], pin: usize) -> f64 {
+    greatest(envelope.len(), move |state| {
+        let share = residual.bound(state) / envelope[state].get();
+        if state == pin { 0.0 } else { share }
+    })
 }
 
 /// ‖xQ‖₁
 pub(crate) fn residual_norm(generator: &Generator, x: &[f64]) -> f64 {
     let balance = Residual::of(generator, x);
-    total(x.len(), |state| balance.value(state).abs())
+    total(x.len(), |state| balance.entries().value(state).abs())
 }
 
 #[cfg(test)]
@@ -88,7 +90,7 @@ mod tests {
             Supersolution::check(
                 0,
                 w.to_vec(),
-                &Iterate::from(w.to_vec()).balance(&generator, |_| 1.0),
+                Iterate::from(w.to_vec()).balance(&generator, |_| 1.0).entries(),
                 vec![Scale::near(1.0); 3],
             )
         };

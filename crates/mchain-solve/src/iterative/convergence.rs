@@ -46,9 +46,10 @@ impl Convergence {
         }
         // The early iterations only remove what is rough, so the rate is that of the later half.
         let rate = (best - self.best[iterations / 2]) / iterations.div_ceil(2) as f64;
-        if iterations >= self.stagnation.trial
-            && needed - best > rate * self.stagnation.allowance.max(iterations as f64)
-        {
+        // An early plateau often ends, and a wrong switch costs far more than a late one. So the allowance starts double.
+        let Stagnation { trial, allowance } = self.stagnation;
+        let allowance = allowance * (2.0 * trial as f64 / iterations as f64).max(1.0);
+        if iterations >= trial && needed - best > rate * allowance.max(iterations as f64) {
             Status::Slow
         } else if iterations - self.last_gain > self.window.max(self.last_gain / 2) {
             Status::Stagnant
@@ -73,7 +74,8 @@ mod tests {
     fn a_run_is_judged_by_its_later_rate() {
         let stagnation = Stagnation { trial: 20, allowance: 100.0 };
         assert_eq!(first_verdict(stagnation, |step| 0.2 * step), None);
-        assert_eq!(first_verdict(stagnation, |step| 3.0 + 0.05 * step), Some((20, Status::Slow)));
+        assert_eq!(first_verdict(stagnation, |step| 3.0 + 0.05 * step), Some((26, Status::Slow)));
+        assert_eq!(first_verdict(stagnation, |step| 3.0 + 0.01 * step), Some((20, Status::Slow)));
         assert_eq!(first_verdict(Stagnation::NEVER, |step| step.min(5.0)), Some((36, Status::Stagnant)));
     }
 }

@@ -6,10 +6,10 @@
 
 use mchain_core::Generator;
 
-use crate::bound::balance::Residual;
+use crate::bound::balance::Entries;
 use crate::bound::scale::Scale;
 use crate::operator::distances::distances_to;
-use crate::operator::states::{Flux, greatest, rough_totals, sample, tabulate};
+use crate::operator::states::{Flux, rough_totals, sample, tabulate};
 use crate::tuning::{CONCENTRATED, MOST_FLOOR_DECADES, TAPER};
 
 /// Flux plus a `floor` that is the same everywhere.
@@ -27,37 +27,39 @@ pub(super) fn for_one_norm(
     generator: &Generator,
     x: &[f64],
     flux: Flux,
-    residual: &Residual,
+    residual: Entries,
     noise: Option<f64>,
 ) -> (Vec<Scale>, f64) {
     let exit_rates = generator.exit_rates();
-    let flux_of = |state: usize| x[state].abs() * exit_rates[state];
+    let flux_of = move |state: usize| x[state].abs() * exit_rates[state];
     let noticeable = sample(x.len()).filter(|&state| flux_of(state) > 1e-9 * flux.total).count();
     let is_concentrated = (noticeable as f64) < CONCENTRATED * sample(x.len()).len() as f64;
-    let (mut slope, mut fall, mut distances) = (0.0, vec![1.0], Vec::new());
+    let (mut slope, mut fall, mut distances) = (0.0, Vec::new(), Vec::new());
     if let Some(noise) = noise.filter(|_| is_concentrated) {
         let (reach, beyond) = rayon::join(
             || reach(generator, flux, |state| Some(flux_of(state)).filter(|&flux| flux > noise)),
-            || distances_to(generator, |state| state == flux.heaviest || flux_of(state) > noise),
+            || distances_to(generator, move |state| state == flux.heaviest || flux_of(state) > noise),
         );
         slope = TAPER * 7.0 / reach as f64;
         (fall, distances) = (falls(slope, farthest(&beyond) + 1), beyond);
     }
-    let floor = |state: usize| {
+    let (fall, distances) = (&fall[..], &distances[..]);
+    let floor = move |state: usize| {
         noise.map_or(1.0, |noise| {
-            flux_of(state).max(noise).sqrt() * fall[distances.get(state).map_or(0, |&jumps| jumps as usize)]
+            let known = if flux_of(state) > noise { flux_of(state) } else { noise };
+            known.sqrt() * distances.get(state).map_or(1.0, |&jumps| fall[jumps as usize])
         })
     };
-    let [floors, residuals] = rough_totals(x.len(), |state| [floor(state), residual.bound(state)]);
-    let per_floor = flux.total / floors;
+    let [floors, residuals] = rough_totals(x.len(), move |state| [floor(state), residual.bound(state)]);
+    let [per_floor, per_residual] = [floors, residuals.max(1e-30 * flux.total)].map(|sum| flux.total / sum);
     let entry =
-        |state| Scale::near(flux_of(state) + per_floor * floor(state) + residual.bound(state) / residuals * flux.total);
+        move |state| Scale::near(flux_of(state) + per_floor * floor(state) + per_residual * residual.bound(state));
     (tabulate(x.len(), entry), slope)
 }
 
 /// The jumps from the heaviest state within which the `known` flux falls by seven decades.
 fn reach(generator: &Generator, flux: Flux, known: impl Fn(usize) -> Option<f64>) -> usize {
-    let distances = distances_to(generator, |state| state == flux.heaviest);
+    let distances = distances_to(generator, move |state| state == flux.heaviest);
     let mut shells = vec![0.0; farthest(&distances) + 1];
     for (state, distance) in distances.into_iter().enumerate() {
         known(state).into_iter().for_each(|flux| shells[distance as usize] += flux);
@@ -82,7 +84,7 @@ pub(super) fn for_tail(generator: &Generator, x: &[f64], floor: f64, slope: f64)
 }
 
 fn farthest(distances: &[u32]) -> usize {
-    greatest(distances.len(), |state| distances[state].into()) as usize
+    distances.iter().fold(0, |farthest, &jumps| jumps.max(farthest)) as usize
 }
 
 /// What is left of a floor at each distance. It falls less steeply where single precision would lack the range.

@@ -3,19 +3,18 @@
 use mchain_core::memory::{self, Budget};
 use mchain_core::wide::{exponent_of, shifted};
 use mchain_core::{Chain, Generator, Result};
-use rayon::prelude::*;
 
 use super::outcome::Stop;
 use super::refinement::Refiner;
 use crate::bound::balance::Iterate;
 use crate::operator::restart::restarted;
-use crate::operator::states::{distribution, rough_totals, total};
-use crate::tuning::{BALANCED_START, MOST_TRUNCATED_FLOW, STATES_PER_TASK, TRUNCATION};
+use crate::operator::states::{distribution, rough_totals, total, update};
+use crate::tuning::{BALANCED_START, MOST_TRUNCATED_FLOW, TRUNCATION};
 
 /// Mixes into a caller's start as much of the first guess as it is out of balance, since any other may lead to x = 0.
 pub(super) fn steady(generator: &Generator, start: &mut Iterate, refiner: &mut Refiner) -> Result<(), Stop> {
     let (residual, x) = (start.balance(generator, |_| 0.0), &mut start.high);
-    let imbalance = total(x.len(), |state| residual.value(state).abs())
+    let imbalance = total(x.len(), |state| residual.entries().value(state).abs())
         / total(x.len(), |state| x[state] * generator.exit_rates()[state]);
     drop(residual);
     if imbalance > BALANCED_START
@@ -29,13 +28,12 @@ pub(super) fn steady(generator: &Generator, start: &mut Iterate, refiner: &mut R
 /// Makes x positive, and so large that neither it nor its flux underflows in any tail that matters. Says whether it changed.
 pub(super) fn rescale(generator: &Generator, Iterate { high, low }: &mut Iterate) -> bool {
     let exit_rates = generator.exit_rates();
-    let [sum, flux] = rough_totals(high.len(), |state| [high[state], high[state] * exit_rates[state]]);
+    let x = &high[..];
+    let [sum, flux] = rough_totals(x.len(), move |state| [x[state], x[state] * exit_rates[state]]);
     let shift = 330 - (exponent_of(sum) + exponent_of(flux)) / 2;
     let changes = sum < 0.0 || shift.abs() > 30;
     for part in [high, low].into_iter().filter(|_| changes) {
-        part.par_iter_mut()
-            .with_min_len(STATES_PER_TASK)
-            .for_each(|entry| *entry = shifted(sum.signum() * *entry, shift));
+        update(part, move |_, entry| *entry = shifted(sum.signum() * *entry, shift));
     }
     changes
 }

@@ -5,7 +5,7 @@ mod bicgstab;
 use mchain_core::{Generator, Result, memory};
 
 use super::precond::{Dilu, Kind, Multilevel, Preconditioned, Problem, Split};
-use crate::bound::balance::Residual;
+use crate::bound::balance::Entries;
 use crate::bound::scale::Scale;
 use crate::operator::states::greatest;
 use crate::operator::vector::repeating;
@@ -25,7 +25,7 @@ pub(super) struct Weights<'a> {
 impl<'a> Weights<'a> {
     pub(super) fn new(values: &'a [Scale]) -> Self {
         let extreme = |sign: f64| {
-            if values.is_empty() { 1.0 } else { sign * greatest(values.len(), |at| sign * values[at].get()) }
+            if values.is_empty() { 1.0 } else { sign * greatest(values.len(), move |at| sign * values[at].get()) }
         };
         Self { values, least: extreme(-1.0), greatest: extreme(1.0) }
     }
@@ -50,7 +50,7 @@ pub(super) trait Corrector: Send {
     fn weigh(&mut self, weights: &Weights);
 
     /// Takes the `residual` of the next run, whose greatest weighted entry is `size`.
-    fn load(&mut self, residual: &Residual, size: f64);
+    fn load(&mut self, residual: Entries, size: f64);
 
     fn start(&mut self, least_cosine: f64) -> Norms;
 
@@ -113,7 +113,7 @@ impl<T: Real, S: Preconditioned<T> + 'static> Krylov<T, S> {
 
 fn add_step<T: Real>(matrix: &Packed<T>, step: &[Slice<T>], unit: f64, generator: &Generator, x: &mut [f64]) {
     let exit_rates = generator.exit_rates();
-    matrix.unpack(step, x, |state, flow, diagonal, x| *x += flow * diagonal * unit / exit_rates[state]);
+    matrix.unpack(step, x, move |state, flow, diagonal, x| *x += flow * diagonal * unit / exit_rates[state]);
 }
 
 impl<T: Real, S: Preconditioned<T>> Corrector for Krylov<T, S> {
@@ -135,17 +135,18 @@ impl<T: Real, S: Preconditioned<T>> Corrector for Krylov<T, S> {
             if self.inverse_weights.len() != matrix.slices() {
                 self.inverse_weights = matrix.zeros();
             }
-            matrix.pack(&mut self.inverse_weights, |state, _| T::of(middle / weights.values[state].get()));
+            let values = weights.values;
+            matrix.pack(&mut self.inverse_weights, move |state, _| T::of(middle / values[state].get()));
         }
         self.system.weigh(&|state| weights.of(state) / middle);
     }
 
-    fn load(&mut self, residual: &Residual, size: f64) {
+    fn load(&mut self, residual: Entries, size: f64) {
         let (matrix, unit) = (self.system.matrix(), (self.middle_weight * size).max(f64::MIN_POSITIVE));
         let run = self.run.get_or_insert_with(|| Bicgstab::new(matrix.slices()));
         run.residual_mut()[matrix.slices() - 1] = Slice::default();
         let inverse_unit = unit.recip();
-        matrix.pack(run.residual_mut(), |state, _| T::of(residual.value(state) * inverse_unit).flushed());
+        matrix.pack(run.residual_mut(), move |state, _| T::of(residual.value(state) * inverse_unit).flushed());
         self.system.transform(run.residual_mut());
         self.unit = unit;
     }

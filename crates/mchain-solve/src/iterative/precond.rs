@@ -10,7 +10,7 @@ use std::fmt;
 use mchain_core::{Chain, Watch, memory::Budget};
 use mchain_split::{Scheme, Splitting};
 
-use crate::operator::vector::Totals;
+use crate::operator::vector::{Product, Totals};
 use crate::operator::{Lanes, Packed, Real, Slice};
 use crate::tuning::EFFORT_GROWTH;
 pub(super) use application::{Operands, Sample};
@@ -40,7 +40,7 @@ pub(crate) trait Preconditioned<T: Real>: Send {
         &mut self,
         operands: Operands<T, WRITE>,
         update: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; 2]) + Sync + Copy,
-        terms: impl Fn(Sample<T>) -> [Lanes<T>; TERMS] + Sync + Copy,
+        terms: impl Fn(Sample<T>) -> [Product<T>; TERMS] + Sync + Copy,
     ) -> Totals<TERMS>;
 
     /// A rough multiple of π, given a unit flow into a likely state.

@@ -9,10 +9,10 @@ use super::convergence::{Convergence, Status};
 use super::krylov::{self, Corrector, Weights};
 use super::outcome::Stop;
 use super::precond::{Kind, Problem};
-use crate::bound::balance::{Iterate, Residual};
+use crate::bound::balance::{Iterate, Residual, Size};
 use crate::bound::scale::Scale;
 use crate::operator::compensation;
-use crate::operator::states::{greatest, greatest_ratios, tabulate, total};
+use crate::operator::states::{greatest, tabulate, total};
 use crate::tuning::{
     LEAST_STATES_FOR_SINGLE, MOST_KEPT_STATES, MOST_REBUILDS, MOST_ROUNDING, RANGE_OF_SINGLE, REBUILD_RANGE, Stagnation,
 };
@@ -148,13 +148,13 @@ impl<'a> Refiner<'a> {
     }
 
     /// The residual of `vector`, in the memory of the last one.
-    pub(super) fn balance(&mut self, vector: &Iterate, source: impl Fn(usize) -> f64 + Sync) -> Residual {
+    pub(super) fn balance(&mut self, vector: &Iterate, source: impl Fn(usize) -> f64 + Sync + Copy) -> Residual {
         vector.balance_over(self.spent.take(), self.problem.chain.generator(), source)
     }
 
     /// Keeps a residual's memory for the next, unless the chain is large.
     pub(super) fn recycle(&mut self, residual: Residual) {
-        self.spent = (residual.states() <= MOST_KEPT_STATES).then_some(residual);
+        self.spent = (residual.entries().states() <= MOST_KEPT_STATES).then_some(residual);
     }
 
     fn converge(
@@ -166,9 +166,7 @@ impl<'a> Refiner<'a> {
     ) -> Result<Option<Residual>, Stop> {
         let generator = self.problem.chain.generator();
         let (states, values) = (generator.states(), task.weights);
-        let drained = task.sink.map_or(0.0, |_| total(states, |state| values[state].get()));
-        let source =
-            |state: usize| task.sink.map_or(0.0, |pin| values[state].get() - if state == pin { drained } else { 0.0 });
+        let drained = task.sink.map_or(0.0, |_| total(states, move |state| values[state].get()));
         let window = if self.kind.is_multilevel() { 15 } else { 40 + states.isqrt() / 2 };
         let convergence = Convergence::new(task.stagnation, window);
         let weights = Weights::new(values);
@@ -177,9 +175,16 @@ impl<'a> Refiner<'a> {
         let mut poor_runs = 0;
         self.is_weighed = false;
         loop {
-            let residual = self.balance(vector, source);
-            let [size, rounding, norm] =
-                greatest_ratios(states, |state| ([residual.bound(state), residual.error(state)], weights.of(state)));
+            let residual = match task.sink {
+                Some(pin) => {
+                    self.balance(vector, move |state| values[state].get() - if state == pin { drained } else { 0.0 })
+                }
+                None => self.balance(vector, |_| 0.0),
+            };
+            let Size { greatest: size, rounding, norm } = match values {
+                [] => residual.entries().size(|_| 1.0),
+                _ => residual.entries().size(move |state| values[state].get()),
+            };
             let target = (task.target)(&vector.high, size / norm);
             let (excess, iterations) = (size / target, record.convergence.iterations());
             log::debug!("{}: {iterations} iterations, residual {excess:.1e} times its target", task.stage);
@@ -207,7 +212,7 @@ impl<'a> Refiner<'a> {
             }
             least_excess = least_excess.min(excess);
 
-            self.weighed(&weights)?.load(&residual, size);
+            self.weighed(&weights)?.load(residual.entries(), size);
             self.recycle(residual);
             let (noise, watch) = (0.2 * rounding / size, self.problem.watch);
             let Run { first, last, status, goes_on } = record.run(self.corrector(values)?, excess, noise, watch)?;

@@ -2,10 +2,9 @@
 
 use std::collections::VecDeque;
 
-use mchain_core::{Generator, memory};
-use rayon::prelude::*;
+use mchain_core::Generator;
 
-use crate::tuning::STATES_PER_TASK;
+use super::states::tabulate;
 
 /// Marks a distance that is not known yet. The other bits link to the first state that waits for it, or are 0.
 const UNKNOWN: u32 = 1 << 31;
@@ -13,11 +12,9 @@ const UNKNOWN: u32 = 1 << 31;
 /// The jumps on a short way from each state of an irreducible chain to a goal, of which there is at least one.
 ///
 /// The pass goes outwards from the first goal. A state none of whose targets is known yet waits for the first that is.
-pub(crate) fn distances_to(generator: &Generator, is_goal: impl Fn(usize) -> bool + Sync) -> Vec<u32> {
-    let (states, mut distances) = (generator.states(), memory::reserved(generator.states()));
-    distances.par_extend(
-        (0..states).into_par_iter().with_min_len(STATES_PER_TASK).map(|state| if is_goal(state) { 0 } else { UNKNOWN }),
-    );
+pub(crate) fn distances_to(generator: &Generator, is_goal: impl Fn(usize) -> bool + Sync + Copy) -> Vec<u32> {
+    let states = generator.states();
+    let mut distances = tabulate(states, move |state| if is_goal(state) { 0 } else { UNKNOWN });
     let first_goal = distances.iter().position(|&distance| distance == 0).unwrap_or(0);
     let (mut waiting, mut found) = (Lists { links: vec![(0, 0)], free: 0 }, VecDeque::new());
     for step in 0..states {

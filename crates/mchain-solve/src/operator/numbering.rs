@@ -10,10 +10,11 @@ use mchain_core::{Generator, memory};
 use rayon::prelude::*;
 
 use super::distances::distances_to;
-use super::simd::{Simd, vectorized};
+use super::rows::Batch;
+use super::simd::vectorized;
 use super::sort::rank_by;
 use super::states::sample;
-use crate::tuning::{MOST_TURNS, RENUMBERING_GAIN, blocks_of};
+use crate::tuning::{MOST_TURNS, RENUMBERING_GAIN, STATES_PER_BATCH, blocks_of};
 
 /// New numbers for the states, which keep each within its block.
 pub(crate) struct Numbering {
@@ -71,18 +72,20 @@ fn turns<K: Ord>(generator: &Generator, key: impl Fn(usize) -> K) -> f64 {
     turns / states.len() as f64
 }
 
-/// A generator's rows in a numbering, if there is one.
+/// A generator's rows in a numbering, if there is one. In each, the earlier targets come first.
 pub(super) struct Numbered<'a> {
     generator: &'a Generator,
     numbering: Option<&'a Numbering>,
-    simd: Simd,
+    /// The latest batch, if it had to be copied.
+    starts: Vec<usize>,
     targets: Vec<u32>,
     rates: Vec<f64>,
+    exit_rates: Vec<f64>,
 }
 
 impl<'a> Numbered<'a> {
     pub(super) fn new(generator: &'a Generator, numbering: Option<&'a Numbering>) -> Self {
-        Self { generator, numbering, simd: vectorized(|simd| simd), targets: Vec::new(), rates: Vec::new() }
+        Self { generator, numbering, starts: vec![0], targets: Vec::new(), rates: Vec::new(), exit_rates: Vec::new() }
     }
 
     #[inline(always)]
@@ -95,31 +98,65 @@ impl<'a> Numbered<'a> {
         self.numbering.map_or(number, |numbering| numbering.states[number] as usize)
     }
 
-    /// The targets of the state with this `number`, the earlier ones first, its rates to them, and its exit rate.
+    /// Calls `work` with each batch of these `numbers`, and the first number of that. Rates are right only `WITH_RATES`.
     #[inline(always)]
-    pub(super) fn row(&mut self, number: usize) -> (&[u32], &[f64], f64) {
-        let state = self.state_of(number);
-        let ((targets, rates), exit_rate) = (self.generator.row(state), self.generator.exit_rates()[state]);
-        let Some(Numbering { numbers, states }) = self.numbering else { return (targets, rates, exit_rate) };
-        // The processor cannot foresee this order. A row's start must arrive before its entries can be asked for.
-        let ((starts, all_targets, all_rates), simd) = (self.generator.csr(), self.simd);
-        if let Some(&[soon, .., later]) = states.get(number + 8..number + 24) {
-            simd.prefetch(&raw const starts[later as usize]);
-            simd.prefetch(&raw const self.generator.exit_rates()[later as usize]);
-            simd.prefetch(all_targets.as_ptr().wrapping_add(starts[soon as usize]));
-            simd.prefetch(all_rates.as_ptr().wrapping_add(starts[soon as usize]));
+    pub(super) fn in_batches<const WITH_RATES: bool>(
+        &mut self,
+        numbers: Range<usize>,
+        mut work: impl FnMut(usize, Batch),
+    ) {
+        for first in numbers.clone().step_by(STATES_PER_BATCH) {
+            work(first, self.batch::<WITH_RATES>(first..numbers.end.min(first + STATES_PER_BATCH)));
         }
-        if self.targets.len() < targets.len() {
-            (self.targets, self.rates) = (targets.to_vec(), rates.to_vec());
-        }
-        let (mut front, mut back) = (0, targets.len());
-        for (&target, &rate) in targets.iter().zip(rates) {
-            let (target, last) = (numbers[target as usize], back - 1);
-            let is_earlier = (target as usize) < number;
-            let at = std::hint::select_unpredictable(is_earlier, front, last);
-            (self.targets[at], self.rates[at]) = (target, rate);
-            (front, back) = (front + usize::from(is_earlier), last + usize::from(is_earlier));
-        }
-        (&self.targets[..targets.len()], &self.rates[..targets.len()], exit_rate)
+    }
+
+    #[inline(never)]
+    fn batch<const WITH_RATES: bool>(&mut self, batch: Range<usize>) -> Batch<'_> {
+        let ((starts, targets, rates), exit_rates) = (self.generator.csr(), self.generator.exit_rates());
+        let Some(Numbering { numbers, states }) = self.numbering else {
+            return Batch::of(self.generator, batch);
+        };
+        let (states, numbers, mut end) = (&states[batch.clone()], &numbers[..], 0);
+        self.starts.truncate(1);
+        self.starts.extend(states.iter().map(|&state| {
+            end += starts[state as usize + 1] - starts[state as usize];
+            end
+        }));
+        self.exit_rates.clear();
+        self.exit_rates.extend(states.iter().map(|&state| if WITH_RATES { exit_rates[state as usize] } else { 0.0 }));
+        self.targets.resize(end.max(self.targets.len()), 0);
+        self.rates.resize(self.targets.len(), 0.0);
+        let (new_targets, new_rates, rates) =
+            (&mut self.targets[..end], &mut self.rates[..end], &rates[..targets.len()]);
+        vectorized(
+            #[inline(always)]
+            |simd| {
+                let mut end = 0;
+                for (at, &state) in states.iter().enumerate() {
+                    // The processor cannot foresee this order.
+                    if let Some(&soon) = states.get(at + 16) {
+                        simd.prefetch(targets.as_ptr().wrapping_add(starts[soon as usize]));
+                        if WITH_RATES {
+                            simd.prefetch(rates.as_ptr().wrapping_add(starts[soon as usize]));
+                        }
+                    }
+                    let (entries, number) =
+                        (starts[state as usize]..starts[state as usize + 1], (batch.start + at) as u32);
+                    let mut front = end;
+                    end += entries.len();
+                    let mut back = end;
+                    for (&target, &rate) in targets[entries.clone()].iter().zip(&rates[entries]) {
+                        let (target, last) = (numbers[target as usize], back - 1);
+                        let place = std::hint::select_unpredictable(target < number, front, last);
+                        new_targets[place] = target;
+                        if WITH_RATES {
+                            new_rates[place] = rate;
+                        }
+                        (front, back) = (front + usize::from(target < number), last + usize::from(target < number));
+                    }
+                }
+            },
+        );
+        Batch { starts: &self.starts, targets: &self.targets, rates: &self.rates, exit_rates: &self.exit_rates }
     }
 }

@@ -185,15 +185,16 @@ impl<T: Real> Packed<T> {
     }
 
     /// Sets each state's entry of `packed` to `value(state, Δ)`, where Δ is its exit rate over its pivot.
-    pub(crate) fn pack<U: Send>(&self, packed: &mut [Slice<U>], value: impl Fn(usize, f64) -> U + Sync) {
+    pub(crate) fn pack<U: Send>(&self, packed: &mut [Slice<U>], value: impl Fn(usize, f64) -> U + Sync + Copy) {
         self.on_each_part(
             self.shares([packed]),
             #[inline(always)]
             |simd, part, [packed]| {
-                let (packed, diagonal) = (packed.as_flattened_mut(), part.diagonal.as_flattened());
+                let (packed, first, value) = (packed.as_flattened_mut(), part.states().start, value);
+                let diagonal = &part.diagonal.as_flattened()[..packed.len()];
                 for (own, &row) in part.rows.iter().enumerate() {
                     prefetch_next_tile(simd, packed, own);
-                    packed[row as usize] = value(part.states().start + own, diagonal[row as usize].to_f64());
+                    packed[row as usize] = value(first + own, diagonal[row as usize].to_f64());
                 }
             },
         );
@@ -204,7 +205,7 @@ impl<T: Real> Packed<T> {
         &self,
         y: &[Slice<T>],
         plain: &mut [U],
-        store: impl Fn(usize, f64, f64, &mut U) + Sync,
+        store: impl Fn(usize, f64, f64, &mut U) + Sync + Copy,
     ) {
         let mut rest = plain;
         let shares = self.parts.iter().map(|part| rest.split_off_mut(..part.rows.len()).unwrap_or_default());
@@ -212,11 +213,12 @@ impl<T: Real> Packed<T> {
             shares,
             #[inline(always)]
             |simd, part, plain| {
-                let (y, diagonal) = (part.of(y).as_flattened(), part.diagonal.as_flattened());
+                let (y, first, store) = (part.of(y).as_flattened(), part.states().start, store);
+                let diagonal = &part.diagonal.as_flattened()[..y.len()];
                 for (own, (&row, entry)) in part.rows.iter().zip(plain).enumerate() {
                     prefetch_next_tile(simd, y, own);
                     prefetch_next_tile(simd, diagonal, own);
-                    store(part.states().start + own, y[row as usize].to_f64(), diagonal[row as usize].to_f64(), entry);
+                    store(first + own, y[row as usize].to_f64(), diagonal[row as usize].to_f64(), entry);
                 }
             },
         );

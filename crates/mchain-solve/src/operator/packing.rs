@@ -10,6 +10,8 @@ use super::numbering::Numbered;
 use super::packed::{Packed, Part};
 use super::pivots::{Factoring, Fill, Inflows};
 use super::real::{LANES, Real, Slice};
+use super::rows::{Batch, Jumps, push_apart};
+use super::simd::vectorized;
 use super::triangle::{Builder, OpenTile};
 use super::wavefronts::{Layout, Row, SLICES_PER_TILE};
 use crate::tuning::{STATES_PER_TILE, blocks_of};
@@ -46,25 +48,34 @@ fn pack_block<T: Real>(
     let Layout { rows, columns, feeders } = Layout::of(&mut generator, block.clone());
     let columns_of =
         |side: usize, tile: usize| &columns[side][tile * SLICES_PER_TILE..slices.min((tile + 1) * SLICES_PER_TILE)];
-    let (mut lower, mut upper) = (Builder::new(slices), Builder::new(slices));
+    let (mut lower, mut upper) = (Builder::new(&columns[0]), Builder::new(&columns[1]));
     let mut filling = Filling {
         first,
-        block_size: blocks[0].len() as u32,
+        pin: generator.number_of(factoring.pin),
+        compensation: factoring.compensation,
         rows,
         lower_columns: &columns[0],
         open: feeders.iter().map(|_| Default::default()).collect(),
         inflows: Inflows::new(),
         diagonal: memory::zeros(slices),
-        leaving: vec![Vec::new(); blocks.len()],
-        targets: vec![Vec::new(); blocks.len()],
+        leaving: Vec::new(),
     };
+    // The transitions into each other block, as a column and a value, and their targets.
+    let (mut leaving, mut targets) = (vec![Vec::new(); blocks.len()], vec![Vec::new(); blocks.len()]);
     let each_side = || (0..feeders.len()).flat_map(|tile| [(tile, 0), (tile, 1)]);
     for feeder in 0..feeders.len() {
         for (tile, side) in each_side().filter(|&(tile, side)| feeders[tile][side].0 == feeder) {
             filling.open[tile][side] = OpenTile::new(columns_of(side, tile));
         }
-        let states = feeder * STATES_PER_TILE..filling.rows.len().min((feeder + 1) * STATES_PER_TILE);
-        filling.add_columns(&mut generator, states, factoring);
+        let states = first + feeder * STATES_PER_TILE..block.end.min(first + (feeder + 1) * STATES_PER_TILE);
+        generator.in_batches::<true>(states, |state, batch| {
+            filling.add_columns(state, batch);
+            for (target, place, value) in filling.leaving.drain(..) {
+                let block = (target / blocks[0].len() as u32) as usize;
+                leaving[block].push((place, value));
+                targets[block].push(target);
+            }
+        });
         for (tile, side) in each_side().filter(|&(tile, side)| feeders[tile][side].1 == feeder) {
             let (first_slice, full) = (tile * SLICES_PER_TILE, std::mem::take(&mut filling.open[tile][side]));
             match side {
@@ -73,7 +84,7 @@ fn pack_block<T: Real>(
             }
         }
     }
-    let Filling { rows, diagonal, leaving, targets, .. } = filling;
+    let Filling { rows, diagonal, .. } = filling;
     let (leaving, targets) =
         leaving.into_iter().zip(targets).map(|(listed, targets)| Crossing::new(&listed, &targets)).unzip();
     let (lower, upper) = (lower.finish(), upper.finish());
@@ -86,62 +97,62 @@ fn pack_block<T: Real>(
 /// A block that is being packed. Its states are counted from `first`.
 struct Filling<'a, T> {
     first: usize,
-    block_size: u32,
-    /// A row's columns move on as they are filled.
+    pin: usize,
+    compensation: f64,
     rows: Vec<Row>,
     lower_columns: &'a [Range<u32>],
     open: Vec<[OpenTile<T>; 2]>,
-    inflows: Inflows,
+    inflows: Box<Inflows>,
     diagonal: Vec<Slice<T>>,
-    /// The transitions into each other block, as a column and a value, and their targets.
-    leaving: Vec<Vec<(u32, T)>>,
-    targets: Vec<Vec<u32>>,
+    /// The latest transitions into other blocks: a target, a column and a value.
+    leaving: Vec<(u32, u32, T)>,
 }
 
 impl<T: Real> Filling<'_, T> {
-    /// Finds the pivots of the next `states`, and puts each of their transitions into its target's row.
-    #[inline(never)]
-    fn add_columns(&mut self, generator: &mut Numbered, states: Range<usize>, factoring: Factoring) {
-        let (pin, compensation) = (generator.number_of(factoring.pin), factoring.compensation);
-        let (first, rows, open) = (self.first, &mut self.rows[..], &mut self.open[..]);
-        for own in states {
-            let (state, Row { place, columns: [filled, _], .. }, mut fill) = (first + own, rows[own], Fill::default());
-            let (targets, rates, exit_rate) = generator.row(state);
-            // All earlier states are done, so this row of L is complete.
-            if state != pin && targets.first().is_some_and(|&target| (target as usize) < state) {
-                let columns = self.lower_columns[place as usize / LANES].start..filled;
-                for (column, value) in open[own / STATES_PER_TILE][0].entries(columns, place as usize % LANES) {
-                    self.inflows.set(place, column, value.to_f64());
-                }
-                for (&target, &rate) in targets.iter().zip(rates).take_while(|entry| (*entry.0 as usize) < state) {
-                    if let Some(row) =
-                        rows.get((target as usize).wrapping_sub(first)).filter(|_| target as usize != pin)
-                    {
-                        fill.add(rate, self.inflows.get(place, row.place), row.onward.into());
+    /// Finds the pivots of a `batch` of states from `start` on, and puts each transition into its target's row.
+    fn add_columns(&mut self, start: usize, batch: Batch) {
+        let Self { first, pin, compensation, lower_columns, .. } = *self;
+        let (rows, open, diagonal) = (&mut self.rows[..], &mut self.open[..], self.diagonal.as_flattened_mut());
+        let (inflows, leaving) = (&mut *self.inflows, &mut self.leaving);
+        vectorized(
+            #[inline(always)]
+            move |simd| {
+                let origin = rows.as_ptr().wrapping_sub(first);
+                for (state, Jumps { targets, rates, exit_rate, ahead }) in (start..).zip(batch.rows()) {
+                    let (own, mut fill, mut earlier) = (state - first, Fill::default(), 0);
+                    let Row { place, cursors: [filled, _], .. } = rows[own];
+                    // All earlier states are done, so this row of L is complete.
+                    let first_column = lower_columns[place as usize / LANES].start;
+                    for (column, value) in open[own / STATES_PER_TILE][0].entries(first_column, filled) {
+                        inflows.set(place, column, value.to_f64());
                     }
+                    while earlier < targets.len() && (targets[earlier] as usize) < state {
+                        let target = targets[earlier] as usize;
+                        if let Some(row) = rows.get(target.wrapping_sub(first)).filter(|_| target != pin) {
+                            fill.add(rates[earlier], inflows.get(place, row.place), row.onward.into());
+                        }
+                        earlier += 1;
+                    }
+                    let fill = if state == pin { Fill::default() } else { fill };
+                    let (inverse_pivot, mut onward) = (fill.inverse_pivot(exit_rate, compensation), 0.0);
+                    diagonal[place as usize] = T::of(exit_rate * inverse_pivot);
+                    let mut put = |side: usize, entry: usize| {
+                        simd.prefetch(origin.wrapping_add(ahead[entry] as usize));
+                        let (target, rate) = (targets[entry], rates[entry]);
+                        let (other, value) = ((target as usize).wrapping_sub(first), T::of(rate * inverse_pivot));
+                        match rows.get_mut(other) {
+                            Some(row) => open[other / STATES_PER_TILE][side].push(&mut row.cursors[side], place, value),
+                            None => push_apart(leaving, (target, place, value)),
+                        }
+                    };
+                    (0..earlier).for_each(|entry| put(1, entry));
+                    for entry in earlier..targets.len() {
+                        put(0, entry);
+                        onward += rates[entry];
+                    }
+                    rows[own].onward = (onward * inverse_pivot) as f32;
                 }
-            }
-            let (inverse_pivot, mut onward) = (fill.inverse_pivot(exit_rate, compensation), 0.0);
-            for (&target, &rate) in targets.iter().zip(rates) {
-                let (other, is_earlier) = ((target as usize).wrapping_sub(first), (target as usize) < state);
-                let (side, value) = (usize::from(is_earlier), T::of(rate * inverse_pivot));
-                onward += f64::from_bits(rate.to_bits() & u64::from(is_earlier).wrapping_sub(1));
-                if let Some(row) = rows.get_mut(other) {
-                    open[other / STATES_PER_TILE][side].set(
-                        row.columns[side],
-                        row.place as usize % LANES,
-                        place,
-                        value,
-                    );
-                    row.columns[side] += 1;
-                } else {
-                    let block = (target / self.block_size) as usize;
-                    self.leaving[block].push((place, value));
-                    self.targets[block].push(target);
-                }
-            }
-            rows[own].onward = (onward * inverse_pivot) as f32;
-            self.diagonal.as_flattened_mut()[place as usize] = T::of(exit_rate * inverse_pivot);
-        }
+            },
+        );
     }
 }

@@ -52,39 +52,45 @@ pub(crate) fn compensation(generator: &Generator) -> f64 {
 pub(super) struct Fill {
     /// Σ qᵢⱼ qⱼᵢ / dⱼ
     returning: f64,
-    dropped: f64,
+    /// Σ qᵢⱼ Σ_{k>j} qⱼₖ / dⱼ
+    all: f64,
 }
 
 impl Fill {
     /// Takes qᵢⱼ, qⱼᵢ / dⱼ and Σ_{k>j} qⱼₖ / dⱼ.
     #[inline(always)]
     pub(super) fn add(&mut self, rate: f64, back: f64, onward: f64) {
-        self.returning += rate * back;
-        // `onward` has only single precision, and its rounding is not fill.
-        let dropped = onward - back;
-        self.dropped += if dropped > f64::from(f32::EPSILON) * onward { rate * dropped } else { 0.0 };
+        (self.returning, self.all) = (self.returning + rate * back, self.all + rate * onward);
     }
 
     /// 1/dᵢ
     #[inline(always)]
     pub(super) fn inverse_pivot(self, exit_rate: f64, compensation: f64) -> f64 {
-        let (kept, (bits, least_dropped)) = (self.returning + compensation * self.dropped, ROUGH_PIVOT);
+        // `all` has only single precision, and its rounding is not fill.
+        let dropped = self.all - self.returning;
+        let dropped = if dropped > f64::from(f32::EPSILON) * self.all { dropped } else { 0.0 };
+        let (kept, (bits, least_dropped)) = (self.returning + compensation * dropped, ROUGH_PIVOT);
         let pivot = exit_rate - kept;
         let inverse = 1.0 / if pivot > LEAST_PIVOT * exit_rate { pivot } else { LEAST_PIVOT * exit_rate };
         // Where fill is dropped a pivot's last digits mean nothing, and without them more columns are equal.
-        let is_rough = (kept > 0.0) & (self.dropped * inverse > least_dropped);
+        let is_rough = (kept > 0.0) & (dropped * inverse > least_dropped);
         std::hint::select_unpredictable(is_rough, rounded(inverse, bits), inverse)
     }
 }
 
 /// The entries qⱼᵢ / dⱼ of one row of L, by a hash of j's place. One that is lost only makes the pivot safer.
-pub(super) struct Inflows(Box<[(u32, u32, f64); Self::SLOTS]>);
+pub(super) struct Inflows([(u64, u64); Self::SLOTS]);
 
 impl Inflows {
     const SLOTS: usize = 1 << 10;
 
-    pub(super) fn new() -> Self {
-        Self(Box::new([(0, 0, 0.0); Self::SLOTS]))
+    pub(super) fn new() -> Box<Self> {
+        Box::new(Self([(0, 0); Self::SLOTS]))
+    }
+
+    #[inline(always)]
+    fn key(row: u32, column: u32) -> u64 {
+        u64::from(row) << 32 | u64::from(column)
     }
 
     #[inline(always)]
@@ -94,13 +100,13 @@ impl Inflows {
 
     #[inline(always)]
     pub(super) fn set(&mut self, row: u32, column: u32, value: f64) {
-        self.0[Self::slot(column)] = (row, column, value);
+        self.0[Self::slot(column)] = (Self::key(row, column), value.to_bits());
     }
 
     #[inline(always)]
     pub(super) fn get(&self, row: u32, column: u32) -> f64 {
-        let (known_row, known_column, value) = self.0[Self::slot(column)];
-        f64::from_bits(value.to_bits() & u64::from((known_row == row) & (known_column == column)).wrapping_neg())
+        let (key, value) = self.0[Self::slot(column)];
+        f64::from_bits(std::hint::select_unpredictable(key == Self::key(row, column), value, 0))
     }
 }
 

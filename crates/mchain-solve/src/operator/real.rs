@@ -1,6 +1,6 @@
 //! The two working precisions.
 
-use std::ops::{Add, AddAssign, Mul, Sub};
+use std::ops::{Add, AddAssign, Mul, Neg, Sub};
 
 use super::simd::Registers;
 
@@ -31,6 +31,7 @@ pub(crate) trait Real:
     + Add<Output = Self>
     + Sub<Output = Self>
     + Mul<Output = Self>
+    + Neg<Output = Self>
     + AddAssign
 {
     /// Smaller magnitudes count as 0, which keeps a far tail out of the slow arithmetic of subnormal numbers.

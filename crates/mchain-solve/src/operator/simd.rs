@@ -60,6 +60,7 @@ pub(crate) enum Operation {
     Add,
     Subtract,
     Multiply,
+    /// The magnitude of the left side, or the right side if that is greater.
     Greater,
     /// The left side, or 0 if its magnitude is below the right side.
     Flush,
@@ -83,9 +84,26 @@ impl<T: Real> Lanes<T> {
         self.simd.splat(T::default())
     }
 
+    /// The greater of `self` and the magnitude of `other`.
     #[inline(always)]
-    pub(crate) fn max(self, other: Self) -> Self {
-        self.combine(Operation::Greater, other)
+    pub(crate) fn raised_to(self, other: Self) -> Self {
+        other.combine(Operation::Greater, self)
+    }
+
+    /// `self · factor + term`. Where the processor fuses them, a product that underflows costs no time.
+    #[inline(always)]
+    pub(crate) fn mul_add(self, factor: Self, term: Self) -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(avx) = self.simd.avx {
+            return Self { register: T::fuse(avx, self.register, factor.register, term.register), ..self };
+        }
+        self * factor + term
+    }
+
+    /// `self + factor · other`
+    #[inline(always)]
+    pub(crate) fn plus(self, factor: T, other: Self) -> Self {
+        other.mul_add(self.simd.splat(factor), self)
     }
 
     /// See [`Real::NEGLIGIBLE`].
@@ -105,7 +123,7 @@ impl<T: Real> Lanes<T> {
             (Operation::Add, left, right) => left + right,
             (Operation::Subtract, left, right) => left - right,
             (Operation::Multiply, left, right) => left * right,
-            (Operation::Greater, left, right) if left > right => left,
+            (Operation::Greater, left, right) if left.abs() > right => left.abs(),
             (Operation::Greater, _, right) => right,
             (Operation::Flush, left, right) if left.abs() < right => T::default(),
             (Operation::Flush, left, _) => left,
@@ -147,10 +165,13 @@ pub(crate) trait Registers: Sized {
     fn from_register(register: Self::Register) -> Slice<Self>;
     #[cfg(target_arch = "x86_64")]
     fn combine(avx: V3, operation: Operation, left: Self::Register, right: Self::Register) -> Self::Register;
+    #[cfg(target_arch = "x86_64")]
+    fn fuse(avx: V3, left: Self::Register, right: Self::Register, term: Self::Register) -> Self::Register;
 }
 
 macro_rules! registers {
-    ($float:ty, [$register:ident; $count:expr], $add:ident $sub:ident $mul:ident $max:ident $cmp:ident $and_not:ident) => {
+    ($float:ty, [$register:ident; $count:expr], $fuse:ident,
+     $add:ident $sub:ident $mul:ident $max:ident $cmp:ident $and_not:ident) => {
         impl Registers for $float {
             #[cfg(target_arch = "x86_64")]
             type Register = [std::arch::x86_64::$register; $count];
@@ -182,7 +203,7 @@ macro_rules! registers {
                         Operation::Add => avx.$add(a, b),
                         Operation::Subtract => avx.$sub(a, b),
                         Operation::Multiply => avx.$mul(a, b),
-                        Operation::Greater => avx.$max(a, b),
+                        Operation::Greater => avx.$max(avx.$and_not(signs, a), b),
                         Operation::Flush => {
                             avx.$and_not(avx.$cmp::<{ std::arch::x86_64::_CMP_LT_OQ }>(avx.$and_not(signs, a), b), a)
                         }
@@ -190,12 +211,23 @@ macro_rules! registers {
                 }
                 left
             }
+
+            #[cfg(target_arch = "x86_64")]
+            #[inline(always)]
+            fn fuse(avx: V3, left: Self::Register, right: Self::Register, mut term: Self::Register) -> Self::Register {
+                for at in 0..$count {
+                    term[at] = avx.fma.$fuse(left[at], right[at], term[at]);
+                }
+                term
+            }
         }
     };
 }
 
-registers!(f32, [__m256; 1], _mm256_add_ps _mm256_sub_ps _mm256_mul_ps _mm256_max_ps _mm256_cmp_ps _mm256_andnot_ps);
-registers!(f64, [__m256d; 2], _mm256_add_pd _mm256_sub_pd _mm256_mul_pd _mm256_max_pd _mm256_cmp_pd _mm256_andnot_pd);
+registers!(f32, [__m256; 1], _mm256_fmadd_ps,
+    _mm256_add_ps _mm256_sub_ps _mm256_mul_ps _mm256_max_ps _mm256_cmp_ps _mm256_andnot_ps);
+registers!(f64, [__m256d; 2], _mm256_fmadd_pd,
+    _mm256_add_pd _mm256_sub_pd _mm256_mul_pd _mm256_max_pd _mm256_cmp_pd _mm256_andnot_pd);
 
 #[cfg(test)]
 mod tests {
@@ -206,7 +238,8 @@ mod tests {
         let b = simd.load([3.0, -1.0, 0.25, 0.0, 0.0, -4.0, 2.0, -1.0].map(T::of));
         let numbers = |lanes: Lanes<T>| lanes.flushed().get().map(T::to_f64);
         assert_eq!(numbers((a + b) * T::of(2.0) - a * b), [5.0, -8.0, 1.375, 0.0, 0.0, 40.0, 4.0, -2.0]);
-        assert_eq!(numbers(a.max(b)), [3.0, -1.0, 0.5, 0.0, 0.0, 8.0, 2.0, 0.0]);
+        assert_eq!(numbers(b.raised_to(a)), [3.0, 2.0, 0.5, 0.0, 0.0, 8.0, 8.0, 0.0]);
+        assert_eq!(numbers(a.mul_add(b, a).plus(T::of(2.0), b)), [10.0, -2.0, 1.125, 0.0, 0.0, -32.0, -20.0, -2.0]);
         assert!(numbers(a * T::of(f64::NAN)).iter().all(|lane| lane.is_nan()));
     }
 

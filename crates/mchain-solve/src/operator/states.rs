@@ -1,81 +1,156 @@
 //! Passes over the states in their own order, on all threads.
+//!
+//! A closure that owns what it reads (`move`, with slices) is copied into registers, and so becomes vector instructions.
 
-use mchain_core::sum::{Sum, sum};
+use mchain_core::sum::{sum, two_sum};
 use mchain_core::{Generator, memory};
 use rayon::prelude::*;
 
+use super::real::LANES;
+use super::simd::vectorized;
 use crate::tuning::STATES_PER_TASK;
 
-/// Folds the terms of each task's states into one of four accumulators in turn, which hides the latency of `add`.
+/// Terms are listed so many at a time, and then reduced. Apart, both loops become vector instructions.
+const STRETCH: usize = 1 << 9;
+
+/// What each of the `reducers` makes of its own one of `terms(state)`, on each stretch of the states.
 #[inline(always)]
-fn fold<A: Copy + Send + Sync>(states: usize, start: A, add: impl Fn(A, usize) -> A + Sync) -> Vec<[A; 4]> {
-    let of_task = |first: usize| {
-        let (mut folded, end) = ([start; 4], states.min(first + STATES_PER_TASK));
-        for four in 0..(end - first) / 4 {
-            (0..4).for_each(|turn| folded[turn] = add(folded[turn], first + 4 * four + turn));
+fn by_stretches<const TERMS: usize>(
+    states: usize,
+    terms: impl Fn(usize) -> [f64; TERMS] + Sync + Copy,
+    reducers: [Reducer; TERMS],
+) -> [Vec<f64>; TERMS] {
+    let list = move |first: usize, count: usize, lists: &mut [[f64; STRETCH]]| {
+        let (lists, terms) = (&mut lists[..TERMS], terms);
+        for at in 0..count.min(STRETCH) {
+            let terms = terms(first + at);
+            (0..TERMS).for_each(|term| lists[term][at] = terms[term]);
         }
-        folded[0] = (end - (end - first) % 4..end).fold(folded[0], &add);
-        folded
     };
-    in_tasks(states, &of_task)
+    let reduced = reduce_lists(states, &list, &reducers);
+    std::array::from_fn(|term| reduced.iter().skip(term).step_by(TERMS).copied().collect())
 }
 
-/// Runs `work` on the first state of each task. It is not generic in `work`, which keeps the compiled code small.
-fn in_tasks<R: Send>(states: usize, work: &(dyn Fn(usize) -> R + Sync)) -> Vec<R> {
-    (0..states).into_par_iter().step_by(STATES_PER_TASK).map(work).collect()
+type Reducer = fn(&[f64]) -> f64;
+type Lister<'a> = dyn Fn(usize, usize, &mut [[f64; STRETCH]]) + Sync + 'a;
+
+/// The part of [`by_stretches`] that is compiled only once.
+fn reduce_lists(states: usize, list: &Lister, reducers: &[Reducer]) -> Vec<f64> {
+    let of_task = |task: usize| {
+        let (mut lists, mut reduced) = (vec![[0.0; STRETCH]; reducers.len()], Vec::new());
+        for first in (task..states.min(task + STATES_PER_TASK)).step_by(STRETCH) {
+            let count = STRETCH.min(states - first);
+            list(first, count, &mut lists);
+            reduced.extend(reducers.iter().zip(&lists).map(|(reduce, list)| reduce(&list[..count])));
+        }
+        reduced
+    };
+    (0..states).into_par_iter().step_by(STATES_PER_TASK).map(of_task).collect::<Vec<_>>().concat()
 }
 
+/// Folds `terms` into one accumulator for each lane.
 #[inline(always)]
-fn larger(greatest: f64, term: f64) -> f64 {
-    let term = if term < f64::INFINITY { term } else { f64::INFINITY };
-    if greatest > term { greatest } else { term }
+fn in_lanes<A: Copy>(terms: &[f64], start: A, add: impl Fn(A, f64) -> A) -> [A; LANES] {
+    let (slices, rest) = terms.as_chunks::<LANES>();
+    let mut folded = [start; LANES];
+    for slice in slices {
+        (0..LANES).for_each(|lane| folded[lane] = add(folded[lane], slice[lane]));
+    }
+    folded.iter_mut().zip(rest).for_each(|(folded, &term)| *folded = add(*folded, term));
+    folded
+}
+
+fn greatest_of(terms: &[f64]) -> f64 {
+    let larger = |greatest: f64, term: f64| {
+        let term = if term < f64::INFINITY { term } else { f64::INFINITY };
+        if greatest > term { greatest } else { term }
+    };
+    let lanes = vectorized(
+        #[inline(always)]
+        |_| in_lanes(terms, f64::NEG_INFINITY, larger),
+    );
+    lanes.into_iter().fold(f64::NEG_INFINITY, larger)
+}
+
+fn rough_sum(terms: &[f64]) -> f64 {
+    vectorized(
+        #[inline(always)]
+        |_| in_lanes(terms, 0.0, |sum, term| sum + term),
+    )
+    .into_iter()
+    .sum()
+}
+
+/// Good to one rounding, if no term is negative.
+fn careful_sum(terms: &[f64]) -> f64 {
+    let add = |(sum, lost): (f64, f64), term: f64| {
+        let (sum, remainder) = two_sum(sum, term);
+        (sum, lost + remainder)
+    };
+    sum(vectorized(
+        #[inline(always)]
+        |_| in_lanes(terms, (0.0, 0.0), add),
+    )
+    .into_iter()
+    .flat_map(<[f64; 2]>::from))
 }
 
 /// The greatest of `term(state)`, or infinity if one is not a number.
-pub(crate) fn greatest(states: usize, term: impl Fn(usize) -> f64 + Sync) -> f64 {
-    let parts = fold(states, f64::NEG_INFINITY, |greatest, state| larger(greatest, term(state)));
-    parts.into_iter().flatten().fold(f64::NEG_INFINITY, larger)
+pub(crate) fn greatest(states: usize, term: impl Fn(usize) -> f64 + Sync + Copy) -> f64 {
+    greatest_of(&by_stretches(states, move |state| [term(state)], [greatest_of])[0])
 }
 
-/// About the [`greatest`] of two terms that are not negative, each over the same positive weight, and the first term's sum.
-pub(crate) fn greatest_ratios(states: usize, terms: impl Fn(usize) -> ([f64; 2], f64) + Sync) -> [f64; 3] {
-    // Most ratios need not be computed, and in a tail they would underflow, which is slow.
-    let raise = |greatest: f64, term: f64, weight: f64| {
-        if term <= greatest * weight { greatest } else { larger(greatest, term / weight).max(f64::MIN_POSITIVE) }
-    };
-    let add = |[first, second, sum]: [f64; 3], terms: [f64; 3], weight: f64| {
-        [raise(first, terms[0], weight), raise(second, terms[1], weight), sum + terms[2]]
-    };
-    let parts = fold(states, [0.0; 3], |so_far, state| {
-        let ([first, second], weight) = terms(state);
-        add(so_far, [first, second, first], weight)
-    });
-    parts.into_iter().flatten().fold([0.0; 3], |so_far, part| add(so_far, part, 1.0))
+/// The [`greatest`] of each of two terms, and the rough sum of a third.
+pub(crate) fn greatest_two_and_total(states: usize, terms: impl Fn(usize) -> [f64; 3] + Sync + Copy) -> [f64; 3] {
+    let [first, second, third] = by_stretches(states, terms, [greatest_of, greatest_of, rough_sum]);
+    [greatest_of(&first), greatest_of(&second), rough_sum(&third)]
 }
 
 /// The sums of some `terms(state)`, with no care for rounding.
 pub(crate) fn rough_totals<const TERMS: usize>(
     states: usize,
-    terms: impl Fn(usize) -> [f64; TERMS] + Sync,
+    terms: impl Fn(usize) -> [f64; TERMS] + Sync + Copy,
 ) -> [f64; TERMS] {
-    let add = |sums: [f64; TERMS], terms: [f64; TERMS]| std::array::from_fn(|term| sums[term] + terms[term]);
-    fold(states, [0.0; TERMS], |sums, state| add(sums, terms(state))).into_iter().flatten().fold([0.0; TERMS], add)
+    by_stretches(states, terms, [rough_sum; TERMS]).map(|sums| rough_sum(&sums))
 }
 
 /// The sum of `term(state)`, good to two roundings if none is negative, and the same on any number of threads.
-pub(crate) fn total(states: usize, term: impl Fn(usize) -> f64 + Sync) -> f64 {
-    let add = |mut sum: Sum, state| {
-        sum.add(term(state));
-        sum
-    };
-    sum(fold(states, Sum::default(), add).into_iter().flatten().map(Sum::value))
+pub(crate) fn total(states: usize, term: impl Fn(usize) -> f64 + Sync + Copy) -> f64 {
+    let [sums] = by_stretches(states, move |state| [term(state)], [careful_sum]);
+    sum(sums)
 }
 
 /// The vector of `entry(state)`.
-pub(crate) fn tabulate<T: Send>(states: usize, entry: impl Fn(usize) -> T + Sync + Send) -> Vec<T> {
-    let mut table = memory::reserved(states);
-    table.par_extend((0..states).into_par_iter().with_min_len(STATES_PER_TASK).map(entry));
+pub(crate) fn tabulate<T: Send>(states: usize, entry: impl Fn(usize) -> T + Sync + Copy) -> Vec<T> {
+    retabulate(Vec::new(), states, entry)
+}
+
+/// [`tabulate`] in the memory of a `spent` vector, if that has the room.
+#[allow(unsafe_code)]
+pub(crate) fn retabulate<T: Send>(spent: Vec<T>, states: usize, entry: impl Fn(usize) -> T + Sync + Copy) -> Vec<T> {
+    let mut table = if spent.capacity() < states { memory::reserved(states) } else { spent };
+    table.clear();
+    // Rayon's own `collect` takes three times as long.
+    update(&mut table.spare_capacity_mut()[..states], move |state, slot| _ = slot.write(entry(state)));
+    // SAFETY: `update` has visited each of these slots.
+    unsafe { table.set_len(states) };
     table
+}
+
+/// Calls `change(state, entry)` for every one of `entries`.
+pub(crate) fn update<T: Send>(entries: &mut [T], change: impl Fn(usize, &mut T) + Sync + Copy) {
+    in_tasks(entries, &move |first, entries| {
+        let change = change;
+        entries.iter_mut().enumerate().for_each(move |(at, entry)| change(first + at, entry));
+    });
+}
+
+/// It is not generic in `work`, which keeps the compiled code small.
+fn in_tasks<T: Send>(entries: &mut [T], work: &(dyn Fn(usize, &mut [T]) + Sync)) {
+    entries
+        .par_chunks_mut(STATES_PER_TASK)
+        .enumerate()
+        .for_each(|(task, entries)| work(task * STATES_PER_TASK, entries));
 }
 
 /// About a thousand states, evenly spread.
@@ -85,7 +160,7 @@ pub(crate) fn sample(states: usize) -> impl ExactSizeIterator<Item = usize> + Cl
 }
 
 /// The flux |xᵢ|qᵢ out of the states, for exit rates q.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(crate) struct Flux {
     pub(crate) total: f64,
     pub(crate) greatest: f64,
@@ -96,18 +171,12 @@ pub(crate) struct Flux {
 impl Flux {
     pub(crate) fn of(generator: &Generator, x: &[f64]) -> Self {
         let exit_rates = &generator.exit_rates()[..x.len()];
-        let add = |own: Self, other: Self| Self {
-            total: own.total + other.total,
-            ..if other.greatest > own.greatest { other } else { own }
-        };
-        let of = |state: usize| {
-            let flux = x[state].abs() * exit_rates[state];
-            Self { total: flux, greatest: flux, heaviest: state }
-        };
-        fold(x.len(), Self::default(), |so_far, state| add(so_far, of(state)))
-            .into_iter()
-            .flatten()
-            .fold(Self::default(), add)
+        let flux = move |state: usize| x[state].abs() * exit_rates[state];
+        let [totals, peaks] = by_stretches(x.len(), move |state| [flux(state); 2], [rough_sum, greatest_of]);
+        let greatest = greatest_of(&peaks).max(0.0);
+        let first = STRETCH * peaks.iter().position(|&peak| peak == greatest).unwrap_or(0);
+        let heaviest = (first..x.len()).find(|&state| flux(state) == greatest).unwrap_or(0);
+        Self { total: rough_sum(&totals), greatest, heaviest }
     }
 }
 

@@ -61,8 +61,12 @@ pub(crate) struct Triangle<T, const IS_LOWER: bool> {
 /// One tile's rows of a [`Triangle`]. Its kernels count slices from the tile's first.
 #[derive(Clone, Copy)]
 pub(crate) struct Rows<'a, T, const IS_LOWER: bool> {
-    triangle: &'a Triangle<T, IS_LOWER>,
-    tile: &'a Tile<T>,
+    /// Copies, since the compiler would read a tile again after every store.
+    first_slice: usize,
+    widths: &'a [Widths],
+    columns: Columns<'a, T>,
+    /// Of the whole triangle.
+    slices: usize,
 }
 
 impl<T: Real, const IS_LOWER: bool> Triangle<T, IS_LOWER> {
@@ -70,7 +74,11 @@ impl<T: Real, const IS_LOWER: bool> Triangle<T, IS_LOWER> {
     #[inline(always)]
     pub(crate) fn tiles(&self) -> impl Iterator<Item = Rows<'_, T, IS_LOWER>> {
         let count = self.tiles.len();
-        (0..count).map(move |turn| Rows { triangle: self, tile: &self.tiles[in_turn::<IS_LOWER>(turn, count)] })
+        (0..count).map(move |turn| {
+            let Tile { first_slice, widths, runs, gathers } = &self.tiles[in_turn::<IS_LOWER>(turn, count)];
+            let columns = Columns { runs, gathers, values: &self.values };
+            Rows { first_slice: *first_slice, widths, columns, slices: self.slices }
+        })
     }
 
     pub(super) fn bytes(&self) -> usize {
@@ -89,18 +97,18 @@ fn in_turn<const ASCENDS: bool>(turn: usize, count: usize) -> usize {
 impl<T: Real, const IS_LOWER: bool> Rows<'_, T, IS_LOWER> {
     #[inline(always)]
     pub(crate) fn first_slice(self) -> usize {
-        self.tile.first_slice
+        self.first_slice
     }
 
     /// Its share of a block's vector. The kernels need no check of an index into that.
     #[inline(always)]
     pub(crate) fn of<U>(self, vector: &[U]) -> &[U] {
-        &vector[self.tile.first_slice..][..self.tile.widths.len()]
+        &vector[self.first_slice..][..self.widths.len()]
     }
 
     #[inline(always)]
     pub(crate) fn of_mut<U>(self, vector: &mut [U]) -> &mut [U] {
-        &mut vector[self.tile.first_slice..][..self.tile.widths.len()]
+        &mut vector[self.first_slice..][..self.widths.len()]
     }
 
     /// Asks for the slice of each share that the sweep will come to a while after slice `at`.
@@ -122,40 +130,43 @@ impl<T: Real, const IS_LOWER: bool> Rows<'_, T, IS_LOWER> {
         mut known: impl FnMut(usize, Lanes<T>) -> Lanes<T>,
         mut solved: impl FnMut(usize, Lanes<T>, Lanes<T>),
     ) {
-        let (mut columns, first, widths) = (self.columns(x), self.tile.first_slice, &self.tile.widths[..]);
+        let (mut columns, Self { first_slice, widths, .. }) = (self.columns(x), self);
         for turn in 0..widths.len() {
             let at = in_turn::<IS_LOWER>(turn, widths.len());
-            let (old, own) = (simd.load(self.of(x)[at]), columns.next(widths[at]));
+            let old = simd.load(self.of(x)[at]);
             self.prefetch(simd, &[self.of(x).as_ptr()], at);
-            let (sums, is_serial) = (known(at, old), widths[at].gathers & SERIAL != 0);
-            let new = if is_serial {
+            let Widths { runs, gathers } = widths[at];
+            let mut new = columns.add_runs(simd, runs, x, known(at, old));
+            if (gathers as i32) > 0 {
+                new = columns.add_gathers(simd, gathers, x, new);
+            } else if gathers != 0 {
                 std::hint::cold_path();
-                x[first + at] = sums.get();
-                solve_row_by_row::<T, IS_LOWER>(own.gathers, first + at, x);
-                simd.load(x[first + at])
-            } else {
-                own.add_products(simd, x, sums).flushed()
-            };
-            self.of_mut(x)[at] = new.get();
-            solved(at, old, new);
+                x[first_slice + at] = new.get();
+                let own = columns.gathers.split_off(..(gathers & !SERIAL) as usize).unwrap_or_default();
+                solve_row_by_row::<T, IS_LOWER>(own, first_slice + at, x);
+                new = simd.load(x[first_slice + at]);
+            }
+            self.of_mut(x)[at] = new.flushed().get();
+            solved(at, old, new.flushed());
         }
     }
 
     /// Calls `product(s, y)` with each slice s of these rows of y = Tx.
     #[inline(always)]
     pub(crate) fn multiply(self, simd: Simd, x: &[Slice<T>], mut product: impl FnMut(usize, Lanes<T>)) {
-        let (mut columns, widths) = (self.columns(x), &self.tile.widths[..]);
+        let (mut columns, widths) = (self.columns(x), self.widths);
         for turn in 0..widths.len() {
             let at = in_turn::<IS_LOWER>(turn, widths.len());
-            product(at, columns.next(widths[at]).add_products(simd, x, simd.splat(T::default())));
+            let sums = columns.add_runs(simd, widths[at].runs, x, simd.splat(T::default()));
+            product(at, columns.add_gathers(simd, widths[at].gathers & !SERIAL, x, sums));
         }
     }
 
     /// Checks the length of `x`, on which the kernels' safety rests.
     #[inline(always)]
     fn columns(&self, x: &[Slice<T>]) -> Columns<'_, T> {
-        assert_eq!(x.len(), self.triangle.slices);
-        Columns { runs: &self.tile.runs, gathers: &self.tile.gathers, values: &self.triangle.values }
+        assert_eq!(x.len(), self.slices);
+        self.columns
     }
 }
 
@@ -170,35 +181,43 @@ struct Columns<'a, T> {
 // Unchecked, since the checks cost more than the loads do.
 #[allow(unsafe_code)]
 impl<T: Real> Columns<'_, T> {
-    /// Splits off the next slice's columns.
+    /// Adds to `sums` the products of x with the next `count` runs.
     #[inline(always)]
-    fn next(&mut self, widths: Widths) -> Self {
-        let mut taken = *self;
-        // SAFETY: a tile's widths count its own columns, and each kernel takes each width once.
-        unsafe {
-            (taken.runs, self.runs) = self.runs.split_at_unchecked(widths.runs as usize);
-            (taken.gathers, self.gathers) = self.gathers.split_at_unchecked((widths.gathers & !SERIAL) as usize);
+    fn add_runs(&mut self, simd: Simd, mut count: u32, x: &[Slice<T>], mut sums: Lanes<T>) -> Lanes<T> {
+        let x = x.as_flattened().as_ptr();
+        while count > 0 {
+            // SAFETY: a tile's widths count its own columns, and each kernel takes each width once. The builder stores
+            // only places that it has filled in its table, and only runs that lie within the matrix. `columns` has
+            // checked that `x` has an entry for each row.
+            let (values, entries) = unsafe {
+                let run;
+                (run, self.runs) = (*self.runs.get_unchecked(0), self.runs.get_unchecked(1..));
+                (self.values.get_unchecked(run.values as usize), x.add(run.first as usize).cast::<Slice<T>>().read())
+            };
+            // Values that are not shared follow each other in the table.
+            simd.prefetch(std::ptr::from_ref(values).wrapping_add(PREFETCHED_COLUMNS));
+            sums = simd.load(values.0).mul_add(simd.load(entries), sums);
+            count -= 1;
+            // This keeps the compiler from unrolling so short a loop.
+            std::hint::black_box(());
         }
-        taken
+        sums
     }
 
-    /// Adds one slice of Tx to `sums`.
+    /// The same for gathers.
     #[inline(always)]
-    fn add_products(self, simd: Simd, x: &[Slice<T>], mut sums: Lanes<T>) -> Lanes<T> {
-        let x = x.as_flattened().as_ptr();
-        for run in self.runs {
-            // SAFETY: the builder stores only places that it has filled in its table, and only runs that lie within
-            // the matrix. `columns` has checked that `x` has an entry for each row.
-            let (values, entries) = unsafe {
-                (self.values.get_unchecked(run.values as usize).0, x.add(run.first as usize).cast::<Slice<T>>().read())
-            };
-            sums = simd.load(values) * simd.load(entries) + sums;
-        }
-        for gather in self.gathers {
+    fn add_gathers(&mut self, simd: Simd, count: u32, x: &[Slice<T>], mut sums: Lanes<T>) -> Lanes<T> {
+        let (x, own) = (x.as_flattened().as_ptr(), self.gathers);
+        // SAFETY: as for runs.
+        let own = unsafe {
+            self.gathers = own.get_unchecked(count as usize..);
+            own.get_unchecked(..count as usize)
+        };
+        for gather in own {
             simd.prefetch(std::ptr::from_ref(gather).wrapping_add(PREFETCHED_COLUMNS));
-            // SAFETY: as above; the builder checks that each place is a row of the matrix.
+            // SAFETY: the builder checks that each place is a row of the matrix.
             let entries = lanes(|lane| unsafe { *x.add(gather.places[lane] as usize) });
-            sums = simd.load(gather.values) * simd.load(entries) + sums;
+            sums = simd.load(gather.values).mul_add(simd.load(entries), sums);
         }
         sums
     }

@@ -6,7 +6,10 @@ use super::real::{Real, Slice, lanes};
 use super::simd::{Lanes, Simd, vectorized};
 use super::wavefronts::SLICES_PER_TILE;
 
-/// What a pass adds up, and the greatest of its last term.
+/// One slice of each vector of an inner product.
+pub(crate) type Product<T> = (Lanes<T>, Lanes<T>);
+
+/// The inner products of a pass, and the greatest magnitude in the last vector of the last one.
 pub(crate) struct Totals<const TERMS: usize> {
     pub(crate) sums: [f64; TERMS],
     pub(crate) greatest: f64,
@@ -22,6 +25,8 @@ impl<const TERMS: usize> Totals<TERMS> {
 }
 
 /// Sums in the working precision, one for each lane. That is accurate enough for one tile.
+///
+/// They start from a negligible number, since in a far tail they would otherwise be subnormal.
 pub(crate) struct Accumulator<T: Real, const TERMS: usize> {
     sums: [Lanes<T>; TERMS],
     greatest: Lanes<T>,
@@ -30,16 +35,16 @@ pub(crate) struct Accumulator<T: Real, const TERMS: usize> {
 impl<T: Real, const TERMS: usize> Accumulator<T, TERMS> {
     #[inline(always)]
     pub(crate) fn new(simd: Simd) -> Self {
-        Self { sums: [simd.splat(T::default()); TERMS], greatest: simd.splat(T::default()) }
+        Self { sums: [simd.splat(T::NEGLIGIBLE); TERMS], greatest: simd.splat(T::default()) }
     }
 
     #[inline(always)]
-    pub(crate) fn add(&mut self, terms: [Lanes<T>; TERMS]) {
-        for (sum, term) in self.sums.iter_mut().zip(terms) {
-            *sum = term + *sum;
+    pub(crate) fn add(&mut self, terms: [Product<T>; TERMS]) {
+        for (sum, (left, right)) in self.sums.iter_mut().zip(terms) {
+            *sum = left.mul_add(right, *sum);
         }
-        if let Some(last) = terms.last() {
-            self.greatest = last.max(self.greatest);
+        if let Some(&(_, last)) = terms.last() {
+            self.greatest = self.greatest.raised_to(last);
         }
     }
 
@@ -47,7 +52,7 @@ impl<T: Real, const TERMS: usize> Accumulator<T, TERMS> {
     pub(crate) fn totals(self) -> Totals<TERMS> {
         let mut sums = [0.0; TERMS];
         for (sum, lanes) in sums.iter_mut().zip(self.sums) {
-            *sum = lanes.get().iter().map(|lane| lane.to_f64()).sum();
+            *sum = lanes.get().iter().map(|lane| lane.to_f64() - T::NEGLIGIBLE.to_f64()).sum();
         }
         Totals { sums, greatest: self.greatest.get().iter().fold(0.0, |greatest, lane| lane.to_f64().max(greatest)) }
     }
@@ -65,14 +70,14 @@ pub(crate) fn stretch<U>(vector: &[U], first: usize, count: usize) -> &[U] {
     &vector[if first + count <= vector.len() { first } else { first % SLICES_PER_TILE }..][..count]
 }
 
-/// One fused pass. `step` gets each vector's slice at one place, and returns terms to be summed. It must be inlined.
+/// One fused pass. `step` gets each vector's slice at one place, and returns products to be summed. It must be inlined.
 ///
 /// Of the vectors that are read, all but the first may be [`repeating`].
 #[inline(always)]
 pub(crate) fn pass<T: Real, const WRITE: usize, const READ: usize, const TERMS: usize>(
     mut written: [&mut [Slice<T>]; WRITE],
     read: [&[Slice<T>]; READ],
-    step: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; READ]) -> [Lanes<T>; TERMS] + Sync + Copy,
+    step: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; READ]) -> [Product<T>; TERMS] + Sync + Copy,
 ) -> Totals<TERMS> {
     let length = read[0].len();
     let run = |(first, mut written): (usize, [&mut [Slice<T>]; WRITE])| {
@@ -109,14 +114,14 @@ pub(crate) fn add_multiple<T: Real>(y: &mut [Slice<T>], a: T, x: &[Slice<T>]) {
         [x],
         #[inline(always)]
         move |[y], [x]| {
-            *y = x * a + *y;
+            *y = y.plus(a, x);
             []
         },
     );
 }
 
 pub(crate) fn sum<T: Real>(x: &[Slice<T>]) -> f64 {
-    pass([], [x], |[], [x]| [x]).sums[0]
+    pass([], [x], |[], [x]| [(x.zeroed() + T::of(1.0), x)]).sums[0]
 }
 
 /// One slice of a pass. Returns what `step` does, and what was written.
@@ -156,7 +161,7 @@ mod tests {
             let (mut sums, ones) = (counted.clone(), repeating(slices, || 1.0));
             let totals = pass([&mut sums], [&counted, &ones], |[sum], [index, one]| {
                 *sum = *sum + index + one;
-                [one, *sum]
+                [(one, one), (one, *sum)]
             });
             assert_eq!((totals.sums, totals.greatest), ([entries, entries * entries], 2.0 * entries - 1.0));
         }

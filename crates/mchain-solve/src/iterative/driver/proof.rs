@@ -24,12 +24,13 @@ impl Iteration<'_> {
         stagnation: Stagnation,
     ) -> Result<(), Stop> {
         let (generator, x) = (self.chain.generator(), &self.x.high);
-        let flux = Flux::of(generator, x);
+        let (flux, entries) = (Flux::of(generator, x), residual.entries());
         // Grids would have to be rebuilt for a wider range of weights, and drain an even floor quickly.
-        let noise = (!refiner.kind.is_multilevel()).then(|| NOISE * greatest(x.len(), |state| residual.bound(state)));
+        let noise =
+            (!refiner.kind.is_multilevel()).then(|| NOISE * greatest(x.len(), move |state| entries.bound(state)));
         let envelope;
-        (envelope, self.slope) = envelope::for_one_norm(generator, x, flux, &residual, noise);
-        let share = greatest_share(&residual, &envelope, flux.heaviest);
+        (envelope, self.slope) = envelope::for_one_norm(generator, x, flux, entries, noise);
+        let share = greatest_share(entries, &envelope, flux.heaviest);
         refiner.recycle(residual);
         self.find_supersolution(refiner, envelope, flux.heaviest, stagnation)?;
         self.polish(refiner, Some(share), stagnation)
@@ -57,7 +58,8 @@ impl Iteration<'_> {
             Err(Stop::OutOfIterations) => Err(Stop::TooSlow),
             outcome => outcome,
         }?;
-        self.supersolution = Some(Supersolution::check(pin, w.high, &residual, envelope).ok_or(Stop::TooSlow)?);
+        self.supersolution =
+            Some(Supersolution::check(pin, w.high, residual.entries(), envelope).ok_or(Stop::TooSlow)?);
         Ok(())
     }
 

@@ -80,7 +80,7 @@ impl<T: Real> Bicgstab<T> {
             |[x], [r, inverse, shadow]| {
                 *x = x.zeroed();
                 let r = r * inverse;
-                [shadow * r, r * r]
+                [(shadow, r), (r, r)]
             },
         );
         // β is in proportion to ρ, in whatever unit the new residual has.
@@ -88,7 +88,7 @@ impl<T: Real> Bicgstab<T> {
         let beta = finite(rho / self.rho).filter(|_| is_resumed).unwrap_or_default();
         (self.pending, self.rho) = (Pending { beta, ..Pending::default() }, rho);
         (self.peak, self.least_cosine) = (rr.sqrt(), least_cosine);
-        Norms { euclidean: rr.sqrt(), greatest: totals.greatest.sqrt(), rounding: T::EPSILON * self.peak }
+        Norms { euclidean: rr.sqrt(), greatest: totals.greatest, rounding: T::EPSILON * self.peak }
     }
 
     /// Ends the run. Returns the solution of Âx = r, and a vector that is free.
@@ -99,7 +99,7 @@ impl<T: Real> Bicgstab<T> {
             [&self.r, &self.v],
             #[inline(always)]
             move |[x, p], [s, v]| {
-                (*x, *p) = (*x + *p * alpha + s * omega, (*p - v * omega) * beta);
+                (*x, *p) = (x.plus(alpha, *p).plus(omega, s), p.plus(-omega, v) * beta);
                 []
             },
         );
@@ -120,11 +120,11 @@ impl<T: Real> Bicgstab<T> {
             Operands { written: [p, x, r], read: t, product: v, inverse_weights, shadow },
             #[inline(always)]
             move |[p, x, s], [t, v]| {
-                (*x, *s) = (*x + *p * alpha + *s * omega, (*s - t * omega).flushed());
-                *p = (*s + (*p - v * omega) * beta).flushed();
+                (*x, *s) = (x.plus(alpha, *p).plus(omega, *s), s.plus(-omega, t).flushed());
+                *p = s.plus(beta, p.plus(-omega, v)).flushed();
             },
             #[inline(always)]
-            |Sample { step, product: v, shadow, .. }| [shadow * v, step * step],
+            |Sample { step, product: v, shadow, .. }| [(shadow, v), (step, step)],
         );
         let [sigma, first_step] = totals.sums;
 
@@ -134,15 +134,17 @@ impl<T: Real> Bicgstab<T> {
         let totals = system.apply(
             Operands { written: [r], read: v, product: t, inverse_weights, shadow },
             #[inline(always)]
-            move |[r], [v, _]| *r = *r - v * alpha,
+            move |[r], [v, _]| *r = r.plus(-alpha, v),
             #[inline(always)]
-            |Sample { vector: s, step, product: t, shadow }| [t * s, t * t, shadow * s, shadow * t, step * step, s * s],
+            |Sample { vector: s, step, product: t, shadow }| {
+                [(t, s), (t, t), (shadow, s), (shadow, t), (step, step), (s, s)]
+            },
         );
         let [ts, tt, shadow_s, shadow_t, second_step, ss] = totals.sums;
         self.peak = self.peak.max(ss.sqrt()).max(alpha.to_f64().abs() * first_step.sqrt());
         // Where half a step leaves only rounding, t can vanish, and ω would mean nothing.
         if ss.sqrt() <= ROUNDING_MARGIN * T::EPSILON * self.peak {
-            return Some(Norms { euclidean: ss.sqrt(), greatest: totals.greatest.sqrt(), rounding: ss.sqrt() / 2.0 });
+            return Some(Norms { euclidean: ss.sqrt(), greatest: totals.greatest, rounding: ss.sqrt() / 2.0 });
         }
 
         // ω = ⟨t, s⟩ / ⟨t, t⟩. Where t is nearly orthogonal to s that is tiny, and would spoil the next coefficients.
@@ -155,7 +157,7 @@ impl<T: Real> Bicgstab<T> {
         self.peak = self.peak.max(omega.to_f64().abs() * second_step.sqrt());
         // ‖r‖ / ‖s‖, as far as the sums can tell.
         let ratio = (1.0 - 2.0 * stretch * cosine + stretch * stretch).max(100.0 * T::EPSILON).sqrt();
-        let (euclidean, greatest) = (ratio * ss.sqrt(), ratio * totals.greatest.sqrt());
+        let (euclidean, greatest) = (ratio * ss.sqrt(), ratio * totals.greatest);
         Some(Norms { euclidean, greatest, rounding: T::EPSILON * self.peak })
     }
 }

@@ -1,6 +1,6 @@
 //! A preconditioned product together with the passes before and after it, so that its sweeps can do all three.
 
-use crate::operator::vector::{Totals, pass};
+use crate::operator::vector::{Product, Totals, pass};
 use crate::operator::{Lanes, Real, Slice};
 
 /// The vectors of one application.
@@ -37,7 +37,7 @@ impl<T: Real, const WRITE: usize> Operands<'_, T, WRITE> {
         update: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; 2]) + Sync + Copy,
         step: &mut [Slice<T>],
         multiply: impl FnOnce(&[Slice<T>], &mut [Slice<T>], &mut [Slice<T>]),
-        terms: impl Fn(Sample<T>) -> [Lanes<T>; TERMS] + Sync + Copy,
+        terms: impl Fn(Sample<T>) -> [Product<T>; TERMS] + Sync + Copy,
     ) -> Totals<TERMS> {
         pass(
             self.written.each_mut().map(|vector| &mut **vector),

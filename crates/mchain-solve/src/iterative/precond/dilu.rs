@@ -9,7 +9,7 @@ use std::cell::Cell;
 use mchain_core::{Generator, memory};
 
 use super::{Operands, Preconditioned, Sample};
-use crate::operator::vector::{Accumulator, Totals, step_at, stretch};
+use crate::operator::vector::{Accumulator, Product, Totals, step_at, stretch};
 use crate::operator::{Factoring, Lanes, Packed, Part, Real, Simd, Slice};
 
 pub(crate) struct Dilu<T> {
@@ -121,7 +121,7 @@ impl<T: Real> Preconditioned<T> for Dilu<T> {
         &mut self,
         operands: Operands<T, WRITE>,
         update: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; 2]) + Sync + Copy,
-        terms: impl Fn(Sample<T>) -> [Lanes<T>; TERMS] + Sync + Copy,
+        terms: impl Fn(Sample<T>) -> [Product<T>; TERMS] + Sync + Copy,
     ) -> Totals<TERMS> {
         let (Self { matrix, scratch }, Operands { mut written, read, product, inverse_weights, shadow }) =
             (self, operands);
@@ -182,7 +182,7 @@ fn forward_sweep<T: Real, const TERMS: usize>(
     v: &[Slice<T>],
     [t, product]: [&mut [Slice<T>]; 2],
     inverse_weights_and_shadow: [&[Slice<T>]; 2],
-    terms: impl Fn(Sample<T>) -> [Lanes<T>; TERMS] + Copy,
+    terms: impl Fn(Sample<T>) -> [Product<T>; TERMS] + Copy,
 ) -> Totals<TERMS> {
     let mut totals = Vec::new();
     for rows in part.lower.tiles() {
@@ -198,7 +198,7 @@ fn forward_sweep<T: Real, const TERMS: usize>(
             #[inline(always)]
             |at, t| {
                 rows.prefetch(simd, &streams, at);
-                let known = simd.load(v[at]) + (simd.load(diagonal[at]) - T::of(2.0)) * t;
+                let known = (simd.load(diagonal[at]) - T::of(2.0)).mul_add(t, simd.load(v[at]));
                 if is_entered { known - simd.load(product[at].get()) } else { known }
             },
             #[inline(always)]

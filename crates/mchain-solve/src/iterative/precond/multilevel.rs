@@ -14,7 +14,7 @@ use rayon::prelude::*;
 use super::dilu::Dilu;
 use super::splitting::BlockSolver;
 use super::{Operands, Preconditioned, Sample};
-use crate::operator::vector::{Totals, add_multiple, pass, sum};
+use crate::operator::vector::{Product, Totals, add_multiple, pass, sum};
 use crate::operator::{LANES, Lanes, Packed, Real, Slice, lanes};
 use crate::tuning::{OVER_CORRECTION, STATES_PER_TASK};
 use aggregate::Partition;
@@ -75,7 +75,7 @@ impl<T: Real> Preconditioned<T> for Multilevel<T> {
         &mut self,
         operands: Operands<T, WRITE>,
         update: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; 2]) + Sync + Copy,
-        terms: impl Fn(Sample<T>) -> [Lanes<T>; TERMS] + Sync + Copy,
+        terms: impl Fn(Sample<T>) -> [Product<T>; TERMS] + Sync + Copy,
     ) -> Totals<TERMS> {
         let Self { step, grids, coarsest, weights: (weights, total) } = self;
         let multiply = |vector: &[_], step: &mut [_], product: &mut [_]| {

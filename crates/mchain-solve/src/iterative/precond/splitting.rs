@@ -9,7 +9,7 @@ use mchain_core::{Chain, Result, memory};
 use mchain_split::{Pin, Scheme, Sweeper};
 
 use super::{Operands, Preconditioned, Problem, Sample};
-use crate::operator::vector::{Totals, add_multiple};
+use crate::operator::vector::{Product, Totals, add_multiple};
 use crate::operator::{Factoring, Lanes, Packed, Real, Slice};
 
 /// M⁻¹ on the vectors of a packed matrix.
@@ -83,7 +83,7 @@ impl<T: Real> Preconditioned<T> for Split<T> {
         &mut self,
         operands: Operands<T, WRITE>,
         update: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; 2]) + Sync + Copy,
-        terms: impl Fn(Sample<T>) -> [Lanes<T>; TERMS] + Sync + Copy,
+        terms: impl Fn(Sample<T>) -> [Product<T>; TERMS] + Sync + Copy,
     ) -> Totals<TERMS> {
         let Self { matrix, blocks, step } = self;
         let multiply = |vector: &[_], step: &mut [_], product: &mut [_]| {

@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
+use mchain_core::memory;
+
 use super::{Aligned, Gather, Run, SERIAL, Tile, Triangle, Widths, in_turn};
 use crate::operator::real::{LANES, Real, Slice, lanes};
 use crate::operator::simd::vectorized;
-use crate::tuning::SHARED_COLUMNS;
+use crate::tuning::{MOST_RESERVED_COLUMNS, SHARED_COLUMNS};
 
 /// A tile that is being filled. All its columns are gathers.
 #[derive(Default)]
@@ -14,20 +16,23 @@ pub(crate) struct OpenTile<T>(Vec<Gather<T>>);
 impl<T: Real> OpenTile<T> {
     /// Takes each slice's columns.
     pub(crate) fn new(slices: &[Range<u32>]) -> Self {
-        Self(vec![Gather::default(); slices.iter().map(ExactSizeIterator::len).sum()])
+        Self(vec![Gather::default(); columns_in(slices)])
     }
 
-    /// Sets one `lane` of a `column`, which is counted from the start of the tile, to read the vector at `place`.
+    /// Makes the entry at a `cursor` read the vector at `place`, and moves on to the next entry of that row.
+    ///
+    /// A cursor counts the tile's entries, column by column.
     #[inline(always)]
-    pub(crate) fn set(&mut self, column: u32, lane: usize, place: u32, value: T) {
-        let gather = &mut self.0[column as usize];
+    pub(crate) fn push(&mut self, cursor: &mut u32, place: u32, value: T) {
+        let (gather, lane) = (&mut self.0[*cursor as usize / LANES], *cursor as usize % LANES);
+        *cursor += LANES as u32;
         (gather.places[lane], gather.values[lane]) = (place, value);
     }
 
-    /// What [`OpenTile::set`] has put in one `lane` of some `columns`.
+    /// What has been pushed onto a row, from its `first_column` up to its `cursor`.
     #[inline(always)]
-    pub(crate) fn entries(&self, columns: Range<u32>, lane: usize) -> impl Iterator<Item = (u32, T)> {
-        let gathers = &self.0[columns.start as usize..columns.end as usize];
+    pub(crate) fn entries(&self, first_column: u32, cursor: u32) -> impl Iterator<Item = (u32, T)> {
+        let (gathers, lane) = (&self.0[first_column as usize..cursor as usize / LANES], cursor as usize % LANES);
         gathers.iter().map(move |gather| (gather.places[lane], gather.values[lane]))
     }
 }
@@ -39,9 +44,12 @@ pub(crate) struct Builder<T, const IS_LOWER: bool> {
 }
 
 impl<T: Real, const IS_LOWER: bool> Builder<T, IS_LOWER> {
-    pub(crate) fn new(slices: usize) -> Self {
+    /// Takes each slice's columns.
+    pub(crate) fn new(slices: &[Range<u32>]) -> Self {
+        // Room that is not used takes no memory, and a table that grew would be copied again and again.
+        let (values, slices) = (memory::reserved(columns_in(slices).min(MOST_RESERVED_COLUMNS)), slices.len());
         let recent = vec![0; SHARED_COLUMNS.min(slices.next_power_of_two())];
-        Self { triangle: Triangle { slices, tiles: Vec::new(), values: Vec::new() }, recent }
+        Self { triangle: Triangle { slices, tiles: Vec::new(), values }, recent }
     }
 
     /// Adds a tile that will get no more entries.
@@ -119,6 +127,10 @@ impl<T: Real> Gather<T> {
         let first = firsts[present.trailing_zeros() as usize % LANES];
         (present & lanes_where(|lane| firsts[lane] != first) == 0).then_some(first)
     }
+}
+
+fn columns_in(slices: &[Range<u32>]) -> usize {
+    slices.iter().map(ExactSizeIterator::len).sum()
 }
 
 /// One bit for each lane.

@@ -242,6 +242,8 @@ mod tests {
         let pi = Vec::from_iter((0..3200).map(|state| 0.5_f64.powi(state % 16)));
         let Merged { generator, weights, .. } = merge(&weakly_joined(200), &pi).unwrap();
         let residual = crate::bound::balance::Residual::of(&generator, &weights);
-        assert!((0..weights.len()).all(|aggregate| residual.value(aggregate).abs() <= 1e-14 * weights[aggregate]));
+        assert!(
+            (0..weights.len()).all(|aggregate| residual.entries().value(aggregate).abs() <= 1e-14 * weights[aggregate])
+        );
     }
 }
