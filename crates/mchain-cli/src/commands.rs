@@ -68,8 +68,9 @@ enum Command {
 
 impl Cli {
     pub fn run(self) -> Result<()> {
-        progress::handle_interrupts();
+        // First, since a thread that starts earlier would get a heap of its own.
         mchain_front::own_heap();
+        progress::handle_interrupts();
         progress::log_decisions(self.verbose);
         match self.command {
             Command::Solve(command) => command.run(),

@@ -2,7 +2,6 @@
 //!
 //! Grassmann, Taksar and Heyman, Operations Research 33 (1985).
 
-mod bands;
 pub(crate) mod dense;
 mod front;
 pub(crate) mod number;
@@ -11,6 +10,7 @@ mod rounding;
 mod scatter;
 mod schedule;
 mod small;
+mod strips;
 mod symbolic;
 mod underflow;
 

@@ -1,8 +1,8 @@
 //! The generator as the iterations see it: packed for vector sweeps, in single or double precision.
 
-mod crossing;
 pub(crate) mod distances;
 mod numbering;
+mod off_block;
 mod packed;
 mod packing;
 mod pivots;

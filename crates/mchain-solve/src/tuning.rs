@@ -100,6 +100,8 @@ pub(crate) const RANGE_OF_SINGLE: f64 = 1e52;
 /// What a proof is likely to multiply the residual by: so many jumps, and so many of the pin's return times. The first
 /// is for visits that come in bursts. Both are on the high side, since a polish costs far more than a margin does.
 pub(crate) const JUMPS_TO_PIN: (f64, f64) = (5000.0, 40.0);
+/// The iterations a digit under which the first of those is scaled down, and under which it is scaled no further.
+pub(crate) const QUICK_PACE: (f64, f64) = (4.0, 0.8);
 /// The least relative residual that the approach aims at, which plain doubles can still reach.
 pub(crate) const LEAST_APPROACH: f64 = 1e-14;
 /// The digits that the proof and the polish add to an approach, for judging its rate.

@@ -61,13 +61,23 @@ fn first_reaches_all(generator: &Generator) -> bool {
 /// Follows each state's lowest target, which needs only a small table, and searches on from where that cycles.
 fn all_reach_first(generator: &Generator) -> bool {
     let states = generator.states();
-    let lowest: Vec<u32> =
-        (0..states).map(|state| generator.row(state).0.first().map_or(state as u32, |&target| target)).collect();
-    let mut search =
-        Search { generator, marks: memory::zeros(states), steps_allowed: 2 * (states + generator.transitions()) };
+    let (starts, targets, _) = generator.csr();
+    let lowest_of = |(state, ends): (u32, &[usize])| if ends[0] < ends[1] { targets[ends[0]] } else { state };
+    let lowest = Vec::from_iter((0..states as u32).zip(starts.windows(2)).map(lowest_of));
+    let mut search = Search {
+        generator,
+        open: BinaryHeap::new(),
+        marks: memory::zeros(states),
+        steps_allowed: 2 * (states + generator.transitions()),
+    };
     search.marks[0] = REACHES;
     let mut trail = Vec::new();
     for start in 1..states {
+        // Every earlier state is known to reach the first.
+        if (lowest[start] as usize) < start {
+            search.marks[start] = REACHES;
+            continue;
+        }
         let mut state = start;
         while search.marks[state] != REACHES && search.marks[state] != ON_TRAIL {
             search.marks[state] = ON_TRAIL;
@@ -89,14 +99,16 @@ struct Search<'a> {
     generator: &'a Generator,
     /// One of the two marks above, or the number of the latest search that met the state.
     marks: Vec<u32>,
+    open: BinaryHeap<Reverse<u32>>,
     steps_allowed: usize,
 }
 
 impl Search<'_> {
     /// Searches, lowest states first, for one that is known to reach state 0.
     fn meets_known_state(&mut self, start: usize, number: u32) -> bool {
-        let mut open = BinaryHeap::from([Reverse(start as u32)]);
-        while let Some(Reverse(state)) = open.pop() {
+        self.open.clear();
+        self.open.push(Reverse(start as u32));
+        while let Some(Reverse(state)) = self.open.pop() {
             let targets = self.generator.row(state as usize).0;
             let Some(left) = self.steps_allowed.checked_sub(1 + targets.len()) else { return false };
             self.steps_allowed = left;
@@ -106,7 +118,7 @@ impl Search<'_> {
                     mark if mark == number => {}
                     _ => {
                         self.marks[target as usize] = number;
-                        open.push(Reverse(target));
+                        self.open.push(Reverse(target));
                     }
                 }
             }

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::certificate::{FlowSum, SUM_SLACK};
 use crate::operator::rows::{Batch, Jumps, push_apart};
-use crate::operator::states::{greatest_two_and_total, retabulate, tabulate};
+use crate::operator::states::{greatest_of, reduce, retabulate, rough_sum, tabulate};
 use crate::operator::vectorized;
 use crate::tuning::{PREFETCHED_TARGETS, STATES_PER_TASK, blocks_of};
 
@@ -111,12 +111,13 @@ impl Entries<'_> {
     }
 
     pub(crate) fn size(self, weight: impl Fn(usize) -> f64 + Sync + Copy) -> Size {
-        let [greatest, rounding, norm] = greatest_two_and_total(self.states(), move |state| {
+        let terms = move |state| {
             let (bound, error, weight) = (self.bound(state), self.error(state), weight(state));
             // In a tail the ratios would underflow, which is slow.
             let least = if weight > 1e-57 { weight } else { 1e-57 } * 1e-250;
             [(bound + least) / weight, (error + least) / weight, bound]
-        });
+        };
+        let [greatest, rounding, norm] = reduce(self.states(), terms, [greatest_of, greatest_of, rough_sum]);
         Size { greatest, rounding, norm }
     }
 

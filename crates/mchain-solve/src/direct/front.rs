@@ -4,10 +4,10 @@ use faer::prelude::ReborrowMut;
 use faer::{MatMut, MatRef};
 use mchain_core::memory;
 
-use super::bands::Band;
 use super::dense;
 use super::number::Number;
 use super::scatter::Scatter;
+use super::strips::Strip;
 use super::symbolic::{Plan, Shape};
 
 /// Blocks shorter than this come quickly from the allocator.
@@ -20,7 +20,7 @@ pub(super) struct Workspace<T> {
     places: Vec<(u32, u32)>,
     /// The pivots' rows, and then the later rows' rates into the pivots.
     panels: Vec<T>,
-    /// The part of the pivots' rows that one band needs.
+    /// The part of the pivots' rows that one strip needs.
     exits: Vec<T>,
     /// Blocks that parents have used up. Fresh memory would have to be faulted in again.
     spare: Vec<Vec<T>>,
@@ -38,8 +38,8 @@ impl<T: Number> Workspace<T> {
         }
     }
 
-    /// Takes from `room` what it fills with the reduced pivot block, and then with the bands of rates into that.
-    /// Returns those bands, and the rates that the elimination adds among the later states. `take` gives up the
+    /// Takes from `room` what it fills with the reduced pivot block, and then with the strips of rates into that.
+    /// Returns those strips, and the rates that the elimination adds among the later states. `take` gives up the
     /// rates that a child returned.
     pub(super) fn eliminate(
         &mut self,
@@ -48,7 +48,7 @@ impl<T: Number> Workspace<T> {
         front: usize,
         room: &mut &mut [T],
         take: impl Fn(usize) -> Vec<T>,
-    ) -> (Vec<Band>, Vec<T>) {
+    ) -> (Vec<Strip>, Vec<T>) {
         let shape @ Shape { pivots, sources, targets } = plan.shape(front);
         let width = pivots + targets;
         self.place(plan, front);
@@ -90,12 +90,12 @@ impl<T: Number> Workspace<T> {
             kept.copy_from_slice(&row[..pivots]);
         }
         let mut onward = MatMut::from_row_major_slice_mut(&mut passed, sources, targets);
-        let bands = Band::cut(inflows, pivots);
-        for band in &bands {
-            let (height, used) = (band.rows.len(), band.width(pivots));
+        let strips = Strip::cut(inflows, pivots);
+        for strip in &strips {
+            let (height, used) = (strip.rows.len(), strip.width(pivots));
             let kept = claim(height * used);
-            band.keep(inflows, pivots, kept);
-            let exits = match &band.columns {
+            strip.keep(inflows, pivots, kept);
+            let exits = match &strip.columns {
                 None => MatRef::from_row_major_slice(panel, pivots, width).subcols(pivots, targets),
                 Some(columns) => {
                     self.exits.clear();
@@ -105,10 +105,10 @@ impl<T: Number> Workspace<T> {
                     MatRef::from_row_major_slice(&self.exits, used, targets)
                 }
             };
-            let onward = onward.rb_mut().subrows_mut(band.rows.start, height);
+            let onward = onward.rb_mut().subrows_mut(strip.rows.start, height);
             dense::multiply_add(onward, MatRef::from_row_major_slice(kept, height, used), exits);
         }
-        (bands, passed)
+        (strips, passed)
     }
 
     /// The smallest spare block that is large enough and not far too large, or else a new one.

@@ -1,5 +1,7 @@
 //! The two kinds of number that elimination runs on, and their one dense kernel.
 
+use std::array::from_fn;
+
 use faer::prelude::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
 
@@ -47,7 +49,7 @@ impl Number for f64 {
     #[inline]
     fn normalize(row: &mut [f64]) -> f64 {
         let (blocks, rest) = row.as_chunks::<4>();
-        let lanes = blocks.iter().fold([0.0; 4], |lanes, block| std::array::from_fn(|lane| lanes[lane] + block[lane]));
+        let lanes = blocks.iter().fold([0.0; 4], |lanes, block| from_fn(|lane| lanes[lane] + block[lane]));
         let factor = UNIT / ((lanes[0] + lanes[1]) + (lanes[2] + lanes[3]) + rest.iter().sum::<f64>());
         row.iter_mut().for_each(|rate| *rate *= factor);
         factor
@@ -118,26 +120,22 @@ fn thin_multiply_add(mut sum: MatMut<'_, f64>, left: MatRef<'_, f64>, right: Mat
 #[inline(always)]
 fn add_rows<const COUNT: usize>(mut sum: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>, first: usize) {
     let width = sum.ncols();
-    let rows: [&[f64]; COUNT] = std::array::from_fn(|offset| &row_of(right, first + offset)[..width]);
+    let rows: [&[f64]; COUNT] = from_fn(|offset| &row_of(right, first + offset)[..width]);
     for row in 0..sum.nrows() {
-        let weights: [f64; COUNT] = std::array::from_fn(|offset| left[(row, first + offset)]);
+        let weights: [f64; COUNT] = from_fn(|offset| left[(row, first + offset)]);
         if weights == [0.0; COUNT] {
             continue;
         }
-        let product = |column: usize| {
-            (1..COUNT).fold(weights[0] * rows[0][column], |total, k| total + weights[k] * rows[k][column]) * PER_UNIT
+        let product = |terms: [f64; COUNT]| {
+            (1..COUNT).fold(weights[0] * terms[0], |total, k| total + weights[k] * terms[k]) * PER_UNIT
         };
         // Most rows are too short for the loop that the compiler would make.
         let (fours, rest) = row_of_mut(sum.rb_mut(), row)[..width].as_chunks_mut::<4>();
         for (at, sums) in fours.iter_mut().enumerate() {
-            let terms: [[f64; 4]; COUNT] = std::array::from_fn(|k| rows[k].as_chunks().0[at]);
-            *sums = std::array::from_fn(|lane| {
-                let total =
-                    (1..COUNT).fold(weights[0] * terms[0][lane], |total, k| total + weights[k] * terms[k][lane]);
-                sums[lane] + total * PER_UNIT
-            });
+            let terms: [[f64; 4]; COUNT] = from_fn(|k| rows[k].as_chunks().0[at]);
+            *sums = from_fn(|lane| sums[lane] + product(from_fn(|k| terms[k][lane])));
         }
-        (width / 4 * 4..).zip(rest).for_each(|(column, sum)| *sum += product(column));
+        (width / 4 * 4..).zip(rest).for_each(|(column, sum)| *sum += product(from_fn(|k| rows[k][column])));
     }
 }
 

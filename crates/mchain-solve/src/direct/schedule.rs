@@ -10,10 +10,10 @@ use faer::{MatMut, MatRef};
 use mchain_core::{Progress, Result, Watch, memory};
 use rayon::prelude::*;
 
-use super::bands::Band;
 use super::dense;
 use super::front::Workspace;
 use super::number::Number;
+use super::strips::Strip;
 use super::symbolic::Plan;
 
 /// The work of a front besides its arithmetic, in multiply-adds.
@@ -35,8 +35,8 @@ pub(super) struct Tree<'a> {
 pub(super) struct Factor<T> {
     /// A subtree's fronts follow each other closely, and the room that they leave is never touched.
     numbers: Vec<T>,
-    /// Where each front's numbers start, and its bands.
-    fronts: Vec<(usize, Vec<Band>)>,
+    /// Where each front's numbers start, and its strips.
+    fronts: Vec<(usize, Vec<Strip>)>,
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -100,8 +100,8 @@ impl<'a> Tree<'a> {
                 for front in together.clone() {
                     let start = self.offsets[together.end] - room.len();
                     let take = |child: usize| std::mem::take(&mut *lock(&passed[child]));
-                    let (bands, block) = workspace.eliminate(plan, shifts, front, &mut room, take);
-                    fronts[front].get_or_init(|| (start, bands));
+                    let (strips, block) = workspace.eliminate(plan, shifts, front, &mut room, take);
+                    fronts[front].get_or_init(|| (start, strips));
                     *lock(&passed[front]) = block;
                     unreported += plan.shape(front).multiply_adds() + FRONT_OVERHEAD;
                     if unreported >= REPORT_WORK {
@@ -183,16 +183,16 @@ impl<'a> Tree<'a> {
         }
         let (mut flows, known) =
             MatMut::from_row_major_slice_mut(scratch, 2, size + sources.len()).split_at_col_mut(size);
-        let (start, bands) = &factor.fronts[front];
+        let (start, strips) = &factor.fronts[front];
         let mut kept = &factor.numbers[*start..];
         let mut next = |height: usize, width: usize| {
             MatRef::from_row_major_slice(kept.split_off(..height * width).unwrap_or_default(), height, width)
         };
         let block = next(size, size);
-        for band in bands {
-            let known = known.as_ref().subcols(band.rows.start, band.rows.len());
-            let inflows = next(band.rows.len(), band.width(size));
-            let Some(columns) = &band.columns else {
+        for strip in strips {
+            let known = known.as_ref().subcols(strip.rows.start, strip.rows.len());
+            let inflows = next(strip.rows.len(), strip.width(size));
+            let Some(columns) = &strip.columns else {
                 T::multiply_add(flows.rb_mut(), known, inflows);
                 continue;
             };

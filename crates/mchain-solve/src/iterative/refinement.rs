@@ -47,13 +47,22 @@ pub(super) struct Task<'a> {
     pub(super) weights: &'a [Scale],
     /// `None` to solve Ax = 0. With a pin, g flows into every state and all of it out at the pin.
     pub(super) sink: Option<usize>,
-    /// The greatest |rᵢ|/gᵢ that will do, given a vector, and its residual's greatest over that residual's 1-norm.
-    pub(super) target: &'a (dyn Fn(&[f64], f64) -> f64 + Sync),
+    /// The greatest |rᵢ|/gᵢ that will do.
+    pub(super) target: &'a (dyn Fn(Standing) -> f64 + Sync),
     /// The error of the distribution that the target stands for, where there is one.
     pub(super) error: Option<f64>,
     pub(super) stagnation: Stagnation,
     /// The digits that later solves will need, which count when the rate is judged.
     pub(super) digits_ahead: f64,
+}
+
+/// Where a solve stands.
+pub(super) struct Standing<'a> {
+    pub(super) vector: &'a [f64],
+    /// Its residual's greatest entry, over that residual's 1-norm.
+    pub(super) peak: f64,
+    /// The iterations that each digit has taken. NaN at first.
+    pub(super) pace: f64,
 }
 
 /// The iterations that have been done, and may be.
@@ -185,8 +194,10 @@ impl<'a> Refiner<'a> {
                 [] => residual.entries().size(|_| 1.0),
                 _ => residual.entries().size(move |state| values[state].get()),
             };
-            let target = (task.target)(&vector.high, size / norm);
-            let (excess, iterations) = (size / target, record.convergence.iterations());
+            let iterations = record.convergence.iterations();
+            let pace = iterations as f64 / record.gained;
+            let target = (task.target)(Standing { vector: &vector.high, peak: size / norm, pace });
+            let excess = size / target;
             log::debug!("{}: {iterations} iterations, residual {excess:.1e} times its target", task.stage);
             if excess <= slack.unwrap_or(1.0) {
                 return Ok(Some(residual));

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use mchain_core::Generator;
+use rayon::prelude::*;
 
 use super::states::tabulate;
 
@@ -10,23 +11,52 @@ use super::states::tabulate;
 const UNKNOWN: u32 = 1 << 31;
 
 /// The jumps on a short way from each state of an irreducible chain to a goal, of which there is at least one.
-///
-/// The pass goes outwards from the first goal. A state none of whose targets is known yet waits for the first that is.
 pub(crate) fn distances_to(generator: &Generator, is_goal: impl Fn(usize) -> bool + Sync + Copy) -> Vec<u32> {
-    let states = generator.states();
-    let mut distances = tabulate(states, move |state| if is_goal(state) { 0 } else { UNKNOWN });
+    let mut distances = tabulate(generator.states(), move |state| if is_goal(state) { 0 } else { UNKNOWN });
     let first_goal = distances.iter().position(|&distance| distance == 0).unwrap_or(0);
+    spread(generator, 0, &mut distances, first_goal);
+    distances
+}
+
+/// The jumps within each block of so many states: to the `pin`, or out of the block on the pin's side.
+pub(super) fn distances_in_blocks(generator: &Generator, size: usize, pin: usize) -> Vec<u32> {
+    let mut distances = tabulate(generator.states(), move |state| if state == pin { 0 } else { UNKNOWN });
+    distances.par_chunks_mut(size).enumerate().for_each(|(block, distances)| {
+        spread(generator, block * size, distances, pin);
+        // The way from some states may lead through a farther block.
+        let known = distances.iter().map(|&distance| if distance < UNKNOWN { distance } else { 0 });
+        let farthest = known.max().unwrap_or(0);
+        distances.iter_mut().for_each(|distance| *distance = (*distance).min(farthest + 1));
+    });
+    distances
+}
+
+/// Finds the unknown `distances` of the states from `first` on. Other states are goals if they are on the side of `centre`.
+///
+/// The pass goes outwards from there. A state none of whose targets is known yet waits for the first that is.
+fn spread(generator: &Generator, first: usize, distances: &mut [u32], centre: usize) {
+    let (states, (starts, targets, _)) = (distances.len(), generator.csr());
+    let (starts, middle) = (&starts[first..=first + states], centre.saturating_sub(first).min(states));
+    let outside = |target: u32| match (target as usize) < first {
+        true if centre < first => 0,
+        false if centre >= first + states => 0,
+        _ => UNKNOWN,
+    };
     let (mut waiting, mut found) = (Lists { links: vec![(0, 0)], free: 0 }, VecDeque::new());
     for step in 0..states {
-        let state = if first_goal + step < states { first_goal + step } else { states - 1 - step };
-        let targets = generator.row(state).0.iter().map(|&target| target as usize);
-        let nearest = targets.clone().fold(UNKNOWN, |least, target| least.min(distances[target]));
+        let state = if middle + step < states { middle + step } else { states - 1 - step };
         if distances[state] < UNKNOWN {
             continue;
         }
+        let (targets, own) =
+            (&targets[starts[state]..starts[state + 1]], |target: u32| (target as usize).wrapping_sub(first));
+        let distance_of = |&target: &u32| distances.get(own(target)).map_or_else(|| outside(target), |&known| known);
+        let nearest = targets.iter().map(distance_of).fold(UNKNOWN, u32::min);
         if nearest == UNKNOWN && waiting.has_room_for(targets.len()) {
-            for target in targets {
-                distances[target] = UNKNOWN | waiting.push(state as u32, distances[target] ^ UNKNOWN);
+            for &target in targets {
+                if let Some(list) = distances.get_mut(own(target)) {
+                    *list = UNKNOWN | waiting.push(state as u32, *list ^ UNKNOWN);
+                }
             }
             continue;
         }
@@ -43,7 +73,6 @@ pub(crate) fn distances_to(generator: &Generator, is_goal: impl Fn(usize) -> boo
             next = found.pop_front();
         }
     }
-    distances
 }
 
 /// Linked lists of states. A list is the place of its first link, and 0 is the empty one.
@@ -87,7 +116,10 @@ mod tests {
             row.push((state + 2).min(998), 1.0);
             row.push(state.saturating_sub(1), 1.0);
         });
-        assert_eq!(distances_to(&line.unwrap(), |state| state == 0), Vec::from_iter(0..999));
+        let line = line.unwrap();
+        assert_eq!(distances_to(&line, |state| state == 0), Vec::from_iter(0..999));
+        let in_blocks = distances_in_blocks(&line, 333, 400);
+        assert_eq!([0, 332, 398, 400, 665, 666, 998].map(|state| in_blocks[state]), [167, 1, 1, 0, 265, 1, 333]);
         for goal in [0, 500] {
             let ring = (0..999).map(|step| ((step + 1) * 386 % 999, step * 386 % 999, 1.0));
             let distances =

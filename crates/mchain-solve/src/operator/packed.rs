@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::crossing::Crossing;
+use super::off_block::OffBlock;
 use super::real::{LANES, Real, Slice};
 use super::simd::{Simd, vectorized};
 use super::triangle::Triangle;
@@ -22,7 +22,7 @@ pub(crate) struct Part<T> {
     pub(crate) lower: Triangle<T, true>,
     pub(crate) upper: Triangle<T, false>,
     /// Its columns of C, for each part that they lead to.
-    pub(super) leaving: Vec<Crossing<T>>,
+    pub(super) leaving: Vec<OffBlock<T>>,
     /// Its rows of C, for each part that they come from.
     pub(super) entering: Vec<Vec<u32>>,
     /// Whether each tile has such a row.
@@ -43,7 +43,7 @@ pub(crate) struct Packed<T> {
 impl<T: Real> Part<T> {
     /// Takes this part's share of y.
     pub(crate) fn outflows(&self, y: &[Slice<T>]) -> Outflows<T> {
-        Outflows(self.leaving.iter().map(|crossing| crossing.flows(y.as_flattened())).collect())
+        Outflows(self.leaving.iter().map(|entries| entries.flows(y.as_flattened())).collect())
     }
 
     /// `sums += factor · Cy`, given what all parts send.
@@ -105,7 +105,7 @@ impl<T: Real> Packed<T> {
     pub(crate) fn bytes(&self) -> usize {
         let of = |part: &Part<T>| {
             let off_block: usize =
-                part.leaving.iter().map(Crossing::bytes).chain(part.entering.iter().map(|rows| 4 * rows.len())).sum();
+                part.leaving.iter().map(OffBlock::bytes).chain(part.entering.iter().map(|rows| 4 * rows.len())).sum();
             let lists = off_block + size_of_val(&part.diagonal[..]) + 4 * part.rows.len();
             part.lower.bytes() + part.upper.bytes() + lists
         };

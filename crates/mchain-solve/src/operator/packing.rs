@@ -5,8 +5,8 @@ use std::ops::Range;
 use mchain_core::{Generator, memory};
 use rayon::prelude::*;
 
-use super::crossing::Crossing;
 use super::numbering::Numbered;
+use super::off_block::OffBlock;
 use super::packed::{Packed, Part};
 use super::pivots::{Factoring, Fill, Inflows};
 use super::real::{LANES, Real, Slice};
@@ -86,7 +86,7 @@ fn pack_block<T: Real>(
     }
     let Filling { rows, diagonal, .. } = filling;
     let (leaving, targets) =
-        leaving.into_iter().zip(targets).map(|(listed, targets)| Crossing::new(&listed, &targets)).unzip();
+        leaving.into_iter().zip(targets).map(|(listed, targets)| OffBlock::new(&listed, &targets)).unzip();
     let (lower, upper) = (lower.finish(), upper.finish());
     let rows = block.map(|state| rows[generator.number_of(state) - first].place).collect();
     let slices = first / LANES..first / LANES + slices;
@@ -122,9 +122,11 @@ impl<T: Real> Filling<'_, T> {
                     let (own, mut fill, mut earlier) = (state - first, Fill::default(), 0);
                     let Row { place, cursors: [filled, _], .. } = rows[own];
                     // All earlier states are done, so this row of L is complete.
-                    let first_column = lower_columns[place as usize / LANES].start;
-                    for (column, value) in open[own / STATES_PER_TILE][0].entries(first_column, filled) {
-                        inflows.set(place, column, value.to_f64());
+                    if targets.first().is_some_and(|&target| (target as usize) < state) {
+                        let first_column = lower_columns[place as usize / LANES].start;
+                        for (column, value) in open[own / STATES_PER_TILE][0].entries(first_column, filled) {
+                            inflows.set(place, column, value.to_f64());
+                        }
                     }
                     while earlier < targets.len() && (targets[earlier] as usize) < state {
                         let target = targets[earlier] as usize;
@@ -146,10 +148,10 @@ impl<T: Real> Filling<'_, T> {
                         }
                     };
                     (0..earlier).for_each(|entry| put(1, entry));
-                    for entry in earlier..targets.len() {
+                    (earlier..targets.len()).for_each(|entry| {
                         put(0, entry);
                         onward += rates[entry];
-                    }
+                    });
                     rows[own].onward = (onward * inverse_pivot) as f32;
                 }
             },

@@ -23,8 +23,7 @@ fn by_stretches<const TERMS: usize>(
     let list = move |first: usize, count: usize, lists: &mut [[f64; STRETCH]]| {
         let (lists, terms) = (&mut lists[..TERMS], terms);
         for at in 0..count.min(STRETCH) {
-            let terms = terms(first + at);
-            (0..TERMS).for_each(|term| lists[term][at] = terms[term]);
+            lists.iter_mut().zip(terms(first + at)).for_each(|(list, term)| list[at] = term);
         }
     };
     let reduced = reduce_lists(states, &list, &reducers);
@@ -60,7 +59,7 @@ fn in_lanes<A: Copy>(terms: &[f64], start: A, add: impl Fn(A, f64) -> A) -> [A; 
     folded
 }
 
-fn greatest_of(terms: &[f64]) -> f64 {
+pub(crate) fn greatest_of(terms: &[f64]) -> f64 {
     let larger = |greatest: f64, term: f64| {
         let term = if term < f64::INFINITY { term } else { f64::INFINITY };
         if greatest > term { greatest } else { term }
@@ -72,7 +71,7 @@ fn greatest_of(terms: &[f64]) -> f64 {
     lanes.into_iter().fold(f64::NEG_INFINITY, larger)
 }
 
-fn rough_sum(terms: &[f64]) -> f64 {
+pub(crate) fn rough_sum(terms: &[f64]) -> f64 {
     vectorized(
         #[inline(always)]
         |_| in_lanes(terms, 0.0, |sum, term| sum + term),
@@ -95,15 +94,20 @@ fn careful_sum(terms: &[f64]) -> f64 {
     .flat_map(<[f64; 2]>::from))
 }
 
-/// The greatest of `term(state)`, or infinity if one is not a number.
-pub(crate) fn greatest(states: usize, term: impl Fn(usize) -> f64 + Sync + Copy) -> f64 {
-    greatest_of(&by_stretches(states, move |state| [term(state)], [greatest_of])[0])
+/// What each of the `reducers` makes of its own one of `terms(state)`, over all states.
+#[inline(always)]
+pub(crate) fn reduce<const TERMS: usize>(
+    states: usize,
+    terms: impl Fn(usize) -> [f64; TERMS] + Sync + Copy,
+    reducers: [Reducer; TERMS],
+) -> [f64; TERMS] {
+    let parts = by_stretches(states, terms, reducers);
+    std::array::from_fn(|term| reducers[term](&parts[term]))
 }
 
-/// The [`greatest`] of each of two terms, and the rough sum of a third.
-pub(crate) fn greatest_two_and_total(states: usize, terms: impl Fn(usize) -> [f64; 3] + Sync + Copy) -> [f64; 3] {
-    let [first, second, third] = by_stretches(states, terms, [greatest_of, greatest_of, rough_sum]);
-    [greatest_of(&first), greatest_of(&second), rough_sum(&third)]
+/// The greatest of `term(state)`, or infinity if one is not a number.
+pub(crate) fn greatest(states: usize, term: impl Fn(usize) -> f64 + Sync + Copy) -> f64 {
+    reduce(states, move |state| [term(state)], [greatest_of])[0]
 }
 
 /// The sums of some `terms(state)`, with no care for rounding.
@@ -111,13 +115,12 @@ pub(crate) fn rough_totals<const TERMS: usize>(
     states: usize,
     terms: impl Fn(usize) -> [f64; TERMS] + Sync + Copy,
 ) -> [f64; TERMS] {
-    by_stretches(states, terms, [rough_sum; TERMS]).map(|sums| rough_sum(&sums))
+    reduce(states, terms, [rough_sum; TERMS])
 }
 
 /// The sum of `term(state)`, good to two roundings if none is negative, and the same on any number of threads.
 pub(crate) fn total(states: usize, term: impl Fn(usize) -> f64 + Sync + Copy) -> f64 {
-    let [sums] = by_stretches(states, move |state| [term(state)], [careful_sum]);
-    sum(sums)
+    reduce(states, move |state| [term(state)], [careful_sum])[0]
 }
 
 /// The vector of `entry(state)`.
@@ -186,4 +189,29 @@ pub(crate) fn distribution(vector: &[f64]) -> Option<Vec<f64>> {
     let kept = |state: usize| if vector[state] * sign > 0.0 { vector[state].abs() } else { 0.0 };
     let sum = total(vector.len(), kept);
     sum.is_normal().then(|| tabulate(vector.len(), |state| kept(state) / sum))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_state_counts_once_around_the_edges_of_lanes_stretches_and_tasks() {
+        for states in [1, LANES + 1, STRETCH, STRETCH + 1, STATES_PER_TASK - 1, 2 * STATES_PER_TASK + 3] {
+            let (term, count) = (|state: usize| state as f64 + 1.0, states as f64);
+            let sum = count * (count + 1.0) / 2.0;
+            assert_eq!([total(states, term), rough_totals(states, |state| [term(state)])[0]], [sum; 2]);
+            assert_eq!([greatest(states, term), greatest(states, |state| -term(state))], [count, -1.0]);
+            assert_eq!(retabulate(vec![7; 9], states, |state| state), Vec::from_iter(0..states));
+        }
+    }
+
+    #[test]
+    fn neither_small_terms_nor_undefined_ones_are_lost() {
+        let tiny = 2_f64.powi(-60);
+        assert!(
+            (total(1 << 16, |state| if state == 0 { 1.0 } else { tiny }) - 1.0 - 65_535.0 * tiny).abs() <= f64::EPSILON
+        );
+        assert_eq!(greatest(2000, |state| if state == 777 { f64::NAN } else { 1.0 }), f64::INFINITY);
+    }
 }

@@ -137,7 +137,7 @@ impl<T: Real, const IS_LOWER: bool> Rows<'_, T, IS_LOWER> {
             self.prefetch(simd, &[self.of(x).as_ptr()], at);
             let Widths { runs, gathers } = widths[at];
             let mut new = columns.add_runs(simd, runs, x, known(at, old));
-            if (gathers as i32) > 0 {
+            if (1..SERIAL).contains(&gathers) {
                 new = columns.add_gathers(simd, gathers, x, new);
             } else if gathers != 0 {
                 std::hint::cold_path();

@@ -132,7 +132,7 @@ impl Axes {
             *bounds = (places[states[0] as usize][0], places[states[0] as usize][0]);
             return None;
         };
-        let ([below, lowest_below, highest_below], present) = census(places, states, at);
+        let ([below, lowest_below, highest_below], present) = count_sides(places, states, at);
         *bounds = present;
         let (above, reaching_up, reaching_down) = (states.len() - below, below - highest_below, lowest_below - below);
         let cut = |from_below, separator: usize, below: usize, above: usize| {
@@ -173,7 +173,7 @@ impl Axes {
 }
 
 /// How many of `states` have each part of their place below `at`, and their least and greatest values.
-fn census(places: &[Place], states: &[u32], at: u32) -> ([usize; 3], (u32, u32)) {
+fn count_sides(places: &[Place], states: &[u32], at: u32) -> ([usize; 3], (u32, u32)) {
     vectorized(
         #[inline(always)]
         |_| {

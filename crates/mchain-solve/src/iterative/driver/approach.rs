@@ -1,15 +1,17 @@
 //! The approach: from a first guess to a vector that is likely to be within the tolerance.
 
-use mchain_core::Result;
+use mchain_core::{Generator, Result};
 
 use super::{Iteration, Origin};
 use crate::bound::balance::Residual;
 use crate::iterative::guess::{self, Neighbourhood};
 use crate::iterative::outcome::Stop;
 use crate::iterative::precond::{Kind, Problem};
-use crate::iterative::refinement::{Refiner, Task};
+use crate::iterative::refinement::{Refiner, Standing, Task};
 use crate::operator::states::Flux;
-use crate::tuning::{DIGITS_AFTER_APPROACH, JUMPS_TO_PIN, LEAST_APPROACH, NEAR_ENOUGH_FOR_PROOF, Stagnation};
+use crate::tuning::{
+    DIGITS_AFTER_APPROACH, JUMPS_TO_PIN, LEAST_APPROACH, NEAR_ENOUGH_FOR_PROOF, QUICK_PACE, Stagnation,
+};
 
 impl Iteration<'_> {
     /// Starts from the distribution on the states near the pin, if the chain hardly leaves them.
@@ -41,11 +43,12 @@ impl Iteration<'_> {
         if origin != Origin::Neighbourhood {
             // A looser vector would give the envelope a poor shape.
             let tolerance = self.context.goal().l1.min(1e-4);
+            let is_ilu = matches!(refiner.kind, Kind::Ilu);
             let task = Task {
                 stage: "iterating",
                 weights: &[],
                 sink: None,
-                target: &|x, peak| target(Flux::of(generator, x), peak, tolerance),
+                target: &|standing| target(generator, standing, is_ilu, tolerance),
                 error: Some(tolerance),
                 stagnation,
                 digits_ahead: DIGITS_AFTER_APPROACH,
@@ -59,10 +62,14 @@ impl Iteration<'_> {
     }
 }
 
-/// The greatest residual at which the error is likely to be within the `tolerance`, if it is the share `peak` of them all.
+/// The greatest residual at which the error is likely to be within the `tolerance`.
 ///
-/// The proof multiplies the residual's share of the flux by about the jumps that it takes to reach the pin.
-fn target(flux: Flux, peak: f64, tolerance: f64) -> f64 {
-    let jumps = JUMPS_TO_PIN.0 + JUMPS_TO_PIN.1 * flux.total / flux.greatest;
+/// The proof multiplies the residual's share of the flux by about the jumps that it takes to reach the pin. ILU's
+/// iterations grow like the square root of those jumps, so where it is quick they are few.
+fn target(generator: &Generator, Standing { vector, peak, pace }: Standing, is_ilu: bool, tolerance: f64) -> f64 {
+    let flux = Flux::of(generator, vector);
+    let (slowest, quickest) = QUICK_PACE;
+    let share = if is_ilu && pace < slowest { (pace.max(quickest) / slowest).powi(2) } else { 1.0 };
+    let jumps = share * JUMPS_TO_PIN.0 + JUMPS_TO_PIN.1 * flux.total / flux.greatest;
     (peak * flux.total * tolerance / jumps).max(LEAST_APPROACH * flux.greatest)
 }

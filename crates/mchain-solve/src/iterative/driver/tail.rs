@@ -56,7 +56,7 @@ impl Iteration<'_> {
                 stage: "resolving the tail",
                 weights: &weights,
                 sink: None,
-                target: &|_, _| epsilon,
+                target: &|_| epsilon,
                 error: None,
                 stagnation,
                 digits_ahead: 0.0,

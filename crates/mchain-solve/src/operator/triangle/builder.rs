@@ -39,8 +39,8 @@ impl<T: Real> OpenTile<T> {
 
 pub(crate) struct Builder<T, const IS_LOWER: bool> {
     triangle: Triangle<T, IS_LOWER>,
-    /// By hash, where a run's values were last stored.
-    recent: Vec<u32>,
+    /// By hash, where a run's values were last stored, and their whole hash, which spares most looks at the table.
+    recent: Vec<(u32, u32)>,
 }
 
 impl<T: Real, const IS_LOWER: bool> Builder<T, IS_LOWER> {
@@ -48,7 +48,7 @@ impl<T: Real, const IS_LOWER: bool> Builder<T, IS_LOWER> {
     pub(crate) fn new(slices: &[Range<u32>]) -> Self {
         // Room that is not used takes no memory, and a table that grew would be copied again and again.
         let (values, slices) = (memory::reserved(columns_in(slices).min(MOST_RESERVED_COLUMNS)), slices.len());
-        let recent = vec![0; SHARED_COLUMNS.min(slices.next_power_of_two())];
+        let recent = vec![(0, 0); SHARED_COLUMNS.min(slices.next_power_of_two())];
         Self { triangle: Triangle { slices, tiles: Vec::new(), values }, recent }
     }
 
@@ -62,10 +62,10 @@ impl<T: Real, const IS_LOWER: bool> Builder<T, IS_LOWER> {
                 for at in (0..slices.len()).map(|turn| in_turn::<IS_LOWER>(turn, slices.len())) {
                     let (slice, columns) = (first_slice + at, &slices[at]);
                     let (columns, before) = (columns.start as usize..columns.end as usize, (tile.runs.len(), kept));
-                    let is_serial = gathers[columns.clone()].iter().fold(0, |all, own| all | own.within(slice)) != 0;
+                    let is_serial = gathers[columns.clone()].iter().any(|own| own.reads(slice));
                     for column in columns {
                         let gather = gathers[column];
-                        assert!(lanes_where(|lane| gather.places[lane] >= rows) == 0, "entries are within the matrix");
+                        assert!(!any_lane(|lane| gather.places[lane] >= rows), "entries are within the matrix");
                         match gather.as_run().filter(|&first| first <= rows - LANES as u32 && !is_serial) {
                             Some(first) => tile.runs.push(Run { first, values: self.share(gather.values) }),
                             None => (gathers[kept], kept) = (gather, kept + 1),
@@ -98,34 +98,34 @@ impl<T: Real, const IS_LOWER: bool> Builder<T, IS_LOWER> {
             [0x9E37_79B1, 0x85EB_CA6B, 0xC2B2_AE35, 0x27D4_EB2F, 0x1656_67B1, 0xD3A2_646D, 0xFD70_46C5, 0xB55A_4F09];
         let (table, bits) = (&mut self.triangle.values, lanes(|lane| values[lane].leading_bits()));
         let words = lanes(|lane| (bits[lane] ^ bits[lane] >> 15).wrapping_mul(ODD[lane]));
-        let hash = (words.into_iter().fold(0, u32::wrapping_add) >> 16) as usize & (self.recent.len() - 1);
-        let seen = &mut self.recent[hash];
-        if table.get(*seen as usize).is_none_or(|known| lanes_where(|lane| known.0[lane] != values[lane]) != 0) {
-            *seen = table.len() as u32;
+        let (hash, mask) = (words.into_iter().fold(0, u32::wrapping_add), self.recent.len() - 1);
+        let (place, known_hash) = &mut self.recent[(hash >> 16) as usize & mask];
+        let differs = |known: &Aligned<T>| any_lane(|lane| known.0[lane] != values[lane]);
+        if *known_hash != hash || table.get(*place as usize).is_none_or(differs) {
+            (*place, *known_hash) = (table.len() as u32, hash);
             table.push(Aligned(values));
         }
-        *seen
+        *place
     }
 }
 
 impl<T: Real> Gather<T> {
     #[inline(always)]
-    fn present(&self) -> u32 {
-        lanes_where(|lane| self.values[lane] != T::default())
+    fn has(&self, lane: usize) -> bool {
+        self.values[lane] != T::default()
     }
 
-    /// The lanes that read one `slice`.
     #[inline(always)]
-    fn within(&self, slice: usize) -> u32 {
-        self.present() & lanes_where(|lane| self.places[lane] / LANES as u32 == slice as u32)
+    fn reads(&self, slice: usize) -> bool {
+        any_lane(|lane| self.has(lane) & (self.places[lane] / LANES as u32 == slice as u32))
     }
 
     /// The place that the first lane reads, if the lanes read consecutive ones.
     #[inline(always)]
     fn as_run(&self) -> Option<u32> {
-        let (present, firsts) = (self.present(), lanes(|lane| self.places[lane].wrapping_sub(lane as u32)));
-        let first = firsts[present.trailing_zeros() as usize % LANES];
-        (present & lanes_where(|lane| firsts[lane] != first) == 0).then_some(first)
+        let firsts = lanes(|lane| self.places[lane].wrapping_sub(lane as u32));
+        let first = (0..LANES).find(|&lane| self.has(lane)).map_or(0, |lane| firsts[lane]);
+        (!any_lane(|lane| self.has(lane) & (firsts[lane] != first))).then_some(first)
     }
 }
 
@@ -133,8 +133,8 @@ fn columns_in(slices: &[Range<u32>]) -> usize {
     slices.iter().map(ExactSizeIterator::len).sum()
 }
 
-/// One bit for each lane.
+/// It looks at every lane, so that it needs no branch.
 #[inline(always)]
-fn lanes_where(holds: impl Fn(usize) -> bool) -> u32 {
-    lanes(|lane| u32::from(holds(lane)) << lane).into_iter().fold(0, |all, bit| all | bit)
+fn any_lane(holds: impl Fn(usize) -> bool) -> bool {
+    lanes(holds).into_iter().fold(false, |any, holds| any | holds)
 }

@@ -6,15 +6,15 @@
 use super::real::Real;
 use super::sort::rank_by;
 
-pub(super) struct Crossing<T> {
+pub(super) struct OffBlock<T> {
     /// Each entry's column and its value, diagonal by diagonal.
     entries: Vec<(u32, T)>,
     /// Where each diagonal starts, and the end of the last.
     starts: Vec<usize>,
 }
 
-impl<T: Real> Crossing<T> {
-    /// From entries and the target of each. Also returns the targets of [`Crossing::flows`].
+impl<T: Real> OffBlock<T> {
+    /// From entries and the target of each. Also returns the targets of [`OffBlock::flows`].
     pub(super) fn new(listed: &[(u32, T)], targets: &[u32]) -> (Self, Vec<u32>) {
         let (Some(&least), Some(&greatest)) = (targets.iter().min(), targets.iter().max()) else {
             return (Self { entries: Vec::new(), starts: Vec::new() }, Vec::new());
@@ -62,7 +62,7 @@ mod tests {
 
     #[test]
     fn each_target_gets_the_sum_of_its_flows() {
-        let (crossing, targets) = Crossing::new(&[(0, 1.0), (1, 2.0), (2, 4.0), (0, 8.0), (2, 0.5)], &[7, 9, 9, 12, 9]);
-        assert_eq!((targets, crossing.flows(&[1.0, 10.0, 100.0])), (vec![9, 7, 12], vec![470.0, 1.0, 8.0]));
+        let (entries, targets) = OffBlock::new(&[(0, 1.0), (1, 2.0), (2, 4.0), (0, 8.0), (2, 0.5)], &[7, 9, 9, 12, 9]);
+        assert_eq!((targets, entries.flows(&[1.0, 10.0, 100.0])), (vec![9, 7, 12], vec![470.0, 1.0, 8.0]));
     }
 }

@@ -12,23 +12,23 @@ use crate::operator::vectorized;
 const GROUP: usize = 16;
 
 /// Consecutive sources, and the pivots that they lead into.
-pub(super) struct Band {
+pub(super) struct Strip {
     pub(super) rows: Range<usize>,
     /// `None` for all.
     pub(super) columns: Option<Vec<u32>>,
 }
 
-impl Band {
+impl Strip {
     /// Cuts up row-major `inflows` to so many `pivots`, which are not 0.
     pub(super) fn cut<T: Number>(inflows: &[T], pivots: usize) -> Vec<Self> {
         if pivots < 2 * GROUP {
             return vec![Self { rows: 0..inflows.len() / pivots, columns: None }];
         }
         let count = |is_used: &[bool]| is_used.iter().filter(|&&is_used| is_used).count();
-        let mut bands: Vec<(Range<usize>, Vec<bool>)> = Vec::new();
+        let mut strips: Vec<(Range<usize>, Vec<bool>)> = Vec::new();
         for (first, group) in (0..).step_by(GROUP).zip(inflows.chunks(GROUP * pivots)) {
             let (own, end) = (used_columns(group, pivots), first + group.len() / pivots);
-            if let Some((rows, is_used)) = bands.last_mut() {
+            if let Some((rows, is_used)) = strips.last_mut() {
                 let both = Vec::from_iter(own.iter().zip(&*is_used).map(|(own, other)| own | other));
                 // A few zeros cost less than another product does.
                 if 4 * count(&both) <= 5 * count(&own).min(count(is_used)) + GROUP {
@@ -36,13 +36,13 @@ impl Band {
                     continue;
                 }
             }
-            bands.push((first..end, own));
+            strips.push((first..end, own));
         }
-        let band = |(rows, is_used): (Range<usize>, Vec<bool>)| {
+        let strip = |(rows, is_used): (Range<usize>, Vec<bool>)| {
             let columns = || (0..).zip(&is_used).filter(|column| *column.1).map(|column| column.0).collect();
             Self { rows, columns: (8 * count(&is_used) < 7 * pivots).then(columns) }
         };
-        bands.into_iter().map(band).collect()
+        strips.into_iter().map(strip).collect()
     }
 
     pub(super) fn width(&self, pivots: usize) -> usize {
@@ -84,11 +84,11 @@ mod tests {
             _ => 0.0,
         };
         let inflows = Vec::from_iter((0..70 * 140).map(|at| rate(at / 140, at % 140)));
-        let bands = Band::cut(&inflows, 140);
-        let shapes = Vec::from_iter(bands.iter().map(|band| (band.rows.clone(), band.width(140))));
+        let strips = Strip::cut(&inflows, 140);
+        let shapes = Vec::from_iter(strips.iter().map(|strip| (strip.rows.clone(), strip.width(140))));
         assert_eq!(shapes, [(0..32, 140), (32..64, 7), (64..70, 0)]);
         let mut kept = vec![0.0; 32 * 7];
-        bands[1].keep(&inflows, 140, &mut kept);
+        strips[1].keep(&inflows, 140, &mut kept);
         assert_eq!(kept, [3.0, 23.0, 43.0, 63.0, 83.0, 103.0, 123.0].repeat(32));
     }
 }
