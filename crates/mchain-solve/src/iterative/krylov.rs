@@ -69,7 +69,7 @@ pub(super) fn corrector<T: Real>(kind: &Kind, problem: Problem, flux: Option<&[S
     Ok(match kind {
         Kind::Ilu => {
             let (generator, pin) = (problem.chain.generator(), problem.pin);
-            let compensation = if problem.is_for_tail { 0.0 } else { compensation(generator) };
+            let compensation = compensation(generator).map(|share| if problem.is_for_tail { 0.0 } else { share });
             let numbering = Numbering::downwind(generator, pin);
             Krylov::boxed(Dilu::<T>::new(generator, Factoring { numbering: numbering.as_ref(), pin, compensation }))
         }

@@ -110,7 +110,7 @@ impl<'a> Refiner<'a> {
     /// Drops compensated pivots, under which a tail does not converge.
     pub(super) fn turn_to_tail(&mut self) {
         let was_for_tail = std::mem::replace(&mut self.problem.is_for_tail, true);
-        if !was_for_tail && matches!(self.kind, Kind::Ilu) && compensation(self.problem.chain.generator()) > 0.0 {
+        if !was_for_tail && matches!(self.kind, Kind::Ilu) && compensation(self.problem.chain.generator()) > Some(0.0) {
             self.corrector = None;
         }
     }

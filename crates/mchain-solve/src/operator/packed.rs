@@ -258,8 +258,10 @@ mod tests {
 
     /// The packed product, turned back into each state's outflow less its inflow, against the rows as they are.
     fn assert_multiplies(generator: &Generator, numbering: Option<&Numbering>) {
-        let (matrix, states) =
-            (Packed::<f64>::new(generator, Factoring { numbering, pin: 1, compensation: 0.5 }), generator.states());
+        let (matrix, states) = (
+            Packed::<f64>::new(generator, Factoring { numbering, pin: 1, compensation: Some(0.5) }),
+            generator.states(),
+        );
         let x = |state: usize| 1.0 + (state % 13) as f64;
         let (mut y, mut product, mut found) = (matrix.zeros(), matrix.zeros(), vec![0.0; states]);
         matrix.pack(&mut y, |state, diagonal| x(state) * generator.exit_rates()[state] / diagonal);

@@ -98,7 +98,7 @@ fn pack_block<T: Real>(
 struct Filling<'a, T> {
     first: usize,
     pin: usize,
-    compensation: f64,
+    compensation: Option<f64>,
     rows: Vec<Row>,
     lower_columns: &'a [Range<u32>],
     open: Vec<[OpenTile<T>; 2]>,
@@ -119,24 +119,24 @@ impl<T: Real> Filling<'_, T> {
             move |simd| {
                 let origin = rows.as_ptr().wrapping_sub(first);
                 for (state, Jumps { targets, rates, exit_rate, ahead }) in (start..).zip(batch.rows()) {
-                    let (own, mut fill, mut earlier) = (state - first, Fill::default(), 0);
+                    let (own, mut fill, mut onward) = (state - first, Fill::default(), 0.0);
                     let Row { place, cursors: [filled, _], .. } = rows[own];
-                    // All earlier states are done, so this row of L is complete.
-                    if targets.first().is_some_and(|&target| (target as usize) < state) {
+                    let earlier = targets.iter().take_while(|&&target| (target as usize) < state).count();
+                    if compensation.is_some() && earlier > 0 && state != pin {
+                        // All earlier states are done, so this row of L is complete.
                         let first_column = lower_columns[place as usize / LANES].start;
                         for (column, value) in open[own / STATES_PER_TILE][0].entries(first_column, filled) {
                             inflows.set(place, column, value.to_f64());
                         }
-                    }
-                    while earlier < targets.len() && (targets[earlier] as usize) < state {
-                        let target = targets[earlier] as usize;
-                        if let Some(row) = rows.get(target.wrapping_sub(first)).filter(|_| target != pin) {
-                            fill.add(rates[earlier], inflows.get(place, row.place), row.onward.into());
+                        for (&target, &rate) in targets[..earlier].iter().zip(rates) {
+                            let target = target as usize;
+                            if let Some(row) = rows.get(target.wrapping_sub(first)).filter(|_| target != pin) {
+                                fill.add(rate, inflows.get(place, row.place), row.onward.into());
+                            }
                         }
-                        earlier += 1;
                     }
-                    let fill = if state == pin { Fill::default() } else { fill };
-                    let (inverse_pivot, mut onward) = (fill.inverse_pivot(exit_rate, compensation), 0.0);
+                    let inverse_pivot =
+                        compensation.map_or(1.0 / exit_rate, |share| fill.inverse_pivot(exit_rate, share));
                     diagonal[place as usize] = T::of(exit_rate * inverse_pivot);
                     let mut put = |side: usize, entry: usize| {
                         simd.prefetch(origin.wrapping_add(ahead[entry] as usize));

@@ -22,19 +22,21 @@ pub(crate) struct Factoring<'a> {
     pub(crate) numbering: Option<&'a Numbering>,
     /// A likely state. No fill passes through it, which keeps the last pivot away from 0.
     pub(crate) pin: usize,
-    /// α
-    pub(crate) compensation: f64,
+    /// α. With `None` no fill is kept at all, which is symmetric Gauss–Seidel.
+    pub(crate) compensation: Option<f64>,
 }
 
 impl Factoring<'_> {
     /// In the chain's own order, without compensation.
     pub(crate) fn plain(pin: usize) -> Self {
-        Self { numbering: None, pin, compensation: 0.0 }
+        Self { numbering: None, pin, compensation: Some(0.0) }
     }
 }
 
 /// The α for a chain. Fill comes back only where jumps can be undone, so it goes by the share of those in a sample.
-pub(crate) fn compensation(generator: &Generator) -> f64 {
+///
+/// `None` if it has none. The pivots are then the exit rates, and need no search.
+pub(crate) fn compensation(generator: &Generator) -> Option<f64> {
     let leads_to = |source: usize, target: usize| generator.row(source).0.binary_search(&(target as u32)).is_ok();
     let (mut two_way, mut all) = (0, 0);
     for state in sample(generator.states()) {
@@ -44,7 +46,7 @@ pub(crate) fn compensation(generator: &Generator) -> f64 {
     }
     let compensation = COMPENSATION * (f64::from(two_way) / f64::from(all.max(1))).powi(COMPENSATION_POWER);
     // So little would change no count, and yet a tail would need new factors.
-    if compensation < 0.1 { 0.0 } else { compensation }
+    (two_way > 0).then_some(if compensation < 0.1 { 0.0 } else { compensation })
 }
 
 /// The sums for one state i, over its jumps to earlier states j.
@@ -114,4 +116,18 @@ impl Inflows {
 fn rounded(value: f64, bits: u32) -> f64 {
     let last = 1_u64 << (52 - bits);
     f64::from_bits((value.to_bits() + last / 2) & !(last - 1))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn fill_is_kept_only_where_jumps_can_be_undone() {
+        let ring = |back: f64| {
+            let jumps = (0..50).flat_map(|state| [(state, (state + 1) % 50, 1.0), ((state + 1) % 50, state, back)]);
+            compensation(&Generator::from_transitions(50, jumps).unwrap())
+        };
+        assert_eq!([ring(0.0), ring(2.0)], [None, Some(COMPENSATION)]);
+    }
 }
