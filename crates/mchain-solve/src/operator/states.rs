@@ -11,18 +11,18 @@ use super::simd::vectorized;
 use crate::tuning::STATES_PER_TASK;
 
 /// Terms are listed so many at a time, and then reduced. Apart, both loops become vector instructions.
-const STRETCH: usize = 1 << 9;
+const CHUNK: usize = 1 << 9;
 
-/// What each of the `reducers` makes of its own one of `terms(state)`, on each stretch of the states.
+/// What each of the `reducers` makes of its own one of `terms(state)`, on each chunk of the states.
 #[inline(always)]
-fn by_stretches<const TERMS: usize>(
+fn by_chunks<const TERMS: usize>(
     states: usize,
     terms: impl Fn(usize) -> [f64; TERMS] + Sync + Copy,
     reducers: [Reducer; TERMS],
 ) -> [Vec<f64>; TERMS] {
-    let list = move |first: usize, count: usize, lists: &mut [[f64; STRETCH]]| {
+    let list = move |first: usize, count: usize, lists: &mut [[f64; CHUNK]]| {
         let (lists, terms) = (&mut lists[..TERMS], terms);
-        for at in 0..count.min(STRETCH) {
+        for at in 0..count.min(CHUNK) {
             lists.iter_mut().zip(terms(first + at)).for_each(|(list, term)| list[at] = term);
         }
     };
@@ -31,14 +31,14 @@ fn by_stretches<const TERMS: usize>(
 }
 
 type Reducer = fn(&[f64]) -> f64;
-type Lister<'a> = dyn Fn(usize, usize, &mut [[f64; STRETCH]]) + Sync + 'a;
+type Lister<'a> = dyn Fn(usize, usize, &mut [[f64; CHUNK]]) + Sync + 'a;
 
-/// The part of [`by_stretches`] that is compiled only once.
+/// The part of [`by_chunks`] that is compiled only once.
 fn reduce_lists(states: usize, list: &Lister, reducers: &[Reducer]) -> Vec<f64> {
     let of_task = |task: usize| {
-        let (mut lists, mut reduced) = (vec![[0.0; STRETCH]; reducers.len()], Vec::new());
-        for first in (task..states.min(task + STATES_PER_TASK)).step_by(STRETCH) {
-            let count = STRETCH.min(states - first);
+        let (mut lists, mut reduced) = (vec![[0.0; CHUNK]; reducers.len()], Vec::new());
+        for first in (task..states.min(task + STATES_PER_TASK)).step_by(CHUNK) {
+            let count = CHUNK.min(states - first);
             list(first, count, &mut lists);
             reduced.extend(reducers.iter().zip(&lists).map(|(reduce, list)| reduce(&list[..count])));
         }
@@ -101,7 +101,7 @@ pub(crate) fn reduce<const TERMS: usize>(
     terms: impl Fn(usize) -> [f64; TERMS] + Sync + Copy,
     reducers: [Reducer; TERMS],
 ) -> [f64; TERMS] {
-    let parts = by_stretches(states, terms, reducers);
+    let parts = by_chunks(states, terms, reducers);
     std::array::from_fn(|term| reducers[term](&parts[term]))
 }
 
@@ -175,9 +175,9 @@ impl Flux {
     pub(crate) fn of(generator: &Generator, x: &[f64]) -> Self {
         let exit_rates = &generator.exit_rates()[..x.len()];
         let flux = move |state: usize| x[state].abs() * exit_rates[state];
-        let [totals, peaks] = by_stretches(x.len(), move |state| [flux(state); 2], [rough_sum, greatest_of]);
+        let [totals, peaks] = by_chunks(x.len(), move |state| [flux(state); 2], [rough_sum, greatest_of]);
         let greatest = greatest_of(&peaks).max(0.0);
-        let first = STRETCH * peaks.iter().position(|&peak| peak == greatest).unwrap_or(0);
+        let first = CHUNK * peaks.iter().position(|&peak| peak == greatest).unwrap_or(0);
         let heaviest = (first..x.len()).find(|&state| flux(state) == greatest).unwrap_or(0);
         Self { total: rough_sum(&totals), greatest, heaviest }
     }
@@ -196,8 +196,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_state_counts_once_around_the_edges_of_lanes_stretches_and_tasks() {
-        for states in [1, LANES + 1, STRETCH, STRETCH + 1, STATES_PER_TASK - 1, 2 * STATES_PER_TASK + 3] {
+    fn every_state_counts_once_around_the_edges_of_lanes_chunks_and_tasks() {
+        for states in [1, LANES + 1, CHUNK, CHUNK + 1, STATES_PER_TASK - 1, 2 * STATES_PER_TASK + 3] {
             let (term, count) = (|state: usize| state as f64 + 1.0, states as f64);
             let sum = count * (count + 1.0) / 2.0;
             assert_eq!([total(states, term), rough_totals(states, |state| [term(state)])[0]], [sum; 2]);
