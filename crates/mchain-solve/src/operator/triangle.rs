@@ -178,12 +178,16 @@ struct Columns<'a, T> {
     values: &'a [Aligned<T>],
 }
 
-// Unchecked, since the checks cost more than the loads do.
+// Checked only in unit tests, since the checks cost more than the loads do.
 #[allow(unsafe_code)]
 impl<T: Real> Columns<'_, T> {
     /// Adds to `sums` the products of x with the next `count` runs.
     #[inline(always)]
     fn add_runs(&mut self, simd: Simd, mut count: u32, x: &[Slice<T>], mut sums: Lanes<T>) -> Lanes<T> {
+        #[cfg(test)]
+        for run in &self.runs[..count as usize] {
+            assert!((run.values as usize) < self.values.len() && run.first as usize + LANES <= x.len() * LANES);
+        }
         let x = x.as_flattened().as_ptr();
         while count > 0 {
             // SAFETY: a tile's widths count its own columns, and each kernel takes each width once. The builder stores
@@ -207,6 +211,10 @@ impl<T: Real> Columns<'_, T> {
     /// The same for gathers.
     #[inline(always)]
     fn add_gathers(&mut self, simd: Simd, count: u32, x: &[Slice<T>], mut sums: Lanes<T>) -> Lanes<T> {
+        #[cfg(test)]
+        for gather in &self.gathers[..count as usize] {
+            assert!(gather.places.iter().all(|&place| (place as usize) < x.len() * LANES));
+        }
         let (x, own) = (x.as_flattened().as_ptr(), self.gathers);
         // SAFETY: as for runs.
         let own = unsafe {
