@@ -189,7 +189,7 @@ pub(crate) const MOST_LEVEL_STATES: usize = 5000;
 pub(crate) struct Stagnation {
     /// The iterations before the rate is judged.
     pub(crate) trial: usize,
-    /// The most iterations that may still seem to be needed.
+    /// The most iterations that may still seem to be needed. It is double at the end of the trial, and falls from there.
     pub(crate) allowance: f64,
 }
 

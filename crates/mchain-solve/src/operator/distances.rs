@@ -14,7 +14,7 @@ const UNKNOWN: u32 = 1 << 31;
 pub(crate) fn distances_to(generator: &Generator, is_goal: impl Fn(usize) -> bool + Sync + Copy) -> Vec<u32> {
     let mut distances = tabulate(generator.states(), move |state| if is_goal(state) { 0 } else { UNKNOWN });
     let first_goal = distances.iter().position(|&distance| distance == 0).unwrap_or(0);
-    spread(generator, 0, &mut distances, first_goal);
+    propagate(generator, 0, &mut distances, first_goal);
     distances
 }
 
@@ -22,7 +22,7 @@ pub(crate) fn distances_to(generator: &Generator, is_goal: impl Fn(usize) -> boo
 pub(super) fn distances_in_blocks(generator: &Generator, size: usize, pin: usize) -> Vec<u32> {
     let mut distances = tabulate(generator.states(), move |state| if state == pin { 0 } else { UNKNOWN });
     distances.par_chunks_mut(size).enumerate().for_each(|(block, distances)| {
-        spread(generator, block * size, distances, pin);
+        propagate(generator, block * size, distances, pin);
         // The way from some states may lead through a farther block.
         let known = distances.iter().map(|&distance| if distance < UNKNOWN { distance } else { 0 });
         let farthest = known.max().unwrap_or(0);
@@ -34,7 +34,7 @@ pub(super) fn distances_in_blocks(generator: &Generator, size: usize, pin: usize
 /// Finds the unknown `distances` of the states from `first` on. Other states are goals if they are on the side of `centre`.
 ///
 /// The pass goes outwards from there. A state none of whose targets is known yet waits for the first that is.
-fn spread(generator: &Generator, first: usize, distances: &mut [u32], centre: usize) {
+fn propagate(generator: &Generator, first: usize, distances: &mut [u32], centre: usize) {
     let (states, (starts, targets, _)) = (distances.len(), generator.csr());
     let (starts, middle) = (&starts[first..=first + states], centre.saturating_sub(first).min(states));
     let outside = |target: u32| match (target as usize) < first {

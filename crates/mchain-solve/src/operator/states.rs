@@ -1,6 +1,6 @@
 //! Passes over the states in their own order, on all threads.
 //!
-//! A closure that owns what it reads (`move`, with slices) is copied into registers, and so becomes vector instructions.
+//! A closure that owns what it reads (`move`, with slices) stays in registers, and can become vector instructions.
 
 use mchain_core::sum::{sum, two_sum};
 use mchain_core::{Generator, memory};
@@ -133,7 +133,7 @@ pub(crate) fn tabulate<T: Send>(states: usize, entry: impl Fn(usize) -> T + Sync
 pub(crate) fn retabulate<T: Send>(spent: Vec<T>, states: usize, entry: impl Fn(usize) -> T + Sync + Copy) -> Vec<T> {
     let mut table = if spent.capacity() < states { memory::reserved(states) } else { spent };
     table.clear();
-    // Rayon's own `collect` takes three times as long.
+    // Rayon's own `collect` makes a call for each entry.
     update(&mut table.spare_capacity_mut()[..states], move |state, slot| _ = slot.write(entry(state)));
     // SAFETY: `update` has visited each of these slots.
     unsafe { table.set_len(states) };
