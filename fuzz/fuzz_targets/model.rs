@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 
 use mchain_core::ChainInternals;
 use mchain_core::memory::Budget;
-use mchain_models::Spec;
+use mchain_models::{Spec, SpecInternals};
 
 static BUDGET: LazyLock<Budget> = LazyLock::new(|| Budget::new(Some(1 << 17)));
 

@@ -10,9 +10,10 @@ use std::sync::Arc;
 
 use crate::memory::Budget;
 use crate::passages::{Passage, Passages};
+use crate::rewards::check_rewards;
 use crate::unbounded::Unbounded;
 use crate::{Classes, Derived, Error, Generator, Levels, Marginal, Model, Result};
-use crate::{RewardTable, Rewards, VariableTable, Variables, sum, text};
+use crate::{RewardTable, Rewards, SILENT_SLACK, VariableTable, Variables, sum, text};
 pub use cuts::Recut;
 pub use internals::ChainInternals;
 use rates::Rates;
@@ -44,10 +45,12 @@ impl Chain {
     }
 
     /// Builds the rows of `model` on all threads, and keeps it for its variables, levels and rewards.
-    pub fn from_model(model: Arc<dyn Model>, budget: Budget) -> Result<Self> {
-        let generator =
-            Generator::from_rows_within(model.states(), budget, &|state, row| model.transitions(state, row))?;
-        Self::new(generator).described_by(model)
+    ///
+    /// It refuses a chain that would not fit in the memory that is free, and a reward that is not finite.
+    pub fn from_model(model: impl Model + 'static) -> Result<Self> {
+        let model = Arc::new(model);
+        let chain = Self::from_model_within(model.clone(), Budget::new(None))?;
+        check_rewards(&*model, chain.states(), Vec::new()).map(|()| chain)
     }
 
     fn described_by(self, model: Arc<dyn Model>) -> Result<Self> {
@@ -72,33 +75,27 @@ impl Chain {
         }
     }
 
-    /// Makes time discrete, so that the generator is P − I. `self_loops` is the diagonal of P.
-    pub fn in_discrete_time(mut self, self_loops: Vec<f64>) -> Result<Self> {
+    /// Makes time discrete, so that the generator is P − I. `self_loops` is the diagonal of P, whose rows must sum to 1.
+    pub fn in_discrete_time(self, self_loops: Vec<f64>) -> Result<Self> {
         self.check_length("the diagonal", self_loops.len())?;
-        self.self_loops = Some(self_loops.into());
-        Ok(self)
+        for (state, (&stays, &leaves)) in self_loops.iter().zip(self.generator().exit_rates()).enumerate() {
+            if !(stays >= 0.0 && (stays + leaves - 1.0).abs() <= SILENT_SLACK) {
+                let [stays, leaves] = [stays, leaves].map(text::number);
+                let what = format!("state {state} is left with probability {leaves}, and kept with {stays}");
+                return Err(Error::input(what).with_help("in discrete time, give probabilities that sum to 1"));
+            }
+        }
+        Ok(self.with_self_loops(self_loops))
     }
 
     /// Sets the title of reports and pictures.
-    pub fn with_title(self, title: Option<String>) -> Self {
-        Self { title, ..self }
-    }
-
-    /// Adds a warning, which every solution repeats.
-    pub fn with_warning(mut self, warning: impl Into<String>) -> Self {
-        self.warnings.push(crate::worded(&warning.into()));
-        self
+    pub fn with_title(self, title: impl Into<String>) -> Self {
+        Self { title: Some(title.into()), ..self }
     }
 
     /// Gives the states variables, which have marginals and label the states in files.
     pub fn with_variables(self, variables: Arc<dyn Variables>) -> Self {
         Self { variables: Some(variables), ..self }
-    }
-
-    /// Adds measures whose rewards are computed when they are needed.
-    pub fn with_rewards(mut self, rewards: Arc<dyn Rewards>) -> Self {
-        self.rewards.push(rewards);
-        self
     }
 
     /// Names the states.
@@ -119,14 +116,9 @@ impl Chain {
     pub fn with_reward(self, name: impl Into<String>, values: Vec<f64>) -> Result<Self> {
         let name = name.into();
         self.check_length(&format!("the reward `{name}`"), values.len())?;
-        if let Some(state) = values.iter().position(|value| !value.is_finite()) {
-            return Err(Error::input(format!("the reward `{name}` is {} in state {state}", values[state]))
-                .with_help("rewards are finite"));
-        }
-        if self.measure_names().contains(&name) {
-            return Err(Error::input(format!("two measures are named `{name}`")).with_help("rename one"));
-        }
-        Ok(self.with_rewards(Arc::new(RewardTable(vec![(name, values)]))))
+        let table = RewardTable(vec![(name, values)]);
+        check_rewards(&table, self.states(), self.measure_names())?;
+        Ok(self.with_rewards(Arc::new(table)))
     }
 
     /// Sets the start, as `(state, weight)` pairs. It matters only where there are several closed classes.
@@ -237,17 +229,6 @@ impl Chain {
     /// The state variables, for reading those of many states.
     pub fn variables(&self) -> Option<&dyn Variables> {
         self.variables.as_deref()
-    }
-
-    /// The place of a state variable in [`Chain::variable_names`].
-    pub fn find_variable(&self, name: &str) -> Result<usize> {
-        let names = self.variable_names();
-        if names.is_empty() {
-            return Err(Error::input(format!("there is no state variable `{name}`"))
-                .with_help("this input has no state variables"));
-        }
-        text::by_name(name, "state variable", &names.iter().collect::<Vec<_>>(), "")?;
-        Ok(names.iter().take_while(|known| *known != name).count())
     }
 
     /// The distribution of a state variable under `pi`, which has one probability for each state.

@@ -105,6 +105,7 @@ fn period(generator: &Generator, self_loops: &[f64], class: &[u32], depths: &mut
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::ChainInternals;
 
     fn chain(states: usize, edges: &[(usize, usize)]) -> Chain {
         Generator::from_transitions(states, edges.iter().map(|&(source, target)| (source, target, 1.0))).unwrap().into()
@@ -121,8 +122,7 @@ mod tests {
     #[test]
     fn the_period_divides_every_cycle() {
         let cycles_of_six_and_three = chain(6, &[(0, 1), (1, 2), (2, 3), (3, 4), (4, 5), (5, 0), (2, 0)]);
-        let periods =
-            |loops| cycles_of_six_and_three.clone().in_discrete_time(loops).unwrap().classes().periods().unwrap()[0];
+        let periods = |loops| cycles_of_six_and_three.clone().with_self_loops(loops).classes().periods().unwrap()[0];
         assert_eq!(periods(vec![0.0; 6]), 3);
         assert_eq!(periods(vec![0.0, 0.5, 0.0, 0.0, 0.0, 0.0]), 1);
         assert_eq!(cycles_of_six_and_three.classes().periods(), None);

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
+use rayon::slice::ParallelSliceMut;
 
 use crate::memory::{self, Budget};
-use crate::{Error, Result, text};
+use crate::{Error, Result, parallel, text};
 
 /// The most states that a chain may have.
 pub const MAX_STATES: usize = u32::MAX as usize - 1;
@@ -45,13 +45,7 @@ impl Row {
         }
     }
 
-    /// Runs `list` on an empty row, and returns its checked off-diagonal entries, sorted and merged.
-    pub fn collect(&mut self, state: usize, states: usize, list: impl FnOnce(&mut Row)) -> Result<&[(usize, f64)]> {
-        self.entries.clear();
-        list(self);
-        for &(target, rate) in &self.entries {
-            check_transition(state, target, rate, states)?;
-        }
+    fn merged(&mut self, state: usize) -> &[(usize, f64)] {
         self.entries.retain(|&(target, _)| target != state);
         self.entries.sort_by_key(|&(target, _)| target);
         self.entries.dedup_by(|next, kept| {
@@ -61,8 +55,18 @@ impl Row {
             }
             repeated
         });
-        Ok(&self.entries)
+        &self.entries
     }
+}
+
+/// Runs `list` on an emptied `row`, and returns the checked off-diagonal entries of `state`, sorted and merged.
+pub fn list_row(row: &mut Row, state: usize, states: usize, list: impl FnOnce(&mut Row)) -> Result<&[(usize, f64)]> {
+    row.entries.clear();
+    list(row);
+    for &(target, rate) in &row.entries {
+        check_transition(state, target, rate, states)?;
+    }
+    Ok(row.merged(state))
 }
 
 #[inline]
@@ -103,8 +107,12 @@ pub fn check_state_count(states: f64) -> Result<usize> {
 impl Generator {
     /// Builds a generator from `(source, target, rate)` triples in any order, by the rules of [`Row::push`].
     pub fn from_transitions(states: usize, transitions: impl IntoIterator<Item = (usize, usize, f64)>) -> Result<Self> {
+        Self::from_listed(states, Vec::from_iter(transitions))
+    }
+
+    /// It is not generic, so that no caller compiles the sort again.
+    fn from_listed(states: usize, mut transitions: Vec<(usize, usize, f64)>) -> Result<Self> {
         check_state_count(states as f64)?;
-        let mut transitions: Vec<_> = transitions.into_iter().collect();
         for &(source, target, rate) in &transitions {
             check_transition(source, target, rate, states)?;
         }
@@ -159,31 +167,47 @@ impl Generator {
         (self.rates.indptr().into_raw_storage(), self.rates.indices(), self.rates.data())
     }
 
-    /// The bytes that a generator of this size takes.
-    pub fn bytes_for(states: f64, transitions: f64) -> f64 {
-        16.0 * states + 12.0 * transitions
-    }
-
-    /// The bytes that this one takes.
-    pub fn bytes(&self) -> u64 {
-        Self::bytes_for(self.states() as f64, self.transitions() as f64) as u64
-    }
-
     /// The `(target, rate)` pairs of one row.
     #[inline]
     pub fn entries(&self, state: usize) -> impl DoubleEndedIterator<Item = (usize, f64)> + Clone + '_ {
         let (targets, rates) = self.row(state);
         targets.iter().zip(rates).map(|(&target, &rate)| (target as usize, rate))
     }
+}
+
+/// What the other mchain crates do with a [`Generator`]. It is a trait so that the facade can leave it out.
+pub trait GeneratorInternals: Sized {
+    /// The bytes that a generator of this size takes.
+    fn bytes_for(states: f64, transitions: f64) -> f64;
+
+    /// The bytes that this one takes.
+    fn bytes(&self) -> u64;
 
     /// The pattern of the transpose: where each state's list starts, and the states that lead to it.
-    pub fn sources(&self) -> (Vec<usize>, Vec<u32>) {
+    fn sources(&self) -> (Vec<usize>, Vec<u32>);
+
+    /// Takes over off-diagonal rows that are sorted, merged and free of zeros, and checks that they are.
+    fn from_sorted_csr(starts: Vec<usize>, targets: Vec<u32>, rates: Vec<f64>) -> Result<Self>;
+
+    /// [`Generator::from_rows`], refused before any large allocation if it would not fit in `budget`.
+    fn from_rows_within(states: usize, budget: Budget, list: &(dyn Fn(usize, &mut Row) + Sync)) -> Result<Self>;
+}
+
+impl GeneratorInternals for Generator {
+    fn bytes_for(states: f64, transitions: f64) -> f64 {
+        16.0 * states + 12.0 * transitions
+    }
+
+    fn bytes(&self) -> u64 {
+        Self::bytes_for(self.states() as f64, self.transitions() as f64) as u64
+    }
+
+    fn sources(&self) -> (Vec<usize>, Vec<u32>) {
         let (starts, sources, _) = self.rates.structure_view().to_other_storage().into_raw_storage();
         (starts, sources)
     }
 
-    /// Takes over off-diagonal rows that are sorted, merged and free of zeros, and checks that they are.
-    pub fn from_sorted_csr(starts: Vec<usize>, targets: Vec<u32>, rates: Vec<f64>) -> Result<Self> {
+    fn from_sorted_csr(starts: Vec<usize>, targets: Vec<u32>, rates: Vec<f64>) -> Result<Self> {
         let states = check_state_count(starts.len().saturating_sub(1) as f64)?;
         let rates = sprs::CsMatI::try_new((states, states), starts, targets, rates)
             .map_err(|(.., fault)| Error::input(format!("the rows are not in compressed sparse form: {fault}")))?;
@@ -192,7 +216,7 @@ impl Generator {
             let valid = generator.entries(state).all(|(target, rate)| rate > 0.0 && target != state);
             if valid { generator.row(state).1.iter().fold(0.0, |sum, rate| sum + rate) } else { f64::NAN }
         };
-        let exit_rates: Vec<f64> = (0..states).into_par_iter().with_min_len(ROWS_PER_TASK).map(exit_rate).collect();
+        let exit_rates = parallel::tabulate(states, exit_rate);
         if let Some(state) = exit_rates.iter().position(|rate| !rate.is_finite()) {
             return Err(Error::input(format!(
                 "the rates out of state {state} do not add up to a finite, positive number"
@@ -203,8 +227,7 @@ impl Generator {
         Ok(generator)
     }
 
-    /// [`Generator::from_rows`], refused before any large allocation if it would not fit in `budget`.
-    pub fn from_rows_within(states: usize, budget: Budget, list: &(dyn Fn(usize, &mut Row) + Sync)) -> Result<Self> {
+    fn from_rows_within(states: usize, budget: Budget, list: &(dyn Fn(usize, &mut Row) + Sync)) -> Result<Self> {
         check_state_count(states as f64)?;
         let require = |transitions: f64| {
             budget.require(Self::bytes_for(states as f64, transitions), || {
@@ -218,16 +241,14 @@ impl Generator {
         // Each row is listed once. While the threads list one wave of rows, the wave before is appended.
         let rows_per_task =
             (ENTRIES_PER_TASK / row_length.max(1.0) as usize).clamp(1, ROWS_PER_TASK.min(states.div_ceil(16)));
-        let rows_per_wave = rows_per_task * TASKS_PER_THREAD * rayon::current_num_threads();
+        let rows_per_wave = rows_per_task * TASKS_PER_THREAD * parallel::threads();
         let room = budget.less(Self::bytes_for(states as f64, 0.0)).bytes() as f64 / Self::bytes_for(0.0, 1.0);
         let capacity_for = |entries: f64| (entries * HEADROOM).min(room) as usize;
         let mut all = Rows::with_capacity(states + 1, capacity_for(row_length * states as f64));
         all.ends.push(0);
         let list_wave = |first: usize| -> Vec<Result<Rows>> {
-            let tasks = (first..(first + rows_per_wave).min(states)).into_par_iter().step_by(rows_per_task);
-            tasks
-                .map(|first| Rows::list(first..(first + rows_per_task).min(states), states, row_length, list))
-                .collect()
+            let tasks = parallel::ranges(first..states.min(first + rows_per_wave), rows_per_task);
+            parallel::map(tasks, |rows| Rows::list(rows, states, row_length, list))
         };
         let mut wave = list_wave(0);
         for first in (0..states).step_by(rows_per_wave) {
@@ -240,7 +261,7 @@ impl Generator {
                 all.targets.reserve_exact(more);
                 all.rates.reserve_exact(more);
             }
-            ((), wave) = rayon::join(
+            ((), wave) = parallel::join(
                 || parts.into_iter().for_each(|part| all.append(&part)),
                 || list_wave(first + rows_per_wave),
             );
@@ -272,7 +293,7 @@ impl Rows {
         let mut listed = Self::with_capacity(rows.len(), (rows.len() as f64 * row_length * HEADROOM) as usize);
         let mut row = Row::default();
         for state in rows {
-            let entries = row.collect(state, states, |row| list(state, row))?;
+            let entries = list_row(&mut row, state, states, |row| list(state, row))?;
             listed.targets.extend(entries.iter().map(|&(target, _)| target as u32));
             listed.rates.extend(entries.iter().map(|&(_, rate)| rate));
             listed.ends.push(listed.targets.len());
@@ -293,7 +314,7 @@ pub fn sampled_row_length(states: usize, list: &(dyn Fn(usize, &mut Row) + Sync)
     const MOST_SAMPLES: usize = 257;
     let (samples, mut row, mut total) = (states.div_ceil(16).min(MOST_SAMPLES), Row::default(), 0);
     for state in (0..samples).map(|sample| (2 * sample + 1) * states / (2 * samples)) {
-        total += row.collect(state, states, |row| list(state, row))?.len();
+        total += list_row(&mut row, state, states, |row| list(state, row))?.len();
     }
     Ok(total as f64 / samples.max(1) as f64)
 }

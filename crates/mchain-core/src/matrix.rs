@@ -3,13 +3,9 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use rayon::prelude::*;
-
 use crate::memory::{self, Budget};
-use crate::{Error, Generator, Result, check_state_count, text};
-
-/// The least work, in rows or entries, that is worth a task of its own.
-pub(crate) const PER_TASK: usize = 8192;
+use crate::parallel::{self, STATES_PER_TASK, ranges};
+use crate::{Error, Generator, GeneratorInternals, Result, check_state_count, text};
 
 /// A square sparse matrix of finite numbers, diagonal included.
 ///
@@ -111,11 +107,6 @@ impl Matrix {
         (&self.starts, &self.columns, &self.values)
     }
 
-    /// The matrix as `sprs` sees it, without a copy.
-    pub fn view(&self) -> sprs::CsMatViewI<'_, f64, u32, usize> {
-        sprs::CsMatViewI::new((self.size(), self.size()), &self.starts[..], &self.columns[..], &self.values[..])
-    }
-
     /// The `(column, value)` pairs of one row.
     #[inline]
     pub fn entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> + Clone + '_ {
@@ -161,13 +152,14 @@ impl Matrix {
         let size = self.size();
         let unsorted = AtomicBool::new(false);
         let is_faulty = |&(column, value): &(usize, f64)| column >= size || !value.is_finite();
-        let fault = (0..size).into_par_iter().with_min_len(PER_TASK).find_map_first(|row| {
+        let fault_in = |row| {
             if !self.columns[self.span(row)].is_sorted_by(|left, right| left < right) {
                 unsorted.store(true, Ordering::Relaxed);
             }
             self.entries(row).find(is_faulty).map(|(column, value)| (row, column, value))
-        });
-        match fault {
+        };
+        let faults = parallel::map(ranges(0..size, STATES_PER_TASK), |mut rows| rows.find_map(fault_in));
+        match faults.into_iter().flatten().next() {
             Some((row, column, _)) if column >= size => {
                 Err(Error::input(format!("row {row} has a column index that is not between 0 and {}", size - 1))
                     .with_help("the matrix of a chain is square, and its columns are counted from 0"))
@@ -279,9 +271,8 @@ impl Triplets {
 
 /// A copy made on all threads, since touching its fresh pages is most of the cost.
 fn converted<T: Copy + Sync, U: Send>(items: &[T], convert: impl Fn(T) -> U + Sync) -> Vec<U> {
-    let mut copy = memory::reserved(items.len());
-    copy.par_extend(items.par_iter().with_min_len(PER_TASK).map(|&item| convert(item)));
-    copy
+    let convert = &convert;
+    parallel::tabulate(items.len(), move |index| convert(items[index]))
 }
 
 /// Where each row begins, given the row of every entry.
@@ -316,7 +307,6 @@ mod tests {
         ] {
             let matrix = matrix.unwrap();
             assert_eq!(matrix.csr(), (&[0, 2, 3][..], &[0, 1, 0][..], &[1.0, 5.0, 4.0][..]));
-            assert_eq!(matrix.view().get(1, 0), Some(&4.0));
         }
     }
 

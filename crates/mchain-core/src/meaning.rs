@@ -6,7 +6,7 @@ mod reading;
 mod verdict;
 mod wording;
 
-use crate::{Chain, ChainInternals, Generator, Matrix, Result, memory, sum};
+use crate::{Chain, ChainInternals, Generator, GeneratorInternals, Matrix, Result, memory, sum};
 pub use choice::Meaning;
 use fit::Survey;
 pub use fit::{EXACT as SILENT_SLACK, TOLERABLE as TYPING_SLACK};
@@ -20,29 +20,6 @@ impl Matrix {
     /// generator, both are relative to the row's exit rate. Probabilities and counts give a chain in discrete time.
     pub fn into_chain(self, meaning: Meaning) -> Result<Chain> {
         self.into_chain_with(meaning, &Reading::default())
-    }
-
-    /// [`Matrix::into_chain`], with what the input says of itself.
-    pub fn into_chain_with(self, meaning: Meaning, reading: &Reading<'_>) -> Result<Chain> {
-        let labelled = self.transposed_if(reading.sources == Some(Axis::Columns));
-        let verdict = Verdict::on(&labelled, meaning, reading)?;
-        let matrix = labelled.transposed_if(verdict.transposes);
-        let interpretation = reading.interpretation(matrix.size(), verdict.meaning, verdict.transposes);
-        let chain = if verdict.meaning == Meaning::Rates { matrix.in_rates()? } else { matrix.in_steps(reading)? };
-        let chain = verdict.warnings.into_iter().fold(chain, Chain::with_warning);
-        Ok(if reading.meaning_is_stated { chain } else { chain.with_interpretation(interpretation) })
-    }
-
-    /// Whether the signs and sums are those that `meaning` calls for.
-    pub fn fits(&self, meaning: Meaning, reading: &Reading<'_>) -> bool {
-        let transposed = (reading.sources == Some(Axis::Columns)).then(|| self.transposed());
-        Verdict::on(transposed.as_ref().unwrap_or(self), meaning, reading).is_ok()
-    }
-
-    /// Whether every row that holds anything sums to 1, with no negative diagonal.
-    pub fn is_stochastic(&self) -> bool {
-        let rows = Survey::of_rows(self, &Reading { empty_rows_absorb: true, ..Reading::default() });
-        rows.stochastic.is_exact()
     }
 
     fn transposed_if(self, is_wanted: bool) -> Self {
@@ -88,7 +65,41 @@ impl Matrix {
                 }
             }
         }
-        self.in_rates()?.in_discrete_time(self_loops)
+        Ok(self.in_rates()?.with_self_loops(self_loops))
+    }
+}
+
+/// What readers do with a [`Matrix`]. It is a trait so that the facade can leave it out.
+pub trait MatrixInternals: Sized {
+    /// [`Matrix::into_chain`], with what the input says of itself.
+    fn into_chain_with(self, meaning: Meaning, reading: &Reading<'_>) -> Result<Chain>;
+
+    /// Whether the signs and sums are those that `meaning` calls for.
+    fn fits(&self, meaning: Meaning, reading: &Reading<'_>) -> bool;
+
+    /// Whether every row that holds anything sums to 1, with no negative diagonal.
+    fn is_stochastic(&self) -> bool;
+}
+
+impl MatrixInternals for Matrix {
+    fn into_chain_with(self, meaning: Meaning, reading: &Reading<'_>) -> Result<Chain> {
+        let labelled = self.transposed_if(reading.sources == Some(Axis::Columns));
+        let verdict = Verdict::on(&labelled, meaning, reading)?;
+        let matrix = labelled.transposed_if(verdict.transposes);
+        let interpretation = reading.interpretation(matrix.size(), verdict.meaning, verdict.transposes);
+        let chain = if verdict.meaning == Meaning::Rates { matrix.in_rates()? } else { matrix.in_steps(reading)? };
+        let chain = verdict.warnings.into_iter().fold(chain, Chain::with_warning);
+        Ok(if reading.meaning_is_stated { chain } else { chain.with_interpretation(interpretation) })
+    }
+
+    fn fits(&self, meaning: Meaning, reading: &Reading<'_>) -> bool {
+        let transposed = (reading.sources == Some(Axis::Columns)).then(|| self.transposed());
+        Verdict::on(transposed.as_ref().unwrap_or(self), meaning, reading).is_ok()
+    }
+
+    fn is_stochastic(&self) -> bool {
+        let rows = Survey::of_rows(self, &Reading { empty_rows_absorb: true, ..Reading::default() });
+        rows.stochastic.is_exact()
     }
 }
 

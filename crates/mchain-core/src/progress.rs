@@ -22,18 +22,6 @@ pub struct Progress {
     pub target: Option<f64>,
 }
 
-impl Progress {
-    /// A report for [`Watch::report`].
-    pub fn new(stage: &'static str, iterations: usize, fraction: Option<f64>, error: Option<f64>) -> Self {
-        Self { stage, iterations, fraction, error, target: None }
-    }
-
-    /// Sets the error that is aimed at.
-    pub fn towards(self, target: Option<f64>) -> Self {
-        Self { target, ..self }
-    }
-}
-
 type Observer = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
 
 /// The observer and the deadline of one computation.
@@ -62,7 +50,20 @@ impl Watch {
     }
 
     /// Tells the observer, and fails if it cancels or time is up. Any thread may call this.
-    pub fn report(&self, progress: Progress) -> Result<()> {
+    pub fn report(&self, stage: &'static str, iterations: usize, fraction: Option<f64>) -> Result<()> {
+        self.report_error(stage, iterations, fraction, None, None)
+    }
+
+    /// [`Watch::report`], with the latest `error` and the `target` that it must reach.
+    pub fn report_error(
+        &self,
+        stage: &'static str,
+        iterations: usize,
+        fraction: Option<f64>,
+        error: Option<f64>,
+        target: Option<f64>,
+    ) -> Result<()> {
+        let progress = Progress { stage, iterations, fraction, error, target };
         if self.observer.as_ref().is_some_and(|observer| observer(&progress).is_break()) {
             return Err(Error::cancelled());
         }

@@ -2,12 +2,10 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
+use crate::parallel::{self, STATES_PER_TASK};
 use crate::sum::Sum;
+use crate::{Error, Result};
 
-/// States summed by one task. It is fixed so that a sum does not depend on the thread count.
-const STATES_PER_TASK: usize = 8192;
 /// States whose rewards are listed before they are summed, so that each tally stays in registers.
 const STATES_PER_BATCH: usize = 32;
 
@@ -18,6 +16,7 @@ pub const UNDERFLOW: f64 = 1e-300;
 
 /// A named result: the mean of one reward, or the ratio of two means.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Measure {
     /// Its name in reports.
     pub name: String,
@@ -25,6 +24,18 @@ pub struct Measure {
     pub reward: usize,
     /// The reward whose mean divides it. A ratio over a mean of exactly 0 counts as 0.
     pub per: Option<usize>,
+}
+
+impl Measure {
+    /// The mean of a reward, which is given by its place in [`Rewards::reward_values`].
+    pub fn mean(name: impl Into<String>, reward: usize) -> Self {
+        Self { name: name.into(), reward, per: None }
+    }
+
+    /// The mean of one reward over that of another.
+    pub fn ratio(name: impl Into<String>, reward: usize, per: usize) -> Self {
+        Self { per: Some(per), ..Self::mean(name, reward) }
+    }
 }
 
 /// What each state earns per unit time. Computed on demand, since a large chain has no room for tables.
@@ -37,6 +48,34 @@ pub trait Rewards: Send + Sync {
 
     /// The measures made from them.
     fn measures(&self) -> Vec<Measure>;
+}
+
+/// Refuses a measure with a name that is `taken`, with a reward that does not exist, or with one that is not finite.
+pub(crate) fn check_rewards(rewards: &dyn Rewards, states: usize, mut taken: Vec<String>) -> Result<()> {
+    let (count, measures) = (rewards.reward_count(), rewards.measures());
+    let uses =
+        || measures.iter().flat_map(|each| each.per.into_iter().chain([each.reward]).map(|used| (&each.name, used)));
+    for Measure { name, .. } in &measures {
+        if taken.contains(name) {
+            return Err(Error::input(format!("two measures are named `{name}`")).with_help("rename one"));
+        }
+        taken.push(name.clone());
+    }
+    if let Some((name, used)) = uses().find(|&(_, used)| used >= count) {
+        return Err(Error::input(format!("the measure `{name}` uses reward {used}, but there are {count}"))
+            .with_help("rewards are counted from 0"));
+    }
+    let check = |mut states: Range<usize>| {
+        let mut earned = vec![0.0; count];
+        states.try_for_each(|state| {
+            earned.fill(0.0);
+            rewards.reward_values(state, &mut earned);
+            let Some((name, used)) = uses().find(|&(_, used)| !earned[used].is_finite()) else { return Ok(()) };
+            Err(Error::input(format!("the reward `{name}` is {} in state {state}", earned[used]))
+                .with_help("rewards are finite"))
+        })
+    };
+    parallel::map(parallel::ranges(0..states, STATES_PER_TASK), check).into_iter().collect()
 }
 
 /// Rewards written out: a name and one value a state, each a measure of its own.
@@ -55,7 +94,7 @@ impl Rewards for RewardTable {
     }
 
     fn measures(&self) -> Vec<Measure> {
-        self.0.iter().enumerate().map(|(reward, (name, _))| Measure { name: name.clone(), reward, per: None }).collect()
+        self.0.iter().enumerate().map(|(reward, (name, _))| Measure::mean(name, reward)).collect()
     }
 }
 
@@ -162,7 +201,7 @@ impl RewardSums {
         };
         let mut tallies = vec![Tally::default(); count];
         let pi = if count == 0 { &[] } else { pi };
-        for part in pi.par_chunks(STATES_PER_TASK).enumerate().map(of_task).collect::<Vec<_>>() {
+        for part in parallel::map(pi.chunks(STATES_PER_TASK).enumerate(), of_task) {
             for (tally, part) in tallies.iter_mut().zip(part) {
                 tally.add(part.sum.value(), part.magnitude, part.error, (part.least, part.greatest));
             }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::{Generator, Model, Row};
+use crate::{Generator, Model, Row, list_row};
 
 /// The jumps of the first round. Each later round is twice as long as the one before.
 const FIRST_ROUND: usize = 256;
@@ -149,7 +149,7 @@ impl Ground for Computed<'_> {
         let Self { model, row, listed, .. } = self;
         if std::mem::replace(&mut listed.0, state) != state {
             // A row with a fault ends the walk. Whoever builds the row reports it.
-            let entries = row.collect(state, model.states(), |row| model.transitions(state, row));
+            let entries = list_row(row, state, model.states(), |row| model.transitions(state, row));
             entries.unwrap_or_default().clone_into(&mut listed.1);
         }
         self.listed.1.iter().map(|&(_, rate)| rate).sum()

@@ -22,15 +22,18 @@ pub mod report;
 #[cfg(feature = "command")]
 pub mod signals;
 
-pub use mchain_core::memory::own_heap;
+pub use mchain_core::memory::{Budget, own_heap};
 pub use mchain_core::{
-    ChainInternals, Interface, NEGLIGIBLE, RewardSums, rounded_up, sampled_row_length, sum, text, walk,
+    ChainInternals, GeneratorInternals, Interface, MeasureValue, NEGLIGIBLE, RewardSums, Watch, list_row, rounded_up,
+    sampled_row_length, sum, text, walk,
 };
 pub use mchain_io::{
-    Source, check_distribution_path, csv_text, discard_unfinished_files, extension_of, read_vector, write_atomically,
-    write_distribution_in_pieces,
+    FrameInternals, Source, check_distribution_path, csv_text, discard_unfinished_files, extension_of, read_vector,
+    write_atomically, write_distribution_in_pieces,
 };
 pub use mchain_models::{RowModel, SpecInternals};
-pub use mchain_solve::{DEFAULT_RTOL, certificate, transient_warning, unresolved_entry, unresolved_warning};
+pub use mchain_solve::{
+    DEFAULT_RTOL, SolutionInternals, certificate, transient_warning, unresolved_entry, unresolved_warning,
+};
 pub use values::parse_values;
 pub use warnings::{idle_flags, warnings_of_finite};

@@ -3,11 +3,11 @@
 mod summary;
 mod variables;
 
-use mchain::{Derivative, Derivatives, Marginal, MeasureValue, Result, Solution};
+use mchain::{Derivative, Derivatives, Marginal, Result, Solution};
 use serde::{Serialize, Serializer};
 
 use crate::output::{self, FORMAT};
-use crate::rounded_up;
+use crate::{MeasureValue, SolutionInternals, rounded_up};
 pub use summary::listed_states;
 pub use variables::{Tally, VariableSummary};
 

@@ -73,7 +73,8 @@ impl Compiled {
         };
         let chain = passages::attach(passages.as_ref(), chain, space)?;
         let derived = Derivation::compile(&derived, &parameters, chain.measure_names(), chain.variable_names())?;
-        Ok(warnings.into_iter().fold(chain, Chain::with_warning).with_derived(derived).with_title(title))
+        let chain = warnings.into_iter().fold(chain, Chain::with_warning).with_derived(derived);
+        Ok(title.into_iter().fold(chain, Chain::with_title))
     }
 
     pub(crate) fn into_rows(self, budget: Budget) -> Result<RowModel> {

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Levels, Measure, Model, Result, Rewards, Row, Variables};
-use rayon::prelude::*;
+use mchain_core::parallel::{self, STATES_PER_TASK, ranges};
+use mchain_core::{Chain, ChainInternals, Levels, Measure, Model, Result, Rewards, Row, Variables};
 
 use crate::engine::{Expression, describe_state, not_finite};
 
@@ -14,7 +14,7 @@ const FEW_VARIABLES: usize = 16;
 
 /// One measure for each reward in turn: its mean.
 pub(crate) fn means(names: impl IntoIterator<Item = impl Into<String>>) -> Vec<Measure> {
-    names.into_iter().enumerate().map(|(reward, name)| Measure { name: name.into(), reward, per: None }).collect()
+    names.into_iter().enumerate().map(|(reward, name)| Measure::mean(name, reward)).collect()
 }
 
 /// Named expressions of a kind's variables, whose means are measures.
@@ -51,7 +51,7 @@ impl Measures {
     /// The chain of `model`, with these measures after its own.
     pub(crate) fn chain_of(self: &Arc<Self>, model: Arc<dyn Model>, budget: Budget) -> Result<Chain> {
         // A chain that is too large is refused before all its states are visited.
-        let chain = Chain::from_model(self.joined_to(model.clone()), budget)?;
+        let chain = Chain::from_model_within(self.joined_to(model.clone()), budget)?;
         self.check_all(&*model).map(|()| chain)
     }
 
@@ -68,7 +68,8 @@ impl Measures {
     fn check_all(&self, model: &dyn Model) -> Result<()> {
         let states = if self.expressions.is_empty() { 0 } else { model.states() };
         let fault_in = |state| self.with_variables(model, state, |variables| self.check(variables).err());
-        (0..states).into_par_iter().find_map_first(fault_in).map_or(Ok(()), Err)
+        let faults = parallel::map(ranges(0..states, STATES_PER_TASK), |mut states| states.find_map(fault_in));
+        faults.into_iter().flatten().next().map_or(Ok(()), Err)
     }
 
     fn with_variables<T>(&self, model: &dyn Model, state: usize, work: impl FnOnce(&[i64]) -> T) -> T {
@@ -129,7 +130,7 @@ impl Rewards for Measured {
 
     fn measures(&self) -> Vec<Measure> {
         let users = (self.model.reward_count()..).zip(self.measures.expressions.keys());
-        let users = users.map(|(reward, name)| Measure { name: name.clone(), reward, per: None });
+        let users = users.map(|(reward, name)| Measure::mean(name, reward));
         self.model.measures().into_iter().chain(users).collect()
     }
 }

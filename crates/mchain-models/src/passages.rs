@@ -1,12 +1,13 @@
 //! The `passages` of a model file: where each starts and ends, in the terms of its kind.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
 use mchain_core::memory::Budget;
+use mchain_core::parallel::{self, STATES_PER_TASK, ranges};
 use mchain_core::passages::{Course, Entry, Passage, Passages};
-use mchain_core::{Chain, ChainInternals, Error, Generator, Model, Result, text};
-use rayon::prelude::*;
+use mchain_core::{Chain, ChainInternals, Error, Generator, GeneratorInternals, Model, Result, text};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -162,8 +163,11 @@ impl Timed {
                     }
                     (space, _) => space.as_ref().map_or(f64::NAN, |space| space.evaluate(condition, state)),
                 };
-                let states = (0..chain.states()).into_par_iter();
-                let values: Vec<f64> = states.map_init(|| (vec![0; count], vec![0.0; count]), value).collect();
+                let of_task = |states: Range<usize>| {
+                    let mut variables = (vec![0; count], vec![0.0; count]);
+                    Vec::from_iter(states.map(|state| value(&mut variables, state)))
+                };
+                let values = parallel::map(ranges(0..chain.states(), STATES_PER_TASK), of_task).concat();
                 if let Some(state) = values.iter().position(|value| value.is_nan()) {
                     return Err(Error::input(format!(
                         "{key} is not a number in state {}",

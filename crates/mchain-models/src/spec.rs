@@ -93,16 +93,6 @@ impl Spec {
         self.build_within(Budget::new(None))
     }
 
-    /// [`Spec::build`], within a `budget` of memory.
-    pub fn build_within(&self, budget: Budget) -> Result<Chain> {
-        self.compile(budget).and_then(|compiled| compiled.into_chain(budget)).map_err(|error| self.locate(error))
-    }
-
-    /// Names the file in errors.
-    pub fn with_file(self, name: impl Display) -> Self {
-        Self { file: Some(name.to_string()), ..self }
-    }
-
     fn new(source: Source) -> Self {
         Self { source, file: None, condition: None }
     }
@@ -127,8 +117,14 @@ fn without_mark(text: &str) -> &str {
     text.strip_prefix('\u{feff}').unwrap_or(text)
 }
 
-/// What sweeps and `mchain-mpi` do with a [`Spec`]. It is a trait so that the facade can leave it out.
+/// What loaders, sweeps and `mchain-mpi` do with a [`Spec`]. It is a trait so that the facade can leave it out.
 pub trait SpecInternals: Sized {
+    /// [`Spec::build`], within a `budget` of memory.
+    fn build_within(&self, budget: Budget) -> Result<Chain>;
+
+    /// Names the file in errors.
+    fn with_file(self, name: impl Display) -> Self;
+
     /// Adds an expression of the measures as the derived measure [`CONDITION`].
     fn with_condition(self, condition: String) -> Self;
 
@@ -146,6 +142,14 @@ pub trait SpecInternals: Sized {
 }
 
 impl SpecInternals for Spec {
+    fn build_within(&self, budget: Budget) -> Result<Chain> {
+        self.compile(budget).and_then(|compiled| compiled.into_chain(budget)).map_err(|error| self.locate(error))
+    }
+
+    fn with_file(self, name: impl Display) -> Self {
+        Self { file: Some(name.to_string()), ..self }
+    }
+
     fn with_condition(self, condition: String) -> Self {
         Self { condition: Some(condition), ..self }
     }

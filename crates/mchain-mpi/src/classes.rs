@@ -1,5 +1,6 @@
 //! The chain's closed classes, found by searches that each rank continues through its own rows.
 
+use mchain_front::GeneratorInternals;
 use mchain_front::sum::Sum;
 
 use crate::petsc::Halo;

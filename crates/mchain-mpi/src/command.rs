@@ -2,10 +2,12 @@
 
 use std::time::Instant;
 
-use mchain::{Budget, Error, Result, Spec, Watch};
+use mchain::{Error, Result, Spec};
 use mchain_front::flags::Model;
 use mchain_front::report::Seconds;
-use mchain_front::{RowModel, SpecInternals, check_distribution_path, output, write_distribution_in_pieces};
+use mchain_front::{
+    Budget, RowModel, SpecInternals, Watch, check_distribution_path, output, write_distribution_in_pieces,
+};
 
 use crate::arguments::Solve;
 use crate::classes::Classes;

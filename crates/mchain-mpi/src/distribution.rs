@@ -1,8 +1,7 @@
 //! From a solution of the pinned equations to the distribution and its measures, with bounds on their errors.
 
-use mchain::MeasureValue;
 use mchain_front::certificate::{FINAL_ROUNDING, Normalization, SUM_SLACK, relative_error};
-use mchain_front::{RewardSums, RowModel, sum};
+use mchain_front::{MeasureValue, RewardSums, RowModel, sum};
 
 use crate::equations::{Equations, balance};
 use crate::slab::Slab;

@@ -1,6 +1,7 @@
 //! Iterative refinement: PETSc proposes corrections, and residuals from the model's own rows judge them.
 
-use mchain::{Error, Progress, Watch};
+use mchain::Error;
+use mchain_front::Watch;
 use mchain_front::certificate::SUM_SLACK;
 
 use crate::equations::{Equations, Iterate};
@@ -99,7 +100,7 @@ impl<'a> Refiner<'a> {
         let mut residual = self.residual(x, is_proof);
         let mut missed = excess(&x.high, residual.greatest);
         while missed > 1.0 {
-            let in_time = limits.watch.report(Progress::new(stage, self.iterations, None, None));
+            let in_time = limits.watch.report(stage, self.iterations, None);
             (world.agree(in_time))
                 .map_err(|error| Stop::OutOfTime(error.with_help("raise --time-limit, or use more ranks")))?;
             if allowed == 0 {

@@ -2,10 +2,10 @@
 
 use std::cell::RefCell;
 
-use mchain::{MeasureValue, Model, Result};
+use mchain::{Model, Result};
 use mchain_front::output::FORMAT;
 use mchain_front::report::{ErrorReport, Report, Seconds, Tally, VariableSummary, listed_states};
-use mchain_front::{RowModel, text, transient_warning};
+use mchain_front::{MeasureValue, RowModel, text, transient_warning};
 use serde::{Serialize, Serializer};
 
 use crate::arguments::Solve;

@@ -1,7 +1,7 @@
 //! Whether a chain fits PETSc's indices and the ranks' memory, judged before anything large is allocated.
 
-use mchain::{Budget, Error, Model, Result};
-use mchain_front::{sampled_row_length, text};
+use mchain::{Error, Model, Result};
+use mchain_front::{Budget, sampled_row_length, text};
 
 use crate::petsc::{self, World};
 

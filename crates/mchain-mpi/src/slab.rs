@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use mchain::{Error, Generator, Model, Result, Row};
+use mchain_front::{GeneratorInternals, list_row};
 
 use crate::petsc::{Halo, World};
 
@@ -97,7 +98,7 @@ fn list_rows(model: &dyn Model, owned: Range<usize>) -> Result<(Vec<usize>, Vec<
     let (states, mut row) = (model.states(), Row::default());
     let (mut ends, mut entries) = (Vec::with_capacity(owned.len()), (Vec::new(), Vec::new()));
     for state in owned {
-        let listed = row.collect(state, states, |row| model.transitions(state, row))?;
+        let listed = list_row(&mut row, state, states, |row| model.transitions(state, row))?;
         // The generator checks this too, but would name the state by its place.
         if listed.iter().map(|&(_, rate)| rate).sum::<f64>().is_infinite() {
             return Err(Error::input(format!("the rates out of state {state} add up to more than a double holds"))

@@ -5,9 +5,9 @@
 //! 3. *Polish.* Refine, with the residual weighed by the envelope, until the proved error is small enough.
 //! 4. *Resolve the tail.* While a measure is too small for that proof, lower the floor, and repeat 2 and 3.
 
-use mchain::{Error, MeasureValue, Result};
+use mchain::{Error, Result};
 use mchain_front::certificate::Certificate;
-use mchain_front::{NEGLIGIBLE, RowModel, text, unresolved_entry, unresolved_warning};
+use mchain_front::{MeasureValue, NEGLIGIBLE, RowModel, text, unresolved_entry, unresolved_warning};
 
 use crate::classes::Classes;
 use crate::distribution::Distribution;

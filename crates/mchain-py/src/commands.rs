@@ -126,9 +126,9 @@ pub fn passage_times(
 
 #[pyfunction]
 pub fn compare(py: Python<'_>, input: Borrowed<'_>, mut options: Options) -> PyResult<Warned<reports::Comparison>> {
-    let (is_m_matrix, (compare, watch)) = (options.is_m_matrix(), options.comparing().map_err(raised)?);
+    let (is_m_matrix, compare) = (options.is_m_matrix(), options.comparing().map_err(raised)?);
     run(py, input, options, move |input, loader, interruption| {
-        let compare = compare.watch(watch.observed_by(interruption.observer()));
+        let compare = compare.observer(interruption.observer());
         let (comparison, warnings) = if is_m_matrix {
             (compare.m_matrix(&input.into_m_matrix(&loader)?)?, Vec::new())
         } else {

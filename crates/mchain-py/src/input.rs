@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use mchain::{Budget, Chain, Error, Frame, Loader, MMatrix, Matrix, Result, Spec};
-use mchain_front::Source;
+use mchain::{Chain, Error, Frame, Loader, MMatrix, Matrix, Result, Spec};
+use mchain_front::{Budget, FrameInternals, Source};
 use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
@@ -51,9 +51,11 @@ impl Borrowed<'_> {
                 let rows: Vec<_> = rows.as_slice()?.chunks(rows.shape()[1].max(1)).collect();
                 workers.run_borrowing(py, || Matrix::from_dense(&rows).map(Input::Matrix))
             }
-            Self::Frame { cells, side, top, captions } => {
-                let (values, width) = (cells.as_slice()?.to_vec(), cells.shape()[1]);
-                Ok(Input::Frame(Frame { row_names: side, column_names: top, captions, values, width }))
+            Self::Frame { cells, side, top, captions: [rows, columns] } => {
+                let frame = Frame::new(cells.as_slice()?.to_vec(), cells.shape()[1]).captions(rows, columns);
+                Ok(Input::Frame(
+                    top.into_iter().fold(side.into_iter().fold(frame, Frame::row_names), Frame::column_names),
+                ))
             }
             Self::Table { csv } => Ok(Input::Table(csv)),
             Self::Csr32 { indptr, indices, data } => {

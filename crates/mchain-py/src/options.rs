@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::time::Duration;
 
-use mchain::{Blocks, Budget, Compare, Error, Loader, Method, Pin, Preconditioner, Relax, Result, Solver, Watch};
+use mchain::{Blocks, Compare, Error, Loader, Method, Pin, Preconditioner, Relax, Result, Solver};
 use mchain_front::{idle_flags, parse_values, text};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
@@ -83,9 +83,10 @@ impl Options {
         Ok((solver, idle))
     }
 
-    /// What to compare, and a watch that holds the time limit.
-    pub fn comparing(&mut self) -> Result<(Compare, Watch)> {
-        let mut compare = Compare::new().blocks(self.blocks()?).budget(Budget::new(self.max_memory()?));
+    /// What to compare, within the given limits.
+    pub fn comparing(&mut self) -> Result<Compare> {
+        let mut compare = Compare::new().blocks(self.blocks()?);
+        compare = self.max_memory()?.into_iter().fold(compare, Compare::max_memory);
         compare = compare.relax(self.named("relax")?.unwrap_or_default()).pin(self.named("pin")?.unwrap_or_default());
         if let Some(names) = self.word("splittings") {
             compare = compare.splittings(names.split(',').map(|name| name.trim().parse()).collect::<Result<Vec<_>>>()?);
@@ -95,7 +96,7 @@ impl Options {
             Some(Omega::Best) => compare.best_omega(),
             Some(Omega::Values(values)) => compare.omegas(values),
         };
-        Ok((compare, Watch::default().limited_to(self.time_limit()?)))
+        Ok(self.time_limit()?.into_iter().fold(compare, Compare::time_limit))
     }
 
     fn omega(&mut self) -> Result<Option<Omega>> {

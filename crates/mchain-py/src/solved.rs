@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use mchain::plot::{Picture, Scales};
-use mchain::{Chain, Derivatives, MeasureValue, Solution, Solver, SweepTable};
-use mchain_front::{ChainInternals, DEFAULT_RTOL};
+use mchain::{Chain, Derivatives, Solution, Solver, SweepTable};
+use mchain_front::{ChainInternals, DEFAULT_RTOL, MeasureValue, SolutionInternals};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 

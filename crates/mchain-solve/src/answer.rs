@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use mchain_core::parallel::tabulate;
 use mchain_core::{Chain, ChainInternals, MeasureValue, UNDERFLOW};
 
 pub(crate) use crate::bound::accuracy::Accuracy;
 use crate::bound::certificate::{SUM_SLACK, relative_error};
 use crate::bound::goal::Goal;
-use crate::operator::states::{greatest, tabulate, total};
+use crate::operator::states::{greatest, total};
 use crate::options::Method;
 use crate::ordering::Ordering;
 

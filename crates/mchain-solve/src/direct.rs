@@ -6,6 +6,8 @@ pub(crate) mod dense;
 mod front;
 pub(crate) mod number;
 mod ordering;
+mod repeats;
+mod room;
 mod rounding;
 mod scatter;
 mod schedule;
@@ -18,7 +20,7 @@ use std::sync::Arc;
 
 use mchain_core::memory::Budget;
 use mchain_core::wide::{Wide, normalized};
-use mchain_core::{Chain, Error, Generator, Progress, Result, text, walk};
+use mchain_core::{Chain, Error, Generator, Result, parallel, text, walk};
 
 use ordering::Axes;
 use schedule::Tree;
@@ -52,7 +54,7 @@ impl<'a> Elimination<'a> {
     /// Orders the states, unless `known` is an ordering of the same pattern, and puts a heavy one last.
     pub(crate) fn plan(chain: &'a Chain, known: Option<Arc<Ordering>>, context: &Context) -> Result<Self> {
         let (budget, watch) = (context.budget, &context.watch);
-        watch.report(Progress::new("ordering", 0, None, None))?;
+        watch.report("ordering", 0, None)?;
         let generator = chain.generator();
         let (states, transitions) = (generator.states(), generator.transitions() as f64);
         budget.require(16.0 * transitions + 100.0 * states as f64, || {
@@ -72,7 +74,7 @@ impl<'a> Elimination<'a> {
             let root = heavy_state(generator, 0);
             (root, Arc::<[u32]>::from(rounding::depths(generator, root)))
         };
-        let (ordering, (root, depths)) = rayon::join(order, rooted);
+        let (ordering, (root, depths)) = parallel::join(order, rooted);
         let with = |ordering: Arc<Ordering>| Self {
             generator,
             plan: Plan::new(generator, &ordering, root),
@@ -84,7 +86,7 @@ impl<'a> Elimination<'a> {
         let is_poor = first.plan.multiply_adds > POOR_DISSECTION * transitions
             && (variables.is_none() || first.plan.largest_front > states / 50);
         if dissected && is_poor {
-            watch.report(Progress::new("ordering", 0, None, None))?;
+            watch.report("ordering", 0, None)?;
             if let Ok(second) = ordering::minimum_degree(generator, budget).map(Arc::new).map(with)
                 && second.plan.multiply_adds < first.plan.multiply_adds
             {
@@ -186,7 +188,8 @@ impl<'a> Elimination<'a> {
         }
         self.require(context.budget, self.plan.bytes(size_of::<Wide>())).map_err(|error| error.in_context(reason))?;
         let tree = Tree::new(&self.plan);
-        let factor = tree.eliminate(&vec![0; self.plan.states.len()], &context.watch)?;
+        let shifts = vec![0; self.plan.states.len()];
+        let factor = tree.eliminate(&shifts, &context.watch)?;
         let mut weights = vec![Wide::default(); self.plan.states.len()];
         for (&state, [weight, _]) in
             self.plan.states.iter().zip(tree.weights(&factor, Wide::from(1.0), Wide::default()))

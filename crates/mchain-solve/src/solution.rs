@@ -3,13 +3,13 @@
 use std::fmt;
 use std::sync::Arc;
 
+use mchain_core::parallel::tabulate;
 use mchain_core::{Chain, ChainInternals, Marginal, MeasureValue, Result, worded};
 
 use crate::answer::Answer;
 use crate::bound::goal::Goal;
 use crate::bound::supersolution::residual_norm;
 use crate::listing::{Listing, Truncation};
-use crate::operator::states::tabulate;
 use crate::options::Method;
 use crate::ordering::Ordering;
 
@@ -154,11 +154,6 @@ impl Solution {
         self.truncation.as_ref()
     }
 
-    /// Every measure with its error, in the model's order.
-    pub fn measure_values(&self) -> &[MeasureValue] {
-        &self.measures
-    }
-
     pub(crate) fn worst_entry(&self) -> (f64, usize) {
         self.answer.worst_entry()
     }
@@ -185,6 +180,18 @@ impl Solution {
 
     fn find(&self, name: &str) -> Option<&MeasureValue> {
         self.measures.iter().find(|measure| measure.name == name)
+    }
+}
+
+/// What sweeps and reports do with a [`Solution`]. It is a trait so that the facade can leave it out.
+pub trait SolutionInternals: Sized {
+    /// Every measure with its error, in the model's order.
+    fn measure_values(&self) -> &[MeasureValue];
+}
+
+impl SolutionInternals for Solution {
+    fn measure_values(&self) -> &[MeasureValue] {
+        &self.measures
     }
 }
 

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, ChainInternals, Error, Generator, Progress, Result, Watch, text};
+use mchain_core::{Chain, ChainInternals, Error, Generator, GeneratorInternals, Progress, Result, Watch, text};
 use mchain_split::{Blocks, Pin, Relax};
 
+use crate::SolutionInternals;
 use crate::analysis::passages;
 use crate::bound::goal::Goal;
 use crate::context::{Context, DEFAULT_RTOL, Hints, Relative, Settings};

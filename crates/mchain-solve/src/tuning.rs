@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
+use mchain_core::parallel;
+
 // Sharing work
 
-/// States that one task takes in a plain pass. It is fixed, so that sums do not depend on the threads.
-pub(crate) const STATES_PER_TASK: usize = 1 << 14;
 /// States that are ordered by wavefronts together. Their vectors fit in the second-level cache.
 pub(crate) const STATES_PER_TILE: usize = 1 << 15;
 /// The fewest states that repay a thread of their own in a sweep. Each block also weakens the factorisation.
@@ -19,7 +19,7 @@ pub(crate) const LARGE_CLASS: usize = 5000;
 
 /// Equal runs of states, one for each thread that is worth using. Each starts at a multiple of 8.
 pub(crate) fn blocks_of(states: usize) -> Vec<Range<usize>> {
-    let count = rayon::current_num_threads().min(states / LEAST_BLOCK).max(states.div_ceil(GREATEST_BLOCK));
+    let count = parallel::threads().min(states / LEAST_BLOCK).max(states.div_ceil(GREATEST_BLOCK));
     let size = states.div_ceil(count).next_multiple_of(8);
     (0..states).step_by(size).map(|first| first..states.min(first + size)).collect()
 }

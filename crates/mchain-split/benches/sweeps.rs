@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use criterion::Criterion;
-use mchain_core::Chain;
 use mchain_core::memory::Budget;
+use mchain_core::{Chain, Watch};
 use mchain_models::Spec;
 use mchain_split::{Blocks, Scheme, Splitting, Sweeper};
 
@@ -36,8 +36,13 @@ fn sweeps(criterion: &mut Criterion) {
         (Blocks::Levels, Splitting::Stair1, 2),
     ] {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        let mut sweeper =
-            Sweeper::for_chain(&chain, &Scheme::new(splitting).blocks(blocks), Budget::new(None)).unwrap();
+        let mut sweeper = Sweeper::for_irreducible(
+            &chain,
+            &Scheme::new(splitting).blocks(blocks),
+            Budget::new(None),
+            &Watch::default(),
+        )
+        .unwrap();
         let mut x = start.clone();
         criterion.bench_function(&format!("{splitting}/{blocks}/threads={threads}"), |bencher| {
             bencher.iter(|| pool.install(|| sweeper.sweep(&mut x)));

@@ -1,8 +1,10 @@
 //! Comparing the convergence factors of splittings.
 
+use std::ops::ControlFlow;
+use std::time::Duration;
+
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Levels, Result, Watch, text};
-use rayon::prelude::*;
+use mchain_core::{Chain, Error, Levels, Progress, Result, Watch, parallel, text};
 
 use crate::scheme::check_omega;
 use crate::spectrum::{Estimate, Spectrum};
@@ -38,7 +40,8 @@ pub struct Compare {
     /// What all rows have in common.
     shared: Scheme,
     watch: Watch,
-    budget: Option<Budget>,
+    time_limit: Option<Duration>,
+    max_memory: Option<u64>,
 }
 
 /// What [`Compare`] found.
@@ -72,7 +75,8 @@ impl Compare {
             omegas: Some(vec![1.0]),
             shared: Scheme::new(Splitting::Jacobi),
             watch: Watch::default(),
-            budget: None,
+            time_limit: None,
+            max_memory: None,
         }
     }
 
@@ -117,20 +121,25 @@ impl Compare {
         Self { shared: self.shared.pin(pin), ..self }
     }
 
-    /// Sets the observer and the time limit.
-    pub fn watch(self, watch: Watch) -> Self {
-        Self { watch, ..self }
+    /// Gives up after this long.
+    pub fn time_limit(self, limit: Duration) -> Self {
+        Self { time_limit: Some(limit), ..self }
     }
 
-    /// Sets the memory that may be used.
-    pub fn budget(self, budget: Budget) -> Self {
-        Self { budget: Some(budget), ..self }
+    /// Refuses a comparison that would take more than this many bytes, beside the matrix.
+    pub fn max_memory(self, bytes: u64) -> Self {
+        Self { max_memory: Some(bytes), ..self }
+    }
+
+    /// Calls `observer` often, from any thread. If it breaks, the comparison ends in [`Error::Cancelled`].
+    pub fn observer(self, observer: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
+        Self { watch: self.watch.observed_by(observer), ..self }
     }
 
     /// Finds γ for splittings of −Qᵀ. The chain must have one closed class, and a pin in it if it has other states.
     pub fn chain(&self, chain: &Chain) -> Result<Comparison> {
         let pin = l_transform::checked_pin(chain, self.shared.pin)?;
-        let mut comparison = self.measure(System::of_chain(chain, &self.shared, pin)?)?;
+        let mut comparison = self.measure(System::of_chain(chain, &self.shared, pin)?, Budget::new(self.max_memory))?;
         if let Some(pin) = pin.filter(|_| comparison.rows.iter().any(Convergence::stalls)) {
             comparison.warnings.push(mchain_core::worded(&format!(
                 "a factor is 1 to within rounding, because the chain takes so long to reach the pinned state {}; \
@@ -143,38 +152,58 @@ impl Compare {
 
     /// Finds ρ for splittings of a nonsingular M-matrix.
     pub fn m_matrix(&self, matrix: &MMatrix) -> Result<Comparison> {
-        self.measure(matrix.system(&self.shared)?)
+        self.measure(matrix.system(&self.shared)?, Budget::new(self.max_memory))
     }
 
-    fn measure(&self, system: System) -> Result<Comparison> {
+    fn measure(&self, system: System, budget: Budget) -> Result<Comparison> {
         if self.splittings.is_empty() || self.omegas.as_ref().is_some_and(Vec::is_empty) {
             return Err(Error::input("there is nothing to compare").with_help("give a splitting and an omega at least"));
         }
         self.omegas.iter().flatten().try_for_each(|&omega| check_omega(omega))?;
-        let budget = self.budget.unwrap_or_else(|| Budget::new(None));
+        let watch = &self.watch.clone().limited_to(self.time_limit);
         let system = system.in_components(budget)?;
-        let in_turn = || self.splittings.iter().map(|&splitting| self.rows_of(&system, splitting, budget)).collect();
+        let in_turn =
+            || self.splittings.iter().map(|&splitting| self.rows_of(&system, splitting, budget, watch)).collect();
         let rows: Result<Vec<_>> = if Spectrum::bytes(&system) < BYTES_TO_SHARE_THREADS {
             let share = budget.less(budget.bytes() as f64 * (1.0 - 1.0 / self.splittings.len() as f64));
-            let rows: Vec<_> = self.splittings.par_iter().map(|&each| self.rows_of(&system, each, share)).collect();
+            let rows = parallel::map(&self.splittings, |&each| self.rows_of(&system, each, share, watch));
             let is_cramped = rows.iter().any(|rows| matches!(rows, Err(Error::TooLarge(_))));
             if is_cramped { in_turn() } else { rows.into_iter().collect() }
         } else {
             in_turn()
         };
-        let rows = rows?.concat();
+        // The watch's own mend offers another method, which a comparison does not have.
+        let rows = match rows {
+            Err(error @ Error::NotConverged(_)) if watch.is_out_of_time() => Err(error.with_help("raise --time-limit")),
+            rows => rows,
+        }?
+        .concat();
         let warnings = doubts(&rows).into_iter().collect();
         Ok(Comparison { pin: system.pin, shape: Shape::of(system.columns, &system.levels), rows, warnings })
     }
 
-    fn rows_of(&self, system: &System, splitting: Splitting, budget: Budget) -> Result<Vec<Convergence>> {
-        let mut spectrum = Spectrum::new(system, &self.shared.clone().splitting(splitting), budget, &self.watch)?;
+    fn rows_of(
+        &self,
+        system: &System,
+        splitting: Splitting,
+        budget: Budget,
+        watch: &Watch,
+    ) -> Result<Vec<Convergence>> {
+        let mut spectrum = Spectrum::new(system, &self.shared.clone().splitting(splitting), budget, watch)?;
         let omegas = match &self.omegas {
             Some(omegas) => omegas.clone(),
             None => vec![spectrum.best_omega()?],
         };
         omegas.into_iter().map(|omega| Ok(Convergence { splitting, omega, estimate: spectrum.at(omega)? })).collect()
     }
+}
+
+/// The ω that [`Compare::best_omega`] finds for one `splitting` with the rest of a `scheme`, within a solver's limits.
+pub fn best_omega(chain: &Chain, splitting: Splitting, scheme: Scheme, budget: Budget, watch: &Watch) -> Result<f64> {
+    let system = System::of_chain(chain, &scheme, l_transform::checked_pin(chain, scheme.pin)?)?;
+    let search =
+        Compare { shared: scheme, watch: watch.clone(), ..Compare::new().splittings([splitting]).best_omega() };
+    Ok(search.measure(system, budget)?.rows[0].omega)
 }
 
 /// One warning for all the rows that have not settled.

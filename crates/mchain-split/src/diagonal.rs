@@ -9,8 +9,7 @@ mod lu;
 use std::ops::Range;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Levels, Progress, Result, Watch, text};
-use rayon::prelude::*;
+use mchain_core::{Error, Levels, Result, Watch, parallel, text};
 
 use crate::linalg::largest;
 use crate::rows::Rows;
@@ -47,7 +46,7 @@ pub(crate) fn factor(system: &System, other_bytes: f64, budget: Budget, watch: &
     }
     let plans = in_order(cut_into_runs(&system.levels), |blocks| Plan::new(system, blocks))?;
     // A block is held twice while its thread copies it into its run.
-    let in_passing = largest(plans.iter().map(Plan::bytes)) * rayon::current_num_threads().min(plans.len()) as f64;
+    let in_passing = largest(plans.iter().map(Plan::bytes)) * parallel::threads().min(plans.len()) as f64;
     budget.require(other_bytes.max(in_passing) + plans.iter().map(Plan::bytes).sum::<f64>(), || {
         format!("splitting {} states into {} blocks", text::count(system.states()), text::count(system.levels.count()))
     })?;
@@ -55,8 +54,8 @@ pub(crate) fn factor(system: &System, other_bytes: f64, budget: Budget, watch: &
 }
 
 /// Maps on all threads, and fails with the earliest error so that it does not depend on their timing.
-fn in_order<T: Send, U: Send>(items: Vec<T>, map: impl Fn(T) -> Result<U> + Sync + Send) -> Result<Vec<U>> {
-    items.into_par_iter().map(map).collect::<Vec<_>>().into_iter().collect()
+fn in_order<T: Send, U: Send>(items: Vec<T>, map: impl Fn(T) -> Result<U> + Sync) -> Result<Vec<U>> {
+    parallel::map(items, map).into_iter().collect()
 }
 
 fn cut_into_runs(levels: &Levels) -> Vec<Range<usize>> {
@@ -103,7 +102,7 @@ impl Plan {
     }
 
     fn factor(self, system: &System, watch: &Watch) -> Result<Run> {
-        let poll = || watch.report(Progress::new("factoring blocks", 0, None, None));
+        let poll = || watch.report("factoring blocks", 0, None);
         poll()?;
         let factors = if self.is_pointwise() {
             let pivots = self.states.clone().map(|state| check_pivot(system.diagonal_entry(state), state));
@@ -151,17 +150,6 @@ impl Run {
         values.iter_mut().zip(states.clone()).for_each(|(value, state)| *value = rhs(out, state));
         self.factors.solve(states.start - self.states.start, values);
         values.iter().zip(states).for_each(|(&value, state)| store(out, state, value));
-    }
-
-    /// Solves in place with the transpose of the block of these `states`.
-    #[inline]
-    pub fn solve_transposed(&self, states: Range<usize>, x: &mut [f64]) {
-        let first = states.start - self.states.start;
-        if self.factors.is_pointwise() {
-            x[states.start] = self.factors.solve_point(first, x[states.start]);
-        } else {
-            self.factors.solve_transposed(first, &mut x[states]);
-        }
     }
 
     /// Turns these into the factors of S⁻¹DS, where S holds the exponentials of `logs`.

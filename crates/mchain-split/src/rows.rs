@@ -73,12 +73,6 @@ impl Rows {
         self.row(row).fold(sum, |sum, (column, value)| sum + value * x[column])
     }
 
-    /// Adds `weight` times a row to `x`.
-    #[inline(always)]
-    pub fn scatter(&self, row: usize, weight: f64, x: &mut [f64]) {
-        self.row(row).for_each(|(column, value)| x[column] += weight * value);
-    }
-
     /// Multiplies each entry of a row by the exponential of `exponent(column)`.
     pub fn rescale(&mut self, row: usize, exponent: impl Fn(usize) -> f64) {
         for entry in self.starts[row]..self.starts[row + 1] {

@@ -32,13 +32,7 @@ pub struct Sweeper {
 }
 
 impl Sweeper {
-    /// Splits −Qᵀ, and factors its diagonal blocks.
-    pub fn for_chain(chain: &Chain, scheme: &Scheme, budget: Budget) -> Result<Self> {
-        let pin = l_transform::checked_pin(chain, scheme.pin)?;
-        Self::new(&System::of_chain(chain, scheme, pin)?, scheme, budget, &Watch::default())
-    }
-
-    /// [`Sweeper::for_chain`] under a watch, for a caller who knows the chain to be irreducible.
+    /// Splits −Qᵀ of a chain that is known to be irreducible, and factors its diagonal blocks.
     pub fn for_irreducible(chain: &Chain, scheme: &Scheme, budget: Budget, watch: &Watch) -> Result<Self> {
         let pin = l_transform::choose_pin(chain, scheme.pin, 0)?;
         Self::new(&System::of_chain(chain, scheme, pin)?, scheme, budget, watch)
@@ -97,11 +91,6 @@ impl Sweeper {
     pub fn solve_m(&mut self, x: &mut [f64]) {
         let weights = Weights { old: 0.0, ..self.weights() };
         self.holding_pin(x, |this, x| this.m.solve(x, &mut this.spare, weights, |_, x, state| x[state]));
-    }
-
-    /// x ← M⁻ᵀx, on one thread.
-    pub fn solve_m_transposed(&mut self, x: &mut [f64]) {
-        self.holding_pin(x, |this, x| this.m.solve_transposed(x, this.weights()));
     }
 
     /// x ← M⁻¹(Nx + b).

@@ -1,7 +1,7 @@
 //! The matrix that is split, whether it comes from a chain or not.
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Generator, Levels, Result, Row};
+use mchain_core::{Chain, Generator, GeneratorInternals, Levels, Result, Row};
 
 use crate::Scheme;
 use crate::order::Order;

@@ -30,12 +30,12 @@ fn random_hessenberg(random: &mut Random) -> Result<Chart> {
     }
     trials.sort_by(|left, right| right.rows()[0].factor().total_cmp(&left.rows()[0].factor()));
     let trials: Vec<_> = (1..).map(f64::from).zip(trials).collect();
-    Ok(Chart {
-        title: "Random 5 × 5 lower Hessenberg M-matrices".into(),
-        x: Axis::linear("matrix, by falling ρ of gs"),
-        y: Axis::linear("ρ"),
-        series: by_splitting(&trials, Convergence::factor),
-    })
+    Ok(Chart::new(
+        "Random 5 × 5 lower Hessenberg M-matrices",
+        Axis::linear("matrix, by falling ρ of gs"),
+        Axis::linear("ρ"),
+        by_splitting(&trials, Convergence::factor),
+    ))
 }
 
 fn shrinking_excess(random: &mut Random) -> Result<[Chart; 2]> {
@@ -44,12 +44,8 @@ fn shrinking_excess(random: &mut Random) -> Result<[Chart; 2]> {
         let excess = 10_f64.powf(-4.0 * trial as f64 / (MATRICES - 1) as f64);
         trials.push((excess, compare().m_matrix(&random.hessenberg([1.0; SIZE], [excess; SIZE])?)?));
     }
-    let chart = |title: &str, y, value| Chart {
-        title: title.into(),
-        x: Axis::logarithmic("excess η"),
-        y,
-        series: by_splitting(&trials, value),
-    };
+    let chart =
+        |title: &str, y, value| Chart::new(title, Axis::logarithmic("excess η"), y, by_splitting(&trials, value));
     Ok([
         chart("Nearly singular matrices: radii", Axis::linear("ρ"), Convergence::factor),
         chart("Nearly singular matrices: sweeps", Axis::logarithmic(SWEEPS), sweeps),
@@ -58,12 +54,12 @@ fn shrinking_excess(random: &mut Random) -> Result<[Chart; 2]> {
 
 fn sweeps_against_blocks(pin: Pin) -> Result<Chart> {
     let trial = |blocks: u32| Ok((f64::from(blocks), compare().pin(pin).chain(&retrial(blocks)?)?));
-    Ok(Chart {
-        title: format!("Retrial queue, --pin {pin}"),
-        x: Axis::linear("K, the number of 48 × 48 blocks"),
-        y: Axis::logarithmic(SWEEPS),
-        series: by_splitting(&(4..=40).step_by(2).map(trial).collect::<Result<Vec<_>>>()?, sweeps),
-    })
+    Ok(Chart::new(
+        format!("Retrial queue, --pin {pin}"),
+        Axis::linear("K, the number of 48 × 48 blocks"),
+        Axis::logarithmic(SWEEPS),
+        by_splitting(&(4..=40).step_by(2).map(trial).collect::<Result<Vec<_>>>()?, sweeps),
+    ))
 }
 
 fn relaxation(model: &str, chain: &Chain, pin: Pin) -> Result<Chart> {
@@ -79,7 +75,7 @@ fn relaxation(model: &str, chain: &Chain, pin: Pin) -> Result<Chart> {
         let converging = curve.rows().iter().filter(|row| row.settled() && row.factor() <= 1.0);
         series.push(Series::scatter(name, converging.map(|row| (row.omega(), row.factor()))));
     }
-    Ok(Chart { title: format!("{model}, --pin {pin}"), x: Axis::linear("ω"), y: Axis::linear("γ"), series })
+    Ok(Chart::new(format!("{model}, --pin {pin}"), Axis::linear("ω"), Axis::linear("γ"), series))
 }
 
 fn compare() -> Compare {

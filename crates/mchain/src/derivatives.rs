@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use mchain_core::{Chain, Error, MeasureValue, Result, text};
 use mchain_models::Spec;
-use mchain_solve::{Solution, Solver};
+use mchain_solve::{Solution, SolutionInternals, Solver};
 
 use crate::Loader;
 

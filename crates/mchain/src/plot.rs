@@ -30,14 +30,10 @@ pub struct Picture {
 /// One panel of a [`Picture`]. With several series it has a legend beside it.
 #[derive(Clone, Debug)]
 pub struct Chart {
-    /// What it shows.
-    pub title: String,
-    /// The axis across.
-    pub x: Axis,
-    /// The axis of the values.
-    pub y: Axis,
-    /// What is drawn.
-    pub series: Vec<Series>,
+    title: String,
+    x: Axis,
+    y: Axis,
+    series: Vec<Series>,
 }
 
 /// An axis of a [`Chart`].
@@ -107,6 +103,13 @@ impl Picture {
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
         let svg = self.to_svg()?;
         mchain_io::write_atomically(path.as_ref(), |file| file.write_all(svg.as_bytes()))
+    }
+}
+
+impl Chart {
+    /// Some `series`, with the axis `x` across and `y` up.
+    pub fn new(title: impl Into<String>, x: Axis, y: Axis, series: Vec<Series>) -> Self {
+        Self { title: title.into(), x, y, series }
     }
 }
 

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use mchain_core::{Error, MeasureValue, Progress, Result, Watch, text};
 use mchain_models::{CONDITION, Spec, SpecInternals};
-use mchain_solve::{Solution, Solver};
+use mchain_solve::{Solution, SolutionInternals, Solver};
 
 use crate::Loader;
 
@@ -104,7 +104,7 @@ impl Sweep {
             solver = solver.only_measures(self.measures.iter().map(String::as_str).chain([CONDITION]));
         }
         for index in 0..count {
-            self.watch.report(Progress::new("sweeping", index, Some(index as f64 / count as f64), None))?;
+            self.watch.report("sweeping", index, Some(index as f64 / count as f64))?;
             let values = self.values_at(index);
             let chain = self.chain_at(&values);
             if let (Ok(chain), false) = (&chain, is_checked) {

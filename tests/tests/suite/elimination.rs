@@ -1,7 +1,8 @@
 //! Elimination gets every entry right, relative to its own size.
 
-use mchain::{Certify, Chain, Error, Generator, Method, Solution, Solver};
+use mchain::{Certify, Chain, Error, Generator, Method, Solution, Solver, Spec};
 use proptest::prelude::*;
+use serde_json::json;
 
 use crate::chains::*;
 
@@ -83,6 +84,76 @@ fn a_lesser_well_at_the_start_does_not_hide_the_greater() {
         product(&[line(1500, |state| if state < 30 { (1.0, 8.0) } else { (8.0, 1.0) }), line(30, |_| (1.0, 1.0))]);
     let along = from_powers_of_two((0..1500).map(|state: i32| 3 * ((state - 30).abs() - 30)));
     assert_entries(&eliminate(&chain(&edges)), &outer_product(&[along, geometric(30, 1.0)]), 1e-12);
+}
+
+/// The flows balance, since each leap is undone by steps down. So a state's probability is as the divisor of its rates.
+#[test]
+fn a_long_sheet_is_right_when_leaps_cross_its_slabs() {
+    let model = |leap: usize| {
+        let rule = |when: &str, flow: &str, variable: &str, step: &str| {
+            let rate = format!("{flow} / (1 + level + phase)");
+            json!({"when": when, "rate": rate, "then": {variable: format!("{variable} {step}")}})
+        };
+        json!({
+            "kind": "rules",
+            "parameters": {"top": 799, "leap": leap},
+            "variables": [{"name": "level", "max": "top"}, {"name": "phase", "max": 129}],
+            "transitions": [
+                rule("level < top", "1", "level", "+ 1"),
+                rule("level > 0", "1", "level", "- 1"),
+                rule("phase < 129", "1", "phase", "+ 1"),
+                rule("phase > 0", "1", "phase", "- 1"),
+                rule("phase == 0 && level + leap <= top", "1", "level", "+ leap"),
+                rule("phase == 0 && level > 0", "min(min(level, leap), top + 1 - level)", "level", "- 1"),
+            ],
+        })
+    };
+    let expected = normalized((0..800 * 130).map(|state| f64::from(1 + state / 130 + state % 130)).collect());
+    for (leap, threads) in [(2, 1), (2, 4), (60, 2), (110, 3), (110, 5)] {
+        let chain = Spec::from_json(&model(leap).to_string()).unwrap().build().unwrap();
+        assert_entries(&Solver::new().method(Method::Gth).threads(threads).solve(&chain).unwrap(), &expected, 1e-12);
+    }
+}
+
+/// Each link carries one flow both ways, so a state's probability is as the divisor of its rates.
+#[test]
+fn an_even_sheet_is_right_around_its_few_flaws() {
+    let side = 260;
+    let weight = |state: usize| if state % 397 == 5 { 1.0 - 1e-9 } else { 1.0 };
+    let mut edges = Edges::new();
+    for (link, (from, to, _)) in
+        product(&[line(side, |_| (1.0, 1.0)), line(side, |_| (1.0, 1.0))]).into_iter().enumerate()
+    {
+        // A strong link changes how its states' rows are scaled, even in fronts that do not hold it.
+        let flow = if link % 601 == 7 { 64.0 } else { 1.25 };
+        if from < to {
+            edges.extend([(from, to, flow / weight(from)), (to, from, flow / weight(to))]);
+        }
+    }
+    let (sheet, expected) = (chain(&edges), normalized((0..side * side).map(weight).collect()));
+    let on = |threads| Solver::new().method(Method::Gth).threads(threads).solve(&sheet).unwrap();
+    assert_entries(&on(1), &expected, 1e-12);
+    // Which thread meets a front first is chance, and must not show.
+    assert_eq!(on(3).pi(), on(3).pi());
+    assert_entries(&on(3), &expected, 1e-12);
+}
+
+/// Each batch is undone by single steps down, which carry the flows of all the batches that pass them.
+#[test]
+fn a_sheet_with_batches_is_right() {
+    let rule = |when: &str, flow: &str, variable: &str, step: &str| json!({"when": when, "rate": format!("{flow} / (1 + x + y)"), "then": {variable: format!("{variable} {step}")}});
+    let model = json!({
+        "kind": "rules",
+        "variables": [{"name": "x", "max": 99}, {"name": "y", "max": 199}],
+        "transitions": [
+            rule("x < 99", "1", "x", "+ 1"),
+            rule("x > 0", "1", "x", "- 1"),
+            rule("y + 5 <= 199", "1", "y", "+ 5"),
+            rule("y > 0", "min(min(y, 5), 200 - y)", "y", "- 1"),
+        ],
+    });
+    let expected = normalized((0..100 * 200).map(|state| f64::from(1 + state / 200 + state % 200)).collect());
+    assert_entries(&eliminate(&Spec::from_json(&model.to_string()).unwrap().build().unwrap()), &expected, 1e-12);
 }
 
 #[test]

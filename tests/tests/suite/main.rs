@@ -16,5 +16,6 @@ mod queues;
 mod reducible;
 mod repeating;
 mod schema;
+mod second_release;
 mod tails;
 mod unbounded;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use mchain::plot::Picture;
-use mchain::{Budget, Comparison, Result, Watch};
+use mchain::{Comparison, Result};
 use mchain_front::flags::{self, Input, Omega};
 use mchain_front::output::{self, FORMAT};
 use mchain_front::text;
@@ -81,8 +81,9 @@ impl Compare {
             Some(Omega::Best) => compare.best_omega(),
             Some(Omega::Values(values)) => compare.omegas(values.iter().copied()),
         };
-        let watch = Watch::default().observed_by(progress::observer()).limited_to(self.time_limit);
-        let compare = compare.watch(watch).budget(Budget::new(self.input.max_memory));
+        let compare =
+            self.time_limit.into_iter().fold(compare.observer(progress::observer()), mchain::Compare::time_limit);
+        let compare = self.input.max_memory.into_iter().fold(compare, mchain::Compare::max_memory);
         if self.input.is_m_matrix() {
             let matrix = self.input.prepare(self.input.model.loader())?.load_m_matrix(&self.input.model.path)?;
             return Ok((compare.m_matrix(&matrix)?, None, Vec::new()));

@@ -6,8 +6,8 @@ use std::time::Instant;
 use mchain::plot::Picture;
 use mchain::{Chain, Derivatives, Differentiator, Loader, Result, Solution};
 use mchain_front::flags::{self, Input, Results, Solving};
-use mchain_front::output;
 use mchain_front::report::{MarginalReport, Report, Seconds};
+use mchain_front::{ChainInternals, output};
 
 use crate::axes::Axes;
 use crate::progress;

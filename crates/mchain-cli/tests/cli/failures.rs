@@ -54,7 +54,10 @@ fn an_interrupt_ends_the_run_cleanly() {
     // More than a pipe holds, so that once it is written the command is known to be running.
     let mut input = child.stdin.take().unwrap();
     input.write_all("0,1\n".repeat(1 << 19).as_bytes()).unwrap();
-    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
+    // A background job inherits SIGINT as ignored, and passes that on. SIGTERM has the same handler.
+    let is_ignored = Command::new("sh").args(["-c", "kill -INT $$"]).status().unwrap().success();
+    let signal = format!("kill -{} {}", if is_ignored { "TERM" } else { "INT" }, child.id());
+    assert!(Command::new("sh").args(["-c", &signal]).status().unwrap().success());
     let output = child.wait_with_output().unwrap();
     assert!(output.status.code() == Some(130) && !sandbox.path("pi.csv").exists(), "{output:?}");
 }

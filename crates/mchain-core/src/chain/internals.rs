@@ -3,12 +3,28 @@
 use std::sync::Arc;
 
 use super::{Chain, Rates};
+use crate::memory::Budget;
 use crate::passages::Passages;
 use crate::unbounded::Unbounded;
-use crate::{Derived, MeasureValue, Model, Result, RewardSums, Rewards};
+use crate::{Derived, Error, Generator, GeneratorInternals, MeasureValue, Model, Result, RewardSums, Rewards, text};
 
 /// What the other mchain crates do with a [`Chain`]. It is a trait so that the facade can leave it out.
 pub trait ChainInternals: Sized {
+    /// [`Chain::from_model`], for a model that is known to be sound, within a `budget`.
+    fn from_model_within(model: Arc<dyn Model>, budget: Budget) -> Result<Self>;
+
+    /// [`Chain::in_discrete_time`], for rows that are known to sum to 1.
+    fn with_self_loops(self, self_loops: Vec<f64>) -> Self;
+
+    /// Adds a warning, which every solution repeats.
+    fn with_warning(self, warning: impl Into<String>) -> Self;
+
+    /// Adds measures whose rewards are computed when they are needed.
+    fn with_rewards(self, rewards: Arc<dyn Rewards>) -> Self;
+
+    /// The place of a state variable in [`Chain::variable_names`].
+    fn find_variable(&self, name: &str) -> Result<usize>;
+
     /// A chain whose generator, of this many `transitions`, is built from `model` only if it is asked for.
     fn deferred(model: Arc<dyn Model>, transitions: usize) -> Result<Self>;
 
@@ -60,6 +76,36 @@ pub trait ChainInternals: Sized {
 }
 
 impl ChainInternals for Chain {
+    fn from_model_within(model: Arc<dyn Model>, budget: Budget) -> Result<Self> {
+        let generator =
+            Generator::from_rows_within(model.states(), budget, &|state, row| model.transitions(state, row))?;
+        Self::new(generator).described_by(model)
+    }
+
+    fn with_self_loops(self, self_loops: Vec<f64>) -> Self {
+        Self { self_loops: Some(self_loops.into()), ..self }
+    }
+
+    fn with_warning(mut self, warning: impl Into<String>) -> Self {
+        self.warnings.push(crate::worded(&warning.into()));
+        self
+    }
+
+    fn with_rewards(mut self, rewards: Arc<dyn Rewards>) -> Self {
+        self.rewards.push(rewards);
+        self
+    }
+
+    fn find_variable(&self, name: &str) -> Result<usize> {
+        let names = self.variable_names();
+        if names.is_empty() {
+            return Err(Error::input(format!("there is no state variable `{name}`"))
+                .with_help("this input has no state variables"));
+        }
+        text::by_name(name, "state variable", &names.iter().collect::<Vec<_>>(), "")?;
+        Ok(names.iter().take_while(|known| *known != name).count())
+    }
+
     fn deferred(model: Arc<dyn Model>, transitions: usize) -> Result<Self> {
         Self::bare(Rates::deferred(model.clone(), transitions)).described_by(model)
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Chain;
-use crate::{Generator, Levels, Measure, Result, Rewards, Variables};
+use crate::{Generator, GeneratorInternals, Levels, Measure, Result, Rewards, Variables};
 
 /// Some states of a whole, numbered from 0.
 struct Part<T: ?Sized> {

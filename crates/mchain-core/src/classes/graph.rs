@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use petgraph::Direction;
 use petgraph::visit::{GraphBase, IntoNeighbors, IntoNeighborsDirected, IntoNodeIdentifiers, VisitMap, Visitable};
 
-use crate::{Generator, memory};
+use crate::{Generator, GeneratorInternals, memory, parallel};
 
 /// The states component by component, sources first, and where each component starts.
 pub(super) fn strong_components(generator: &Generator) -> (Vec<u32>, Vec<u32>) {
@@ -26,7 +26,7 @@ pub(super) fn strong_components(generator: &Generator) -> (Vec<u32>, Vec<u32>) {
 
 /// Settles the usual case in a few passes over the rows, with no transpose. `false` proves nothing.
 fn is_plainly_irreducible(generator: &Generator) -> bool {
-    let (from_first, to_first) = rayon::join(|| first_reaches_all(generator), || all_reach_first(generator));
+    let (from_first, to_first) = parallel::join(|| first_reaches_all(generator), || all_reach_first(generator));
     from_first && to_first
 }
 

@@ -1,10 +1,8 @@
 //! How well the rows or columns of a matrix sum to 0 or to 1.
 
-use rayon::prelude::*;
-
 use super::reading::Reading;
 use crate::Matrix;
-use crate::matrix::PER_TASK;
+use crate::parallel::{self, STATES_PER_TASK, ranges};
 
 /// A sum that is off by no more than this passes in silence.
 pub const EXACT: f64 = 1e-9;
@@ -130,9 +128,9 @@ pub(super) struct Survey {
 
 impl Survey {
     pub fn of_rows(matrix: &Matrix, reading: &Reading<'_>) -> Self {
-        let part = |task: usize| {
+        let part = |rows| {
             let mut survey = Self::default();
-            for row in task * PER_TASK..matrix.size().min((task + 1) * PER_TASK) {
+            for row in rows {
                 let (mut diagonal, mut rest, mut has_negative) = (0.0, 0.0, false);
                 for (column, value) in matrix.entries(row) {
                     if column == row {
@@ -149,7 +147,7 @@ impl Survey {
             }
             survey
         };
-        (0..matrix.size().div_ceil(PER_TASK)).into_par_iter().map(part).reduce(Self::default, Self::then)
+        parallel::map(ranges(0..matrix.size(), STATES_PER_TASK), part).into_iter().fold(Self::default(), Self::then)
     }
 
     pub fn of_columns(matrix: &Matrix) -> Self {

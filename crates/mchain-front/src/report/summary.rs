@@ -2,11 +2,11 @@
 
 use std::io::{self, Write};
 
-use mchain::{Derivative, Derivatives, MeasureValue};
+use mchain::{Derivative, Derivatives};
 
 use super::{MarginalReport, Report, VariableSummary};
 use crate::output::{self, table};
-use crate::{DEFAULT_RTOL, rounded_up, text};
+use crate::{DEFAULT_RTOL, MeasureValue, rounded_up, text};
 
 /// A chain of up to this many states has all of them listed; a larger one, its most likely few.
 const LISTED_STATES: usize = 20;

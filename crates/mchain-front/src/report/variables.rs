@@ -1,10 +1,9 @@
 //! Each state variable's mean, and the probability of its largest value, which shows a capacity that is too low.
 
-use mchain::{MeasureValue, Solution, Variables};
-use rayon::prelude::*;
+use mchain::{Solution, Variables};
+use mchain_core::MeasureValue;
+use mchain_core::parallel::{self, STATES_PER_TASK};
 
-/// States that one task sums. It is fixed, so that no sum depends on the number of threads.
-const STATES_PER_TASK: usize = 8192;
 /// What plain sums of this many terms may lose to rounding, and more than a summary's reader needs.
 const ROUNDING: f64 = 1e-10;
 
@@ -81,7 +80,7 @@ impl Tally {
             tallies
         };
         let mut tallies = vec![Self::EMPTY; count];
-        for part in pi.par_chunks(STATES_PER_TASK).enumerate().map(of_task).collect::<Vec<_>>() {
+        for part in parallel::map(pi.chunks(STATES_PER_TASK).enumerate(), of_task) {
             tallies.iter_mut().zip(part).for_each(|(tally, part)| tally.add(part));
         }
         tallies

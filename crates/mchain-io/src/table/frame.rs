@@ -9,24 +9,84 @@ use super::names::Overlap;
 use super::rectangle::Rectangle;
 use super::weigh::{self, Proposal, Support, Table};
 
-/// A table in memory, which is read like the same table in a file.
+/// A table in memory, which is read like the same table in a file: it may lack a state, or have totals.
 #[derive(Clone, Debug, Default)]
+#[must_use]
 pub struct Frame {
-    /// The names of the rows, unless they are only counted.
-    pub row_names: Option<Vec<String>>,
-    /// The names of the columns, unless they are only counted.
-    pub column_names: Option<Vec<String>>,
-    /// What the rows are called as a whole, and the columns: `from` and `to`, say.
-    pub captions: [String; 2],
-    /// The numbers, row after row.
-    pub values: Vec<f64>,
-    /// The number of columns.
-    pub width: usize,
+    row_names: Option<Vec<String>>,
+    column_names: Option<Vec<String>>,
+    captions: [String; 2],
+    values: Vec<f64>,
+    width: usize,
 }
 
 impl Frame {
+    /// A table of these `values`, row after row, with this many columns. Its rows and columns are only counted.
+    pub fn new(values: Vec<f64>, width: usize) -> Self {
+        Self { values, width, ..Self::default() }
+    }
+
+    /// Names the rows.
+    pub fn row_names(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { row_names: Some(names.into_iter().map(Into::into).collect()), ..self }
+    }
+
+    /// Names the columns.
+    pub fn column_names(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { column_names: Some(names.into_iter().map(Into::into).collect()), ..self }
+    }
+
+    /// Says what the rows are called as a whole, and the columns: `from` and `to`, say.
+    pub fn captions(self, rows: impl Into<String>, columns: impl Into<String>) -> Self {
+        Self { captions: [rows.into(), columns.into()], ..self }
+    }
+
+    /// The number of rows, if the values and the names agree on one.
+    fn height(&self) -> Result<usize> {
+        let (cells, width) = (self.values.len(), self.width);
+        let height = cells.checked_div(width).or(self.row_names.as_ref().map(Vec::len)).unwrap_or(0);
+        if height * width != cells {
+            return Err(
+                Error::input(format!("{cells} values do not fill rows of {width}")).with_help("give whole rows")
+            );
+        }
+        for (names, count, what) in [(&self.row_names, height, "rows"), (&self.column_names, width, "columns")] {
+            if let Some(named) = names.as_ref().map(Vec::len).filter(|&named| named != count) {
+                return Err(Error::input(format!("the table has {count} {what}, but {named} names for them"))
+                    .with_help("give one name for each"));
+            }
+        }
+        Ok(height)
+    }
+
+    fn into_table(self, meaning: Meaning, budget: Budget) -> Result<Table> {
+        let height = self.height()?;
+        let Self { row_names, column_names, captions: [side, top], values, width } = self;
+        let captions = Captions { top, side, corner: String::new() };
+        let margins = Margins { top: column_names, side: row_names, captions, ..Margins::default() };
+        let mut rectangle = Rectangle::new(height, width, margins);
+        values.iter().enumerate().for_each(|(place, &value)| rectangle.push(place / width, place % width, value));
+        let not_square = Error::input(format!("the table has {height} rows and {width} columns"))
+            .with_help("give one row and one column for each state, or columns `from`, `to` and `rate`");
+        let as_square = Proposal::new(Support::Likely, || rectangle.tables(meaning, budget));
+        weigh::choose(vec![as_square, Proposal::refusal(Support::Faint, not_square)], meaning)
+    }
+}
+
+/// What loaders do with a [`Frame`]. It is a trait so that the facade can leave it out.
+pub trait FrameInternals: Sized {
     /// Whether columns with these `headings` are an edge list, given the names of the rows.
-    pub fn is_edge_list(headings: &[String], row_names: &[String]) -> bool {
+    fn is_edge_list(headings: &[String], row_names: &[String]) -> bool;
+
+    /// The chain that this square table describes.
+    fn into_chain(self, meaning: Meaning, budget: Budget) -> Result<Chain>;
+
+    /// Its numbers, with the rows in the order of the columns.
+    fn into_matrix(self, budget: Budget) -> Result<Matrix>;
+}
+
+impl FrameInternals for Frame {
+    fn is_edge_list(headings: &[String], row_names: &[String]) -> bool {
         let is_square =
             headings.len() == row_names.len() && headings.iter().all(|name| !name.to_lowercase().starts_with("from"));
         let columns = Columns::headed(headings.iter().map(Into::into));
@@ -34,26 +94,11 @@ impl Frame {
             && Overlap::of(headings, row_names) == Overlap::Little
     }
 
-    /// The chain that this square table describes.
-    pub fn into_chain(self, meaning: Meaning, budget: Budget) -> Result<Chain> {
+    fn into_chain(self, meaning: Meaning, budget: Budget) -> Result<Chain> {
         self.into_table(meaning, budget)?.into_chain(meaning)
     }
 
-    /// Its numbers, with the rows in the order of the columns.
-    pub fn into_matrix(self, budget: Budget) -> Result<Matrix> {
+    fn into_matrix(self, budget: Budget) -> Result<Matrix> {
         Ok(self.into_table(Meaning::Rates, budget)?.matrix)
-    }
-
-    fn into_table(self, meaning: Meaning, budget: Budget) -> Result<Table> {
-        let Self { row_names, column_names, captions: [side, top], values, width } = self;
-        let captions = Captions { top, side, corner: String::new() };
-        let margins = Margins { top: column_names, side: row_names, captions, ..Margins::default() };
-        let height = values.len().checked_div(width).unwrap_or(0);
-        let mut rectangle = Rectangle::new(height, width, margins);
-        values.iter().enumerate().for_each(|(place, &value)| rectangle.push(place / width, place % width, value));
-        let not_square = Error::input(format!("the table has {height} rows and {width} columns"))
-            .with_help("give one row and one column for each state, or columns `from`, `to` and `rate`");
-        let as_square = Proposal::new(Support::Likely, || rectangle.tables(meaning, budget));
-        weigh::choose(vec![as_square, Proposal::refusal(Support::Faint, not_square)], meaning)
     }
 }

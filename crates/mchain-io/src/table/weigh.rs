@@ -2,7 +2,9 @@
 
 use std::cmp::Reverse;
 
-use mchain_core::{Axis, Chain, ChainInternals, Error, Matrix, Meaning, Naming, Reading, Result, text};
+use mchain_core::{
+    Axis, Chain, ChainInternals, Error, Matrix, MatrixInternals, Meaning, Naming, Reading, Result, text,
+};
 
 use super::names;
 

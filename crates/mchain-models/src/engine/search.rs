@@ -3,8 +3,7 @@
 //! The search is breadth first, so that a fault is reported in a state near the start. Tasks fire a batch of states
 //! and sort the targets by shard; then each shard takes its own. Nothing depends on the number of threads.
 
-use mchain_core::{Result, text};
-use rayon::prelude::*;
+use mchain_core::{Result, parallel, text};
 
 use super::fire::{Machine, Step};
 use super::guards::CommandSet;
@@ -83,11 +82,11 @@ fn expand_batch(
     next: &mut Vec<u64>,
 ) -> Result<usize> {
     let words = machine.layout.words;
-    let parts = batch.par_chunks(STATES_PER_TASK * words);
+    let parts = batch.chunks(STATES_PER_TASK * words);
     let needed = parts.len();
     tasks.resize_with(needed.max(tasks.len()), || Task::new(machine));
     let tasks = &mut tasks[..needed];
-    let outcomes: Vec<_> = tasks.par_iter_mut().zip(parts).map(|(task, states)| task.run(machine, states)).collect();
+    let outcomes = parallel::map(tasks.iter_mut().zip(parts), |(task, states)| task.run(machine, states));
     let transitions = outcomes.into_iter().sum::<Result<usize>>()?;
 
     let add = |(index, shard): (usize, &mut Shard)| {
@@ -102,7 +101,7 @@ fn expand_batch(
         }
         new
     };
-    let new: Vec<Vec<u64>> = reached.shards.par_iter_mut().enumerate().map(add).collect();
+    let new = parallel::map(reached.shards.iter_mut().enumerate(), add);
     tasks.iter().map(|task| &task.postponed).chain(&new).for_each(|states| next.extend_from_slice(states));
     Ok(transitions)
 }

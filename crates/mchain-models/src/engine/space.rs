@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Levels, Measure, Model, Result, Rewards, Row, Variables};
-use rayon::prelude::*;
+use mchain_core::{Chain, ChainInternals, Levels, Measure, Model, Result, Rewards, Row, Variables, parallel};
 
 use super::expression::Expression;
 use super::fire::{Machine, Obstacle, Step};
@@ -64,10 +63,9 @@ impl Space {
 
     /// The chain, with its start and its warnings.
     pub(crate) fn chain(self: &Arc<Self>, budget: Budget) -> Result<Chain> {
-        let mut chain = Chain::from_model(self.clone(), budget)?;
+        let mut chain = Chain::from_model_within(self.clone(), budget)?;
         if self.program().is_discrete {
-            chain = chain
-                .in_discrete_time((0..self.states()).into_par_iter().map(|state| self.self_loop(state)).collect())?;
+            chain = chain.with_self_loops(parallel::tabulate(self.states(), |state| self.self_loop(state)));
         }
         self.warnings
             .iter()

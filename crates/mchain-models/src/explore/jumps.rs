@@ -5,7 +5,7 @@ use std::hash::Hash;
 use foldhash::fast::RandomState;
 use indexmap::IndexSet;
 use mchain_core::memory::Budget;
-use mchain_core::{Generator, Result};
+use mchain_core::{Generator, GeneratorInternals, Result};
 
 /// Takes the transitions out of one state. See [`Explorer`](crate::Explorer).
 pub struct Jumps<S> {

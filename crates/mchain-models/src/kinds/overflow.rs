@@ -177,7 +177,7 @@ impl Rewards for Network {
         let names = self.queues.iter().flat_map(|queue| QUEUE_MEASURES.map(|what| format!("{}.{what}", queue.name)));
         let mut measures = means(names);
         let lost = measures.len();
-        measures.push(Measure { name: "loss_probability".into(), reward: lost, per: Some(lost + 1) });
+        measures.push(Measure::ratio("loss_probability", lost, lost + 1));
         measures
     }
 }

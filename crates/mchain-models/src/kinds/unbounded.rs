@@ -9,7 +9,7 @@ mod tower;
 use mchain_core::memory::Budget;
 use mchain_core::sum::sum;
 pub(crate) use mchain_core::unbounded::Move;
-use mchain_core::{Chain, Error, Generator, Result, text};
+use mchain_core::{Chain, Error, Generator, GeneratorInternals, Result, text};
 
 use band::Band;
 pub(crate) use program::OpenProgram;

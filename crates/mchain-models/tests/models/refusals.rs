@@ -2,6 +2,7 @@
 
 use mchain_core::Error;
 use mchain_core::memory::Budget;
+use mchain_models::SpecInternals;
 
 use crate::*;
 

@@ -2,6 +2,7 @@
 
 use mchain_core::ChainInternals;
 use mchain_core::memory::Budget;
+use mchain_models::SpecInternals;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;

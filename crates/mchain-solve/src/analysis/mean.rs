@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use mchain_core::{Chain, Error, Result, RewardTable};
+use mchain_core::{Chain, ChainInternals, Error, GeneratorInternals, Result, RewardTable};
 use mchain_split::{Blocks, Pin};
 
 use super::Estimate;

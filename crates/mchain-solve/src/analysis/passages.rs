@@ -1,7 +1,7 @@
 //! A model's passages as measures.
 
 use mchain_core::passages::{Course, Passage};
-use mchain_core::{Chain, ChainInternals, Error, MeasureValue, NEGLIGIBLE, Result, sum, text};
+use mchain_core::{Chain, ChainInternals, Error, GeneratorInternals, MeasureValue, NEGLIGIBLE, Result, sum, text};
 
 use super::distribution::Distribution;
 use super::transient::Transient;

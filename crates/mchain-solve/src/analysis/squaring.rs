@@ -7,7 +7,7 @@
 use faer::{MatMut, MatRef};
 use mchain_core::sum::sum;
 use mchain_core::wide::power_of_two;
-use mchain_core::{Progress, Result, UNDERFLOW};
+use mchain_core::{Result, UNDERFLOW};
 
 use super::transient::Transient;
 use super::uniformization::{Step, poisson};
@@ -56,7 +56,7 @@ impl<'a> Squaring<'a> {
         let bits = count.log2().max(0.0) as usize + 1;
         while self.powers.len() < bits {
             let done = self.powers.len() as f64 / bits as f64;
-            context.watch.report(Progress::new("following a passage", 0, Some(done), None))?;
+            context.watch.report("following a passage", 0, Some(done))?;
             let mut power = match self.powers.last() {
                 Some(last) => self.product(last, last),
                 None if self.step.rate.is_some() => self.after_few_steps(identity(self.size), 1.0),

@@ -5,7 +5,7 @@
 //! xⱼQⱼᵢ / xᵢ, started in proportion to x, spends a time in proportion to xᵢhᵢ in state i. So two restarted chains
 //! give every time, by any method and with no subtraction.
 
-use mchain_core::{Chain, Error, Generator, Result, sum, text};
+use mchain_core::{Chain, Error, Generator, GeneratorInternals, Result, sum, text};
 
 use super::mean;
 use super::placed::placed;

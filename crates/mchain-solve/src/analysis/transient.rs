@@ -1,7 +1,7 @@
 //! The states that a passage can go through.
 
 use mchain_core::sum::Sum;
-use mchain_core::{Generator, sum};
+use mchain_core::{Generator, GeneratorInternals, sum};
 
 /// What can become of a passage that is in a state.
 #[derive(Clone, Copy, Debug, PartialEq)]

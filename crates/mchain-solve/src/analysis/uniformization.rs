@@ -5,8 +5,7 @@
 //! of ending at any later step lies between a and b, and the rest of the tail is known without taking the steps.
 
 use mchain_core::sum::{Sum, sum};
-use mchain_core::{Progress, Result, UNDERFLOW, text};
-use rayon::prelude::*;
+use mchain_core::{Result, UNDERFLOW, parallel, text};
 
 use super::transient::{Fate, Transient};
 use super::{Estimate, Split};
@@ -155,7 +154,7 @@ impl<'a> Uniformization<'a> {
         while self.steps() < steps {
             if self.steps().is_multiple_of(REPORT_WORK.div_ceil(self.step.work())) {
                 let fraction = (self.steps() as f64 / wanted).min(1.0);
-                context.watch.report(Progress::new("following a passage", self.steps(), Some(fraction), None))?;
+                context.watch.report("following a passage", self.steps(), Some(fraction))?;
             }
             self.advance();
             if self.steps() == self.next_checkpoint() {
@@ -188,7 +187,7 @@ impl<'a> Uniformization<'a> {
         };
         match chances.len() {
             ..=STATES_PER_TASK => fill((0, &mut self.spare)),
-            _ => self.spare.par_chunks_mut(STATES_PER_TASK).enumerate().for_each(fill),
+            _ => parallel::for_each(self.spare.chunks_mut(STATES_PER_TASK).enumerate(), fill),
         }
         std::mem::swap(&mut self.chances, &mut self.spare);
         self.arrived.add(self.now[1]);

@@ -1,14 +1,14 @@
 //! The residual xQ with a bound on its rounding, from the generator as it is stored.
 
+use mchain_core::parallel::{self, STATES_PER_TASK, retabulate, tabulate};
 use mchain_core::sum::two_sum;
 use mchain_core::{Generator, memory};
-use rayon::prelude::*;
 
 use super::certificate::{FlowSum, SUM_SLACK};
 use crate::operator::rows::{Batch, Jumps, push_apart};
-use crate::operator::states::{greatest_of, reduce, retabulate, rough_sum, tabulate};
+use crate::operator::states::{greatest_of, reduce, rough_sum};
 use crate::operator::vectorized;
-use crate::tuning::{PREFETCHED_TARGETS, STATES_PER_TASK, blocks_of};
+use crate::tuning::{PREFETCHED_TARGETS, blocks_of};
 
 /// A vector in one double an entry, or in two where one would leave too large a residual.
 #[derive(Clone, Debug, Default)]
@@ -39,8 +39,10 @@ impl Iterate {
     /// Lets `add` add a correction to a vector, with as little rounding as this one's precision allows.
     pub(crate) fn correct(&mut self, add: impl FnOnce(&mut [f64])) {
         add(if self.is_wide() { &mut self.low } else { &mut self.high });
-        let entries = self.high.par_iter_mut().zip(&mut self.low).with_min_len(STATES_PER_TASK);
-        entries.for_each(|(high, low)| (*high, *low) = two_sum(*high, *low));
+        let tasks = self.high.chunks_mut(STATES_PER_TASK).zip(self.low.chunks_mut(STATES_PER_TASK));
+        parallel::for_each(tasks, |(highs, lows)| {
+            highs.iter_mut().zip(lows).for_each(|(high, low)| (*high, *low) = two_sum(*high, *low));
+        });
     }
 
     /// The residual b − Ax, in this vector's precision. `source(state)` is b, which flows in from outside.
@@ -232,9 +234,8 @@ fn balance<S: Flows>(generator: &Generator, high: &[f64], low: &[f64], mut sums:
         );
         leaving
     };
-    let leaving: Vec<_> = sums.par_chunks_mut(blocks[0].len()).zip(&blocks).map(within).collect();
-    let leaving = &leaving;
-    sums.par_chunks_mut(blocks[0].len()).zip(&blocks).enumerate().for_each(|(own, (sums, block))| {
+    let leaving = &parallel::map(sums.chunks_mut(blocks[0].len()).zip(&blocks), within);
+    parallel::for_each(sums.chunks_mut(blocks[0].len()).zip(&blocks).enumerate(), |(own, (sums, block))| {
         vectorized(
             #[inline(always)]
             move |_| {

@@ -1,11 +1,12 @@
 //! The prover: it checks a supersolution, and with it bounds the error of any vector.
 
 use mchain_core::Generator;
+use mchain_core::parallel::{tabulate, update};
 
 use super::balance::{Entries, Residual};
 use super::certificate::{Certificate, Normalization, SUM_SLACK};
 use super::scale::Scale;
-use crate::operator::states::{greatest, rough_totals, tabulate, total, update};
+use crate::operator::states::{greatest, rough_totals, total};
 
 /// A vector w with Aw ≥ `margin` · g > 0 away from the pin. It bounds the error of any x with |Ax| ≤ εg.
 pub(crate) struct Supersolution {

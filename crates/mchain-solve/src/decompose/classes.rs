@@ -1,8 +1,7 @@
 //! Chains that are not irreducible: each closed class is solved alone, and the results are mixed.
 
-use mchain_core::{Chain, ChainInternals, Classes, Error, Result, text};
+use mchain_core::{Chain, ChainInternals, Classes, Error, GeneratorInternals, Result, parallel, text};
 use mchain_split::{Blocks, Pin};
-use rayon::prelude::*;
 
 use crate::answer::{Accuracy, Answer};
 use crate::bound::certificate::SUM_SLACK;
@@ -36,14 +35,12 @@ pub(crate) fn solve_each_class(chain: &Chain, context: &Context) -> Result<Vec<L
     check_splitting(chain, context)?;
     let classes = chain.classes();
     let closed: Vec<_> = classes.closed().collect();
-    let solution = |class: &[u32], mut answer: Answer| {
+    let solution = |(class, mut answer): (&[u32], Answer)| {
         answer.accuracy.proved &= context.settings.certify != Certify::Never;
         Ok(Listing::whole(chain.restricted_to(class)?, answer))
     };
-    closed
-        .par_iter()
-        .zip(solve_classes(chain, &closed, None, context)?)
-        .map(|(class, answer)| solution(class, answer))
+    parallel::map(closed.iter().copied().zip(solve_classes(chain, &closed, None, context)?), solution)
+        .into_iter()
         .collect()
 }
 
@@ -177,8 +174,7 @@ fn solve_classes(chain: &Chain, classes: &[&[u32]], start: Option<&[f64]>, conte
             .map(|answer| Answer { ordering: None, ..answer })
             .map_err(|error| spread_last_iterate(error, class, chain.states()))
     };
-    let small: Vec<_> =
-        classes.par_iter().map(|class| (class.len() <= LARGE_CLASS).then(|| solve_class(class))).collect();
+    let small = parallel::map(classes, |class| (class.len() <= LARGE_CLASS).then(|| solve_class(class)));
     small.into_iter().zip(classes).map(|(answer, class)| answer.unwrap_or_else(|| solve_class(class))).collect()
 }
 

@@ -6,6 +6,8 @@
 use faer::prelude::{Reborrow, ReborrowMut};
 use faer::{MatMut, MatRef};
 
+use mchain_core::parallel;
+
 use super::number::{Number, row_of_mut};
 
 /// Multiply-adds above which a product is shared between threads.
@@ -51,27 +53,32 @@ pub(crate) fn multiply_add<T: Number>(sum: MatMut<'_, T>, left: MatRef<'_, T>, r
     match sum.nrows() * sum.ncols() * left.ncols() {
         0 => {}
         1..SHARED_PRODUCT => T::multiply_add(sum, left, right),
-        _ => shared_multiply_add(sum, left, right, rayon::current_num_threads()),
+        _ => share(T::multiply_add, sum, left, right, parallel::threads()),
     }
 }
 
-fn shared_multiply_add<T: Number>(sum: MatMut<'_, T>, left: MatRef<'_, T>, right: MatRef<'_, T>, pieces: usize) {
+/// The same for [`Number::multiply`].
+pub(super) fn multiply<T: Number>(product: MatMut<'_, T>, left: MatRef<'_, T>, right: MatRef<'_, T>) {
+    let is_large = product.nrows() * product.ncols() * left.ncols() >= SHARED_PRODUCT;
+    share(T::multiply, product, left, right, if is_large { parallel::threads() } else { 1 });
+}
+
+type Kernel<T> = fn(MatMut<'_, T>, MatRef<'_, T>, MatRef<'_, T>);
+
+fn share<T: Number>(kernel: Kernel<T>, sum: MatMut<'_, T>, left: MatRef<'_, T>, right: MatRef<'_, T>, pieces: usize) {
     let (height, width, half) = (sum.nrows(), sum.ncols(), pieces.div_ceil(2));
     if pieces == 1 || height.max(width) < 2 * LEAST_SHARE {
-        T::multiply_add(sum, left, right);
+        kernel(sum, left, right);
     } else if height >= width {
         let cut = (height / 2).next_multiple_of(4);
         let ((upper, lower), (upper_left, lower_left)) = (sum.split_at_row_mut(cut), left.split_at_row(cut));
-        rayon::join(
-            || shared_multiply_add(upper, upper_left, right, half),
-            || shared_multiply_add(lower, lower_left, right, half),
+        parallel::join(
+            || share(kernel, upper, upper_left, right, half),
+            || share(kernel, lower, lower_left, right, half),
         );
     } else {
         let cut = (width / 2 + 24) / 48 * 48;
         let ((near, far), (near_right, far_right)) = (sum.split_at_col_mut(cut), right.split_at_col(cut));
-        rayon::join(
-            || shared_multiply_add(near, left, near_right, half),
-            || shared_multiply_add(far, left, far_right, half),
-        );
+        parallel::join(|| share(kernel, near, left, near_right, half), || share(kernel, far, left, far_right, half));
     }
 }

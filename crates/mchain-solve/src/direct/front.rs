@@ -1,11 +1,15 @@
 //! One front: gathering its rates, and eliminating its pivots.
 
+use std::sync::Arc;
+
 use faer::prelude::ReborrowMut;
 use faer::{MatMut, MatRef};
-use mchain_core::memory;
+use mchain_core::{memory, parallel};
 
 use super::dense;
 use super::number::Number;
+use super::repeats::Repeats;
+use super::room::Room;
 use super::scatter::Scatter;
 use super::strips::Strip;
 use super::symbolic::{Plan, Shape};
@@ -14,45 +18,87 @@ use super::symbolic::{Plan, Shape};
 const LEAST_SPARE: usize = 1 << 13;
 const MOST_SPARES: usize = 16;
 
+/// Where a front's numbers start in the factor: the reduced pivot block, and then these strips of rates into it.
+#[derive(Clone, Default)]
+pub(super) struct Kept {
+    pub(super) start: usize,
+    /// A leaf has none.
+    pub(super) strips: Arc<[Strip]>,
+}
+
+/// The rates that a front's elimination adds among the later states.
+#[derive(Clone)]
+pub(super) struct Passed<T> {
+    pub(super) rates: Arc<Vec<T>>,
+    /// The front that computed them, if others may share them.
+    pub(super) original: Option<u32>,
+}
+
 /// What one thread reuses from front to front.
 pub(super) struct Workspace<T> {
+    worker: usize,
     /// For each position, its row and its column in the current front.
     places: Vec<(u32, u32)>,
     /// The pivots' rows, and then the later rows' rates into the pivots.
     panels: Vec<T>,
     /// The part of the pivots' rows that one strip needs.
     exits: Vec<T>,
+    /// The blocks that the children passed.
+    received: Vec<Passed<T>>,
     /// Blocks that parents have used up. Fresh memory would have to be faulted in again.
     spare: Vec<Vec<T>>,
     scatter: Scatter,
+    repeats: Repeats<T>,
 }
 
 impl<T: Number> Workspace<T> {
-    pub(super) fn new(plan: &Plan) -> Self {
+    pub(super) fn new(plan: &Plan, worker: usize) -> Self {
         Self {
+            worker,
             places: memory::untouched(plan.states.len()),
             panels: Vec::new(),
             exits: Vec::new(),
+            received: Vec::new(),
             spare: Vec::new(),
             scatter: Scatter::default(),
+            repeats: Repeats::within(plan.for_repeats() as usize * size_of::<T>() / parallel::threads()),
         }
     }
 
-    /// Takes from `room` what it fills with the reduced pivot block, and then with the strips of rates into that.
-    /// Returns those strips, and the rates that the elimination adds among the later states. `take` gives up the
-    /// rates that a child returned.
+    /// Eliminates a front's pivots, and takes from `room` what it keeps. `take` gives up what a child passed.
     pub(super) fn eliminate(
         &mut self,
         plan: &Plan,
         shifts: &[i32],
         front: usize,
-        room: &mut &mut [T],
-        take: impl Fn(usize) -> Vec<T>,
-    ) -> (Vec<Strip>, Vec<T>) {
-        let shape @ Shape { pivots, sources, targets } = plan.shape(front);
-        let width = pivots + targets;
+        room: &Room<T>,
+        take: impl Fn(usize) -> Passed<T>,
+    ) -> (Kept, Passed<T>) {
+        let (shape, children) = (plan.shape(front), plan.children.of(front));
+        self.received.extend(children.iter().map(|&child| take(child as usize)));
         self.place(plan, front);
-        let mut passed = self.zeroed_block(shape.passed());
+        if let Some(outcome) = self.repeats.find(plan, shifts, front, &self.places, &self.received) {
+            self.received.clear();
+            return outcome;
+        }
+        self.gather(plan, shifts, front);
+        // The product comes first and overwrites, which saves a pass to clear the block.
+        let mut rates = self.used_block(shape.passed());
+        let kept = self.eliminate_pivots(shape, plan.is_leaf(front), room, &mut rates);
+        for (&child, received) in children.iter().zip(self.received.drain(..)) {
+            self.scatter.aim(plan, child as usize, &self.places, shape.pivots);
+            self.scatter.add_onward(&received.rates, shape, &mut rates);
+            self.spare.extend(Arc::into_inner(received.rates).filter(|block| block.capacity() >= LEAST_SPARE));
+        }
+        let mut passed = Passed { rates: rates.into(), original: None };
+        self.repeats.offer(plan, front, &kept, &mut passed);
+        (kept, passed)
+    }
+
+    /// Fills the panels with the front's own transitions and its children's rates.
+    fn gather(&mut self, plan: &Plan, shifts: &[i32], front: usize) {
+        let shape @ Shape { pivots, targets, .. } = plan.shape(front);
+        let width = pivots + targets;
         if self.panels.capacity() < shape.panels() {
             self.panels = memory::reserved(2 * shape.panels());
         }
@@ -69,34 +115,40 @@ impl<T: Number> Workspace<T> {
                 Some(source) => inflows[source * pivots + column] = rate,
             }
         });
-        for child in plan.children.of(front).iter().map(|&child| child as usize) {
-            let received = take(child);
-            let rows = plan.sources.of(child).iter().map(|&source| self.places[source as usize].0);
-            let columns = plan.targets.of(child).iter().map(|&target| self.places[target as usize].1);
-            self.scatter.aim(rows, columns, pivots);
-            self.scatter.add(&received, shape, [panel, inflows, &mut passed]);
-            if received.capacity() >= LEAST_SPARE {
-                self.spare.push(received);
-            }
+        for (&child, received) in plan.children.of(front).iter().zip(&self.received) {
+            self.scatter.aim(plan, child as usize, &self.places, pivots);
+            self.scatter.add_to_panels(&received.rates, shape, panel, inflows);
         }
+    }
 
+    /// Reduces the panels, and sets `passed` to the rates among the later states by way of the pivots.
+    fn eliminate_pivots(&mut self, shape: Shape, is_leaf: bool, room: &Room<T>, passed: &mut [T]) -> Kept {
+        let Shape { pivots, sources, targets } = shape;
         if pivots == 0 {
-            return (Vec::new(), passed);
+            passed.fill(T::default());
+            return Kept::default();
         }
-
+        let width = pivots + targets;
+        let (panel, inflows) = self.panels.split_at_mut(pivots * width);
         dense::reduce(MatMut::from_row_major_slice_mut(panel, pivots, width));
-        let mut claim = |length: usize| room.split_off_mut(..length).expect("there is room for whole fronts");
+        let strips = if is_leaf { Vec::new() } else { Strip::cut(inflows, pivots) };
+        let in_strips: usize = strips.iter().map(|strip| strip.rows.len() * strip.width(pivots)).sum();
+        let (start, mut numbers) = room.claim(self.worker, pivots * pivots + in_strips);
+        let mut claim = |length: usize| numbers.split_off_mut(..length).expect("they were counted");
         for (kept, row) in claim(pivots * pivots).chunks_exact_mut(pivots).zip(panel.chunks_exact(width)) {
             kept.copy_from_slice(&row[..pivots]);
         }
-        let mut onward = MatMut::from_row_major_slice_mut(&mut passed, sources, targets);
-        let strips = Strip::cut(inflows, pivots);
+        let mut onward = MatMut::from_row_major_slice_mut(passed, sources, targets);
+        let all_exits = MatRef::from_row_major_slice(panel, pivots, width).subcols(pivots, targets);
+        if is_leaf {
+            dense::multiply(onward.rb_mut(), MatRef::from_row_major_slice(inflows, sources, pivots), all_exits);
+        }
         for strip in &strips {
             let (height, used) = (strip.rows.len(), strip.width(pivots));
             let kept = claim(height * used);
             strip.keep(inflows, pivots, kept);
             let exits = match &strip.columns {
-                None => MatRef::from_row_major_slice(panel, pivots, width).subcols(pivots, targets),
+                None => all_exits,
                 Some(columns) => {
                     self.exits.clear();
                     columns
@@ -106,13 +158,13 @@ impl<T: Number> Workspace<T> {
                 }
             };
             let onward = onward.rb_mut().subrows_mut(strip.rows.start, height);
-            dense::multiply_add(onward, MatRef::from_row_major_slice(kept, height, used), exits);
+            dense::multiply(onward, MatRef::from_row_major_slice(kept, height, used), exits);
         }
-        (strips, passed)
+        Kept { start, strips: strips.into() }
     }
 
-    /// The smallest spare block that is large enough and not far too large, or else a new one.
-    fn zeroed_block(&mut self, length: usize) -> Vec<T> {
+    /// The smallest spare block that is large enough and not far too large, or else a new one. It may hold anything.
+    fn used_block(&mut self, length: usize) -> Vec<T> {
         let fitting = self
             .spare
             .iter()
@@ -124,7 +176,6 @@ impl<T: Number> Workspace<T> {
             None => memory::reserved(length + length / 4),
         };
         self.spare.drain(..self.spare.len().saturating_sub(MOST_SPARES));
-        block.clear();
         block.resize(length, T::default());
         block
     }

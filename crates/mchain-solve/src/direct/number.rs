@@ -19,16 +19,26 @@ pub(crate) trait Number: Copy + Default + Send + Sync + std::ops::AddAssign {
 
     fn times(self, factor: Self) -> Self;
 
+    /// The product of two numbers that both carry the unit.
+    fn product(self, other: Self) -> Self;
+
     fn is_zero(self) -> bool;
 
     /// `sum += left · right / unit`, on row-major operands.
     fn multiply_add(sum: MatMut<'_, Self>, left: MatRef<'_, Self>, right: MatRef<'_, Self>);
+
+    /// `product = left · right / unit`, whatever it held.
+    fn multiply(product: MatMut<'_, Self>, left: MatRef<'_, Self>, right: MatRef<'_, Self>) {
+        Self::multiply_add(zeroed(product), left, right);
+    }
 }
 
 /// Doubles hold 1 as 2^500. A product of two still fits, and underflow sets in at 1e-458 instead of 1e-308.
 pub(crate) const UNIT_EXPONENT: i32 = 500;
 pub(super) const UNIT: f64 = power_of_two(UNIT_EXPONENT);
 const PER_UNIT: f64 = power_of_two(-UNIT_EXPONENT);
+/// A deep product is made in panels of this many columns. Left whole, it falls out of the cache and is up to a fifth slower.
+const PANEL: usize = 96;
 
 #[inline(always)]
 pub(super) fn row_of<T>(matrix: MatRef<'_, T>, row: usize) -> &[T] {
@@ -38,6 +48,11 @@ pub(super) fn row_of<T>(matrix: MatRef<'_, T>, row: usize) -> &[T] {
 #[inline(always)]
 pub(super) fn row_of_mut<T>(matrix: MatMut<'_, T>, row: usize) -> &mut [T] {
     matrix.row_mut(row).try_as_row_major_mut().expect("fronts are row-major").as_slice_mut()
+}
+
+fn zeroed<T: Number>(mut matrix: MatMut<'_, T>) -> MatMut<'_, T> {
+    (0..matrix.nrows()).for_each(|row| row_of_mut(matrix.rb_mut(), row).fill(T::default()));
+    matrix
 }
 
 impl Number for f64 {
@@ -60,6 +75,11 @@ impl Number for f64 {
         self * factor
     }
 
+    #[inline]
+    fn product(self, other: f64) -> f64 {
+        self * other * PER_UNIT
+    }
+
     #[inline(always)]
     fn is_zero(self) -> bool {
         self == 0.0
@@ -67,9 +87,8 @@ impl Number for f64 {
 
     #[inline]
     fn multiply_add(sum: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
-        // faer's paths for thin operands apply the scale to an operand first, which would lose the extra range.
-        if sum.nrows().min(sum.ncols()).min(left.ncols()) > 4 {
-            return blocked_multiply_add(sum, left, right);
+        if is_thick(left, right) {
+            return blocked_multiply(sum, Accum::Add, left, right);
         }
         // So few are done sooner than vector instructions could be chosen.
         if sum.nrows() * sum.ncols() * left.ncols() <= 18 {
@@ -80,18 +99,29 @@ impl Number for f64 {
             |_| thin_multiply_add(sum, left, right),
         );
     }
+
+    fn multiply(product: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+        match is_thick(left, right) {
+            true => blocked_multiply(product, Accum::Replace, left, right),
+            false => Self::multiply_add(zeroed(product), left, right),
+        }
+    }
+}
+
+/// faer's paths for thin operands apply the scale to an operand first, which would lose the extra range.
+#[inline(always)]
+fn is_thick(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> bool {
+    left.nrows().min(left.ncols()).min(right.ncols()) > 4
 }
 
 #[inline(never)]
-fn blocked_multiply_add(sum: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
-    faer::linalg::matmul::matmul(
-        sum.transpose_mut(),
-        Accum::Add,
-        right.transpose(),
-        left.transpose(),
-        PER_UNIT,
-        Par::Seq,
-    );
+fn blocked_multiply(mut sum: MatMut<'_, f64>, accum: Accum, left: MatRef<'_, f64>, mut right: MatRef<'_, f64>) {
+    while left.ncols() > PANEL && sum.ncols() > PANEL + PANEL / 2 {
+        let (near, near_right);
+        ((near, sum), (near_right, right)) = (sum.split_at_col_mut(PANEL), right.split_at_col(PANEL));
+        blocked_multiply(near, accum, left, near_right);
+    }
+    faer::linalg::matmul::matmul(sum.transpose_mut(), accum, right.transpose(), left.transpose(), PER_UNIT, Par::Seq);
 }
 
 #[inline(always)]
@@ -152,6 +182,10 @@ impl Number for Wide {
 
     fn times(self, factor: Self) -> Self {
         self * factor
+    }
+
+    fn product(self, other: Self) -> Self {
+        self * other
     }
 
     fn is_zero(self) -> bool {

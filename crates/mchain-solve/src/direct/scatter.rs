@@ -1,7 +1,9 @@
 //! Adding a child's block to its parent's front. Its columns come in runs, which vector instructions add.
 
+use mchain_core::parallel;
+
 use super::number::Number;
-use super::symbolic::Shape;
+use super::symbolic::{Plan, Shape};
 use crate::operator::vectorized;
 
 /// Additions above which a block is added on several threads.
@@ -32,12 +34,13 @@ struct Part<'a, T> {
 }
 
 impl Scatter {
-    /// Takes the ascending places of a child's rows and columns, in a front of so many `pivots`.
-    pub(super) fn aim(&mut self, rows: impl Iterator<Item = u32>, columns: impl Iterator<Item = u32>, pivots: usize) {
+    /// Finds those of `child`, given each position's row and column in a front of so many `pivots`.
+    pub(super) fn aim(&mut self, plan: &Plan, child: usize, places: &[(u32, u32)], pivots: usize) {
         self.rows.clear();
-        self.rows.extend(rows);
+        self.rows.extend(plan.sources.of(child).iter().map(|&source| places[source as usize].0));
         self.runs.clear();
-        for (in_child, in_front) in columns.map(|column| column as usize).enumerate() {
+        let columns = plan.targets.of(child).iter().map(|&target| places[target as usize].1 as usize);
+        for (in_child, in_front) in columns.enumerate() {
             match self.runs.last_mut() {
                 Some(run) if run.in_front + run.length == in_front && in_front != pivots => run.length += 1,
                 _ => self.runs.push(Run { in_child, in_front, length: 1 }),
@@ -45,16 +48,31 @@ impl Scatter {
         }
     }
 
-    /// Adds the child's `block` to the pivots' rows, the later rows' rates into the pivots, and their other rates.
-    pub(super) fn add<T: Number>(&self, block: &[T], shape: Shape, [panel, inflows, onward]: [&mut [T]; 3]) {
+    /// Adds the child's `block` to the pivots' rows, and to the later rows' rates into the pivots.
+    pub(super) fn add_to_panels<T: Number>(&self, block: &[T], shape: Shape, panel: &mut [T], inflows: &mut [T]) {
         let Shape { pivots, targets, .. } = shape;
-        let (pivot_rows, later_rows) = self.rows.split_at(self.rows.partition_point(|&row| (row as usize) < pivots));
-        let (pivot_runs, later_runs) = self.runs.split_at(self.runs.partition_point(|run| run.in_front < pivots));
-        let width = self.runs.last().map_or(0, |run| run.in_child + run.length);
-        let (upper, lower) = block.split_at(pivot_rows.len() * width);
-        Part { sums: panel, width: pivots + targets, start: (0, 0) }.add(pivot_rows, &self.runs, upper, width);
-        Part { sums: inflows, width: pivots, start: (pivots, 0) }.add(later_rows, pivot_runs, lower, width);
-        Part { sums: onward, width: targets, start: (pivots, pivots) }.add(later_rows, later_runs, lower, width);
+        let (rows, runs, width) = self.first_later(pivots);
+        let (upper, lower) = block.split_at(rows * width);
+        Part { sums: panel, width: pivots + targets, start: (0, 0) }.add(&self.rows[..rows], &self.runs, upper, width);
+        let inflows = Part { sums: inflows, width: pivots, start: (pivots, 0) };
+        inflows.add(&self.rows[rows..], &self.runs[..runs], lower, width);
+    }
+
+    /// Adds the rest of it to the rates among the later states.
+    pub(super) fn add_onward<T: Number>(&self, block: &[T], shape: Shape, onward: &mut [T]) {
+        let Shape { pivots, targets, .. } = shape;
+        let (rows, runs, width) = self.first_later(pivots);
+        let onward = Part { sums: onward, width: targets, start: (pivots, pivots) };
+        onward.add(&self.rows[rows..], &self.runs[runs..], &block[rows * width..], width);
+    }
+
+    /// The child's first row and first run that lie past the pivots, and its width.
+    fn first_later(&self, pivots: usize) -> (usize, usize, usize) {
+        (
+            self.rows.partition_point(|&row| (row as usize) < pivots),
+            self.runs.partition_point(|run| run.in_front < pivots),
+            self.runs.last().map_or(0, |run| run.in_child + run.length),
+        )
     }
 }
 
@@ -66,7 +84,7 @@ impl<T: Number> Part<'_, T> {
             let (rows, block) = (rows.split_at(rows.len() / 2), block.split_at(rows.len() / 2 * width));
             let middle = rows.1[0] as usize;
             let sums = sums.split_at_mut((middle - start.0) * own_width);
-            rayon::join(
+            parallel::join(
                 || Part { sums: sums.0, width: own_width, start }.add(rows.0, runs, block.0, width),
                 || Part { sums: sums.1, width: own_width, start: (middle, start.1) }.add(rows.1, runs, block.1, width),
             );

@@ -2,18 +2,17 @@
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
-use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use faer::prelude::ReborrowMut;
 use faer::{MatMut, MatRef};
-use mchain_core::{Progress, Result, Watch, memory};
-use rayon::prelude::*;
+use mchain_core::{Result, Watch, memory, parallel};
 
 use super::dense;
-use super::front::Workspace;
+use super::front::{Kept, Passed, Workspace};
 use super::number::Number;
-use super::strips::Strip;
+use super::room::Room;
 use super::symbolic::Plan;
 
 /// The work of a front besides its arithmetic, in multiply-adds.
@@ -26,17 +25,14 @@ pub(super) struct Tree<'a> {
     plan: &'a Plan,
     parents: Vec<u32>,
     subtrees: Vec<Range<usize>>,
-    /// Where each front's numbers would start in the factor, if all were kept.
-    offsets: Vec<usize>,
     work: f64,
 }
 
 /// What the back-substitution needs of every front.
-pub(super) struct Factor<T> {
-    /// A subtree's fronts follow each other closely, and the room that they leave is never touched.
+pub(super) struct Factor<'a, T> {
+    shifts: &'a [i32],
     numbers: Vec<T>,
-    /// Where each front's numbers start, and its strips.
-    fronts: Vec<(usize, Vec<Strip>)>,
+    fronts: Vec<Kept>,
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -46,17 +42,16 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl<'a> Tree<'a> {
     pub(super) fn new(plan: &'a Plan) -> Self {
         let root = plan.fronts() - 1;
-        let (mut parents, mut offsets) = (vec![root as u32; root], vec![0]);
+        let mut parents = vec![root as u32; root];
         let (mut firsts, mut work_before) = (Vec::new(), vec![0.0]);
         for front in 0..root {
             let children = plan.children.of(front);
             children.iter().for_each(|&child| parents[child as usize] = front as u32);
             firsts.push(children.first().map_or(front, |&child| firsts[child as usize]));
             work_before.push(work_before[front] + plan.shape(front).multiply_adds() + FRONT_OVERHEAD);
-            offsets.push(offsets[front] + plan.shape(front).kept());
         }
         let work = work_before[root];
-        let share = (work / (16 * rayon::current_num_threads()) as f64).max(50.0 * FRONT_OVERHEAD);
+        let share = (work / (16 * parallel::threads()) as f64).max(50.0 * FRONT_OVERHEAD);
         let mut subtrees = Vec::new();
         let mut end = root;
         while end > 0 {
@@ -69,45 +64,37 @@ impl<'a> Tree<'a> {
             }
         }
         subtrees.reverse();
-        Self { plan, parents, subtrees, offsets, work }
+        Self { plan, parents, subtrees, work }
     }
 
     /// Eliminates every front but the root's, and returns the factor. Row i is scaled by 2^`shifts[i]`.
     ///
     /// Threads take subtrees in postorder, and whoever finishes a front's last child goes on to that front.
-    /// So there is no recursion, however deep the tree, and few blocks wait at a time.
-    pub(super) fn eliminate<T: Number>(&self, shifts: &[i32], watch: &Watch) -> Result<Factor<T>> {
+    /// So there is no recursion, however deep the tree. If a thread runs so far ahead that more blocks wait for their
+    /// parents than the plan allows for, none takes another subtree until all have finished what they began.
+    pub(super) fn eliminate<'s, T: Number>(&self, shifts: &'s [i32], watch: &Watch) -> Result<Factor<'s, T>> {
         let (plan, root) = (self.plan, self.parents.len());
-        let mut numbers = memory::untouched(self.offsets[root]);
-        // The first front of a subtree has the room of them all.
-        let mut sizes = Vec::from_iter(self.offsets.windows(2).map(|ends| ends[1] - ends[0]));
-        for subtree in &self.subtrees {
-            sizes[subtree.clone()].fill(0);
-            sizes[subtree.start] = self.offsets[subtree.end] - self.offsets[subtree.start];
-        }
-        let mut unclaimed = numbers.as_mut_slice();
-        let rooms: Vec<_> = sizes.into_iter().map(|size| Mutex::new(unclaimed.split_off_mut(..size))).collect();
+        let mut numbers = memory::untouched(plan.kept as usize);
+        let room = Room::new(&mut numbers);
         let fronts: Vec<OnceLock<_>> = (0..root).map(|_| OnceLock::new()).collect();
-        let passed: Vec<Mutex<Vec<T>>> = (0..root).map(|_| Mutex::default()).collect();
+        let passed: Vec<Mutex<Option<Passed<T>>>> = (0..root).map(|_| Mutex::default()).collect();
         let awaited: Vec<_> = (0..root).map(|front| AtomicU32::new(plan.children.of(front).len() as u32)).collect();
         let (next_subtree, done) = (AtomicUsize::new(0), AtomicU64::new(0));
+        let (waiting, is_crowded) = (AtomicUsize::new(0), AtomicBool::new(false));
 
-        let worker = |_| -> Result<()> {
-            let mut workspace = Workspace::new(plan);
+        let worker = |worker| -> Result<()> {
+            let mut workspace = Workspace::new(plan, worker);
             let mut unreported = 0.0;
             let mut eliminate = |together: Range<usize>| -> Result<()> {
-                let mut room = lock(&rooms[together.start]).take().unwrap_or_default();
-                for front in together.clone() {
-                    let start = self.offsets[together.end] - room.len();
-                    let take = |child: usize| std::mem::take(&mut *lock(&passed[child]));
-                    let (strips, block) = workspace.eliminate(plan, shifts, front, &mut room, take);
-                    fronts[front].get_or_init(|| (start, strips));
-                    *lock(&passed[front]) = block;
+                for front in together {
+                    let take = |child: usize| lock(&passed[child]).take().expect("children come first");
+                    let (kept, block) = workspace.eliminate(plan, shifts, front, &room, take);
+                    fronts[front].get_or_init(|| kept);
+                    *lock(&passed[front]) = Some(block);
                     unreported += plan.shape(front).multiply_adds() + FRONT_OVERHEAD;
                     if unreported >= REPORT_WORK {
                         let done = done.fetch_add(std::mem::take(&mut unreported) as u64, Relaxed);
-                        let outcome =
-                            watch.report(Progress::new("eliminating", 0, Some(done as f64 / self.work), None));
+                        let outcome = watch.report("eliminating", 0, Some(done as f64 / self.work));
                         outcome.inspect_err(|_| next_subtree.store(self.subtrees.len(), Relaxed))?;
                     }
                 }
@@ -115,18 +102,27 @@ impl<'a> Tree<'a> {
             };
             while let Some(subtree) = self.subtrees.get(next_subtree.fetch_add(1, Relaxed)) {
                 eliminate(subtree.clone())?;
+                waiting.fetch_add(plan.shape(subtree.end - 1).passed(), Relaxed);
                 let mut parent = self.parents[subtree.end - 1] as usize;
                 while parent != root && awaited[parent].fetch_sub(1, AcqRel) == 1 {
                     eliminate(parent..parent + 1)?;
+                    waiting.fetch_add(plan.shape(parent).passed(), Relaxed);
+                    waiting.fetch_sub(plan.received(parent), Relaxed);
                     parent = self.parents[parent] as usize;
+                }
+                let is_over = waiting.load(Relaxed) as f64 > plan.in_passing;
+                if is_crowded.fetch_or(is_over, Relaxed) || is_over {
+                    break;
                 }
             }
             Ok(())
         };
-        let workers = rayon::current_num_threads().min(self.subtrees.len());
-        (0..workers).into_par_iter().with_max_len(1).try_for_each(worker)?;
-        drop(rooms);
-        Ok(Factor { numbers, fronts: fronts.into_iter().filter_map(OnceLock::into_inner).collect() })
+        let workers = parallel::threads().min(self.subtrees.len());
+        while next_subtree.load(Relaxed) < self.subtrees.len() {
+            is_crowded.store(false, Relaxed);
+            parallel::map(0..workers, worker).into_iter().collect::<Result<()>>()?;
+        }
+        Ok(Factor { shifts, numbers, fronts: fronts.into_iter().filter_map(OnceLock::into_inner).collect() })
     }
 
     /// Two weights for each position: the first from the root's weight, and the second from a root of
@@ -153,7 +149,8 @@ impl<'a> Tree<'a> {
             parts.push((subtree.clone(), start, part));
             (unclaimed, claimed) = (rest, end);
         }
-        parts.into_par_iter().for_each_init(Vec::new, |scratch, (fronts, start, part)| {
+        parallel::for_each(parts, |(fronts, start, part)| {
+            let scratch = &mut Vec::new();
             fronts.rev().for_each(|front| self.weigh(front, factor, probe, (start, part), &above, scratch));
         });
         weights
@@ -170,26 +167,35 @@ impl<'a> Tree<'a> {
         scratch: &mut Vec<T>,
     ) {
         let (first, own) = own;
-        let (pivots, sources) = (self.plan.pivots(front), self.plan.sources.of(front));
+        let (pivots, is_leaf) = (self.plan.pivots(front), self.plan.is_leaf(front));
+        let sources = if is_leaf { &[] } else { self.plan.sources.of(front) };
         let size = pivots.len();
         if size == 0 {
             return;
         }
+        let weights_of = |source: u32| own.get(source as usize - first).unwrap_or_else(|| &above[source as usize]);
         scratch.clear();
         for (kind, inflow) in [T::default(), probe].into_iter().enumerate() {
             scratch.extend(std::iter::repeat_n(inflow, size));
-            let weight = |source: usize| own.get(source - first).unwrap_or_else(|| &above[source])[kind];
-            scratch.extend(sources.iter().map(|&source| weight(source as usize)));
+            scratch.extend(sources.iter().map(|&source| weights_of(source)[kind]));
+        }
+        if is_leaf {
+            self.plan.entries(front).filter(|entry| entry.source as usize >= pivots.end).for_each(|entry| {
+                let rate = T::from_rate(entry.rate, factor.shifts[entry.source as usize]);
+                for (kind, weight) in weights_of(entry.source).iter().enumerate() {
+                    scratch[kind * size + entry.target as usize - pivots.start] += weight.product(rate);
+                }
+            });
         }
         let (mut flows, known) =
             MatMut::from_row_major_slice_mut(scratch, 2, size + sources.len()).split_at_col_mut(size);
-        let (start, strips) = &factor.fronts[front];
+        let Kept { start, strips } = &factor.fronts[front];
         let mut kept = &factor.numbers[*start..];
         let mut next = |height: usize, width: usize| {
             MatRef::from_row_major_slice(kept.split_off(..height * width).unwrap_or_default(), height, width)
         };
         let block = next(size, size);
-        for strip in strips {
+        for strip in strips.iter() {
             let known = known.as_ref().subcols(strip.rows.start, strip.rows.len());
             let inflows = next(strip.rows.len(), strip.width(size));
             let Some(columns) = &strip.columns else {
@@ -206,5 +212,58 @@ impl<'a> Tree<'a> {
         for (pivot, weights) in own[pivots.start - first..pivots.end - first].iter_mut().enumerate() {
             *weights = [flows[(0, pivot)], flows[(1, pivot)]];
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use mchain_core::Generator;
+    use mchain_core::wide::{Wide, normalized};
+
+    use super::*;
+    use crate::direct::number::UNIT_EXPONENT;
+    use crate::direct::ordering::Axes;
+
+    #[test]
+    fn elimination_goes_on_after_each_pause_for_room() {
+        // Round a ring, a state's probability is as the time that is spent in it.
+        let states = 5000;
+        let ring = Generator::from_rows(states, |state, row| row.push((state + 1) % states, 1.0 / (state + 1) as f64));
+        let ring = ring.unwrap();
+        let mut plan = Plan::new(&ring, &Axes::from_landmarks(&ring).dissect(), 0);
+        plan.in_passing = 0.0;
+        let tree = Tree::new(&plan);
+        assert!(tree.subtrees.len() > 8);
+        let shifts = vec![0; states];
+        let factor = tree.eliminate(&shifts, &Watch::default()).unwrap();
+        let weights =
+            Vec::from_iter(tree.weights(&factor, Wide::from(1.0), Wide::default()).iter().map(|both| both[0]));
+        for (&state, probability) in plan.states.iter().zip(normalized(&weights)) {
+            let expected = f64::from(state + 1) / (states * (states + 1) / 2) as f64;
+            assert!((probability / expected - 1.0).abs() < 1e-14, "state {state} has {probability}");
+        }
+    }
+
+    #[test]
+    fn most_fronts_of_an_even_sheet_share_their_numbers() {
+        let side = 200;
+        let torus = Generator::from_rows(side * side, |state, row| {
+            for step in [1, side - 1] {
+                row.push((state + step * side) % (side * side), 1.0);
+                row.push(state / side * side + (state + step) % side, 1.0);
+            }
+        });
+        let torus = torus.unwrap();
+        let values = |value: &dyn Fn(usize) -> usize| (0..side * side).map(|state| value(state) as u32).collect();
+        let coordinates =
+            [values(&|state| state / side), values(&|state| state % side)].map(|axis| (axis, side as u32));
+        let plan = Plan::new(&torus, &Axes::along(&torus, coordinates.into()).dissect(), 0);
+        let shifts = vec![UNIT_EXPONENT - 3; side * side];
+        let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+        let factor = one_thread.install(|| Tree::new(&plan).eliminate::<f64>(&shifts, &Watch::default())).unwrap();
+        let distinct = BTreeSet::from_iter(factor.fronts.iter().map(|kept| kept.start)).len();
+        assert!(distinct < plan.fronts() / 2, "{distinct} of {} fronts were eliminated", plan.fronts());
     }
 }

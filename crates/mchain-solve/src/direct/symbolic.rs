@@ -2,8 +2,7 @@
 
 use std::ops::Range;
 
-use mchain_core::{Generator, memory};
-use rayon::prelude::*;
+use mchain_core::{Generator, memory, parallel};
 
 use crate::ordering::Ordering;
 
@@ -50,11 +49,6 @@ pub(super) struct Shape {
 }
 
 impl Shape {
-    /// The most numbers kept for the back-substitution.
-    pub(super) fn kept(self) -> usize {
-        (self.pivots + self.sources) * self.pivots
-    }
-
     /// Numbers passed to the parent.
     pub(super) fn passed(self) -> usize {
         self.sources * self.targets
@@ -90,8 +84,10 @@ pub(crate) struct Plan {
     pub(crate) ordering: &'static str,
     pub(crate) multiply_adds: f64,
     pub(super) largest_front: usize,
-    /// The most numbers alive at once.
-    numbers: f64,
+    /// The most numbers that the factor keeps.
+    pub(super) kept: f64,
+    /// The numbers allowed for besides: those of the fronts in hand, and the blocks that wait for their parents.
+    pub(super) in_passing: f64,
 }
 
 impl Plan {
@@ -116,10 +112,11 @@ impl Plan {
             ordering: name,
             multiply_adds: 0.0,
             largest_front: 1,
-            numbers: 0.0,
+            kept: 0.0,
+            in_passing: 0.0,
         };
         (plan.sources, plan.targets) =
-            rayon::join(|| plan.borders(|entry| entry.source), || plan.borders(|entry| entry.target));
+            parallel::join(|| plan.borders(|entry| entry.source), || plan.borders(|entry| entry.target));
         plan.count_costs();
         plan
     }
@@ -151,12 +148,34 @@ impl Plan {
         }
     }
 
+    /// The rates into a leaf are the chain's own transitions, so the factor need not hold them.
+    #[inline]
+    pub(super) fn is_leaf(&self, front: usize) -> bool {
+        self.children.range(front).is_empty()
+    }
+
+    /// The most numbers of a front that are kept for the back-substitution.
+    fn kept(&self, front: usize) -> usize {
+        let Shape { pivots, sources, .. } = self.shape(front);
+        (pivots + if self.is_leaf(front) { 0 } else { sources }) * pivots
+    }
+
+    /// The numbers that a front's children pass to it.
+    pub(super) fn received(&self, front: usize) -> usize {
+        self.children.of(front).iter().map(|&child| self.shape(child as usize).passed()).sum()
+    }
+
+    /// The numbers allowed for the blocks of fronts that repeat.
+    pub(super) fn for_repeats(&self) -> f64 {
+        self.kept / 16.0
+    }
+
     /// The memory that eliminating with numbers of `number_bytes` takes at its peak, this plan included.
     pub(crate) fn bytes(&self, number_bytes: usize) -> f64 {
         let entries: usize = self.entries.iter().map(|part| part.items.len()).sum();
         let indices = self.sources.items.len() + self.targets.items.len();
-        let per_state = 4 * number_bytes + 24 + 8 * rayon::current_num_threads();
-        self.numbers * number_bytes as f64
+        let per_state = 4 * number_bytes + 24 + 8 * parallel::threads();
+        (self.kept + self.in_passing + self.for_repeats()) * number_bytes as f64
             + (16 * entries + 4 * indices + 256 * self.fronts() + per_state * self.states.len()) as f64
     }
 
@@ -186,13 +205,12 @@ impl Plan {
     }
 
     fn count_costs(&mut self) {
-        let (mut kept, mut waiting, mut peak, mut busiest) = (0.0, 0.0, 0.0_f64, 0.0_f64);
+        let (mut waiting, mut peak, mut busiest) = (0.0, 0.0_f64, 0.0_f64);
         for front in 0..self.fronts() {
             let shape = self.shape(front);
-            let received: f64 =
-                self.children.of(front).iter().map(|&child| self.shape(child as usize).passed() as f64).sum();
+            let received = self.received(front) as f64;
             let working = shape.panels() as f64 + shape.passed() as f64;
-            kept += shape.kept() as f64;
+            self.kept += self.kept(front) as f64;
             peak = peak.max(waiting + working);
             busiest = busiest.max(received + working);
             waiting += shape.passed() as f64 - received;
@@ -200,7 +218,7 @@ impl Plan {
             self.largest_front = self.largest_front.max(shape.size());
         }
         // Fronts shrink down the tree, so each doubling of the threads adds about one large front.
-        self.numbers = kept + peak + busiest * (rayon::current_num_threads() as f64).log2().ceil();
+        self.in_passing = peak + busiest * (parallel::threads() as f64).log2().ceil();
     }
 }
 
@@ -210,7 +228,7 @@ fn entries_by_front(generator: &Generator, states: &[u32], pivot_starts: &[u32])
     for (front, pivots) in (0..).zip(pivot_starts.windows(2)) {
         (pivots[0]..pivots[1]).for_each(|position| places[states[position as usize] as usize] = (position, front));
     }
-    let parts = rayon::current_num_threads().min(4).min(states.len().div_ceil(1 << 14));
+    let parts = parallel::threads().min(4).min(states.len().div_ceil(1 << 14));
     let sort_part = |part: usize| {
         let rows = part * states.len() / parts..(part + 1) * states.len() / parts;
         let mut starts = vec![0; fronts + 1];
@@ -231,5 +249,5 @@ fn entries_by_front(generator: &Generator, states: &[u32], pivot_starts: &[u32])
         }
         Lists { starts, items }
     };
-    (0..parts).into_par_iter().map(sort_part).collect()
+    parallel::map(0..parts, sort_part)
 }

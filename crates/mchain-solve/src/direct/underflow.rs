@@ -4,9 +4,9 @@
 //! back-substitution works out what a tiny inflow, the underflow probe, into every state would add to each. Where that is negligible
 //! everywhere, so is the underflow. Behind a barrier too high for doubles it is not, and the test fails.
 
+use mchain_core::parallel::{self, STATES_PER_TASK};
 use mchain_core::wide::{exponent_of, power_of_two, shifted};
 use mchain_core::{Generator, Result, UNDERFLOW, Watch, memory, sum};
-use rayon::prelude::*;
 
 use super::number::{UNIT, UNIT_EXPONENT};
 use super::schedule::Tree;
@@ -45,11 +45,13 @@ pub(super) fn eliminate_in_doubles(generator: &Generator, plan: &Plan, watch: &W
     let flow: f64 = weights.iter().map(|[weight, _]| weight).sum();
     let underflows = 8.0 * (plan.multiply_adds + generator.transitions() as f64) * (1.0 + flow / UNIT);
     let harm_per_probe = underflows * (f64::MIN_POSITIVE / PROBE) / f64::EPSILON;
-    let harmed = weights.par_iter().zip(&shifts).with_min_len(1 << 14).position_last(|(&[weight, probed], shift)| {
+    let is_harmed = |&position: &usize| {
+        let ([weight, probed], shift) = (weights[position], shifts[position]);
         let harm = probed * harm_per_probe;
         harm > weight && shifted(harm, shift + common) > UNDERFLOW * total
-    });
-    if let Some(position) = harmed {
+    };
+    let harmed = parallel::map(parallel::ranges(0..weights.len(), STATES_PER_TASK), |mut part| part.rfind(is_harmed));
+    if let Some(position) = harmed.into_iter().flatten().last() {
         return Ok(Attempt::OutOfRange { heavier: plan.states[position] as usize });
     }
     let mut pi = memory::zeros(weights.len());

@@ -5,11 +5,12 @@
 //! exponential of a distance. Both are Lyapunov functions, so the floor is nearly a supersolution itself.
 
 use mchain_core::Generator;
+use mchain_core::parallel::{self, tabulate};
 
 use crate::bound::balance::Entries;
 use crate::bound::scale::Scale;
 use crate::operator::distances::distances_to;
-use crate::operator::states::{Flux, rough_totals, sample, tabulate};
+use crate::operator::states::{Flux, rough_totals, sample};
 use crate::tuning::{CONCENTRATED, MOST_FLOOR_DECADES, TAPER};
 
 /// Flux plus a `floor` that is the same everywhere.
@@ -36,7 +37,7 @@ pub(super) fn for_one_norm(
     let is_concentrated = (noticeable as f64) < CONCENTRATED * sample(x.len()).len() as f64;
     let (mut slope, mut fall, mut distances) = (0.0, Vec::new(), Vec::new());
     if let Some(noise) = noise.filter(|_| is_concentrated) {
-        let (reach, beyond) = rayon::join(
+        let (reach, beyond) = parallel::join(
             || reach(generator, flux, |state| Some(flux_of(state)).filter(|&flux| flux > noise)),
             || distances_to(generator, move |state| state == flux.heaviest || flux_of(state) > noise),
         );

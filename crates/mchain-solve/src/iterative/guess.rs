@@ -1,6 +1,7 @@
 //! Initial guesses: from a truncated chain, or from the caller.
 
 use mchain_core::memory::{self, Budget};
+use mchain_core::parallel::update;
 use mchain_core::wide::{exponent_of, shifted};
 use mchain_core::{Chain, Generator, Result};
 
@@ -8,7 +9,7 @@ use super::outcome::Stop;
 use super::refinement::Refiner;
 use crate::bound::balance::Iterate;
 use crate::operator::restart::restarted;
-use crate::operator::states::{distribution, rough_totals, total, update};
+use crate::operator::states::{distribution, rough_totals, total};
 use crate::tuning::{BALANCED_START, MOST_TRUNCATED_FLOW, TRUNCATION};
 
 /// Mixes into a caller's start as much of the first guess as it is out of balance, since any other may lead to x = 0.

@@ -4,6 +4,7 @@ mod run;
 
 use mchain_core::Generator;
 use mchain_core::memory::{self, Budget};
+use mchain_core::parallel::tabulate;
 
 use super::convergence::{Convergence, Status};
 use super::krylov::{self, Corrector, Weights};
@@ -12,7 +13,7 @@ use super::precond::{Kind, Problem};
 use crate::bound::balance::{Iterate, Residual, Size};
 use crate::bound::scale::Scale;
 use crate::operator::compensation;
-use crate::operator::states::{greatest, tabulate, total};
+use crate::operator::states::{greatest, total};
 use crate::tuning::{
     LEAST_STATES_FOR_SINGLE, MOST_KEPT_STATES, MOST_REBUILDS, MOST_ROUNDING, RANGE_OF_SINGLE, REBUILD_RANGE, Stagnation,
 };

@@ -1,7 +1,7 @@
 //! Plain sweeps of a splitting, and the power method.
 
-use mchain_core::{Chain, Error, Progress, Result, memory};
-use mchain_split::{Compare, Convergence, Scheme, Splitting, Sweeper};
+use mchain_core::{Chain, Error, Result, memory};
+use mchain_split::{Scheme, Splitting, Sweeper};
 
 use super::driver::Iteration;
 use super::outcome::non_convergence;
@@ -22,16 +22,8 @@ const UNIFORMISATION: f64 = 1.05;
 
 pub(crate) fn split(chain: &Chain, splitting: Splitting, start: Option<&[f64]>, context: &Context) -> Result<Answer> {
     let (settings, budget) = (context.settings, context.budget.less(24.0 * chain.states() as f64));
-    let mut omega = None;
-    if settings.omega.is_none() {
-        let search = Compare::new()
-            .splittings([splitting])
-            .best_omega()
-            .relax(settings.relax)
-            .blocks(settings.blocks)
-            .pin(settings.pin);
-        omega = search.watch(context.watch.clone()).budget(budget).chain(chain)?.rows().first().map(Convergence::omega);
-    }
+    let search = || mchain_split::best_omega(chain, splitting, settings.scheme(splitting), budget, &context.watch);
+    let omega = settings.omega.is_none().then(search).transpose()?;
     let scheme = omega.into_iter().fold(settings.scheme(splitting), Scheme::omega);
     let mut sweeper = Sweeper::for_irreducible(chain, &scheme, budget, &context.watch)?;
     // A pin that starts at zero would stay there.
@@ -151,9 +143,7 @@ impl<'a> Sweeps<'a> {
                 return Err(non_convergence(method, self.iterations, error, context));
             }
             let fraction = error.map(|error| (error.ln() / context.tolerance.ln()).clamp(0.0, 1.0));
-            context.watch.report(
-                Progress::new("iterating", self.iterations, fraction, error).towards(Some(context.tolerance)),
-            )?;
+            context.watch.report_error("iterating", self.iterations, fraction, error, Some(context.tolerance))?;
             sweep(&mut self.x);
             self.accept(&mut previous)?;
         }

@@ -3,9 +3,7 @@
 use std::collections::VecDeque;
 
 use mchain_core::Generator;
-use rayon::prelude::*;
-
-use super::states::tabulate;
+use mchain_core::parallel::{self, tabulate};
 
 /// Marks a distance that is not known yet. The other bits link to the first state that waits for it, or are 0.
 const UNKNOWN: u32 = 1 << 31;
@@ -21,7 +19,7 @@ pub(crate) fn distances_to(generator: &Generator, is_goal: impl Fn(usize) -> boo
 /// The jumps within each block of so many states: to the `pin`, or out of the block on the pin's side.
 pub(super) fn distances_in_blocks(generator: &Generator, size: usize, pin: usize) -> Vec<u32> {
     let mut distances = tabulate(generator.states(), move |state| if state == pin { 0 } else { UNKNOWN });
-    distances.par_chunks_mut(size).enumerate().for_each(|(block, distances)| {
+    parallel::for_each(distances.chunks_mut(size).enumerate(), |(block, distances)| {
         propagate(generator, block * size, distances, pin);
         // The way from some states may lead through a farther block.
         let known = distances.iter().map(|&distance| if distance < UNKNOWN { distance } else { 0 });

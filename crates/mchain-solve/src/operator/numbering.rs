@@ -8,8 +8,7 @@ mod numbered;
 use std::cell::Cell;
 use std::ops::Range;
 
-use mchain_core::{Generator, memory};
-use rayon::prelude::*;
+use mchain_core::{Generator, memory, parallel};
 
 use super::distances::distances_in_blocks;
 use super::sort::rank_by;
@@ -54,7 +53,7 @@ impl Numbering {
             rank_by(0..keys.len(), count, |own| keys[own].get(), place);
         };
         let size = blocks[0].len();
-        keys.par_chunks_mut(size).zip(states.par_chunks_mut(size)).zip(&blocks).for_each(sort);
+        parallel::for_each(keys.chunks_mut(size).zip(states.chunks_mut(size)).zip(&blocks), sort);
         Self { numbers: keys, states }
     }
 }

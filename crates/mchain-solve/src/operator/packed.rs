@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
+use mchain_core::parallel;
 
 use super::off_block::OffBlock;
 use super::real::{LANES, Real, Slice};
@@ -145,7 +145,7 @@ impl<T: Real> Packed<T> {
                 |simd| work(simd, part, input),
             )
         };
-        Vec::from_iter(self.parts.iter().zip(inputs)).into_par_iter().map(run).collect()
+        parallel::map(self.parts.iter().zip(inputs), run)
     }
 
     /// `product` ← A D⁻¹ `y`

@@ -2,8 +2,7 @@
 
 use std::ops::Range;
 
-use mchain_core::{Generator, memory};
-use rayon::prelude::*;
+use mchain_core::{Generator, memory, parallel};
 
 use super::numbering::Numbered;
 use super::off_block::OffBlock;
@@ -21,11 +20,11 @@ impl<T: Real> Packed<T> {
     pub(crate) fn new(generator: &Generator, factoring: Factoring) -> Self {
         let blocks = blocks_of(generator.states());
         let pack = |number| pack_block(generator, &blocks, number, factoring);
-        let (mut parts, targets): (Vec<Part<T>>, Vec<_>) = (0..blocks.len()).into_par_iter().map(pack).unzip();
+        let (mut parts, targets): (Vec<Part<T>>, Vec<_>) = parallel::map(0..blocks.len(), pack).into_iter().unzip();
         for lists in targets {
             parts.iter_mut().zip(lists).for_each(|(part, list)| part.entering.push(list));
         }
-        parts.par_iter_mut().for_each(|part| {
+        parallel::for_each(&mut parts, |part| {
             let (first, numbered) = (part.states().start, Numbered::new(generator, factoring.numbering));
             for entry in part.entering.iter_mut().flatten() {
                 *entry = part.rows[numbered.state_of(*entry as usize) - first];

@@ -1,14 +1,15 @@
-//! Passes over the states in their own order, on all threads.
+//! Sums and extremes over the states in their own order, on all threads.
 //!
 //! A closure that owns what it reads (`move`, with slices) stays in registers, and can become vector instructions.
 
+use std::ops::Range;
+
+use mchain_core::Generator;
+use mchain_core::parallel::{self, STATES_PER_TASK, tabulate};
 use mchain_core::sum::{sum, two_sum};
-use mchain_core::{Generator, memory};
-use rayon::prelude::*;
 
 use super::real::LANES;
 use super::simd::vectorized;
-use crate::tuning::STATES_PER_TASK;
 
 /// Terms are listed so many at a time, and then reduced. Apart, both loops become vector instructions.
 const CHUNK: usize = 1 << 9;
@@ -35,16 +36,16 @@ type Lister<'a> = dyn Fn(usize, usize, &mut [[f64; CHUNK]]) + Sync + 'a;
 
 /// The part of [`by_chunks`] that is compiled only once.
 fn reduce_lists(states: usize, list: &Lister, reducers: &[Reducer]) -> Vec<f64> {
-    let of_task = |task: usize| {
+    let of_task = |task: Range<usize>| {
         let (mut lists, mut reduced) = (vec![[0.0; CHUNK]; reducers.len()], Vec::new());
-        for first in (task..states.min(task + STATES_PER_TASK)).step_by(CHUNK) {
+        for first in task.step_by(CHUNK) {
             let count = CHUNK.min(states - first);
             list(first, count, &mut lists);
             reduced.extend(reducers.iter().zip(&lists).map(|(reduce, list)| reduce(&list[..count])));
         }
         reduced
     };
-    (0..states).into_par_iter().step_by(STATES_PER_TASK).map(of_task).collect::<Vec<_>>().concat()
+    parallel::map(parallel::ranges(0..states, STATES_PER_TASK), of_task).concat()
 }
 
 /// Folds `terms` into one accumulator for each lane.
@@ -123,39 +124,6 @@ pub(crate) fn total(states: usize, term: impl Fn(usize) -> f64 + Sync + Copy) ->
     reduce(states, move |state| [term(state)], [careful_sum])[0]
 }
 
-/// The vector of `entry(state)`.
-pub(crate) fn tabulate<T: Send>(states: usize, entry: impl Fn(usize) -> T + Sync + Copy) -> Vec<T> {
-    retabulate(Vec::new(), states, entry)
-}
-
-/// [`tabulate`] in the memory of a `spent` vector, if that has the room.
-#[allow(unsafe_code)]
-pub(crate) fn retabulate<T: Send>(spent: Vec<T>, states: usize, entry: impl Fn(usize) -> T + Sync + Copy) -> Vec<T> {
-    let mut table = if spent.capacity() < states { memory::reserved(states) } else { spent };
-    table.clear();
-    // Rayon's own `collect` makes a call for each entry.
-    update(&mut table.spare_capacity_mut()[..states], move |state, slot| _ = slot.write(entry(state)));
-    // SAFETY: `update` has visited each of these slots.
-    unsafe { table.set_len(states) };
-    table
-}
-
-/// Calls `change(state, entry)` for every one of `entries`.
-pub(crate) fn update<T: Send>(entries: &mut [T], change: impl Fn(usize, &mut T) + Sync + Copy) {
-    in_tasks(entries, &move |first, entries| {
-        let change = change;
-        entries.iter_mut().enumerate().for_each(move |(at, entry)| change(first + at, entry));
-    });
-}
-
-/// It is not generic in `work`, which keeps the compiled code small.
-fn in_tasks<T: Send>(entries: &mut [T], work: &(dyn Fn(usize, &mut [T]) + Sync)) {
-    entries
-        .par_chunks_mut(STATES_PER_TASK)
-        .enumerate()
-        .for_each(|(task, entries)| work(task * STATES_PER_TASK, entries));
-}
-
 /// About a thousand states, evenly spread.
 pub(crate) fn sample(states: usize) -> impl ExactSizeIterator<Item = usize> + Clone {
     let samples = states.min(1021);
@@ -202,7 +170,6 @@ mod tests {
             let sum = count * (count + 1.0) / 2.0;
             assert_eq!([total(states, term), rough_totals(states, |state| [term(state)])[0]], [sum; 2]);
             assert_eq!([greatest(states, term), greatest(states, |state| -term(state))], [count, -1.0]);
-            assert_eq!(retabulate(vec![7; 9], states, |state| state), Vec::from_iter(0..states));
         }
     }
 

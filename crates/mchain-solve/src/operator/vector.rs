@@ -1,6 +1,6 @@
 //! Passes over packed vectors, on all threads, in fixed chunks so that sums repeat bit for bit.
 
-use rayon::prelude::*;
+use mchain_core::parallel;
 
 use super::real::{Real, Slice, lanes};
 use super::simd::{Lanes, Simd, vectorized};
@@ -94,17 +94,18 @@ pub(crate) fn pass<T: Real, const WRITE: usize, const READ: usize, const TERMS: 
             },
         )
     };
+    // Called through a pointer, the pass is compiled once for both uses.
+    let run: &(dyn Fn(_) -> _ + Sync) = &run;
     if length <= SLICES_PER_TILE {
         return run((0, written));
     }
-    let mut next = |first| {
+    let next = |first| {
         (
             first,
             written.each_mut().map(|rest| rest.split_off_mut(..SLICES_PER_TILE.min(rest.len())).unwrap_or_default()),
         )
     };
-    let chunks: Vec<_> = (0..length).step_by(SLICES_PER_TILE).map(&mut next).collect();
-    Totals::of_all(&chunks.into_par_iter().map(run).collect::<Vec<_>>())
+    Totals::of_all(&parallel::map((0..length).step_by(SLICES_PER_TILE).map(next), run))
 }
 
 /// y += a·x

@@ -3,7 +3,7 @@
 //! Costs are in seconds of a nominal machine. Only their ratios matter, and no clock is read, so a choice
 //! repeats from run to run.
 
-use mchain_core::{Chain, Generator, Variables};
+use mchain_core::{Chain, Generator, Variables, parallel};
 
 use crate::direct::Elimination;
 
@@ -70,6 +70,6 @@ fn middle_separator(generator: &Generator) -> usize {
         }
         is_target.iter().filter(|&&is_target| is_target).count().min(crossing_sources)
     };
-    let (upward, downward) = rayon::join(|| cover(0..middle, true), || cover(middle..generator.states(), false));
+    let (upward, downward) = parallel::join(|| cover(0..middle, true), || cover(middle..generator.states(), false));
     upward.max(downward)
 }

@@ -1,6 +1,6 @@
 //! What `auto` would start with, for those who ask before they solve.
 
-use mchain_core::{Chain, Result};
+use mchain_core::{Chain, GeneratorInternals, Result};
 
 use super::policy::{Policy, Verdict};
 use crate::context::{Context, Hints};

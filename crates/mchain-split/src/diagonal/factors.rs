@@ -102,17 +102,6 @@ impl Factors {
         }
     }
 
-    /// Solves in place with its transpose.
-    pub fn solve_transposed(&self, first: usize, x: &mut [f64]) {
-        for (step, state) in self.steps(first, x.len()) {
-            x[state] *= self.inverse_pivots[step];
-            self.upper.scatter(step, x[state], x);
-        }
-        for (step, state) in self.steps(first, x.len()).rev() {
-            self.lower.scatter(step, x[state], x);
-        }
-    }
-
     /// Turns the factors of a block D into those of S⁻¹DS, where S holds the exponentials of `logs`.
     pub fn rescale(&mut self, first: usize, logs: &[f64]) {
         for step in first..first + logs.len() {

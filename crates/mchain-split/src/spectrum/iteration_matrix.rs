@@ -1,7 +1,7 @@
 //! The iteration matrix P = M⁻¹N, known only by its sweeps.
 
 use mchain_core::memory::Budget;
-use mchain_core::{Progress, Result, Watch};
+use mchain_core::{Result, Watch};
 
 use super::arnoldi::Ritz;
 use crate::linalg::{Eigen, add_multiple, dot, largest, normalize};
@@ -140,7 +140,7 @@ impl<'a> IterationMatrix<'a> {
 
     /// x ← (P / `unit`)^`power` x.
     pub fn apply(&mut self, x: &mut [f64], power: usize, unit: f64) -> Result<()> {
-        self.watch.report(Progress::new("finding convergence factors", self.sweeps, None, None))?;
+        self.watch.report("finding convergence factors", self.sweeps, None)?;
         let shrink = unit.recip();
         for _ in 0..power {
             self.full.fill(0.0);

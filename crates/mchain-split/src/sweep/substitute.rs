@@ -1,6 +1,6 @@
 //! Solving with M by block substitution: a block at a time, or in two half-steps on all threads.
 
-use mchain_core::Levels;
+use mchain_core::{Levels, parallel};
 
 use crate::diagonal::Run;
 use crate::order::Order;
@@ -128,31 +128,6 @@ impl Substitution {
             }
         });
     }
-
-    /// Solves with Mᵀ in place, which takes the blocks in the opposite order.
-    pub fn solve_transposed(&self, x: &mut [f64], weights: Weights) {
-        let mut solve = |run: &Run, block: usize| {
-            run.solve_transposed(self.levels.range(block), x);
-            for state in self.levels.range(block) {
-                x[state] *= weights.new;
-                self.coupling.scatter(state, weights.coupling * x[state], x);
-            }
-        };
-        let blocks = || self.runs.iter().flat_map(|run| run.blocks.clone().map(move |block| (run, block)));
-        match &self.order {
-            Order::Forward => blocks().rev().for_each(|(run, block)| solve(run, block)),
-            Order::Backward => blocks().for_each(|(run, block)| solve(run, block)),
-            Order::Halves { late } => {
-                let half = |is_late| blocks().filter(move |(_, block)| (*late == Some(block % 2)) == is_late);
-                half(true).chain(half(false)).for_each(|(run, block)| solve(run, block));
-            }
-            Order::Listed { sequence, .. } => {
-                for &block in sequence.iter().rev() {
-                    solve(&self.runs[run_of(&self.runs, block as usize)], block as usize);
-                }
-            }
-        }
-    }
 }
 
 fn run_of(runs: &[Run], block: usize) -> usize {
@@ -166,5 +141,5 @@ fn on_all_threads(runs: &mut [Run], vector: &mut [f64], task: &(dyn Fn(&mut Run,
     }
     let (left, right) = runs.split_at_mut(runs.len() / 2);
     let (left_part, right_part) = vector.split_at_mut(right[0].states.start - left[0].states.start);
-    rayon::join(|| on_all_threads(left, left_part, task), || on_all_threads(right, right_part, task));
+    parallel::join(|| on_all_threads(left, left_part, task), || on_all_threads(right, right_part, task));
 }

@@ -2,9 +2,9 @@
 
 use std::f64::consts::PI;
 use std::ops::ControlFlow;
+use std::time::Duration;
 
-use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Generator, Matrix, Watch};
+use mchain_core::{Chain, Error, Generator, Matrix};
 use mchain_split::Splitting::{AntiGaussSeidel, GaussSeidel, Jacobi, Stair1};
 use mchain_split::{Blocks, Compare, MMatrix, Pin, Relax, Scheme};
 
@@ -135,12 +135,14 @@ fn small_and_reducible_chains_get_an_answer_or_the_reason() {
 #[test]
 fn limits_and_bad_options_stop_a_comparison() {
     let queue = queues(&[20, 20], 1.0, 2.0);
-    let cancel = Watch::default().observed_by(|progress| match progress.iterations {
+    let cancel = Compare::new().observer(|progress| match progress.iterations {
         0 => ControlFlow::Continue(()),
         _ => ControlFlow::Break(()),
     });
-    assert!(matches!(Compare::new().watch(cancel).chain(&queue), Err(Error::Cancelled(_))));
-    assert!(matches!(Compare::new().budget(Budget::new(Some(100_000))).chain(&queue), Err(Error::TooLarge(_))));
+    assert!(matches!(cancel.chain(&queue), Err(Error::Cancelled(_))));
+    assert!(matches!(Compare::new().max_memory(100_000).chain(&queue), Err(Error::TooLarge(_))));
+    let late = Compare::new().time_limit(Duration::ZERO).chain(&queue);
+    assert!(matches!(late, Err(Error::NotConverged(fault)) if fault.help() == Some("raise .time_limit()")));
     assert!(matches!(Compare::new().omegas([1.0, -1.0]).chain(&queue), Err(Error::Input(_))));
     assert!(matches!(Compare::new().omegas([]).chain(&queue), Err(Error::Input(_))));
     assert!(matches!(Scheme::new(GaussSeidel).omega(1e300).gamma(&queue), Err(Error::NotConverged(_))));

@@ -1,14 +1,18 @@
 //! Sweeps and solves against M and N written out.
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Generator, Levels};
+use mchain_core::{Chain, Error, Generator, Levels, Result, Watch};
 use mchain_split::{Blocks, Pin, Relax, Scheme, Splitting, Sweeper};
 use proptest::prelude::*;
 
-use crate::dense::{Dense, Sample, assert_close, is_in_m, m_of, queues, samples, seeded, tabulate, times, transposed};
+use crate::dense::{Dense, Sample, assert_close, is_in_m, m_of, queues, samples, seeded, tabulate, times};
 
 fn sweeper(chain: &Chain, scheme: &Scheme) -> Sweeper {
-    Sweeper::for_chain(chain, scheme, Budget::new(None)).unwrap()
+    sweeper_within(None, chain, scheme).unwrap()
+}
+
+fn sweeper_within(bytes: Option<u64>, chain: &Chain, scheme: &Scheme) -> Result<Sweeper> {
+    Sweeper::for_irreducible(chain, scheme, Budget::new(bytes), &Watch::default())
 }
 
 fn wavy(states: usize) -> Vec<f64> {
@@ -31,7 +35,6 @@ fn check_against(sample: &Sample, scheme: &Scheme, m: &Dense) {
     let swept = after(|x| sweeper.sweep(x), &x);
     assert_close(&times(&m, &swept), &times(&n, &x), 1e-9);
     assert_close(&times(&m, &after(|x| sweeper.solve_m(x), &x)), &x, 1e-9);
-    assert_close(&times(&transposed(&m), &after(|x| sweeper.solve_m_transposed(x), &x)), &x, 1e-9);
     assert!(pin.is_none_or(|pin| swept[pin] == x[pin]));
 }
 
@@ -86,10 +89,10 @@ fn levels_of_ten_thousand_states_stay_sparse() {
     let chain = queues(&[3, 100, 100], 1.0, 2.0);
     let scheme = Scheme::new(Splitting::GaussSeidel).pin(Pin::None);
     let pi: Vec<_> = (0..30_000).map(|state| 0.5_f64.powi(state / 10_000 + state / 100 % 100 + state % 100)).collect();
-    let mut sweeper = Sweeper::for_chain(&chain, &scheme, Budget::new(Some(40_000_000))).unwrap();
+    let mut sweeper = sweeper_within(Some(40_000_000), &chain, &scheme).unwrap();
     let ratios: Vec<_> = after(|x| sweeper.sweep(x), &pi).iter().zip(&pi).map(|(swept, pi)| swept / pi).collect();
     assert_close(&ratios, &vec![1.0; pi.len()], 1e-12);
-    assert!(matches!(Sweeper::for_chain(&chain, &scheme, Budget::new(Some(5_000_000))), Err(Error::TooLarge(_))));
+    assert!(matches!(sweeper_within(Some(5_000_000), &chain, &scheme), Err(Error::TooLarge(_))));
 }
 
 #[test]
@@ -116,7 +119,7 @@ fn a_scheme_that_does_not_fit_is_refused_with_the_reason() {
         (Scheme::substitution([0, 1, 1]), "block 1 twice"),
         (Scheme::substitution([0, 1, 3]), "block 3"),
     ] {
-        let refusal = Sweeper::for_chain(&chain, &scheme, Budget::new(None)).unwrap_err();
+        let refusal = sweeper_within(None, &chain, &scheme).unwrap_err();
         assert!(matches!(refusal, Error::Input(_)) && refusal.to_string().contains(expected), "{refusal}");
     }
 }

@@ -216,7 +216,10 @@ impl Rewards for RetrialQueue {
     }
 
     fn measures(&self) -> Vec<Measure> {
-        let measure = |(reward, &(name, per)): (usize, &(&str, _))| Measure { name: name.into(), reward, per };
+        let measure = |(reward, &(name, per)): (usize, &(&str, _))| match per {
+            Some(per) => Measure::ratio(name, reward, per),
+            None => Measure::mean(name, reward),
+        };
         MEASURES.iter().enumerate().map(measure).collect()
     }
 }

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
+use mchain_core::parallel::{self, STATES_PER_TASK, ranges};
 use mchain_core::unbounded::{Axis, Cut, TurnedBack, Unbounded};
 use mchain_core::{Chain, ChainInternals, Model, Result};
-use rayon::prelude::*;
 
 use crate::engine::{Program, Space, Start};
 use crate::passages::{self, Timed};
@@ -46,14 +46,16 @@ impl Unbounded for OpenProgram {
     fn cut_at(&self, tops: &[i64], budget: Budget) -> Result<Cut> {
         let space = Space::explore(self.program.clone(), tops, budget)?;
         let chain = passages::attach(self.passages.as_ref(), space.chain(budget)?, Some(space.clone()))?;
-        let turned_back = (0..space.states()).into_par_iter().flat_map_iter(|state| {
+        let turned_back = parallel::map(ranges(0..space.states(), STATES_PER_TASK), |states| {
             let mut blocked = Vec::new();
-            space.firings(state, |firing| {
-                let axis = firing.target.err().map(|variable| self.open.partition_point(|&open| open < variable));
-                blocked.extend(axis.map(|axis| TurnedBack { state, axis, rate: firing.rate }));
-            });
+            for state in states {
+                space.firings(state, |firing| {
+                    let axis = firing.target.err().map(|variable| self.open.partition_point(|&open| open < variable));
+                    blocked.extend(axis.map(|axis| TurnedBack { state, axis, rate: firing.rate }));
+                });
+            }
             blocked
         });
-        Ok(Cut { chain, turned_back: turned_back.collect() })
+        Ok(Cut { chain, turned_back: turned_back.into_iter().flatten().collect() })
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use mchain_core::memory::Budget;
 use mchain_core::unbounded::{Axis, Cut, Move, Repeating, TurnedBack, Unbounded};
-use mchain_core::{Chain, ChainInternals, Model, Result, Row, check_state_count, sum, text};
+use mchain_core::{Chain, ChainInternals, Model, Result, Row, check_state_count, list_row, sum, text};
 
 use super::Walk;
 use crate::measures::Measures;
@@ -115,7 +115,7 @@ impl Repeating for Founded {
 fn for_rows(model: &dyn Model, states: Range<usize>, mut visit: impl FnMut(usize, &[(usize, f64)])) -> Result<()> {
     let mut row = Row::default();
     for state in states {
-        visit(state, row.collect(state, model.states(), |row| model.transitions(state, row))?);
+        visit(state, list_row(&mut row, state, model.states(), |row| model.transitions(state, row))?);
     }
     Ok(())
 }

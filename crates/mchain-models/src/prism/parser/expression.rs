@@ -1,4 +1,6 @@
 //! Expressions, by precedence climbing.
+//!
+//! The functions that recurse are short, so that the deepest nesting fits a thread's stack in an unoptimised build too.
 
 use mchain_core::Result;
 
@@ -42,7 +44,13 @@ impl Cursor<'_> {
 
     /// Operands joined by operators of rank `loosest` or tighter.
     fn operations(&mut self, loosest: usize) -> Result<Node> {
-        let (first, mut steps) = (self.operand()?, Vec::new());
+        let first = self.operand()?;
+        self.steps_after(first, loosest)
+    }
+
+    #[inline(never)]
+    fn steps_after(&mut self, first: Node, loosest: usize) -> Result<Node> {
+        let mut steps = Vec::new();
         while let Some((rank, symbol)) = self.operator().filter(|&(rank, _)| rank >= loosest) {
             self.advance();
             steps.push((symbol, self.nested(|cursor| cursor.operations((rank + 1).min(POWER)))?));
@@ -53,18 +61,17 @@ impl Cursor<'_> {
     fn operand(&mut self) -> Result<Node> {
         let line = self.token.line;
         let form = if self.take("(") {
-            let inner = self.nested(Self::expression)?;
-            return self.expect(")").map(|()| inner);
+            return self.nested(Self::expression).and_then(|inner| self.expect(")").map(|()| inner));
         } else if self.take("-") {
-            Form::Negative(Box::new(self.nested(Self::operand)?))
+            self.nested(Self::operand).map(|operand| Form::Negative(Box::new(operand)))
         } else if self.take("!") {
-            Form::Not(Box::new(self.nested(|cursor| cursor.operations(NEGATED))?))
+            self.nested(|cursor| cursor.operations(NEGATED)).map(|operand| Form::Not(Box::new(operand)))
         } else if self.token.kind == Kind::Word && self.peek(1).text == "(" {
-            self.call()?
+            self.call()
         } else {
-            self.leaf()?
+            self.leaf()
         };
-        Ok(Node { line, form })
+        form.map(|form| Node { line, form })
     }
 
     #[inline(never)]

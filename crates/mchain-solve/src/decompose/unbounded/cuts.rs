@@ -1,7 +1,7 @@
 //! Building and solving the cuts of an unbounded model, within a fixed budget of work.
 
 use mchain_core::unbounded::{Axis, Cut, Unbounded};
-use mchain_core::{Chain, Error, MeasureValue, Progress, Recut, Result, text};
+use mchain_core::{Chain, Error, GeneratorInternals, MeasureValue, Recut, Result, text};
 
 use super::edge::{self, Edge};
 use super::{NEGLIGIBLE, carried_over, rtol};
@@ -93,7 +93,7 @@ impl<'a> Cuts<'a> {
     }
 
     pub(crate) fn build(&self, tops: &[i64]) -> Result<Cut> {
-        self.context.watch.report(Progress::new("raising the cut", 0, None, None))?;
+        self.context.watch.report("raising the cut", 0, None)?;
         let cut = self.model.cut_at(tops, self.context.budget)?;
         Ok(Cut { chain: cut.chain.succeeding(self.first, &self.passing), ..cut })
     }

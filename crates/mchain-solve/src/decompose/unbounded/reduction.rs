@@ -9,7 +9,7 @@
 use faer::{MatMut, MatRef};
 use mchain_core::unbounded::Move;
 use mchain_core::wide::{Wide, exponent_of, shifted};
-use mchain_core::{Progress, Result, Watch};
+use mchain_core::{Result, Watch};
 
 use crate::direct::dense::{inflow_to_weights, multiply_add, reduce};
 use crate::direct::number::{Number, UNIT_EXPONENT};
@@ -123,7 +123,7 @@ fn censor_above<T: Scalar>(
     let (mut censored, mut horizon) = (local.clone(), 1.0);
     let plain_one = T::from_rate(1.0, -UNIT_EXPONENT);
     for round in 0..MOST_DOUBLINGS {
-        watch.report(Progress::new("reducing the levels", round, None, None))?;
+        watch.report("reducing the levels", round, None)?;
         let table = Table::reduced([&local, &down, &up]);
         let (falls, climbs) = (table.part(1), table.part(2));
         let up_and_back = up.times(falls);
@@ -150,7 +150,7 @@ fn censor_above<T: Scalar>(
 fn powers_of<T: Scalar>(mut power: Block<T>, watch: &Watch) -> Result<Option<Vec<Vec<f64>>>> {
     let (mut powers, one) = (Vec::new(), T::from_rate(1.0, UNIT_EXPONENT));
     while powers.len() < MOST_DOUBLINGS {
-        watch.report(Progress::new("reducing the levels", powers.len(), None, None))?;
+        watch.report("reducing the levels", powers.len(), None)?;
         let values: Vec<f64> = power.entries.iter().map(|entry| entry.value()).collect();
         let (is_finite, is_last) = (values.iter().all(|v| v.is_finite()), values.iter().all(|&v| v < LAST_CLIMB));
         powers.push(values);

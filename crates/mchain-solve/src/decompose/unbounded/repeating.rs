@@ -6,7 +6,7 @@
 
 use mchain_core::unbounded::{Axis, Repeating, Unbounded};
 use mchain_core::wide::Wide;
-use mchain_core::{Chain, Error, Generator, Recut, Result, check_state_count, memory, sum, text};
+use mchain_core::{Chain, Error, Generator, GeneratorInternals, Recut, Result, check_state_count, memory, sum, text};
 
 use super::geometric::Geometric;
 use super::reduction::{Above, Tiers, WORKING_BLOCKS};

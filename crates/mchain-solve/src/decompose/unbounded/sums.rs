@@ -2,7 +2,7 @@
 
 use mchain_core::sum::Sum;
 use mchain_core::unbounded::Repeating;
-use mchain_core::{Chain, ChainInternals, Measure, MeasureValue, Progress, Result, RewardSums, Rewards, text};
+use mchain_core::{Chain, ChainInternals, Measure, MeasureValue, Result, RewardSums, Rewards, text};
 
 use super::geometric::Geometric;
 use super::{NEGLIGIBLE, rtol, unseen_warning};
@@ -94,7 +94,7 @@ impl Infinite<'_> {
             let cut = self.cut(tiers, context)?;
             mass_before = mass_left;
             while state < cut.states() {
-                context.watch.report(Progress::new("summing the levels", 0, None, Some(mass_left)))?;
+                context.watch.report_error("summing the levels", 0, None, Some(mass_left), None)?;
                 let count = (cut.states() - state).min(STATES_PER_STEP.next_multiple_of(size));
                 let pi: Vec<f64> = probabilities.by_ref().take(count).collect();
                 add_states(&mut series, rewards_of(&cut), state, &pi);

@@ -4,7 +4,7 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
 use mchain_core::memory::{self, Budget};
-use mchain_core::{Error, Generator, Result, text};
+use mchain_core::{Error, Generator, Result, parallel, text};
 
 use super::{Group, Ordering};
 
@@ -33,7 +33,7 @@ pub(crate) fn minimum_degree(generator: &Generator, budget: Budget) -> Result<Or
     drop(scratch);
 
     let earlier = || elimination_tree(&Neighbours::new(generator, &positions, false));
-    let (parents, later) = rayon::join(earlier, || Neighbours::new(generator, &positions, true));
+    let (parents, later) = parallel::join(earlier, || Neighbours::new(generator, &positions, true));
     let postorder = postorder(&parents);
     let borders = border_sizes(&later, &parents, &postorder);
     let (groups, grouped) = group(&parents, &postorder, &borders);

@@ -2,7 +2,7 @@
 //!
 //! On a sheet of states they are as good as its own variables, at a fraction of minimum degree's cost.
 
-use mchain_core::{Generator, memory};
+use mchain_core::{Generator, GeneratorInternals, memory, parallel};
 
 use super::Axes;
 
@@ -14,24 +14,35 @@ impl Axes {
             distances(states, start, |state| [generator.row(state).0, &sources[starts[state]..starts[state + 1]]])
         };
         let farthest = |distances: &[u32]| (0..states).max_by_key(|&state| distances[state]).unwrap_or(0);
+        let reach = |distances: &[u32]| distances.iter().copied().max().unwrap_or(0);
+        // The ends of the ring halfway from the first landmark to the far end are the other corners.
+        let ring = |distances: &[u32]| {
+            let halfway = reach(distances) / 2;
+            Vec::from_iter((0..states).filter(|&state| distances[state] == halfway))
+        };
 
-        let first = from(farthest(&from(0)));
-        let end = farthest(&first);
-        // The ends of the ring halfway between the first two landmarks are the other corners.
-        let ring = || (0..states).filter(|&state| first[state] == first[end] / 2);
-        let across = |distances: &[u32]| ring().max_by_key(|&state| distances[state]).unwrap_or(0);
-        let lowest = ring().next().unwrap_or(0);
-        let (second, mut third) = rayon::join(|| from(end), || from(lowest));
-        let fourth = from(across(&third));
-        // The lowest state is mostly an end itself.
-        if fourth[across(&fourth)] > fourth[lowest] {
-            third = from(across(&fourth));
+        let mut first = from(0);
+        let mut halfway = ring(&first);
+        let (opposite, mut second) = parallel::join(|| from(farthest(&first)), || from(halfway[0]));
+        // State 0 is mostly at an end.
+        if reach(&opposite) - reach(&first) > reach(&first) / 16 {
+            (halfway, first) = (ring(&opposite), opposite);
+            second = from(halfway[0]);
         }
+        let across = |distances: &[u32]| halfway.iter().copied().max_by_key(|&state| distances[state]).unwrap_or(0);
+        let third = from(across(&second));
+        // So is the ring's lowest state.
+        if third[across(&third)] > third[halfway[0]] {
+            second = from(across(&third));
+        }
+        // Where jumps are slanted, the rings round a corner bend. The difference of two distances still cuts straight.
+        let most = reach(&third);
+        let between = second.iter().zip(&third).map(|(second, third)| second.saturating_add(most - third)).collect();
         let with_top = |distances: Vec<u32>| {
-            let top = distances[farthest(&distances)];
+            let top = reach(&distances);
             (distances, top)
         };
-        Self::along(generator, [first, second, third, fourth].map(with_top).into())
+        Self::along(generator, [first, between, second, third].map(with_top).into())
     }
 }
 

@@ -9,14 +9,14 @@ mod coarsest;
 mod hierarchy;
 
 use mchain_core::memory;
-use rayon::prelude::*;
+use mchain_core::parallel::{self, STATES_PER_TASK};
 
 use super::dilu::Dilu;
 use super::splitting::BlockSolver;
 use super::{Operands, Preconditioned, Sample};
 use crate::operator::vector::{Product, Totals, add_multiple, pass, sum};
 use crate::operator::{LANES, Lanes, Packed, Real, Slice, lanes};
-use crate::tuning::{OVER_CORRECTION, STATES_PER_TASK};
+use crate::tuning::OVER_CORRECTION;
 use aggregate::Partition;
 use coarsest::Coarsest;
 
@@ -146,7 +146,7 @@ impl<T: Real> Grid<T> {
             }
         };
         let sums = &mut self.coarse.residual.as_flattened_mut()[..aggregates.count()];
-        sums.par_chunks_mut(STATES_PER_TASK).enumerate().for_each(restrict);
+        parallel::for_each(sums.chunks_mut(STATES_PER_TASK).enumerate(), restrict);
     }
 
     fn prolong(&self, fine: &mut [Slice<T>]) {

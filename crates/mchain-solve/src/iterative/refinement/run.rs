@@ -1,6 +1,6 @@
 //! One run of the Krylov method, from one true residual to the next.
 
-use mchain_core::{Progress, Watch};
+use mchain_core::Watch;
 
 use super::{Count, Task};
 use crate::iterative::convergence::{Convergence, Status};
@@ -56,7 +56,7 @@ impl Record<'_> {
             let left = excess * last.greatest;
             let (fraction, error) =
                 ((1.0 - left.log10() / needed).clamp(0.0, 1.0), task.error.map(|error| error * left));
-            watch.report(Progress::new(task.stage, count.done, Some(fraction), error).towards(task.error))?;
+            watch.report_error(task.stage, count.done, Some(fraction), error, task.error)?;
             count.done += 1;
             let norms = corrector.iterate();
             last = norms.unwrap_or(last);

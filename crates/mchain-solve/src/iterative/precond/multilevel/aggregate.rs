@@ -5,9 +5,9 @@
 use std::ops::Range;
 
 use mchain_core::{Generator, Result, memory};
-use rayon::prelude::*;
+use mchain_core::{GeneratorInternals, parallel};
 
-use crate::tuning::{COARSEST_STATES, LEAST_COARSENING, MOST_PAIRINGS, STATES_PER_TASK, STRONG, blocks_of};
+use crate::tuning::{COARSEST_STATES, LEAST_COARSENING, MOST_PAIRINGS, STRONG, blocks_of};
 
 const NONE: u32 = u32::MAX;
 
@@ -71,10 +71,7 @@ pub(super) fn merge(generator: &Generator, weights: &[f64]) -> Result<Merged> {
         }
         let (pairs, count) = pair(quotient.partition.count(), |aggregate, row| quotient.row(aggregate, row));
         let mut aggregates = quotient.partition.groups;
-        aggregates
-            .par_iter_mut()
-            .with_min_len(STATES_PER_TASK)
-            .for_each(|aggregate| *aggregate = pairs[*aggregate as usize]);
+        parallel::update(&mut aggregates, |_, aggregate| *aggregate = pairs[*aggregate as usize]);
         quotient.partition = Partition::new(aggregates, count);
     }
     quotient.build()
@@ -117,7 +114,7 @@ fn pair(states: usize, list: impl Fn(usize, &mut Vec<(u32, f64)>) + Sync) -> (Ve
         }
         (count, lonely)
     };
-    let outcomes: Vec<_> = aggregates.par_chunks_mut(blocks[0].len()).zip(&blocks).map(within).collect();
+    let outcomes = parallel::map(aggregates.chunks_mut(blocks[0].len()).zip(&blocks), within);
     let mut count = 0;
     for (block, (own, _)) in blocks.into_iter().zip(&outcomes) {
         aggregates[block].iter_mut().for_each(|aggregate| *aggregate = aggregate.saturating_add(count));
@@ -198,14 +195,14 @@ impl Quotient<'_> {
         starts.push(0);
         // A few tasks at a time, so that the rows are never held twice.
         let firsts: Vec<usize> = (0..count).step_by(ROWS_PER_TASK).collect();
-        for batch in firsts.chunks(4 * rayon::current_num_threads()) {
-            for (ends, entries) in batch.par_iter().map(|&first| rows_from(first)).collect::<Vec<_>>() {
+        for batch in firsts.chunks(4 * parallel::threads()) {
+            for (ends, entries) in parallel::map(batch, |&first| rows_from(first)) {
                 starts.extend(ends.iter().map(|end| targets.len() + end));
                 targets.extend(entries.iter().map(|&(target, _)| target));
                 rates.extend(entries.iter().map(|&(_, rate)| rate));
             }
         }
-        let weights = crate::operator::states::tabulate(count, |aggregate| self.weight(aggregate));
+        let weights = parallel::tabulate(count, |aggregate| self.weight(aggregate));
         Ok(Merged {
             aggregates: self.partition.groups,
             generator: Generator::from_sorted_csr(starts, targets, rates)?,

@@ -1,6 +1,7 @@
 //! Building the grids around a guess at the distribution.
 
-use mchain_core::{Generator, Progress, Result, memory, text};
+use mchain_core::parallel::tabulate;
+use mchain_core::{Generator, Result, memory, text};
 use mchain_split::Scheme;
 
 use super::aggregate::{self, Merged, Partition};
@@ -10,7 +11,7 @@ use crate::bound::scale::Scale;
 use crate::iterative::precond::dilu::Dilu;
 use crate::iterative::precond::splitting::BlockSolver;
 use crate::iterative::precond::{Preconditioned, Problem};
-use crate::operator::states::{greatest, tabulate};
+use crate::operator::states::greatest;
 use crate::operator::{Factoring, LANES, Real, Slice};
 use crate::tuning::{COARSEST_BYTES, WEIGHT_SWEEPS};
 
@@ -25,7 +26,7 @@ impl<T: Real> Multilevel<T> {
         let (mut grids, mut pin, mut coarse) = (Vec::new(), problem.pin, None::<Generator>);
         loop {
             let generator = coarse.as_ref().unwrap_or(finest);
-            problem.watch.report(Progress::new("aggregating", 0, None, None))?;
+            problem.watch.report("aggregating", 0, None)?;
             log_grid(grids.len(), generator, ilu.matrix().bytes());
             let sweeps = if grids.is_empty() && flux.is_some() { WEIGHT_SWEEPS.1 } else { WEIGHT_SWEEPS.0 };
             smooth(generator, &mut ilu, &mut weights, sweeps);
