@@ -2,6 +2,7 @@
 
 mod documents;
 mod failures;
+mod format_1;
 mod reports;
 mod sandbox;
 mod studies;

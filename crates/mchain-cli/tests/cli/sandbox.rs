@@ -21,9 +21,13 @@ pub fn in_project(path: &str) -> PathBuf {
 
 impl Sandbox {
     pub fn new() -> Self {
+        Self::with_models_from("models")
+    }
+
+    pub fn with_models_from(folder: &str) -> Self {
         let sandbox = Self(tempfile::tempdir().unwrap());
         fs::create_dir(sandbox.path("models")).unwrap();
-        for model in fs::read_dir(in_project("models")).unwrap().map(Result::unwrap) {
+        for model in fs::read_dir(in_project(folder)).unwrap().map(Result::unwrap) {
             fs::copy(model.path(), sandbox.path("models").join(model.file_name())).unwrap();
         }
         sandbox
