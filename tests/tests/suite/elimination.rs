@@ -157,6 +157,21 @@ fn a_sheet_with_batches_is_right() {
 }
 
 #[test]
+fn three_independent_queues_have_the_product_form() {
+    let queues = [("x", 25, 0.5), ("y", 26, 3.0), ("z", 27, 1e-3)];
+    let rules = queues.iter().flat_map(|(name, places, load)| {
+        [
+            json!({"when": format!("{name} < {places}"), "rate": load, "then": {*name: format!("{name} + 1")}}),
+            json!({"when": format!("{name} > 0"), "rate": 1, "then": {*name: format!("{name} - 1")}}),
+        ]
+    });
+    let variables = queues.map(|(name, places, _)| json!({"name": name, "max": places}));
+    let model = json!({"kind": "rules", "variables": variables, "transitions": Vec::from_iter(rules)});
+    let expected = outer_product(&queues.map(|(_, places, load)| geometric(places + 1, load)));
+    assert_entries(&eliminate(&Spec::from_json(&model.to_string()).unwrap().build().unwrap()), &expected, 1e-12);
+}
+
+#[test]
 fn rates_at_the_ends_of_a_doubles_range_are_no_obstacle() {
     let ring = vec![(0, 1, 1e300), (1, 2, 1e-300), (2, 0, 1e-290)];
     assert_entries(&eliminate(&chain(&ring)), &normalized(vec![0.0, 1.0, 1e-10]), 1e-14);

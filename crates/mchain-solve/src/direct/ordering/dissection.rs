@@ -36,20 +36,16 @@ pub(crate) struct Axes {
 impl Axes {
     /// The most memory that [`Axes::of`] takes.
     pub(crate) fn bytes_for(states: usize, variables: &dyn Variables) -> f64 {
-        (states * (24 * variables.variable_names().len() + 96)) as f64
+        let count = variables.variable_names().len();
+        // Three variables can have ten diagonals, of 16 bytes a state.
+        (states * (24 * count + if count < 3 { 96 } else { 160 })) as f64
     }
 
-    /// The variables as axes, and the diagonals of each pair of two or three long ones.
+    /// The variables as axes, and the diagonals of the long ones.
     pub(crate) fn of(generator: &Generator, variables: &dyn Variables) -> Self {
         let mut coordinates = coordinates(generator.states(), variables);
         let long: Vec<_> = coordinates.iter().filter(|(_, top)| (LONG_EXTENT..1 << 30).contains(top)).collect();
-        let mut extra = Vec::new();
-        if long.len() <= 3 {
-            for (index, first) in long.iter().enumerate() {
-                extra.extend(long[..index].iter().flat_map(|second| diagonals(generator, first, second)));
-            }
-        }
-        coordinates.extend(extra);
+        coordinates.extend(diagonals(generator, &long));
         Self::along(generator, coordinates)
     }
 

@@ -1,4 +1,4 @@
-//! The slanted directions in which two state variables are best cut.
+//! The slanted directions in which two or three state variables are best cut.
 //!
 //! A separator is as thick as the longest jump across it. So the thinnest run along the sides of the convex hull of the
 //! jumps. Steps of one give the sum and the difference of the variables, and batches give steeper lines.
@@ -16,24 +16,44 @@ const LEAST_SHARE: f64 = 0.125;
 /// A change in the two variables, or a weight for each.
 type Pair = [i64; 2];
 
-/// Two weighted sums of `first` and `second`.
-pub(super) fn diagonals(generator: &Generator, first: &Coordinate, second: &Coordinate) -> Vec<Coordinate> {
-    let ((first, first_top), (second, second_top)) = (first, second);
-    let top = |[a, b]: Pair| a * i64::from(*first_top) + b.abs() * i64::from(*second_top);
+/// The diagonals of two or three variables. More would have too many to try.
+pub(super) fn diagonals(generator: &Generator, variables: &[&Coordinate]) -> Vec<Coordinate> {
+    match *variables {
+        [x, y] => of_pair(generator, [y, x]),
+        [x, y, z] => {
+            let of_faces = [[y, x], [z, x], [z, y]].into_iter().flat_map(|pair| of_pair(generator, pair));
+            // Across a cube, each of these cuts a quarter fewer states than a variable or a pair's diagonal does.
+            let of_corners = [[1, 1, 1], [1, 1, -1], [1, -1, 1], [1, -1, -1]];
+            of_faces.chain(of_corners.map(|weights| weighted_sum([x, y, z], weights))).collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
+/// Two weighted sums of a `pair` of variables.
+fn of_pair(generator: &Generator, pair: [&Coordinate; 2]) -> Vec<Coordinate> {
     // Choosing a cut takes a counter for each value.
     let most = (2 * generator.states() as i64).min(u32::MAX.into());
-    let mut chosen = slanted_normals(common_jumps(generator, first, second));
-    chosen.retain(|&weights| top(weights) <= most);
+    let mut chosen = slanted_normals(common_jumps(generator, &pair[0].0, &pair[1].0));
+    chosen.retain(|&weights| width(pair, weights) <= most);
     let plain = Vec::from_iter([[1, 1], [1, -1]].into_iter().filter(|weights| !chosen.contains(weights)));
     chosen.extend(plain);
     chosen.truncate(2);
     chosen.sort_by_key(|&[_, b]| b < 0);
-    let combined = |[a, b]: Pair| {
-        let least = b.min(0) * i64::from(*second_top);
-        let values = first.iter().zip(second).map(|(&x, &y)| (a * i64::from(x) + b * i64::from(y) - least) as u32);
-        (values.collect(), top([a, b]) as u32)
-    };
-    chosen.into_iter().map(combined).collect()
+    chosen.into_iter().map(|weights| weighted_sum(pair, weights)).collect()
+}
+
+/// The greatest weighted sum that the variables' ranges allow, less the least.
+fn width<const N: usize>(variables: [&Coordinate; N], weights: [i64; N]) -> i64 {
+    variables.iter().zip(weights).map(|((_, top), weight)| weight.abs() * i64::from(*top)).sum()
+}
+
+/// Each state's weighted sum, less the least that the variables' ranges allow.
+fn weighted_sum<const N: usize>(variables: [&Coordinate; N], weights: [i64; N]) -> Coordinate {
+    let least = -width(variables, weights.map(|weight| weight.min(0)));
+    let values = variables.map(|(values, _)| values.as_slice());
+    let sum = |state: usize| (0..N).map(|which| weights[which] * i64::from(values[which][state])).sum::<i64>();
+    ((0..values[0].len()).map(|state| (sum(state) - least) as u32).collect(), width(variables, weights) as u32)
 }
 
 /// The jumps that many states make, and their opposites, in increasing order.
@@ -78,6 +98,7 @@ fn slanted_normals(jumps: Vec<Pair>) -> Vec<Pair> {
 
 #[cfg(test)]
 mod tests {
+    use super::super::Axes;
     use super::*;
 
     const SIDE: usize = 60;
@@ -93,7 +114,7 @@ mod tests {
             }
         });
         let axis = |value: fn(usize) -> usize| ((0..SIDE * SIDE).map(|state| value(state) as u32).collect(), 59);
-        let found = diagonals(&grid.unwrap(), &axis(|state| state / SIDE), &axis(|state| state % SIDE));
+        let found = of_pair(&grid.unwrap(), [&axis(|state| state / SIDE), &axis(|state| state % SIDE)]);
         for (values, top) in &found {
             assert_eq!((values.iter().min(), values.iter().max()), (Some(&0), Some(top)));
         }
@@ -112,5 +133,21 @@ mod tests {
     fn a_leap_at_one_boundary_does_not() {
         let jumps = |state| vec![[if state % SIDE == 0 { 7 } else { 1 }, 0], [-1, 0], [0, 1], [0, -1]];
         assert_eq!(weights(jumps), [[1, 1], [1, -1]]);
+    }
+
+    /// The hexagon through the middle of a cube holds three quarters as many states as a face.
+    #[test]
+    fn a_cube_is_cut_across_its_corners() {
+        let (side, strides) = (20, [400, 20, 1]);
+        let cube = Generator::from_rows(8000, |state, row| {
+            for stride in strides {
+                row.push(if state / stride % side == side - 1 { state - stride } else { state + stride }, 1.0);
+            }
+        });
+        let cube = cube.unwrap();
+        let [x, y, z] = strides.map(|stride| ((0..8000).map(|state| (state / stride % side) as u32).collect(), 19));
+        let axes = Axes::along(&cube, diagonals(&cube, &[&x, &y, &z]));
+        let cut = axes.best_cut(&Vec::from_iter(0..8000), &mut axes.spans(), &mut Vec::new()).unwrap();
+        assert_eq!(cut.separator, 300);
     }
 }
