@@ -21,22 +21,25 @@ pub(crate) fn solve(chain: &Chain, hints: &Hints, context: &Context) -> Result<A
         return Ok(Answer::new(vec![1.0], method, 0, Accuracy::entrywise(0.0, true)));
     }
     let attempts = match method {
-        Method::Auto => return auto(chain, hints, context),
+        Method::Auto => {
+            let mut policy = Policy::new(chain, hints, context);
+            let solve = |iteration: &mut Iteration| auto(chain, &mut policy, iteration, context);
+            return Iteration::from_start_or_afresh(chain, hints.start, context, solve);
+        }
         Method::Gth => return eliminate(chain, &Elimination::plan(chain, hints.ordering.clone(), context)?, context),
         Method::Power => return relaxation::power(chain, hints.start, context),
         Method::Splitting(splitting) => return relaxation::split(chain, splitting, hints.start, context),
         Method::Krylov => policy::krylov(chain, context)?,
         Method::Multilevel => policy::multilevel(chain),
     };
-    let mut iteration = Iteration::new(chain, hints.start, context);
-    let outcome = iteration.run_each(attempts);
-    iteration.conclude(method, outcome)
+    Iteration::from_start_or_afresh(chain, hints.start, context, |iteration| {
+        let outcome = iteration.run_each(attempts.clone());
+        iteration.conclude(method, outcome)
+    })
 }
 
 /// Takes the policy's steps until one reaches the goal.
-fn auto(chain: &Chain, hints: &Hints, context: &Context) -> Result<Answer> {
-    let mut policy = Policy::new(chain, hints, context);
-    let mut iteration = Iteration::new(chain, hints.start, context);
+fn auto(chain: &Chain, policy: &mut Policy, iteration: &mut Iteration, context: &Context) -> Result<Answer> {
     let mut outcome = Err(Stop::TooSlow);
     for step in policy.steps() {
         // A limit on the iterations, or an answer that lacks only a tail, is no reason for a long wait.
@@ -73,7 +76,7 @@ fn auto(chain: &Chain, hints: &Hints, context: &Context) -> Result<Answer> {
         }
     }
     let is_exhausted = matches!(outcome, Err(Stop::TooSlow));
-    iteration.conclude(Method::Krylov, outcome).map_err(|error| match policy.refusal {
+    iteration.conclude(Method::Krylov, outcome).map_err(|error| match &policy.refusal {
         Some(refusal) if is_exhausted => error.with_help(format!(
             "no method could do better, and {refusal}; raise --tol or the limits, or make the model smaller"
         )),

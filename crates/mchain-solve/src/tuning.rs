@@ -88,6 +88,8 @@ pub(crate) const LEAST_BEFORE_REPLACEMENT: usize = 10;
 pub(crate) const MOST_ROUNDING: f64 = 1e-2;
 /// The approach may miss its target by this factor, which its margin allows for.
 pub(crate) const NEAR_ENOUGH_FOR_PROOF: f64 = 3.0;
+/// A solve is repeated if the flux that its target was set by turns out this many times too high.
+pub(crate) const MOST_OVERWEIGHT: f64 = 1e3;
 /// A round on the tail may miss its target by this factor, since the vector will be refined again.
 pub(crate) const NEAR_ENOUGH_FOR_TAIL: f64 = 30.0;
 /// Below this many states the vectors fit in the cache, so single precision would gain nothing.

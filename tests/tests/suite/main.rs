@@ -19,3 +19,4 @@ mod schema;
 mod second_release;
 mod tails;
 mod unbounded;
+mod warm_starts;

@@ -50,6 +50,8 @@ pub(crate) struct Iteration<'a> {
     /// The best answer so far whose 1-norm error is within the tolerance, and by what factor it misses the rest of the goal.
     best: Option<(Answer, f64)>,
     error: Option<f64>,
+    /// Whether it was concluded short of the goal for want of progress, and not at a limit.
+    has_stalled: bool,
 }
 
 impl<'a> Iteration<'a> {
@@ -73,6 +75,30 @@ impl<'a> Iteration<'a> {
             epsilon: 0.0,
             best: None,
             error: None,
+            has_stalled: false,
+        }
+    }
+
+    /// Runs `solve` from `start`, and again from no start if that stalls, so that a poor start costs only time.
+    pub(crate) fn from_start_or_afresh(
+        chain: &'a Chain,
+        start: Option<&[f64]>,
+        context: &'a Context<'a>,
+        mut solve: impl FnMut(&mut Self) -> Result<Answer>,
+    ) -> Result<Answer> {
+        let mut iteration = Self::new(chain, start, context);
+        let is_warm = iteration.origin == Origin::Caller;
+        let warm = solve(&mut iteration);
+        if !is_warm || !iteration.has_stalled || context.watch.is_out_of_time() {
+            return warm;
+        }
+        log::debug!("the given start has not led to the goal, so starting afresh");
+        iteration = Self { count: iteration.count, ..Self::new(chain, None, context) };
+        let excess = |answer: &Answer| answer.excess(chain, context.goal());
+        match (warm, solve(&mut iteration)) {
+            (_, Err(error @ Error::Cancelled(_))) => Err(error),
+            (Ok(warm), Ok(cold)) if excess(&warm) < excess(&cold) => Ok(Answer { iterations: cold.iterations, ..warm }),
+            (warm, cold) => cold.or(warm),
         }
     }
 
@@ -153,8 +179,9 @@ impl<'a> Iteration<'a> {
     }
 
     /// The best answer, or an error that says how far the iteration got and carries its last iterate.
-    pub(crate) fn conclude(self, method: Method, outcome: Result<(), Stop>) -> Result<Answer> {
-        let error = match (outcome, self.best) {
+    pub(crate) fn conclude(&mut self, method: Method, outcome: Result<(), Stop>) -> Result<Answer> {
+        self.has_stalled = outcome.as_ref().is_err_and(|stop| stop.spares_others(&self.context.watch));
+        let error = match (outcome, self.best.take()) {
             (Err(Stop::Failed(error @ Error::Cancelled(_))), _) | (Err(Stop::Failed(error)), None) => error,
             (_, Some((answer, _))) => return Ok(Answer { iterations: self.count.done, ..answer }),
             (_, None) => non_convergence(method, self.count.done, self.error, self.context),

@@ -10,7 +10,7 @@ use crate::iterative::precond::{Kind, Problem};
 use crate::iterative::refinement::{Refiner, Standing, Task};
 use crate::operator::states::Flux;
 use crate::tuning::{
-    DIGITS_AFTER_APPROACH, JUMPS_TO_PIN, LEAST_APPROACH, NEAR_ENOUGH_FOR_PROOF, QUICK_PACE, Stagnation,
+    DIGITS_AFTER_APPROACH, JUMPS_TO_PIN, LEAST_APPROACH, MOST_OVERWEIGHT, NEAR_ENOUGH_FOR_PROOF, QUICK_PACE, Stagnation,
 };
 
 impl Iteration<'_> {
@@ -53,9 +53,15 @@ impl Iteration<'_> {
                 stagnation,
                 digits_ahead: DIGITS_AFTER_APPROACH,
             };
-            residual = refiner.approximate(&mut self.x, &task, &mut self.count, NEAR_ENOUGH_FOR_PROOF)?;
-            if guess::rescale(generator, &mut self.x) {
-                residual = None;
+            // A start with far too much flux sets a target under which the true flux is still noise.
+            let mut is_overweight = true;
+            while is_overweight {
+                let flux = Flux::of(generator, &self.x.high).total;
+                residual = refiner.approximate(&mut self.x, &task, &mut self.count, NEAR_ENOUGH_FOR_PROOF)?;
+                is_overweight = flux > MOST_OVERWEIGHT * Flux::of(generator, &self.x.high).total;
+                if guess::rescale(generator, &mut self.x) {
+                    residual = None;
+                }
             }
         }
         Ok(residual.unwrap_or_else(|| refiner.balance(&self.x, |_| 0.0)))

@@ -7,7 +7,7 @@ use crate::iterative::envelope;
 use crate::iterative::outcome::Stop;
 use crate::iterative::refinement::{Refiner, Task};
 use crate::operator::states::{self, Flux, greatest, total};
-use crate::tuning::{NEAR_ENOUGH_FOR_TAIL, Stagnation, TAIL_ALLOWANCE, TAIL_STEP};
+use crate::tuning::{MOST_OVERWEIGHT, NEAR_ENOUGH_FOR_TAIL, Stagnation, TAIL_ALLOWANCE, TAIL_STEP};
 
 impl Iteration<'_> {
     /// Proves ever lower envelopes, until the best answer meets the goal.
@@ -31,11 +31,14 @@ impl Iteration<'_> {
     /// Brings the tail into view, a few decades at a time, and returns the floor that the goal calls for.
     ///
     /// Each round weighs the residual by the flux down to a lower floor. `spare` lowers the last one further.
+    /// A round takes only so many decades off a tail that is too heavy, so they go on until the flux stays put.
     fn lower_floor(&mut self, refiner: &mut Refiner, spare: f64, stagnation: Stagnation) -> Result<f64, Stop> {
         let (generator, goal) = (self.chain.generator(), self.context.goal());
         let (states, exit_rates) = (generator.states(), generator.exit_rates());
         let least_rate = -greatest(states, |state| -exit_rates[state]);
-        let epsilon = self.epsilon;
+        // The 1-norm allows any residual in states that are left far sooner than the pin, but their own digits do not.
+        let epsilon = self.epsilon.min(TAIL_STEP / NEAR_ENOUGH_FOR_TAIL);
+        let mut is_settled = false;
         let mut floor = Flux::of(generator, &self.x.high).total / states as f64;
         loop {
             let x = &self.x.high;
@@ -47,10 +50,10 @@ impl Iteration<'_> {
             let wanted =
                 (spare * (least * least_rate / states as f64 * slack).max(least_flux)).max(1e30 * f64::MIN_POSITIVE);
             drop(pi);
-            if floor <= 10.0 * wanted {
+            if is_settled && floor <= 10.0 * wanted {
                 return Ok(floor.min(wanted));
             }
-            floor = wanted.max(floor * TAIL_STEP);
+            floor = wanted.max(floor * TAIL_STEP).min(floor);
             let weights = envelope::even(generator, x, floor);
             let task = Task {
                 stage: "resolving the tail",
@@ -62,6 +65,9 @@ impl Iteration<'_> {
                 digits_ahead: 0.0,
             };
             refiner.approximate(&mut self.x, &task, &mut self.count, NEAR_ENOUGH_FOR_TAIL)?;
+            let (x, weights) = (&self.x.high[..], &weights[..]);
+            let overweight = move |state: usize| weights[state].get() / (x[state].abs() * exit_rates[state] + floor);
+            is_settled = greatest(states, overweight) <= MOST_OVERWEIGHT;
         }
     }
 }
