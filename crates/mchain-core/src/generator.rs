@@ -1,6 +1,7 @@
 //! The validated generator, in compressed sparse rows.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::slice::ParallelSliceMut;
 
@@ -246,16 +247,20 @@ impl GeneratorInternals for Generator {
         let capacity_for = |entries: f64| (entries * HEADROOM).min(room) as usize;
         let mut all = Rows::with_capacity(states + 1, capacity_for(row_length * states as f64));
         all.ends.push(0);
-        let list_wave = |first: usize| -> Vec<Result<Rows>> {
+        // A wave may hold far longer rows than the sample did, so it is counted as it grows, beside the `held` entries.
+        let list_wave = |first: usize, held: usize| -> Vec<Result<Rows>> {
+            let held = AtomicUsize::new(held);
+            let admit = |entries: usize| require((held.fetch_add(entries, Ordering::Relaxed) + entries) as f64);
             let tasks = parallel::ranges(first..states.min(first + rows_per_wave), rows_per_task);
-            parallel::map(tasks, |rows| Rows::list(rows, states, row_length, list))
+            parallel::map(tasks, |rows| Rows::list(rows, states, row_length, list, &admit))
         };
-        let mut wave = list_wave(0);
+        let mut wave = list_wave(0, 0);
         for first in (0..states).step_by(rows_per_wave) {
             // The earliest task's error is taken, so that a message does not depend on the threads' timing.
             let parts = wave.into_iter().collect::<Result<Vec<_>>>()?;
-            let entries = all.targets.len() + parts.iter().map(|part| part.targets.len()).sum::<usize>();
-            require(entries as f64)?;
+            let in_parts = parts.iter().map(|part| part.targets.len()).sum::<usize>();
+            let entries = all.targets.len() + in_parts;
+            require((entries + in_parts) as f64)?;
             if entries > all.targets.capacity() {
                 let more = capacity_for(entries as f64).max(entries) - all.targets.len();
                 all.targets.reserve_exact(more);
@@ -263,7 +268,7 @@ impl GeneratorInternals for Generator {
             }
             ((), wave) = parallel::join(
                 || parts.into_iter().for_each(|part| all.append(&part)),
-                || list_wave(first + rows_per_wave),
+                || list_wave(first + rows_per_wave, entries + in_parts),
             );
         }
         all.targets.shrink_to_fit();
@@ -284,21 +289,27 @@ impl Rows {
         Self { ends: memory::reserved(rows), targets: memory::reserved(entries), rates: memory::reserved(entries) }
     }
 
+    /// Lists `rows`, and asks `admit` to make room for their entries every so often.
     fn list(
         rows: Range<usize>,
         states: usize,
         row_length: f64,
         list: &(dyn Fn(usize, &mut Row) + Sync),
+        admit: &(dyn Fn(usize) -> Result<()> + Sync),
     ) -> Result<Self> {
         let mut listed = Self::with_capacity(rows.len(), (rows.len() as f64 * row_length * HEADROOM) as usize);
-        let mut row = Row::default();
+        let (mut row, mut unadmitted) = (Row::default(), 0);
         for state in rows {
             let entries = list_row(&mut row, state, states, |row| list(state, row))?;
+            unadmitted += entries.len();
+            if unadmitted >= ENTRIES_PER_TASK {
+                admit(std::mem::take(&mut unadmitted))?;
+            }
             listed.targets.extend(entries.iter().map(|&(target, _)| target as u32));
             listed.rates.extend(entries.iter().map(|&(_, rate)| rate));
             listed.ends.push(listed.targets.len());
         }
-        Ok(listed)
+        admit(unadmitted).map(|()| listed)
     }
 
     fn append(&mut self, later: &Self) {

@@ -12,6 +12,11 @@ pub trait Variables: Send + Sync {
     /// Writes the variables of `state` into `values`, which has one place for each name.
     fn variable_values(&self, state: usize, values: &mut [i64]);
 
+    /// The memory that the values are read from, which counts against a solve's limit.
+    fn held_bytes(&self) -> usize {
+        0
+    }
+
     /// The index of `state` and its variables, for a person.
     fn describe_state(&self, state: usize) -> String {
         let names = self.variable_names();
@@ -38,6 +43,10 @@ impl Variables for VariableTable {
 
     fn variable_values(&self, state: usize, values: &mut [i64]) {
         values.copy_from_slice(&self.values[state * self.names.len()..][..self.names.len()]);
+    }
+
+    fn held_bytes(&self) -> usize {
+        size_of_val(&self.values[..])
     }
 }
 

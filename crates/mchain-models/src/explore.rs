@@ -8,7 +8,7 @@ use std::sync::Arc;
 use mchain_core::memory::Budget;
 use mchain_core::{Chain, Error, Levels, Result, VariableTable};
 
-use crate::engine::{MemoryGuard, describe_state};
+use crate::engine::describe_state;
 use crate::json::fields::index_names;
 pub use jumps::Jumps;
 
@@ -67,7 +67,9 @@ impl<'a, S: Hash + Eq + Clone> Explorer<'a, S> {
         self
     }
 
-    /// Limits the memory of the exploration, not counting what states own on the heap. Default: what is free.
+    /// Limits the memory of the exploration. Default: what is free.
+    ///
+    /// What a state owns on the heap is taken to be the bytes that it hashes, so spare capacity is not counted.
     pub fn max_memory(mut self, bytes: u64) -> Self {
         self.max_memory = Some(bytes);
         self
@@ -80,7 +82,8 @@ impl<'a, S: Hash + Eq + Clone> Explorer<'a, S> {
         let reached = self.search(budget)?;
 
         let width = self.variables.len();
-        let values: Vec<i64> = reached.states.iter().flat_map(|state| self.values(state)).collect();
+        let mut values = Vec::with_capacity(reached.states.len() * width);
+        values.extend(reached.states.iter().flat_map(|state| self.values(state)));
         let values_of = |found: u32| &values[found as usize * width..][..width];
         let mut order: Vec<u32> = (0..reached.states.len() as u32).collect();
         order.sort_by_key(|&found| values_of(found));
@@ -88,15 +91,15 @@ impl<'a, S: Hash + Eq + Clone> Explorer<'a, S> {
         let (generator, start) = reached.generator(&order, budget)?;
         let mut chain = Chain::new(generator).with_initial([(start, 1.0)])?;
         if width > 0 {
-            let table = VariableTable {
-                names: self.variables.into_iter().map(|(name, _)| name).collect(),
-                values: order.iter().flat_map(|&found| values_of(found)).copied().collect(),
-            };
+            let names = self.variables.into_iter().map(|(name, _)| name).collect();
+            let mut table = VariableTable { names, values: Vec::with_capacity(values.len()) };
+            order.iter().for_each(|&found| table.values.extend_from_slice(values_of(found)));
             chain =
                 chain.with_variables(Arc::new(table)).with_levels(levels_by(&order, |&found| values_of(found)[0])?)?;
         }
         let mut unplaced: Vec<_> = reached.states.into_iter().map(Some).collect();
-        let states: Vec<S> = order.iter().filter_map(|&found| unplaced[found as usize].take()).collect();
+        let mut states = Vec::with_capacity(order.len());
+        states.extend(order.iter().filter_map(|&found| unplaced[found as usize].take()));
         for (name, reward) in self.measures {
             chain = chain.with_reward(name, states.iter().map(reward).collect())?;
         }
@@ -104,8 +107,9 @@ impl<'a, S: Hash + Eq + Clone> Explorer<'a, S> {
     }
 
     fn search(&mut self, budget: Budget) -> Result<Jumps<S>> {
-        let (mut jumps, mut memory_guard) = (Jumps::starting_at(self.start.clone()), MemoryGuard::new(budget));
-        let table_bytes = 8 * (self.variables.len() + self.measures.len());
+        // The variables are held twice while the states are put in order.
+        let table_bytes = size_of::<f64>() * (2 * self.variables.len() + self.measures.len());
+        let mut jumps = Jumps::starting_at(self.start.clone(), table_bytes, budget);
         while let Some((found, state)) = jumps.advance() {
             let state = state.clone();
             (self.transitions)(&state, &mut jumps);
@@ -116,8 +120,9 @@ impl<'a, S: Hash + Eq + Clone> Explorer<'a, S> {
                 ))
                 .with_help("rates are finite and not negative"));
             }
-            memory_guard
-                .check(jumps.states.len(), jumps.transitions(), || jumps.bytes() + jumps.states.len() * table_bytes)?;
+            if let Some(refusal) = jumps.refusal {
+                return Err(refusal);
+            }
         }
         Ok(jumps)
     }

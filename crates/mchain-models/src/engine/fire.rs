@@ -3,7 +3,6 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
-use mchain_core::memory::Budget;
 use mchain_core::{Result, SILENT_SLACK, TYPING_SLACK};
 
 use super::complaints::Complaint;
@@ -12,7 +11,7 @@ use super::layout::{Increment, Layout, append};
 use super::program::{Branch, Program, Target};
 
 /// The most outcomes of one state, however much memory there is. Synchronised commands multiply theirs.
-const MOST_OUTCOMES: u64 = 1 << 24;
+const MOST_OUTCOMES: usize = 1 << 24;
 
 /// A program with a range for every variable, ready to fire.
 pub(super) struct Machine {
@@ -24,7 +23,6 @@ pub(super) struct Machine {
     /// The commands that fire under an action, and those of them that the rewards depend on, if any.
     pub leaders: CommandSet,
     pub rewarded: Option<CommandSet>,
-    most_outcomes: usize,
 }
 
 /// One way to leave a state, or a part of one.
@@ -52,11 +50,14 @@ pub(super) struct Step {
     pub values: Vec<f64>,
     enabled: CommandSet,
     pub outcomes: Vec<Outcome>,
+    /// The most that `outcomes` may hold at any time.
+    most_outcomes: usize,
     /// The packed state that each outcome leads to.
     pub targets: Vec<u64>,
     /// A command whose probabilities were rescaled by more than rounding explains, and their sum.
     pub rescaled: Option<(usize, f64)>,
     action_rates: Vec<f64>,
+    earned: Vec<f64>,
     /// For each command, the index of the last state that it led to.
     pub last_targets: Vec<usize>,
 }
@@ -70,11 +71,19 @@ impl Step {
         SPARE.set(Some(step));
         result
     }
+
+    #[inline(always)]
+    fn require_room(&self, outcomes: usize, command: usize) -> Result<(), Complaint> {
+        if outcomes > self.most_outcomes - self.outcomes.len() {
+            return Err(Complaint::Outcomes { command, most: self.most_outcomes });
+        }
+        Ok(())
+    }
 }
 
 impl Machine {
     /// `cuts` has the greatest value of each unbounded variable, in order.
-    pub(super) fn new(program: Arc<Program>, cuts: &[i64], budget: Budget) -> Self {
+    pub(super) fn new(program: Arc<Program>, cuts: &[i64]) -> Self {
         let mut cuts = cuts.iter().copied();
         let ranges = program.variables.iter().map(|variable| {
             (variable.min, variable.max.or_else(|| cuts.next()).unwrap_or(variable.min).max(variable.min))
@@ -86,7 +95,6 @@ impl Machine {
         let mut is_rewarded = vec![needs_all; program.actions.len()];
         program.earnings.iter().filter_map(|earning| earning.action).for_each(|action| is_rewarded[action] = true);
         let actions = || program.commands.iter().map(|command| command.action);
-        let outcome_bytes = (size_of::<Outcome>() + 8 * layout.words) as u64;
         let increments = |branch: &Branch| branch.updates.iter().map(|update| Increment::of(update, &layout)).collect();
         Self {
             increments: program
@@ -98,7 +106,6 @@ impl Machine {
             leaders: CommandSet::of(actions().map(|action| action.is_some())),
             rewarded: (counts_firings || needs_all)
                 .then(|| CommandSet::of(actions().map(|action| action.is_some_and(|action| is_rewarded[action])))),
-            most_outcomes: MOST_OUTCOMES.min(budget.bytes() / (2 * outcome_bytes)) as usize,
             layout,
             program,
         }
@@ -114,11 +121,27 @@ impl Machine {
 
     /// Loads `state`, and lists the outcomes of the `leaders` there, self-loops included.
     pub(super) fn fire(&self, state: &[u64], leaders: &CommandSet, step: &mut Step) -> Result<()> {
+        self.fire_within(state, leaders, MOST_OUTCOMES, step).map(drop)
+    }
+
+    /// [`Machine::fire`] with room for only so many outcomes. Says whether they fitted.
+    pub(super) fn fire_within(
+        &self,
+        state: &[u64],
+        leaders: &CommandSet,
+        room: usize,
+        step: &mut Step,
+    ) -> Result<bool> {
         self.load(state, step);
+        step.most_outcomes = room.min(MOST_OUTCOMES);
         let mut enabled = std::mem::take(&mut step.enabled);
         let fired = self.fire_loaded(state, leaders, &mut enabled, step);
         step.enabled = enabled;
-        fired.map_err(|complaint| self.word(complaint, &step.values))
+        match fired {
+            Ok(()) => Ok(true),
+            Err(Complaint::Outcomes { .. }) if room < MOST_OUTCOMES => Ok(false),
+            Err(complaint) => Err(self.word(complaint, &step.values)),
+        }
     }
 
     #[inline]
@@ -175,6 +198,7 @@ impl Machine {
     #[inline(always)]
     fn add_branches(&self, command: usize, state: &[u64], step: &mut Step) -> Result<(), Complaint> {
         let (branches, first) = (&self.program.commands[command].branches, step.outcomes.len());
+        step.require_room(branches.len(), command)?;
         for (place, (branch, increments)) in branches.iter().zip(&self.increments[command]).enumerate() {
             let weight = branch.weight.evaluate(&step.values);
             if weight == 0.0 {
@@ -212,9 +236,7 @@ impl Machine {
                 }
             }
             let joint = (middle - first).saturating_mul(step.outcomes.len() - middle);
-            if joint > self.most_outcomes.saturating_sub(first) {
-                return Err(Complaint::Outcomes { command: index, most: self.most_outcomes });
-            }
+            step.require_room(joint, index)?;
             combine(first, middle, state, step);
         }
         Ok(())
@@ -269,6 +291,16 @@ impl Machine {
             }
         }
         Ok(())
+    }
+
+    /// Refuses a reward that is not finite in the state of `step`.
+    pub(super) fn check_earnings(&self, step: &mut Step) -> Result<()> {
+        let mut earned = std::mem::take(&mut step.earned);
+        earned.clear();
+        earned.resize(self.program.rewards.len(), 0.0);
+        let checked = self.earn(step, &mut earned);
+        step.earned = earned;
+        checked
     }
 
     #[inline]

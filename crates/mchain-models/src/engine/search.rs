@@ -1,11 +1,12 @@
 //! Finds the states that a program reaches, on all threads.
 //!
 //! The search is breadth first, so that a fault is reported in a state near the start. Tasks fire a batch of states
-//! and sort the targets by shard; then each shard takes its own. Nothing depends on the number of threads.
+//! and sort the targets by shard; then each shard takes its own. Nothing depends on the number of threads, unless
+//! memory is short: the search lists only as many targets at a time as would fit if all of them were new.
 
-use mchain_core::{Result, parallel, text};
+use mchain_core::{Result, memory, parallel, text};
 
-use super::fire::{Machine, Step};
+use super::fire::{Machine, Outcome, Step};
 use super::guards::CommandSet;
 use super::layout::{append, are_equal};
 use super::memory_guard::MemoryGuard;
@@ -18,147 +19,265 @@ const TASKS_PER_BATCH: usize = 64;
 /// Fewer states than this are not worth waking the threads for.
 const SMALLEST_BATCH: usize = 4 * STATES_PER_TASK;
 
-/// A task that has listed this many targets leaves its other states for later, so that a batch's memory is bounded.
+/// A task that has listed this many targets leaves its other states for later, however much memory there is.
 const TARGETS_PER_TASK: usize = 1 << 16;
 
-/// What was seen in some states, beside their targets.
-struct Findings {
-    fired: CommandSet,
-    deadlocks: usize,
-    first_deadlock: Option<Vec<u64>>,
+/// The most targets that one thread adds between two looks at the memory.
+const TARGETS_PER_LOOK: usize = 1024;
+
+/// The copies of a new target that memory must have room for: two in each of three lists that grow by doubling, and up
+/// to five while the set's table doubles. A word more for each covers the table's own words and the generator's.
+const COPIES_OF_TARGET: usize = 11;
+
+/// The room for outcomes that a search begins with is at most this many words of targets.
+const FIRST_OUTCOME_WORDS: usize = 64;
+
+/// A search that has taken more than this hands back what it has freed.
+const LARGE_SEARCH_BYTES: usize = 16 << 20;
+
+/// What a search leaves.
+pub(super) struct Found {
+    pub reached: StateSet,
+    /// The most memory that firing any of those states takes, on all threads together.
+    pub firing_bytes: usize,
+    pub warnings: Vec<String>,
+}
+
+/// The states that `starts` lead to.
+pub(super) fn search(machine: &Machine, starts: &[u64], memory_guard: MemoryGuard) -> Result<Found> {
+    let words = machine.layout.words;
+    let mut reached = StateSet::new(words);
+    starts.chunks(words).for_each(|start| _ = reached.insert(start));
+    let mut search = Search {
+        machine,
+        memory_guard,
+        reached,
+        next: Vec::new(),
+        tasks: vec![Task::new(machine)],
+        transitions: 0,
+        next_look: 0,
+        most_outcomes: FIRST_OUTCOME_WORDS.div_ceil(words),
+        frontier_words: 0,
+    };
+    let mut frontier = starts.to_vec();
+    while !frontier.is_empty() {
+        search.frontier_words = starts.len() + frontier.capacity();
+        for batch in frontier.chunks(TASKS_PER_BATCH * STATES_PER_TASK * words) {
+            search.expand(batch)?;
+        }
+        frontier.clear();
+        std::mem::swap(&mut frontier, &mut search.next);
+    }
+    drop(frontier);
+    let is_large = search.bytes() > LARGE_SEARCH_BYTES;
+    let found = search.finish();
+    if is_large {
+        memory::release_freed();
+    }
+    Ok(found)
+}
+
+struct Search<'a> {
+    machine: &'a Machine,
+    memory_guard: MemoryGuard,
+    reached: StateSet,
+    /// The states to expand once the frontier is done.
+    next: Vec<u64>,
+    tasks: Vec<Task>,
+    transitions: usize,
+    /// The count of transitions at which the memory must be looked at again.
+    next_look: usize,
+    /// The outcomes of one state that memory has been set aside for. It doubles when a state has more.
+    most_outcomes: usize,
+    /// The words that the starts and the frontier take.
+    frontier_words: usize,
+}
+
+impl Search<'_> {
+    /// Adds the new targets of `batch` to the set and to `next`.
+    fn expand(&mut self, batch: &[u64]) -> Result<()> {
+        let words = self.machine.layout.words;
+        if batch.len() >= SMALLEST_BATCH * words {
+            // A task may pass its quota by the outcomes of one state.
+            let share = self.spare_targets()? / batch.len().div_ceil(STATES_PER_TASK * words);
+            if share >= 2 * self.most_outcomes {
+                return self.expand_in_tasks(batch, TARGETS_PER_TASK.min(share - self.most_outcomes));
+            }
+        }
+        Step::with(|step| batch.chunks(words).try_for_each(|state| self.expand_state(state, step)))
+    }
+
+    fn expand_state(&mut self, state: &[u64], step: &mut Step) -> Result<()> {
+        loop {
+            if self.transitions >= self.next_look {
+                self.next_look = self.transitions + self.spare_targets()?.min(TARGETS_PER_LOOK);
+            }
+            let Self { machine, reached, next, tasks, transitions, most_outcomes, .. } = self;
+            let add = |target: &[u64]| {
+                *transitions += 1;
+                if reached.insert(target) {
+                    append(next, target);
+                }
+            };
+            if tasks[0].findings.examine(machine, state, *most_outcomes, step, add)? {
+                return Ok(());
+            }
+            (self.most_outcomes, self.next_look) = (2 * self.most_outcomes, 0);
+        }
+    }
+
+    /// Each task lists about a `quota` of targets, and leaves its other states for later.
+    fn expand_in_tasks(&mut self, batch: &[u64], quota: usize) -> Result<()> {
+        let Self { machine, most_outcomes, .. } = *self;
+        let words = machine.layout.words;
+        let parts = batch.chunks(STATES_PER_TASK * words);
+        let needed = parts.len();
+        self.tasks.resize_with(needed.max(self.tasks.len()), || Task::new(machine));
+        let tasks = &mut self.tasks[..needed];
+        let run = |(task, states)| Step::with(|step| Task::run(task, machine, states, quota, most_outcomes, step));
+        let listings = parallel::map(tasks.iter_mut().zip(parts), run).into_iter().collect::<Result<Vec<_>>>()?;
+
+        let add = |(index, shard): (usize, &mut Shard)| {
+            let mut new = Vec::new();
+            for task in tasks.iter() {
+                // Written apart, the usual lengths compile to much less.
+                match words {
+                    1 => shard.insert_all(&task.targets[index], 1, &mut new),
+                    2 => shard.insert_all(&task.targets[index], 2, &mut new),
+                    _ => shard.insert_all(&task.targets[index], words, &mut new),
+                }
+            }
+            new
+        };
+        let new = parallel::map(self.reached.shards.iter_mut().enumerate(), add);
+        for listing in &listings {
+            self.transitions += listing.transitions;
+            self.next.extend_from_slice(listing.postponed);
+        }
+        new.iter().for_each(|states| self.next.extend_from_slice(states));
+        if listings.iter().any(|listing| listing.lacked_room) {
+            self.most_outcomes *= 2;
+        }
+        self.next_look = 0;
+        Ok(())
+    }
+
+    /// The new targets that there is room for beyond those of one state. It refuses a search that has no room for those.
+    fn spare_targets(&mut self) -> Result<usize> {
+        let target_bytes = COPIES_OF_TARGET * size_of::<u64>() * (self.machine.layout.words + 1);
+        let needs = self.bytes() + self.most_outcomes * target_bytes;
+        Ok(self.memory_guard.room(self.reached.count(), self.transitions, needs)? / target_bytes)
+    }
+
+    /// The memory that is taken, and that the set's table and the lists of states take when they next double.
+    fn bytes(&self) -> usize {
+        let listed = self.tasks.iter().flat_map(|task| &task.targets).map(Vec::capacity).sum::<usize>();
+        let words = self.frontier_words + self.next.capacity() + listed;
+        2 * self.reached.bytes() + size_of::<u64>() * words + self.firing_bytes()
+    }
+
+    fn firing_bytes(&self) -> usize {
+        // Each thread keeps a step and a row, whose lists grow by doubling.
+        let outcome = size_of::<Outcome>() + size_of::<u64>() * self.machine.layout.words + size_of::<(usize, f64)>();
+        parallel::threads() * 2 * self.most_outcomes * outcome
+    }
+
+    fn finish(self) -> Found {
+        Found {
+            firing_bytes: self.firing_bytes(),
+            warnings: warnings(self.machine, &self.tasks),
+            reached: self.reached,
+        }
+    }
 }
 
 struct Task {
-    step: Step,
-    earned: Vec<f64>,
     findings: Findings,
     /// The targets for each shard.
     targets: Vec<Vec<u64>>,
-    /// The states that it left for later.
-    postponed: Vec<u64>,
 }
 
-/// The states that `starts` lead to, and warnings of what was seen in them.
-pub(super) fn search(
-    machine: &Machine,
-    starts: &[u64],
-    mut memory_guard: MemoryGuard,
-) -> Result<(StateSet, Vec<String>)> {
-    let words = machine.layout.words;
-    let (mut reached, mut tasks) = (StateSet::new(words), vec![Task::new(machine)]);
-    starts.chunks(words).for_each(|start| _ = reached.insert(start));
-    let (mut frontier, mut next, mut count, mut transitions) = (starts.to_vec(), Vec::new(), reached.count(), 0);
-    while !frontier.is_empty() {
-        for batch in frontier.chunks(TASKS_PER_BATCH * STATES_PER_TASK * words) {
-            if batch.len() >= SMALLEST_BATCH * words {
-                transitions += expand_batch(machine, batch, &mut tasks, &mut reached, &mut next)?;
-                count = reached.count();
-                memory_guard.check(count, transitions, || reached.bytes())?;
-                continue;
-            }
-            for state in batch.chunks(words) {
-                tasks[0].expand(machine, state, |_, target| {
-                    transitions += 1;
-                    if reached.insert(target) {
-                        count += 1;
-                        append(&mut next, target);
-                    }
-                })?;
-                memory_guard.check(count, transitions, || reached.bytes())?;
-            }
-        }
-        frontier.clear();
-        std::mem::swap(&mut frontier, &mut next);
-    }
-    Ok((reached, warnings(machine, &tasks)))
-}
-
-/// Adds the new targets of `batch` to `reached` and to `next`, and returns the number of transitions.
-fn expand_batch(
-    machine: &Machine,
-    batch: &[u64],
-    tasks: &mut Vec<Task>,
-    reached: &mut StateSet,
-    next: &mut Vec<u64>,
-) -> Result<usize> {
-    let words = machine.layout.words;
-    let parts = batch.chunks(STATES_PER_TASK * words);
-    let needed = parts.len();
-    tasks.resize_with(needed.max(tasks.len()), || Task::new(machine));
-    let tasks = &mut tasks[..needed];
-    let outcomes = parallel::map(tasks.iter_mut().zip(parts), |(task, states)| task.run(machine, states));
-    let transitions = outcomes.into_iter().sum::<Result<usize>>()?;
-
-    let add = |(index, shard): (usize, &mut Shard)| {
-        let mut new = Vec::new();
-        for task in tasks.iter() {
-            // Written apart, the usual lengths compile to much less.
-            match words {
-                1 => shard.insert_all(&task.targets[index], 1, &mut new),
-                2 => shard.insert_all(&task.targets[index], 2, &mut new),
-                _ => shard.insert_all(&task.targets[index], words, &mut new),
-            }
-        }
-        new
-    };
-    let new = parallel::map(reached.shards.iter_mut().enumerate(), add);
-    tasks.iter().map(|task| &task.postponed).chain(&new).for_each(|states| next.extend_from_slice(states));
-    Ok(transitions)
+/// How far a task came with its states.
+struct Listing<'a> {
+    transitions: usize,
+    postponed: &'a [u64],
+    /// Whether it stopped at a state with more outcomes than it had room for.
+    lacked_room: bool,
 }
 
 impl Task {
     fn new(machine: &Machine) -> Self {
         let fired = CommandSet::of(machine.program.commands.iter().map(|_| false));
         Self {
-            step: Step::default(),
-            earned: vec![0.0; machine.program.rewards.len()],
-            findings: Findings { fired, deadlocks: 0, first_deadlock: None },
+            findings: Findings { fired, deadlocks: 0, first_deadlock: None, rescaled: None },
             targets: vec![Vec::new(); SHARDS],
-            postponed: Vec::new(),
         }
     }
 
-    /// Lists the targets of `states`, and counts them.
-    fn run(&mut self, machine: &Machine, states: &[u64]) -> Result<usize> {
+    /// Lists the targets of `states`, until it has a `quota` of them.
+    fn run<'a>(
+        &mut self,
+        machine: &Machine,
+        states: &'a [u64],
+        quota: usize,
+        most_outcomes: usize,
+        step: &mut Step,
+    ) -> Result<Listing<'a>> {
         self.targets.iter_mut().for_each(Vec::clear);
-        self.postponed.clear();
-        let mut transitions = 0;
-        for state in states.chunks(machine.layout.words) {
-            if transitions >= TARGETS_PER_TASK {
-                append(&mut self.postponed, state);
-                continue;
+        let mut listing = Listing { transitions: 0, postponed: states, lacked_room: false };
+        while listing.transitions < quota
+            && let Some((state, rest)) = listing.postponed.split_at_checked(machine.layout.words)
+        {
+            let list = |target: &[u64]| {
+                listing.transitions += 1;
+                append(&mut self.targets[shard_of(target)], target);
+            };
+            if !self.findings.examine(machine, state, most_outcomes, step, list)? {
+                return Ok(Listing { lacked_room: true, ..listing });
             }
-            self.expand(machine, state, |targets, target| {
-                transitions += 1;
-                append(&mut targets[shard_of(target)], target);
-            })?;
+            listing.postponed = rest;
         }
-        Ok(transitions)
+        Ok(listing)
     }
+}
 
-    /// Checks `state`, and reports each other state that it leads to.
+/// What was seen in some states, beside their targets.
+struct Findings {
+    fired: CommandSet,
+    deadlocks: usize,
+    first_deadlock: Option<Vec<u64>>,
+    /// As in [`Step::rescaled`].
+    rescaled: Option<(usize, f64)>,
+}
+
+impl Findings {
+    /// Checks `state`, and reports each other state that it leads to. If it has too many outcomes, it only returns false.
     #[inline]
-    fn expand(
+    fn examine(
         &mut self,
         machine: &Machine,
         state: &[u64],
-        mut report: impl FnMut(&mut [Vec<u64>], &[u64]),
-    ) -> Result<()> {
-        let Self { step, earned, findings, targets, .. } = self;
-        machine.fire(state, &machine.leaders, step)?;
-        earned.fill(0.0);
-        machine.earn(step, earned)?;
+        most_outcomes: usize,
+        step: &mut Step,
+        mut report: impl FnMut(&[u64]),
+    ) -> Result<bool> {
+        step.rescaled = None;
+        if !machine.fire_within(state, &machine.leaders, most_outcomes, step)? {
+            return Ok(false);
+        }
+        machine.check_earnings(step)?;
+        self.rescaled = self.rescaled.or(step.rescaled);
         if step.outcomes.is_empty() {
-            findings.deadlocks += 1;
-            findings.first_deadlock.get_or_insert_with(|| state.to_vec());
+            self.deadlocks += 1;
+            self.first_deadlock.get_or_insert_with(|| state.to_vec());
         }
         for (outcome, target) in step.outcomes.iter().zip(step.targets.chunks(state.len())) {
-            findings.fired.insert(outcome.command as usize);
+            self.fired.insert(outcome.command as usize);
             if outcome.obstacle.is_none() && !are_equal(target, state) {
-                report(targets, target);
+                report(target);
             }
         }
-        Ok(())
+        Ok(true)
     }
 }
 
@@ -171,7 +290,7 @@ fn warnings(machine: &Machine, tasks: &[Task]) -> Vec<String> {
             format!("{} never fires: in every state that is reached, its `when` fails or its rate is 0", origin.label)
         })
         .collect();
-    if let Some((command, sum)) = tasks.iter().find_map(|task| task.step.rescaled) {
+    if let Some((command, sum)) = findings().find_map(|findings| findings.rescaled) {
         let origin = &program.commands[command].origin;
         let line = origin.line.map(|line| format!("line {line}: ")).unwrap_or_default();
         let sum = text::number(sum);

@@ -147,11 +147,11 @@ impl StateSet {
     /// Numbers the states, and lists them in that order.
     pub(super) fn number(&mut self) -> Vec<u64> {
         let (words, count) = (self.words, self.count());
+        let mut runs = Vec::with_capacity(self.shards.iter().map(|shard| shard.runs).sum());
         let entries = self.shards.iter_mut().flat_map(|shard| shard.entries.chunks_mut(KEY + words));
         // The first two words are copied out, since they decide most comparisons.
         let leading = |entry: &[u64]| (entry[KEY], entry.get(KEY + 1).copied().unwrap_or_default());
-        let mut runs: Vec<_> =
-            entries.filter(|entry| entry[MEMBERS] != 0).map(|entry| (leading(entry), entry)).collect();
+        runs.extend(entries.filter(|entry| entry[MEMBERS] != 0).map(|entry| (leading(entry), entry)));
         runs.par_sort_unstable_by(|left, right| left.0.cmp(&right.0).then_with(|| left.1[KEY..].cmp(&right.1[KEY..])));
         let (mut states, mut place) = (memory::reserved(count * words), 0);
         for (_, entry) in runs {

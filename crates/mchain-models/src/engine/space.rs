@@ -11,7 +11,7 @@ use super::guards::CommandSet;
 use super::layout::are_equal;
 use super::memory_guard::MemoryGuard;
 use super::program::Program;
-use super::search::search;
+use super::search::{Found, search};
 use super::set::StateSet;
 use super::starts::initial_states;
 use crate::measures::means;
@@ -27,6 +27,8 @@ pub(crate) struct Space {
     machine: Machine,
     reached: StateSet,
     states: Vec<u64>,
+    /// The memory of the states, and of firing the commands on all threads.
+    bytes: usize,
     /// The initial states, which are equally likely.
     pub initial: Vec<usize>,
     pub warnings: Vec<String>,
@@ -45,25 +47,26 @@ pub(crate) struct Firing {
 impl Space {
     /// Explores `program`, unless its chain would not fit. `cuts` has a top for each unbounded variable, in order.
     pub(crate) fn explore(program: Arc<Program>, cuts: &[i64], budget: Budget) -> Result<Arc<Self>> {
-        Self::find_states(Machine::new(program, cuts, budget), budget, MemoryGuard::new(budget))
+        Self::find_states(Machine::new(program, cuts), budget, MemoryGuard::new(budget))
     }
 
     /// Explores a bounded `program` whose rows will be built elsewhere, so that only its states have to fit.
     pub(crate) fn explore_for_rows(program: Arc<Program>, budget: Budget) -> Result<Arc<Self>> {
-        Self::find_states(Machine::new(program, &[], budget), budget, MemoryGuard::of_states_alone(budget))
+        Self::find_states(Machine::new(program, &[]), budget, MemoryGuard::of_states_alone(budget))
     }
 
     fn find_states(machine: Machine, budget: Budget, memory_guard: MemoryGuard) -> Result<Arc<Self>> {
         let starts = initial_states(&machine.program, &machine.layout, budget)?;
-        let (mut reached, warnings) = search(&machine, &starts, memory_guard)?;
+        let Found { mut reached, firing_bytes, warnings } = search(&machine, &starts, memory_guard)?;
+        let bytes = reached.bytes() + firing_bytes;
         let states = reached.number();
         let initial = starts.chunks(machine.layout.words).filter_map(|start| reached.place(start)).collect();
-        Ok(Arc::new(Self { machine, reached, states, initial, warnings }))
+        Ok(Arc::new(Self { machine, reached, states, bytes, initial, warnings }))
     }
 
     /// The chain, with its start and its warnings.
     pub(crate) fn chain(self: &Arc<Self>, budget: Budget) -> Result<Chain> {
-        let mut chain = Chain::from_model_within(self.clone(), budget)?;
+        let mut chain = Chain::from_model_within(self.clone(), budget.less(self.bytes as f64))?;
         if self.program().is_discrete {
             chain = chain.with_self_loops(parallel::tabulate(self.states(), |state| self.self_loop(state)));
         }
@@ -189,6 +192,10 @@ impl Variables for Space {
         for (value, slot) in values.iter_mut().zip(&self.machine.layout.slots) {
             *value = slot.read(self.packed(state));
         }
+    }
+
+    fn held_bytes(&self) -> usize {
+        self.bytes
     }
 }
 

@@ -64,9 +64,9 @@ fn satisfying(
             _ => states.extend(layout.pack(ranges.iter().map(|range| range.0)).into_iter().flatten()),
         }
         work = 0;
-        // Each will be in the set, in the list of states, in the search's frontier and in a row of the generator.
+        // Each will be in this list, in the search's frontier and in the set, with room to grow.
         let count = states.len() / layout.words;
-        budget.require((32 * states.len() + 48 * count) as f64, || {
+        budget.require((64 * states.len() + 80 * count) as f64, || {
             format!("the start, with {} states so far,", text::count(count))
         })?;
     }
