@@ -120,6 +120,9 @@ pub(crate) const CONCENTRATED: f64 = 0.1;
 pub(crate) const TAPER: f64 = 0.45;
 /// The decades that a floor may span, so that single precision keeps its range.
 pub(crate) const MOST_FLOOR_DECADES: f64 = 40.0;
+/// The greatest share of the envelope that a polish aims at. Where the pin is left rarely the 1-norm would allow any
+/// residual, but one that is not well under the flux proves nothing of the other states.
+pub(crate) const MOST_RESIDUAL_SHARE: f64 = 1e-4;
 /// Up to this factor, a smaller residual is a cheaper way to a small measure than a new envelope is.
 pub(crate) const MOST_POLISH: f64 = 1e6;
 /// What each round on the tail multiplies the floor by: a round's passes cost as much as ten iterations.

@@ -13,7 +13,9 @@ use crate::iterative::outcome::Stop;
 use crate::iterative::refinement::{Count, Refiner, Task};
 use crate::operator::states::{Flux, greatest};
 use crate::options::Method;
-use crate::tuning::{LEAST_PROOF_ITERATIONS, MOST_KEPT_STATES, MOST_POLISH, NOISE, SUPERSOLUTION_SLACK, Stagnation};
+use crate::tuning::{
+    LEAST_PROOF_ITERATIONS, MOST_KEPT_STATES, MOST_POLISH, MOST_RESIDUAL_SHARE, NOISE, SUPERSOLUTION_SLACK, Stagnation,
+};
 
 impl Iteration<'_> {
     /// Proves the 1-norm error of the vector that the approach has left with this `residual`.
@@ -74,7 +76,7 @@ impl Iteration<'_> {
     ) -> Result<(), Stop> {
         let (goal, supersolution) = (self.context.goal(), self.supersolution.as_ref().ok_or(Stop::TooSlow)?);
         let amplification = supersolution.amplification(&self.x.high);
-        let mut target = 0.9 * goal.strictest().min(0.1) / amplification;
+        let mut target = (0.9 * goal.strictest().min(0.1) / amplification).min(MOST_RESIDUAL_SHARE);
         let mut last_excess = f64::INFINITY;
         self.epsilon = target;
         loop {

@@ -36,7 +36,7 @@ impl Iteration<'_> {
         let (generator, goal) = (self.chain.generator(), self.context.goal());
         let (states, exit_rates) = (generator.states(), generator.exit_rates());
         let least_rate = -greatest(states, |state| -exit_rates[state]);
-        // The 1-norm allows any residual in states that are left far sooner than the pin, but their own digits do not.
+        // A round must lower the noise as far as it lowers the floor, however loose the tolerance is.
         let epsilon = self.epsilon.min(TAIL_STEP / NEAR_ENOUGH_FOR_TAIL);
         let mut is_settled = false;
         let mut floor = Flux::of(generator, &self.x.high).total / states as f64;
