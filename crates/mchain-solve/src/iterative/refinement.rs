@@ -4,7 +4,7 @@ mod run;
 
 use mchain_core::Generator;
 use mchain_core::memory::{self, Budget};
-use mchain_core::parallel::tabulate;
+use mchain_core::parallel::{self, tabulate};
 
 use super::convergence::{Convergence, Status};
 use super::krylov::{self, Corrector, Weights};
@@ -15,9 +15,13 @@ use crate::bound::scale::Scale;
 use crate::operator::compensation;
 use crate::operator::states::{greatest, total};
 use crate::tuning::{
-    LEAST_STATES_FOR_SINGLE, MOST_KEPT_STATES, MOST_REBUILDS, MOST_ROUNDING, RANGE_OF_SINGLE, REBUILD_RANGE, Stagnation,
+    LEAST_STATES_FOR_SINGLE, MOST_KEPT_STATES, MOST_REBUILDS, MOST_ROUNDING, RANGE_OF_SINGLE, REBUILD_RANGE,
+    STATES_PER_TILE, Stagnation,
 };
 use run::{Record, Run};
+
+/// The transitions of a state up to which its vectors take more memory than packing its row does.
+const SHORT_ROW: f64 = 16.0;
 
 /// About the memory that iterations take beside the chain.
 pub(super) struct Bytes {
@@ -35,7 +39,12 @@ impl Bytes {
 
 pub(super) fn bytes(generator: &Generator, is_multilevel: bool) -> Bytes {
     let (per_transition, per_state) = if is_multilevel { (14.0, 120.0) } else { (10.0, 100.0) };
-    let in_double = per_transition * generator.transitions() as f64 + per_state * generator.states() as f64;
+    let (states, transitions) = (generator.states() as f64, generator.transitions() as f64);
+    // The tiles that are being packed are held twice. The bytes for each state cover that only if rows are short.
+    let in_open_tiles = states.min((2 * STATES_PER_TILE * parallel::threads()) as f64);
+    let per_open_transition = if is_multilevel { 34.0 } else { 14.0 };
+    let packing = per_open_transition * (transitions / states - SHORT_ROW).max(0.0) * in_open_tiles;
+    let in_double = per_transition * transitions + per_state * states + packing;
     Bytes { granted: in_double * if generator.states() > 10_000_000 { 0.6 } else { 1.0 }, in_double }
 }
 
