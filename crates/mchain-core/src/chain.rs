@@ -12,7 +12,7 @@ use crate::memory::Budget;
 use crate::passages::{Passage, Passages};
 use crate::rewards::check_rewards;
 use crate::unbounded::Unbounded;
-use crate::{Classes, Derived, Error, Generator, Levels, Marginal, Model, Result};
+use crate::{Classes, Derived, Error, Generator, Levels, Marginal, Model, Names, Result};
 use crate::{RewardTable, Rewards, SILENT_SLACK, VariableTable, Variables, sum, text};
 pub use cuts::Recut;
 pub use internals::ChainInternals;
@@ -31,6 +31,7 @@ pub struct Chain {
     rewards: Vec<Arc<dyn Rewards>>,
     passages: Option<Arc<dyn Passages>>,
     derived: Option<Arc<dyn Derived>>,
+    complemented: Arc<Names>,
     initial: Option<Arc<[(usize, f64)]>>,
     unbounded: Option<Arc<dyn Unbounded>>,
     title: Option<String>,
@@ -67,6 +68,7 @@ impl Chain {
             rewards: Vec::new(),
             passages: None,
             derived: None,
+            complemented: Arc::default(),
             initial: None,
             unbounded: None,
             title: None,

@@ -1,18 +1,26 @@
 //! Measures that are computed from other measures.
 
-use crate::MeasureValue;
+use crate::{MeasureValue, Names};
+
+/// The derived measure that holds a sweep's condition to stop. No model would choose this name.
+///
+/// It is 1 or 0, and has an error only if the errors of its inputs leave the condition undecided.
+pub const CONDITION: &str = "(until)";
 
 /// Measures that follow from others, such as a mean wait by Little's law. They come after all the others.
 pub trait Derived: Send + Sync {
     /// Their names, in the order of reports.
     fn names(&self) -> Vec<String>;
 
-    /// Every measure that `name` is computed from, directly or not. There are none if it is not derived.
-    fn needs(&self, name: &str) -> Vec<String>;
+    /// Every measure that any of `names` is computed from, directly or not.
+    fn needs(&self, names: &Names) -> Names;
+
+    /// The measures that enter a subtraction or a logarithm, directly or not, so that their complements may be of use.
+    fn subtracted(&self) -> Names;
 
     /// Appends their values to `measures`, and returns a warning for each that is not finite, and so is NaN,
     /// unless it is `ignored`.
     ///
     /// Each error is a bound if those of `measures` are. One that needs a measure that `measures` lacks is left out.
-    fn extend(&self, measures: &mut Vec<MeasureValue>, ignored: &[String]) -> Vec<String>;
+    fn extend(&self, measures: &mut Vec<MeasureValue>, ignored: &Names) -> Vec<String>;
 }

@@ -7,6 +7,8 @@ const MOST_DIGITS: i32 = 12;
 
 impl MeasureValue {
     /// The value to the digits that are right, or the range that holds it if it is not resolved to `rtol`.
+    ///
+    /// A lone digit would look exact, so it comes with its error.
     pub fn shown(&self, rtol: f64) -> String {
         let &Self { value, error, least, .. } = self;
         if value.is_nan() {
@@ -14,9 +16,15 @@ impl MeasureValue {
         }
         // The error is at most half a unit of the last place that is shown.
         let digits = value.abs().log10().floor() - (2.0 * error).log10().ceil() + 1.0;
+        let is_resolved = self.excess(rtol) <= 1.0;
         match () {
             () if error == 0.0 || digits >= f64::from(MOST_DIGITS) => text::number(value),
-            () if digits >= 1.0 && self.excess(rtol) <= 1.0 => rounded(value, digits as usize),
+            () if digits >= 2.0 && is_resolved => rounded(value, digits as usize),
+            () if digits >= 1.0 && is_resolved => {
+                let shown = rounded(value, 2);
+                let rounding = shown.parse().map_or(0.0, |shown: f64| (shown - value).abs());
+                format!("{shown} ± {}", rounded_up(error + rounding))
+            }
             () if value.abs() + error <= NEGLIGIBLE => "0".into(),
             () => range((value - error).max(least), value + error),
         }
@@ -70,6 +78,11 @@ mod tests {
         ] {
             assert_eq!(MeasureValue::not_negative(String::new(), value, error).shown(1e-6), shown);
         }
+    }
+
+    #[test]
+    fn a_lone_digit_comes_with_its_error() {
+        assert_eq!(MeasureValue::not_negative(String::new(), 1.03e-10, 2.05e-11).shown(1.0), "1e-10 ± 2.4e-11");
     }
 
     #[test]

@@ -1,16 +1,15 @@
 //! Rewards, and the measures that are their long-run means.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use crate::parallel::{self, STATES_PER_TASK};
 use crate::sum::Sum;
-use crate::{Error, Result};
+use crate::{Error, MeasureValue, Names, Result};
 
 /// States whose rewards are listed before they are summed, so that each tally stays in registers.
 const STATES_PER_BATCH: usize = 32;
 
-/// A value below this need only be within this of the truth.
-pub const NEGLIGIBLE: f64 = 1e-290;
 /// What underflow may add to the error of a probability that is otherwise accurate relative to its own size.
 pub const UNDERFLOW: f64 = 1e-300;
 
@@ -24,12 +23,14 @@ pub struct Measure {
     pub reward: usize,
     /// The reward whose mean divides it. A ratio over a mean of exactly 0 counts as 0.
     pub per: Option<usize>,
+    /// The reward whose mean adds to the error, because it bounds the rounding of `reward` in each state.
+    pub(crate) rounding: Option<usize>,
 }
 
 impl Measure {
     /// The mean of a reward, which is given by its place in [`Rewards::reward_values`].
     pub fn mean(name: impl Into<String>, reward: usize) -> Self {
-        Self { name: name.into(), reward, per: None }
+        Self { name: name.into(), reward, per: None, rounding: None }
     }
 
     /// The mean of one reward over that of another.
@@ -51,15 +52,15 @@ pub trait Rewards: Send + Sync {
 }
 
 /// Refuses a measure with a name that is `taken`, with a reward that does not exist, or with one that is not finite.
-pub(crate) fn check_rewards(rewards: &dyn Rewards, states: usize, mut taken: Vec<String>) -> Result<()> {
+pub(crate) fn check_rewards(rewards: &dyn Rewards, states: usize, taken: Vec<String>) -> Result<()> {
+    let mut taken: HashSet<_> = taken.into_iter().collect();
     let (count, measures) = (rewards.reward_count(), rewards.measures());
     let uses =
         || measures.iter().flat_map(|each| each.per.into_iter().chain([each.reward]).map(|used| (&each.name, used)));
     for Measure { name, .. } in &measures {
-        if taken.contains(name) {
+        if !taken.insert(name.clone()) {
             return Err(Error::input(format!("two measures are named `{name}`")).with_help("rename one"));
         }
-        taken.push(name.clone());
     }
     if let Some((name, used)) = uses().find(|&(_, used)| used >= count) {
         return Err(Error::input(format!("the measure `{name}` uses reward {used}, but there are {count}"))
@@ -95,33 +96,6 @@ impl Rewards for RewardTable {
 
     fn measures(&self) -> Vec<Measure> {
         self.0.iter().enumerate().map(|(reward, (name, _))| Measure::mean(name, reward)).collect()
-    }
-}
-
-/// A measure under a distribution, and how far the distribution's error can move it.
-#[derive(Clone, Debug, PartialEq)]
-pub struct MeasureValue {
-    /// Its name in reports.
-    pub name: String,
-    /// The measure itself. It is NaN where it does not exist, which reports write as `null`.
-    pub value: f64,
-    /// Infinite for a ratio whose denominator could be 0.
-    pub error: f64,
-    /// What a relative error is measured against: the size of the value, or of its terms where they cancel.
-    pub magnitude: f64,
-    /// What the true value cannot be below, whatever the error.
-    pub least: f64,
-}
-
-impl MeasureValue {
-    /// A probability, a time, or anything else that cannot be negative.
-    pub fn not_negative(name: String, value: f64, error: f64) -> Self {
-        Self { name, value, error, magnitude: value, least: 0.0 }
-    }
-
-    /// The error over what a relative error of `rtol` allows. The measure is resolved if that is at most 1.
-    pub fn excess(&self, rtol: f64) -> f64 {
-        self.error / (rtol * (self.magnitude - self.error).max(0.0)).max(NEGLIGIBLE)
     }
 }
 
@@ -221,6 +195,11 @@ impl RewardSums {
         self.least[reward].abs().max(self.greatest[reward].abs())
     }
 
+    /// What the rounding of the states' own rewards adds to the error of a `measure`, before any division.
+    pub fn rounding(&self, measure: &Measure) -> f64 {
+        measure.rounding.map_or(0.0, |rounding| self.sums[rounding])
+    }
+
     /// The measures, given the sums over all states of a distribution whose 1-norm error is at most `l1`.
     ///
     /// `relative` is the error of each probability relative to its own size, where that is known. Each measure gets the
@@ -228,16 +207,22 @@ impl RewardSums {
     pub fn measures(&self, rewards: &dyn Rewards, l1: f64, relative: Option<f64>) -> Vec<MeasureValue> {
         // Covers the rounding of the sums of errors and of magnitudes.
         const SLACK: f64 = 1.0 + 1e-5;
-        let mean = |reward: usize| {
+        let mean = |reward: usize, rounding: f64| {
             let (magnitude, peak) = (self.magnitudes[reward], self.peak(reward));
+            if magnitude == 0.0 && self.errors[reward] == 0.0 {
+                // Only transient states earn it.
+                return (0.0, 0.0, 0.0);
+            }
             // Both vectors sum to 1 but for rounding, so the 1-norm error acts only through the reward's spread.
             let by_spread = l1 * (self.greatest[reward] / 2.0 - self.least[reward] / 2.0) + 8.0 * f64::EPSILON * peak;
             let in_proportion = relative.map_or(f64::INFINITY, |relative| relative * magnitude);
             let by_entry = in_proportion.min(self.errors[reward]) + 4.0 * f64::EPSILON * magnitude + UNDERFLOW * peak;
-            (self.sums[reward], SLACK * by_entry.min(by_spread), magnitude)
+            (self.sums[reward], SLACK * (by_entry.min(by_spread) + rounding), magnitude)
         };
-        let evaluate = |Measure { name, reward, per }| {
-            let (value, error, magnitude) = match (mean(reward), per.map(mean)) {
+        let evaluate = |measure: Measure| {
+            let rounding = self.rounding(&measure);
+            let Measure { name, reward, per, .. } = measure;
+            let (value, error, magnitude) = match (mean(reward, rounding), per.map(|per| mean(per, 0.0))) {
                 (plain, None) => plain,
                 (_, Some((0.0, 0.0, _))) => (0.0, 0.0, 0.0),
                 (_, Some((0.0, ..))) => (0.0, f64::INFINITY, 0.0),
@@ -249,13 +234,14 @@ impl RewardSums {
             };
             let is_signed = per.into_iter().chain([reward]).any(|reward| self.least[reward] < 0.0);
             let least = if is_signed { f64::NEG_INFINITY } else { 0.0 };
-            MeasureValue { name, value, error: if error.is_nan() { f64::INFINITY } else { error }, magnitude, least }
+            let error = if error.is_nan() { f64::INFINITY } else { error };
+            MeasureValue { magnitude, least, ..MeasureValue::signed(name, value, error) }
         };
         rewards.measures().into_iter().map(evaluate).collect()
     }
 
     /// About the probability of the rarest event that a measure rests on, leaving out those `ignored`.
-    pub fn rarest(&self, rewards: &dyn Rewards, ignored: &[String]) -> f64 {
+    pub fn rarest(&self, rewards: &dyn Rewards, ignored: &Names) -> f64 {
         let wanted = rewards.measures().into_iter().filter(|measure| !ignored.contains(&measure.name));
         let used = wanted.flat_map(|measure| measure.per.into_iter().chain([measure.reward]));
         used.filter(|&reward| self.peak(reward) > 0.0)

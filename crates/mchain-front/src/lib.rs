@@ -24,8 +24,8 @@ pub mod signals;
 
 pub use mchain_core::memory::{Budget, own_heap};
 pub use mchain_core::{
-    ChainInternals, GeneratorInternals, Interface, MeasureValue, NEGLIGIBLE, RewardSums, Watch, list_row, rounded_up,
-    sampled_row_length, sum, text, walk,
+    ChainInternals, Complemented, GeneratorInternals, Interface, MeasureValue, NEGLIGIBLE, Names, RewardSums, Watch,
+    absorb_complements, complement_name, list_row, rounded_up, sampled_row_length, sum, text, walk,
 };
 pub use mchain_io::{
     FrameInternals, Source, check_distribution_path, csv_text, discard_unfinished_files, extension_of, read_vector,
@@ -33,7 +33,8 @@ pub use mchain_io::{
 };
 pub use mchain_models::{RowModel, SpecInternals};
 pub use mchain_solve::{
-    DEFAULT_RTOL, SolutionInternals, certificate, transient_warning, unresolved_entry, unresolved_warning,
+    DEFAULT_RTOL, SolutionInternals, cancellation_warning, certificate, transient_warning, unresolved_entry,
+    unresolved_warning,
 };
 pub use values::parse_values;
 pub use warnings::{idle_flags, warnings_of_finite};

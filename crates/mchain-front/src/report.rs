@@ -128,7 +128,11 @@ fn derivatives_and_elasticities<S: Serializer>(all: &[Derivatives], serializer: 
         let by_measure = move |by| Object(Derivatives::iter(by).map(move |each| (&each.measure, of(each))));
         Object(all.iter().map(move |by| (by.path(), by_measure(by))))
     };
-    let fields = [("derivatives", object(|each| each.value)), ("elasticities", object(|each| each.elasticity))];
+    let fields = [
+        ("derivatives", object(|each| each.value)),
+        ("derivative_errors", object(|each| each.error)),
+        ("elasticities", object(|each| each.elasticity)),
+    ];
     serializer.collect_map(fields.into_iter().filter(|_| !all.is_empty()))
 }
 

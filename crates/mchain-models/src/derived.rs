@@ -4,13 +4,10 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
-use mchain_core::{Derived, Error, MeasureValue, Result};
+use mchain_core::{CONDITION, Derived, Error, MeasureValue, Names, Result};
 
-use crate::engine::{Expression, Interval, dependency_order};
+use crate::engine::{Anchored, Binary, Enclosure, Expression, Interval, Unary, dependency_order};
 use crate::json::{Formula, Scope};
-
-/// The derived measure that holds a sweep's condition to stop. No model would choose this name.
-pub const CONDITION: &str = "(until)";
 
 pub(crate) struct Derivation {
     /// The measures that the model has anyway, and then the derived ones. Expressions read them by index.
@@ -40,6 +37,7 @@ impl Derivation {
             return Err(Error::input(format!("derived.{taken} has the name of a measure")).with_help("rename one"));
         }
         let mut scope = parameters.clone();
+        scope.keep_small_terms();
         for (index, name) in names.iter().enumerate().filter(|(_, name)| *name != CONDITION) {
             scope.define_or_clash(name, Expression::Computed(index), "both a measure and a parameter");
         }
@@ -47,7 +45,10 @@ impl Derivation {
         let (mut expressions, mut uses) = (Vec::new(), Vec::new());
         for (name, formula) in formulas {
             let path = if name == CONDITION { "until".to_owned() } else { format!("derived.{name}") };
-            let expression = formula.compile(&path, &scope)?;
+            let mut expression = formula.compile(&path, &scope)?;
+            if name == CONDITION {
+                expression = expression.then(Binary::NotEqual, Expression::Constant(0.0));
+            }
             let (mut used, mut fault) = (Vec::new(), None);
             expression.walk(&mut |part| match part {
                 Expression::Computed(measure) => used.push(*measure),
@@ -69,9 +70,20 @@ impl Derivation {
         Ok(Some(Arc::new(Self { names, first_derived, expressions, uses, order })))
     }
 
-    fn warning(&self, derived: usize, value: f64, values: &[Interval]) -> String {
+    /// Every measure that those at the `pending` places are computed from.
+    fn inputs_of(&self, mut pending: Vec<usize>) -> Names {
+        let mut needed = IndexSet::new();
+        while let Some(measure) = pending.pop() {
+            let uses = measure.checked_sub(self.first_derived).map_or(&[][..], |derived| &self.uses[derived]);
+            pending.extend(uses.iter().filter(|&&used| needed.insert(used)));
+        }
+        needed.into_iter().map(|measure| self.names[measure].clone()).collect()
+    }
+
+    fn warning(&self, derived: usize, value: f64, values: &[Anchored]) -> String {
         let name = &self.names[self.first_derived + derived];
-        let with_value = |value: fn(f64) -> bool| self.uses[derived].iter().find(|&&used| value(values[used].value));
+        let with_value =
+            |value: fn(f64) -> bool| self.uses[derived].iter().find(|&&used| value(values[used].interval().value));
         let cause = match (with_value(f64::is_nan), with_value(|value| value == 0.0)) {
             (Some(&null), _) => format!("`{}` is null", self.names[null]),
             (_, Some(&zero)) => format!("it comes to {value}, with `{}` at 0", self.names[zero]),
@@ -86,35 +98,45 @@ impl Derived for Derivation {
         self.names.iter().skip(self.first_derived).cloned().collect()
     }
 
-    fn needs(&self, name: &str) -> Vec<String> {
-        let (mut needed, mut pending) = (IndexSet::new(), Vec::from_iter(self.names.get_index_of(name)));
-        while let Some(measure) = pending.pop() {
-            let uses = measure.checked_sub(self.first_derived).map_or(&[][..], |derived| &self.uses[derived]);
-            pending.extend(uses.iter().filter(|&&used| needed.insert(used)));
-        }
-        needed.into_iter().map(|measure| self.names[measure].clone()).collect()
+    fn needs(&self, names: &Names) -> Names {
+        self.inputs_of(names.iter().filter_map(|name| self.names.get_index_of(name)).collect())
     }
 
-    fn extend(&self, measures: &mut Vec<MeasureValue>, ignored: &[String]) -> Vec<String> {
+    fn subtracted(&self) -> Names {
+        let subtracts = |expression: &Expression| {
+            let mut subtracts = false;
+            expression.walk(&mut |part| match part {
+                Expression::Fold(_, steps) => subtracts |= steps.iter().any(|step| step.0 == Binary::Subtract),
+                Expression::Unary(Unary::Log, _) => subtracts = true,
+                _ => {}
+            });
+            subtracts
+        };
+        let places = (self.first_derived..).zip(&self.expressions);
+        self.inputs_of(places.filter(|(_, expression)| subtracts(expression)).map(|(place, _)| place).collect())
+    }
+
+    fn extend(&self, measures: &mut Vec<MeasureValue>, ignored: &Names) -> Vec<String> {
         let given: HashMap<_, _> = measures.iter().map(|measure| (&measure.name, measure)).collect();
         let mut is_known: Vec<_> = self.names.iter().map(|name| given.contains_key(name)).collect();
         let enclosure = |name| match given.get(name) {
-            Some(measure) => Interval::around(measure.value, measure.error, measure.magnitude),
-            None => Interval::exactly(f64::NAN),
+            Some(measure) => Anchored::of_measure(measure),
+            None => Anchored::exactly(f64::NAN),
         };
         let (mut values, mut warnings): (Vec<_>, _) = (self.names.iter().map(enclosure).collect(), Vec::new());
         for &derived in &self.order {
             let place = self.first_derived + derived;
             is_known[place] = self.uses[derived].iter().all(|&used| is_known[used]);
             let found = self.expressions[derived].enclose(&values);
-            if found.value.is_finite() {
+            let value = found.interval().value;
+            if value.is_finite() {
                 values[place] = found;
             } else if is_known[place] && !ignored.contains(&self.names[place]) {
-                warnings.push(self.warning(derived, found.value, &values));
+                warnings.push(self.warning(derived, value, &values));
             }
         }
         for place in (self.first_derived..self.names.len()).filter(|&place| is_known[place]) {
-            let found @ Interval { value, magnitude, low: least, .. } = values[place];
+            let found @ Interval { value, magnitude, low: least, .. } = values[place].interval();
             let error = if value.is_nan() { value } else { found.error() };
             // Adding 0 turns −0 into 0.
             measures.push(MeasureValue {
@@ -123,6 +145,8 @@ impl Derived for Derivation {
                 error,
                 magnitude,
                 least,
+                is_derived: true,
+                offset: values[place].offset(),
             });
         }
         warnings

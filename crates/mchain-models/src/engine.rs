@@ -3,6 +3,7 @@
 //! A [`Program`] is integer variables and guarded commands, made of [`Expression`]s. A [`Space`] is the states that it
 //! reaches, packed and numbered. It keeps no transitions: it fires the commands again for any row that is asked for.
 
+mod anchored;
 mod complaints;
 mod expression;
 mod fire;
@@ -16,9 +17,10 @@ mod set;
 mod space;
 mod starts;
 
+pub(crate) use anchored::Anchored;
 pub(crate) use complaints::{describe_state, not_finite};
 pub(crate) use expression::{Binary, Element, Expression, Item, Unary};
-pub(crate) use interval::Interval;
+pub(crate) use interval::{Enclosure, Interval};
 pub(crate) use memory_guard::MemoryGuard;
 pub(crate) use program::{
     Branch, Command, Dialect, Earning, Formulas, Origin, Program, Start, Target, Update, Variable, dependency_order,

@@ -128,7 +128,7 @@ impl Timed {
 
     /// Checks what can be checked at once, now that the states are known.
     fn check(&self, chain: &Chain) -> Result<()> {
-        let taken = chain.measure_names();
+        let taken: IndexSet<_> = chain.measure_names().into_iter().collect();
         if let Some(name) = self.measure_names().find(|name| taken.contains(name)) {
             return Err(Error::input(format!("a passage gives the measure `{name}`, which the model has already"))
                 .with_help("rename one"));

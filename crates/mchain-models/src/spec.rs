@@ -3,10 +3,9 @@
 use std::fmt::Display;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Result};
+use mchain_core::{CONDITION, Chain, Error, Result};
 
 use crate::compiled::{Compiled, RowModel};
-use crate::derived::CONDITION;
 use crate::json::Formula;
 use crate::kinds::Document;
 use crate::prism::Prism;

@@ -1,7 +1,8 @@
 //! From a solution of the pinned equations to the distribution and its measures, with bounds on their errors.
 
+use mchain::Rewards;
 use mchain_front::certificate::{FINAL_ROUNDING, Normalization, SUM_SLACK, relative_error};
-use mchain_front::{MeasureValue, RewardSums, RowModel, sum};
+use mchain_front::{Complemented, MeasureValue, Names, RewardSums, RowModel, absorb_complements, sum};
 
 use crate::equations::{Equations, balance};
 use crate::slab::Slab;
@@ -36,9 +37,9 @@ impl Distribution {
     }
 
     /// Each reward's sums over all ranks. Collective.
-    pub fn reward_sums(&self, slab: &Slab, model: &RowModel) -> RewardSums {
+    pub fn reward_sums(&self, slab: &Slab, rewards: &dyn Rewards) -> RewardSums {
         let world = slab.world;
-        let mut sums = RewardSums::within(&*model.rows, slab.owned.clone(), &self.pi, &self.entry_errors);
+        let mut sums = RewardSums::within(rewards, slab.owned.clone(), &self.pi, &self.entry_errors);
         let totals = sums.sums.iter_mut().chain(&mut sums.magnitudes).chain(&mut sums.errors);
         totals.for_each(|total| *total = world.sum(*total));
         sums.least.iter_mut().for_each(|least| *least = world.least(*least));
@@ -48,8 +49,10 @@ impl Distribution {
 
     /// The measures, and the warnings of those that are derived. Collective.
     pub fn measures(&self, slab: &Slab, model: &RowModel) -> (Vec<MeasureValue>, Vec<String>) {
-        let mut measures = self.reward_sums(slab, model).measures(&*model.rows, self.l1, None);
-        let warnings = model.derived.as_ref().map(|derived| derived.extend(&mut measures, &[]));
+        let rewards = complemented(model);
+        let mut measures = self.reward_sums(slab, &rewards).measures(&rewards, self.l1, None);
+        absorb_complements(&mut measures);
+        let warnings = model.derived.as_ref().map(|derived| derived.extend(&mut measures, &Names::new()));
         (measures, warnings.unwrap_or_default())
     }
 
@@ -59,6 +62,12 @@ impl Distribution {
         let state = slab.world.best(slab.owned.clone().zip(errors()));
         (slab.world.greatest(errors().fold(0.0, f64::max)), state.unwrap_or_default())
     }
+}
+
+/// The model's rewards, with the complement of every measure that a derived one needs.
+pub fn complemented(model: &RowModel) -> Complemented<'_> {
+    let needed = model.derived.as_ref().map(|derived| derived.needs(&derived.names().into_iter().collect()));
+    Complemented::new(&*model.rows, &needed.unwrap_or_default())
 }
 
 /// For each class here, the probability of ending in it and its error: its share of all that enters the classes.

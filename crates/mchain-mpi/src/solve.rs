@@ -5,12 +5,13 @@
 //! 3. *Polish.* Refine, with the residual weighed by the envelope, until the proved error is small enough.
 //! 4. *Resolve the tail.* While a measure is too small for that proof, lower the floor, and repeat 2 and 3.
 
-use mchain::{Error, Result};
+use mchain::{Error, Result, Rewards};
 use mchain_front::certificate::Certificate;
-use mchain_front::{MeasureValue, NEGLIGIBLE, RowModel, text, unresolved_entry, unresolved_warning};
+use mchain_front::{MeasureValue, NEGLIGIBLE, Names, RowModel, complement_name, text};
+use mchain_front::{cancellation_warning, unresolved_entry, unresolved_warning};
 
 use crate::classes::Classes;
-use crate::distribution::Distribution;
+use crate::distribution::{Distribution, complemented};
 use crate::equations::{Equations, Iterate};
 use crate::pins;
 use crate::refine::{Limits, Refiner, Stop};
@@ -23,6 +24,8 @@ const TAIL_STEP: f64 = 1e-8;
 const POLISHABLE: f64 = 1e4;
 /// Each try at the tail puts the floor this much lower than the measures seem to need.
 const FLOOR_MARGINS: [f64; 3] = [1.0, 1e-8, 1e-16];
+/// The least relative error that the inputs of a derived measure are refined to, where it cancels.
+const FINEST_INPUTS: f64 = 1e-12;
 
 const OTHER_SOLVERS: &str = "try another -pc_type, or `mchain solve` if the chain fits on one machine";
 
@@ -50,17 +53,36 @@ pub struct Solution {
 }
 
 impl Goal {
+    /// A derived measure need not be resolved: a balance may be 0.
     fn excess_of(self, measure: &MeasureValue) -> f64 {
-        self.relative.filter(|_| !measure.value.is_nan()).map_or(0.0, |relative| measure.excess(relative))
+        self.relative.filter(|_| !measure.is_derived).map_or(0.0, |relative| measure.excess(relative))
     }
 
     fn excess_of_entries(self, solution: &Solution) -> f64 {
         self.relative.filter(|_| self.entrywise).map_or(0.0, |relative| solution.worst_entry.0 / relative)
     }
 
-    /// The greatest factor by which `solution` misses a relative error.
-    fn excess(self, solution: &Solution) -> f64 {
-        solution.measures.iter().map(|measure| self.excess_of(measure)).fold(self.excess_of_entries(solution), f64::max)
+    /// The greatest factor by which `solution` misses a relative error, as far as refining can help.
+    fn excess(self, solution: &Solution, model: &RowModel) -> f64 {
+        let of_measures = solution.measures.iter().map(|measure| self.excess_of(measure));
+        let of_derived = self.unresolved_derived(solution).map(|(_, excess)| excess).fold(0.0, f64::max);
+        let of_inputs = self.inputs(solution, model).map(|input| input.relative_error() / FINEST_INPUTS);
+        of_measures.fold(self.excess_of_entries(solution), f64::max).max(of_derived.min(of_inputs.fold(0.0, f64::max)))
+    }
+
+    /// The derived measures that are not resolved against their own values, and by what factor.
+    fn unresolved_derived(self, solution: &Solution) -> impl Iterator<Item = (&String, f64)> {
+        let derived = solution.measures.iter().filter(|measure| measure.is_derived);
+        derived
+            .filter_map(move |measure| Some((&measure.name, measure.excess(self.relative?))))
+            .filter(|pair| pair.1 > 1.0)
+    }
+
+    /// The measures of rewards that those are computed from.
+    fn inputs<'a>(self, solution: &'a Solution, model: &RowModel) -> impl Iterator<Item = &'a MeasureValue> + use<'a> {
+        let unresolved = self.unresolved_derived(solution).map(|(name, _)| name.clone()).collect();
+        let needed = model.derived.as_ref().map(|derived| derived.needs(&unresolved)).unwrap_or_default();
+        solution.measures.iter().filter(move |measure| !measure.is_derived && needed.contains(&measure.name))
     }
 }
 
@@ -105,7 +127,7 @@ impl Iteration<'_> {
         let mean_flux = flux.max(self.equations.flux) / slab.states as f64;
         self.prove_and_polish(mean_flux)?;
         for margin in FLOOR_MARGINS {
-            if self.best.as_ref().is_some_and(|best| self.goal.excess(best) > 1.0) {
+            if self.best.as_ref().is_some_and(|best| self.goal.excess(best, self.model) > 1.0) {
                 let floor = self.resolve_tail(margin * mean_flux)?;
                 self.prove_and_polish(floor)?;
             }
@@ -137,8 +159,8 @@ impl Iteration<'_> {
                 (distribution.measures(slab, model), distribution.worst_entry(slab));
             let solution =
                 Solution { distribution, measures, worst_entry, warnings, method: String::new(), iterations: 0 };
-            let excess = goal.excess(&solution);
-            if best.as_ref().is_none_or(|best| excess <= goal.excess(best)) {
+            let excess = goal.excess(&solution, model);
+            if best.as_ref().is_none_or(|best| excess <= goal.excess(best, model)) {
                 *best = Some(solution);
             }
             if excess <= POLISHABLE { excess } else { of_l1 }
@@ -169,16 +191,20 @@ impl Iteration<'_> {
         if self.goal.entrywise {
             return Ok(NEGLIGIBLE);
         }
-        let measures = || self.best.iter().flat_map(|best| &best.measures);
-        let unresolved = measures().filter(|measure| self.goal.excess_of(measure) > 1.0);
-        let needs = |name| self.model.derived.iter().flat_map(move |derived| derived.needs(name));
-        let wanted: Vec<_> =
-            unresolved.flat_map(|measure| needs(&measure.name).chain([measure.name.clone()])).collect();
-        let ignored: Vec<_> =
-            measures().map(|measure| measure.name.clone()).filter(|name| !wanted.contains(name)).collect();
+        let rewards = complemented(self.model);
+        let mut ignored: Names = rewards.measures().into_iter().map(|measure| measure.name).collect();
+        if let Some(best) = &self.best {
+            for measure in best.measures.iter().filter(|measure| self.goal.excess_of(measure) > 1.0) {
+                ignored.remove(&measure.name);
+            }
+            for input in self.goal.inputs(best, self.model) {
+                ignored.remove(&input.name);
+                ignored.remove(&complement_name(&input.name));
+            }
+        }
         let estimate = Distribution::of(self.equations, &self.x.high, |_| 0.0).ok_or(Stop::Stagnated)?;
-        let sums = estimate.reward_sums(self.equations.classes.slab, self.model);
-        Ok(sums.rarest(&*self.model.rows, &ignored).max(NEGLIGIBLE))
+        let sums = estimate.reward_sums(self.equations.classes.slab, &rewards);
+        Ok(sums.rarest(&rewards, &ignored).max(NEGLIGIBLE))
     }
 
     /// The best solution with a warning of what it misses, or an error that says how far the iteration got.
@@ -210,6 +236,7 @@ impl Iteration<'_> {
             }
             _ => unresolved_warning(solution.measures.iter().filter(|measure| goal.excess_of(measure) > 1.0), rtol),
         });
+        solution.warnings.extend(goal.relative.and_then(|rtol| cancellation_warning(solution.measures.iter(), rtol)));
         match fault {
             Some(fault) if goal.is_required => return Err(Error::not_converged(fault).with_help(help)),
             fault => solution.warnings.extend(fault.map(|fault| format!("{fault}; {help}"))),

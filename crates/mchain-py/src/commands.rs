@@ -160,8 +160,8 @@ pub fn sweep(
         }
         let sweep = until.iter().fold(sweep, Sweep::until);
         let table = measures.into_iter().fold(sweep, Sweep::measure).run(&solver.observer(interruption.observer()))?;
-        let unmet =
-            until.filter(|_| !table.has_met_condition()).map(|condition| format!("`{condition}` holds at no point"));
+        let is_unmet = !table.has_met_condition() && table.undecided().is_none();
+        let unmet = until.filter(|_| is_unmet).map(|condition| format!("`{condition}` holds at no point"));
         let warnings = table.warnings().into_iter().chain(idle).chain(unmet).collect();
         Ok((Swept(table), warnings))
     })

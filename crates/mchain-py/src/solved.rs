@@ -13,8 +13,8 @@ use crate::error::raised;
 use crate::reports::Array;
 use crate::workers::Workers;
 
-/// A derivative and an elasticity, after the name of their measure.
-type Slope<'a> = (&'a str, f64, f64);
+/// A derivative, its error and the elasticity, after the name of their measure.
+type Slope<'a> = (&'a str, f64, f64, f64);
 
 #[pyclass(frozen, module = "mchain._native")]
 pub struct Solved {
@@ -90,8 +90,9 @@ impl Solved {
     }
 
     fn derivatives(&self) -> Vec<(&str, Vec<Slope<'_>>)> {
-        let slopes =
-            |by| Derivatives::iter(by).map(|each| (each.measure.as_str(), each.value, each.elasticity)).collect();
+        let slopes = |by| {
+            Derivatives::iter(by).map(|each| (each.measure.as_str(), each.value, each.error, each.elasticity)).collect()
+        };
         self.derivatives.iter().map(|by| (by.path(), slopes(by))).collect()
     }
 

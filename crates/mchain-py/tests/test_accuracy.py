@@ -59,5 +59,7 @@ def test_derivatives_follow_the_closed_form(queue):
     # The loss probability is (1 - load) load^200, so its elasticity is 200 - load / (1 - load).
     assert solution.elasticities["queues.0.service_rate"]["loss_probability"] == pytest.approx(-199, rel=1e-7)
     assert_allclose(solution.derivatives["queues.0.arrival_rate"]["loss_probability"], 199 * 0.5**201, rtol=1e-7)
+    miss = abs(solution.derivatives["queues.0.arrival_rate"]["loss_probability"] - 199 * 0.5**201)
+    assert miss <= solution.derivative_errors["queues.0.arrival_rate"]["loss_probability"] < 1e-4 * 199 * 0.5**201
     with pytest.raises(mchain.InputError, match="sweep"):
         mchain.solve(queue, derivative="queues.0.servers")

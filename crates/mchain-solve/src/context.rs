@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use mchain_core::Watch;
 use mchain_core::memory::Budget;
+use mchain_core::{Names, Watch};
 use mchain_split::{Blocks, Pin, Relax, Scheme, Splitting};
 
 use crate::bound::goal::Goal;
@@ -87,13 +87,13 @@ pub(crate) struct Context<'a> {
     /// Whether `rtol` is for each probability too.
     pub(crate) entrywise: bool,
     /// The measures that nobody asked for.
-    pub(crate) ignored: &'a [String],
+    pub(crate) ignored: &'a Names,
     pub(crate) budget: Budget,
     pub(crate) watch: Watch,
 }
 
 impl<'a> Context<'a> {
-    pub(crate) fn new(settings: Settings, ignored: &'a [String], budget: Budget, watch: Watch) -> Self {
+    pub(crate) fn new(settings: Settings, ignored: &'a Names, budget: Budget, watch: Watch) -> Self {
         let Settings { tolerance, relative, entrywise, .. } = settings;
         Self { settings, tolerance, rtol: relative.tolerance(), entrywise, ignored, budget, watch }
     }

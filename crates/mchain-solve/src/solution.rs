@@ -1,10 +1,11 @@
 //! A distribution, its error, and what follows from it.
 
+use std::collections::HashMap;
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use mchain_core::parallel::tabulate;
-use mchain_core::{Chain, ChainInternals, Marginal, MeasureValue, Result, worded};
+use mchain_core::{Chain, ChainInternals, Marginal, MeasureValue, Names, Result, absorb_complements, worded};
 
 use crate::answer::Answer;
 use crate::bound::goal::Goal;
@@ -19,6 +20,8 @@ pub struct Solution {
     chain: Chain,
     answer: Answer,
     measures: Vec<MeasureValue>,
+    /// Where each measure is, by name. It is made when one is first looked up.
+    places: OnceLock<HashMap<String, usize>>,
     truncation: Option<Truncation>,
     curves: Vec<(String, Vec<(f64, f64)>)>,
 }
@@ -27,12 +30,20 @@ impl Solution {
     /// Derives the other measures, and warns of none that is `ignored`.
     pub(crate) fn new(
         Listing { chain, mut answer, mut measures, truncation, curves }: Listing,
-        ignored: &[String],
+        ignored: &Names,
     ) -> Self {
+        absorb_complements(&mut measures);
         answer.warnings.iter_mut().for_each(|warning| *warning = worded(warning));
         answer.warnings.splice(..0, chain.warnings().iter().cloned());
         answer.warnings.extend(chain.derived().into_iter().flat_map(|derived| derived.extend(&mut measures, ignored)));
-        Self { chain, answer, measures, truncation, curves }
+        Self {
+            chain: chain.with_complemented(Names::new()),
+            answer,
+            measures,
+            places: OnceLock::new(),
+            truncation,
+            curves,
+        }
     }
 
     /// The probability of each state.
@@ -158,16 +169,9 @@ impl Solution {
         self.answer.worst_entry()
     }
 
-    /// The greatest factor by which a measure misses `goal`.
+    /// The greatest factor by which a measure that is not derived misses `goal`.
     pub(crate) fn excess(&self, goal: Goal) -> f64 {
         self.measures.iter().map(|measure| goal.excess_of(measure)).fold(0.0, f64::max)
-    }
-
-    /// [`Solution::excess`] without the derived measures.
-    pub(crate) fn rewards_excess(&self, goal: Goal) -> f64 {
-        let derived = self.chain.derived().map(|derived| derived.names()).unwrap_or_default();
-        let plain = self.measures.iter().filter(|measure| !derived.contains(&measure.name));
-        plain.map(|measure| goal.excess_of(measure)).fold(0.0, f64::max)
     }
 
     pub(crate) fn warn(&mut self, warning: String) {
@@ -179,7 +183,8 @@ impl Solution {
     }
 
     fn find(&self, name: &str) -> Option<&MeasureValue> {
-        self.measures.iter().find(|measure| measure.name == name)
+        let places = || self.measures.iter().map(|measure| measure.name.clone()).zip(0..).collect();
+        self.places.get_or_init(places).get(name).map(|&place| &self.measures[place])
     }
 }
 
@@ -208,6 +213,19 @@ impl fmt::Debug for Solution {
 pub fn unresolved_entry(state: &str, error: f64, rtol: f64) -> String {
     let reached = if error < 1.0 { format!("{error:.1e}") } else { "no digit".into() };
     format!("the probability of state {state} is not resolved to a relative {rtol:e}, but to {reached}")
+}
+
+/// Names the derived ones among `measures` that are not resolved to `rtol`, if there are any.
+pub fn cancellation_warning<'a>(measures: impl Iterator<Item = &'a MeasureValue>, rtol: f64) -> Option<String> {
+    let cancelled = measures.filter(|measure| measure.is_derived && measure.excess(rtol) > 1.0);
+    let described: Vec<_> = cancelled.map(|measure| format!("{} ({})", measure.name, measure.shown(rtol))).collect();
+    (!described.is_empty()).then(|| {
+        format!(
+            "not resolved to a relative {rtol:e}: {}; a derived measure loses digits where its terms cancel, so write \
+             a small difference as one measure of the state if you can",
+            described.join(", ")
+        )
+    })
 }
 
 /// Names `measures` as not resolved to `rtol`, if there are any.

@@ -5,22 +5,26 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, ChainInternals, Error, Generator, GeneratorInternals, Progress, Result, Watch, text};
+use mchain_core::{Chain, ChainInternals, Error, Generator, GeneratorInternals, Names, Progress, Result, Watch, text};
 use mchain_split::{Blocks, Pin, Relax};
 
 use crate::SolutionInternals;
 use crate::analysis::passages;
 use crate::bound::goal::Goal;
+use crate::cancellation::Demand;
 use crate::context::{Context, DEFAULT_RTOL, Hints, Relative, Settings};
 use crate::decompose::{classes, unbounded};
 use crate::listing::{Listing, Truncation};
 use crate::options::{Certify, Method, Preconditioner};
 use crate::ordering::Ordering;
 use crate::select::forecast::Forecast;
-use crate::solution::{Solution, unresolved_entry, unresolved_warning};
+use crate::solution::{Solution, cancellation_warning, unresolved_entry, unresolved_warning};
 
 /// The most threads that may be asked for.
 const MOST_THREADS: usize = 1024;
+
+/// The most times that a chain is solved again for its derived measures.
+const MOST_REFINEMENTS: usize = 4;
 
 /// Finds stationary distributions. Its settings are checked when it is used.
 #[derive(Clone, Debug, Default)]
@@ -28,7 +32,7 @@ const MOST_THREADS: usize = 1024;
 pub struct Solver {
     pub(crate) settings: Settings,
     /// `None` asks for all.
-    measures: Option<Arc<[String]>>,
+    measures: Option<Arc<Names>>,
     threads: Option<usize>,
     pub(crate) time_limit: Option<Duration>,
     max_memory: Option<u64>,
@@ -88,7 +92,7 @@ impl Solver {
 
     /// Resolves, and warns about, only these measures and those that they need. The others still get true errors.
     pub fn only_measures(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { measures: Some(names.into_iter().map(Into::into).collect()), ..self }
+        Self { measures: Some(Arc::new(names.into_iter().map(Into::into).collect())), ..self }
     }
 
     /// Also finds the whole of P(T > t) for each of a model's passages. See [`Solution::passage_curves`].
@@ -178,17 +182,19 @@ impl Solver {
         self.run(chain, |context| {
             // Half is left for the measures that are derived from two.
             let context = Context { rtol: context.rtol.map(|rtol| rtol / 2.0), ..context.clone() };
-            let mut solution = self.attempt(chain, &context)?;
+            let (goal, mut demand) = (self.goal(&context), Demand::first(chain, &context));
+            let mut solution = self.attempt(&demand.chain(chain), &demand.context(&context))?;
             // A derived measure can magnify the errors of those that it needs, so they may have to be finer still.
-            let (inner, excess) = (context.goal(), solution.excess(self.goal(&context)));
-            let needs_finer = excess > 1.0 && solution.method() != Method::Gth && solution.rewards_excess(inner) <= 1.0;
-            if needs_finer {
-                let reached = inner.relative.map(|rtol| rtol * solution.rewards_excess(inner));
-                let rtol = reached.map(|reached| (reached / (4.0 * excess)).max(1e-14));
-                match self.clone().warm_start(&solution).attempt(chain, &Context { rtol, ..context.clone() }) {
-                    Ok(finer) if finer.excess(self.goal(&context)) < excess => solution = finer,
+            for _ in 0..MOST_REFINEMENTS {
+                let Some(next) = demand.after(&solution, goal.relative) else { break };
+                let doubts = |solution: &Solution| next.doubtful(solution, goal.relative).len();
+                let is_no_worse = |finer: &Solution| {
+                    finer.excess(goal) <= solution.excess(goal).max(1.0) && doubts(finer) <= doubts(&solution)
+                };
+                match self.clone().warm_start(&solution).attempt(&next.chain(chain), &next.context(&context)) {
+                    Ok(finer) if is_no_worse(&finer) => (solution, demand) = (finer, next),
                     Err(error @ Error::Cancelled(_)) => return Err(error),
-                    _ => {}
+                    _ => break,
                 }
             }
             self.judge(solution, &context)
@@ -214,6 +220,10 @@ impl Solver {
     fn judge(&self, mut solution: Solution, context: &Context) -> Result<Solution> {
         let goal = self.goal(context);
         let Some(rtol) = goal.relative else { return Ok(solution) };
+        let counted = solution.measure_values().iter().filter(|measure| goal.counts(measure));
+        if let Some(warning) = cancellation_warning(counted, rtol) {
+            solution.warn(warning);
+        }
         let mut fault =
             unresolved_warning(solution.measure_values().iter().filter(|measure| goal.excess_of(measure) > 1.0), rtol);
         if let Some((error, state)) = goal.entrywise.then(|| solution.worst_entry()).filter(|&(error, _)| error > rtol)
@@ -302,10 +312,9 @@ impl Solver {
     }
 
     /// The measures that were not asked for, and that none needs which was.
-    fn ignored_measures(&self, chain: &Chain) -> Vec<String> {
-        let Some(asked) = &self.measures else { return Vec::new() };
-        let needed: Vec<String> =
-            chain.derived().into_iter().flat_map(|derived| asked.iter().flat_map(|name| derived.needs(name))).collect();
+    fn ignored_measures(&self, chain: &Chain) -> Names {
+        let Some(asked) = &self.measures else { return Names::new() };
+        let needed = chain.derived().map(|derived| derived.needs(asked)).unwrap_or_default();
         chain.measure_names().into_iter().filter(|name| !asked.contains(name) && !needed.contains(name)).collect()
     }
 

@@ -3,23 +3,23 @@
 //! The model is solved again at a few values close by. That serves every kind of measure alike, and since each is
 //! accurate relative to its own size, so is the difference. The same values show how far the result can be trusted.
 
-use std::collections::BTreeMap;
+mod slope;
+mod steps;
 
-use mchain_core::{Chain, Error, MeasureValue, Result, text};
+use std::collections::HashMap;
+
+use mchain_core::{Chain, ChainInternals, Error, MeasureValue, Names, Result, text};
 use mchain_models::Spec;
 use mchain_solve::{Solution, SolutionInternals, Solver};
 
 use crate::Loader;
+use slope::{ALLOWED, Slope};
+use steps::Steps;
 
-/// The error allowed in an elasticity, relative to 1 or to itself if that is more.
-const ALLOWED: f64 = 1e-5;
 /// The relative error that the measures are solved to.
 const NOISE: f64 = 1e-10;
-/// The first step, relative to the number: this many times the measures' error, within limits.
-const STEP_PER_NOISE: f64 = 1e6;
-const FIRST_STEPS: (f64, f64) = (1e-6, 1e-3);
-/// The factor by which a step is changed that was too long for a measure's curvature, or too short for its error.
-const STEP_CHANGE: f64 = 30.0;
+/// A measure this close to 1 is differenced by its complement.
+const NEAR_ONE: f64 = 0.01;
 
 /// Finds the derivatives of all of a model's measures by some of its numbers.
 ///
@@ -50,6 +50,8 @@ pub struct Differentiator {
 pub struct Derivatives {
     path: String,
     each: Vec<Derivative>,
+    /// Where each is, by the name of its measure.
+    places: HashMap<String, usize>,
     warnings: Vec<String>,
 }
 
@@ -61,7 +63,7 @@ pub struct Derivative {
     pub measure: String,
     /// The derivative. It is NaN where the measure is.
     pub value: f64,
-    /// An estimate of its error.
+    /// An estimate of its error. It is infinite where no step is short enough, as at a jump.
     pub error: f64,
     /// The derivative times the number over the measure: its change in percent for each percent. NaN where it is 0.
     pub elasticity: f64,
@@ -81,7 +83,7 @@ impl Differentiator {
         Ok(Self { spec: spec.clone(), loader: loader.clone(), numbers })
     }
 
-    /// The derivatives by each number in turn, given the model's `solution`. Each takes two to four solves, as a rule.
+    /// The derivatives by each number in turn, given the model's `solution`. Each takes two to six solves, as a rule.
     ///
     /// It fails with [`Error::Input`] if a number must be whole, or changes the states.
     pub fn run(&self, solver: &Solver, solution: &Solution) -> Result<Vec<Derivatives>> {
@@ -92,15 +94,20 @@ impl Differentiator {
             _ => Some(self.loader.build(&self.spec)?.states()),
         };
         let solver = solver.clone().seek_relative_tolerance(NOISE).warm_start(solution);
-        let (solver, known) = (&solver, solution.warnings());
+        let near_one = solution.measure_values().iter().filter(|measure| !measure.is_derived);
+        let near_one: Vec<_> = near_one.filter(|measure| (1.0 - measure.value).abs() < NEAR_ONE).collect();
+        let complemented = near_one.iter().map(|measure| measure.name.clone()).collect();
+        let (solver, complemented, known) = (&solver, &complemented, solution.warnings());
         let mut curves = Vec::new();
         // A number that has no neighbours is refused before anything more is solved.
         for &(ref path, value) in &self.numbers {
-            let curve = Curve { model: self, path, value, states, solver, warnings: Vec::new(), known };
-            curves.push((curve.sides(FIRST_STEPS.0)?, curve));
+            let curve = Curve { model: self, path, value, states, solver, complemented, warnings: Vec::new(), known };
+            curves.push((curve.sides()?, curve));
         }
+        let is_coarse =
+            noise(solution.measure_values()) > NOISE || near_one.iter().any(|measure| measure.offset.is_none());
         let centre = match curves.first_mut() {
-            Some((_, curve)) if noise(solution.measure_values()) > NOISE => curve.measures_at(0.0)?,
+            Some((_, curve)) if is_coarse => curve.measures_at(curve.value)?,
             _ => solution.measure_values().to_vec(),
         };
         curves.into_iter().map(|(sides, curve)| curve.differentiate(&centre, sides)).collect()
@@ -109,50 +116,38 @@ impl Differentiator {
 
 /// The greatest relative error among the measures that have one.
 fn noise(measures: &[MeasureValue]) -> f64 {
-    let relative = measures.iter().map(|measure| measure.error / measure.magnitude);
-    relative.filter(|relative| relative.is_finite()).fold(0.0, f64::max)
+    measures.iter().map(MeasureValue::relative_error).filter(|relative| relative.is_finite()).fold(0.0, f64::max)
 }
 
-/// The measures as a function of one number, whose offsets are relative to it unless it is 0.
+/// The measures as a function of one number.
 struct Curve<'a> {
     model: &'a Differentiator,
     path: &'a str,
     value: f64,
     states: Option<usize>,
     solver: &'a Solver,
+    complemented: &'a Names,
     /// Those that the model has only when it is changed, and those that it has anyway.
     warnings: Vec<String>,
     known: &'a [String],
 }
 
 impl Curve<'_> {
-    /// Takes one step, and shorter or longer ones too if some measure needs them.
     fn differentiate(mut self, centre: &[MeasureValue], sides: [i32; 3]) -> Result<Derivatives> {
-        let step = (STEP_PER_NOISE * noise(centre)).clamp(FIRST_STEPS.0, FIRST_STEPS.1);
-        let mut slopes = self.slopes(centre, step, sides)?;
-        for change in [-1, -2, 1] {
-            let (is_bent, step) = (change < 0, step * STEP_CHANGE.powi(change));
-            if slopes.iter().any(|slope| !slope.is_sure() && (slope.bend > slope.noise) == is_bent) {
-                let others = match self.slopes(centre, step, sides) {
-                    Err(Error::Input(_)) => continue,
-                    others => others?,
-                };
-                slopes.iter_mut().zip(others).for_each(|(slope, other)| *slope = slope.better(other));
-            }
-        }
+        let number = self.value;
+        let mut solve_at = |number: f64| {
+            let mut found: HashMap<_, _> =
+                self.measures_at(number)?.into_iter().map(|measure| (measure.name.clone(), measure)).collect();
+            let null = || MeasureValue::signed(String::new(), f64::NAN, 0.0);
+            Ok(centre.iter().map(|measure| found.remove(&measure.name).unwrap_or_else(null)).collect())
+        };
+        let mut steps = Steps::new(number, sides, centre, noise(centre), &mut solve_at);
+        let slopes: Vec<_> = (0..centre.len()).map(|measure| steps.slope_of(measure)).collect::<Result<_>>()?;
         Ok(self.conclude(centre, &slopes))
     }
 
-    fn scale(&self) -> f64 {
-        if self.value == 0.0 { 1.0 } else { self.value.abs() }
-    }
-
-    fn changed(&self, offset: f64) -> Loader {
-        self.model.loader.clone().set(self.path, format!("{:e}", self.value + offset * self.scale()))
-    }
-
-    fn chain_at(&self, offset: f64) -> Result<Chain> {
-        self.changed(offset).build(&self.model.spec)
+    fn chain_at(&self, number: f64) -> Result<Chain> {
+        self.model.loader.clone().set(self.path, format!("{number:e}")).build(&self.model.spec)
     }
 
     fn refusal(&self, reason: &str) -> Error {
@@ -168,8 +163,9 @@ impl Curve<'_> {
     }
 
     /// The multiples of a step to solve at: both ways, or one way if the number is at the end of its range.
-    fn sides(&self, step: f64) -> Result<[i32; 3]> {
-        let side = |offset: f64| match self.chain_at(offset) {
+    fn sides(&self) -> Result<[i32; 3]> {
+        let step = steps::usual_step(self.value);
+        let side = |change: f64| match self.chain_at(self.value + change) {
             Ok(chain) => self.check_states(&chain).map(|()| None),
             Err(Error::Input(fault)) => Ok(Some(fault)),
             Err(error) => Err(error),
@@ -185,8 +181,8 @@ impl Curve<'_> {
         }
     }
 
-    fn measures_at(&mut self, offset: f64) -> Result<Vec<MeasureValue>> {
-        let chain = self.chain_at(offset)?;
+    fn measures_at(&mut self, number: f64) -> Result<Vec<MeasureValue>> {
+        let chain = self.chain_at(number)?.with_complemented(self.complemented.clone());
         self.check_states(&chain)?;
         let novel = chain.warnings().iter().find(|own| !self.known.contains(own));
         if let Some(warning) = novel.filter(|_| self.warnings.is_empty() && !chain.is_unbounded()) {
@@ -197,34 +193,12 @@ impl Curve<'_> {
         Ok(solution.measure_values().to_vec())
     }
 
-    /// The slope of each measure, from as few of the multiples `sides` of `step` as make all of them sure.
-    fn slopes(&mut self, centre: &[MeasureValue], step: f64, sides: [i32; 3]) -> Result<Vec<Slope>> {
-        let (mut points, mut slopes) = (BTreeMap::from([(0, centre.to_vec())]), Vec::new());
-        for multiple in sides {
-            points.insert(multiple, self.measures_at(f64::from(multiple) * step)?);
-            let first = points.keys().copied().min().unwrap_or(0);
-            let of_measure = |own: &MeasureValue| {
-                let found = |point: &Vec<MeasureValue>| {
-                    let same = point.iter().find(|measure| measure.name == own.name);
-                    same.map_or((f64::NAN, 0.0), |same| (same.value, same.error + 16.0 * f64::EPSILON * same.magnitude))
-                };
-                Slope::through(&points.values().map(found).collect::<Vec<_>>(), first.unsigned_abs() as usize, step)
-            };
-            slopes = centre.iter().map(of_measure).collect();
-            if points.len() > 2 && slopes.iter().all(Slope::is_sure) {
-                break;
-            }
-        }
-        Ok(slopes)
-    }
-
     fn conclude(self, centre: &[MeasureValue], slopes: &[Slope]) -> Derivatives {
-        let (path, number, scale, mut warnings) = (self.path.to_owned(), self.value, self.scale(), self.warnings);
+        let (path, number, mut warnings) = (self.path.to_owned(), self.value, self.warnings);
         for (is_bent, cause) in [(true, "there is a kink or a jump"), (false, "the solution is too coarse")] {
-            let doubtful = centre
-                .iter()
-                .zip(slopes)
-                .filter(|(_, slope)| !slope.is_sure() && (slope.bend > slope.noise) == is_bent);
+            let doubtful = centre.iter().zip(slopes).filter(|(measure, slope)| {
+                !slope.is_sure(measure.value, number) && (slope.bend > slope.noise) == is_bent
+            });
             let names: Vec<_> = doubtful.map(|(measure, _)| measure.name.as_str()).collect();
             if !names.is_empty() {
                 let names = names.join(", ");
@@ -232,59 +206,14 @@ impl Curve<'_> {
             }
         }
         let entry = |(measure, slope): (&MeasureValue, &Slope)| {
-            let (value, error) = (slope.value / scale, (slope.bend + slope.noise) / scale);
+            let (value, error) = (slope.value, slope.error());
             let factor = if measure.value == 0.0 { f64::NAN } else { number / measure.value };
-            let (elasticity, elasticity_error) = (value * factor + 0.0, error * factor.abs());
+            let (elasticity, elasticity_error) =
+                (value * factor + 0.0, if factor == 0.0 { 0.0 } else { error * factor.abs() });
             Derivative { measure: measure.name.clone(), value, error, elasticity, elasticity_error }
         };
-        Derivatives { path, each: centre.iter().zip(slopes).map(entry).collect(), warnings }
-    }
-}
-
-/// A measure's change per unit of offset.
-#[derive(Clone, Copy)]
-struct Slope {
-    value: f64,
-    /// The measure's own size.
-    size: f64,
-    /// The error from a bend or a kink between the points, and that from their own errors.
-    bend: f64,
-    noise: f64,
-}
-
-impl Slope {
-    /// The slope at the point at `place` among some (value, error) `points` that are a `step` apart.
-    ///
-    /// A rare event's measure is more like an exponential than a polynomial, so its logarithm is tried too.
-    fn through(points: &[(f64, f64)], place: usize, step: f64) -> Self {
-        let centre = points[place].0;
-        let plain = Self::of_polynomial(points, place, step, centre.abs());
-        let logarithms: Vec<_> = points.iter().map(|&(value, error)| (centre * (value / centre).ln(), error)).collect();
-        plain.better(Self::of_polynomial(&logarithms, place, step, centre.abs()))
-    }
-
-    fn of_polynomial(points: &[(f64, f64)], place: usize, step: f64, size: f64) -> Self {
-        // Newton's form: the differences of each order, times the slope of x(x − 1)… / k! at the place.
-        let mut differences: Vec<f64> = points.iter().map(|point| point.0).collect();
-        let (mut value, mut binomial, mut slope) = (0.0, 1.0, 0.0);
-        for order in 1..points.len() {
-            differences = differences.windows(2).map(|pair| pair[1] - pair[0]).collect();
-            let factor = (place as f64 - (order - 1) as f64) / order as f64;
-            (binomial, slope) = (binomial * factor, slope * factor + binomial / order as f64);
-            value += differences[0] * slope;
-        }
-        // The highest difference is the jump in slope at a kink, and more than what the next would add on a curve.
-        let noise = 2.0 * points.iter().map(|point| point.1).fold(0.0, f64::max) / step;
-        Self { value: value / step, size, bend: differences[0].abs() / step, noise }
-    }
-
-    /// Whether it is right to [`ALLOWED`]. A measure that has no value has no slope to doubt.
-    fn is_sure(&self) -> bool {
-        self.size.is_nan() || self.bend + self.noise <= ALLOWED * self.size.max(self.value.abs()) + 1e-280
-    }
-
-    fn better(self, other: Self) -> Self {
-        if other.bend + other.noise < self.bend + self.noise { other } else { self }
+        let places = centre.iter().map(|measure| measure.name.clone()).zip(0..).collect();
+        Derivatives { path, places, each: centre.iter().zip(slopes).map(entry).collect(), warnings }
     }
 }
 
@@ -296,7 +225,7 @@ impl Derivatives {
 
     /// The derivative of one measure.
     pub fn of(&self, measure: &str) -> Option<&Derivative> {
-        self.iter().find(|each| each.measure == measure)
+        self.places.get(measure).map(|&place| &self.each[place])
     }
 
     /// That of every measure, in the model's order.

@@ -1,9 +1,11 @@
 //! Measures against one or more of a model's parameters.
 
+use std::collections::{HashMap, HashSet};
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
-use mchain_core::{Error, MeasureValue, Progress, Result, Watch, text};
-use mchain_models::{CONDITION, Spec, SpecInternals};
+use mchain_core::{CONDITION, Error, MeasureValue, Progress, Result, Watch, text};
+use mchain_models::{Spec, SpecInternals};
 use mchain_solve::{Solution, SolutionInternals, Solver};
 
 use crate::Loader;
@@ -39,6 +41,7 @@ pub struct SweepTable {
     measures: Vec<String>,
     points: Vec<SweepPoint>,
     has_met_condition: bool,
+    is_undecided: bool,
 }
 
 /// One point of a [`Sweep`]: its parameters, and its measures or why it has none.
@@ -46,6 +49,8 @@ pub struct SweepTable {
 pub struct SweepPoint {
     values: Vec<String>,
     outcome: Result<Vec<MeasureValue>>,
+    /// Where each measure is in `outcome`, by name. Points with the same measures share it.
+    places: Arc<HashMap<String, usize>>,
     warnings: Vec<String>,
 }
 
@@ -72,7 +77,8 @@ impl Sweep {
 
     /// Ends the sweep after the first point at which `condition` holds. It is written as a `derived` measure is.
     ///
-    /// [`SweepTable::has_met_condition`] says whether there was such a point.
+    /// [`SweepTable::has_met_condition`] says whether there was such a point. The sweep also ends at a point where
+    /// the errors cannot decide the condition, which [`SweepTable::undecided`] then names.
     pub fn until(self, condition: impl Into<String>) -> Self {
         Self { spec: self.spec.with_condition(condition.into()), ..self }
     }
@@ -98,6 +104,7 @@ impl Sweep {
             measures: self.measures.clone(),
             points: Vec::new(),
             has_met_condition: false,
+            is_undecided: false,
         };
         let (mut solver, mut is_checked) = (solver.clone(), false);
         if !self.measures.is_empty() {
@@ -113,15 +120,21 @@ impl Sweep {
             }
             let point = match chain.and_then(|chain| solver.solve(&chain)) {
                 Err(error @ Error::Cancelled(_)) => return Err(error),
-                Err(error) => SweepPoint { values, outcome: Err(error.without_last_iterate()), warnings: Vec::new() },
+                Err(error) => SweepPoint {
+                    values,
+                    outcome: Err(error.without_last_iterate()),
+                    places: Arc::default(),
+                    warnings: Vec::new(),
+                },
                 Ok(solution) => {
                     solver = solver.warm_start(&solution);
-                    table.has_met_condition = solution.measure(CONDITION).is_some_and(|holds| holds.abs() > 0.0);
-                    self.point(values, &solution, &mut table.measures)
+                    table.is_undecided = solution.measure_error(CONDITION).is_some_and(|error| error > 0.0);
+                    table.has_met_condition = !table.is_undecided && solution.measure(CONDITION) == Some(1.0);
+                    self.point(values, &solution, &mut table)
                 }
             };
             table.points.push(point);
-            if table.has_met_condition {
+            if table.has_met_condition || table.is_undecided {
                 break;
             }
         }
@@ -169,20 +182,28 @@ impl Sweep {
                 Error::input("the model has no measures to follow").with_help("give it `rewards` or `measures`")
             );
         }
-        self.measures.iter().try_for_each(|name| text::by_name(name, "measure", &known, "").map(drop))
+        let set: HashSet<_> = known.iter().copied().collect();
+        let mut unknown = self.measures.iter().filter(|name| !set.contains(name.as_str()));
+        unknown.try_for_each(|name| text::by_name(name, "measure", &known, "").map(drop))
     }
 
-    fn point(&self, values: Vec<String>, solution: &Solution, columns: &mut Vec<String>) -> SweepPoint {
-        let is_wanted = |name: &str| self.measures.is_empty() || self.measures.iter().any(|wanted| wanted == name);
+    fn point(&self, values: Vec<String>, solution: &Solution, table: &mut SweepTable) -> SweepPoint {
+        let wanted: HashSet<_> = self.measures.iter().map(String::as_str).collect();
+        let is_wanted = |name: &str| wanted.is_empty() || wanted.contains(name);
         let kept =
             solution.measure_values().iter().filter(|measure| measure.name != CONDITION && is_wanted(&measure.name));
         let measures: Vec<_> = kept.cloned().collect();
-        for MeasureValue { name, .. } in &measures {
-            if !columns.contains(name) {
-                columns.push(name.clone());
+        let places: HashMap<_, _> = measures.iter().map(|measure| measure.name.clone()).zip(0..).collect();
+        let places = match table.points.last().filter(|last| *last.places == places) {
+            Some(last) => last.places.clone(),
+            None => {
+                let listed: HashSet<_> = table.measures.iter().cloned().collect();
+                let names = measures.iter().map(|measure| &measure.name);
+                table.measures.extend(names.filter(|&name| !listed.contains(name)).cloned());
+                Arc::new(places)
             }
-        }
-        SweepPoint { values, outcome: Ok(measures), warnings: solution.warnings().to_vec() }
+        };
+        SweepPoint { values, outcome: Ok(measures), places, warnings: solution.warnings().to_vec() }
     }
 }
 
@@ -212,6 +233,18 @@ impl SweepTable {
         self.has_met_condition
     }
 
+    /// Names the last point, if the errors there cannot decide the condition of [`Sweep::until`].
+    ///
+    /// [`SweepTable::warnings`] says so too.
+    pub fn undecided(&self) -> Option<Error> {
+        let point = self.points.last().filter(|_| self.is_undecided)?;
+        let message = format!("at {}, the errors of the measures cannot decide the condition", self.describe(point));
+        Some(
+            Error::not_converged(message)
+                .with_help("the two sides are too close to tell apart; move the threshold a little"),
+        )
+    }
+
     /// A point as `path=value` pairs.
     fn describe(&self, point: &SweepPoint) -> String {
         self.paths
@@ -226,13 +259,17 @@ impl SweepTable {
     pub fn warnings(&self) -> Vec<String> {
         let solved = || self.points.iter().filter(|point| point.outcome.is_ok());
         let mut warnings = solved().next().map(|point| point.warnings.clone()).unwrap_or_default();
-        warnings.retain(|warning| solved().all(|point| point.warnings.contains(warning)));
-        let common = warnings.clone();
+        for point in solved() {
+            let own: HashSet<_> = point.warnings.iter().collect();
+            warnings.retain(|warning| own.contains(warning));
+        }
+        let common: HashSet<_> = warnings.iter().cloned().collect();
         for point in &self.points {
-            let own = point.warnings.iter().filter(|warning| !common.contains(warning));
+            let own = point.warnings.iter().filter(|&warning| !common.contains(warning));
             warnings.extend(own.map(|warning| format!("at {}: {warning}", self.describe(point))));
             warnings.extend(point.error().map(|error| format!("no result at {}: {error}", self.describe(point))));
         }
+        warnings.extend(self.undecided().map(|error| error.to_string()));
         warnings
     }
 }
@@ -254,7 +291,7 @@ impl SweepPoint {
     }
 
     pub(crate) fn find(&self, name: &str) -> Option<&MeasureValue> {
-        self.outcome.as_ref().ok()?.iter().find(|measure| measure.name == name)
+        self.outcome.as_ref().ok()?.get(*self.places.get(name)?)
     }
 
     /// Why this point failed, if it did.

@@ -1,6 +1,8 @@
 //! Derivatives against closed forms.
 
 use mchain::{Derivatives, Differentiator, Error, Loader, Method, Solver, Spec};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
 use serde_json::{Value, json};
 
 use crate::formulas::{erlang_b, model};
@@ -97,5 +99,58 @@ fn what_is_no_real_number_is_refused() {
     for (path, words) in [("places", "sweep"), ("variables", "not one number"), ("arival_rate", "arrival_rate")] {
         let error = differentiate_by(&Solver::new(), &buffer, path).unwrap_err();
         assert!(matches!(error, Error::Input(_)) && error.to_string().contains(words), "{error}");
+    }
+}
+
+/// Two units that fail at rate f each, or together at rate s, and are repaired one at a time at rate r.
+fn pair(f: f64, s: f64, r: f64) -> Value {
+    json!({"kind": "rules", "parameters": {"f": f, "s": s, "r": r}, "variables": [{"name": "down", "max": 2}],
+        "transitions": [{"when": "down < 2", "rate": "(2 - down) * f", "then": {"down": "down + 1"}},
+                        {"when": "down == 0", "rate": "s", "then": {"down": 2}},
+                        {"when": "down > 0", "rate": "r", "then": {"down": "down - 1"}}],
+        "measures": {"available": "down < 2", "working": "2 - down"},
+        "passages": {"life": {"until": "down == 2"}}, "derived": {"percent": "100 * available"}})
+}
+
+/// The derivatives of the pair's availability, mean number working and mean life, by f or else by s.
+fn slopes_of_pair(f: f64, s: f64, r: f64, is_by_f: bool) -> [f64; 3] {
+    let (df, ds) = (f64::from(is_by_f), f64::from(!is_by_f));
+    // The weights of one and of two units down, beside 1 for none.
+    let (one, d_one) = ((2.0 * f + s) / r, (2.0 * df + ds) / r);
+    let (two, d_two) = ((s + f * one) / r, (ds + df * one + f * d_one) / r);
+    let total = (1.0 + one + two).powi(2);
+    // The mean life is (3f + r) / (2f² + s(f + r)).
+    let (flow, d_flow) = (2.0 * f * f + s * (f + r), df * (4.0 * f + s) + ds * (f + r));
+    [
+        (two * d_one - d_two * (1.0 + one)) / total,
+        -(d_one * (1.0 - two) + d_two * (2.0 + one)) / total,
+        (3.0 * df - (3.0 * f + r) * d_flow / flow) / flow,
+    ]
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(25), cases: 200, failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn errors_cover_the_truth_at_every_scale(
+        f in -20.0..0.5_f64,
+        s in prop::option::of(-30.0..0.0_f64),
+        unit in -8.0..8.0_f64,
+        is_by_f: bool,
+        method in prop::sample::select(&[Method::Auto, Method::Krylov][..]),
+    ) {
+        let r = 10_f64.powf(unit);
+        let (f, s) = (r * 10_f64.powf(f), s.map_or(0.0, |s| r * 10_f64.powf(s)));
+        let spec = model(&pair(f, s, r).to_string(), &[]);
+        let found = differentiate_by(&Solver::new().method(method), &spec, if is_by_f { "f" } else { "s" }).unwrap();
+        let [available, working, life] = slopes_of_pair(f, s, r, is_by_f);
+        for (measure, expected) in [("available", available), ("percent", 100.0 * available), ("working", working), ("life.mean", life)] {
+            let found = found.of(measure).unwrap();
+            let miss = (found.value - expected).abs();
+            prop_assert!(miss <= 2.0 * found.error + 1e-13 * expected.abs(), "{found:?}, not {expected:e}");
+            // Without shocks every one of these but the mean has an elasticity near 1, or a scale of its own.
+            prop_assert!(s > 0.0 || measure == "working" || found.error <= 1e-4 * expected.abs(), "{found:?}, not {expected:e}");
+        }
+        prop_assert_eq!(found.warnings(), [""; 0]);
     }
 }

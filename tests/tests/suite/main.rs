@@ -1,5 +1,6 @@
 //! One binary, since each would link the whole solver again.
 
+mod cancellation;
 mod chains;
 mod control;
 mod cuts;

@@ -24,7 +24,7 @@ pub struct Sweep {
     #[arg(long, value_name = "PATH=VALUES", required = true, value_parser = flags::assignment)]
     vary: Vec<(String, String)>,
 
-    /// End after the first point at which this holds, such as 'loss_probability < 1e-4'; exit 3 if there is none
+    /// End after the first point at which this holds, such as 'loss_probability < 1e-4'; exit 3 if there is none, or if the errors cannot tell
     #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
     until: Option<String>,
 
@@ -76,7 +76,9 @@ impl Sweep {
         let table = progress::supervise(None, || sweep.run(&solver)).map_err(|error| model.blame(error))?;
 
         let warnings: Vec<String> = table.warnings().into_iter().chain(self.solving.idle_flags()).collect();
-        output::warn(&warnings);
+        // An undecided condition ends the run as its error, and is not said twice.
+        let undecided = table.undecided().map(|error| error.to_string());
+        output::warn(&Vec::from_iter(warnings.iter().filter(|&warning| Some(warning) != undecided.as_ref()).cloned()));
         let report = || {
             let points: Vec<_> = table.points().iter().map(|point| point_as_json(&table, point)).collect();
             json!({"format": FORMAT, "points": points, "warnings": warnings})
@@ -95,6 +97,7 @@ impl Sweep {
         if let Some(path) = &self.plot {
             Picture::of_sweep(&table, self.axes.scales()).write(path)?;
         }
+        table.undecided().map_or(Ok(()), Err)?;
         match table.points().iter().filter(|point| point.error().is_some()).count() {
             0 => self.until.filter(|_| !table.has_met_condition()).map_or(Ok(()), |condition| {
                 Err(Error::not_converged(format!("`{condition}` holds at no point"))

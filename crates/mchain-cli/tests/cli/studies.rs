@@ -63,6 +63,8 @@ fn a_sweep_ends_at_its_condition_or_fails_with_the_table_written() {
     assert_eq!(sandbox.succeed(&format!("{sweep} --vary load=0:9")), "load,odds\n0,\n1,2.0\n");
     let never = sandbox.run(&format!("{sweep} --vary load=0"));
     assert!(never.code == Some(3) && never.stdout == "load,odds\n0,\n" && never.stderr.contains("holds at no point"));
+    let tie = sandbox.run("sweep line.json --measure loss_probability --vary load=1:5 --until loss_probability>=0.75");
+    assert!(tie.code == Some(3) && tie.stdout.ends_with("3,0.75\n") && tie.stderr.starts_with("error: at load=3"));
     sandbox.fail("sweep line.json --vary load=1:2 --until loss<1", 2, &["until", "`loss`"]);
     sandbox.fail("sweep line.json --vary load=1:2 --vary parameters.load=3", 2, &["varied twice"]);
 }
@@ -114,6 +116,9 @@ fn derivatives_are_in_the_report_and_elasticities_in_the_summary() {
     for (field, expected) in [("derivatives", 1.0 / 16.0), ("elasticities", 0.25)] {
         assert!((report[field]["queues.0.arrival_rate"]["loss_probability"].as_f64().unwrap() - expected).abs() < 1e-8);
     }
+    let [value, error] = ["derivatives", "derivative_errors"]
+        .map(|field| report[field]["queues.0.arrival_rate"]["loss_probability"].as_f64().unwrap());
+    assert!((value - 1.0 / 16.0).abs() <= error && error < 1e-6);
     let summary = sandbox.succeed(solve);
     assert!(
         summary.lines().any(|line| line.split_whitespace().eq(["loss_probability", "0.25", "0.0625"])),

@@ -28,7 +28,12 @@ impl Recut for Chain {
             self.initial = start.iter().map(place).collect::<Option<Arc<[_]>>>().or(self.initial);
         }
         self.passages = self.passages.or_else(|| first.passages.clone());
-        Self { title: first.title.clone(), derived: first.derived.clone(), ..self }
+        Self {
+            title: first.title.clone(),
+            derived: first.derived.clone(),
+            complemented: first.complemented.clone(),
+            ..self
+        }
     }
 
     fn with_generator(&self, generator: Generator) -> Self {

@@ -6,7 +6,8 @@ use super::{Chain, Rates};
 use crate::memory::Budget;
 use crate::passages::Passages;
 use crate::unbounded::Unbounded;
-use crate::{Derived, Error, Generator, GeneratorInternals, MeasureValue, Model, Result, RewardSums, Rewards, text};
+use crate::{Complemented, Derived, Error, Generator, GeneratorInternals, MeasureValue, Model, Names};
+use crate::{Result, RewardSums, Rewards, text};
 
 /// What the other mchain crates do with a [`Chain`]. It is a trait so that the facade can leave it out.
 pub trait ChainInternals: Sized {
@@ -37,6 +38,9 @@ pub trait ChainInternals: Sized {
     /// Sets the measures that follow from all the others.
     fn with_derived(self, derived: Option<Arc<dyn Derived>>) -> Self;
 
+    /// Sets the measures whose complements are found too.
+    fn with_complemented(self, names: Names) -> Self;
+
     /// Marks this chain as the first cut of `model`.
     fn with_unbounded(self, model: Arc<dyn Unbounded>) -> Self;
 
@@ -52,6 +56,9 @@ pub trait ChainInternals: Sized {
     /// The derived measures, if there are any.
     fn derived(&self) -> Option<&Arc<dyn Derived>>;
 
+    /// The measures whose complements are found too. Each comes after the measures of the same rewards.
+    fn complemented(&self) -> &Names;
+
     /// The model that this is the first cut of, if there is one.
     fn unbounded(&self) -> Option<&dyn Unbounded>;
 
@@ -65,13 +72,19 @@ pub trait ChainInternals: Sized {
         let of = |rewards: &dyn Rewards| {
             RewardSums::within(rewards, 0..pi.len(), pi, entry_errors).measures(rewards, l1, relative)
         };
-        self.rewards().iter().flat_map(|rewards| of(rewards.as_ref())).collect()
+        self.rewards()
+            .iter()
+            .flat_map(|rewards| of(&Complemented::new(rewards.as_ref(), self.complemented())))
+            .collect()
     }
 
     /// [`RewardSums::rarest`] over all rewards.
-    fn rarest_reward(&self, pi: &[f64], ignored: &[String]) -> f64 {
+    fn rarest_reward(&self, pi: &[f64], ignored: &Names) -> f64 {
         let of = |rewards: &dyn Rewards| RewardSums::over(rewards, 0..pi.len(), pi).rarest(rewards, ignored);
-        self.rewards().iter().map(|rewards| of(rewards.as_ref())).fold(1.0, f64::min)
+        self.rewards()
+            .iter()
+            .map(|rewards| of(&Complemented::new(rewards.as_ref(), self.complemented())))
+            .fold(1.0, f64::min)
     }
 }
 
@@ -122,6 +135,10 @@ impl ChainInternals for Chain {
         Self { derived, ..self }
     }
 
+    fn with_complemented(self, names: Names) -> Self {
+        Self { complemented: Arc::new(names), ..self }
+    }
+
     fn with_unbounded(self, model: Arc<dyn Unbounded>) -> Self {
         Self { unbounded: Some(model), ..self }
     }
@@ -140,6 +157,10 @@ impl ChainInternals for Chain {
 
     fn derived(&self) -> Option<&Arc<dyn Derived>> {
         self.derived.as_ref()
+    }
+
+    fn complemented(&self) -> &Names {
+        &self.complemented
     }
 
     fn unbounded(&self) -> Option<&dyn Unbounded> {

@@ -45,6 +45,7 @@ impl Chain {
                 .iter()
                 .map(|whole| Arc::new(Part { whole: whole.clone(), states: shared.clone() }) as _)
                 .collect(),
+            complemented: self.complemented.clone(),
             ..Self::new(Generator::from_sorted_csr(starts, targets, rates)?)
         })
     }

@@ -23,9 +23,10 @@ impl<Pi> Report<'_, Pi> {
 
         let rtol = self.rtol.map_or(DEFAULT_RTOL, |rtol| rtol.max(DEFAULT_RTOL));
         let measure = |measure: &MeasureValue| {
-            let has_error = self.iterations > 0 && measure.excess(rtol) <= 1.0;
+            let shown = measure.shown(rtol);
+            let has_error = self.iterations > 0 && measure.excess(rtol) <= 1.0 && !shown.contains('±');
             let error = has_error.then(|| format!("± {}", rounded_up(measure.error)));
-            [measure.name.clone(), measure.shown(rtol), error.unwrap_or_default()]
+            [measure.name.clone(), shown, error.unwrap_or_default()]
         };
         section(out, ["measure", "value", ""], self.measures.iter().map(measure))?;
         self.derivatives.iter().try_for_each(|derivatives| list_derivatives(out, derivatives))?;
@@ -67,9 +68,7 @@ fn roughly(number: &MeasureValue) -> String {
 }
 
 fn list_derivatives(out: &mut dyn Write, derivatives: &Derivatives) -> io::Result<()> {
-    let shown = |value: f64, error| {
-        roughly(&MeasureValue { name: String::new(), value, error, magnitude: value.abs(), least: f64::NEG_INFINITY })
-    };
+    let shown = |value: f64, error| roughly(&MeasureValue::signed(String::new(), value, error));
     let row = |each: &Derivative| {
         [each.measure.clone(), shown(each.elasticity, each.elasticity_error), shown(each.value, each.error)]
     };

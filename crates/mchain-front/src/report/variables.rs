@@ -93,7 +93,7 @@ impl Tally {
         // The entries' errors say nothing of the states beyond a cut.
         let error = if is_cut { by_spread } else { by_entry.min(by_spread) } + ROUNDING * magnitude;
         let at_largest = MeasureValue::not_negative(String::new(), probability, doubt.min(l1) + ROUNDING * probability);
-        let mean = MeasureValue { name, value, error, magnitude, least: least as f64 };
+        let mean = MeasureValue { magnitude, least: least as f64, ..MeasureValue::signed(name, value, error) };
         VariableSummary { mean, largest, at_largest }
     }
 }

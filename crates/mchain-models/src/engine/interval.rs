@@ -17,46 +17,26 @@ type Range = (f64, f64);
 const ANYTHING: Range = (f64::NEG_INFINITY, f64::INFINITY);
 const UNDECIDED: Range = (0.0, 1.0);
 
-impl Interval {
-    pub(crate) fn exactly(value: f64) -> Self {
-        Self::new(value, (value, value), value.abs())
+/// What an expression can be evaluated in, so that the result holds the true one.
+pub(crate) trait Enclosure: Copy {
+    fn exactly(value: f64) -> Self;
+    fn from_interval(interval: Interval) -> Self;
+    fn interval(self) -> Interval;
+    fn under(self, operator: Unary) -> Self;
+    fn then(self, operator: Binary, right: Self) -> Self;
+}
+
+impl Enclosure for Interval {
+    fn exactly(value: f64) -> Self {
+        Self::exactly(value)
     }
 
-    pub(crate) fn around(value: f64, error: f64, magnitude: f64) -> Self {
-        Self::new(value, outward((value - error, value + error), error == 0.0), magnitude)
+    fn from_interval(interval: Self) -> Self {
+        interval
     }
 
-    pub(super) fn new(value: f64, range: Range, magnitude: f64) -> Self {
-        let (low, high) = if range.0 <= range.1 { range } else { ANYTHING };
-        Self { value, low, high, magnitude }
-    }
-
-    /// How far the true value can be from `value`.
-    pub(crate) fn error(self) -> f64 {
-        let error = (self.high - self.value).max(self.value - self.low);
-        if error > 0.0 { error.next_up() } else { 0.0 }
-    }
-
-    /// Whether it counts as true, if that is the same over the whole range.
-    pub(super) fn truth(self) -> Option<bool> {
-        decide(self.low > 0.0 || self.high < 0.0, self.is_zero())
-    }
-
-    fn is_zero(self) -> bool {
-        self.low == 0.0 && self.high == 0.0
-    }
-
-    fn holds_zero(self) -> bool {
-        self.truth() != Some(true)
-    }
-
-    fn range(self) -> Range {
-        (self.low, self.high)
-    }
-
-    fn sizes(self) -> Range {
-        let (low, high) = (self.low.abs(), self.high.abs());
-        (if self.holds_zero() { 0.0 } else { low.min(high) }, low.max(high))
+    fn interval(self) -> Self {
+        self
     }
 
     fn under(self, operator: Unary) -> Self {
@@ -92,6 +72,75 @@ impl Interval {
         let magnitude = if magnitude.is_finite() { magnitude.max(value.abs()) } else { value.abs() };
         Self::new(value, self.range_with(operator, right), magnitude)
     }
+}
+
+impl Interval {
+    pub(crate) fn exactly(value: f64) -> Self {
+        Self::new(value, (value, value), value.abs())
+    }
+
+    pub(crate) fn around(value: f64, error: f64, magnitude: f64) -> Self {
+        Self::new(value, outward((value - error, value + error), error == 0.0), magnitude)
+    }
+
+    pub(super) fn new(value: f64, range: Range, magnitude: f64) -> Self {
+        let (low, high) = if range.0 <= range.1 { range } else { ANYTHING };
+        Self { value, low, high, magnitude }
+    }
+
+    /// How far the true value can be from `value`.
+    pub(crate) fn error(self) -> f64 {
+        let error = (self.high - self.value).max(self.value - self.low);
+        if error > 0.0 { error.next_up() } else { 0.0 }
+    }
+
+    pub(super) fn width(self) -> f64 {
+        self.high - self.low
+    }
+
+    /// This, where the true value is known to lie between `least` and `most`.
+    pub(super) fn within(self, least: f64, most: f64) -> Self {
+        if self.value.is_nan() { self } else { Self { low: self.low.max(least), high: self.high.min(most), ..self } }
+    }
+
+    /// The sum, which adding an exact 0 does not widen.
+    pub(super) fn plus(self, other: Self) -> Self {
+        match (self.is_zero(), other.is_zero()) {
+            (true, _) => other,
+            (_, true) => self,
+            _ => self.then(Binary::Add, other),
+        }
+    }
+
+    /// Its image under a `rising` function of the system's that is 0 at 0 and has a slope of 1 there.
+    pub(super) fn through(self, rising: fn(f64) -> f64) -> Self {
+        let end = |end: f64| outward(outward((rising(end), rising(end)), end == 0.0), end == 0.0);
+        let value = rising(self.value);
+        let magnitude = if self.value == 0.0 { self.magnitude } else { self.magnitude * (value / self.value) };
+        Self::new(value, (end(self.low).0, end(self.high).1), magnitude)
+    }
+
+    /// Whether it counts as true, if that is the same over the whole range.
+    pub(super) fn truth(self) -> Option<bool> {
+        decide(self.low > 0.0 || self.high < 0.0, self.is_zero())
+    }
+
+    fn is_zero(self) -> bool {
+        self.low == 0.0 && self.high == 0.0
+    }
+
+    fn holds_zero(self) -> bool {
+        self.truth() != Some(true)
+    }
+
+    fn range(self) -> Range {
+        (self.low, self.high)
+    }
+
+    fn sizes(self) -> Range {
+        let (low, high) = (self.low.abs(), self.high.abs());
+        (if self.holds_zero() { 0.0 } else { low.min(high) }, low.max(high))
+    }
 
     fn range_with(self, operator: Binary, right: Self) -> Range {
         let (left, apply) = (self, |a, b| operator.apply(a, || b));
@@ -114,7 +163,10 @@ impl Interval {
                 let (low, high) = corners(left.range());
                 (outward((low, low), low == 0.0).0, outward((high, high), high == 0.0).1)
             }
-            Binary::Multiply => outward(corners(left.range()), left.is_zero() || right.is_zero()),
+            Binary::Multiply => {
+                let (low, high) = outward(corners(left.range()), left.is_zero() || right.is_zero());
+                (if left.low >= 0.0 && right.low >= 0.0 { low.max(0.0) } else { low }, high)
+            }
             Binary::Divide if right.holds_zero() => ANYTHING,
             Binary::Divide => outward(corners(left.range()), left.is_zero()),
             Binary::Remainder | Binary::Modulo => {
@@ -163,10 +215,10 @@ fn hull<const N: usize>(points: [f64; N]) -> Range {
 
 impl Expression {
     /// What [`Expression::evaluate`] gives for the `values`, and a range of all that it could give within theirs.
-    pub(crate) fn enclose(&self, values: &[Interval]) -> Interval {
-        let against = |index: usize, operator, constant| values[index].then(operator, Interval::exactly(constant));
+    pub(crate) fn enclose<T: Enclosure>(&self, values: &[T]) -> T {
+        let against = |index: usize, operator, constant| values[index].then(operator, T::exactly(constant));
         match self {
-            Self::Constant(value) => Interval::exactly(*value),
+            Self::Constant(value) => T::exactly(*value),
             Self::Variable(index) | Self::Computed(index) => values[*index],
             Self::Compared(left, operator, right) => values[*left].then(*operator, values[*right]),
             Self::Shifted(index, shift) => against(*index, Binary::Add, *shift),
@@ -176,24 +228,25 @@ impl Expression {
             Self::Fold(first, steps) => (steps.iter())
                 .fold(first.enclose(values), |left, (operator, operand)| left.then(*operator, operand.enclose(values))),
             Self::Cases(cases, otherwise) => cases.iter().fold(otherwise.enclose(values), |rest, [condition, then]| {
-                let (condition, then) = (condition.enclose(values), then.enclose(values));
+                let (condition, then) = (condition.enclose(values).interval(), then.enclose(values));
                 let (taken, other) = if condition.value == 0.0 { (rest, then) } else { (then, rest) };
                 match condition.truth() {
-                    _ if condition.value.is_nan() => Interval::exactly(condition.value),
+                    _ if condition.value.is_nan() => T::exactly(condition.value),
                     Some(_) => taken,
-                    None => taken.or(other),
+                    None => T::from_interval(taken.interval().or(other.interval())),
                 }
             }),
             Self::Element(element) => {
                 let (mut item, mut is_sure) = (Item::List(element.list.clone()), true);
-                for index in element.indices.iter().map(|index| index.enclose(values)) {
+                for index in element.indices.iter().map(|index| index.enclose(values).interval()) {
                     let inner = if let Item::List(list) = &item { list.get(index.value).cloned() } else { None };
                     item = inner.unwrap_or(Item::Value(Self::Constant(f64::NAN)));
                     is_sure &= index.low == index.high;
                 }
-                let Item::Value(found) = item else { return Interval::exactly(f64::NAN) };
+                let Item::Value(found) = item else { return T::exactly(f64::NAN) };
                 let found = found.enclose(values);
-                if is_sure { found } else { Interval::new(found.value, ANYTHING, found.magnitude) }
+                let Interval { value, magnitude, .. } = found.interval();
+                if is_sure { found } else { T::from_interval(Interval::new(value, ANYTHING, magnitude)) }
             }
         }
     }
@@ -205,7 +258,10 @@ mod tests {
     use proptest::sample::select;
     use proptest::test_runner::RngSeed;
 
+    use mchain_core::{MeasureValue, Offset};
+
     use super::*;
+    use crate::engine::Anchored;
 
     fn expressions() -> impl Strategy<Value = Expression> {
         use {Binary::*, Unary::*};
@@ -251,6 +307,23 @@ mod tests {
             prop_assert!(found.value == central || (found.value.is_nan() && central.is_nan()));
             let moved = expression.evaluate(&inputs.map(|(value, error, share)| value + share * error));
             prop_assert!(!moved.is_finite() || (found.low..=found.high).contains(&moved), "{moved} is outside {found:?}");
+        }
+
+        #[test]
+        fn so_does_the_range_from_anchors_and_offsets(
+            expression in expressions(),
+            inputs in [(-400..400, select(&[0, 1, 90][..]), -1..=1), (-400..1, select(&[0, 2][..]), -1..=1)],
+            unit in select(vec![2_f64.powi(-10), 2_f64.powi(-40)]),
+        ) {
+            let anchored = |(offset, error, _): (i32, i32, i32)| {
+                let (value, error) = (f64::from(offset) * unit, f64::from(error) * unit);
+                let offset = Some(Offset { anchor: 1.0, value, error, magnitude: value.abs(), most: f64::INFINITY });
+                Anchored::of_measure(&MeasureValue { offset, ..MeasureValue::signed(String::new(), 1.0 + value, error + 1e-3) })
+            };
+            let found = expression.enclose(&inputs.map(anchored)).interval();
+            // Both ranges hold the value in real arithmetic, so they must meet.
+            let moved = expression.enclose(&inputs.map(|(offset, error, side)| Interval::exactly(1.0 + f64::from(offset + side * error) * unit)));
+            prop_assert!(!moved.value.is_finite() || !found.value.is_finite() || (found.low <= moved.high && moved.low <= found.high), "{moved:?} misses {found:?}");
         }
     }
 }

@@ -93,13 +93,25 @@ fn each_probability_is_proved_to_its_own_size_if_that_is_asked() {
 }
 
 #[test]
-fn a_measure_that_is_not_resolved_is_a_warning_unless_it_is_required() {
+fn a_derived_measure_that_is_not_resolved_is_a_warning() {
     // The mean of a fair queue of two places is exactly 1, so no error is small enough to settle this.
     let (job, step) = (Job::new(queue(1.0, 2)), "--json --set derived.above=q.mean_customers>1");
     let warnings = warnings(&job.solve(2, step).report());
     assert!(warnings[0].starts_with("not resolved to a relative 1e-6: above"), "{warnings:?}");
-    job.solve(2, &format!("{step} --rtol 1e-3")).assert_fails(3, "not resolved to a relative 1e-3: above");
+    assert!(job.solve(2, &format!("{step} --rtol 1e-3")).report()["warnings"].to_string().contains("1e-3: above"));
     assert_eq!(job.solve(2, &format!("{step} --rtol none")).report()["warnings"], json!([]));
+}
+
+#[test]
+fn one_minus_a_probability_keeps_its_digits() {
+    let flags = "--json --set measures.low=q<100 --set derived.high=1-low";
+    let report = Job::new(queue(0.5, 200)).solve(2, flags).report();
+    assert!(
+        (report["measures"]["high"].as_f64().unwrap() * 2_f64.powi(100) - 1.0).abs() < 1e-6,
+        "{}",
+        report["measures"]
+    );
+    assert_eq!(report["warnings"], json!([]));
 }
 
 #[test]

@@ -66,7 +66,7 @@ def solve(
             from 0, or one weight for each state.
         start_from: A guess that iterations start from. It is ignored for a chain of another size.
         derivative: One or several parameters or fields of a model, as in `set`. The solution then has
-            every measure's `derivatives` and `elasticities` by each.
+            every measure's `derivatives`, `derivative_errors` and `elasticities` by each.
         **options: Those below. None stands for the default.
 
     Keyword Args:
@@ -263,6 +263,7 @@ def sweep(
         vary: The values of each parameter or dotted path: a sequence, or a range such as "1:10" with both ends in it.
         measures: The measures to keep, resolve and warn of. The default is all.
         until: An expression of the measures. The first point at which it holds is the last; if none is, it warns.
+            So it does at a point where the errors cannot decide the condition, which is then the last.
         method: As in `solve`, like `tol`, `initial` and the other options. Limits hold for each point.
     """
     axes = [(path, plain_axis(path, values)) for path, values in by_path(vary, "vary")]

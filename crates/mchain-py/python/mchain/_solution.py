@@ -41,6 +41,7 @@ class Solution:
         measures: The model's measures, by name.
         measure_errors: How far each measure may be from the truth: bounds where `error` is one.
         derivatives: For each path in `derivative`, every measure's derivative by it.
+        derivative_errors: Likewise, an estimate of each derivative's error.
         elasticities: Likewise, the derivative times the parameter over the measure. NaN where the measure is 0.
         error: The 1-norm error of `pi`.
         error_kind: "bound" if `error` is proved, rounding included, and otherwise "estimate".
@@ -61,6 +62,7 @@ class Solution:
     measures: dict[str, float]
     measure_errors: dict[str, float]
     derivatives: dict[str, dict[str, float]]
+    derivative_errors: dict[str, dict[str, float]]
     elasticities: dict[str, dict[str, float]]
     error: float
     error_kind: Literal["bound", "estimate"]
@@ -84,8 +86,9 @@ class Solution:
             **solved.summary(),
             measures={name: value for name, value, _, _ in measures},
             measure_errors={name: error for name, _, error, _ in measures},
-            derivatives={path: {name: value for name, value, _ in each} for path, each in slopes},
-            elasticities={path: {name: elasticity for name, _, elasticity in each} for path, each in slopes},
+            derivatives={path: {name: value for name, value, _, _ in each} for path, each in slopes},
+            derivative_errors={path: {name: error for name, _, error, _ in each} for path, each in slopes},
+            elasticities={path: {name: elasticity for name, _, _, elasticity in each} for path, each in slopes},
             indices=indices,
             warnings=warnings,
             _details=solved,
@@ -153,7 +156,8 @@ class Solution:
         return {**vars(self), "_details": details}
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update({"preconditioner": None, "cuts": {}, "derivatives": {}, "elasticities": {}} | state)
+        vars(self).update(preconditioner=None, cuts={}, derivatives={}, derivative_errors={}, elasticities={})
+        vars(self).update(state)
 
     def __repr__(self) -> str:
         fields = f"states={self.states}, method={self.method!r}, error={self.error:.2g} ({self.error_kind})"

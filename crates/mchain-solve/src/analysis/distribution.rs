@@ -86,6 +86,14 @@ impl<'a> Distribution<'a> {
         Ok(Split { later: blurred(split.later), by_then: blurred(split.by_then) })
     }
 
+    /// P(T ≤ `time`), to a relative error however small it is.
+    pub(super) fn by(&mut self, time: f64) -> Result<Estimate> {
+        let rough = self.at(time)?.by_then;
+        // Steps that were left out could only add to it, so the truth is no less.
+        self.stepping.resolve_down_to(rough.value);
+        Ok(self.at(time)?.by_then)
+    }
+
     /// The least t with P(T ≤ t) ≥ `p`, or nothing if that is beyond any double.
     pub(super) fn quantile(&mut self, p: f64) -> Result<Option<Estimate>> {
         let is_discrete = self.step.rate.is_none();

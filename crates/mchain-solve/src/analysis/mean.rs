@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use mchain_core::{Chain, ChainInternals, Error, GeneratorInternals, Result, RewardTable};
+use mchain_core::{Chain, ChainInternals, Error, GeneratorInternals, Names, Result, RewardTable};
 use mchain_split::{Blocks, Pin};
 
 use super::Estimate;
@@ -74,6 +74,6 @@ pub(super) fn solve(chain: &Chain, wants_proof: bool, context: &Context) -> Resu
     let certify = if wants_proof { Certify::Always } else { own.certify };
     let settings = Settings { method, certify, blocks: Blocks::default(), pin: Pin::default(), ..own };
     let budget = context.budget.less(chain.generator().bytes() as f64);
-    let context = Context { settings, budget, ignored: &[], ..context.clone() };
+    let context = Context { settings, budget, ignored: const { &Names::new() }, ..context.clone() };
     classes::solve(chain, &Hints::default(), &context).map_err(Error::without_last_iterate)
 }

@@ -1,7 +1,8 @@
 //! A model's passages as measures.
 
 use mchain_core::passages::{Course, Passage};
-use mchain_core::{Chain, ChainInternals, Error, GeneratorInternals, MeasureValue, NEGLIGIBLE, Result, sum, text};
+use mchain_core::{Chain, ChainInternals, Error, GeneratorInternals, MeasureValue, NEGLIGIBLE, Result};
+use mchain_core::{complement_name, sum, text};
 
 use super::distribution::Distribution;
 use super::transient::Transient;
@@ -162,6 +163,9 @@ pub(super) fn find(
         let mut distribution = Distribution::new(&transient, &step, least, start.error, context);
         for (name, time) in &over {
             results.push((name.clone(), Some(distribution.at(*time)?.later)));
+            if chain.complemented().contains(name) {
+                results.push((complement_name(name), Some(distribution.by(*time)?)));
+            }
         }
         for (name, p) in quantiles {
             // A passage that arrives with just that probability has the quantile only if it cannot go round in circles.

@@ -108,12 +108,17 @@ impl<'a> Uniformization<'a> {
         let (mut arrived, mut astray) = (Sum::default(), Sum::default());
         arrived.add(transient.arrived);
         astray.add(transient.astray);
-        let (entrances, spare, negligible) = (&transient.entrances[..], chances.clone(), (1e-20 * least).max(SMALLEST));
+        let (entrances, spare, negligible) = (&transient.entrances[..], chances.clone(), negligible_beside(least));
         let (now, history, checkpoints) = ([0.0; 3], Vec::new(), Vec::new());
         let mut first =
             Self { step, entrances, chances, spare, now, arrived, astray, history, checkpoints, accuracy, negligible };
         first.record();
         first
+    }
+
+    /// From now on P(T ≤ t) is accurate where it is above `least` too.
+    pub(super) fn resolve_down_to(&mut self, least: f64) {
+        self.negligible = self.negligible.min(negligible_beside(least));
     }
 
     fn steps(&self) -> usize {
@@ -244,6 +249,11 @@ impl<'a> Uniformization<'a> {
             Split { later: left + astray + ending(strays), by_then: arrived + ending(arrives) }
         })
     }
+}
+
+/// The share of the Poisson weights that may be dropped, where a `probability` is to keep its digits.
+fn negligible_beside(probability: f64) -> f64 {
+    (1e-20 * probability).max(SMALLEST)
 }
 
 /// Poisson probabilities: the first count, their values from there, and a bound on those dropped after the last.

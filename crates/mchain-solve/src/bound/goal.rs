@@ -1,6 +1,6 @@
 //! The accuracy that is asked for, and how far an answer is from it.
 
-use mchain_core::{Chain, ChainInternals, MeasureValue, NEGLIGIBLE};
+use mchain_core::{CONDITION, Chain, ChainInternals, MeasureValue, NEGLIGIBLE, Names};
 
 /// What a solve should reach. Only `l1` is a condition for giving an answer at all.
 #[derive(Clone, Copy, Debug)]
@@ -12,7 +12,7 @@ pub(crate) struct Goal<'a> {
     /// Whether `relative` is for each probability too.
     pub(crate) entrywise: bool,
     /// The measures that nobody asked for.
-    pub(crate) ignored: &'a [String],
+    pub(crate) ignored: &'a Names,
 }
 
 impl Goal<'_> {
@@ -21,14 +21,16 @@ impl Goal<'_> {
         self.relative.map_or(self.l1, |relative| relative.min(self.l1))
     }
 
-    /// A measure's error over what is allowed. One that has no value, or was not asked for, is not counted.
+    /// Whether a measure's error counts: it has a value, and was asked for. A sweep judges its condition itself.
+    pub(crate) fn counts(self, measure: &MeasureValue) -> bool {
+        !measure.value.is_nan() && !self.ignored.contains(&measure.name) && measure.name != CONDITION
+    }
+
+    /// A measure's error over what is allowed, if it counts. A derived one need not be resolved: a balance may be 0.
     pub(crate) fn excess_of(self, measure: &MeasureValue) -> f64 {
-        match self.relative {
-            Some(relative) if !measure.value.is_nan() && !self.ignored.contains(&measure.name) => {
-                measure.excess(relative)
-            }
-            _ => 0.0,
-        }
+        self.relative
+            .filter(|_| self.counts(measure) && !measure.is_derived)
+            .map_or(0.0, |relative| measure.excess(relative))
     }
 
     /// About the least probability that has to be resolved, going by `pi`.

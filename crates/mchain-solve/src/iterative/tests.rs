@@ -25,8 +25,12 @@ fn queues(size: usize, loads: &[f64]) -> Chain {
 /// The iterations on two threads, leaving out those of the proof.
 fn iterations(chain: &Chain, kind: Kind, entrywise: bool) -> usize {
     let relative = if entrywise { Relative::Required(1e-6) } else { Relative::Off };
-    let context =
-        Context::new(Settings { relative, entrywise, ..Settings::default() }, &[], Budget::new(None), Watch::default());
+    let context = Context::new(
+        Settings { relative, entrywise, ..Settings::default() },
+        const { &mchain_core::Names::new() },
+        Budget::new(None),
+        Watch::default(),
+    );
     let solve = || {
         let mut iteration = Iteration::new(chain, None, &context);
         iteration.run(kind, Stagnation::NEVER).unwrap();

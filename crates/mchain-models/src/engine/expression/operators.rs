@@ -111,7 +111,7 @@ impl Binary {
 
     /// A bit for each of less, equal and greater under which a comparison holds. Other operators have none.
     #[inline(always)]
-    pub(super) fn orders(self) -> u8 {
+    pub(crate) fn orders(self) -> u8 {
         match self {
             Self::Less => 0b001,
             Self::Equal => 0b010,

@@ -62,6 +62,11 @@ pub(super) struct Word<'a> {
 
 pub(super) enum Node<'a> {
     Number(f64),
+    /// A number such as 0.99999, and how far what is written lies below the next whole number.
+    Nines {
+        number: f64,
+        shortfall: f64,
+    },
     /// A name, and the indices after it.
     Name(Word<'a>, Vec<Self>),
     Unary(Unary, Box<Self>),
@@ -119,6 +124,14 @@ impl<'a> Syntax<'a> {
     }
 }
 
+/// How far a decimal whose fraction starts with four nines lies below the next whole number.
+fn shortfall(decimal: &str) -> Option<f64> {
+    let (_, fraction) = decimal.split_once('.').filter(|(_, fraction)| fraction.starts_with("9999"))?;
+    let flipped: Option<String> = fraction.chars().map(|digit| char::from_digit(9 - digit.to_digit(10)?, 10)).collect();
+    // Nines that go on for ever add one unit of the last place.
+    format!("0.{}{}", flipped?, "9".repeat(20)).parse().ok()
+}
+
 impl Source<'_> {
     fn fault(&self, position: usize, what: &str, help: &str) -> Error {
         let column = self.text[..position].chars().count();
@@ -132,7 +145,7 @@ impl Source<'_> {
 impl<'a> Node<'a> {
     fn add_names(&self, names: &mut Vec<&'a str>) {
         match self {
-            Self::Number(_) => {}
+            Self::Number(_) | Self::Nines { .. } => {}
             Self::Name(name, indices) => {
                 names.push(name.text);
                 indices.iter().for_each(|index| index.add_names(names));
@@ -242,7 +255,7 @@ impl<'a> Parser<'a> {
                 self.source.fault(self.position, &what, "write numbers like 12, 0.5 or 1e-3")
             })?;
             self.advance();
-            return Ok(Node::Number(number));
+            return Ok(shortfall(digits).map_or(Node::Number(number), |shortfall| Node::Nines { number, shortfall }));
         }
         if self.take("(") {
             let inner = self.operations(0)?;

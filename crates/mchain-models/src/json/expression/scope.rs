@@ -3,6 +3,7 @@
 use std::cell::Cell;
 
 use indexmap::IndexMap;
+use mchain_core::sum::two_sum;
 use mchain_core::{Error, Result, text};
 
 use super::advice;
@@ -13,6 +14,9 @@ use crate::wording::{abridged, suggestion};
 /// The most operations that the loops and arrays of one model may be written out to.
 const MOST_UNROLLED: usize = 2_000_000;
 
+/// A sum of constants that loses more than this share of its smaller term is one that [`Scope::keep_small_terms`] keeps.
+const LOST_SHARE: f64 = 1e-12;
+
 /// The indices of the loops around an expression, and their values.
 pub(crate) type Indices<'a> = [(&'a str, f64)];
 
@@ -20,6 +24,7 @@ pub(crate) type Indices<'a> = [(&'a str, f64)];
 pub(crate) struct Scope {
     meanings: IndexMap<String, Meaning>,
     unrolled: Cell<usize>,
+    keeps_small_terms: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -57,6 +62,23 @@ impl Scope {
         for name in names {
             self.meanings.entry(name.into()).or_insert(Meaning::Barred(is, help));
         }
+    }
+
+    /// Leaves `1 - 1e-18` and `0.999999999999999999` as differences, which a double would round to 1.
+    pub(crate) fn keep_small_terms(&mut self) {
+        self.keeps_small_terms = true;
+    }
+
+    /// `left operator right`, as one constant if it is one, unless that loses a term that is to be kept.
+    fn join(&self, left: Expression, operator: Binary, right: Expression) -> Expression {
+        if self.keeps_small_terms
+            && matches!(operator, Binary::Add | Binary::Subtract)
+            && let Some((a, b)) = left.constant().zip(right.constant())
+            && two_sum(a, if operator == Binary::Add { b } else { -b }).1.abs() > LOST_SHARE * a.abs().min(b.abs())
+        {
+            return Expression::Fold(Box::new(left), vec![(operator, right)]);
+        }
+        left.then(operator, right)
     }
 
     /// Counts `operations` that a loop or an array at `path` gives rise to.
@@ -111,12 +133,17 @@ impl<'a> Compiler<'a> {
         self.scope.unroll(usize::from(!self.indices.is_empty()), self.syntax.path())?;
         match node {
             Node::Number(number) => Ok(Expression::Constant(*number)),
+            &Node::Nines { number, shortfall } if self.scope.keeps_small_terms => {
+                let whole = Expression::Constant(number.round());
+                Ok(self.scope.join(whole, Binary::Subtract, Expression::Constant(shortfall)))
+            }
+            Node::Nines { number, .. } => Ok(Expression::Constant(*number)),
             Node::Name(name, indices) => self.element(*name, indices),
             Node::Unary(operator, operand) => Ok(self.number(operand)?.under(*operator)),
             Node::Chain(first, steps) => {
                 let mut left = self.number(first)?;
                 for (operator, operand) in steps {
-                    left = left.then(*operator, self.number(operand)?);
+                    left = self.scope.join(left, *operator, self.number(operand)?);
                 }
                 Ok(left)
             }

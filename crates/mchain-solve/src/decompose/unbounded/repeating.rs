@@ -6,7 +6,9 @@
 
 use mchain_core::unbounded::{Axis, Repeating, Unbounded};
 use mchain_core::wide::Wide;
-use mchain_core::{Chain, Error, Generator, GeneratorInternals, Recut, Result, check_state_count, memory, sum, text};
+use mchain_core::{
+    Chain, ChainInternals, Error, Generator, GeneratorInternals, Recut, Result, check_state_count, memory, sum, text,
+};
 
 use super::geometric::Geometric;
 use super::reduction::{Above, Tiers, WORKING_BLOCKS};
@@ -51,7 +53,15 @@ pub(super) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context:
     let top = low_top as f64 + more_tiers * tiers.height as f64;
     let states = listable(low.states() as f64 + more_tiers * tiers.size() as f64, top, context)?;
 
-    let infinite = Infinite { repeating, height: tiers.height, low_top, low: &answer.pi, tail: &tail, relative };
+    let infinite = Infinite {
+        repeating,
+        height: tiers.height,
+        low_top,
+        low: &answer.pi,
+        tail: &tail,
+        relative,
+        complemented: first.complemented(),
+    };
     let (measures, unsettled) = infinite.measures(model.own_measures(), context)?;
     let mut pi = memory::reserved(states);
     let listed = answer.pi.iter().copied().chain(tail.states_above(highest_tier));

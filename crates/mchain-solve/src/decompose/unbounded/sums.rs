@@ -2,7 +2,8 @@
 
 use mchain_core::sum::Sum;
 use mchain_core::unbounded::Repeating;
-use mchain_core::{Chain, ChainInternals, Measure, MeasureValue, Result, RewardSums, Rewards, text};
+use mchain_core::{Chain, ChainInternals, Complemented, Measure, MeasureValue, Names, Result};
+use mchain_core::{RewardSums, Rewards, complement_name, text};
 
 use super::geometric::Geometric;
 use super::{NEGLIGIBLE, rtol, unseen_warning};
@@ -32,6 +33,8 @@ pub(super) struct Infinite<'a> {
     pub(super) tail: &'a Geometric,
     /// The relative error of each probability.
     pub(super) relative: f64,
+    /// The measures whose complements are found too.
+    pub(super) complemented: &'a Names,
 }
 
 impl Infinite<'_> {
@@ -40,13 +43,21 @@ impl Infinite<'_> {
     /// The rewards of the first few, which are `linear` in the level, have a closed form.
     pub(super) fn measures(&self, linear: usize, context: &Context) -> Result<(Vec<MeasureValue>, Vec<String>)> {
         let cut = self.cut(1, context)?;
-        let (mut measures, mut warnings) = (self.of_linear(rewards_of(&cut)), Vec::new());
-        if measures.drain(linear..).count() > 0 {
-            let (series, top) = self.summed(linear, &cut, context)?;
+        let (mut measures, mut warnings) = (self.of_linear(&self.rewards_of(&cut)), Vec::new());
+        let closed: Names = measures[..linear]
+            .iter()
+            .flat_map(|measure| [measure.name.clone(), complement_name(&measure.name)])
+            .collect();
+        let others = self.rewards_of(&cut).measures().into_iter().enumerate();
+        let others = others.filter(|(_, measure)| !closed.contains(&measure.name));
+        let mut series: Vec<_> = others.map(|(place, measure)| Series::new(place, measure)).collect();
+        if !series.is_empty() {
+            let top = self.sum(&mut series, &cut, context)?;
             for series in series {
+                let place = series.place;
                 let (measure, warning) = series.conclude(self.relative, top, context);
                 warnings.extend(warning.filter(|_| !context.ignored.contains(&measure.name)));
-                measures.push(measure);
+                measures[place] = measure;
             }
         }
         Ok((measures, warnings))
@@ -54,6 +65,11 @@ impl Infinite<'_> {
 
     fn cut(&self, more_tiers: usize, context: &Context) -> Result<Chain> {
         self.repeating.deferred_cut(self.low_top + more_tiers * self.height, context.budget)
+    }
+
+    /// A tower of levels has one set of rewards.
+    fn rewards_of<'c>(&self, cut: &'c Chain) -> Complemented<'c> {
+        Complemented::new(cut.rewards()[0].as_ref(), self.complemented)
     }
 
     fn highest_tier(&self) -> &[f64] {
@@ -70,11 +86,10 @@ impl Infinite<'_> {
         RewardSums::over(&folded, 0..pi.len(), &pi).measures(&folded, self.relative, Some(self.relative))
     }
 
-    /// Sums the other rewards over ever more levels. The last level is returned too, unless nothing lies beyond it.
-    fn summed(&self, linear: usize, cut: &Chain, context: &Context) -> Result<(Vec<Series>, Option<usize>)> {
+    /// Sums the `series` over ever more levels. It returns the last level, unless nothing lies beyond it.
+    fn sum(&self, series: &mut [Series], cut: &Chain, context: &Context) -> Result<Option<usize>> {
         let size = self.tail.size();
-        let mut series: Vec<_> = rewards_of(cut).measures().into_iter().skip(linear).map(Series::new).collect();
-        add_states(&mut series, rewards_of(cut), 0, self.low);
+        add_states(series, &self.rewards_of(cut), 0, self.low);
         let (mut probabilities, mut state) = (self.tail.states_above(self.highest_tier()), self.low.len());
         let (mut mass_before, mut mass_left) = (1.0, self.tail.mass_above(self.highest_tier()));
         let mut tiers = 4;
@@ -86,10 +101,10 @@ impl Infinite<'_> {
                     || (series.has_settled(context) && (series.magnitude > 0.0 || state > SEARCHED_STATES))
             };
             if mass_left < NEGLIGIBLE {
-                return Ok((series, None));
+                return Ok(None);
             }
             if state > MOST_STATES / 2 || (state > LEAST_STATES && series.iter().all(is_done)) {
-                return Ok((series, Some(self.low_top + (state - self.low.len()) / size * self.height)));
+                return Ok(Some(self.low_top + (state - self.low.len()) / size * self.height));
             }
             let cut = self.cut(tiers, context)?;
             mass_before = mass_left;
@@ -97,7 +112,7 @@ impl Infinite<'_> {
                 context.watch.report_error("summing the levels", 0, None, Some(mass_left), None)?;
                 let count = (cut.states() - state).min(STATES_PER_STEP.next_multiple_of(size));
                 let pi: Vec<f64> = probabilities.by_ref().take(count).collect();
-                add_states(&mut series, rewards_of(&cut), state, &pi);
+                add_states(series, &self.rewards_of(&cut), state, &pi);
                 (state, mass_left) = (state + count, self.tail.mass_above(&pi[count - size..]));
             }
             tiers *= 2;
@@ -105,16 +120,13 @@ impl Infinite<'_> {
     }
 }
 
-/// A tower of levels has one set of rewards.
-fn rewards_of(cut: &Chain) -> &dyn Rewards {
-    cut.rewards()[0].as_ref()
-}
-
-/// Adds to the `series` of the last few measures of `rewards`.
+/// Adds the states from `first` on to each of the `series`.
 fn add_states(series: &mut [Series], rewards: &dyn Rewards, first: usize, pi: &[f64]) {
     let sums = RewardSums::over(rewards, first..first + pi.len(), pi);
-    for (series, part) in series.iter_mut().rev().zip(sums.measures(rewards, 0.0, None).into_iter().rev()) {
-        let reward = series.measure.reward;
+    let parts = sums.measures(rewards, 0.0, None);
+    for series in series {
+        let (part, reward) = (&parts[series.place], series.measure.reward);
+        series.rounding += sums.rounding(&series.measure);
         series.stretch.0.add(part.value);
         series.stretch.1 += part.magnitude;
         series.least = series.least.min(part.least);
@@ -151,6 +163,8 @@ impl Rewards for Folded<'_> {
 
 /// The mean of one reward, as a sum over stretches of levels that double in length.
 struct Series {
+    /// Its place among the measures.
+    place: usize,
     measure: Measure,
     value: f64,
     magnitude: f64,
@@ -158,6 +172,7 @@ struct Series {
     /// The sum of the current stretch, its magnitude, and the largest size of the reward so far.
     stretch: (Sum, f64, f64),
     last_magnitude: f64,
+    rounding: f64,
     /// An estimate of what the higher levels add.
     left_out: f64,
     /// The reward has stopped being finite, so no more is added.
@@ -165,9 +180,11 @@ struct Series {
 }
 
 impl Series {
-    fn new(measure: Measure) -> Self {
+    fn new(place: usize, measure: Measure) -> Self {
         let stretch = Default::default();
         Self {
+            place,
+            rounding: 0.0,
             measure,
             value: 0.0,
             magnitude: 0.0,
@@ -216,8 +233,8 @@ impl Series {
             Some(top) if magnitude == 0.0 => {
                 (0.0, f64::INFINITY, Some(unseen_warning(&name, &format!("level {}", text::count(top)))))
             }
-            _ => (self.value, relative * magnitude + left_out, None),
+            _ => (self.value, relative * magnitude + left_out + self.rounding, None),
         };
-        (MeasureValue { name, value, error, magnitude, least: self.least }, warning)
+        (MeasureValue { magnitude, least: self.least, ..MeasureValue::signed(name, value, error) }, warning)
     }
 }
