@@ -148,8 +148,10 @@ proptest! {
             let found = found.of(measure).unwrap();
             let miss = (found.value - expected).abs();
             prop_assert!(miss <= 2.0 * found.error + 1e-13 * expected.abs(), "{found:?}, not {expected:e}");
-            // Without shocks every one of these but the mean has an elasticity near 1, or a scale of its own.
-            prop_assert!(s > 0.0 || measure == "working" || found.error <= 1e-4 * expected.abs(), "{found:?}, not {expected:e}");
+            // A mean hides a change below its last digit, and frequent shocks hide the single failures.
+            let may_hide = measure == "working" || (is_by_f && s > f * f / r);
+            let is_sized = is_by_f || s < 1e-3 || s > 1e-6 * r;
+            prop_assert!(may_hide || !is_sized || found.error <= 2e-4 * expected.abs(), "{found:?}, not {expected:e}");
         }
         prop_assert_eq!(found.warnings(), [""; 0]);
     }

@@ -50,8 +50,14 @@ impl Slope {
             value += differences[0] * slope;
         }
         // The highest difference is the jump in slope at a kink, and more than what the next would add on a curve.
+        let mut bend = differences[0].abs();
+        // On a curve that is nearly even the third can vanish by chance, so the fourth is guessed from the second.
+        let second = points.get(3).map_or(0.0, |_| (points[0].0 - 2.0 * points[1].0 + points[2].0).abs());
+        if second < size {
+            bend += second / size * second;
+        }
         let noise = 2.0 * points.iter().map(|point| point.1).fold(0.0, f64::max) / step;
-        Self { value: value / step, size, bend: differences[0].abs() / step, noise }
+        Self { value: value / step, size, bend: bend / step, noise }
     }
 
     pub(super) fn error(self) -> f64 {
