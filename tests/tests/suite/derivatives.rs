@@ -128,6 +128,14 @@ fn slopes_of_pair(f: f64, s: f64, r: f64, is_by_f: bool) -> [f64; 3] {
     ]
 }
 
+#[test]
+fn the_error_of_a_tiny_complement_does_not_underflow() {
+    let (f, expected) = (1e-110, slopes_of_pair(1e-110, 0.0, 1.0, true)[0]);
+    let found = differentiate(&pair(f, 0.0, 1.0), "f").unwrap().of("available").unwrap().clone();
+    // A difference of doubles over a millionth cannot be better than about 1e-10.
+    assert!((found.value - expected).abs() <= found.error && found.error > 1e-10 * expected.abs(), "{found:?}");
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(25), cases: 200, failure_persistence: None, ..ProptestConfig::default() })]
 

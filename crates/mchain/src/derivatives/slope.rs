@@ -32,7 +32,7 @@ impl Slope {
         let Offset { value: centre, magnitude: size, .. } = form(measures[place]);
         let point = |Offset { value, error, magnitude, .. }| (value, error + ROUNDING * magnitude);
         let points: Vec<Point> = measures.iter().map(|measure| point(form(measure))).collect();
-        let logarithm = |&(value, error): &Point| (centre * (value / centre).ln(), error * centre / value);
+        let logarithm = |&(value, error): &Point| (centre * (value / centre).ln(), error * (centre / value));
         let plain = Self::of_polynomial(&points, place, step, size);
         let best = plain.better(Self::of_polynomial(&Vec::from_iter(points.iter().map(logarithm)), place, step, size));
         // The rates are rounded, which moves each point as a change in the number's last place would.
