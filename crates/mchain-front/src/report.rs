@@ -3,7 +3,7 @@
 mod summary;
 mod variables;
 
-use mchain::{Derivative, Derivatives, Marginal, Result, Solution};
+use mchain::{Derivative, Derivatives, Marginal, Result, Solution, Stability};
 use serde::{Serialize, Serializer};
 
 use crate::output::{self, FORMAT};
@@ -68,6 +68,8 @@ pub struct Report<'a, Pi = &'a [f64]> {
     pub truncated_at: Option<usize>,
     #[serde(skip_serializing_if = "<[_]>::is_empty", serialize_with = "cuts")]
     pub cuts: &'a [(String, i64)],
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "stability")]
+    pub stability: Option<Stability>,
     pub seconds: Seconds,
     #[serde(flatten, serialize_with = "measures_and_errors")]
     pub measures: &'a [MeasureValue],
@@ -140,6 +142,10 @@ fn cuts<S: Serializer>(cuts: &[(String, i64)], serializer: S) -> Result<S::Ok, S
     serializer.collect_map(cuts.iter().cloned())
 }
 
+fn stability<S: Serializer>(stability: &Option<Stability>, serializer: S) -> Result<S::Ok, S::Error> {
+    stability.map(|stability| stability.to_string()).serialize(serializer)
+}
+
 fn marginals<S: Serializer>(marginals: &[MarginalReport], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_map(marginals.iter().map(|MarginalReport { name, marginal, errors }| {
         (name, serde_json::json!({"values": marginal.values(), "probabilities": marginal.probabilities(), "errors": errors}))
@@ -166,6 +172,7 @@ impl<'a> Report<'a> {
             error: ErrorReport::new(solution.error(), solution.is_proved()),
             truncated_at: solution.truncated_at(),
             cuts: solution.cuts(),
+            stability: solution.stability(),
             seconds,
             measures: solution.measure_values(),
             derivatives: &[],

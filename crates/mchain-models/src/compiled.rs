@@ -11,6 +11,10 @@ use crate::engine::{Program, Space};
 use crate::json::{Formula, Scope};
 use crate::measures::Measures;
 use crate::passages::{self, Timed};
+use crate::unbounded::OpenProgram;
+
+/// Why an unbounded model has no formula for its rows.
+const UNBOUNDED: &str = "it is unbounded, so its size is found only by solving it";
 
 pub(crate) struct Compiled {
     pub built: Built,
@@ -53,18 +57,19 @@ pub struct RowModel {
 
 impl Built {
     pub(crate) fn unbounded(first_cut: impl FnOnce() -> Result<Chain> + 'static) -> Self {
-        Self::Whole {
-            reason: "it is unbounded, so its size is found only by solving it",
-            build: Box::new(|_| first_cut()),
-        }
+        Self::Whole { reason: UNBOUNDED, build: Box::new(|_| first_cut()) }
     }
 }
 
 impl Compiled {
     pub(crate) fn into_chain(self, budget: Budget) -> Result<Chain> {
-        let Self { built, parameters, passages, derived, title, mut warnings } = self;
+        let Self { built, parameters, mut passages, derived, title, mut warnings } = self;
         let (chain, space) = match built {
             Built::Rows(model, measures) => (measures.chain_of(model, budget)?, None),
+            // Each cut has states of its own, so each is given the passages as it is built.
+            Built::Program(program) if program.open_directions().next().is_some() => {
+                (OpenProgram::first_cut(program, passages.take(), budget)?, None)
+            }
             Built::Program(program) => {
                 let space = Space::explore(program, &[], budget)?;
                 (space.chain(budget)?, Some(space))
@@ -81,16 +86,13 @@ impl Compiled {
         let Self { built, parameters, passages, derived, title, mut warnings } = self;
         let (rows, initial, is_discrete) = match built {
             Built::Rows(model, measures) => (measures.rows_of(model)?, Vec::new(), false),
+            Built::Program(program) if program.open_directions().next().is_some() => return Err(no_rows(UNBOUNDED)),
             Built::Program(program) => {
                 let space = Space::explore_for_rows(program.clone(), budget)?;
                 warnings.extend_from_slice(&space.warnings);
                 (space.clone() as Arc<dyn Model>, space.initial.clone(), program.is_discrete)
             }
-            Built::Whole { reason, .. } => {
-                return Err(Error::input(format!("this model cannot be built a row at a time: {reason}")).with_help(
-                    "solve it in one process, or use a finite `rules`, `retrial`, `overflow`, `blocks` or PRISM model",
-                ));
-            }
+            Built::Whole { reason, .. } => return Err(no_rows(reason)),
         };
         let measures = rows.measures().into_iter().map(|measure| measure.name);
         let measures = measures.chain(passages.iter().flat_map(Timed::measure_names)).collect();
@@ -98,4 +100,9 @@ impl Compiled {
         let derived = Derivation::compile(&derived, &parameters, measures, rows.variable_names())?;
         Ok(RowModel { rows, derived, initial, is_discrete, title, warnings })
     }
+}
+
+fn no_rows(reason: &str) -> Error {
+    Error::input(format!("this model cannot be built a row at a time: {reason}"))
+        .with_help("solve it in one process, or use a finite `rules`, `retrial`, `overflow`, `blocks` or PRISM model")
 }

@@ -8,7 +8,6 @@ mod overflow;
 mod retrial;
 mod rules;
 mod schema;
-mod unbounded;
 
 use std::sync::Arc;
 
@@ -168,13 +167,6 @@ impl Kind {
                 let state = Some(&scope);
                 let passages =
                     Timed::compile(&common.passages, &Terms { parameters, state, actions: Some(&program.actions) })?;
-                if program.variables.iter().any(|variable| variable.max.is_none()) {
-                    // Each cut has states of its own, so each is given the passages as it is built.
-                    return Ok((
-                        Built::unbounded(move || unbounded::OpenProgram::first_cut(program, passages, budget)),
-                        None,
-                    ));
-                }
                 Ok((Built::Program(Arc::new(program)), passages))
             }
         }

@@ -1,5 +1,6 @@
 //! Models in the PRISM language: text is parsed to a [`syntax::Model`], which is checked and compiled for the engine.
 
+mod ints;
 mod lexer;
 mod modules;
 mod names;
@@ -12,6 +13,7 @@ mod typing;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
+use mchain_core::memory::Budget;
 use mchain_core::{Error, Result};
 
 use crate::compiled::{Built, Compiled};
@@ -80,7 +82,7 @@ impl Prism {
         path.strip_prefix("parameters.").unwrap_or(path)
     }
 
-    pub(crate) fn compile(&self) -> Result<Compiled> {
+    pub(crate) fn compile(&self, budget: Budget) -> Result<Compiled> {
         let model = &*self.model;
         let mut instances = Instance::all_of(model)?;
         let mut names = Names::declare(model, &modules::variable_names(model, &instances))?;
@@ -97,7 +99,7 @@ impl Prism {
         let parameters = names.constants_as_parameters();
         program.formulas = names.formulas;
         Ok(Compiled {
-            built: Built::Program(Arc::new(program)),
+            built: Built::Program(Arc::new(ints::opened(program, budget)?)),
             parameters,
             passages: None,
             derived: self.derived.clone(),

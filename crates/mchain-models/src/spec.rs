@@ -79,7 +79,7 @@ impl Spec {
             Source::Json(document) => document.number(path),
             Source::Prism(prism) => {
                 let name = Formula::Text(Prism::constant_at(path).to_owned());
-                prism.compile().and_then(|compiled| compiled.parameters.value(&name.parse(path)?, &[]))
+                prism.compile(Budget::new(None)).and_then(|compiled| compiled.parameters.value(&name.parse(path)?, &[]))
             }
         };
         number.map_err(|error| self.locate(error))
@@ -99,7 +99,7 @@ impl Spec {
     fn compile(&self, budget: Budget) -> Result<Compiled> {
         let mut compiled = match &self.source {
             Source::Json(document) => document.compile(budget)?,
-            Source::Prism(prism) => prism.compile()?,
+            Source::Prism(prism) => prism.compile(budget)?,
         };
         compiled
             .derived

@@ -41,6 +41,7 @@ pub fn print(classes: &Classes, model: &RowModel, solution: &Solution, seconds: 
             residual,
             error: ErrorReport { relative, ..ErrorReport::new(distribution.l1, true) },
             truncated_at: None,
+            stability: None,
             cuts: &[],
             seconds,
             measures: &solution.measures,

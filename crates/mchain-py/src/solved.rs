@@ -36,6 +36,7 @@ struct Summary<'a, 'py> {
     error: f64,
     error_kind: &'static str,
     truncated_at: Option<usize>,
+    stability: Option<String>,
     cuts: BTreeMap<&'a str, i64>,
     names: Option<&'a [String]>,
 }
@@ -65,6 +66,7 @@ impl Solved {
             error: solution.error(),
             error_kind: if solution.is_proved() { "bound" } else { "estimate" },
             truncated_at: solution.truncated_at(),
+            stability: solution.stability().map(|stability| stability.to_string()),
             cuts: solution.cuts().iter().map(|(name, top)| (name.as_str(), *top)).collect(),
             names: chain.names(),
         }

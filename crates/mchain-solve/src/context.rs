@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Names, Watch};
+use mchain_core::{Chain, GeneratorInternals, Names, Watch};
 use mchain_split::{Blocks, Pin, Relax, Scheme, Splitting};
 
 use crate::bound::goal::Goal;
@@ -113,4 +113,9 @@ impl<'a> Context<'a> {
 pub(crate) struct Hints<'a> {
     pub(crate) start: Option<&'a [f64]>,
     pub(crate) ordering: Option<Arc<Ordering>>,
+}
+
+/// The memory that `chain` takes, which counts against a limit.
+pub(crate) fn held_bytes(chain: &Chain) -> u64 {
+    chain.generator().bytes() + chain.variables().map_or(0, |variables| variables.held_bytes() as u64)
 }

@@ -1,5 +1,6 @@
 //! The long run of a model, on the states that are listed for it.
 
+use mchain_core::unbounded::Stability;
 use mchain_core::{Chain, MeasureValue};
 
 use crate::answer::Answer;
@@ -29,6 +30,7 @@ pub(crate) struct Truncation {
     pub(crate) tops: Vec<(String, i64)>,
     /// The same for a queue, whose one unbounded variable is its level.
     pub(crate) top_level: Option<usize>,
+    pub(crate) stability: Stability,
     /// That of the equations which were solved, if they were not those of the final cut.
     pub(crate) residual: Option<f64>,
 }

@@ -5,6 +5,7 @@ use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use mchain_core::parallel::tabulate;
+use mchain_core::unbounded::Stability;
 use mchain_core::{Chain, ChainInternals, Marginal, MeasureValue, Names, Result, absorb_complements, worded};
 
 use crate::answer::Answer;
@@ -156,9 +157,14 @@ impl Solution {
         self.truncation()?.top_level
     }
 
-    /// Each unbounded variable, with its top in the final cut.
+    /// Each unbounded variable, with its top in the final cut. One that has no least value is there as `-NAME` too.
     pub fn cuts(&self) -> &[(String, i64)] {
         self.truncation().map_or(&[], |truncation| &truncation.tops)
+    }
+
+    /// What is known of the states beyond the final cut, if the model is unbounded.
+    pub fn stability(&self) -> Option<Stability> {
+        self.truncation().map(|truncation| truncation.stability)
     }
 
     pub(crate) fn truncation(&self) -> Option<&Truncation> {

@@ -5,14 +5,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, ChainInternals, Error, Generator, GeneratorInternals, Names, Progress, Result, Watch, text};
+use mchain_core::{Chain, ChainInternals, Error, Generator, Names, Progress, Result, Watch, text};
 use mchain_split::{Blocks, Pin, Relax};
 
 use crate::SolutionInternals;
 use crate::analysis::passages;
 use crate::bound::goal::Goal;
 use crate::cancellation::Demand;
-use crate::context::{Context, DEFAULT_RTOL, Hints, Relative, Settings};
+use crate::context::{Context, DEFAULT_RTOL, Hints, Relative, Settings, held_bytes};
 use crate::decompose::{classes, unbounded};
 use crate::listing::{Listing, Truncation};
 use crate::options::{Certify, Method, Preconditioner};
@@ -320,7 +320,7 @@ impl Solver {
 
     pub(crate) fn run<T: Send>(&self, chain: &Chain, work: impl FnOnce(&Context) -> Result<T> + Send) -> Result<T> {
         self.check()?;
-        let budget = Budget::beside(self.max_memory, chain.generator().bytes());
+        let budget = Budget::beside(self.max_memory, held_bytes(chain));
         let watch = self.watch.clone().limited_to(self.time_limit);
         let ignored = &self.ignored_measures(chain);
         let work = || work(&Context::new(self.settings, ignored, budget, watch));

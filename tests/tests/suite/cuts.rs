@@ -9,24 +9,24 @@ use serde_json::{Value, json};
 
 use crate::formulas::{assert_measure, model};
 
-fn rules(variables: Value, transitions: Value, measures: Value) -> Chain {
+pub fn rules(variables: Value, transitions: Value, measures: Value) -> Chain {
     let document = json!({"kind": "rules", "variables": variables, "transitions": transitions, "measures": measures});
     model(&document.to_string(), &[]).build().unwrap()
 }
 
-fn birth_death(birth: &str, death: &str, measures: Value) -> Chain {
+pub fn birth_death(birth: &str, death: &str, measures: Value) -> Chain {
     let transitions =
         json!([{"rate": birth, "then": {"n": "n + 1"}}, {"when": "n > 0", "rate": death, "then": {"n": "n - 1"}}]);
     rules(json!([{"name": "n", "max": "unbounded"}]), transitions, measures)
 }
 
-fn solve(chain: &Chain) -> Solution {
+pub fn solve(chain: &Chain) -> Solution {
     Solver::new().solve(chain).unwrap()
 }
 
 /// The measure is right within its stated error, which is within the default relative tolerance.
 #[track_caller]
-fn assert_honest(solution: &Solution, name: &str, expected: f64) {
+pub fn assert_honest(solution: &Solution, name: &str, expected: f64) {
     let (miss, error) = (solution.measure(name).unwrap() - expected, solution.measure_error(name).unwrap());
     assert!(miss.abs() <= error + 1e-14 * expected && error <= 1e-6 * expected, "{name}: {miss:e} against {error:e}");
 }
@@ -43,9 +43,11 @@ fn measures_far_out_in_the_tail_are_found() {
 }
 
 #[test]
-fn a_zero_that_cannot_be_confirmed_gets_a_warning() {
-    let solution = solve(&birth_death("0.9995", "1", json!({"far": "n >= 5e6"})));
-    assert!(solution.warnings()[0].contains("far is 0 in every state up to n = "), "{:?}", solution.warnings());
+fn a_term_that_is_out_of_reach_is_in_the_error_and_gets_a_warning() {
+    // π(n) falls like n⁻⁷, and P(n ≥ k) = 6! k! / (k + 6)!.
+    let solution = solve(&birth_death("n + 1", "n + 7", json!({"far": "n >= 1e12"})));
+    assert!(solution.warnings()[0].contains("not resolved"), "{:?}", solution.warnings());
+    assert!((7.2e-70..1e-50).contains(&solution.measure_error("far").unwrap()), "{:?}", solution.measure_error("far"));
 }
 
 #[test]
@@ -102,7 +104,7 @@ fn a_walk_that_may_escape_is_not_taken_to_be_absorbed() {
     };
     assert_honest(&solve(&walk(0.9)), "ruined", 1.0);
     let Err(Error::NotConverged(fault)) = Solver::new().max_memory(8 << 20).solve(&walk(1.1)) else { panic!() };
-    assert!(fault.message().contains("n still runs into it") && fault.message().contains("may be unstable"), "{fault}");
+    assert!(fault.message().contains("unstable: n drifts away from n = 1 on"), "{fault}");
 }
 
 #[test]

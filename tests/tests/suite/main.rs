@@ -5,6 +5,7 @@ mod chains;
 mod control;
 mod cuts;
 mod derivatives;
+mod drift;
 mod elimination;
 mod first_release;
 mod formulas;

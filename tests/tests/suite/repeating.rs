@@ -127,11 +127,11 @@ fn a_users_measure_is_summed_past_the_listed_levels() {
 }
 
 #[test]
-fn a_measure_with_no_mean_or_out_of_reach_gets_a_warning() {
+fn a_measure_with_no_mean_gets_a_warning_and_a_distant_one_is_followed() {
     let diverging = solve(&mm1(0.8, json!({"doubling": "2^level"})));
     assert!(diverging.measure("doubling").unwrap().is_nan() && diverging.warnings()[0].contains("doubling"));
-    let distant = solve(&mm1(0.99999, json!({"far": "level >= 5e7"})));
-    assert!(distant.warnings()[0].contains("far is 0 in every state up to"), "{:?}", distant.warnings());
+    let distant = solve(&mm1(0.9999, json!({"far": "level >= 5e6"})));
+    assert_measure(&distant, "far", 0.9999_f64.powi(5_000_000), 1e-8);
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use mchain::{Derivative, Derivatives};
+use mchain::{Derivative, Derivatives, Stability};
 
 use super::{MarginalReport, Report, VariableSummary};
 use crate::output::{self, table};
@@ -13,6 +13,8 @@ const LISTED_STATES: usize = 20;
 const LIKELY_STATES: usize = 5;
 /// The most values of a marginal that are listed.
 const LISTED_VALUES: usize = 50;
+
+const ASSUMED: &str = "assumed: no proof was found, but no sampled state beyond the cut drifts outward";
 
 impl<Pi> Report<'_, Pi> {
     pub(super) fn summarize(&self, out: &mut dyn Write) -> io::Result<()> {
@@ -56,6 +58,7 @@ impl<Pi> Report<'_, Pi> {
         let facts = [
             ("read as", self.interpretation.map(str::to_owned)),
             ("states", Some(format!("{states}, with {transitions} transitions{cut}"))),
+            ("stability", (self.stability == Some(Stability::Assumed)).then(|| ASSUMED.to_owned())),
             ("method", Some(method.into_iter().flatten().collect::<Vec<_>>().join(", "))),
         ];
         facts.into_iter().filter_map(|(name, value)| Some((name, value?))).chain(self.error.facts())

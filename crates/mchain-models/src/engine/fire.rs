@@ -18,6 +18,7 @@ pub(super) struct Machine {
     pub program: Arc<Program>,
     pub layout: Layout,
     guards: Guards,
+    directions: Vec<(usize, i64)>,
     /// For each branch of each command, the updates as increments, if they all are.
     increments: Vec<Vec<Option<Vec<Increment>>>>,
     /// The commands that fire under an action, and those of them that the rewards depend on, if any.
@@ -37,7 +38,7 @@ pub(super) struct Outcome {
 /// An update that was not made.
 #[derive(Clone, Copy)]
 pub(super) enum Obstacle {
-    /// It would pass the cut of this variable.
+    /// It would pass the cut in this one of the program's open directions.
     Cut(u32),
     /// It is an error, unless a partner's weight of 0 means that it never happens.
     Fault { command: u32, branch: u32, update: u32 },
@@ -82,11 +83,13 @@ impl Step {
 }
 
 impl Machine {
-    /// `cuts` has the greatest value of each unbounded variable, in order.
-    pub(super) fn new(program: Arc<Program>, cuts: &[i64]) -> Self {
-        let mut cuts = cuts.iter().copied();
+    /// `tops` has the highest level in each of the program's open directions.
+    pub(super) fn new(program: Arc<Program>, tops: &[i64]) -> Self {
+        let mut tops = tops.iter().copied();
         let ranges = program.variables.iter().map(|variable| {
-            (variable.min, variable.max.or_else(|| cuts.next()).unwrap_or(variable.min).max(variable.min))
+            let max = variable.max.or_else(|| tops.next()).unwrap_or_default();
+            let min = variable.min.or_else(|| tops.next().map(|top| -top)).unwrap_or_default();
+            (min, max.max(min))
         });
         let layout = Layout::new(&ranges.collect::<Vec<_>>());
         // In discrete time every choice bears on the others' probabilities.
@@ -102,6 +105,7 @@ impl Machine {
                 .iter()
                 .map(|command| command.branches.iter().map(increments).collect())
                 .collect(),
+            directions: program.open_directions().collect(),
             guards: Guards::new(&program.commands, &layout),
             leaders: CommandSet::of(actions().map(|action| action.is_some())),
             rewarded: (counts_firings || needs_all)
@@ -257,11 +261,13 @@ impl Machine {
             };
             let (slot, value) = (&self.layout.slots[variable], update.value.evaluate(values));
             if !slot.write(next, value) {
-                let is_cut = self.program.variables[variable].max.is_none();
-                if !(is_cut && value > slot.max as f64 && value.fract() == 0.0) {
+                let (declared, is_above) = (&self.program.variables[variable], value > slot.max as f64);
+                if value.fract() != 0.0 || if is_above { declared.max } else { declared.min }.is_some() {
                     return Some(fault());
                 }
-                obstacle = Some(Obstacle::Cut(variable as u32));
+                let direction = (variable, if is_above { 1 } else { -1 });
+                obstacle =
+                    Some(Obstacle::Cut(self.directions.iter().take_while(|&&open| open != direction).count() as u32));
             }
         }
         obstacle

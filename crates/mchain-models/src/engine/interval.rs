@@ -253,7 +253,7 @@ impl Expression {
 }
 
 #[cfg(test)]
-mod tests {
+pub(super) mod tests {
     use proptest::prelude::*;
     use proptest::sample::select;
     use proptest::test_runner::RngSeed;
@@ -263,7 +263,7 @@ mod tests {
     use super::*;
     use crate::engine::Anchored;
 
-    fn expressions() -> impl Strategy<Value = Expression> {
+    pub(in crate::engine) fn expressions() -> impl Strategy<Value = Expression> {
         use {Binary::*, Unary::*};
         const BINARY: [Binary; 14] = [
             Or,

@@ -45,7 +45,8 @@ pub(crate) enum Dialect {
 #[derive(Clone, Debug)]
 pub(crate) struct Variable {
     pub name: String,
-    pub min: i64,
+    /// Only a variable that has no `max` can lack it.
+    pub min: Option<i64>,
     /// With none, the variable is unbounded, and exploring needs a cut for it.
     pub max: Option<i64>,
 }
@@ -132,12 +133,50 @@ impl Program {
             written: Vec::new(),
         }
     }
+
+    /// Each unbounded variable with the sign of each direction in which it is, upward first. A cut has a top for each.
+    pub(crate) fn open_directions(&self) -> impl Iterator<Item = (usize, i64)> {
+        self.variables.iter().enumerate().flat_map(|(index, Variable { min, max, .. })| {
+            [(max, 1), (min, -1)].into_iter().filter(|(bound, _)| bound.is_none()).map(move |(_, sign)| (index, sign))
+        })
+    }
+
+    /// A variable's initial value, or its least if it has several.
+    pub(crate) fn start_of(&self, variable: usize) -> i64 {
+        match &self.start {
+            Start::State(values) => values[variable],
+            Start::Where(..) => self.variables[variable].min.unwrap_or_default(),
+        }
+    }
+
+    /// The value from which the height of an unbounded variable is counted.
+    pub(crate) fn origin_of(&self, variable: usize) -> i64 {
+        self.variables[variable].min.unwrap_or_else(|| self.start_of(variable))
+    }
+
+    /// The expressions that the transitions can depend on.
+    pub(crate) fn dynamics(&self) -> impl Iterator<Item = &Expression> {
+        let branches = self.commands.iter().flat_map(|command| &command.branches);
+        let updates = branches.clone().flat_map(|branch| &branch.updates).map(|update| &update.value);
+        let guards = self.commands.iter().map(|command| &command.guard);
+        guards.chain(branches.map(|branch| &branch.weight)).chain(updates).chain(&self.formulas.expressions)
+    }
 }
 
 impl Variable {
     pub(crate) fn describe_range(&self) -> String {
-        let top = self.max.map_or("up".to_owned(), |max| format!("to {max}"));
-        format!("`{}` runs from {} {top}", self.name, self.min)
+        match (self.min, self.max) {
+            (Some(min), Some(max)) => format!("`{}` runs from {min} to {max}", self.name),
+            (Some(min), None) => format!("`{}` runs from {min} up", self.name),
+            (None, _) => format!("`{}` is any whole number", self.name),
+        }
+    }
+}
+
+impl Update {
+    /// The variable that it sets, if that is the same in every state.
+    pub(crate) fn fixed_target(&self) -> Option<usize> {
+        if let Target::Fixed(variable) = self.target { Some(variable) } else { None }
     }
 }
 

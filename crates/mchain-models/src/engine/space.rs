@@ -40,12 +40,12 @@ pub(crate) struct Firing {
     /// An index into the program's `actions`.
     pub action: usize,
     pub rate: f64,
-    /// The state that it leads to, or else the variable whose cut keeps it from firing.
+    /// The state that it leads to, or else the open direction whose cut keeps it from firing.
     pub target: Result<usize, usize>,
 }
 
 impl Space {
-    /// Explores `program`, unless its chain would not fit. `cuts` has a top for each unbounded variable, in order.
+    /// Explores `program`, unless its chain would not fit. `cuts` has a top for each of its open directions.
     pub(crate) fn explore(program: Arc<Program>, cuts: &[i64], budget: Budget) -> Result<Arc<Self>> {
         Self::find_states(Machine::new(program, cuts), budget, MemoryGuard::new(budget))
     }
@@ -96,7 +96,7 @@ impl Space {
             for (outcome, target) in step.outcomes.iter().zip(step.targets.chunks(self.machine.layout.words)) {
                 let last = &mut step.last_targets[outcome.command as usize];
                 let target = match outcome.obstacle {
-                    Some(Obstacle::Cut(variable)) => Err(variable as usize),
+                    Some(Obstacle::Cut(direction)) => Err(direction as usize),
                     _ => {
                         *last = self.place_after(*last, target).expect("the search has followed every transition");
                         Ok(*last)

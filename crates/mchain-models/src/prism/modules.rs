@@ -7,7 +7,7 @@ use mchain_core::{Error, Result};
 
 use super::names::{CopyCount, Names, View, check_distinct};
 use super::syntax::{self, Body, Declaration, Definition, Domain, Model, Module, Name, Type};
-use super::typing::{MAX_INT, Typed};
+use super::typing::{INT_RANGE, Typed};
 use crate::engine::{Branch, Command, Expression, Origin, Program, Start, Target, Update, Variable};
 use crate::wording::suggestion;
 
@@ -191,7 +191,7 @@ pub(super) fn variables(
         return Err(Error::input("the model has no variable").with_help("declare one in a module, as in x : [0..5];"));
     }
     for (index, (variable, of_type, _)) in declared.iter().enumerate() {
-        let size = variable.min.abs().max(variable.max.unwrap_or_default().abs()) as f64;
+        let size = variable.min.unwrap_or_default().abs().max(variable.max.unwrap_or_default().abs()) as f64;
         names.variables.push(Typed { code: Expression::Variable(index), of_type: *of_type, size });
     }
     let start = match &model.start {
@@ -227,7 +227,7 @@ fn declare(
                 "give it a range",
             ));
         }
-        Domain::Int => (Type::Int, -MAX_INT as i64 - 1, MAX_INT as i64, 0),
+        Domain::Int => (Type::Int, INT_RANGE.0, INT_RANGE.1, 0),
         Domain::Range(low, high) => {
             let low = value(low, Type::Int, "lower bound")?;
             (Type::Int, low, value(high, Type::Int, "upper bound")?, low)
@@ -251,5 +251,5 @@ fn declare(
             "widen the range, or start within it",
         ));
     }
-    Ok((Variable { name, min, max: Some(max) }, of_type, initial))
+    Ok((Variable { name, min: Some(min), max: Some(max) }, of_type, initial))
 }

@@ -9,6 +9,8 @@ use crate::wording::{abridged, suggestion};
 /// An int has 32 bits, as in PRISM.
 pub(super) const MAX_INT: f64 = i32::MAX as f64;
 
+pub(super) const INT_RANGE: (i64, i64) = (i32::MIN as i64, i32::MAX as i64);
+
 const FUNCTIONS: [&str; 8] = ["min", "max", "floor", "ceil", "round", "pow", "mod", "log"];
 
 #[derive(Clone)]

@@ -257,7 +257,10 @@ fn a_fault_gives_its_line() {
     }
     assert_refused(built("module m x : bool; endmodule", &[]), &["`ctmc`", "`dtmc`"]);
     assert_refused(built("ctmc module m endmodule", &[]), &["no variable"]);
-    assert_refused(built("ctmc module m x : int; [] true -> (x'=x+1); endmodule", &[]), &["states found so far"]);
+    assert_refused(
+        built("ctmc module m x : [0..2000000000]; [] true -> (x'=x+1); endmodule", &[]),
+        &["states found so far"],
+    );
 }
 
 #[test]

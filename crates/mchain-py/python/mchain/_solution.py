@@ -54,6 +54,7 @@ class Solution:
         names: The states' names, if the input gave any.
         indices: From `solve_each_class`, the states of the whole chain that `pi` covers.
         truncated_at: The top level of the final cut, if the model has unbounded levels.
+        stability: "proved" or "assumed", if the model is unbounded.
         cuts: The top of each unbounded variable in the final cut.
         warnings: What a reader of the result should know.
     """
@@ -75,6 +76,7 @@ class Solution:
     names: list[str] | None
     indices: Integers | None
     truncated_at: int | None
+    stability: str | None
     cuts: dict[str, int]
     warnings: list[str]
     _details: "Solved | _Snapshot"

@@ -54,7 +54,7 @@ pub(super) fn settle(
     };
 
     let tops: Vec<_> =
-        model.axes().iter().zip(&long_run.tops).map(|(axis, (_, top))| axis.safe_top.max(*top)).collect();
+        long_run.tops.iter().zip(&cuts.outlook.safe_tops).map(|((_, top), safe)| *top.max(safe)).collect();
     let mut lower = attempt(cuts.build(&tops)?, tops, false)?;
     let mut growth = LEAST_GROWTH;
     loop {

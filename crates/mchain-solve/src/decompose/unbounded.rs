@@ -1,5 +1,6 @@
 //! Chains with infinitely many states: exactly where their levels repeat, and otherwise by ever higher cuts.
 
+mod beyond;
 pub(crate) mod cuts;
 mod edge;
 mod entries;
@@ -52,7 +53,8 @@ pub(crate) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context:
     // The mass that a listing leaves out is a relative error in each of its entries.
     let tolerance = if context.entrywise { context.goal().strictest() } else { context.tolerance };
     let context = &Context { settings, tolerance, ..context.clone() };
-    let exact = repeating::solve(first, model, guess, context)?;
+    let cuts = cuts::Cuts::new(first, model, context)?;
+    let exact = repeating::solve(first, &cuts, guess)?;
     let unproved = match exact {
         Some(_) => "the rounding in its matrix-analytic solution is not bounded",
         None => "no finite cut can prove what lies beyond it",
@@ -60,7 +62,6 @@ pub(crate) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context:
     let mut listing = match exact {
         Some(listing) => listing,
         None => {
-            let cuts = cuts::Cuts::new(first, model, context)?;
             let listing = settle::solve(&cuts, guess)?;
             if context.entrywise { entries::resolve(&cuts, listing)? } else { listing }
         }

@@ -7,8 +7,8 @@ use mchain_core::{Chain, ChainInternals, Error, Result, check_state_count, text}
 
 use super::Block;
 use super::model::BlockChain;
-use crate::kinds::unbounded::{Drift, Move, Repeats, SPARE_LEVELS, TAILS_IN_FIRST_CUT, Tower, Walk};
 use crate::measures::Measures;
+use crate::unbounded::{Drift, Move, Repeats, SPARE_LEVELS, TAILS_IN_FIRST_CUT, Tower, Walk};
 
 /// Tests the stability of blocks that repeat from level `repeating` on, and cuts them well above it.
 pub(super) fn first_cut(

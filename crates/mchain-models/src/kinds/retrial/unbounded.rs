@@ -7,8 +7,8 @@ use mchain_core::memory::Budget;
 use mchain_core::{Chain, Generator, GeneratorInternals, MAX_STATES, Result, check_state_count, text};
 
 use super::model::{Phase, RetrialQueue, Station};
-use crate::kinds::unbounded::{Move, Repeats, SPARE_LEVELS, TAILS_IN_FIRST_CUT, Tower, Walk};
 use crate::measures::Measures;
+use crate::unbounded::{Move, Repeats, SPARE_LEVELS, TAILS_IN_FIRST_CUT, Tower, Walk};
 
 pub(super) fn first_cut(station: Station, measures: Arc<Measures>, budget: Budget) -> Result<Chain> {
     let queue = UnboundedOrbit(station);

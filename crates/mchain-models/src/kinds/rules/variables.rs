@@ -106,7 +106,7 @@ impl VariableSpec {
                 return Err(Error::input(format!("{path}.max is {max}, below the `min` of {min} for `{name}`"))
                     .with_help("raise it"));
             }
-            let (initial, variable) = (initial.unwrap_or(min), Variable { name, min, max });
+            let (initial, variable) = (initial.unwrap_or(min), Variable { name, min: Some(min), max });
             if initial < min || max.is_some_and(|max| initial > max) {
                 return Err(Error::input(format!("{path}.initial is {initial}"))
                     .with_help(format!("{}, so start it in that range", variable.describe_range())));

@@ -1,16 +1,24 @@
 //! Building and solving the cuts of an unbounded model, within a fixed budget of work.
 
-use mchain_core::unbounded::{Axis, Cut, Unbounded};
-use mchain_core::{Chain, Error, GeneratorInternals, MeasureValue, Recut, Result, text};
+use mchain_core::unbounded::{Axis, Cut, Outlook, Resources, Stability, Tail, Unbounded};
+use mchain_core::{Chain, Error, MeasureValue, Recut, Result, text};
 
+use super::beyond::Frontier;
 use super::edge::{self, Edge};
 use super::{NEGLIGIBLE, carried_over, rtol};
 use crate::answer::Answer;
-use crate::context::{Context, Hints};
+use crate::context::{Context, Hints, Settings, held_bytes};
 use crate::decompose::classes;
 
-/// The states and transitions of the largest cut of a model that is not known to be stable.
+/// The states and transitions of the largest cut, unless the model's rates show that it needs more.
 const MOST_WORK: f64 = 3e7;
+
+/// The cut that the rates call for reaches to where the tail has fallen by this power of e.
+const EXPECTED_FALL: f64 = 45.0;
+
+/// The work of the largest cut over that of the one that the rates call for, and the bytes for each unit of work.
+const SPARE_WORK: f64 = 8.0;
+const BYTES_PER_WORK: f64 = 100.0;
 
 /// A stable queue's tail has vanished long before this many times its safe top.
 const MOST_SAFE_HEIGHTS: f64 = 4096.0;
@@ -23,6 +31,7 @@ pub(crate) struct Cuts<'a> {
     first: &'a Chain,
     pub(super) model: &'a dyn Unbounded,
     pub(super) axes: Vec<Axis>,
+    pub(crate) outlook: Outlook,
     /// The warnings that are about the first cut alone.
     passing: Vec<String>,
     pub(super) context: &'a Context<'a>,
@@ -53,37 +62,82 @@ impl<'a> Cuts<'a> {
             [] => Vec::new(),
             _ => model.cut_at(&first_tops, context.budget)?.chain.warnings().to_vec(),
         };
-        Ok(Self { first, model, axes, passing, context })
+        let of_phases = Context::new(Settings::default(), context.ignored, context.budget, context.watch.clone());
+        let stationary = |phases: &Chain| Ok(classes::solve(phases, &Hints::default(), &of_phases)?.pi);
+        let resources = Resources { stationary: &stationary, budget: context.budget, watch: context.watch.clone() };
+        Ok(Self { first, model, axes, outlook: model.outlook(&resources)?, passing, context })
     }
 
     /// The same cuts, solved with other settings.
     pub(super) fn within<'b>(&'b self, context: &'b Context<'b>) -> Cuts<'b> {
-        Cuts { axes: self.axes.clone(), passing: self.passing.clone(), context, ..*self }
+        Cuts { axes: self.axes.clone(), outlook: self.outlook.clone(), passing: self.passing.clone(), context, ..*self }
     }
 
     /// The `tops` with each axis stretched by its factor.
     pub(crate) fn raised(&self, tops: &[i64], factor: impl Fn(usize) -> f64) -> Vec<i64> {
         let raise = |(index, (axis, &top)): (usize, (&Axis, &i64))| {
-            axis.bottom.saturating_add((height(axis, top) * factor(index)).ceil() as i64 - 1)
+            axis.bottom.saturating_add((axis.height(top) * factor(index)).ceil() as i64 - 1)
         };
         self.axes.iter().zip(tops).enumerate().map(raise).collect()
     }
 
+    /// The number of unbounded variables.
+    pub(super) fn dimensions(&self) -> f64 {
+        self.axes.iter().filter(|axis| axis.sign > 0).count() as f64
+    }
+
     /// The factor for every axis that about doubles the number of states.
     pub(crate) fn doubling(&self) -> f64 {
-        2_f64.powf(1.0 / self.axes.len() as f64).max(LEAST_GROWTH)
+        2_f64.powf(self.dimensions().recip()).max(LEAST_GROWTH)
+    }
+
+    /// The work of the cut at `tops`, going by a `lower` one and its tops.
+    fn work_at(&self, lower: (&Chain, &[i64]), tops: &[i64]) -> f64 {
+        work(lower.0) * Axis::volume(&self.axes, tops) / Axis::volume(&self.axes, lower.1)
+    }
+
+    /// The work past which the cuts are given up. Without a limit, a tail that no cut can reach would fill the memory.
+    fn most_work(&self, lower: (&Chain, &[i64])) -> f64 {
+        let Outlook { safe_tops, tails, .. } = &self.outlook;
+        let expected = safe_tops.iter().zip(tails).map(|(&top, tail)| match tail {
+            Some(tail) => tail.fallen_by(EXPECTED_FALL, top as f64) as i64,
+            None => top,
+        });
+        let needed = [self.work_at(lower, &Vec::from_iter(expected)), self.work_at(lower, safe_tops)];
+        let fitting = needed.into_iter().find(|&work| self.context.budget.allows(BYTES_PER_WORK * work));
+        MOST_WORK.max(SPARE_WORK * fitting.unwrap_or(0.0))
+    }
+
+    /// Whether the cut at `tops`, which are above those of `lower`, is within the budget of work.
+    pub(super) fn is_within_reach(&self, lower: (&Chain, &[i64]), tops: &[i64]) -> bool {
+        self.work_at(lower, tops) <= self.most_work(lower)
+    }
+
+    /// Builds the lowest cut that the model's rates allow, or one at `tops` that are higher.
+    pub(super) fn build_first(&self, tops: &[i64]) -> Result<Cut> {
+        let first_tops: Vec<_> = self.axes.iter().map(|axis| axis.first_top).collect();
+        let Some(reason) = &self.outlook.reason else { return self.build(tops) };
+        let needed = BYTES_PER_WORK * self.work_at((self.first, &first_tops), tops);
+        let cut = self.context.budget.require(needed, || "it".into()).and_then(|()| self.build(tops));
+        cut.map_err(|error| match &error {
+            Error::TooLarge(refusal) => {
+                Error::not_converged(format!("{reason}, and a cut beyond that is too large: {}", refusal.message()))
+                    .with_help(
+                        "allow more memory, or give the variable a number as its `max` to leave those states out",
+                    )
+            }
+            _ => error,
+        })
     }
 
     /// Builds the cut at `tops`, which are above those of `lower`, unless it would pass the budget of work.
     pub(crate) fn build_above(&self, lower: (&Chain, &[i64]), tops: &[i64]) -> Result<Cut> {
-        let growth = |(axis, (&low, &high)): (&Axis, (&i64, &i64))| height(axis, high) / height(axis, low);
-        let growth: f64 = self.axes.iter().zip(lower.1.iter().zip(tops)).map(growth).product();
-        if !self.model.is_stable_queue() && work(lower.0) * growth > MOST_WORK {
-            let most = text::count(MOST_WORK as u64);
+        if !self.model.is_stable_queue() && !self.is_within_reach(lower, tops) {
+            let most = text::count(self.most_work(lower) as u64);
             return Err(Error::too_large(format!("it would have over {most} states and transitions")));
         }
-        let safe = &self.axes[0];
-        if self.model.is_stable_queue() && height(safe, tops[0]) > MOST_SAFE_HEIGHTS * height(safe, safe.safe_top) {
+        let [height, safe_height] = [tops[0], self.outlook.safe_tops[0]].map(|top| self.axes[0].height(top));
+        if self.model.is_stable_queue() && height > MOST_SAFE_HEIGHTS * safe_height {
             let message = format!("the results have not settled with the cut at {}", self.describe(lower.1));
             return Err(Error::not_converged(message).with_help(
                 "the chain may drift upwards from this start, or a measure have no mean; a top level gives an answer",
@@ -95,6 +149,7 @@ impl<'a> Cuts<'a> {
     pub(crate) fn build(&self, tops: &[i64]) -> Result<Cut> {
         self.context.watch.report("raising the cut", 0, None)?;
         let cut = self.model.cut_at(tops, self.context.budget)?;
+        log::debug!("cut at {}: {} states", self.describe(tops), text::count(cut.chain.states()));
         Ok(Cut { chain: cut.chain.succeeding(self.first, &self.passing), ..cut })
     }
 
@@ -105,13 +160,38 @@ impl<'a> Cuts<'a> {
     }
 
     pub(crate) fn solve(&self, cut: Cut, tops: Vec<i64>, start: Option<&[f64]>) -> Result<Trial> {
-        let budget = self.context.budget.less(cut.chain.generator().bytes() as f64);
+        let budget = self.context.budget.less(held_bytes(&cut.chain) as f64);
         let context = &Context { tolerance: self.context.tolerance / 8.0, budget, ..self.context.clone() };
         let answer = classes::solve(&edge::with_flows(&cut, &self.axes), &Hints { start, ordering: None }, context)?;
-        let heights: Vec<_> = self.axes.iter().zip(&tops).map(|(axis, &top)| height(axis, top)).collect();
-        let edges = edge::of(&cut, &heights, &answer.pi, context)?;
+        let edges = edge::of(&cut, &self.axes, &tops, &answer.pi, context)?;
         let measures = answer.measures(&cut.chain);
-        Ok(Trial { tops, chain: cut.chain, answer, measures, edges })
+        let mut trial = Trial { tops, chain: cut.chain, answer, measures, edges };
+        for (axis, tail) in self.outlook.tails.iter().enumerate() {
+            if let Some(tail) = tail {
+                // The listing lacks this mass, and is scaled up by as much.
+                let lacking = 2.0 * self.frontier(&trial, axis, tail.clone()).mass();
+                trial.edges[axis].effect = trial.edges[axis].effect.max(lacking.min(f64::MAX));
+            }
+        }
+        Ok(trial)
+    }
+
+    /// The states of `trial` at the levels from which transitions along an axis are turned back.
+    pub(super) fn frontier(&self, trial: &Trial, index: usize, tail: Tail) -> Frontier<'_> {
+        let (axis, lowest) = (&self.axes[index], trial.edges[index].lowest);
+        let mut values = trial.chain.variable_values(0);
+        let mut states = Vec::new();
+        if let Some(variables) = trial.chain.variables().filter(|_| lowest <= trial.tops[index]) {
+            for (state, &probability) in
+                trial.answer.pi.iter().enumerate().filter(|(_, probability)| **probability > 0.0)
+            {
+                variables.variable_values(state, &mut values);
+                if axis.level(&values) >= lowest {
+                    states.push((values.clone(), probability));
+                }
+            }
+        }
+        Frontier { axis, top: trial.tops[index], states, tail, others: Vec::new() }
     }
 
     /// Whether a measure is the same on two cuts, as far as it is wanted and known.
@@ -134,20 +214,18 @@ impl<'a> Cuts<'a> {
     pub(crate) fn explain(&self, error: Error, tops: &[i64], doubt: &str) -> Error {
         let Error::TooLarge(refusal) = &error else { return error };
         let (cut, refusal) = (self.describe(tops), refusal.message());
-        let (verdict, help) = match self.model.is_stable_queue() {
-            true => ("", "allow a larger error or more memory, or lower the load"),
-            false => ("; the model may be unstable", "lower the load, or give the variable a number as its `max`"),
+        let (verdict, help) = match self.outlook.stability {
+            Stability::Proved => ("", "allow a larger error or more memory, or lower the load"),
+            _ if self.outlook.tails.iter().any(Option::is_some) => {
+                ("; its tail is heavy", "allow a larger error, or give the variable a number as its `max`")
+            }
+            _ => ("; the model may be unstable", "lower the load, or give the variable a number as its `max`"),
         };
         Error::not_converged(format!(
             "with the cut at {cut}, {doubt}, and a higher cut is too large: {refusal}{verdict}"
         ))
         .with_help(help)
     }
-}
-
-/// The number of values that an axis has in a cut.
-pub(super) fn height(axis: &Axis, top: i64) -> f64 {
-    top as f64 - axis.bottom as f64 + 1.0
 }
 
 /// What a cut costs to build and solve, roughly.

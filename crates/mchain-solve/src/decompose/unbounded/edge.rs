@@ -18,23 +18,30 @@ pub(super) struct Edge {
     pub(super) mass: f64,
     /// An estimate of the 1-norm error that this causes.
     pub(super) effect: f64,
+    /// The lowest level of those states. It is above the top if there are none.
+    pub(super) lowest: i64,
 }
 
-/// The edges of a cut whose axes have these `heights`, and whose long run is `pi`.
-pub(super) fn of(cut: &Cut, heights: &[f64], pi: &[f64], context: &Context) -> Result<Vec<Edge>> {
+/// The edges of a cut at `tops`, whose long run is `pi`.
+pub(super) fn of(cut: &Cut, axes: &[Axis], tops: &[i64], pi: &[f64], context: &Context) -> Result<Vec<Edge>> {
     // A transition that is turned back leaves the chain astray for about as long as it takes to cross the cut slowly.
     let exit_rates = cut.chain.generator().exit_rates();
     let blocked = cut.turned_back.iter().map(|blocked| blocked.rate + exit_rates[blocked.state]);
     let slowest = exit_rates.iter().copied().filter(|&rate| rate > 0.0).chain(blocked).fold(f64::INFINITY, f64::min);
-    let steps: f64 = heights.iter().sum();
-    let met_on_the_way = met_on_the_way(cut, heights.len(), pi, context)?;
+    let steps: f64 = axes.iter().zip(tops).map(|(axis, &top)| axis.height(top)).sum();
+    let met_on_the_way = met_on_the_way(cut, axes.len(), pi, context)?;
     let edge = |axis: usize| {
         let own = || cut.turned_back.iter().filter(move |blocked| blocked.axis == axis);
         let flow = sum::sum(own().map(|blocked| pi[blocked.state] * blocked.rate));
         let mass = sum::sum(own().map(|blocked| pi[blocked.state]));
-        Edge { mass: mass + met_on_the_way[axis], effect: flow / slowest * steps + 2.0 * met_on_the_way[axis] }
+        let levels = own().map(|blocked| axes[axis].level(&cut.chain.variable_values(blocked.state)));
+        Edge {
+            mass: mass + met_on_the_way[axis],
+            effect: flow / slowest * steps + 2.0 * met_on_the_way[axis],
+            lowest: levels.min().unwrap_or(i64::MAX),
+        }
     };
-    Ok((0..heights.len()).map(edge).collect())
+    Ok((0..axes.len()).map(edge).collect())
 }
 
 /// For each axis, the probability of being turned back there before the chain enters a closed class.

@@ -4,12 +4,13 @@
 //! chain is the infinite one, watched only while it is low, so its distribution is exact but for a factor. R then
 //! gives the levels above, and with them the factor.
 
-use mchain_core::unbounded::{Axis, Repeating, Unbounded};
+use mchain_core::unbounded::Repeating;
 use mchain_core::wide::Wide;
 use mchain_core::{
     Chain, ChainInternals, Error, Generator, GeneratorInternals, Recut, Result, check_state_count, memory, sum, text,
 };
 
+use super::cuts::Cuts;
 use super::geometric::Geometric;
 use super::reduction::{Above, Tiers, WORKING_BLOCKS};
 use super::sums::Infinite;
@@ -27,11 +28,12 @@ const QUICK_WORK: f64 = 1e11;
 const CUT_WORK: f64 = 1e5;
 
 /// Solves the model exactly, unless its levels do not repeat, or are too large or too sensitive for dense blocks.
-pub(super) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context: &Context) -> Result<Option<Listing>> {
+pub(super) fn solve(first: &Chain, cuts: &Cuts, guess: Guess) -> Result<Option<Listing>> {
+    let (model, context) = (cuts.model, cuts.context);
     let start = first.initial().unwrap_or_default();
     let (Some(repeating), Some(levels)) = (model.repeating(start), first.levels()) else { return Ok(None) };
-    let (tiers, axis) = (Tiers::of(repeating.moves()), model.axes().swap_remove(0));
-    if !is_affordable(repeating, &axis, context) {
+    let (tiers, axis) = (Tiers::of(repeating.moves()), &cuts.axes[0]);
+    if !is_affordable(repeating, cuts.outlook.safe_tops[0], context) {
         return Ok(None);
     }
     let Some(Above { returns, powers, rounding }) = reduce(tiers, context)? else { return Ok(None) };
@@ -54,6 +56,8 @@ pub(super) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context:
     let states = listable(low.states() as f64 + more_tiers * tiers.size() as f64, top, context)?;
 
     let infinite = Infinite {
+        model,
+        axis,
         repeating,
         height: tiers.height,
         low_top,
@@ -68,7 +72,8 @@ pub(super) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context:
     pi.extend(listed.take(states).map(|probability| probability / (1.0 - left_out)));
 
     let truncation = Truncation {
-        tops: vec![(axis.name, top as i64)],
+        tops: vec![(axis.name.clone(), top as i64)],
+        stability: cuts.outlook.stability,
         top_level: Some(top as usize),
         residual: Some(residual_norm(low.generator(), &answer.pi)),
     };
@@ -85,9 +90,9 @@ pub(super) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context:
     }))
 }
 
-fn is_affordable(repeating: &dyn Repeating, axis: &Axis, context: &Context) -> bool {
+fn is_affordable(repeating: &dyn Repeating, safe_top: i64, context: &Context) -> bool {
     let tiers = Tiers::of(repeating.moves());
-    let (size, safe_top) = (tiers.size() as f64, axis.safe_top as f64);
+    let (size, safe_top) = (tiers.size() as f64, safe_top as f64);
     let rounds = (safe_top / tiers.height as f64).log2().max(0.0) + 8.0;
     let transitions = safe_top * repeating.moves().iter().map(Vec::len).sum::<usize>() as f64;
     7.0 * rounds * size.powi(3) <= QUICK_WORK.max(CUT_WORK * transitions)

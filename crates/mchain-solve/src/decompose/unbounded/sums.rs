@@ -1,18 +1,15 @@
 //! The measures of a matrix-geometric distribution, over all of its levels.
 
 use mchain_core::sum::Sum;
-use mchain_core::unbounded::Repeating;
+use mchain_core::unbounded::{Axis, Repeating, Unbounded};
 use mchain_core::{Chain, ChainInternals, Complemented, Measure, MeasureValue, Names, Result};
-use mchain_core::{RewardSums, Rewards, complement_name, text};
+use mchain_core::{RewardSums, Rewards, complement_name};
 
+use super::beyond::{Frontier, Sources, geometric_tail};
 use super::geometric::Geometric;
-use super::{NEGLIGIBLE, rtol, unseen_warning};
+use super::{NEGLIGIBLE, rtol};
 use crate::context::Context;
 
-/// The states that a sum covers even if it seems to have settled, since so few cost nothing.
-const LEAST_STATES: usize = 100_000;
-/// The states that are searched for one in which a measure is not 0.
-const SEARCHED_STATES: usize = 20_000_000;
 /// The states past which a sum is given up.
 const MOST_STATES: usize = 400_000_000;
 /// The probabilities that are held at once.
@@ -24,6 +21,8 @@ const FAR_OUT: f64 = 1e-100;
 
 /// A distribution on infinitely many levels.
 pub(super) struct Infinite<'a> {
+    pub(super) model: &'a dyn Unbounded,
+    pub(super) axis: &'a Axis,
     pub(super) repeating: &'a dyn Repeating,
     /// The levels in a tier.
     pub(super) height: usize,
@@ -52,10 +51,10 @@ impl Infinite<'_> {
         let others = others.filter(|(_, measure)| !closed.contains(&measure.name));
         let mut series: Vec<_> = others.map(|(place, measure)| Series::new(place, measure)).collect();
         if !series.is_empty() {
-            let top = self.sum(&mut series, &cut, context)?;
+            let is_mass_left = self.sum(&mut series, &cut, context)?;
             for series in series {
                 let place = series.place;
-                let (measure, warning) = series.conclude(self.relative, top, context);
+                let (measure, warning) = series.conclude(self.relative, is_mass_left, context);
                 warnings.extend(warning.filter(|_| !context.ignored.contains(&measure.name)));
                 measures[place] = measure;
             }
@@ -86,25 +85,38 @@ impl Infinite<'_> {
         RewardSums::over(&folded, 0..pi.len(), &pi).measures(&folded, self.relative, Some(self.relative))
     }
 
-    /// Sums the `series` over ever more levels. It returns the last level, unless nothing lies beyond it.
-    fn sum(&self, series: &mut [Series], cut: &Chain, context: &Context) -> Result<Option<usize>> {
+    /// Sums the `series` over ever more levels. It says whether any probability is left beyond them.
+    fn sum(&self, series: &mut [Series], cut: &Chain, context: &Context) -> Result<bool> {
         let size = self.tail.size();
         add_states(series, &self.rewards_of(cut), 0, self.low);
         let (mut probabilities, mut state) = (self.tail.states_above(self.highest_tier()), self.low.len());
         let (mut mass_before, mut mass_left) = (1.0, self.tail.mass_above(self.highest_tier()));
-        let mut tiers = 4;
+        let (mut tiers, mut highest) = (4, self.highest_tier().to_vec());
+        let (mut top_before, mut top) = (0, self.low_top);
+        let sources = Sources::of(self.model, cut, series.iter().map(|series| &series.measure.name));
         loop {
             series.iter_mut().for_each(|series| series.end_stretch(mass_before, mass_left));
-            let is_done = |series: &Series| {
-                series.is_over
-                    || context.ignored.contains(&series.measure.name)
-                    || (series.has_settled(context) && (series.magnitude > 0.0 || state > SEARCHED_STATES))
-            };
             if mass_left < NEGLIGIBLE {
-                return Ok(None);
+                return Ok(false);
             }
-            if state > MOST_STATES / 2 || (state > LEAST_STATES && series.iter().all(is_done)) {
-                return Ok(Some(self.low_top + (state - self.low.len()) / size * self.height));
+            let is_done = |series: &Series| {
+                series.is_over || context.ignored.contains(&series.measure.name) || series.has_settled(context)
+            };
+            let is_last = state > MOST_STATES / 2;
+            if top_before > 0 && (is_last || series.iter().all(is_done)) {
+                let cut = self.repeating.deferred_cut(top, context.budget)?;
+                let states = (state - size..)
+                    .zip(&highest)
+                    .map(|(state, &probability)| (cut.variable_values(state), probability));
+                let tail = geometric_tail(top as i64, (mass_before / mass_left).ln() / (top - top_before) as f64);
+                let frontier =
+                    Frontier { axis: self.axis, top: top as i64, states: states.collect(), tail, others: Vec::new() };
+                let terms =
+                    frontier.terms(&sources, &Vec::from_iter(series.iter().map(|series| series.allowed(context))));
+                series.iter_mut().enumerate().for_each(|(place, series)| series.beyond = terms.sum(place));
+                if is_last || series.iter().all(is_done) {
+                    return Ok(true);
+                }
             }
             let cut = self.cut(tiers, context)?;
             mass_before = mass_left;
@@ -114,7 +126,9 @@ impl Infinite<'_> {
                 let pi: Vec<f64> = probabilities.by_ref().take(count).collect();
                 add_states(series, &self.rewards_of(&cut), state, &pi);
                 (state, mass_left) = (state + count, self.tail.mass_above(&pi[count - size..]));
+                highest.copy_from_slice(&pi[count - size..]);
             }
+            (top_before, top) = (top.max(1), self.low_top + tiers * self.height);
             tiers *= 2;
         }
     }
@@ -175,6 +189,8 @@ struct Series {
     rounding: f64,
     /// An estimate of what the higher levels add.
     left_out: f64,
+    /// What they add if the reward is as large there as its expression allows.
+    beyond: f64,
     /// The reward has stopped being finite, so no more is added.
     is_over: bool,
 }
@@ -192,6 +208,7 @@ impl Series {
             stretch,
             last_magnitude: 0.0,
             left_out: 0.0,
+            beyond: 0.0,
             is_over: false,
         }
     }
@@ -199,6 +216,7 @@ impl Series {
     fn end_stretch(&mut self, mass_before: f64, mass_left: f64) {
         let (sum, magnitude, largest) = self.stretch;
         self.stretch = (Sum::default(), 0.0, largest);
+        self.beyond = 0.0;
         if self.is_over {
             return;
         }
@@ -214,26 +232,26 @@ impl Series {
         self.last_magnitude = magnitude;
     }
 
-    fn has_settled(&self, context: &Context) -> bool {
-        self.left_out <= LEFT_OUT * rtol(context) * self.magnitude + NEGLIGIBLE
+    fn allowed(&self, context: &Context) -> f64 {
+        LEFT_OUT * rtol(context) * self.magnitude + NEGLIGIBLE
     }
 
-    /// The measure, and a warning if it is in doubt. `top` is the last level summed, unless nothing lies beyond.
-    fn conclude(self, relative: f64, top: Option<usize>, context: &Context) -> (MeasureValue, Option<String>) {
+    fn has_settled(&self, context: &Context) -> bool {
+        self.left_out.max(self.beyond) <= self.allowed(context)
+    }
+
+    /// The measure, and a warning if it has no mean.
+    fn conclude(self, relative: f64, is_mass_left: bool, context: &Context) -> (MeasureValue, Option<String>) {
         let (name, magnitude) = (self.measure.name, self.magnitude);
         // With no mass left, a sum that was still rising ended only because its terms did.
         let left_out =
-            if top.is_none() && !self.is_over { self.left_out.min(NEGLIGIBLE * self.stretch.2) } else { self.left_out };
-        let (value, error, warning) = match top {
-            _ if left_out > (rtol(context) * magnitude).max(magnitude) + NEGLIGIBLE => {
-                let warning =
-                    format!("{name} has no finite mean that could be found: its sum over the levels does not settle");
-                (f64::NAN, f64::INFINITY, Some(warning))
-            }
-            Some(top) if magnitude == 0.0 => {
-                (0.0, f64::INFINITY, Some(unseen_warning(&name, &format!("level {}", text::count(top)))))
-            }
-            _ => (self.value, relative * magnitude + left_out + self.rounding, None),
+            if !is_mass_left && !self.is_over { self.left_out.min(NEGLIGIBLE * self.stretch.2) } else { self.left_out };
+        let (value, error, warning) = if left_out > (rtol(context) * magnitude).max(magnitude) + NEGLIGIBLE {
+            let warning =
+                format!("{name} has no finite mean that could be found: its sum over the levels does not settle");
+            (f64::NAN, f64::INFINITY, Some(warning))
+        } else {
+            (self.value, relative * magnitude + left_out.max(self.beyond) + self.rounding, None)
         };
         (MeasureValue { magnitude, least: self.least, ..MeasureValue::signed(name, value, error) }, warning)
     }

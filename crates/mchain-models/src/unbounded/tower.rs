@@ -4,10 +4,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
-use mchain_core::unbounded::{Axis, Cut, Move, Repeating, TurnedBack, Unbounded};
+use mchain_core::unbounded::{Axis, Cut, Move, Outlook, Repeating, Resources, Stability, TurnedBack, Unbounded};
 use mchain_core::{Chain, ChainInternals, Model, Result, Row, check_state_count, list_row, sum, text};
 
-use super::Walk;
+use super::walk::Walk;
+use crate::engine::{Region, StateBox};
 use crate::measures::Measures;
 
 /// The transitions past which a first cut is not raised, where the solver will not need it.
@@ -21,7 +22,7 @@ pub(crate) struct Tower {
     pub measures: Arc<Measures>,
     /// The most levels that a jump from a high level spans.
     pub longest_step: usize,
-    /// As [`Axis::safe_top`].
+    /// The lowest top in which no slow tail can hide.
     pub safe_top: usize,
     pub repeats: Option<Repeats>,
 }
@@ -44,7 +45,7 @@ struct Founded {
 impl Tower {
     pub(crate) fn first_cut(self, budget: Budget) -> Result<Chain> {
         let enough = self.repeats.as_ref().map_or(usize::MAX, |Repeats { first_level, walk, .. }| {
-            let moves = walk.moves.iter().map(Vec::len).sum::<usize>();
+            let moves = walk.moves().iter().map(Vec::len).sum::<usize>();
             first_level + (2 * self.longest_step).max(FIRST_CUT_TRANSITIONS / moves.max(1))
         });
         let top = self.safe_top.min(enough);
@@ -52,7 +53,7 @@ impl Tower {
             .and_then(|top| self.measures.chain_of((self.cut)(top, budget)?, budget))
             .map_err(|error| error.in_context(format_args!("the tail needs at least {} levels", text::count(top))))?;
         let name = chain.variable_names().swap_remove(0);
-        let axis = Axis { name, bottom: 0, first_top: top as i64, safe_top: self.safe_top as i64 };
+        let axis = Axis { name, variable: 0, sign: 1, bottom: 0, first_top: top as i64 };
         let own_measures = chain.measure_names().len() - self.measures.expressions.len();
         Ok(chain.with_unbounded(Arc::new(Founded { tower: self, axis, own_measures })))
     }
@@ -76,6 +77,15 @@ impl Unbounded for Founded {
         Ok(Cut { chain, turned_back })
     }
 
+    fn outlook(&self, _: &Resources) -> Result<Outlook> {
+        Ok(Outlook::new(Stability::Proved, vec![self.tower.safe_top as i64]))
+    }
+
+    fn reward_bounds(&self, ranges: &[(i64, i64)]) -> Vec<(f64, f64)> {
+        let region = Region::without_formulas(&StateBox::within(ranges));
+        self.tower.measures.expressions.values().map(|measure| region.bounds(&region.enclose(measure))).collect()
+    }
+
     fn is_stable_queue(&self) -> bool {
         true
     }
@@ -96,7 +106,7 @@ impl Repeating for Founded {
     }
 
     fn moves(&self) -> &[Vec<Move>] {
-        self.tower.repeats.as_ref().map_or(&[], |repeats| &repeats.walk.moves)
+        self.tower.repeats.as_ref().map_or(&[], |repeats| repeats.walk.moves())
     }
 
     fn deferred_cut(&self, top: usize, budget: Budget) -> Result<Chain> {

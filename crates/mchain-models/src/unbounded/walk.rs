@@ -1,31 +1,23 @@
-//! Chains with no top level: whether they are stable, and how fast their tails fall.
-//!
-//! Far from level 0 such a chain is a [`Walk`]: a finite process of phases, whose moves shift the level.
-
-mod band;
-mod program;
-mod tower;
+//! A chain far from level 0: a finite process of phases, whose moves shift the level.
 
 use mchain_core::memory::Budget;
 use mchain_core::sum::sum;
-pub(crate) use mchain_core::unbounded::Move;
+use mchain_core::unbounded::Move;
 use mchain_core::{Chain, Error, Generator, GeneratorInternals, Result, text};
 
-use band::Band;
-pub(crate) use program::OpenProgram;
-pub(crate) use tower::{Repeats, Tower};
+use super::band::Band;
 
 /// A drift below this share of the traffic between levels is taken for rounding, and so for zero.
-const ZERO_DRIFT: f64 = 1e-12;
+pub(super) const ZERO_DRIFT: f64 = 1e-12;
 
-/// The fewest levels in a first cut, beyond those that its model asks for.
-pub(crate) const SPARE_LEVELS: usize = 16;
+/// The least and the greatest rates of decay that are told apart, for steps of one level.
+const DECAYS: (f64, f64) = (1e-16, 300.0);
 
-/// How many tail lengths a first cut reaches past the last level that does not drift down.
-pub(crate) const TAILS_IN_FIRST_CUT: f64 = 3.0;
+/// The factor within which a rate of decay is found.
+const DECAY_PRECISION: f64 = 1.002;
 
 /// The moves out of each phase, the same at every level.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub(crate) struct Walk {
     moves: Vec<Vec<Move>>,
 }
@@ -67,6 +59,23 @@ impl Walk {
 
     pub(crate) fn phases(&self) -> usize {
         self.moves.len()
+    }
+
+    pub(super) fn moves(&self) -> &[Vec<Move>] {
+        &self.moves
+    }
+
+    /// The multiply-adds of one elimination on the phases.
+    pub(super) fn work(&self) -> f64 {
+        let (below, above) = Band::widths(&self.moves);
+        self.phases() as f64 * (below + 1) as f64 * (above + 1) as f64
+    }
+
+    /// h, which is 0 in the phases that are `fixed`, such that level + h(phase) falls at the rate `fall` in the others.
+    pub(super) fn offsets(&self, fixed: &[bool], fall: f64, budget: Budget) -> Result<Vec<f64>> {
+        let climb = |moves: &Vec<Move>| sum(moves.iter().map(|next| next.rate * next.step as f64)) + fall;
+        let sources = self.moves.iter().zip(fixed).map(|(moves, &is_fixed)| if is_fixed { 0.0 } else { climb(moves) });
+        Ok(Band::tilted(&self.moves, 0.0, budget)?.accumulated(sources.collect(), fixed))
     }
 
     pub(crate) fn longest_rise(&self) -> usize {
@@ -144,10 +153,20 @@ impl Walk {
 
     /// A little more than the levels over which the tail falls by a factor of e, and at least the longest rise.
     pub(crate) fn tail_length(&self, budget: Budget) -> Result<f64> {
-        // Bisection on the logarithm, to within 10%. The upper end is past any cut that can be built.
-        let mut short = self.longest_rise().max(1) as f64;
-        let mut long = short * u32::MAX as f64;
-        while long > 1.1 * short {
+        let shortest = self.longest_rise().max(1) as f64;
+        // The upper end is past any cut that can be built.
+        self.least_length(shortest, shortest * u32::MAX as f64, 1.1, budget)
+    }
+
+    /// A little less than the θ with which the tail falls like exp(−θ × level).
+    pub(super) fn decay(&self, budget: Budget) -> Result<f64> {
+        let shortest = self.longest_rise().max(1) as f64 / DECAYS.1;
+        Ok(self.least_length(shortest, DECAYS.0.recip(), DECAY_PRECISION, budget)?.recip())
+    }
+
+    /// The least length from `short` to `long` that the tail falls within, by bisection on the logarithm.
+    fn least_length(&self, mut short: f64, mut long: f64, precision: f64, budget: Budget) -> Result<f64> {
+        while long > precision * short {
             let middle = (short * long).sqrt();
             *(if self.falls_within(middle, budget)? { &mut long } else { &mut short }) = middle;
         }

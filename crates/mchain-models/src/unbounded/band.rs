@@ -7,7 +7,7 @@ use mchain_core::sum::sum;
 use mchain_core::wide::{Wide, normalized};
 use mchain_core::{Result, text};
 
-use super::Move;
+use mchain_core::unbounded::Move;
 
 /// A matrix with no negative entry off its diagonal.
 ///
@@ -21,11 +21,16 @@ pub(super) struct Band {
 }
 
 impl Band {
+    /// How far the moves reach below the diagonal, and above it.
+    pub(super) fn widths(moves: &[Vec<Move>]) -> (usize, usize) {
+        let below = pairs(moves).map(|(phase, next)| phase.saturating_sub(next.to)).max();
+        let above = pairs(moves).map(|(phase, next)| next.to.saturating_sub(phase)).max();
+        (below.unwrap_or(0), above.unwrap_or(0))
+    }
+
     /// The generator of the phases, with each move's rate multiplied by exp(`tilt` × its step).
     pub(super) fn tilted(moves: &[Vec<Move>], tilt: f64, budget: Budget) -> Result<Self> {
-        let pairs = || moves.iter().enumerate().flat_map(|(phase, moves)| moves.iter().map(move |next| (phase, next)));
-        let below = pairs().map(|(phase, next)| phase.saturating_sub(next.to)).max().unwrap_or(0);
-        let above = pairs().map(|(phase, next)| next.to.saturating_sub(phase)).max().unwrap_or(0);
+        let (below, above) = Self::widths(moves);
         let width = below + 1 + above;
         budget.require(8.0 * width as f64 * moves.len() as f64, || {
             format!("the test of stability on {} phases", text::count(moves.len()))
@@ -33,7 +38,7 @@ impl Band {
         let row_sum = |moves: &Vec<Move>| sum(moves.iter().map(|next| next.rate * (tilt * next.step as f64).exp_m1()));
         let row_sums = moves.iter().map(row_sum).collect();
         let mut band = Self { below, above, entries: vec![0.0; width * moves.len()], row_sums };
-        for (phase, next) in pairs() {
+        for (phase, next) in pairs(moves) {
             let place = band.place(phase, next.to);
             band.entries[place] += next.rate * (tilt * next.step as f64).exp();
         }
@@ -57,6 +62,28 @@ impl Band {
             shares[phase] = self.after(phase, self.below).map(inflow).sum();
         }
         normalized(&shares)
+    }
+
+    /// For a generator, how much the `sources` add up to from each phase until the chain is in one that `stops` it.
+    pub(super) fn accumulated(mut self, mut sources: Vec<f64>, stops: &[bool]) -> Vec<f64> {
+        let width = self.below + 1 + self.above;
+        for phase in (0..stops.len()).filter(|&phase| stops[phase]) {
+            self.entries[phase * width..][..width].fill(0.0);
+            self.row_sums[phase] = -1.0;
+        }
+        let mut pivots = Vec::new();
+        for phase in 0..stops.len() {
+            pivots.push(self.eliminate(phase));
+            for row in self.after(phase, self.below) {
+                sources[row] += self.entries[self.place(row, phase)] * sources[phase];
+            }
+        }
+        for phase in (0..stops.len()).rev() {
+            let later =
+                self.after(phase, self.above).map(|column| self.entries[self.place(phase, column)] * sources[column]);
+            sources[phase] = (sources[phase] + sum(later)) / pivots[phase];
+        }
+        sources
     }
 
     /// Eliminates one phase, leaves the multipliers in its column, and returns its pivot.
@@ -87,4 +114,8 @@ impl Band {
     fn after(&self, phase: usize, count: usize) -> Range<usize> {
         phase + 1..(phase + 1 + count).min(self.row_sums.len())
     }
+}
+
+fn pairs(moves: &[Vec<Move>]) -> impl Iterator<Item = (usize, &Move)> {
+    moves.iter().enumerate().flat_map(|(phase, moves)| moves.iter().map(move |next| (phase, next)))
 }

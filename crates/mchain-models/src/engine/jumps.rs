@@ -1,0 +1,103 @@
+//! The transitions and rewards of a whole box of states at once: what `fire` does for one.
+
+use super::expression::Binary;
+use super::program::{Program, Target, Update};
+use super::region::{Affine, Region};
+
+/// Synchronised commands multiply their outcomes. More than these are lumped into one whose target is unknown.
+const MOST_JUMPS: usize = 1 << 12;
+
+/// A transition that some states of a box may have.
+#[derive(Clone)]
+pub(crate) struct Jump {
+    /// An index into the program's `actions`.
+    pub action: usize,
+    /// It includes 0 where the guard may fail.
+    pub rate: Affine,
+    /// The variables that it sets, and their new values. There are none if one is unknown, or may be out of range.
+    pub updates: Option<Vec<(usize, Affine)>>,
+}
+
+impl Region {
+    /// Every transition that a state of the box may have. In discrete time, those of a state share a factor.
+    pub(crate) fn jumps(&self, program: &Program) -> Vec<Jump> {
+        let commands = program.commands.iter().enumerate();
+        commands.filter_map(|(index, command)| Some(self.jumps_of(program, index, command.action?))).flatten().collect()
+    }
+
+    /// Whether `jump` is known to be no fault of the model anywhere in the box.
+    pub(crate) fn is_sound(&self, jump: &Jump) -> bool {
+        let (low, high) = self.bounds(&jump.rate);
+        low >= 0.0 && high.is_finite() && jump.updates.is_some()
+    }
+
+    /// The jumps of a command with each choice of its partners.
+    fn jumps_of(&self, program: &Program, command: usize, action: usize) -> Vec<Jump> {
+        let command = &program.commands[command];
+        let guard = self.enclose(&command.guard);
+        let mut jumps = Vec::new();
+        for branch in &command.branches {
+            let rate = self.choose(&guard, || self.enclose(&branch.weight), Affine::exactly(0.0));
+            if rate.point() != Some(0.0) {
+                let updates = branch.updates.iter().map(|update| self.update(program, update)).collect();
+                jumps.push(Jump { action, rate, updates });
+            }
+        }
+        if program.is_discrete
+            && let Some(total) = total_rate(&jumps).point()
+        {
+            jumps.iter_mut().for_each(|jump| jump.rate = jump.rate.scaled(total.recip()));
+        }
+        for &group in &command.partners {
+            if jumps.is_empty() {
+                break;
+            }
+            let mut others: Vec<_> =
+                program.groups[group].iter().flat_map(|&partner| self.jumps_of(program, partner, action)).collect();
+            if jumps.len() * others.len() > MOST_JUMPS {
+                others = vec![Jump { action, rate: total_rate(&others), updates: None }];
+            }
+            let together = |own: &Jump, other: &Jump| Jump {
+                action,
+                rate: self.apply(&own.rate, Binary::Multiply, &other.rate),
+                updates: own.updates.as_deref().zip(other.updates.as_deref()).map(|(own, other)| [own, other].concat()),
+            };
+            jumps = jumps.iter().flat_map(|own| others.iter().map(|other| together(own, other))).collect();
+        }
+        jumps
+    }
+
+    fn update(&self, program: &Program, update: &Update) -> Option<(usize, Affine)> {
+        let index = match &update.target {
+            Target::Fixed(variable) => *variable,
+            Target::Found(index) => self.enclose(index).point().filter(|index| !index.is_nan())? as usize,
+        };
+        let (variable, value) = (&program.variables[index], self.enclose(&update.value));
+        let (low, high) = self.bounds(&value);
+        let is_in_range = variable.min.map_or(low.is_finite(), |min| low >= min as f64)
+            && variable.max.map_or(high.is_finite(), |max| high <= max as f64);
+        (is_in_range && value.point().is_none_or(|value| value.fract() == 0.0)).then_some((index, value))
+    }
+
+    /// What each reward earns per unit time.
+    pub(crate) fn rewards(&self, program: &Program) -> Vec<Affine> {
+        let counts_firings = program.earnings.iter().any(|earning| earning.action.is_some());
+        let mut action_rates = vec![Affine::exactly(0.0); program.actions.len()];
+        for jump in if counts_firings { self.jumps(program) } else { Vec::new() } {
+            action_rates[jump.action] = action_rates[jump.action].plus(&jump.rate);
+        }
+        let mut rewards = vec![Affine::exactly(0.0); program.rewards.len()];
+        for earning in &program.earnings {
+            let mut amount = self.enclose(&earning.amount);
+            if let Some(action) = earning.action {
+                amount = self.apply(&action_rates[action], Binary::Multiply, &amount);
+            }
+            rewards[earning.reward] = rewards[earning.reward].plus(&amount);
+        }
+        rewards
+    }
+}
+
+fn total_rate(jumps: &[Jump]) -> Affine {
+    jumps.iter().fold(Affine::exactly(0.0), |total, jump| total.plus(&jump.rate))
+}

@@ -1,0 +1,75 @@
+//! A program with unbounded variables, as the solver's [`Unbounded`].
+
+use std::sync::{Arc, OnceLock};
+
+use mchain_core::memory::Budget;
+use mchain_core::parallel::{self, STATES_PER_TASK, ranges};
+use mchain_core::unbounded::{Axis, Cut, Outlook, Resources, TurnedBack, Unbounded};
+use mchain_core::{Chain, ChainInternals, Model, Result};
+
+use super::drift;
+use crate::engine::{Program, Region, Space, StateBox};
+use crate::passages::{self, Timed};
+
+/// About how many combinations of their values the unbounded variables have in a first cut.
+const FIRST_VALUES: f64 = 4096.0;
+/// The least and the most that each can rise above its initial value there.
+const FIRST_RISE: (i64, i64) = (2, 32);
+
+pub(crate) struct OpenProgram {
+    program: Arc<Program>,
+    passages: Option<Timed>,
+    outlook: OnceLock<Outlook>,
+}
+
+impl OpenProgram {
+    pub(crate) fn first_cut(program: Arc<Program>, passages: Option<Timed>, budget: Budget) -> Result<Chain> {
+        let model = Self { program, passages, outlook: OnceLock::new() };
+        let tops: Vec<_> = model.axes().iter().map(|axis| axis.first_top).collect();
+        Ok(model.cut_at(&tops, budget)?.chain.with_unbounded(Arc::new(model)))
+    }
+}
+
+impl Unbounded for OpenProgram {
+    fn axes(&self) -> Vec<Axis> {
+        let program = &self.program;
+        let directions = program.open_directions().count() as f64;
+        let rise = (FIRST_VALUES.powf(directions.recip()) as i64).clamp(FIRST_RISE.0, FIRST_RISE.1);
+        let axis = |(variable, sign): (usize, i64)| Axis {
+            name: format!("{}{}", if sign < 0 { "-" } else { "" }, program.variables[variable].name),
+            variable,
+            sign,
+            bottom: sign * program.origin_of(variable),
+            first_top: sign * program.start_of(variable) + rise,
+        };
+        program.open_directions().map(axis).collect()
+    }
+
+    fn cut_at(&self, tops: &[i64], budget: Budget) -> Result<Cut> {
+        let space = Space::explore(self.program.clone(), tops, budget)?;
+        let chain = passages::attach(self.passages.as_ref(), space.chain(budget)?, Some(space.clone()))?;
+        let turned_back = parallel::map(ranges(0..space.states(), STATES_PER_TASK), |states| {
+            let mut blocked = Vec::new();
+            for state in states {
+                space.firings(state, |firing| {
+                    blocked.extend(firing.target.err().map(|axis| TurnedBack { state, axis, rate: firing.rate }));
+                });
+            }
+            blocked
+        });
+        Ok(Cut { chain, turned_back: turned_back.into_iter().flatten().collect() })
+    }
+
+    fn outlook(&self, resources: &Resources) -> Result<Outlook> {
+        if let Some(outlook) = self.outlook.get() {
+            return Ok(outlook.clone());
+        }
+        let outlook = drift::outlook(self, &self.program, resources)?;
+        Ok(self.outlook.get_or_init(|| outlook).clone())
+    }
+
+    fn reward_bounds(&self, ranges: &[(i64, i64)]) -> Vec<(f64, f64)> {
+        let region = Region::new(&self.program, &StateBox::within(ranges));
+        region.rewards(&self.program).iter().map(|reward| region.bounds(reward)).collect()
+    }
+}
