@@ -5,7 +5,7 @@
 use std::sync::LazyLock;
 
 use mchain_core::memory::Budget;
-use mchain_models::{Spec, SpecInternals};
+use mchain_models::Spec;
 
 static BUDGET: LazyLock<Budget> = LazyLock::new(|| Budget::new(Some(1 << 18)));
 

@@ -2,17 +2,15 @@
 
 #![no_main]
 
-use std::sync::LazyLock;
-
-use mchain_core::ChainInternals;
 use mchain_core::memory::Budget;
-use mchain_models::{Spec, SpecInternals};
+use mchain_models::Spec;
+use std::sync::LazyLock;
 
 static BUDGET: LazyLock<Budget> = LazyLock::new(|| Budget::new(Some(1 << 17)));
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
     if let Ok(chain) = Spec::from_json(text).and_then(|spec| spec.build_within(*BUDGET)) {
         let uniform = vec![1.0 / chain.states() as f64; chain.states()];
-        assert!(chain.measures(&uniform, 0.0, None).iter().all(|measure| !measure.value.is_nan()));
+        assert!(chain.measures(&uniform, 0.0, None, &[]).iter().all(|measure| !measure.value.is_nan()));
     }
 });

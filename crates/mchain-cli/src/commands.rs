@@ -69,7 +69,7 @@ enum Command {
 impl Cli {
     pub fn run(self) -> Result<()> {
         // First, since a thread that starts earlier would get a heap of its own.
-        mchain_front::own_heap();
+        mchain_core::memory::own_heap();
         progress::handle_interrupts();
         progress::log_decisions(self.verbose);
         match self.command {

@@ -4,7 +4,8 @@ mod axes;
 mod commands;
 mod progress;
 
-use mchain_front::{Interface, output};
+use mchain_core::Interface;
+use mchain_front::output;
 
 fn main() -> std::process::ExitCode {
     Interface::Command.adopt();

@@ -90,7 +90,7 @@ pub fn handle_interrupts() {
 
 fn abandon(error: Error) -> ! {
     clear_bar();
-    mchain_front::discard_unfinished_files();
+    mchain_io::discard_unfinished_files();
     std::process::exit(output::finish(Err(error)).into())
 }
 

@@ -1,39 +1,34 @@
-//! A generator together with what its states mean.
+//! What a model gives: a process, what is asked of it, and notes for the report.
 
 mod cuts;
-mod internals;
-mod rates;
-mod restriction;
+pub mod unbounded;
 
 use std::fmt;
+use std::ops::Deref;
 use std::sync::Arc;
 
 use crate::memory::Budget;
-use crate::passages::{Passage, Passages};
+use crate::process::{Process, Rates};
 use crate::rewards::check_rewards;
-use crate::unbounded::Unbounded;
-use crate::{Classes, Derived, Error, Generator, Levels, Marginal, Model, Names, Result};
-use crate::{RewardTable, Rewards, SILENT_SLACK, VariableTable, Variables, sum, text};
-pub use cuts::Recut;
-pub use internals::ChainInternals;
-use rates::Rates;
+use crate::{Error, Generator, Levels, Model, Names, Queries, Result};
+use crate::{RewardTable, Rewards, SILENT_SLACK, Variables, sum, text};
+use unbounded::Unbounded;
 
-/// A Markov chain: its generator, and whatever is known of its names, variables, levels, rewards and start.
+/// A Markov chain: a [`Process`], whose methods it has too, and what its model asks of it.
 ///
 /// Cloning one is cheap, since the clones share their data.
 #[derive(Clone)]
 pub struct Chain {
-    rates: Arc<Rates>,
-    self_loops: Option<Arc<[f64]>>,
-    names: Option<Arc<[String]>>,
-    variables: Option<Arc<dyn Variables>>,
-    levels: Option<Arc<Levels>>,
-    rewards: Vec<Arc<dyn Rewards>>,
-    passages: Option<Arc<dyn Passages>>,
-    derived: Option<Arc<dyn Derived>>,
-    complemented: Arc<Names>,
-    initial: Option<Arc<[(usize, f64)]>>,
+    process: Process,
+    /// The model that the process is the first cut of.
     unbounded: Option<Arc<dyn Unbounded>>,
+    queries: Queries,
+    notes: Notes,
+}
+
+/// What a report says of the input.
+#[derive(Clone, Default)]
+struct Notes {
     title: Option<String>,
     interpretation: Option<String>,
     warnings: Vec<String>,
@@ -42,7 +37,7 @@ pub struct Chain {
 impl Chain {
     /// A chain in continuous time, with nothing known but its generator.
     pub fn new(generator: Generator) -> Self {
-        Self::bare(Rates::of(generator))
+        Process::new(Rates::of(generator)).into()
     }
 
     /// Builds the rows of `model` on all threads, and keeps it for its variables, levels and rewards.
@@ -56,25 +51,6 @@ impl Chain {
 
     fn described_by(self, model: Arc<dyn Model>) -> Result<Self> {
         self.with_variables(model.clone()).with_rewards(model.clone()).with_levels(model.levels()?)
-    }
-
-    fn bare(rates: Arc<Rates>) -> Self {
-        Self {
-            rates,
-            self_loops: None,
-            names: None,
-            variables: None,
-            levels: None,
-            rewards: Vec::new(),
-            passages: None,
-            derived: None,
-            complemented: Arc::default(),
-            initial: None,
-            unbounded: None,
-            title: None,
-            interpretation: None,
-            warnings: Vec::new(),
-        }
     }
 
     /// Makes time discrete, so that the generator is P − I. `self_loops` is the diagonal of P, whose rows must sum to 1.
@@ -91,26 +67,28 @@ impl Chain {
     }
 
     /// Sets the title of reports and pictures.
-    pub fn with_title(self, title: impl Into<String>) -> Self {
-        Self { title: Some(title.into()), ..self }
+    pub fn with_title(mut self, title: impl Into<String>) -> Self {
+        self.notes.title = Some(title.into());
+        self
     }
 
     /// Gives the states variables, which have marginals and label the states in files.
-    pub fn with_variables(self, variables: Arc<dyn Variables>) -> Self {
-        Self { variables: Some(variables), ..self }
+    pub fn with_variables(mut self, variables: Arc<dyn Variables>) -> Self {
+        self.process.variables = Some(variables);
+        self
     }
 
     /// Names the states.
     pub fn with_names(mut self, names: Vec<String>) -> Result<Self> {
         self.check_length("the list of names", names.len())?;
-        self.names = Some(names.into());
+        self.process.names = Some(names.into());
         Ok(self)
     }
 
     /// Groups the states into levels, which the splittings take as their blocks.
     pub fn with_levels(mut self, levels: Levels) -> Result<Self> {
         self.check_length("the partition into levels", levels.states())?;
-        self.levels = Some(Arc::new(levels));
+        self.process.levels = Some(Arc::new(levels));
         Ok(self)
     }
 
@@ -140,37 +118,8 @@ impl Chain {
             );
         }
         start.iter_mut().for_each(|(_, weight)| *weight /= total);
-        self.initial = Some(start.into());
+        self.process.initial = Some(start.into());
         Ok(self)
-    }
-
-    /// The generator. For a model with unbounded levels it is that of the first cut.
-    ///
-    /// # Panics
-    /// The final cut of a model with repeating levels is built by the first call, which panics if it does not fit in
-    /// memory.
-    pub fn generator(&self) -> &Generator {
-        &self.rates.generator
-    }
-
-    /// The number of states.
-    pub fn states(&self) -> usize {
-        self.rates.states
-    }
-
-    /// The number of off-diagonal entries of the generator that are above zero.
-    pub fn transitions(&self) -> usize {
-        self.rates.transitions
-    }
-
-    /// Whether time runs in steps, so that the generator is P − I.
-    pub fn is_discrete(&self) -> bool {
-        self.self_loops.is_some()
-    }
-
-    /// The diagonal of P, in discrete time.
-    pub fn self_loops(&self) -> Option<&[f64]> {
-        self.self_loops.as_deref()
     }
 
     /// Whether the model has no top level, so that this chain is only a first cut of it.
@@ -180,99 +129,108 @@ impl Chain {
 
     /// The model's own name, if it has one.
     pub fn title(&self) -> Option<&str> {
-        self.title.as_deref()
+        self.notes.title.as_deref()
     }
 
     /// How a matrix or a table was read, in a line: "3 × 3 counts, rows are the states left, totals dropped".
     pub fn interpretation(&self) -> Option<&str> {
-        self.interpretation.as_deref()
-    }
-
-    /// The states' names, if the input gave any.
-    pub fn names(&self) -> Option<&[String]> {
-        self.names.as_deref()
-    }
-
-    /// The index of a state given by name, or else by its index from 0.
-    pub fn find_state(&self, name: &str) -> Result<usize> {
-        let names = self.names().unwrap_or_default();
-        let by_index = || name.trim().parse().ok().filter(|&index| index < self.states());
-        names.iter().position(|known| known == name).or_else(by_index).ok_or_else(|| {
-            let help = match text::nearest(name, names.iter().map(String::as_str)) {
-                Some(near) => format!("did you mean `{near}`?"),
-                None => format!("give a state's name, or its index from 0 to {}", self.states() - 1),
-            };
-            Error::input(format!("there is no state `{name}`")).with_help(help)
-        })
-    }
-
-    /// A state as a person would know it: by name, by its variables, or by index.
-    pub fn describe_state(&self, state: usize) -> String {
-        if let Some(name) = self.names().and_then(|names| names.get(state)) {
-            return name.clone();
-        }
-        let variables = self.variables().filter(|_| state < self.states());
-        variables.map_or_else(|| state.to_string(), |variables| variables.describe_state(state))
-    }
-
-    /// The names of the state variables. A bare matrix has none.
-    pub fn variable_names(&self) -> Vec<String> {
-        self.variables.as_ref().map(|variables| variables.variable_names()).unwrap_or_default()
-    }
-
-    /// The variables of one state, or nothing if there is no such state.
-    pub fn variable_values(&self, state: usize) -> Vec<i64> {
-        let Some(variables) = self.variables.as_ref().filter(|_| state < self.states()) else { return Vec::new() };
-        let mut values = vec![0; variables.variable_names().len()];
-        variables.variable_values(state, &mut values);
-        values
-    }
-
-    /// The state variables, for reading those of many states.
-    pub fn variables(&self) -> Option<&dyn Variables> {
-        self.variables.as_deref()
-    }
-
-    /// The distribution of a state variable under `pi`, which has one probability for each state.
-    pub fn marginal(&self, name: &str, pi: &[f64]) -> Result<Marginal> {
-        self.check_length("the distribution", pi.len())?;
-        let (variable, none) = (self.find_variable(name)?, VariableTable::default());
-        Ok(Marginal::of(self.variables().unwrap_or(&none), variable, pi))
+        self.notes.interpretation.as_deref()
     }
 
     /// The names of the measures, in the order of a solution's.
     pub fn measure_names(&self) -> Vec<String> {
         let own = self.rewards.iter().flat_map(|rewards| rewards.measures()).map(|measure| measure.name);
-        let timed = self.passages.iter().flat_map(|passages| passages.list()).flat_map(Passage::measure_names);
-        own.chain(timed).chain(self.derived.iter().flat_map(|derived| derived.names())).collect()
-    }
-
-    /// The levels, if the model has any.
-    pub fn levels(&self) -> Option<&Levels> {
-        self.levels.as_deref()
-    }
-
-    /// The start, as `(state, probability)` pairs, if one is known.
-    pub fn initial(&self) -> Option<&[(usize, f64)]> {
-        self.initial.as_deref()
+        own.chain(self.queries.measure_names()).collect()
     }
 
     /// What was odd about the input. A solution repeats these.
     pub fn warnings(&self) -> &[String] {
-        &self.warnings
+        &self.notes.warnings
+    }
+}
+
+// For the other mchain crates.
+#[doc(hidden)]
+impl Chain {
+    /// [`Chain::from_model`], for a model that is known to be sound, within a `budget`.
+    pub fn from_model_within(model: Arc<dyn Model>, budget: Budget) -> Result<Self> {
+        let generator =
+            Generator::from_rows_within(model.states(), budget, &|state, row| model.transitions(state, row))?;
+        Self::new(generator).described_by(model)
     }
 
-    /// Finds the communicating classes, in linear time.
-    pub fn classes(&self) -> Classes {
-        Classes::of(self)
+    /// A chain whose generator, of this many `transitions`, is built from `model` only if it is asked for.
+    pub fn deferred(model: Arc<dyn Model>, transitions: usize) -> Result<Self> {
+        Self::from(Process::new(Rates::deferred(model.clone(), transitions))).described_by(model)
     }
 
-    fn check_length(&self, what: &str, length: usize) -> Result<()> {
-        if length == self.states() {
-            return Ok(());
-        }
-        Err(Error::input(format!("{what} covers {length} states, but the chain has {}", self.states()))
-            .with_help("give one entry for each state"))
+    /// The chain on `states`, which ascend and which no transition leaves. It has no queries.
+    pub fn restricted_to(&self, states: &[u32]) -> Result<Self> {
+        self.restriction(states).map(Self::from)
+    }
+
+    /// [`Chain::in_discrete_time`], for rows that are known to sum to 1.
+    pub fn with_self_loops(mut self, self_loops: Vec<f64>) -> Self {
+        self.process.self_loops = Some(self_loops.into());
+        self
+    }
+
+    /// Adds measures whose rewards are computed when they are needed.
+    pub fn with_rewards(mut self, rewards: Arc<dyn Rewards>) -> Self {
+        self.process.rewards.push(rewards);
+        self
+    }
+
+    /// Sets [`Process::complemented`].
+    pub fn with_complemented(mut self, names: Names) -> Self {
+        self.process.complemented = Arc::new(names);
+        self
+    }
+
+    /// Marks this chain as the first cut of `model`.
+    pub fn with_unbounded(self, model: Arc<dyn Unbounded>) -> Self {
+        Self { unbounded: Some(model), ..self }
+    }
+
+    /// Adds a warning, which every solution repeats.
+    pub fn with_warning(mut self, warning: impl Into<String>) -> Self {
+        self.notes.warnings.push(crate::worded(&warning.into()));
+        self
+    }
+
+    /// Sets [`Chain::interpretation`].
+    pub fn with_interpretation(mut self, interpretation: String) -> Self {
+        self.notes.interpretation = Some(interpretation);
+        self
+    }
+
+    /// The model that this is the first cut of, if there is one.
+    pub fn unbounded(&self) -> Option<&dyn Unbounded> {
+        self.unbounded.as_deref()
+    }
+
+    /// What is asked beside the long run.
+    pub fn queries(&self) -> &Queries {
+        &self.queries
+    }
+
+    /// The same, for a model to add to.
+    pub fn queries_mut(&mut self) -> &mut Queries {
+        &mut self.queries
+    }
+}
+
+impl Deref for Chain {
+    type Target = Process;
+
+    fn deref(&self) -> &Process {
+        &self.process
+    }
+}
+
+impl From<Process> for Chain {
+    fn from(process: Process) -> Self {
+        Self { process, unbounded: None, queries: Queries::default(), notes: Notes::default() }
     }
 }
 

@@ -2,7 +2,7 @@
 
 mod graph;
 
-use crate::{Chain, Generator};
+use crate::{Generator, Process};
 
 /// The communicating classes of a chain.
 #[derive(Clone, Debug)]
@@ -16,8 +16,15 @@ pub struct Classes {
     periods: Vec<u32>,
 }
 
+impl Process {
+    /// Finds the communicating classes, in linear time.
+    pub fn classes(&self) -> Classes {
+        Classes::of(self)
+    }
+}
+
 impl Classes {
-    pub(crate) fn of(chain: &Chain) -> Self {
+    pub(crate) fn of(chain: &Process) -> Self {
         let generator = chain.generator();
         let (members, starts) = graph::strong_components(generator);
         let mut classes = Self { members, starts, closed: vec![0], periods: Vec::new() };
@@ -105,7 +112,7 @@ fn period(generator: &Generator, self_loops: &[f64], class: &[u32], depths: &mut
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::ChainInternals;
+    use crate::Chain;
 
     fn chain(states: usize, edges: &[(usize, usize)]) -> Chain {
         Generator::from_transitions(states, edges.iter().map(|&(source, target)| (source, target, 1.0))).unwrap().into()

@@ -176,39 +176,27 @@ impl Generator {
     }
 }
 
-/// What the other mchain crates do with a [`Generator`]. It is a trait so that the facade can leave it out.
-pub trait GeneratorInternals: Sized {
+// For the other mchain crates.
+#[doc(hidden)]
+impl Generator {
     /// The bytes that a generator of this size takes.
-    fn bytes_for(states: f64, transitions: f64) -> f64;
-
-    /// The bytes that this one takes.
-    fn bytes(&self) -> u64;
-
-    /// The pattern of the transpose: where each state's list starts, and the states that lead to it.
-    fn sources(&self) -> (Vec<usize>, Vec<u32>);
-
-    /// Takes over off-diagonal rows that are sorted, merged and free of zeros, and checks that they are.
-    fn from_sorted_csr(starts: Vec<usize>, targets: Vec<u32>, rates: Vec<f64>) -> Result<Self>;
-
-    /// [`Generator::from_rows`], refused before any large allocation if it would not fit in `budget`.
-    fn from_rows_within(states: usize, budget: Budget, list: &(dyn Fn(usize, &mut Row) + Sync)) -> Result<Self>;
-}
-
-impl GeneratorInternals for Generator {
-    fn bytes_for(states: f64, transitions: f64) -> f64 {
+    pub fn bytes_for(states: f64, transitions: f64) -> f64 {
         16.0 * states + 12.0 * transitions
     }
 
-    fn bytes(&self) -> u64 {
+    /// The bytes that this one takes.
+    pub fn bytes(&self) -> u64 {
         Self::bytes_for(self.states() as f64, self.transitions() as f64) as u64
     }
 
-    fn sources(&self) -> (Vec<usize>, Vec<u32>) {
+    /// The pattern of the transpose: where each state's list starts, and the states that lead to it.
+    pub fn sources(&self) -> (Vec<usize>, Vec<u32>) {
         let (starts, sources, _) = self.rates.structure_view().to_other_storage().into_raw_storage();
         (starts, sources)
     }
 
-    fn from_sorted_csr(starts: Vec<usize>, targets: Vec<u32>, rates: Vec<f64>) -> Result<Self> {
+    /// Takes over off-diagonal rows that are sorted, merged and free of zeros, and checks that they are.
+    pub fn from_sorted_csr(starts: Vec<usize>, targets: Vec<u32>, rates: Vec<f64>) -> Result<Self> {
         let states = check_state_count(starts.len().saturating_sub(1) as f64)?;
         let rates = sprs::CsMatI::try_new((states, states), starts, targets, rates)
             .map_err(|(.., fault)| Error::input(format!("the rows are not in compressed sparse form: {fault}")))?;
@@ -228,7 +216,8 @@ impl GeneratorInternals for Generator {
         Ok(generator)
     }
 
-    fn from_rows_within(states: usize, budget: Budget, list: &(dyn Fn(usize, &mut Row) + Sync)) -> Result<Self> {
+    /// [`Generator::from_rows`], refused before any large allocation if it would not fit in `budget`.
+    pub fn from_rows_within(states: usize, budget: Budget, list: &(dyn Fn(usize, &mut Row) + Sync)) -> Result<Self> {
         check_state_count(states as f64)?;
         let require = |transitions: f64| {
             budget.require(Self::bytes_for(states as f64, transitions), || {

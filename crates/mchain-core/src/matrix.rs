@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::memory::{self, Budget};
 use crate::parallel::{self, STATES_PER_TASK, ranges};
-use crate::{Error, Generator, GeneratorInternals, Result, check_state_count, text};
+use crate::{Error, Generator, Result, check_state_count, text};
 
 /// A square sparse matrix of finite numbers, diagonal included.
 ///

@@ -6,10 +6,9 @@ mod reading;
 mod verdict;
 mod wording;
 
-use crate::{Chain, ChainInternals, Generator, GeneratorInternals, Matrix, Result, memory, sum};
+use crate::{Chain, Generator, Matrix, Result, memory, sum};
 pub use choice::Meaning;
 use fit::Survey;
-pub use fit::{EXACT as SILENT_SLACK, TOLERABLE as TYPING_SLACK};
 pub use reading::{Axis, Naming, Reading};
 use verdict::Verdict;
 
@@ -69,20 +68,11 @@ impl Matrix {
     }
 }
 
-/// What readers do with a [`Matrix`]. It is a trait so that the facade can leave it out.
-pub trait MatrixInternals: Sized {
+// For the other mchain crates.
+#[doc(hidden)]
+impl Matrix {
     /// [`Matrix::into_chain`], with what the input says of itself.
-    fn into_chain_with(self, meaning: Meaning, reading: &Reading<'_>) -> Result<Chain>;
-
-    /// Whether the signs and sums are those that `meaning` calls for.
-    fn fits(&self, meaning: Meaning, reading: &Reading<'_>) -> bool;
-
-    /// Whether every row that holds anything sums to 1, with no negative diagonal.
-    fn is_stochastic(&self) -> bool;
-}
-
-impl MatrixInternals for Matrix {
-    fn into_chain_with(self, meaning: Meaning, reading: &Reading<'_>) -> Result<Chain> {
+    pub fn into_chain_with(self, meaning: Meaning, reading: &Reading<'_>) -> Result<Chain> {
         let labelled = self.transposed_if(reading.sources == Some(Axis::Columns));
         let verdict = Verdict::on(&labelled, meaning, reading)?;
         let matrix = labelled.transposed_if(verdict.transposes);
@@ -92,12 +82,14 @@ impl MatrixInternals for Matrix {
         Ok(if reading.meaning_is_stated { chain } else { chain.with_interpretation(interpretation) })
     }
 
-    fn fits(&self, meaning: Meaning, reading: &Reading<'_>) -> bool {
+    /// Whether the signs and sums are those that `meaning` calls for.
+    pub fn fits(&self, meaning: Meaning, reading: &Reading<'_>) -> bool {
         let transposed = (reading.sources == Some(Axis::Columns)).then(|| self.transposed());
         Verdict::on(transposed.as_ref().unwrap_or(self), meaning, reading).is_ok()
     }
 
-    fn is_stochastic(&self) -> bool {
+    /// Whether every row that holds anything sums to 1, with no negative diagonal.
+    pub fn is_stochastic(&self) -> bool {
         let rows = Survey::of_rows(self, &Reading { empty_rows_absorb: true, ..Reading::default() });
         rows.stochastic.is_exact()
     }

@@ -1,7 +1,7 @@
 //! The times until a chain first enters a set of states, as a model asks for them.
 
 use crate::memory::Budget;
-use crate::{Chain, Generator, Result};
+use crate::{Generator, Process, Result};
 
 /// The passages of one model.
 pub trait Passages: Send + Sync {
@@ -9,7 +9,7 @@ pub trait Passages: Send + Sync {
     fn list(&self) -> &[Passage];
 
     /// Where the passage at `index` starts and ends in `chain`, which is the model's chain or a cut of it.
-    fn course(&self, index: usize, chain: &Chain, budget: Budget) -> Result<Course>;
+    fn endpoints(&self, index: usize, chain: &Process, budget: Budget) -> Result<Endpoints>;
 }
 
 /// What is asked about one time T. Each name is that of a measure, in full.
@@ -38,7 +38,7 @@ impl Passage {
 }
 
 /// A passage in terms of the states of one chain.
-pub struct Course {
+pub struct Endpoints {
     /// Whether each state ends it.
     pub until: Vec<bool>,
     /// How it starts from the long run, if it does.

@@ -26,12 +26,12 @@ type Observer = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
 
 /// The observer and the deadline of one computation.
 #[derive(Clone, Default)]
-pub struct Watch {
+pub struct Monitor {
     observer: Option<Arc<Observer>>,
     deadline: Option<(Instant, Duration)>,
 }
 
-impl Watch {
+impl Monitor {
     /// Sets the observer.
     pub fn observed_by(mut self, observer: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
         self.observer = Some(Arc::new(observer));
@@ -54,7 +54,7 @@ impl Watch {
         self.report_error(stage, iterations, fraction, None, None)
     }
 
-    /// [`Watch::report`], with the latest `error` and the `target` that it must reach.
+    /// [`Monitor::report`], with the latest `error` and the `target` that it must reach.
     pub fn report_error(
         &self,
         stage: &'static str,
@@ -80,7 +80,7 @@ impl Watch {
     }
 }
 
-impl std::fmt::Debug for Watch {
+impl std::fmt::Debug for Monitor {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Watch").field("observed", &self.observer.is_some()).field("deadline", &self.deadline).finish()
     }

@@ -33,6 +33,11 @@ impl Measure {
         Self { name: name.into(), reward, per: None, rounding: None }
     }
 
+    /// One measure for each reward in turn: its mean.
+    pub fn means(names: impl IntoIterator<Item = impl Into<String>>) -> Vec<Self> {
+        names.into_iter().enumerate().map(|(reward, name)| Self::mean(name, reward)).collect()
+    }
+
     /// The mean of one reward over that of another.
     pub fn ratio(name: impl Into<String>, reward: usize, per: usize) -> Self {
         Self { per: Some(per), ..Self::mean(name, reward) }
@@ -95,7 +100,7 @@ impl Rewards for RewardTable {
     }
 
     fn measures(&self) -> Vec<Measure> {
-        self.0.iter().enumerate().map(|(reward, (name, _))| Measure::mean(name, reward)).collect()
+        Measure::means(self.0.iter().map(|(name, _)| name))
     }
 }
 

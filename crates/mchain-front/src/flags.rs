@@ -140,7 +140,7 @@ fn rtol(word: &str) -> Parsed<Rtol> {
 impl Stopping {
     /// The relative error that is aimed at, if any is.
     pub fn relative_tolerance(&self) -> Option<f64> {
-        let default = Some(crate::DEFAULT_RTOL);
+        let default = Some(mchain_solve::DEFAULT_RTOL);
         self.rtol.map_or(default, |Rtol(rtol)| rtol).or(default.filter(|_| self.entrywise))
     }
 

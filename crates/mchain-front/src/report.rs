@@ -7,7 +7,7 @@ use mchain::{Derivative, Derivatives, Marginal, Result, Solution, Stability};
 use serde::{Serialize, Serializer};
 
 use crate::output::{self, FORMAT};
-use crate::{MeasureValue, SolutionInternals, rounded_up};
+use mchain_core::{MeasureValue, rounded_up};
 pub use summary::listed_states;
 pub use variables::{Tally, VariableSummary};
 

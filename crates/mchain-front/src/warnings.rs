@@ -1,7 +1,7 @@
 //! Warnings about how a call was made, which read the same in every front end.
 
 use mchain::{Chain, Method, Pin, Preconditioner, Relax};
-use mchain_core::{ChainInternals, worded};
+use mchain_core::worded;
 
 /// The warnings of a chain that is used as it stands, where `solve` would go on to cut an unbounded one higher.
 pub fn warnings_of_finite(chain: &Chain) -> Vec<String> {

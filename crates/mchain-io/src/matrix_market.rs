@@ -3,7 +3,7 @@
 use mchain_core::memory::Budget;
 use mchain_core::{Error, Matrix, Result, check_state_count};
 
-use crate::entries::{self, Entries, Fields, Layout};
+use crate::entries::{self, Entries, Fields, LineFormat};
 use crate::number;
 use crate::source::{Line, Lines, excerpt};
 
@@ -36,7 +36,7 @@ pub(crate) fn read(mut lines: Lines, budget: Budget) -> Result<Matrix> {
     let entries = if banner.is_array {
         read_array(&mut lines, size, banner.is_symmetric, budget)?
     } else {
-        Layout { fields: banner.fields, size }.read(&mut lines, declared, |_| false, budget)?
+        LineFormat { fields: banner.fields, size }.read(&mut lines, declared, |_| false, budget)?
     };
     entries::check_count("entries", declared, entries.listed, header_line)?;
     let matrix = entries.into_matrix(size, budget)?;

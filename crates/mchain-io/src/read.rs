@@ -1,7 +1,7 @@
 //! From a source to a chain, whatever its format.
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Matrix, MatrixInternals, Meaning, Naming, Reading, Result};
+use mchain_core::{Chain, Matrix, Meaning, Naming, Reading, Result};
 
 use crate::explicit::{self, ExplicitModel};
 use crate::format::Format;

@@ -23,7 +23,7 @@ use mchain_core::memory::Budget;
 use mchain_core::{Error, Meaning, Result};
 
 pub(crate) use cells::Delimiter;
-pub use frame::{Frame, FrameInternals};
+pub use frame::Frame;
 pub(crate) use grid::{Grid, Row};
 pub(crate) use numerals::{Numerals, is_number};
 pub(crate) use printed::unbracketed;

@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use criterion::{Criterion, SamplingMode, Throughput};
-use mchain_core::ChainInternals;
 use mchain_models::Spec;
 
 const TANDEM: &str = r#"{"kind": "rules", "parameters": {"c": 1023},
@@ -47,7 +46,7 @@ fn main() -> mchain_core::Result<()> {
         let mut group = criterion.benchmark_group(name);
         group.sampling_mode(SamplingMode::Flat).throughput(Throughput::Elements(chain.states() as u64));
         group.bench_function("build", |bencher| bencher.iter(|| spec.build()));
-        group.bench_function("measures", |bencher| bencher.iter(|| chain.measures(&uniform, 0.0, None)));
+        group.bench_function("measures", |bencher| bencher.iter(|| chain.measures(&uniform, 0.0, None, &[])));
     }
     criterion.final_summary();
     Ok(())

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, ChainInternals, Derived, Error, Model, Result};
+use mchain_core::{Chain, Derived, Error, Model, Result};
 
 use crate::derived::Derivation;
 use crate::engine::{Program, Space};
@@ -78,8 +78,12 @@ impl Compiled {
         };
         let chain = passages::attach(passages.as_ref(), chain, space)?;
         let derived = Derivation::compile(&derived, &parameters, chain.measure_names(), chain.variable_names())?;
-        let chain = warnings.into_iter().fold(chain, Chain::with_warning).with_derived(derived);
-        Ok(title.into_iter().fold(chain, Chain::with_title))
+        let mut chain = warnings.into_iter().fold(chain, Chain::with_warning);
+        chain.queries_mut().derived = derived;
+        Ok(match title {
+            Some(title) => chain.with_title(title),
+            None => chain,
+        })
     }
 
     pub(crate) fn into_rows(self, budget: Budget) -> Result<RowModel> {

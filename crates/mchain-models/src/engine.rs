@@ -4,6 +4,7 @@
 //! reaches, packed and numbered. It keeps no transitions: it fires the commands again for any row that is asked for.
 
 mod anchored;
+mod bisection;
 mod boxes;
 mod complaints;
 mod expression;
@@ -21,14 +22,15 @@ mod space;
 mod starts;
 
 pub(crate) use anchored::Anchored;
-pub(crate) use boxes::{Effort, StateBox, Verdict};
+pub(crate) use bisection::{Effort, Verdict};
+pub(crate) use boxes::StateBox;
 pub(crate) use complaints::{describe_state, not_finite};
 pub(crate) use expression::{Binary, Element, Expression, Item, Unary};
 pub(crate) use interval::{Enclosure, Interval};
 pub(crate) use jumps::Jump;
 pub(crate) use memory_guard::MemoryGuard;
 pub(crate) use program::{
-    Branch, Command, Dialect, Earning, Formulas, Origin, Program, Start, Target, Update, Variable, dependency_order,
+    Branch, Command, Dialect, Formulas, Origin, Program, RewardItem, Start, Target, Update, Variable, dependency_order,
 };
 pub(crate) use region::{Affine, Region};
 pub(crate) use space::Space;

@@ -141,7 +141,7 @@ impl Kind {
             let build = Box::new(move |warnings: &mut Vec<String>| spec.chain(meaning, budget, warnings));
             Ok((Built::Whole { reason, build }, timed(None, None)?))
         };
-        let analyses = |(variables, own): Names| -> Result<_> {
+        let analyses = |(variables, own): OwnNames| -> Result<_> {
             let passages = timed(Some(&state_scope(parameters, &variables)), None)?;
             Ok((common.measures_over(parameters, variables, &own)?, passages))
         };
@@ -174,4 +174,4 @@ impl Kind {
 }
 
 /// A kind's state variables, and its own measures.
-type Names = (Vec<String>, Vec<String>);
+type OwnNames = (Vec<String>, Vec<String>);

@@ -5,17 +5,12 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use mchain_core::memory::Budget;
 use mchain_core::parallel::{self, STATES_PER_TASK, ranges};
-use mchain_core::{Chain, ChainInternals, Levels, Measure, Model, Result, Rewards, Row, Variables};
+use mchain_core::{Chain, Levels, Measure, Model, Result, Rewards, Row, Variables};
 
 use crate::engine::{Expression, describe_state, not_finite};
 
 /// The variables of most models fit on the stack.
 const FEW_VARIABLES: usize = 16;
-
-/// One measure for each reward in turn: its mean.
-pub(crate) fn means(names: impl IntoIterator<Item = impl Into<String>>) -> Vec<Measure> {
-    names.into_iter().enumerate().map(|(reward, name)| Measure::mean(name, reward)).collect()
-}
 
 /// Named expressions of a kind's variables, whose means are measures.
 pub(crate) struct Measures {

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use indexmap::{IndexMap, IndexSet};
 use mchain_core::memory::Budget;
 use mchain_core::parallel::{self, STATES_PER_TASK, ranges};
-use mchain_core::passages::{Course, Entry, Passage, Passages};
-use mchain_core::{Chain, ChainInternals, Error, Generator, GeneratorInternals, Model, Result, text};
+use mchain_core::passages::{Endpoints, Entry, Passage, Passages};
+use mchain_core::{Chain, Error, Generator, Model, Process, Result, text};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -102,10 +102,11 @@ enum Set {
 }
 
 /// Gives `chain` the `passages`, if there are any. A program's chain comes with its `space`.
-pub(crate) fn attach(passages: Option<&Timed>, chain: Chain, space: Option<Arc<Space>>) -> Result<Chain> {
+pub(crate) fn attach(passages: Option<&Timed>, mut chain: Chain, space: Option<Arc<Space>>) -> Result<Chain> {
     let Some(passages) = passages else { return Ok(chain) };
     passages.check(&chain)?;
-    Ok(chain.with_passages(Arc::new(Timed { space, ..passages.clone() })))
+    chain.queries_mut().passages = Some(Arc::new(Timed { space, ..passages.clone() }));
+    Ok(chain)
 }
 
 impl Timed {
@@ -144,7 +145,7 @@ impl Timed {
         Ok(())
     }
 
-    fn members(&self, set: &Set, chain: &Chain) -> Result<Vec<bool>> {
+    fn members(&self, set: &Set, chain: &Process) -> Result<Vec<bool>> {
         match set {
             Set::Listed(key, states) => {
                 let mut members = vec![false; chain.states()];
@@ -186,7 +187,7 @@ impl Passages for Timed {
         &self.list
     }
 
-    fn course(&self, index: usize, chain: &Chain, budget: Budget) -> Result<Course> {
+    fn endpoints(&self, index: usize, chain: &Process, budget: Budget) -> Result<Endpoints> {
         let Route { until, start, without } = &self.routes[index];
         let mut entries = Vec::new();
         match (start, &self.space) {
@@ -213,7 +214,7 @@ impl Passages for Timed {
             })
         };
         let generator = self.space.as_ref().filter(|_| !without.is_empty()).map(remaining).transpose()?;
-        Ok(Course { until: self.members(until, chain)?, entries, generator })
+        Ok(Endpoints { until: self.members(until, chain)?, entries, generator })
     }
 }
 
@@ -286,7 +287,7 @@ impl SetSpec {
 }
 
 impl StateSpec {
-    fn find(&self, chain: &Chain) -> Result<usize> {
+    fn find(&self, chain: &Process) -> Result<usize> {
         match self {
             Self::Name(name) => chain.find_state(name),
             &Self::Index(Count(index)) if index < chain.states() => Ok(index),

@@ -108,7 +108,10 @@ impl Spec {
     }
 
     fn locate(&self, error: Error) -> Error {
-        self.file.iter().fold(error, Error::in_file)
+        match &self.file {
+            Some(file) => error.in_file(file),
+            None => error,
+        }
     }
 }
 
@@ -116,51 +119,34 @@ fn without_mark(text: &str) -> &str {
     text.strip_prefix('\u{feff}').unwrap_or(text)
 }
 
-/// What loaders, sweeps and `mchain-mpi` do with a [`Spec`]. It is a trait so that the facade can leave it out.
-pub trait SpecInternals: Sized {
+// For the other mchain crates.
+#[doc(hidden)]
+impl Spec {
     /// [`Spec::build`], within a `budget` of memory.
-    fn build_within(&self, budget: Budget) -> Result<Chain>;
-
-    /// Names the file in errors.
-    fn with_file(self, name: impl Display) -> Self;
-
-    /// Adds an expression of the measures as the derived measure [`CONDITION`].
-    fn with_condition(self, condition: String) -> Self;
-
-    /// One spelling for all the paths that [`Spec::set`] takes for a parameter.
-    fn full_path(&self, path: &str) -> String;
-
-    /// What [`SpecInternals::from_bytes`] reads back exactly, in another process.
-    fn to_bytes(&self) -> Vec<u8>;
-
-    /// Reads what [`SpecInternals::to_bytes`] wrote.
-    fn from_bytes(bytes: &[u8]) -> Result<Self>;
-
-    /// The model as a formula for its rows. The `budget` is for the set of its states, where it needs one.
-    fn row_model(&self, budget: Budget) -> Result<RowModel>;
-}
-
-impl SpecInternals for Spec {
-    fn build_within(&self, budget: Budget) -> Result<Chain> {
+    pub fn build_within(&self, budget: Budget) -> Result<Chain> {
         self.compile(budget).and_then(|compiled| compiled.into_chain(budget)).map_err(|error| self.locate(error))
     }
 
-    fn with_file(self, name: impl Display) -> Self {
+    /// Names the file in errors.
+    pub fn with_file(self, name: impl Display) -> Self {
         Self { file: Some(name.to_string()), ..self }
     }
 
-    fn with_condition(self, condition: String) -> Self {
+    /// Adds an expression of the measures as the derived measure [`CONDITION`].
+    pub fn with_condition(self, condition: String) -> Self {
         Self { condition: Some(condition), ..self }
     }
 
-    fn full_path(&self, path: &str) -> String {
+    /// One spelling for all the paths that [`Spec::set`] takes for a parameter.
+    pub fn full_path(&self, path: &str) -> String {
         match &self.source {
             Source::Json(document) => document.full_path(path),
             Source::Prism(_) => Prism::constant_at(path).to_owned(),
         }
     }
 
-    fn to_bytes(&self) -> Vec<u8> {
+    /// What [`Spec::from_bytes`] reads back exactly, in another process.
+    pub fn to_bytes(&self) -> Vec<u8> {
         let portable: Portable = match &self.source {
             Source::Json(document) => (document.to_string(), self.file.clone(), None),
             Source::Prism(prism) => (prism.text.to_string(), self.file.clone(), Some(prism.settings.clone())),
@@ -168,7 +154,8 @@ impl SpecInternals for Spec {
         serde_json::json!(portable).to_string().into_bytes()
     }
 
-    fn from_bytes(bytes: &[u8]) -> Result<Self> {
+    /// Reads what [`Spec::to_bytes`] wrote.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let (text, file, settings): Portable = serde_json::from_slice(bytes)
             .map_err(|fault| Error::system(format!("the model arrived damaged: {fault}")))?;
         let mut spec = if settings.is_some() { Self::from_prism(&text)? } else { Self::from_json(&text)? };
@@ -176,7 +163,8 @@ impl SpecInternals for Spec {
         Ok(Self { file, ..spec })
     }
 
-    fn row_model(&self, budget: Budget) -> Result<RowModel> {
+    /// The model as a formula for its rows. The `budget` is for the set of its states, where it needs one.
+    pub fn row_model(&self, budget: Budget) -> Result<RowModel> {
         self.compile(budget).and_then(|compiled| compiled.into_rows(budget)).map_err(|error| self.locate(error))
     }
 }

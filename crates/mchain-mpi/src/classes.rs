@@ -1,7 +1,5 @@
 //! The chain's closed classes, found by searches that each rank continues through its own rows.
-
-use mchain_front::GeneratorInternals;
-use mchain_front::sum::Sum;
+use mchain_core::sum::Sum;
 
 use crate::petsc::Halo;
 use crate::slab::Slab;

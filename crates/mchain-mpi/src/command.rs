@@ -3,11 +3,13 @@
 use std::time::Instant;
 
 use mchain::{Error, Result, Spec};
+use mchain_core::Monitor;
+use mchain_core::memory::Budget;
 use mchain_front::flags::Model;
+use mchain_front::output;
 use mchain_front::report::Seconds;
-use mchain_front::{
-    Budget, RowModel, SpecInternals, Watch, check_distribution_path, output, write_distribution_in_pieces,
-};
+use mchain_io::{check_distribution_path, write_distribution_in_pieces};
+use mchain_models::RowModel;
 
 use crate::arguments::Solve;
 use crate::classes::Classes;
@@ -28,14 +30,14 @@ pub fn solve(world: &World, flags: &Solve) -> Result<()> {
         output::check_destination(path, &input.path).and_then(|()| check_distribution_path(path))
     }))?;
 
-    let (start, watch) = (Instant::now(), Watch::default().limited_to(stopping.time_limit));
+    let (start, monitor) = (Instant::now(), Monitor::default().limited_to(stopping.time_limit));
     let blame = |error| input.blame(error);
     let model = read(world, input, *max_memory).map_err(blame)?;
     let rows = model.rows.as_ref();
     let headroom = sizing::headroom(world, rows, *max_memory).map_err(blame)?;
     let slab = Slab::build(world, rows).map_err(blame)?;
     let read = start.elapsed();
-    let limits = Limits { iterations: stopping.max_iterations, headroom, watch };
+    let limits = Limits { iterations: stopping.max_iterations, headroom, monitor };
     let (relative, entrywise) = (stopping.relative_tolerance(), stopping.entrywise);
     let goal = Goal { l1: stopping.tol, relative, entrywise, is_required: entrywise || stopping.rtol.is_some() };
     let classes = Classes::find(&slab);

@@ -1,8 +1,9 @@
 //! From a solution of the pinned equations to the distribution and its measures, with bounds on their errors.
 
 use mchain::Rewards;
-use mchain_front::certificate::{FINAL_ROUNDING, Normalization, SUM_SLACK, relative_error};
-use mchain_front::{Complemented, MeasureValue, Names, RewardSums, RowModel, absorb_complements, sum};
+use mchain_core::{Complemented, MeasureValue, Names, RewardSums, absorb_complements, sum};
+use mchain_models::RowModel;
+use mchain_solve::certificate::{FINAL_ROUNDING, Normalization, SUM_SLACK, relative_error};
 
 use crate::equations::{Equations, balance};
 use crate::slab::Slab;

@@ -3,8 +3,8 @@
 //! Residuals come from the slab's rates and never from PETSc's matrix, which is rounded. So no solver and no option can
 //! make the proof accept a wrong vector.
 
-use mchain_front::certificate::FlowSum;
-use mchain_front::sum::two_sum;
+use mchain_core::sum::two_sum;
+use mchain_solve::certificate::FlowSum;
 
 use crate::classes::Classes;
 use crate::petsc::Matrix;

@@ -25,7 +25,8 @@ mod solve;
 use std::process::ExitCode;
 
 use clap::Parser;
-use mchain_front::{Interface, output};
+use mchain_core::Interface;
+use mchain_front::output;
 
 use crate::arguments::{Cli, Command};
 use crate::petsc::World;

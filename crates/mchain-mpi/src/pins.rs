@@ -1,7 +1,7 @@
 //! Choosing the state of each closed class that is held fixed. The error bound grows with the time to reach it.
 
 use mchain::Model;
-use mchain_front::walk;
+use mchain_core::walk;
 
 use crate::classes::Classes;
 use crate::equations::Equations;

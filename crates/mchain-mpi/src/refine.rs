@@ -1,8 +1,8 @@
 //! Iterative refinement: PETSc proposes corrections, and residuals from the model's own rows judge them.
 
 use mchain::Error;
-use mchain_front::Watch;
-use mchain_front::certificate::SUM_SLACK;
+use mchain_core::Monitor;
+use mchain_solve::certificate::SUM_SLACK;
 
 use crate::equations::{Equations, Iterate};
 use crate::fallbacks::{self, Fallback};
@@ -21,7 +21,7 @@ pub struct Limits {
     pub iterations: usize,
     /// How many times over the first solver fits in memory.
     pub headroom: f64,
-    pub watch: Watch,
+    pub monitor: Monitor,
 }
 
 /// Why a refinement fell short. It is the same on every rank.
@@ -100,7 +100,7 @@ impl<'a> Refiner<'a> {
         let mut residual = self.residual(x, is_proof);
         let mut missed = excess(&x.high, residual.greatest);
         while missed > 1.0 {
-            let in_time = limits.watch.report(stage, self.iterations, None);
+            let in_time = limits.monitor.report(stage, self.iterations, None);
             (world.agree(in_time))
                 .map_err(|error| Stop::OutOfTime(error.with_help("raise --time-limit, or use more ranks")))?;
             if allowed == 0 {
@@ -142,7 +142,7 @@ impl<'a> Refiner<'a> {
         let (mut mark, mut waited) = (f64::INFINITY, 0);
         let attempt = solver.solve(right_side, reduction, allowed, |norm| {
             (mark, waited) = if norm <= mark / 10.0 { (norm, 0) } else { (mark, waited + 1) };
-            world.first(waited >= fallback.patience || limits.watch.is_out_of_time()).is_none()
+            world.first(waited >= fallback.patience || limits.monitor.is_out_of_time()).is_none()
         });
         let is_slow = !attempt.converged && world.first(waited >= fallback.patience).is_some();
         let step = |(offset, step): (usize, f64)| match equations.free[offset] {

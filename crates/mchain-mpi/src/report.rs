@@ -3,9 +3,11 @@
 use std::cell::RefCell;
 
 use mchain::{Model, Result};
+use mchain_core::{MeasureValue, text};
 use mchain_front::output::FORMAT;
 use mchain_front::report::{ErrorReport, Report, Seconds, Tally, VariableSummary, listed_states};
-use mchain_front::{MeasureValue, RowModel, text, transient_warning};
+use mchain_models::RowModel;
+use mchain_solve::transient_warning;
 use serde::{Serialize, Serializer};
 
 use crate::arguments::Solve;

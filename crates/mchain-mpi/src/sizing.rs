@@ -1,7 +1,8 @@
 //! Whether a chain fits PETSc's indices and the ranks' memory, judged before anything large is allocated.
 
 use mchain::{Error, Model, Result};
-use mchain_front::{Budget, sampled_row_length, text};
+use mchain_core::memory::Budget;
+use mchain_core::{sampled_row_length, text};
 
 use crate::petsc::{self, World};
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use mchain::{Error, Generator, Model, Result, Row};
-use mchain_front::{GeneratorInternals, list_row};
+use mchain_core::list_row;
 
 use crate::petsc::{Halo, World};
 

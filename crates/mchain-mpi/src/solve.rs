@@ -6,9 +6,10 @@
 //! 4. *Resolve the tail.* While a measure is too small for that proof, lower the floor, and repeat 2 and 3.
 
 use mchain::{Error, Result, Rewards};
-use mchain_front::certificate::Certificate;
-use mchain_front::{MeasureValue, NEGLIGIBLE, Names, RowModel, complement_name, text};
-use mchain_front::{cancellation_warning, unresolved_entry, unresolved_warning};
+use mchain_core::{MeasureValue, NEGLIGIBLE, Names, complement_name, text};
+use mchain_models::RowModel;
+use mchain_solve::certificate::Certificate;
+use mchain_solve::{cancellation_warning, unresolved_entry, unresolved_warning};
 
 use crate::classes::Classes;
 use crate::distribution::{Distribution, complemented};

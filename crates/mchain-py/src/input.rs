@@ -4,7 +4,8 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use mchain::{Chain, Error, Frame, Loader, MMatrix, Matrix, Result, Spec};
-use mchain_front::{Budget, FrameInternals, Source};
+use mchain_core::memory::Budget;
+use mchain_io::Source;
 use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
@@ -170,7 +171,7 @@ impl Vector {
         match self {
             Self::Plain { values } => Ok(values),
             Self::Labelled { json } => {
-                mchain_front::read_vector(Source::from_bytes("the vector", json)?, chain, Budget::new(None))
+                mchain_io::read_vector(Source::from_bytes("the vector", json)?, chain, Budget::new(None))
             }
             Self::File { path } => mchain::read_vector(path, chain),
         }

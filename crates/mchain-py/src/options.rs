@@ -6,7 +6,8 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use mchain::{Blocks, Compare, Error, Loader, Method, Pin, Preconditioner, Relax, Result, Solver};
-use mchain_front::{idle_flags, parse_values, text};
+use mchain_core::text;
+use mchain_front::{idle_flags, parse_values};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use mchain::plot::{Picture, Scales};
 use mchain::{Chain, Derivatives, Solution, Solver, SweepTable};
-use mchain_front::{ChainInternals, DEFAULT_RTOL, MeasureValue, SolutionInternals};
+use mchain_core::MeasureValue;
+use mchain_solve::DEFAULT_RTOL;
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
@@ -47,7 +48,7 @@ impl Solved {
     }
 
     pub fn with_analyses(self, derivatives: Vec<Derivatives>, solver: Solver, chain: Chain) -> Self {
-        Self { derivatives, origin: chain.passages().is_some().then_some((solver, chain)), ..self }
+        Self { derivatives, origin: chain.queries().passages.is_some().then_some((solver, chain)), ..self }
     }
 }
 

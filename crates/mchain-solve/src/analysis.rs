@@ -2,10 +2,11 @@
 
 mod distribution;
 mod mean;
-pub(crate) mod passages;
+mod passages;
 mod placed;
+pub(crate) mod plan;
 mod squaring;
-mod times;
+pub(crate) mod times;
 mod transient;
 mod unbounded;
 mod uniformization;

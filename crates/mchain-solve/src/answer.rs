@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use mchain_core::parallel::tabulate;
-use mchain_core::{Chain, ChainInternals, MeasureValue, UNDERFLOW};
+use mchain_core::{MeasureValue, Process, UNDERFLOW};
 
 pub(crate) use crate::bound::accuracy::Accuracy;
 use crate::bound::certificate::{SUM_SLACK, relative_error};
@@ -58,12 +58,12 @@ impl Answer {
     }
 
     /// The means of the rewards of `chain`, with their errors.
-    pub(crate) fn measures(&self, chain: &Chain) -> Vec<MeasureValue> {
-        chain.measures_within(&self.pi, self.accuracy.l1, self.accuracy.relative, &self.entry_errors)
+    pub(crate) fn measures(&self, chain: &Process) -> Vec<MeasureValue> {
+        chain.measures(&self.pi, self.accuracy.l1, self.accuracy.relative, &self.entry_errors)
     }
 
     /// The greatest factor by which this misses any part of `goal`.
-    pub(crate) fn excess(&self, chain: &Chain, goal: Goal) -> f64 {
+    pub(crate) fn excess(&self, chain: &Process, goal: Goal) -> f64 {
         let of_l1 = self.accuracy.l1 / goal.l1;
         let Some(relative) = goal.relative else { return of_l1 };
         let of_entries = if goal.entrywise { self.worst_entry().0 / relative } else { 0.0 };

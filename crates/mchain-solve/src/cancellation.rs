@@ -1,10 +1,10 @@
 //! Solving again for the derived measures that cancel: with complements, and then with finer inputs.
 
-use mchain_core::{CONDITION, Chain, ChainInternals, MeasureValue, Names, complement_name};
+use mchain_core::{CONDITION, Chain, MeasureValue, Names, complement_name};
 
 use crate::context::{Context, DEFAULT_RTOL};
 use crate::options::Method;
-use crate::solution::{Solution, SolutionInternals};
+use crate::solution::Solution;
 
 /// The least relative error that inputs are refined to. Below it rounding decides.
 const FINEST: f64 = 1e-14;
@@ -28,7 +28,7 @@ impl Demand {
     /// The complements that `chain` asks for are resolved. Those that derived measures may use are only found.
     pub(crate) fn first(chain: &Chain, context: &Context) -> Self {
         let (mut complemented, mut ignored) = (chain.complemented().clone(), context.ignored.clone());
-        for name in chain.derived().map(|derived| derived.subtracted()).unwrap_or_default() {
+        for name in chain.queries().derived.as_ref().map(|derived| derived.subtracted()).unwrap_or_default() {
             if !complemented.contains(&name) {
                 ignored.insert(complement_name(&name));
                 complemented.insert(name);
@@ -43,15 +43,16 @@ impl Demand {
 
     pub(crate) fn context<'a>(&'a self, context: &Context) -> Context<'a> {
         let Context { settings, entrywise, budget, .. } = *context;
-        let (ignored, watch) = (&self.ignored, context.watch.clone());
-        Context { settings, tolerance: self.tolerance, rtol: self.rtol, entrywise, ignored, budget, watch }
+        let (ignored, monitor) = (&self.ignored, context.monitor.clone());
+        Context { settings, tolerance: self.tolerance, rtol: self.rtol, entrywise, ignored, budget, monitor }
     }
 
     /// What may resolve the derived measures that `solution` leaves above `rtol`, if anything may.
     pub(crate) fn after(&self, solution: &Solution, rtol: Option<f64>) -> Option<Self> {
         let (chain, mut next) = (solution.chain(), self.clone());
         let doubtful = self.doubtful(solution, rtol);
-        let needed = chain.derived()?.needs(&doubtful.iter().map(|measure| measure.name.clone()).collect());
+        let needed =
+            chain.queries().derived.as_ref()?.needs(&doubtful.iter().map(|measure| measure.name.clone()).collect());
         let is_input = |measure: &&MeasureValue| !measure.is_derived && needed.contains(&measure.name);
         let inputs: Vec<_> = solution.measure_values().iter().filter(is_input).collect();
         let asked = *next.rtol.get_or_insert(DEFAULT_RTOL);
@@ -66,7 +67,8 @@ impl Demand {
             return Some(next);
         }
 
-        let is_exact = solution.method() == Method::Gth && solution.cuts().is_empty() && chain.passages().is_none();
+        let is_exact =
+            solution.method() == Method::Gth && solution.cuts().is_empty() && chain.queries().passages.is_none();
         let finest = if solution.cuts().is_empty() { FINEST } else { FINEST_UNBOUNDED };
         let reached = inputs.iter().map(|input| input.relative_error()).fold(0.0, f64::max);
         // A method that fell short of what was asked will do no better when it is asked for more.

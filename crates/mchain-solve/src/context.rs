@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, GeneratorInternals, Names, Watch};
+use mchain_core::{Monitor, Names};
 use mchain_split::{Blocks, Pin, Relax, Scheme, Splitting};
 
 use crate::bound::goal::Goal;
@@ -89,13 +89,13 @@ pub(crate) struct Context<'a> {
     /// The measures that nobody asked for.
     pub(crate) ignored: &'a Names,
     pub(crate) budget: Budget,
-    pub(crate) watch: Watch,
+    pub(crate) monitor: Monitor,
 }
 
 impl<'a> Context<'a> {
-    pub(crate) fn new(settings: Settings, ignored: &'a Names, budget: Budget, watch: Watch) -> Self {
+    pub(crate) fn new(settings: Settings, ignored: &'a Names, budget: Budget, monitor: Monitor) -> Self {
         let Settings { tolerance, relative, entrywise, .. } = settings;
-        Self { settings, tolerance, rtol: relative.tolerance(), entrywise, ignored, budget, watch }
+        Self { settings, tolerance, rtol: relative.tolerance(), entrywise, ignored, budget, monitor }
     }
 
     pub(crate) fn goal(&self) -> Goal<'a> {
@@ -113,9 +113,4 @@ impl<'a> Context<'a> {
 pub(crate) struct Hints<'a> {
     pub(crate) start: Option<&'a [f64]>,
     pub(crate) ordering: Option<Arc<Ordering>>,
-}
-
-/// The memory that `chain` takes, which counts against a limit.
-pub(crate) fn held_bytes(chain: &Chain) -> u64 {
-    chain.generator().bytes() + chain.variables().map_or(0, |variables| variables.held_bytes() as u64)
 }

@@ -20,7 +20,7 @@ use std::sync::Arc;
 
 use mchain_core::memory::Budget;
 use mchain_core::wide::{Wide, normalized};
-use mchain_core::{Chain, Error, Generator, Result, parallel, text, walk};
+use mchain_core::{Error, Generator, Process, Result, parallel, text, walk};
 
 use ordering::Axes;
 use schedule::Tree;
@@ -52,9 +52,9 @@ fn heavy_state(generator: &Generator, start: usize) -> usize {
 
 impl<'a> Elimination<'a> {
     /// Orders the states, unless `known` is an ordering of the same pattern, and puts a heavy one last.
-    pub(crate) fn plan(chain: &'a Chain, known: Option<Arc<Ordering>>, context: &Context) -> Result<Self> {
-        let (budget, watch) = (context.budget, &context.watch);
-        watch.report("ordering", 0, None)?;
+    pub(crate) fn plan(chain: &'a Process, known: Option<Arc<Ordering>>, context: &Context) -> Result<Self> {
+        let (budget, monitor) = (context.budget, &context.monitor);
+        monitor.report("ordering", 0, None)?;
         let generator = chain.generator();
         let (states, transitions) = (generator.states(), generator.transitions() as f64);
         budget.require(16.0 * transitions + 100.0 * states as f64, || {
@@ -86,7 +86,7 @@ impl<'a> Elimination<'a> {
         let is_poor = first.plan.multiply_adds > POOR_DISSECTION * transitions
             && (variables.is_none() || first.plan.largest_front > states / 50);
         if dissected && is_poor {
-            watch.report("ordering", 0, None)?;
+            monitor.report("ordering", 0, None)?;
             if let Ok(second) = ordering::minimum_degree(generator, budget).map(Arc::new).map(with)
                 && second.plan.multiply_adds < first.plan.multiply_adds
             {
@@ -160,7 +160,7 @@ impl<'a> Elimination<'a> {
     /// The distribution, or `None` if the range of doubles ran out.
     fn in_doubles(&self, context: &Context, retry: bool) -> Result<Option<Vec<f64>>> {
         self.require(context.budget, self.bytes())?;
-        let mut attempt = underflow::eliminate_in_doubles(self.generator, &self.plan, &context.watch)?;
+        let mut attempt = underflow::eliminate_in_doubles(self.generator, &self.plan, &context.monitor)?;
         let mut roots = vec![self.plan.root()];
         while let (&Attempt::OutOfRange { heavier }, true) = (&attempt, retry && roots.len() < MOST_ROOTS) {
             let root = heavy_state(self.generator, heavier);
@@ -169,7 +169,7 @@ impl<'a> Elimination<'a> {
             }
             roots.push(root);
             let plan = Plan::new(self.generator, &self.ordering, root);
-            attempt = underflow::eliminate_in_doubles(self.generator, &plan, &context.watch)?;
+            attempt = underflow::eliminate_in_doubles(self.generator, &plan, &context.monitor)?;
         }
         Ok(match attempt {
             Attempt::Solved(pi) => Some(pi),
@@ -189,7 +189,7 @@ impl<'a> Elimination<'a> {
         self.require(context.budget, self.plan.bytes(size_of::<Wide>())).map_err(|error| error.in_context(reason))?;
         let tree = Tree::new(&self.plan);
         let shifts = vec![0; self.plan.states.len()];
-        let factor = tree.eliminate(&shifts, &context.watch)?;
+        let factor = tree.eliminate(&shifts, &context.monitor)?;
         let mut weights = vec![Wide::default(); self.plan.states.len()];
         for (&state, [weight, _]) in
             self.plan.states.iter().zip(tree.weights(&factor, Wide::from(1.0), Wide::default()))

@@ -4,7 +4,7 @@ mod costs;
 pub(crate) mod forecast;
 pub(crate) mod policy;
 
-use mchain_core::{Chain, Error, Result};
+use mchain_core::{Error, Process, Result};
 
 use crate::answer::{Accuracy, Answer};
 use crate::context::{Context, Hints};
@@ -14,7 +14,7 @@ use crate::options::{Certify, Method};
 use crate::tuning::PRICE_BEFORE_MULTILEVEL;
 use policy::{Policy, Step, Verdict};
 
-pub(crate) fn solve(chain: &Chain, hints: &Hints, context: &Context) -> Result<Answer> {
+pub(crate) fn solve(chain: &Process, hints: &Hints, context: &Context) -> Result<Answer> {
     let method = context.settings.method;
     if chain.states() == 1 {
         let method = if method == Method::Auto { Method::Gth } else { method };
@@ -39,7 +39,7 @@ pub(crate) fn solve(chain: &Chain, hints: &Hints, context: &Context) -> Result<A
 }
 
 /// Takes the policy's steps until one reaches the goal.
-fn auto(chain: &Chain, policy: &mut Policy, iteration: &mut Iteration, context: &Context) -> Result<Answer> {
+fn auto(chain: &Process, policy: &mut Policy, iteration: &mut Iteration, context: &Context) -> Result<Answer> {
     let mut outcome = Err(Stop::TooSlow);
     for step in policy.steps() {
         // A limit on the iterations, or an answer that lacks only a tail, is no reason for a long wait.
@@ -59,7 +59,7 @@ fn auto(chain: &Chain, policy: &mut Policy, iteration: &mut Iteration, context: 
                 match attempt.map_err(Stop::Failed) {
                     Ok(Some(answer)) => return Ok(answer),
                     Ok(None) => {}
-                    Err(Stop::Failed(error)) if Stop::Failed(error.clone()).spares_others(&context.watch) => {
+                    Err(Stop::Failed(error)) if Stop::Failed(error.clone()).spares_others(&context.monitor) => {
                         log::debug!("elimination failed: {}", error.diagnostic().message());
                         policy.refusal = Some(error.diagnostic().message().into());
                     }
@@ -68,7 +68,7 @@ fn auto(chain: &Chain, policy: &mut Policy, iteration: &mut Iteration, context: 
             }
             Step::Iterate(..) if is_limited => break,
             Step::Iterate(kind, stagnation) => match iteration.run(kind, stagnation) {
-                Err(stop) if matches!(stop, Stop::OutOfIterations) || stop.spares_others(&context.watch) => {
+                Err(stop) if matches!(stop, Stop::OutOfIterations) || stop.spares_others(&context.monitor) => {
                     outcome = Err(stop)
                 }
                 end => return iteration.conclude(Method::Krylov, end),
@@ -85,7 +85,7 @@ fn auto(chain: &Chain, policy: &mut Policy, iteration: &mut Iteration, context: 
 }
 
 /// Eliminates, and proves the result if the user asks for that or its estimate is above the tolerance.
-fn eliminate(chain: &Chain, elimination: &Elimination, context: &Context) -> Result<Answer> {
+fn eliminate(chain: &Process, elimination: &Elimination, context: &Context) -> Result<Answer> {
     let must_prove = context.settings.certify == Certify::Always;
     let mut answer = elimination.solve(context, must_prove)?;
     let Accuracy { l1, proved, .. } = answer.accuracy;
@@ -107,7 +107,7 @@ fn eliminate(chain: &Chain, elimination: &Elimination, context: &Context) -> Res
             return Ok(answer);
         }
         Err(Error::NotConverged(_) | Error::TooLarge(_)) if suffices => return Ok(answer),
-        Err(Error::NotConverged(_)) if !context.watch.is_out_of_time() => "no smaller bound could be proved",
+        Err(Error::NotConverged(_)) if !context.monitor.is_out_of_time() => "no smaller bound could be proved",
         Err(error) => return Err(error),
     };
     if let Some(answer) = elimination

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use mchain_core::parallel::tabulate;
 use mchain_core::unbounded::Stability;
-use mchain_core::{Chain, ChainInternals, Marginal, MeasureValue, Names, Result, absorb_complements, worded};
+use mchain_core::{Chain, Marginal, MeasureValue, Names, Result, absorb_complements, worded};
 
 use crate::answer::Answer;
 use crate::bound::goal::Goal;
@@ -36,7 +36,9 @@ impl Solution {
         absorb_complements(&mut measures);
         answer.warnings.iter_mut().for_each(|warning| *warning = worded(warning));
         answer.warnings.splice(..0, chain.warnings().iter().cloned());
-        answer.warnings.extend(chain.derived().into_iter().flat_map(|derived| derived.extend(&mut measures, ignored)));
+        answer.warnings.extend(
+            chain.queries().derived.as_ref().into_iter().flat_map(|derived| derived.extend(&mut measures, ignored)),
+        );
         Self {
             chain: chain.with_complemented(Names::new()),
             answer,
@@ -194,14 +196,11 @@ impl Solution {
     }
 }
 
-/// What sweeps and reports do with a [`Solution`]. It is a trait so that the facade can leave it out.
-pub trait SolutionInternals: Sized {
+// For the other mchain crates.
+#[doc(hidden)]
+impl Solution {
     /// Every measure with its error, in the model's order.
-    fn measure_values(&self) -> &[MeasureValue];
-}
-
-impl SolutionInternals for Solution {
-    fn measure_values(&self) -> &[MeasureValue] {
+    pub fn measure_values(&self) -> &[MeasureValue] {
         &self.measures
     }
 }

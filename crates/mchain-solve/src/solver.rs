@@ -4,21 +4,19 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Duration;
 
-use mchain_core::memory::Budget;
-use mchain_core::{Chain, ChainInternals, Error, Generator, Names, Progress, Result, Watch, text};
-use mchain_split::{Blocks, Pin, Relax};
-
-use crate::SolutionInternals;
-use crate::analysis::passages;
+use crate::analysis::{plan, times};
 use crate::bound::goal::Goal;
 use crate::cancellation::Demand;
-use crate::context::{Context, DEFAULT_RTOL, Hints, Relative, Settings, held_bytes};
+use crate::context::{Context, DEFAULT_RTOL, Hints, Relative, Settings};
 use crate::decompose::{classes, unbounded};
 use crate::listing::{Listing, Truncation};
 use crate::options::{Certify, Method, Preconditioner};
 use crate::ordering::Ordering;
 use crate::select::forecast::Forecast;
 use crate::solution::{Solution, cancellation_warning, unresolved_entry, unresolved_warning};
+use mchain_core::memory::Budget;
+use mchain_core::{Chain, Error, Generator, Monitor, Names, Progress, Result, text};
+use mchain_split::{Blocks, Pin, Relax};
 
 /// The most threads that may be asked for.
 const MOST_THREADS: usize = 1024;
@@ -36,7 +34,7 @@ pub struct Solver {
     threads: Option<usize>,
     pub(crate) time_limit: Option<Duration>,
     max_memory: Option<u64>,
-    watch: Watch,
+    monitor: Monitor,
     start: Option<Arc<[f64]>>,
     ordered: Option<(Chain, Arc<Ordering>)>,
     /// The final cut that `start` belongs to, if it comes from an unbounded model.
@@ -157,7 +155,7 @@ impl Solver {
 
     /// Calls `observer` often, from any thread. If it breaks, the solve ends in [`Error::Cancelled`].
     pub fn observer(self, observer: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
-        Self { watch: self.watch.observed_by(observer), ..self }
+        Self { monitor: self.monitor.observed_by(observer), ..self }
     }
 
     /// Starts iterations from `guess`, such as an [`Error::last_iterate`]. It is ignored for a finite chain of
@@ -202,12 +200,12 @@ impl Solver {
     }
 
     fn attempt(&self, chain: &Chain, context: &Context) -> Result<Solution> {
-        let long_run = &passages::context_for_long_run(chain, context)?;
+        let long_run = &plan::context_for_long_run(chain, context)?;
         let mut listing = match chain.unbounded() {
             Some(model) => unbounded::solve(chain, model, self.guess(), long_run)?,
             None => Listing::whole(chain.clone(), classes::solve(chain, &self.hints(chain), long_run)?),
         };
-        passages::append(chain, &mut listing, context)?;
+        plan::append(chain, &mut listing, context)?;
         Ok(Solution::new(listing, context.ignored))
     }
 
@@ -232,7 +230,7 @@ impl Solver {
         }
         let Some(fault) = fault else { return Ok(solution) };
         let help = match solution.method() {
-            _ if context.watch.is_out_of_time() => "raise --time-limit",
+            _ if context.monitor.is_out_of_time() => "raise --time-limit",
             _ if solution.iterations() >= self.settings.max_iterations => "raise --max-iterations",
             _ if rtol < 1e-12 || solution.method() == Method::Gth => "raise --rtol",
             _ if self.settings.method == Method::Auto => {
@@ -261,9 +259,31 @@ impl Solver {
         })
     }
 
+    /// The mean time from each state until the chain first enters `targets`. In discrete time it counts steps.
+    ///
+    /// It is 0 in the targets, and infinite wherever they may never be reached. Each time has an estimated relative error
+    /// within [`Solver::relative_tolerance`], or the call fails. It costs two solves.
+    ///
+    /// ```
+    /// # use mchain_core::{Chain, Generator};
+    /// # use mchain_solve::Solver;
+    /// // Two units fail at rate 1 each, and one is repaired at rate 8.
+    /// let units = Chain::new(Generator::from_transitions(3, [(0, 1, 2.0), (1, 0, 8.0), (1, 2, 1.0)])?);
+    /// let times = Solver::new().passage_times(&units, &[2])?;
+    /// assert!((times[0] - 5.5).abs() < 1e-12 && (times[1] - 5.0).abs() < 1e-12 && times[2] == 0.0);
+    /// # Ok::<(), mchain_core::Error>(())
+    /// ```
+    pub fn passage_times(&self, chain: &Chain, targets: &[usize]) -> Result<Vec<f64>> {
+        refuse_unbounded(chain, "its states cannot all be listed")?;
+        self.run(chain, |context| times::to_targets(chain, targets, context))
+    }
+
     /// What [`Method::Auto`] would start with, and why.
     pub fn forecast(&self, chain: &Chain) -> Result<Forecast> {
-        self.run(chain, |context| Forecast::of(&classes::largest_class(chain)?, context))
+        self.run(chain, |context| {
+            let largest = classes::largest_class(chain)?;
+            Forecast::of(&largest, context)
+        })
     }
 
     /// Fails if a setting is out of range, as a solve would.
@@ -314,16 +334,16 @@ impl Solver {
     /// The measures that were not asked for, and that none needs which was.
     fn ignored_measures(&self, chain: &Chain) -> Names {
         let Some(asked) = &self.measures else { return Names::new() };
-        let needed = chain.derived().map(|derived| derived.needs(asked)).unwrap_or_default();
+        let needed = chain.queries().derived.as_ref().map(|derived| derived.needs(asked)).unwrap_or_default();
         chain.measure_names().into_iter().filter(|name| !asked.contains(name) && !needed.contains(name)).collect()
     }
 
     pub(crate) fn run<T: Send>(&self, chain: &Chain, work: impl FnOnce(&Context) -> Result<T> + Send) -> Result<T> {
         self.check()?;
-        let budget = Budget::beside(self.max_memory, held_bytes(chain));
-        let watch = self.watch.clone().limited_to(self.time_limit);
+        let budget = Budget::beside(self.max_memory, chain.held_bytes());
+        let monitor = self.monitor.clone().limited_to(self.time_limit);
         let ignored = &self.ignored_measures(chain);
-        let work = || work(&Context::new(self.settings, ignored, budget, watch));
+        let work = || work(&Context::new(self.settings, ignored, budget, monitor));
         // Either way the work starts on a pool's own thread, from which sharing it is cheap.
         let Some(threads) = self.threads else { return rayon::scope(|_| work()) };
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use criterion::Criterion;
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Watch};
+use mchain_core::{Chain, Monitor};
 use mchain_models::Spec;
 use mchain_split::{Blocks, Scheme, Splitting, Sweeper};
 
@@ -40,7 +40,7 @@ fn sweeps(criterion: &mut Criterion) {
             &chain,
             &Scheme::new(splitting).blocks(blocks),
             Budget::new(None),
-            &Watch::default(),
+            &Monitor::default(),
         )
         .unwrap();
         let mut x = start.clone();

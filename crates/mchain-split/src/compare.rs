@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::time::Duration;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Levels, Progress, Result, Watch, parallel, text};
+use mchain_core::{Chain, Error, Levels, Monitor, Process, Progress, Result, parallel, text};
 
 use crate::scheme::check_omega;
 use crate::spectrum::{Estimate, Spectrum};
@@ -39,7 +39,7 @@ pub struct Compare {
     omegas: Option<Vec<f64>>,
     /// What all rows have in common.
     shared: Scheme,
-    watch: Watch,
+    monitor: Monitor,
     time_limit: Option<Duration>,
     max_memory: Option<u64>,
 }
@@ -74,7 +74,7 @@ impl Compare {
             splittings: Splitting::ALL.into(),
             omegas: Some(vec![1.0]),
             shared: Scheme::new(Splitting::Jacobi),
-            watch: Watch::default(),
+            monitor: Monitor::default(),
             time_limit: None,
             max_memory: None,
         }
@@ -133,7 +133,7 @@ impl Compare {
 
     /// Calls `observer` often, from any thread. If it breaks, the comparison ends in [`Error::Cancelled`].
     pub fn observer(self, observer: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
-        Self { watch: self.watch.observed_by(observer), ..self }
+        Self { monitor: self.monitor.observed_by(observer), ..self }
     }
 
     /// Finds γ for splittings of −Qᵀ. The chain must have one closed class, and a pin in it if it has other states.
@@ -160,13 +160,13 @@ impl Compare {
             return Err(Error::input("there is nothing to compare").with_help("give a splitting and an omega at least"));
         }
         self.omegas.iter().flatten().try_for_each(|&omega| check_omega(omega))?;
-        let watch = &self.watch.clone().limited_to(self.time_limit);
+        let monitor = &self.monitor.clone().limited_to(self.time_limit);
         let system = system.in_components(budget)?;
         let in_turn =
-            || self.splittings.iter().map(|&splitting| self.rows_of(&system, splitting, budget, watch)).collect();
+            || self.splittings.iter().map(|&splitting| self.rows_of(&system, splitting, budget, monitor)).collect();
         let rows: Result<Vec<_>> = if Spectrum::bytes(&system) < BYTES_TO_SHARE_THREADS {
             let share = budget.less(budget.bytes() as f64 * (1.0 - 1.0 / self.splittings.len() as f64));
-            let rows = parallel::map(&self.splittings, |&each| self.rows_of(&system, each, share, watch));
+            let rows = parallel::map(&self.splittings, |&each| self.rows_of(&system, each, share, monitor));
             let is_cramped = rows.iter().any(|rows| matches!(rows, Err(Error::TooLarge(_))));
             if is_cramped { in_turn() } else { rows.into_iter().collect() }
         } else {
@@ -174,7 +174,9 @@ impl Compare {
         };
         // The watch's own mend offers another method, which a comparison does not have.
         let rows = match rows {
-            Err(error @ Error::NotConverged(_)) if watch.is_out_of_time() => Err(error.with_help("raise --time-limit")),
+            Err(error @ Error::NotConverged(_)) if monitor.is_out_of_time() => {
+                Err(error.with_help("raise --time-limit"))
+            }
             rows => rows,
         }?
         .concat();
@@ -187,9 +189,9 @@ impl Compare {
         system: &System,
         splitting: Splitting,
         budget: Budget,
-        watch: &Watch,
+        monitor: &Monitor,
     ) -> Result<Vec<Convergence>> {
-        let mut spectrum = Spectrum::new(system, &self.shared.clone().splitting(splitting), budget, watch)?;
+        let mut spectrum = Spectrum::new(system, &self.shared.clone().splitting(splitting), budget, monitor)?;
         let omegas = match &self.omegas {
             Some(omegas) => omegas.clone(),
             None => vec![spectrum.best_omega()?],
@@ -199,10 +201,16 @@ impl Compare {
 }
 
 /// The ω that [`Compare::best_omega`] finds for one `splitting` with the rest of a `scheme`, within a solver's limits.
-pub fn best_omega(chain: &Chain, splitting: Splitting, scheme: Scheme, budget: Budget, watch: &Watch) -> Result<f64> {
+pub fn best_omega(
+    chain: &Process,
+    splitting: Splitting,
+    scheme: Scheme,
+    budget: Budget,
+    monitor: &Monitor,
+) -> Result<f64> {
     let system = System::of_chain(chain, &scheme, l_transform::checked_pin(chain, scheme.pin)?)?;
     let search =
-        Compare { shared: scheme, watch: watch.clone(), ..Compare::new().splittings([splitting]).best_omega() };
+        Compare { shared: scheme, monitor: monitor.clone(), ..Compare::new().splittings([splitting]).best_omega() };
     Ok(search.measure(system, budget)?.rows[0].omega)
 }
 

@@ -9,7 +9,7 @@ mod lu;
 use std::ops::Range;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Levels, Result, Watch, parallel, text};
+use mchain_core::{Error, Levels, Monitor, Result, parallel, text};
 
 use crate::linalg::largest;
 use crate::rows::Rows;
@@ -39,7 +39,7 @@ struct Plan {
 }
 
 /// Factors every diagonal block, unless the factors and `other_bytes` together would not fit in `budget`.
-pub(crate) fn factor(system: &System, other_bytes: f64, budget: Budget, watch: &Watch) -> Result<Vec<Run>> {
+pub(crate) fn factor(system: &System, other_bytes: f64, budget: Budget, monitor: &Monitor) -> Result<Vec<Run>> {
     if system.is_singular() && system.levels.count() == 1 {
         return Err(Error::input("with one block and no pin, M is the whole singular matrix")
             .with_help("use --pin heaviest, --point or a smaller --block-size"));
@@ -50,7 +50,7 @@ pub(crate) fn factor(system: &System, other_bytes: f64, budget: Budget, watch: &
     budget.require(other_bytes.max(in_passing) + plans.iter().map(Plan::bytes).sum::<f64>(), || {
         format!("splitting {} states into {} blocks", text::count(system.states()), text::count(system.levels.count()))
     })?;
-    in_order(plans, |plan| plan.factor(system, watch))
+    in_order(plans, |plan| plan.factor(system, monitor))
 }
 
 /// Maps on all threads, and fails with the earliest error so that it does not depend on their timing.
@@ -101,8 +101,8 @@ impl Plan {
         per_state * self.states.len() as f64 + 2.0 * Rows::BYTES_PER_ENTRY * self.fill
     }
 
-    fn factor(self, system: &System, watch: &Watch) -> Result<Run> {
-        let poll = || watch.report("factoring blocks", 0, None);
+    fn factor(self, system: &System, monitor: &Monitor) -> Result<Run> {
+        let poll = || monitor.report("factoring blocks", 0, None);
         poll()?;
         let factors = if self.is_pointwise() {
             let pivots = self.states.clone().map(|state| check_pivot(system.diagonal_entry(state), state));

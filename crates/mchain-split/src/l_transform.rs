@@ -4,12 +4,12 @@
 //! is then the same as holding that state's value fixed. What remains is a nonsingular M-matrix of the same Hessenberg
 //! shape, provided that every state can reach the pinned one.
 
-use mchain_core::{Chain, Error, Result, walk};
+use mchain_core::{Error, Process, Result, walk};
 
 use crate::Pin;
 
 /// The state to pin in any chain, or the reason why its system cannot be split.
-pub(crate) fn checked_pin(chain: &Chain, pin: Pin) -> Result<Option<usize>> {
+pub(crate) fn checked_pin(chain: &Process, pin: Pin) -> Result<Option<usize>> {
     let classes = chain.classes();
     let closed: Vec<_> = classes.closed().collect();
     let [recurrent] = closed[..] else {
@@ -31,7 +31,7 @@ pub(crate) fn checked_pin(chain: &Chain, pin: Pin) -> Result<Option<usize>> {
 }
 
 /// The state that `pin` names. The search for a heavy one starts from `recurrent`.
-pub(crate) fn choose_pin(chain: &Chain, pin: Pin, recurrent: usize) -> Result<Option<usize>> {
+pub(crate) fn choose_pin(chain: &Process, pin: Pin, recurrent: usize) -> Result<Option<usize>> {
     let last = chain.states() - 1;
     match pin {
         Pin::None => Ok(None),

@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use mchain_core::text::by_name;
-use mchain_core::{Chain, Error, Generator, Levels, Result};
+use mchain_core::{Error, Generator, Levels, Process, Result};
 
 use crate::system::block_of_each_state;
 use crate::{Blocks, Splitting};
@@ -25,7 +25,7 @@ pub enum Shape {
 
 impl Shape {
     /// The shape of −Qᵀ in the given blocks, found in one pass over the transitions.
-    pub fn of_chain(chain: &Chain, blocks: Blocks) -> Result<Self> {
+    pub fn of_chain(chain: &Process, blocks: Blocks) -> Result<Self> {
         Ok(Self::of(chain.generator(), &blocks.partition(chain.states(), chain.levels())?))
     }
 

@@ -14,7 +14,7 @@ mod iteration_matrix;
 mod laplacian;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Result, Watch, text};
+use mchain_core::{Error, Monitor, Result, text};
 
 use crate::linalg::largest;
 use crate::system::System;
@@ -70,14 +70,14 @@ pub(crate) struct Spectrum<'a> {
     is_singular: bool,
     /// Whether balancing has failed where following the eigenvector did not.
     must_follow: bool,
-    watch: &'a Watch,
+    monitor: &'a Monitor,
     noise: Noise,
 }
 
 /// The settled factor of one scheme, or an error.
 pub(crate) fn settled_factor(system: System, scheme: &Scheme) -> Result<f64> {
-    let (budget, watch) = (Budget::new(None), Watch::default());
-    let estimate = Spectrum::new(&system.in_components(budget)?, scheme, budget, &watch)?.at(scheme.omega)?;
+    let (budget, monitor) = (Budget::new(None), Monitor::default());
+    let estimate = Spectrum::new(&system.in_components(budget)?, scheme, budget, &monitor)?.at(scheme.omega)?;
     if estimate.settled {
         return Ok(estimate.factor);
     }
@@ -94,14 +94,14 @@ impl<'a> Spectrum<'a> {
     }
 
     /// `system` should be [in components](System::in_components).
-    pub fn new(system: &System, scheme: &Scheme, budget: Budget, watch: &'a Watch) -> Result<Self> {
+    pub fn new(system: &System, scheme: &Scheme, budget: Budget, monitor: &'a Monitor) -> Result<Self> {
         let bytes = Self::bytes(system);
         budget.require(bytes, || format!("a convergence factor for {} states", text::count(system.states())))?;
-        let matrix = IterationMatrix::new(system, scheme, budget.less(bytes), watch)?;
+        let matrix = IterationMatrix::new(system, scheme, budget.less(bytes), monitor)?;
         let balance = Balance::new(system, &scheme.order(system.levels.count())?);
         let is_singular = system.is_singular();
         let mut spectrum =
-            Self { matrix, balance, relax: scheme.relax, is_singular, must_follow: false, watch, noise: Noise(1) };
+            Self { matrix, balance, relax: scheme.relax, is_singular, must_follow: false, monitor, noise: Noise(1) };
         spectrum.rebalance(1.0, 1.0)?;
         Ok(spectrum)
     }
@@ -225,7 +225,7 @@ impl<'a> Spectrum<'a> {
             Relax::Diagonal => modulus,
             Relax::Coupling => (modulus * omega + 1.0 - omega).max(omega - 1.0),
         };
-        let logs = self.balance.solve(coupling / modulus, 1.0 / modulus, self.watch)?;
+        let logs = self.balance.solve(coupling / modulus, 1.0 / modulus, self.monitor)?;
         // The jitter gives each estimate rounding errors of its own.
         let logs: Vec<_> = logs.iter().map(|log| log + 0.01 * self.noise.draw()).collect();
         let change: Vec<_> = logs.iter().zip(self.matrix.logs()).map(|(new, old)| new - old).collect();

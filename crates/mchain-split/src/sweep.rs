@@ -3,7 +3,7 @@
 mod substitute;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Result, Watch};
+use mchain_core::{Monitor, Process, Result};
 
 use crate::diagonal::{self, Run};
 use crate::order::Order;
@@ -33,12 +33,12 @@ pub struct Sweeper {
 
 impl Sweeper {
     /// Splits −Qᵀ of a chain that is known to be irreducible, and factors its diagonal blocks.
-    pub fn for_irreducible(chain: &Chain, scheme: &Scheme, budget: Budget, watch: &Watch) -> Result<Self> {
+    pub fn for_irreducible(chain: &Process, scheme: &Scheme, budget: Budget, monitor: &Monitor) -> Result<Self> {
         let pin = l_transform::choose_pin(chain, scheme.pin, 0)?;
-        Self::new(&System::of_chain(chain, scheme, pin)?, scheme, budget, watch)
+        Self::new(&System::of_chain(chain, scheme, pin)?, scheme, budget, monitor)
     }
 
-    pub(crate) fn new(system: &System, scheme: &Scheme, budget: Budget, watch: &Watch) -> Result<Self> {
+    pub(crate) fn new(system: &System, scheme: &Scheme, budget: Budget, monitor: &Monitor) -> Result<Self> {
         check_omega(scheme.omega)?;
         let order = scheme.order(system.levels.count())?;
         let states = system.states();
@@ -52,7 +52,7 @@ impl Sweeper {
         let spare = if needs_spare { states } else { 0 };
         let entries: f64 = in_m.iter().chain(&in_n).map(|&length| f64::from(length)).sum();
         let bytes = Rows::BYTES_PER_ENTRY * entries + 2.0 * Rows::BYTES_PER_ROW * states as f64 + 8.0 * spare as f64;
-        let runs = diagonal::factor(system, bytes, budget, watch)?;
+        let runs = diagonal::factor(system, bytes, budget, monitor)?;
 
         let (mut coupling, mut lagging) = (RowsBuilder::new(&in_m), RowsBuilder::new(&in_n));
         drop((in_m, in_n));

@@ -1,7 +1,7 @@
 //! The matrix that is split, whether it comes from a chain or not.
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Generator, GeneratorInternals, Levels, Result, Row};
+use mchain_core::{Chain, Generator, Levels, Process, Result, Row};
 
 use crate::Scheme;
 use crate::order::Order;
@@ -28,7 +28,7 @@ pub(crate) enum Part {
 }
 
 impl<'a> System<'a> {
-    pub fn of_chain(chain: &'a Chain, scheme: &Scheme, pin: Option<usize>) -> Result<Self> {
+    pub fn of_chain(chain: &'a Process, scheme: &Scheme, pin: Option<usize>) -> Result<Self> {
         let levels = scheme.partition(chain.states(), chain.levels())?;
         Ok(Self { columns: chain.generator(), diagonal: None, levels, pin, components: Vec::new() })
     }

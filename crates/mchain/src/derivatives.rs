@@ -8,9 +8,9 @@ mod steps;
 
 use std::collections::HashMap;
 
-use mchain_core::{Chain, ChainInternals, Error, MeasureValue, Names, Result, text};
+use mchain_core::{Chain, Error, MeasureValue, Names, Result, text};
 use mchain_models::Spec;
-use mchain_solve::{Solution, SolutionInternals, Solver};
+use mchain_solve::{Solution, Solver};
 
 use crate::Loader;
 use slope::{ALLOWED, Slope};

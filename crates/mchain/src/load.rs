@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, ChainInternals, Error, Matrix, Meaning, Result};
-use mchain_io::{Frame, FrameInternals, Source};
-use mchain_models::{Spec, SpecInternals};
+use mchain_core::{Chain, Error, Matrix, Meaning, Result};
+use mchain_io::{Frame, Source};
+use mchain_models::Spec;
 use mchain_split::MMatrix;
 
 /// Reads a model, in JSON or the PRISM language, or a matrix file, told apart by content. The path `-` is standard input.

@@ -4,9 +4,9 @@ use std::collections::{HashMap, HashSet};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use mchain_core::{CONDITION, Error, MeasureValue, Progress, Result, Watch, text};
-use mchain_models::{Spec, SpecInternals};
-use mchain_solve::{Solution, SolutionInternals, Solver};
+use mchain_core::{CONDITION, Error, MeasureValue, Monitor, Progress, Result, text};
+use mchain_models::Spec;
+use mchain_solve::{Solution, Solver};
 
 use crate::Loader;
 
@@ -30,7 +30,7 @@ pub struct Sweep {
     axes: Vec<(String, Vec<String>)>,
     measures: Vec<String>,
     loader: Loader,
-    watch: Watch,
+    monitor: Monitor,
 }
 
 /// The result of a [`Sweep`].
@@ -60,7 +60,7 @@ impl Sweep {
 
     /// A sweep of `spec` that varies nothing yet.
     pub fn new(spec: Spec) -> Self {
-        Self { spec, axes: Vec::new(), measures: Vec::new(), loader: Loader::new(), watch: Watch::default() }
+        Self { spec, axes: Vec::new(), measures: Vec::new(), loader: Loader::new(), monitor: Monitor::default() }
     }
 
     /// Adds an axis: a path and its values, as [`Spec::set`] takes them. The first axis varies slowest.
@@ -90,7 +90,7 @@ impl Sweep {
 
     /// Calls `observer` before each point. If it breaks, the sweep ends in [`Error::Cancelled`].
     pub fn observer(self, observer: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
-        Self { watch: self.watch.observed_by(observer), ..self }
+        Self { monitor: self.monitor.observed_by(observer), ..self }
     }
 
     /// Solves every point. One that fails holds its error; the sweep fails only if no point is a valid model.
@@ -111,7 +111,7 @@ impl Sweep {
             solver = solver.only_measures(self.measures.iter().map(String::as_str).chain([CONDITION]));
         }
         for index in 0..count {
-            self.watch.report("sweeping", index, Some(index as f64 / count as f64))?;
+            self.monitor.report("sweeping", index, Some(index as f64 / count as f64))?;
             let values = self.values_at(index);
             let chain = self.chain_at(&values);
             if let (Ok(chain), false) = (&chain, is_checked) {

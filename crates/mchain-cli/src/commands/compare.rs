@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use mchain::plot::Picture;
 use mchain::{Comparison, Result};
+use mchain_core::text;
 use mchain_front::flags::{self, Input, Omega};
 use mchain_front::output::{self, FORMAT};
-use mchain_front::text;
 use serde_json::json;
 
 use crate::axes::Axes;

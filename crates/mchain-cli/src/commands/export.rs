@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use mchain::Result;
+use mchain_core::text;
 use mchain_front::flags::Input;
 use mchain_front::output::{self, FORMAT};
-use mchain_front::text;
 use serde_json::json;
 
 #[derive(clap::Args)]

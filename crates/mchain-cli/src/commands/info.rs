@@ -3,9 +3,9 @@
 use std::io::{self, Write};
 
 use mchain::{Blocks, Chain, Result, Shape, Solver};
+use mchain_core::text;
 use mchain_front::flags::{Input, Partition};
 use mchain_front::output::{self, FORMAT};
-use mchain_front::text;
 use serde::Serialize;
 
 /// The most names in one line of the summary.

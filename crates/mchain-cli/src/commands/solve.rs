@@ -6,8 +6,8 @@ use std::time::Instant;
 use mchain::plot::Picture;
 use mchain::{Chain, Derivatives, Differentiator, Loader, Result, Solution};
 use mchain_front::flags::{self, Input, Results, Solving};
+use mchain_front::output;
 use mchain_front::report::{MarginalReport, Report, Seconds};
-use mchain_front::{ChainInternals, output};
 
 use crate::axes::Axes;
 use crate::progress;
@@ -42,7 +42,7 @@ pub struct Solve {
 impl Solve {
     pub fn run(self) -> Result<()> {
         let (model, Results { json, out }) = (&self.input.model, &self.results);
-        out.iter().try_for_each(|path| mchain_front::check_distribution_path(path))?;
+        out.iter().try_for_each(|path| mchain_io::check_distribution_path(path))?;
         out.iter().chain(&self.plot).try_for_each(|path| output::check_destination(path, &model.path))?;
         let solved = progress::supervise(self.solving.stopping.time_limit, || self.solve());
         let (solution, derivatives, seconds) = solved.map_err(|error| model.blame(error))?;

@@ -7,8 +7,9 @@ use mchain::plot::Picture;
 use mchain::{Error, Loader, Result, SweepPoint, SweepTable};
 use mchain_front::flags::{self, Input, Solving};
 use mchain_front::output::{self, FORMAT};
+use mchain_front::parse_values;
 use mchain_front::report::Object;
-use mchain_front::{csv_text, extension_of, parse_values, write_atomically};
+use mchain_io::{csv_text, extension_of, write_atomically};
 use serde_json::{Value, json};
 
 use crate::axes::Axes;

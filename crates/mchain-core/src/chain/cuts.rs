@@ -2,46 +2,40 @@
 
 use std::sync::Arc;
 
-use super::{Chain, Rates};
-use crate::Generator;
+use super::Chain;
+use crate::process::Rates;
+use crate::{Generator, Queries};
 
-/// What a solver does with the cuts of an unbounded chain.
-pub trait Recut {
-    /// Gives this cut what the model's `first` cut was told after it was built: its title, start and analyses.
+// For the other mchain crates.
+#[doc(hidden)]
+impl Chain {
+    /// Gives this cut what the model's `first` cut was told after it was built: its title, start and queries.
     ///
     /// `passing` lists the warnings that were about the first cut alone.
-    fn succeeding(self, first: &Self, passing: &[String]) -> Self;
-
-    /// The same states with other transitions.
-    fn with_generator(&self, generator: Generator) -> Self;
-
-    /// Calls `pair` with the index here and in `other`, another cut of the same model, of each state that both have.
-    fn for_shared_states(&self, other: &Self, pair: impl FnMut(usize, usize));
-}
-
-impl Recut for Chain {
-    fn succeeding(mut self, first: &Self, passing: &[String]) -> Self {
-        let lasting = first.warnings.iter().filter(|warning| !passing.contains(warning));
-        self.warnings.splice(..0, lasting.cloned());
+    pub fn succeeding(mut self, first: &Self, passing: &[String]) -> Self {
+        let lasting = first.warnings().iter().filter(|warning| !passing.contains(warning));
+        self.notes.warnings.splice(..0, lasting.cloned());
         if let Some(start) = first.initial() {
             let place = |&(state, weight): &(usize, f64)| Some((self.place_of(first, state)?, weight));
-            self.initial = start.iter().map(place).collect::<Option<Arc<[_]>>>().or(self.initial);
+            self.process.initial = start.iter().map(place).collect::<Option<Arc<[_]>>>().or(self.process.initial);
         }
-        self.passages = self.passages.or_else(|| first.passages.clone());
-        Self {
-            title: first.title.clone(),
-            derived: first.derived.clone(),
-            complemented: first.complemented.clone(),
-            ..self
-        }
+        self.queries =
+            Queries { passages: self.queries.passages.or(first.queries.passages.clone()), ..first.queries.clone() };
+        self.notes.title.clone_from(&first.notes.title);
+        self.process.complemented = first.complemented.clone();
+        self
     }
 
-    fn with_generator(&self, generator: Generator) -> Self {
+    /// The same states with other transitions.
+    pub fn with_generator(&self, generator: Generator) -> Self {
         assert_eq!(generator.states(), self.states());
-        Self { rates: Rates::of(generator), ..self.clone() }
+        let mut changed = self.clone();
+        changed.process.rates = Rates::of(generator);
+        changed
     }
 
-    fn for_shared_states(&self, other: &Self, mut pair: impl FnMut(usize, usize)) {
+    /// Calls `pair` with the index here and in `other`, another cut of the same model, of each state that both have.
+    pub fn for_shared_states(&self, other: &Self, mut pair: impl FnMut(usize, usize)) {
         let (Some(own), Some(others)) = (self.variables(), other.variables()) else { return };
         let (mut here, mut there) = (self.variable_values(0), other.variable_values(0));
         let (mut state, mut other_state) = (0, 0);
@@ -56,9 +50,7 @@ impl Recut for Chain {
             other_state += usize::from(order.is_ge());
         }
     }
-}
 
-impl Chain {
     /// The index here of a `state` of `other`.
     fn place_of(&self, other: &Self, state: usize) -> Option<usize> {
         let wanted = other.variable_values(state);

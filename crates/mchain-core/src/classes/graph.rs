@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use petgraph::Direction;
 use petgraph::visit::{GraphBase, IntoNeighbors, IntoNeighborsDirected, IntoNodeIdentifiers, VisitMap, Visitable};
 
-use crate::{Generator, GeneratorInternals, memory, parallel};
+use crate::{Generator, memory, parallel};
 
 /// The states component by component, sources first, and where each component starts.
 pub(super) fn strong_components(generator: &Generator) -> (Vec<u32>, Vec<u32>) {

@@ -3,11 +3,8 @@
 use super::reading::Reading;
 use crate::Matrix;
 use crate::parallel::{self, STATES_PER_TASK, ranges};
+use crate::{SILENT_SLACK, TYPING_SLACK};
 
-/// A sum that is off by no more than this passes in silence.
-pub const EXACT: f64 = 1e-9;
-/// People type 0.333. The last digits let 0.985 pass however its terms were rounded.
-pub const TOLERABLE: f64 = 0.015 + 1e-12;
 /// Sums whose gaps differ by less than this fit equally well: the rest is the rounding of doubles.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// What rounding, even to single precision, may leave of a number that should be 0, as a share of its row.
@@ -63,8 +60,8 @@ impl Fit {
             worst: index,
             worst_sum: sum,
             worst_gap: gap,
-            inexact: usize::from(gap > EXACT),
-            intolerable: usize::from(gap > TOLERABLE),
+            inexact: usize::from(gap > SILENT_SLACK),
+            intolerable: usize::from(gap > TYPING_SLACK),
             has_material_gap: off > NEGLIGIBLE * leaving,
         });
     }
@@ -97,10 +94,10 @@ impl Spread {
     /// What all of `count` lines sum to, if that is no accident: 100 give or take rounding, or any total exactly.
     pub fn common_total(self, count: usize) -> Option<f64> {
         let round = 10_f64.powf(self.greatest.log10().round());
-        if (round - self.least).max(self.greatest - round) <= TOLERABLE * round && round > 0.0 {
+        if (round - self.least).max(self.greatest - round) <= TYPING_SLACK * round && round > 0.0 {
             return Some(round);
         }
-        (count > 2 && self.least > 0.0 && self.width() <= EXACT).then_some(self.greatest)
+        (count > 2 && self.least > 0.0 && self.width() <= SILENT_SLACK).then_some(self.greatest)
     }
 
     pub fn width(self) -> f64 {

@@ -1,8 +1,9 @@
 //! Weighing the readings of a matrix: as rates or probabilities, by rows or by columns.
 
 use super::choice::Meaning;
-use super::fit::{EXACT, Kind, Survey};
+use super::fit::{Kind, Survey};
 use super::reading::Reading;
+use crate::SILENT_SLACK;
 use crate::{Matrix, Result, text};
 
 /// How a matrix is to be read.
@@ -73,7 +74,7 @@ impl Verdict {
                 return is_closer.then(|| "come closer to summing to 0".to_owned());
             }
             let total = columns.sums.common_total(matrix.size())?;
-            (rows.sums.width() > 2.0 * columns.sums.width() + EXACT)
+            (rows.sums.width() > 2.0 * columns.sums.width() + SILENT_SLACK)
                 .then(|| format!("all sum to {}", text::number(total)))
         };
         let is_settled = reading.is_oriented() || (is_generator && rows.generator.is_exact());

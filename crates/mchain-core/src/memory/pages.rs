@@ -1,6 +1,6 @@
 //! Advice to the system on the pages of an array. Only Linux takes any.
 
-use crate::parallel;
+use rayon::prelude::*;
 
 const HUGE_PAGE: usize = 2 << 20;
 /// Smaller arrays mostly get memory that has been used before.
@@ -28,7 +28,7 @@ pub(super) fn populate<T>(array: &[T]) {
 fn populate_range(start: usize, end: usize) {
     if end - start >= LEAST_POPULATED {
         // No two threads share a huge page, or both would clear one.
-        parallel::for_each(start / HUGE_PAGE..end.div_ceil(HUGE_PAGE), |page| {
+        (start / HUGE_PAGE..end.div_ceil(HUGE_PAGE)).into_par_iter().for_each(|page| {
             let first = start.max(page * HUGE_PAGE);
             advise(first, end.min((page + 1) * HUGE_PAGE) - first, Advice::Populate);
         });

@@ -6,7 +6,8 @@ use mchain::{Derivative, Derivatives, Stability};
 
 use super::{MarginalReport, Report, VariableSummary};
 use crate::output::{self, table};
-use crate::{DEFAULT_RTOL, MeasureValue, rounded_up, text};
+use mchain_core::{MeasureValue, rounded_up, text};
+use mchain_solve::DEFAULT_RTOL;
 
 /// A chain of up to this many states has all of them listed; a larger one, its most likely few.
 const LISTED_STATES: usize = 20;

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use mchain_core::{Chain, Error, Matrix, MatrixInternals, Meaning, Reading, Result, VariableTable};
+use mchain_core::{Chain, Error, Matrix, Meaning, Reading, Result, VariableTable};
 
 use super::measures::Measures;
 use crate::source::excerpt;

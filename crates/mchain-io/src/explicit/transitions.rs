@@ -6,7 +6,7 @@ use mchain_core::{Error, MAX_STATES, Meaning, Result, check_state_count};
 use super::headings::{declared_type, is_heading};
 use super::measures::{Measures, START};
 use super::model::{ExplicitModel, meaning_of_type, not_a_chain};
-use crate::entries::{self, Fields, Layout};
+use crate::entries::{self, Fields, LineFormat};
 use crate::number;
 use crate::source::{Line, Lines};
 
@@ -36,7 +36,7 @@ pub(super) fn read(lines: &mut Lines, budget: Budget) -> Result<ExplicitModel> {
         Some(parse_counts(header, lines.peek()?, budget).map_err(|error| error.at_line(number))?)
     };
     let starts = counts.map_or(Ok(Vec::new()), |(size, _)| read_starts(lines, size))?;
-    let layout = Layout { fields: Fields::Transitions, size: counts.map_or(MAX_STATES, |(size, _)| size) };
+    let layout = LineFormat { fields: Fields::Transitions, size: counts.map_or(MAX_STATES, |(size, _)| size) };
     let entries = layout.read(lines, counts.map_or(0, |(_, declared)| declared), is_heading, budget)?;
     let (size, declared) = counts.unwrap_or((entries.extent, entries.listed));
     entries::check_count("transitions", declared, entries.listed, number)?;

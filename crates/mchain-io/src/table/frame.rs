@@ -73,20 +73,11 @@ impl Frame {
     }
 }
 
-/// What loaders do with a [`Frame`]. It is a trait so that the facade can leave it out.
-pub trait FrameInternals: Sized {
+// For the other mchain crates.
+#[doc(hidden)]
+impl Frame {
     /// Whether columns with these `headings` are an edge list, given the names of the rows.
-    fn is_edge_list(headings: &[String], row_names: &[String]) -> bool;
-
-    /// The chain that this square table describes.
-    fn into_chain(self, meaning: Meaning, budget: Budget) -> Result<Chain>;
-
-    /// Its numbers, with the rows in the order of the columns.
-    fn into_matrix(self, budget: Budget) -> Result<Matrix>;
-}
-
-impl FrameInternals for Frame {
-    fn is_edge_list(headings: &[String], row_names: &[String]) -> bool {
+    pub fn is_edge_list(headings: &[String], row_names: &[String]) -> bool {
         let is_square =
             headings.len() == row_names.len() && headings.iter().all(|name| !name.to_lowercase().starts_with("from"));
         let columns = Columns::headed(headings.iter().map(Into::into));
@@ -94,11 +85,13 @@ impl FrameInternals for Frame {
             && Overlap::of(headings, row_names) == Overlap::Little
     }
 
-    fn into_chain(self, meaning: Meaning, budget: Budget) -> Result<Chain> {
+    /// The chain that this square table describes.
+    pub fn into_chain(self, meaning: Meaning, budget: Budget) -> Result<Chain> {
         self.into_table(meaning, budget)?.into_chain(meaning)
     }
 
-    fn into_matrix(self, budget: Budget) -> Result<Matrix> {
+    /// Its numbers, with the rows in the order of the columns.
+    pub fn into_matrix(self, budget: Budget) -> Result<Matrix> {
         Ok(self.into_table(Meaning::Rates, budget)?.matrix)
     }
 }

@@ -20,7 +20,7 @@ use super::weigh::{Proposal, Support, is_checked};
 use crate::number;
 
 /// Where one reading finds the numbers, and their names.
-struct Layout<'g> {
+struct Framing<'g> {
     support: Support,
     rows: Vec<&'g Row>,
     columns: Range<usize>,
@@ -45,7 +45,7 @@ pub(super) fn propose<'g>(grid: &'g Grid<'g>, meaning: Meaning, budget: Budget) 
     if on_top.is_none() && !side.is_wordy() {
         layouts.extend(unnamed(&sheet, &side));
     }
-    let proposal = |layout: Layout<'g>| {
+    let proposal = |layout: Framing<'g>| {
         let sheet = Rc::clone(&sheet);
         Proposal::new(layout.support, move || {
             let tables = layout.fill(grid, meaning, budget).and_then(|rectangle| rectangle.tables(meaning, budget));
@@ -60,7 +60,7 @@ pub(super) fn propose<'g>(grid: &'g Grid<'g>, meaning: Meaning, budget: Budget) 
 }
 
 /// Names on both sides, with a header above the rows of numbers.
-fn under_header<'g>(sheet: &Sheet<'g>, index: usize, side: &Side<'g>) -> Option<Layout<'g>> {
+fn under_header<'g>(sheet: &Sheet<'g>, index: usize, side: &Side<'g>) -> Option<Framing<'g>> {
     let (grid, header) = (sheet.grid, &sheet.grid.rows[index]);
     let keys: HashSet<_> = grid.cells(header).map(|cell| loose_key(&cell).into_owned()).collect();
     // Beyond the rows with numbers are notes, and the states that are never left.
@@ -93,7 +93,7 @@ fn under_header<'g>(sheet: &Sheet<'g>, index: usize, side: &Side<'g>) -> Option<
 }
 
 /// Names on both sides, where the first row of numbers is the header.
-fn under_first_row<'g>(sheet: &Sheet<'g>) -> Option<Layout<'g>> {
+fn under_first_row<'g>(sheet: &Sheet<'g>) -> Option<Framing<'g>> {
     let (grid, (header, rows)) = (sheet.grid, sheet.data.split_first().filter(|(_, rows)| !rows.is_empty())?);
     let both = BothSides::new(grid, sheet.span.start, rows.to_vec());
     let (top, labels) = (&both.top, &both.side.labels);
@@ -179,15 +179,15 @@ impl<'g> BothSides<'g> {
         Self { header, corner, overlap: Overlap::of(&top, &side.labels), top, rows, side, captions }
     }
 
-    fn into_layout(self, support: Support, note: Option<&'static str>) -> Layout<'g> {
+    fn into_layout(self, support: Support, note: Option<&'static str>) -> Framing<'g> {
         let columns = self.side.column + 1..self.side.column + 1 + self.top.len();
         let margins = Margins::default().with_top(&self.top, self.header.line).with_side(&self.side.labels);
-        Layout { support, rows: self.rows, columns, margins: Margins { captions: self.captions, ..margins }, note }
+        Framing { support, rows: self.rows, columns, margins: Margins { captions: self.captions, ..margins }, note }
     }
 }
 
 /// Names in the row `header` alone, if they stand over all the numbers.
-fn named_on_top<'g>(sheet: &Sheet<'g>, header: usize) -> Option<Layout<'g>> {
+fn named_on_top<'g>(sheet: &Sheet<'g>, header: usize) -> Option<Framing<'g>> {
     let (grid, top) = (sheet.grid, &sheet.grid.rows[header]);
     let states = top.width - top.first;
     let is_under_top = |row: &&Row| row.texts == 0 && row.first >= top.first && row.width <= top.width;
@@ -198,17 +198,17 @@ fn named_on_top<'g>(sheet: &Sheet<'g>, header: usize) -> Option<Layout<'g>> {
     let rows = sheet.rows_under(header, states).unwrap_or_else(|| sheet.data.clone());
     let names: Vec<_> = grid.cells(top).skip(top.first).take(states).collect();
     let margins = Margins::default().with_top(&names, top.line);
-    Layout::if_nearly_square(plain_support(sheet), rows, top.first..top.width, margins, None)
+    Framing::if_nearly_square(plain_support(sheet), rows, top.first..top.width, margins, None)
 }
 
 /// Names in the first column alone.
-fn named_on_side<'g>(sheet: &Sheet<'g>, side: &Side<'g>, meaning: Meaning) -> Option<Layout<'g>> {
+fn named_on_side<'g>(sheet: &Sheet<'g>, side: &Side<'g>, meaning: Meaning) -> Option<Framing<'g>> {
     let (mut rows, labels) = (sheet.data.clone(), &side.labels);
     let (first, width) = (side.column + 1, sheet.width());
     if !side.is_wordy() {
         let (support, columns) = (as_numbered(labels, meaning)?, first..first + rows.len());
         let (margins, note) = (Margins::default().with_side(labels), Some("the first column as names"));
-        return Some(Layout { support, rows, columns, margins, note }).filter(Layout::is_even);
+        return Some(Framing { support, rows, columns, margins, note }).filter(Framing::is_even);
     }
     // A name with nothing after it is a state that is never left, if the columns call for one.
     let is_bare_name = |row: &&Row| row.filled() == 1 && row.first == side.column && row.cells >= width;
@@ -221,17 +221,17 @@ fn named_on_side<'g>(sheet: &Sheet<'g>, side: &Side<'g>, meaning: Meaning) -> Op
     // Empty columns at the end are zeros, as far as the rows call for them.
     let room = upper_median(rows.iter().map(|row| row.cells));
     let end = upper_median(rows.iter().map(|row| row.width)).max(room.min(first + rows.len())).max(width.min(room));
-    Layout::if_nearly_square(Support::Likely, rows, first..end, Margins::default().with_side(&labels), None)
+    Framing::if_nearly_square(Support::Likely, rows, first..end, Margins::default().with_side(&labels), None)
 }
 
 /// Names in the first row of numbers alone.
-fn numbered_on_top<'g>(sheet: &Sheet<'g>, side: &Side<'g>, meaning: Meaning) -> Option<Layout<'g>> {
+fn numbered_on_top<'g>(sheet: &Sheet<'g>, side: &Side<'g>, meaning: Meaning) -> Option<Framing<'g>> {
     let top = sheet.data[0];
     let names: Vec<_> = sheet.grid.cells(top).take(top.width).skip(side.column).collect();
     let support = as_numbered(&names, meaning).filter(|_| !side.is_wordy())?;
     let rows = sheet.rows_under(sheet.span.start, names.len())?;
     let (margins, note) = (Margins::default().with_top(&names, top.line), Some("the first row as names"));
-    Some(Layout { support, rows, columns: side.column..top.width, margins, note }).filter(Layout::is_even)
+    Some(Framing { support, rows, columns: side.column..top.width, margins, note }).filter(Framing::is_even)
 }
 
 /// The support for reading a line that is mostly numbers as names, which must then rise.
@@ -254,11 +254,11 @@ fn may_be_names(names: &[Cow<'_, str>]) -> bool {
 }
 
 /// Numbers alone, among which empty rows and columns are zeros or a border.
-fn unnamed<'g>(sheet: &Sheet<'g>, side: &Side<'g>) -> Vec<Layout<'g>> {
+fn unnamed<'g>(sheet: &Sheet<'g>, side: &Side<'g>) -> Vec<Framing<'g>> {
     let (all, states, first, width) = (&sheet.grid.rows, sheet.data.len(), side.column, sheet.width());
     let cells = sheet.data.iter().map(|row| row.cells).min().unwrap_or(0);
     let layout =
-        |support, rows, columns, note| Layout::if_nearly_square(support, rows, columns, Margins::default(), note);
+        |support, rows, columns, note| Framing::if_nearly_square(support, rows, columns, Margins::default(), note);
     let columns = if width - first != states && (width..=cells).contains(&states) { 0..states } else { first..width };
     let support = if columns.len() == states { plain_support(sheet) } else { Support::Possible };
     let filled = layout(support, sheet.data.clone(), columns, None);
@@ -289,7 +289,7 @@ fn plain_support(sheet: &Sheet<'_>) -> Support {
     if has_lone_gap { Support::Possible } else { Support::Likely }
 }
 
-impl<'g> Layout<'g> {
+impl<'g> Framing<'g> {
     /// Without names on both sides, only a line of totals can make up for a difference.
     fn if_nearly_square(
         support: Support,

@@ -2,9 +2,7 @@
 
 use std::cmp::Reverse;
 
-use mchain_core::{
-    Axis, Chain, ChainInternals, Error, Matrix, MatrixInternals, Meaning, Naming, Reading, Result, text,
-};
+use mchain_core::{Axis, Chain, Error, Matrix, Meaning, Naming, Reading, Result, text};
 
 use super::names;
 

@@ -1,6 +1,6 @@
 use std::fs;
 
-use mchain_core::{Chain, ChainInternals, Result};
+use mchain_core::{Chain, Result};
 
 use crate::{assert_refused, assert_transitions, gzip, read, read_file};
 
@@ -28,7 +28,7 @@ fn read_files(files: &[(&str, &str)]) -> Result<Chain> {
 /// The measures when three quarters of the time is spent in state 0.
 #[track_caller]
 fn assert_measures(chain: &Chain, expected: &[(&str, f64)]) {
-    let measures = chain.measures(&[0.75, 0.25], 0.0, None);
+    let measures = chain.measures(&[0.75, 0.25], 0.0, None, &[]);
     assert_eq!(measures.iter().map(|measure| (measure.name.as_str(), measure.value)).collect::<Vec<_>>(), expected);
 }
 

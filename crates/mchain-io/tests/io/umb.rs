@@ -1,6 +1,6 @@
 //! UMB archives, laid out here from the format's specification.
 
-use mchain_core::{Chain, ChainInternals, Result};
+use mchain_core::{Chain, Result};
 use serde_json::{Value, json};
 
 use crate::{assert_refused, assert_transitions, gzip, read, tar};
@@ -88,7 +88,7 @@ fn a_model_is_read_with_its_start_variables_and_measures_in_any_order() {
         let chain = assert_transitions(read("model", archive), MACHINE, "the machine");
         // While up, 1 for each of 5 jumps, 16 at rate 1/4 and −4 at rate 3/4; while down, 8.
         let measures =
-            chain.measures(&[0.75, 0.25], 0.0, None).into_iter().map(|measure| (measure.name, measure.value));
+            chain.measures(&[0.75, 0.25], 0.0, None, &[]).into_iter().map(|measure| (measure.name, measure.value));
         assert_eq!(measures.collect::<Vec<_>>(), [("up".into(), 0.75), ("never".into(), 0.0), ("cost".into(), 6.5)]);
         assert_eq!([0, 1].map(|state| chain.variable_values(state)), [[1, -3, 7], [0, 7, -1]]);
         assert_eq!((chain.initial(), chain.warnings()), (Some(&[(1, 1.0)][..]), &[][..]));

@@ -5,7 +5,7 @@ use mchain_core::{Error, text};
 use super::expression::Expression;
 use super::program::{Dialect, Origin, Program, Target, Variable};
 
-/// A fault of a command or an earning, by index. It is worded only once it stops the search.
+/// A fault of a command or a reward item, by index. It is worded only once it stops the search.
 pub(super) enum Complaint {
     Guard(usize),
     Weight {
@@ -24,7 +24,7 @@ pub(super) enum Complaint {
         command: usize,
         most: usize,
     },
-    Earning(usize, f64),
+    RewardItem(usize, f64),
 }
 
 /// A state by its variables, before it has an index.
@@ -65,7 +65,7 @@ impl Complaint {
             Self::Guard(command) | Self::Product(command) | Self::Sum(command, _) => &program.commands[command].origin,
             Self::Weight { command, .. } | Self::Outcomes { command, .. } => &program.commands[command].origin,
             Self::Update { command, .. } => &program.commands[command as usize].origin,
-            Self::Earning(earning, _) => &program.earnings[earning].origin,
+            Self::RewardItem(item, _) => &program.reward_items[item].origin,
         };
         let label = &origin.label;
         let weight = if program.is_discrete { "probability" } else { "rate" };
@@ -75,7 +75,7 @@ impl Complaint {
             Self::Guard(command) => {
                 program.not_finite(origin, &format!("the {guard} of {label}"), &program.commands[command].guard, values)
             }
-            Self::Earning(earning, total) => not_finite(label, total, &state, fault_of(&program.earnings[earning].amount)),
+            Self::RewardItem(item, total) => not_finite(label, total, &state, fault_of(&program.reward_items[item].amount)),
             Self::Weight { command, branch } => {
                 let expression = &program.commands[command].branches[branch].weight;
                 fault_of(expression).map(faulty).unwrap_or_else(|| {

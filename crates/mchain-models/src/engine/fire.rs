@@ -93,10 +93,10 @@ impl Machine {
         });
         let layout = Layout::new(&ranges.collect::<Vec<_>>());
         // In discrete time every choice bears on the others' probabilities.
-        let counts_firings = program.earnings.iter().any(|earning| earning.action.is_some());
+        let counts_firings = program.reward_items.iter().any(|item| item.action.is_some());
         let needs_all = (program.is_discrete && counts_firings) || program.formulas.deadlock_slot.is_some();
         let mut is_rewarded = vec![needs_all; program.actions.len()];
-        program.earnings.iter().filter_map(|earning| earning.action).for_each(|action| is_rewarded[action] = true);
+        program.reward_items.iter().filter_map(|item| item.action).for_each(|action| is_rewarded[action] = true);
         let actions = || program.commands.iter().map(|command| command.action);
         let increments = |branch: &Branch| branch.updates.iter().map(|update| Increment::of(update, &layout)).collect();
         Self {
@@ -280,19 +280,19 @@ impl Machine {
             step.values[slot] = f64::from(step.outcomes.is_empty());
         }
         step.action_rates.clear();
-        for (index, earning) in program.earnings.iter().enumerate() {
-            if earning.action.is_some() && step.action_rates.is_empty() {
+        for (index, item) in program.reward_items.iter().enumerate() {
+            if item.action.is_some() && step.action_rates.is_empty() {
                 step.action_rates.resize(program.actions.len(), 0.0);
                 for outcome in step.outcomes.iter().filter(|outcome| outcome.obstacle.is_none()) {
                     step.action_rates[self.action_of(outcome)] += outcome.weight;
                 }
             }
-            let rate = earning.action.map_or(1.0, |action| step.action_rates[action]);
+            let rate = item.action.map_or(1.0, |action| step.action_rates[action]);
             if rate > 0.0 {
-                let total = &mut earned[earning.reward];
-                *total += rate * earning.amount.evaluate(&step.values);
+                let total = &mut earned[item.reward];
+                *total += rate * item.amount.evaluate(&step.values);
                 if !total.is_finite() {
-                    return Err(self.word(Complaint::Earning(index, *total), &step.values));
+                    return Err(self.word(Complaint::RewardItem(index, *total), &step.values));
                 }
             }
         }

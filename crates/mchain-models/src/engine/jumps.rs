@@ -81,18 +81,18 @@ impl Region {
 
     /// What each reward earns per unit time.
     pub(crate) fn rewards(&self, program: &Program) -> Vec<Affine> {
-        let counts_firings = program.earnings.iter().any(|earning| earning.action.is_some());
+        let counts_firings = program.reward_items.iter().any(|item| item.action.is_some());
         let mut action_rates = vec![Affine::exactly(0.0); program.actions.len()];
         for jump in if counts_firings { self.jumps(program) } else { Vec::new() } {
             action_rates[jump.action] = action_rates[jump.action].plus(&jump.rate);
         }
         let mut rewards = vec![Affine::exactly(0.0); program.rewards.len()];
-        for earning in &program.earnings {
-            let mut amount = self.enclose(&earning.amount);
-            if let Some(action) = earning.action {
+        for item in &program.reward_items {
+            let mut amount = self.enclose(&item.amount);
+            if let Some(action) = item.action {
                 amount = self.apply(&action_rates[action], Binary::Multiply, &amount);
             }
-            rewards[earning.reward] = rewards[earning.reward].plus(&amount);
+            rewards[item.reward] = rewards[item.reward].plus(&amount);
         }
         rewards
     }

@@ -1,7 +1,7 @@
 //! Stops a search for states before it outgrows memory.
 
 use mchain_core::memory::Budget;
-use mchain_core::{Generator, GeneratorInternals, Result, check_state_count, text};
+use mchain_core::{Generator, Result, check_state_count, text};
 
 /// States found between two looks at the memory that the system has left.
 const STATES_PER_POLL: usize = 1 << 18;

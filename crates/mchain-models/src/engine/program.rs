@@ -30,7 +30,7 @@ pub(crate) struct Program {
     pub actions: IndexSet<Option<String>>,
     /// The names of the rewards, each of which is a measure.
     pub rewards: IndexSet<String>,
-    pub earnings: Vec<Earning>,
+    pub reward_items: Vec<RewardItem>,
     /// Runs of commands that were written as one, and that get a warning if none of them ever fires.
     pub written: Vec<(Origin, Range<usize>)>,
 }
@@ -56,7 +56,7 @@ pub(crate) struct Variable {
 pub(crate) struct Formulas {
     first_slot: usize,
     pub(super) expressions: Vec<Expression>,
-    /// The value that is 1 in a state with no transition. Only earnings can read it.
+    /// The value that is 1 in a state with no transition. Only reward items can read it.
     pub(super) deadlock_slot: Option<usize>,
 }
 
@@ -101,7 +101,7 @@ pub(crate) enum Target {
 
 /// One term of a reward.
 #[derive(Clone, Debug)]
-pub(crate) struct Earning {
+pub(crate) struct RewardItem {
     pub origin: Origin,
     pub reward: usize,
     /// The action at each of whose firings it is earned. With none, it is earned per unit time.
@@ -129,7 +129,7 @@ impl Program {
             groups: Vec::new(),
             actions: IndexSet::new(),
             rewards: IndexSet::new(),
-            earnings: Vec::new(),
+            reward_items: Vec::new(),
             written: Vec::new(),
         }
     }
@@ -249,7 +249,10 @@ impl Origin {
     }
 
     pub(super) fn locate(&self, error: Error) -> Error {
-        self.line.into_iter().fold(error, Error::at_line)
+        match self.line {
+            Some(line) => error.at_line(line),
+            None => error,
+        }
     }
 }
 

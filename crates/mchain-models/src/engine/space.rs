@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, ChainInternals, Levels, Measure, Model, Result, Rewards, Row, Variables, parallel};
+use mchain_core::{Chain, Levels, Measure, Model, Result, Rewards, Row, Variables, parallel};
 
 use super::expression::Expression;
 use super::fire::{Machine, Obstacle, Step};
@@ -14,7 +14,6 @@ use super::program::Program;
 use super::search::{Found, search};
 use super::set::StateSet;
 use super::starts::initial_states;
-use crate::measures::means;
 
 /// The states after a command's last target that are searched before the whole set is.
 const NEAR_STATES: usize = 16;
@@ -216,6 +215,6 @@ impl Rewards for Space {
     }
 
     fn measures(&self) -> Vec<Measure> {
-        means(&self.program().rewards)
+        Measure::means(&self.program().rewards)
     }
 }

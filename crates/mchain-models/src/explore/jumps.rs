@@ -5,7 +5,7 @@ use std::hash::{Hash, Hasher};
 use foldhash::fast::RandomState;
 use indexmap::IndexSet;
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Generator, GeneratorInternals, Result};
+use mchain_core::{Error, Generator, Result};
 
 use crate::engine::MemoryGuard;
 

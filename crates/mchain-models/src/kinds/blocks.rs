@@ -11,7 +11,7 @@ use mchain_core::{Error, Result, check_state_count};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::Names;
+use super::OwnNames;
 use crate::compiled::Built;
 use crate::json::fields::{Count, Diagonal, Extent, Integer, Rows, SparseRows, shape, sparse_rates};
 use crate::measures::Measures;
@@ -99,7 +99,7 @@ impl Block {
     }
 }
 
-pub(super) fn names() -> Names {
+pub(super) fn names() -> OwnNames {
     (model::VARIABLES.map(String::from).into(), model::MEASURES.map(String::from).into())
 }
 

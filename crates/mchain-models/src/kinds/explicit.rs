@@ -4,10 +4,7 @@ use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
 use mchain_core::memory::Budget;
-use mchain_core::{
-    Chain, ChainInternals, Error, Levels, Matrix, MatrixInternals, Meaning, Naming, Reading, Result, RewardTable,
-    Triplets,
-};
+use mchain_core::{Chain, Error, Levels, Matrix, Meaning, Naming, Reading, Result, RewardTable, Triplets};
 use mchain_core::{check_state_count, text};
 use schemars::JsonSchema;
 use serde::Deserialize;

@@ -5,7 +5,6 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::json::fields::{Count, Rate, index_names};
-use crate::measures::means;
 use crate::wording::suggestion;
 
 /// A network of M/M/s/c queues, in which an arrival that finds its own queue full tries others.
@@ -175,7 +174,7 @@ impl Rewards for Network {
 
     fn measures(&self) -> Vec<Measure> {
         let names = self.queues.iter().flat_map(|queue| QUEUE_MEASURES.map(|what| format!("{}.{what}", queue.name)));
-        let mut measures = means(names);
+        let mut measures = Measure::means(names);
         let lost = measures.len();
         measures.push(Measure::ratio("loss_probability", lost, lost + 1));
         measures

@@ -11,7 +11,7 @@ use mchain_core::{Error, Result};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::Names;
+use super::OwnNames;
 use crate::compiled::Built;
 use crate::json::fields::{Count, Extent, Probability, Rate};
 use crate::measures::Measures;
@@ -59,7 +59,7 @@ pub(super) const DEFAULTS: [(&str, f64); 5] = [
     ("orbit.impatience_rate", 0.0),
 ];
 
-pub(super) fn names() -> Names {
+pub(super) fn names() -> OwnNames {
     (model::VARIABLES.map(String::from).into(), model::MEASURES.map(|(name, _)| name.to_owned()).into())
 }
 

@@ -9,7 +9,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Common;
-use crate::engine::{Dialect, Earning, Expression, Formulas, Item, Origin, Program, Start, dependency_order};
+use crate::engine::{Dialect, Expression, Formulas, Item, Origin, Program, RewardItem, Start, dependency_order};
 use crate::json::fields::NAME_PATTERN;
 use crate::json::{Formula, Scope, check_name};
 use transitions::TransitionSpec;
@@ -46,7 +46,7 @@ impl RulesSpec {
         let rates: Vec<_> = self.transitions.iter().filter_map(TransitionSpec::measure_name).collect();
         for (name, amount) in common.compile_measures(&scope, &rates)? {
             let origin = Origin::named(format_args!("measures.{name}"));
-            program.earnings.push(Earning {
+            program.reward_items.push(RewardItem {
                 origin,
                 reward: program.rewards.insert_full(name).0,
                 action: None,
@@ -69,7 +69,12 @@ impl RulesSpec {
                 // Transitions of one name share a measure.
                 if let (reward, true) = program.rewards.insert_full(name.clone()) {
                     let origin = Origin::named(name);
-                    program.earnings.push(Earning { origin, reward, action: Some(action), amount: Expression::TRUE });
+                    program.reward_items.push(RewardItem {
+                        origin,
+                        reward,
+                        action: Some(action),
+                        amount: Expression::TRUE,
+                    });
                 }
             }
             transition.add_to(&mut program, &path, action, (&scope, &places), warnings)?;

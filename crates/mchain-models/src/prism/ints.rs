@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Result, Watch};
+use mchain_core::{Error, Monitor, Result};
 
 use super::typing::INT_RANGE;
 use crate::engine::{Effort, Program, Region, Space, StateBox, Verdict};
@@ -75,8 +75,8 @@ fn holds(program: &Program, ranges: &[(i64, i64)], int: usize, fit: impl Fn(f64,
                 .all(|update| fits(&update)),
         )
     };
-    let watch = Watch::default();
-    matches!(StateBox::within(ranges).search(program, &Effort::new(EFFORT, &watch), misses), Ok(Verdict::Holds))
+    let monitor = Monitor::default();
+    matches!(StateBox::within(ranges).search(program, &Effort::new(EFFORT, &monitor), misses), Ok(Verdict::Holds))
 }
 
 /// Whether some transition raises `int` in every state, as the arrivals at an open queue do.

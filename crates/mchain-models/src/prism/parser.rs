@@ -8,8 +8,8 @@ use mchain_core::{Error, Result, text};
 
 use super::lexer::{Cursor, Kind};
 use super::syntax::{
-    Body, Command, Constant, Declaration, Definition, Domain, Form, Line, Model, Module, Name, Node, RewardItem,
-    Rewards, Type,
+    Body, Command, Constant, Declaration, Definition, Domain, Form, Line, Model, Module, Name, Node, Rewards, Type,
+    WrittenReward,
 };
 
 /// A text this short cannot strain memory, so the system is not asked.
@@ -245,7 +245,7 @@ impl Cursor<'_> {
             }
             let (action, guard) = (self.is_at("[").then(|| self.action()).transpose()?, self.expression()?);
             self.expect(":")?;
-            rewards.items.push(RewardItem { action, guard, value: self.expression()? });
+            rewards.items.push(WrittenReward { action, guard, value: self.expression()? });
             self.expect(";")?;
         }
         Ok(rewards)

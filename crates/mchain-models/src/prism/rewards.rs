@@ -7,10 +7,10 @@ use indexmap::IndexMap;
 use mchain_core::{Error, Result};
 
 use super::names::{Names, check_distinct};
-use super::syntax::{Definition, Model, Node, RewardItem, Type};
+use super::syntax::{Definition, Model, Node, Type, WrittenReward};
 use super::system::Actions;
 use super::typing::Typed;
-use crate::engine::{Binary, Earning, Expression, Origin, Program, Start};
+use crate::engine::{Binary, Expression, Origin, Program, RewardItem, Start};
 
 /// Adds every measure to `program`, and returns warnings.
 pub(super) fn add_all(
@@ -33,7 +33,7 @@ pub(super) fn add_all(
     }
     for (rewards, measure) in model.rewards.iter().zip(reward_names) {
         let (label, reward) = (format!("the reward \"{measure}\""), program.rewards.insert_full(measure).0);
-        for RewardItem { action, guard, value } in &rewards.items {
+        for WrittenReward { action, guard, value } in &rewards.items {
             let holds =
                 names.compile(guard, None)?.require(Type::Bool, guard.line, || format!("a guard of {label}"))?;
             let amount = names.compile(value, None)?.require(Type::Double, value.line, || label.clone())?;
@@ -53,7 +53,7 @@ pub(super) fn add_all(
                     Origin { label: label.clone(), line: guard.line.0 },
                     holds.code.choose(amount.code, Expression::Constant(0.0)),
                 );
-                program.earnings.push(Earning { origin, reward, action, amount });
+                program.reward_items.push(RewardItem { origin, reward, action, amount });
             }
         }
     }
@@ -88,7 +88,12 @@ pub(super) fn add_all(
 }
 
 fn add_mean(program: &mut Program, measure: String, origin: Origin, amount: Expression) {
-    program.earnings.push(Earning { origin, reward: program.rewards.insert_full(measure).0, action: None, amount });
+    program.reward_items.push(RewardItem {
+        origin,
+        reward: program.rewards.insert_full(measure).0,
+        action: None,
+        amount,
+    });
 }
 
 /// The measure of each label, and of each reward structure. No two are alike.

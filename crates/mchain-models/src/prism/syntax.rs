@@ -86,11 +86,11 @@ pub(super) struct Command {
 #[derive(Debug)]
 pub(super) struct Rewards {
     pub name: Option<Name>,
-    pub items: Vec<RewardItem>,
+    pub items: Vec<WrittenReward>,
 }
 
 #[derive(Debug)]
-pub(super) struct RewardItem {
+pub(super) struct WrittenReward {
     /// What is in the brackets, if there are any.
     pub action: Option<Option<Name>>,
     pub guard: Node,

@@ -5,7 +5,7 @@
 //! | File | Job |
 //! |---|---|
 //! | `probe` | Holds some variables at far values, lets the others settle, and finds the mean drift |
-//! | `axis` | Follows one variable outward: where its drift turns, and a Lyapunov function where it is inward |
+//! | `axis`, `survey` | Follows one variable outward: where its drift turns, and a Lyapunov function where it is inward |
 //! | `tail` | How fast the probabilities fall along that variable, and whether their sum is finite |
 //! | `weights` | A weighted sum of several variables that drifts down beyond a cut |
 //! | `descent` | Where there is no such sum, a search for far states in which several variables grow together |
@@ -13,6 +13,7 @@
 mod axis;
 mod descent;
 mod probe;
+mod survey;
 mod tail;
 mod weights;
 
@@ -21,9 +22,9 @@ use mchain_core::{Error, Result, text};
 
 use super::SPARE_LEVELS;
 use crate::engine::Program;
-use axis::Survey;
 use descent::Growth;
 use probe::Prober;
+use survey::Survey;
 
 /// The highest level that is examined. Doubles count exactly well beyond it.
 const FARTHEST: i64 = 1_000_000_000_000_000;

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use mchain_core::memory::Budget;
 use mchain_core::parallel::{self, STATES_PER_TASK, ranges};
 use mchain_core::unbounded::{Axis, Cut, Outlook, Resources, TurnedBack, Unbounded};
-use mchain_core::{Chain, ChainInternals, Model, Result};
+use mchain_core::{Chain, Model, Result};
 
 use super::drift;
 use crate::engine::{Program, Region, Space, StateBox};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use mchain_core::memory::Budget;
 use mchain_core::unbounded::{Axis, Cut, Move, Outlook, Repeating, Resources, Stability, TurnedBack, Unbounded};
-use mchain_core::{Chain, ChainInternals, Model, Result, Row, check_state_count, list_row, sum, text};
+use mchain_core::{Chain, Model, Result, Row, check_state_count, list_row, sum, text};
 
 use super::walk::Walk;
 use crate::engine::{Region, StateBox};

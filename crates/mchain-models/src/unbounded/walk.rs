@@ -3,7 +3,7 @@
 use mchain_core::memory::Budget;
 use mchain_core::sum::sum;
 use mchain_core::unbounded::Move;
-use mchain_core::{Chain, Error, Generator, GeneratorInternals, Result, text};
+use mchain_core::{Chain, Error, Generator, Result, text};
 
 use super::band::Band;
 

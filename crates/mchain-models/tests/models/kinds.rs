@@ -1,7 +1,6 @@
 //! The generator and the rewards of each kind.
 
 use crate::*;
-use mchain_models::SpecInternals;
 
 #[test]
 fn a_written_out_chain_keeps_its_names_start_blocks_and_rewards() {

@@ -1,6 +1,6 @@
 //! Parameters, arrays, loops, formulas and measures in JSON models.
 
-use mchain_core::{ChainInternals, MeasureValue, Names};
+use mchain_core::{MeasureValue, Names};
 use mchain_models::Explorer;
 
 use crate::*;
@@ -14,7 +14,7 @@ const RING: &str = r#"{"kind": "rules", "parameters": {"k": 3, "mu": [2, 3, 5]},
 fn derived(chain: &Chain, given: &[(&str, f64, f64)]) -> (Vec<MeasureValue>, Vec<String>) {
     let measure = |&(name, value, error): &(&str, f64, f64)| MeasureValue::signed(name.into(), value, error);
     let mut measures = given.iter().map(measure).collect();
-    let warnings = chain.derived().unwrap().extend(&mut measures, &Names::new());
+    let warnings = chain.queries().derived.as_ref().unwrap().extend(&mut measures, &Names::new());
     (measures.split_off(given.len()), warnings)
 }
 
@@ -189,7 +189,7 @@ fn a_derived_error_covers_its_inputs_and_is_measured_against_its_terms() {
     assert!(found.iter().all(|measure| (worst..worst + 1e-14).contains(&measure.error)), "{found:?}");
     assert_eq!(derived(&chain, &[("customers", 1.0, 0.0), ("arrive.rate", 2.0, 3.0)]).0[1].error, f64::INFINITY);
     assert_eq!(
-        chain.derived().unwrap().needs(&["wait".into()].into()),
+        chain.queries().derived.as_ref().unwrap().needs(&["wait".into()].into()),
         ["stay", "customers", "arrive.rate"].map(String::from).into()
     );
     assert!(derived(&chain, &[("customers", 1.0, 0.0)]).0.is_empty());

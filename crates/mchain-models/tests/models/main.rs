@@ -9,7 +9,7 @@ mod robustness;
 mod setting;
 mod stability;
 
-use mchain_core::{Chain, ChainInternals, Result};
+use mchain_core::{Chain, Result};
 use mchain_models::Spec;
 
 const RETRIAL: &str = r#"{"kind": "retrial",
@@ -65,7 +65,7 @@ fn rates(chain: &Chain) -> Vec<Vec<f64>> {
 /// A measure if the chain were always in `state`.
 fn measure_in(chain: &Chain, state: usize, name: &str) -> f64 {
     let certainty: Vec<_> = (0..chain.states()).map(|other| f64::from(other == state)).collect();
-    chain.measures(&certainty, 0.0, None).into_iter().find(|measure| measure.name == name).unwrap().value
+    chain.measures(&certainty, 0.0, None, &[]).into_iter().find(|measure| measure.name == name).unwrap().value
 }
 
 #[track_caller]

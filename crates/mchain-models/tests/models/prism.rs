@@ -1,7 +1,6 @@
 //! The PRISM language, against chains worked out by hand.
 
 use mchain_core::memory::Budget;
-use mchain_models::SpecInternals;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;

@@ -2,7 +2,6 @@
 
 use mchain_core::Error;
 use mchain_core::memory::Budget;
-use mchain_models::SpecInternals;
 
 use crate::*;
 

@@ -1,8 +1,5 @@
 //! Whatever is put in a model's fields, building it gives a sound chain or an error with a mend.
-
-use mchain_core::ChainInternals;
 use mchain_core::memory::Budget;
-use mchain_models::SpecInternals;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
@@ -64,7 +61,7 @@ proptest! {
         match spec.build_within(Budget::new(Some(1 << 20))) {
             Ok(chain) => {
                 let uniform = vec![1.0 / chain.states() as f64; chain.states()];
-                prop_assert!(chain.measures(&uniform, 0.0, None).iter().all(|measure| !measure.value.is_nan()));
+                prop_assert!(chain.measures(&uniform, 0.0, None, &[]).iter().all(|measure| !measure.value.is_nan()));
                 prop_assert!(chain.levels().is_none_or(|levels| levels.states() == chain.states()));
             }
             Err(error) => errors.push(error),

@@ -5,7 +5,8 @@ use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use mchain::Error;
-use mchain_front::{discard_unfinished_files, output, signals};
+use mchain_front::{output, signals};
+use mchain_io::discard_unfinished_files;
 
 use super::ffi;
 
@@ -18,7 +19,7 @@ const DEFERENCE: Duration = Duration::from_secs(10);
 static PLACE: OnceLock<(c_int, c_int)> = OnceLock::new();
 
 /// Makes a panic end every rank, and a signal leave no half-written file.
-pub fn watch(rank: c_int, size: c_int) {
+pub fn monitor(rank: c_int, size: c_int) {
     PLACE.get_or_init(|| (rank, size));
     // Unwinding would run collective destructors, which wait for ranks that never come.
     std::panic::set_hook(Box::new(move |panic| {

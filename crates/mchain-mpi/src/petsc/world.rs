@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use std::os::unix::ffi::OsStringExt;
 
 use mchain::{Error, Result};
-use mchain_front::sum;
+use mchain_core::sum;
 
 use super::failure::{self, check};
 use super::ffi;
@@ -28,7 +28,7 @@ impl World {
     pub fn start(arguments: Vec<OsString>) -> Self {
         let (mut rank, mut size, mut size_of_node) = (0, 0, 0);
         check(ffi::shim_start_mpi(&mut rank, &mut size, &mut size_of_node));
-        failure::watch(rank, size);
+        failure::monitor(rank, size);
         let to_c = |word: OsString| CString::new(word.into_vec()).unwrap_or_default().into_raw();
         let words = arguments.into_iter().map(to_c).chain([std::ptr::null_mut()]).collect::<Vec<_>>().leak();
         // SAFETY: the count is that of the strings before the null. PETSc keeps them, and they are never freed.

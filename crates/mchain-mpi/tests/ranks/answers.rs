@@ -1,7 +1,7 @@
 //! The distribution, against closed forms and against elimination in one process.
 
 use mchain::{Method, Solver, Spec};
-use mchain_front::sum::sum;
+use mchain_core::sum::sum;
 use serde_json::{Value, json};
 
 use crate::launch::{Job, RETRIAL, one_phase, pi, queue};

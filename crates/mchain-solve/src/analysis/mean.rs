@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use mchain_core::{Chain, ChainInternals, Error, GeneratorInternals, Names, Result, RewardTable};
+use mchain_core::{Chain, Error, Names, Result, RewardTable};
 use mchain_split::{Blocks, Pin};
 
 use super::Estimate;
 use super::placed::placed;
-use super::transient::{Fate, Transient};
+use super::transient::{Reach, Transient};
 use crate::answer::Answer;
 use crate::context::{Context, Hints, Settings};
 use crate::decompose::classes;
@@ -19,7 +19,7 @@ const ROUNDING: f64 = 8.0 * f64::EPSILON;
 
 /// How a passage turns out.
 pub(super) struct Outcome {
-    /// The mean time spent underway.
+    /// The mean time spent in the maybe states.
     pub(super) time: Estimate,
     /// The probability that the set is never reached, and that it is.
     pub(super) never: Estimate,
@@ -29,12 +29,13 @@ pub(super) struct Outcome {
 
 /// Finds the outcome of a passage through a `whole` chain. If it `wants_proof`, elimination's result is proved too where that can be done.
 pub(super) fn outcome(whole: &Chain, transient: &Transient, wants_proof: bool, context: &Context) -> Result<Outcome> {
-    let [arrived, astray] = [transient.arrived, transient.astray].map(|share| Estimate::within(share, ROUNDING));
-    let (count, underway) = (transient.states.len(), transient.underway());
+    let [in_target, in_never] =
+        [transient.in_target, transient.in_never].map(|share| Estimate::within(share, ROUNDING));
+    let (count, in_maybe) = (transient.states.len(), transient.in_maybe());
     if count == 0 {
-        return Ok(Outcome { time: Estimate::default(), never: astray, ever: arrived, is_proved: true });
+        return Ok(Outcome { time: Estimate::default(), never: in_never, ever: in_target, is_proved: true });
     }
-    let entrances: Vec<_> = transient.entrances.iter().map(|share| share / underway).collect();
+    let entrances: Vec<_> = transient.entrances.iter().map(|share| share / in_maybe).collect();
     let generator = restarted(transient.generator, &transient.states, &entrances, context.budget)?;
     let reward = |name: &str, earned: &dyn Fn(usize) -> f64| {
         (
@@ -43,26 +44,28 @@ pub(super) fn outcome(whole: &Chain, transient: &Transient, wants_proof: bool, c
         )
     };
     let rewards = RewardTable(vec![
-        reward("the time underway", &|_| 1.0),
-        reward("the flow into the set", &|place| transient.rate_to(place, Fate::Arrived)),
-        reward("the flow astray", &|place| transient.rate_to(place, Fate::Astray)),
+        reward("the time in the maybe states", &|_| 1.0),
+        reward("the flow into the set", &|place| transient.rate_to(place, Reach::Target)),
+        reward("the flow in_never", &|place| transient.rate_to(place, Reach::Never)),
     ]);
     let chain = placed(generator, whole, &transient.states).with_rewards(Arc::new(rewards));
     // Only the rewards are wanted, so the 1-norm need be no better than they are.
     let context =
         &Context { tolerance: context.rtol.unwrap_or(context.tolerance), entrywise: false, ..context.clone() };
     let answer = match solve(&chain, wants_proof, context) {
-        Err(Error::NotConverged(_)) if wants_proof && !context.watch.is_out_of_time() => solve(&chain, false, context),
+        Err(Error::NotConverged(_)) if wants_proof && !context.monitor.is_out_of_time() => {
+            solve(&chain, false, context)
+        }
         answer => answer,
     }?;
     let measures = answer.measures(&chain);
-    let [time, arrives, strays] = [0, 1, 2]
+    let [time, arrives, misses] = [0, 1, 2]
         .map(|reward| Estimate { value: measures[reward].value, error: measures[reward].error }.blurred(ROUNDING));
-    let per_passage = |flow: Estimate| flow.over(arrives + strays) * underway;
+    let per_passage = |flow: Estimate| flow.over(arrives + misses) * in_maybe;
     Ok(Outcome {
         time: per_passage(time),
-        never: astray + per_passage(strays),
-        ever: arrived + per_passage(arrives),
+        never: in_never + per_passage(misses),
+        ever: in_target + per_passage(arrives),
         is_proved: answer.accuracy.proved,
     })
 }

@@ -1,24 +1,22 @@
-//! A model's passages as measures.
+//! The measures of one passage on a finite chain.
 
-use mchain_core::passages::{Course, Passage};
-use mchain_core::{Chain, ChainInternals, Error, GeneratorInternals, MeasureValue, NEGLIGIBLE, Result};
+use mchain_core::passages::{Endpoints, Passage};
+use mchain_core::{Chain, Error, MeasureValue, NEGLIGIBLE, Result};
 use mchain_core::{complement_name, sum, text};
 
 use super::distribution::Distribution;
 use super::transient::Transient;
 use super::uniformization::Step;
-use super::{Estimate, mean, unbounded};
+use super::{Estimate, mean};
 use crate::answer::Answer;
 use crate::context::{Context, DEFAULT_RTOL};
-use crate::listing::Listing;
-use crate::options::{Certify, Method};
 
 /// A start that is rarer than this is lost in the underflow of the long-run probabilities.
 const RAREST_START: f64 = 1e-270;
 
 /// What a passage is followed on.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Ground {
+pub(super) enum Domain {
     /// A finite chain whose long run an iteration has proved, so that the passage should be proved too.
     Proved,
     Finite,
@@ -34,29 +32,7 @@ pub(super) struct Findings {
     pub(super) never: Estimate,
     pub(super) curve: Vec<(f64, f64)>,
     pub(super) warnings: Vec<String>,
-    is_proved: bool,
-}
-
-/// The passages that have a measure which was asked for, with their indices.
-fn wanted<'a>(chain: &'a Chain, context: &'a Context) -> impl Iterator<Item = (usize, &'a Passage)> {
-    let all = chain.passages().into_iter().flat_map(|passages| passages.list().iter().enumerate());
-    all.filter(|(_, passage)| passage.measure_names().any(|name| !context.ignored.contains(&name)))
-}
-
-/// What the long run of a finite `chain` is solved to, once its passages are known to have a start.
-///
-/// A passage that starts from the long run can rest on any of its probabilities, however small.
-pub(crate) fn context_for_long_run<'a>(chain: &Chain, context: &Context<'a>) -> Result<Context<'a>> {
-    let lacks_start = |(_, passage): &(usize, &Passage)| !passage.is_from_long_run && chain.initial().is_none();
-    if let Some((_, passage)) = wanted(chain, context).find(lacks_start) {
-        return Err(Error::input(format!(
-            "passages.{} has no start, and the model has no initial state",
-            passage.name
-        ))
-        .with_help("give the passage a `from`, or give an initial state, as with --initial"));
-    }
-    let starts_there = !chain.is_unbounded() && wanted(chain, context).any(|(_, passage)| passage.is_from_long_run);
-    Ok(if starts_there { entrywise(context) } else { context.clone() })
+    pub(super) is_proved: bool,
 }
 
 /// A 1-norm error would leave a passage with no digit, so this holds even where no relative error was asked for.
@@ -64,33 +40,9 @@ pub(super) fn entrywise<'a>(context: &Context<'a>) -> Context<'a> {
     Context { rtol: Some(context.rtol.unwrap_or(DEFAULT_RTOL) / 16.0), entrywise: true, ..context.clone() }
 }
 
-/// Adds the passages of `chain` to its long run.
-pub(crate) fn append(chain: &Chain, listing: &mut Listing, context: &Context) -> Result<()> {
-    for (index, passage) in wanted(chain, context) {
-        let findings = match (chain.unbounded(), &listing.truncation) {
-            (Some(model), Some(truncation)) => unbounded::settle(chain, model, index, truncation, context),
-            _ => on_finite_chain(chain, index, &listing.answer, context),
-        };
-        let findings = findings.map_err(|error| error.in_context(format_args!("passages.{}", passage.name)))?;
-        listing.measures.extend(findings.measures);
-        listing.answer.warnings.extend(findings.warnings);
-        listing.answer.accuracy.proved &= findings.is_proved;
-        listing.curves.extend((!findings.curve.is_empty()).then(|| (passage.name.clone(), findings.curve)));
-    }
-    Ok(())
-}
-
-fn on_finite_chain(chain: &Chain, index: usize, long_run: &Answer, context: &Context) -> Result<Findings> {
-    let (passage, course) = course_of(chain, index, context)?;
-    let start = Start::of(chain, passage, &course, Some(long_run)).ok_or_else(no_start)?;
-    let is_proved =
-        long_run.accuracy.proved && long_run.method != Method::Gth && context.settings.certify == Certify::Auto;
-    find(chain, passage, &course, &start, if is_proved { Ground::Proved } else { Ground::Finite }, context)
-}
-
-pub(super) fn course_of<'a>(chain: &'a Chain, index: usize, context: &Context) -> Result<(&'a Passage, Course)> {
-    let passages = chain.passages().ok_or_else(|| Error::input("the model has no passages"))?;
-    Ok((&passages.list()[index], passages.course(index, chain, context.budget)?))
+pub(super) fn endpoints_of<'a>(chain: &'a Chain, index: usize, context: &Context) -> Result<(&'a Passage, Endpoints)> {
+    let passages = chain.queries().passages.as_deref().ok_or_else(|| Error::input("the model has no passages"))?;
+    Ok((&passages.list()[index], passages.endpoints(index, chain, context.budget)?))
 }
 
 pub(super) fn no_start() -> Error {
@@ -108,13 +60,18 @@ pub(super) struct Start {
 
 impl Start {
     /// The start, unless it has probability 0.
-    pub(super) fn of(chain: &Chain, passage: &Passage, course: &Course, long_run: Option<&Answer>) -> Option<Self> {
+    pub(super) fn of(
+        chain: &Chain,
+        passage: &Passage,
+        endpoints: &Endpoints,
+        long_run: Option<&Answer>,
+    ) -> Option<Self> {
         let (mut shares, mut error) = (vec![0.0; chain.states()], 0.0_f64);
         match long_run.filter(|_| passage.is_from_long_run) {
             None => chain.initial()?.iter().for_each(|&(state, share)| shares[state] += share),
             Some(long_run) => {
-                let probability = sum::sum(course.entries.iter().map(|entry| long_run.pi[entry.from]));
-                for entry in &course.entries {
+                let probability = sum::sum(endpoints.entries.iter().map(|entry| long_run.pi[entry.from]));
+                for entry in &endpoints.entries {
                     let (own, doubt) = (long_run.pi[entry.from], long_run.entry_error(entry.from));
                     shares[entry.to] += own * entry.weight;
                     if doubt > NEGLIGIBLE || probability < RAREST_START {
@@ -134,26 +91,26 @@ impl Start {
 pub(super) fn find(
     chain: &Chain,
     passage: &Passage,
-    course: &Course,
+    endpoints: &Endpoints,
     start: &Start,
-    ground: Ground,
+    domain: Domain,
     context: &Context,
 ) -> Result<Findings> {
-    let generator = course.generator.as_ref().unwrap_or(chain.generator());
+    let generator = endpoints.generator.as_ref().unwrap_or(chain.generator());
     let what = || format!("following {} states", text::count(chain.states()));
     context.budget.require(2.0 * generator.bytes() as f64 + 80.0 * chain.states() as f64, what)?;
-    let transient = Transient::new(generator, chain.self_loops(), &course.until, &start.shares);
+    let transient = Transient::new(generator, chain.self_loops(), &endpoints.until, &start.shares);
     let is_wanted = |name: &String| !context.ignored.contains(name);
     let (mut findings, mut ever) = (Findings { is_proved: true, ..Findings::default() }, None);
     let mut results = Vec::new();
 
-    let mut may_stray = transient.may_stray();
-    if may_stray || is_wanted(&passage.mean_name()) {
-        let outcome = mean::outcome(chain, &transient, ground == Ground::Proved, &context.share(0.25))?;
-        may_stray &= ground != Ground::Cut || outcome.never.value > NEGLIGIBLE;
+    let mut may_miss = transient.may_miss();
+    if may_miss || is_wanted(&passage.mean_name()) {
+        let outcome = mean::outcome(chain, &transient, domain == Domain::Proved, &context.share(0.25))?;
+        may_miss &= domain != Domain::Cut || outcome.never.value > NEGLIGIBLE;
         (findings.never, findings.is_proved) = (outcome.never.blurred(start.error), outcome.is_proved);
-        ever = may_stray.then_some(outcome.ever.blurred(start.error));
-        results.push((passage.mean_name(), (!may_stray).then_some(outcome.time.blurred(start.error))));
+        ever = may_miss.then_some(outcome.ever.blurred(start.error));
+        results.push((passage.mean_name(), (!may_miss).then_some(outcome.time.blurred(start.error))));
     }
 
     let [over, quantiles] = [&passage.over, &passage.quantiles]
@@ -180,7 +137,7 @@ pub(super) fn find(
         findings.is_proved &= distribution.is_proved();
         if context.settings.draws_curves {
             match distribution.curve(over.iter().map(|asked| asked.1).fold(0.0, f64::max), findings.never.value) {
-                Err(Error::NotConverged(fault)) if !context.watch.is_out_of_time() => {
+                Err(Error::NotConverged(fault)) if !context.monitor.is_out_of_time() => {
                     findings.warnings.push(format!(
                         "the passage `{}` cannot be drawn: {}",
                         passage.name,
@@ -195,7 +152,7 @@ pub(super) fn find(
     findings.measures = results.into_iter().map(measure).collect();
     let is_mean_wanted = is_wanted(&passage.mean_name());
     findings.measures.retain(|measure| is_mean_wanted || measure.name != passage.mean_name());
-    findings.warnings.extend(null_warning(passage, &findings, may_stray));
+    findings.warnings.extend(null_warning(passage, &findings, may_miss));
     Ok(findings)
 }
 
@@ -205,10 +162,10 @@ fn measure((name, found): (String, Option<Estimate>)) -> MeasureValue {
     MeasureValue::not_negative(name, value, error)
 }
 
-fn null_warning(passage: &Passage, findings: &Findings, may_stray: bool) -> Option<String> {
+fn null_warning(passage: &Passage, findings: &Findings, may_miss: bool) -> Option<String> {
     let nulls = findings.measures.iter().filter(|measure| measure.value.is_nan());
     let nulls: Vec<_> = nulls.map(|measure| measure.name.as_str()).collect();
-    let cause = match may_stray {
+    let cause = match may_miss {
         true => format!("never ends with probability {}", text::number(rounded(findings.never.value))),
         false => "takes too long for a number to hold".to_owned(),
     };

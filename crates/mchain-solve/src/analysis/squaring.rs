@@ -1,6 +1,6 @@
 //! The distribution of a passage through few states over very many steps, by squaring its transition matrix.
 //!
-//! The matrix has two more states, for having arrived and for having gone astray, so its rows sum to 1. Rounding
+//! The matrix has two more states, for having arrived and for having missed the target for good, so its rows sum to 1. Rounding
 //! would make them leak, and each squaring double the leak. Scaling each row back to 1 prevents that, and leaves only
 //! small relative changes in the entries, to which a Markov chain is not sensitive.
 
@@ -46,7 +46,7 @@ impl<'a> Squaring<'a> {
             step.moves_from(place).iter().for_each(|&(to, chance)| row[to as usize] = ONE * chance);
             row[count..].copy_from_slice(&step.endings[place].map(|chance| ONE * chance));
         }
-        let shares = transient.entrances.iter().chain([&transient.arrived, &transient.astray]);
+        let shares = transient.entrances.iter().chain([&transient.in_target, &transient.in_never]);
         let start = shares.map(|share| ONE * share).collect();
         Self { step, size, start, one_step, powers: Vec::new(), is_proved }
     }
@@ -56,7 +56,7 @@ impl<'a> Squaring<'a> {
         let bits = count.log2().max(0.0) as usize + 1;
         while self.powers.len() < bits {
             let done = self.powers.len() as f64 / bits as f64;
-            context.watch.report("following a passage", 0, Some(done))?;
+            context.monitor.report("following a passage", 0, Some(done))?;
             let mut power = match self.powers.last() {
                 Some(last) => self.product(last, last),
                 None if self.step.rate.is_some() => self.after_few_steps(identity(self.size), 1.0),
@@ -75,13 +75,13 @@ impl<'a> Squaring<'a> {
             }
         }
         let mut state = self.after_few_steps(state, left);
-        let arrived = state.swap_remove(self.size - 2);
+        let in_target = state.swap_remove(self.size - 2);
         let estimate = |value: f64| {
             let per_product = (self.size as f64 * f64::EPSILON + self.step.rounding) * Self::products(count);
             let growth = if self.is_proved { count + 2.0 } else { 1.0 - value.max(UNDERFLOW).ln().min(0.0) };
             Estimate { value, error: UNDERFLOW }.blurred((per_product * growth).exp_m1())
         };
-        Ok(Split { later: estimate(sum(state) / ONE), by_then: estimate(arrived / ONE) })
+        Ok(Split { later: estimate(sum(state) / ONE), by_then: estimate(in_target / ONE) })
     }
 
     /// Each of the `rows` after a Poisson number of steps whose `mean` is at most 1.

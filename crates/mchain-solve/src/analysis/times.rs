@@ -5,47 +5,30 @@
 //! xⱼQⱼᵢ / xᵢ, started in proportion to x, spends a time in proportion to xᵢhᵢ in state i. So two restarted chains
 //! give every time, by any method and with no subtraction.
 
-use mchain_core::{Chain, Error, Generator, GeneratorInternals, Result, sum, text};
+use mchain_core::{Chain, Error, Generator, Result, sum, text};
 
 use super::mean;
 use super::placed::placed;
-use super::transient::{Fate, fates, leading_to};
+use super::transient::{Reach, leading_to, reaches};
 use crate::context::{Context, DEFAULT_RTOL};
 use crate::operator::restart::restarted;
-use crate::solver::{Solver, refuse_unbounded};
 
 /// How much the error of the first solve is taken to grow, as an error in the rates of the second.
 const GROWTH: f64 = 100.0;
 
-impl Solver {
-    /// The mean time from each state until the chain first enters `targets`. In discrete time it counts steps.
-    ///
-    /// It is 0 in the targets, and infinite wherever they may never be reached. Each time has an estimated relative error
-    /// within [`Solver::relative_tolerance`], or the call fails. It costs two solves.
-    ///
-    /// ```
-    /// # use mchain_core::{Chain, Generator};
-    /// # use mchain_solve::Solver;
-    /// // Two units fail at rate 1 each, and one is repaired at rate 8.
-    /// let units = Chain::new(Generator::from_transitions(3, [(0, 1, 2.0), (1, 0, 8.0), (1, 2, 1.0)])?);
-    /// let times = Solver::new().passage_times(&units, &[2])?;
-    /// assert!((times[0] - 5.5).abs() < 1e-12 && (times[1] - 5.0).abs() < 1e-12 && times[2] == 0.0);
-    /// # Ok::<(), mchain_core::Error>(())
-    /// ```
-    pub fn passage_times(&self, chain: &Chain, targets: &[usize]) -> Result<Vec<f64>> {
-        refuse_unbounded(chain, "its states cannot all be listed")?;
-        let (generator, until) = (chain.generator(), marked(targets, chain.states())?);
-        let fates = fates(generator, &until);
-        let may_stray = leading_to(generator, &until, |state| fates[state] == Fate::Astray);
-        let mut times: Vec<f64> = may_stray.iter().map(|&strays| if strays { f64::INFINITY } else { 0.0 }).collect();
-        let states: Vec<u32> =
-            (0..until.len()).filter(|&state| !until[state] && !may_stray[state]).map(|state| state as u32).collect();
-        if !states.is_empty() {
-            let found = self.run(chain, |context| times_from(chain, &states, context))?;
-            states.iter().zip(found).for_each(|(&state, time)| times[state as usize] = time);
-        }
-        Ok(times)
+/// [`Solver::passage_times`](crate::Solver::passage_times) of a finite chain.
+pub(crate) fn to_targets(chain: &Chain, targets: &[usize], context: &Context) -> Result<Vec<f64>> {
+    let (generator, until) = (chain.generator(), marked(targets, chain.states())?);
+    let reaches = reaches(generator, &until);
+    let may_miss = leading_to(generator, &until, |state| reaches[state] == Reach::Never);
+    let mut times: Vec<f64> = may_miss.iter().map(|&misses| if misses { f64::INFINITY } else { 0.0 }).collect();
+    let states: Vec<u32> =
+        (0..until.len()).filter(|&state| !until[state] && !may_miss[state]).map(|state| state as u32).collect();
+    if !states.is_empty() {
+        let found = times_from(chain, &states, context)?;
+        states.iter().zip(found).for_each(|(&state, time)| times[state as usize] = time);
     }
+    Ok(times)
 }
 
 fn marked(targets: &[usize], states: usize) -> Result<Vec<bool>> {

@@ -1,9 +1,9 @@
 //! A passage of an unbounded model, on cuts that grow until it has settled.
 
 use mchain_core::unbounded::{Cut, Unbounded};
-use mchain_core::{Chain, ChainInternals, Error, MeasureValue, NEGLIGIBLE, Result};
+use mchain_core::{Chain, Error, MeasureValue, NEGLIGIBLE, Result};
 
-use super::passages::{Findings, Ground, Start, course_of, entrywise, find, no_start};
+use super::passages::{Domain, Findings, Start, endpoints_of, entrywise, find, no_start};
 use crate::context::{Context, Settings};
 use crate::decompose::unbounded::cuts::{Cuts, LEAST_GROWTH, work};
 use crate::decompose::unbounded::unseen_warning;
@@ -37,15 +37,15 @@ pub(super) fn settle(
     let cuts = Cuts::new(first, model, &of_long_run)?;
     let attempt = |cut: Cut, tops: Vec<i64>, is_last: bool| {
         let chain = cut.chain.clone();
-        let (passage, course) = course_of(&chain, index, context)?;
-        let is_there = course.until.contains(&true) && !(passage.is_from_long_run && course.entries.is_empty());
+        let (passage, endpoints) = endpoints_of(&chain, index, context)?;
+        let is_there = endpoints.until.contains(&true) && !(passage.is_from_long_run && endpoints.entries.is_empty());
         let (mut findings, mut is_open) = (None, false);
         if is_there || is_last || cut.turned_back.is_empty() {
             let trial = passage.is_from_long_run.then(|| cuts.solve(cut, tops.clone(), None)).transpose()?;
-            let start = Start::of(&chain, passage, &course, trial.as_ref().map(|trial| &trial.answer));
+            let start = Start::of(&chain, passage, &endpoints, trial.as_ref().map(|trial| &trial.answer));
             is_open = trial.is_some_and(|trial| trial.has_mass_at_edge());
             findings = match start {
-                Some(start) => Some(find(&chain, passage, &course, &start, Ground::Cut, context)?),
+                Some(start) => Some(find(&chain, passage, &endpoints, &start, Domain::Cut, context)?),
                 None if is_open && !is_last => None,
                 None => return Err(no_start()),
             };
@@ -62,7 +62,7 @@ pub(super) fn settle(
         let mut higher = match cuts.build_above((&lower.chain, &lower.tops), &tops) {
             Ok(cut) => attempt(cut, tops, false)?,
             Err(Error::TooLarge(_) | Error::NotConverged(_))
-                if lower.findings.is_none() && !context.watch.is_out_of_time() =>
+                if lower.findings.is_none() && !context.monitor.is_out_of_time() =>
             {
                 let reached = cuts.describe(&lower.tops);
                 let mut findings = attempt(cuts.build(&lower.tops)?, lower.tops, true)?.findings.unwrap_or_default();
@@ -89,7 +89,7 @@ fn settled(lower: &Attempt, higher: &mut Attempt, cuts: &Cuts) -> Option<Finding
         && cuts.agree(&never(before), &never(now))
         && before.measures.iter().zip(&now.measures).all(|(low, high)| cuts.agree(low, high));
     // A quantile is rightly 0 where most passages start in the set, but a mean or a tail only where all do.
-    let quantiles = higher.chain.passages()?.list().iter().flat_map(|passage| &passage.quantiles);
+    let quantiles = higher.chain.queries().passages.as_deref()?.list().iter().flat_map(|passage| &passage.quantiles);
     let is_unseen = |measure: &MeasureValue| {
         higher.is_open && measure.value < NEGLIGIBLE && quantiles.clone().all(|(name, _)| *name != measure.name)
     };

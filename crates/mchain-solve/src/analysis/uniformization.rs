@@ -1,13 +1,13 @@
 //! The distribution of a passage by steps of the uniformized chain, which add only positive terms.
 //!
-//! The steps run backwards: uₖ holds, for each state, the chance of still being underway after k steps, and gₖ the
+//! The steps run backwards: uₖ holds, for each state, the chance of still being in a maybe state after k steps, and gₖ the
 //! chance of ending at the next. Both obey the same recurrence. So once a·uₖ ≤ gₖ ≤ b·uₖ in every state, the chance
 //! of ending at any later step lies between a and b, and the rest of the tail is known without taking the steps.
 
 use mchain_core::sum::{Sum, sum};
 use mchain_core::{Result, UNDERFLOW, parallel, text};
 
-use super::transient::{Fate, Transient};
+use super::transient::{Reach, Transient};
 use super::{Estimate, Split};
 use crate::context::Context;
 
@@ -20,14 +20,14 @@ const STATES_PER_TASK: usize = 8192;
 /// Transitions between two reports to the observer.
 const REPORT_WORK: usize = 1 << 22;
 
-/// One step of the chain among the states underway.
+/// One step of the chain among the maybe states.
 pub(super) struct Step {
     /// Steps per unit time, or `None` in discrete time.
     pub(super) rate: Option<f64>,
     starts: Vec<usize>,
     /// The probability of each move, self-loops included, with the place that it leads to.
     moves: Vec<(u32, f64)>,
-    /// The probabilities of arriving and of going astray, from each place.
+    /// The probabilities of arriving and of missing the target for good, from each place.
     pub(super) endings: Vec<[f64; 2]>,
     /// A bound on the relative error that a step adds.
     pub(super) rounding: f64,
@@ -45,11 +45,11 @@ impl Step {
         for (place, state) in (0..).zip(states) {
             let leaves = exit_rate(state) / scale;
             let stays = self_loops.filter(|_| leaves > 0.5).map_or(1.0 - leaves, |loops| loops[*state as usize]);
-            let onward = generator.entries(*state as usize).filter(|&(to, _)| transient.fates[to] == Fate::Underway);
+            let onward = generator.entries(*state as usize).filter(|&(to, _)| transient.reaches[to] == Reach::Maybe);
             moves.extend(onward.map(|(target, rate)| (places[target], rate / scale)).chain([(place, stays)]));
             starts.push(moves.len());
         }
-        let endings = |place| [Fate::Arrived, Fate::Astray].map(|fate| transient.rate_to(place, fate) / scale);
+        let endings = |place| [Reach::Target, Reach::Never].map(|reach| transient.rate_to(place, reach) / scale);
         let longest_row = states.iter().map(|&state| generator.row(state as usize).0.len()).max().unwrap_or(0);
         let rounding = 5.0 * (longest_row + 3) as f64 * f64::EPSILON;
         Self { rate, starts, moves, endings: (0..states.len()).map(endings).collect(), rounding }
@@ -74,13 +74,13 @@ impl Step {
 pub(super) struct Uniformization<'a> {
     step: &'a Step,
     entrances: &'a [f64],
-    /// From each place: the chance of being underway, and those of arriving and of going astray at the next step.
+    /// From each place: the chance of being in a maybe state, and those of arriving and of missing the target for good at the next step.
     chances: Vec<[f64; 3]>,
     spare: Vec<[f64; 3]>,
     /// The same from the start.
     now: [f64; 3],
-    arrived: Sum,
-    astray: Sum,
+    in_target: Sum,
+    in_never: Sum,
     /// P(T > k) and P(T ≤ k) for each number of steps k.
     history: Vec<[f64; 2]>,
     /// Taken at steps that are ever further apart.
@@ -93,9 +93,9 @@ pub(super) struct Uniformization<'a> {
 /// Where the passage stood after some steps, from which the rest of its tail may follow.
 struct Checkpoint {
     steps: usize,
-    /// The chance of being underway, and those of arriving and of going astray at the next step.
+    /// The chance of being in a maybe state, and those of arriving and of missing the target for good at the next step.
     chances: [f64; 3],
-    /// The chances of having arrived, and of having gone astray.
+    /// The chances of having arrived, and of having missed the target for good.
     ended: [f64; 2],
     /// How far the chances of ending differ between the states, relative to their mean.
     spread: f64,
@@ -104,14 +104,25 @@ struct Checkpoint {
 impl<'a> Uniformization<'a> {
     /// Probabilities get a relative error near `accuracy`, but P(T ≤ t) only where it is above `least`.
     pub(super) fn new(step: &'a Step, transient: &'a Transient, accuracy: f64, least: f64) -> Self {
-        let chances: Vec<_> = step.endings.iter().map(|&[arrives, strays]| [1.0, arrives, strays]).collect();
-        let (mut arrived, mut astray) = (Sum::default(), Sum::default());
-        arrived.add(transient.arrived);
-        astray.add(transient.astray);
+        let chances: Vec<_> = step.endings.iter().map(|&[arrives, misses]| [1.0, arrives, misses]).collect();
+        let (mut in_target, mut in_never) = (Sum::default(), Sum::default());
+        in_target.add(transient.in_target);
+        in_never.add(transient.in_never);
         let (entrances, spare, negligible) = (&transient.entrances[..], chances.clone(), negligible_beside(least));
         let (now, history, checkpoints) = ([0.0; 3], Vec::new(), Vec::new());
-        let mut first =
-            Self { step, entrances, chances, spare, now, arrived, astray, history, checkpoints, accuracy, negligible };
+        let mut first = Self {
+            step,
+            entrances,
+            chances,
+            spare,
+            now,
+            in_target,
+            in_never,
+            history,
+            checkpoints,
+            accuracy,
+            negligible,
+        };
         first.record();
         first
     }
@@ -159,11 +170,11 @@ impl<'a> Uniformization<'a> {
         while self.steps() < steps {
             if self.steps().is_multiple_of(REPORT_WORK.div_ceil(self.step.work())) {
                 let fraction = (self.steps() as f64 / wanted).min(1.0);
-                context.watch.report("following a passage", self.steps(), Some(fraction))?;
+                context.monitor.report("following a passage", self.steps(), Some(fraction))?;
             }
             self.advance();
             if self.steps() == self.next_checkpoint() {
-                let ended = [self.arrived, self.astray].map(Sum::value);
+                let ended = [self.in_target, self.in_never].map(Sum::value);
                 self.checkpoints.push(Checkpoint {
                     steps: self.steps(),
                     chances: self.now,
@@ -195,8 +206,8 @@ impl<'a> Uniformization<'a> {
             _ => parallel::for_each(self.spare.chunks_mut(STATES_PER_TASK).enumerate(), fill),
         }
         std::mem::swap(&mut self.chances, &mut self.spare);
-        self.arrived.add(self.now[1]);
-        self.astray.add(self.now[2]);
+        self.in_target.add(self.now[1]);
+        self.in_never.add(self.now[2]);
         self.record();
     }
 
@@ -206,7 +217,7 @@ impl<'a> Uniformization<'a> {
             sums.iter_mut().zip(chances).for_each(|(sum, chance)| sum.add(share * chance));
         }
         self.now = sums.map(Sum::value);
-        self.history.push([self.now[0] + self.astray.value(), self.arrived.value()]);
+        self.history.push([self.now[0] + self.in_never.value(), self.in_target.value()]);
     }
 
     fn spread(&self) -> f64 {
@@ -222,20 +233,20 @@ impl<'a> Uniformization<'a> {
 
     /// The distribution after a mean of `count` steps, if it follows from a checkpoint.
     fn extrapolated(&self, checkpoint: &Checkpoint, count: f64) -> Option<Split> {
-        let &Checkpoint { chances: [underway, arrives, strays], ended, spread, .. } = checkpoint;
+        let &Checkpoint { chances: [in_maybe, arrives, misses], ended, spread, .. } = checkpoint;
         let steps = checkpoint.steps as f64;
         // In continuous time the count is a mean, and must be so large that the checkpoint is surely past.
         if count < if self.step.rate.is_some() { 4.0 * steps + 4000.0 } else { steps } {
             return None;
         }
-        let (rounding, ends) = (self.rounding(checkpoint.steps), arrives + strays);
-        let [arrived, astray] =
+        let (rounding, ends) = (self.rounding(checkpoint.steps), arrives + misses);
+        let [in_target, in_never] =
             ended.map(|value| Estimate { value, error: UNDERFLOW + SMALLEST * steps }.blurred(rounding));
-        if underway <= UNDERFLOW + f64::EPSILON * arrived.value.min(astray.value) {
-            let undecided = Estimate { value: 0.0, error: 2.0 * underway };
-            return Some(Split { later: astray + undecided, by_then: arrived + undecided });
+        if in_maybe <= UNDERFLOW + f64::EPSILON * in_target.value.min(in_never.value) {
+            let undecided = Estimate { value: 0.0, error: 2.0 * in_maybe };
+            return Some(Split { later: in_never + undecided, by_then: in_target + undecided });
         }
-        let hazard = ends / underway;
+        let hazard = ends / in_maybe;
         let exponent = match self.step.rate {
             Some(_) => hazard * count + steps * (-hazard).ln_1p(),
             None => (steps - count) * (-hazard).ln_1p(),
@@ -244,9 +255,9 @@ impl<'a> Uniformization<'a> {
         let (doubt, reach) = (4.0 * (spread + 4.0 * rounding), exponent.clamp(1.0, 750.0));
         let is_known = spread <= rounding || 4.0 * spread * reach <= self.accuracy;
         (is_known && hazard > 0.0 && hazard < 0.49).then(|| {
-            let left = Estimate::within(underway * (-exponent).exp(), (doubt * reach).exp_m1());
-            let ending = |share: f64| Estimate::within(underway * -(-exponent).exp_m1() * (share / ends), 2.0 * doubt);
-            Split { later: left + astray + ending(strays), by_then: arrived + ending(arrives) }
+            let left = Estimate::within(in_maybe * (-exponent).exp(), (doubt * reach).exp_m1());
+            let ending = |share: f64| Estimate::within(in_maybe * -(-exponent).exp_m1() * (share / ends), 2.0 * doubt);
+            Split { later: left + in_never + ending(misses), by_then: in_target + ending(arrives) }
         })
     }
 }

@@ -1,6 +1,6 @@
 //! The accuracy that is asked for, and how far an answer is from it.
 
-use mchain_core::{CONDITION, Chain, ChainInternals, MeasureValue, NEGLIGIBLE, Names};
+use mchain_core::{CONDITION, MeasureValue, NEGLIGIBLE, Names, Process};
 
 /// What a solve should reach. Only `l1` is a condition for giving an answer at all.
 #[derive(Clone, Copy, Debug)]
@@ -34,7 +34,7 @@ impl Goal<'_> {
     }
 
     /// About the least probability that has to be resolved, going by `pi`.
-    pub(crate) fn least_probability(self, chain: &Chain, pi: &[f64]) -> f64 {
+    pub(crate) fn least_probability(self, chain: &Process, pi: &[f64]) -> f64 {
         let least = if self.entrywise { 0.0 } else { chain.rarest_reward(pi, self.ignored) };
         least.max(NEGLIGIBLE / self.relative.unwrap_or(1.0).min(1.0) / 1e4)
     }

@@ -3,7 +3,7 @@
 //! Probability is pushed through the transient classes in the order of flow, each as a restarted chain.
 
 use mchain_core::wide::{Wide, normalized};
-use mchain_core::{Chain, Classes, Error, Generator, GeneratorInternals, NEGLIGIBLE, Result, text};
+use mchain_core::{Chain, Classes, Error, Generator, NEGLIGIBLE, Result, text};
 
 use crate::answer::Accuracy;
 use crate::context::{Context, Hints, Settings};
@@ -38,7 +38,7 @@ pub(crate) fn probabilities(
 
     for (index, class) in classes.in_flow_order().enumerate() {
         if index % REPORT_CLASSES == 0 {
-            context.watch.report("absorbing", 0, Some(index as f64 / classes.count() as f64))?;
+            context.monitor.report("absorbing", 0, Some(index as f64 / classes.count() as f64))?;
         }
         let entering: Vec<Wide> = class.iter().map(|&state| arriving[state as usize]).collect();
         let mass: Wide = entering.iter().copied().sum();

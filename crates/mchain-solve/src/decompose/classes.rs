@@ -1,6 +1,6 @@
 //! Chains that are not irreducible: each closed class is solved alone, and the results are mixed.
 
-use mchain_core::{Chain, ChainInternals, Classes, Error, GeneratorInternals, Result, parallel, text};
+use mchain_core::{Chain, Classes, Error, Result, parallel, text};
 use mchain_split::{Blocks, Pin};
 
 use crate::answer::{Accuracy, Answer};

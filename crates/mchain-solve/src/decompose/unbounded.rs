@@ -11,7 +11,7 @@ mod settle;
 mod sums;
 
 use mchain_core::unbounded::Unbounded;
-use mchain_core::{Chain, NEGLIGIBLE, Recut, Result};
+use mchain_core::{Chain, NEGLIGIBLE, Result};
 
 use crate::context::{Context, Settings};
 use crate::listing::{Listing, Truncation};

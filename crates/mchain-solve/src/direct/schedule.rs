@@ -7,7 +7,7 @@ use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use faer::prelude::ReborrowMut;
 use faer::{MatMut, MatRef};
-use mchain_core::{Result, Watch, memory, parallel};
+use mchain_core::{Monitor, Result, memory, parallel};
 
 use super::dense;
 use super::front::{Kept, Passed, Workspace};
@@ -72,7 +72,7 @@ impl<'a> Tree<'a> {
     /// Threads take subtrees in postorder, and whoever finishes a front's last child goes on to that front.
     /// So there is no recursion, however deep the tree. If a thread runs so far ahead that more blocks wait for their
     /// parents than the plan allows for, none takes another subtree until all have finished what they began.
-    pub(super) fn eliminate<'s, T: Number>(&self, shifts: &'s [i32], watch: &Watch) -> Result<Factor<'s, T>> {
+    pub(super) fn eliminate<'s, T: Number>(&self, shifts: &'s [i32], monitor: &Monitor) -> Result<Factor<'s, T>> {
         let (plan, root) = (self.plan, self.parents.len());
         let mut numbers = memory::untouched(plan.kept as usize);
         let room = Room::new(&mut numbers);
@@ -94,7 +94,7 @@ impl<'a> Tree<'a> {
                     unreported += plan.shape(front).multiply_adds() + FRONT_OVERHEAD;
                     if unreported >= REPORT_WORK {
                         let done = done.fetch_add(std::mem::take(&mut unreported) as u64, Relaxed);
-                        let outcome = watch.report("eliminating", 0, Some(done as f64 / self.work));
+                        let outcome = monitor.report("eliminating", 0, Some(done as f64 / self.work));
                         outcome.inspect_err(|_| next_subtree.store(self.subtrees.len(), Relaxed))?;
                     }
                 }
@@ -237,7 +237,7 @@ mod tests {
         let tree = Tree::new(&plan);
         assert!(tree.subtrees.len() > 8);
         let shifts = vec![0; states];
-        let factor = tree.eliminate(&shifts, &Watch::default()).unwrap();
+        let factor = tree.eliminate(&shifts, &Monitor::default()).unwrap();
         let weights =
             Vec::from_iter(tree.weights(&factor, Wide::from(1.0), Wide::default()).iter().map(|both| both[0]));
         for (&state, probability) in plan.states.iter().zip(normalized(&weights)) {
@@ -262,7 +262,7 @@ mod tests {
         let plan = Plan::new(&torus, &Axes::along(&torus, coordinates.into()).dissect(), 0);
         let shifts = vec![UNIT_EXPONENT - 3; side * side];
         let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
-        let factor = one_thread.install(|| Tree::new(&plan).eliminate::<f64>(&shifts, &Watch::default())).unwrap();
+        let factor = one_thread.install(|| Tree::new(&plan).eliminate::<f64>(&shifts, &Monitor::default())).unwrap();
         let distinct = BTreeSet::from_iter(factor.fronts.iter().map(|kept| kept.start)).len();
         assert!(distinct < plan.fronts() / 2, "{distinct} of {} fronts were eliminated", plan.fronts());
     }

@@ -6,7 +6,7 @@
 
 use mchain_core::parallel::{self, STATES_PER_TASK};
 use mchain_core::wide::{exponent_of, power_of_two, shifted};
-use mchain_core::{Generator, Result, UNDERFLOW, Watch, memory, sum};
+use mchain_core::{Generator, Monitor, Result, UNDERFLOW, memory, sum};
 
 use super::number::{UNIT, UNIT_EXPONENT};
 use super::schedule::Tree;
@@ -24,12 +24,12 @@ pub(super) enum Attempt {
     },
 }
 
-pub(super) fn eliminate_in_doubles(generator: &Generator, plan: &Plan, watch: &Watch) -> Result<Attempt> {
+pub(super) fn eliminate_in_doubles(generator: &Generator, plan: &Plan, monitor: &Monitor) -> Result<Attempt> {
     let exit_rates = generator.exit_rates();
     let shifts: Vec<i32> =
         plan.states.iter().map(|&state| UNIT_EXPONENT - 1 - exponent_of(exit_rates[state as usize])).collect();
     let tree = Tree::new(plan);
-    let weights = tree.weights(&tree.eliminate::<f64>(&shifts, watch)?, ROOT_WEIGHT, PROBE);
+    let weights = tree.weights(&tree.eliminate::<f64>(&shifts, monitor)?, ROOT_WEIGHT, PROBE);
 
     // Later positions are weighed first, so the last one that overflowed did so on its own account.
     let overflowed = weights.iter().rposition(|[weight, probed]| !(weight + probed).is_finite());

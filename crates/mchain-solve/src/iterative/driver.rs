@@ -9,7 +9,7 @@ mod approach;
 mod proof;
 mod tail;
 
-use mchain_core::{Chain, Error, Generator, Result, text, walk};
+use mchain_core::{Error, Generator, Process, Result, text, walk};
 
 use super::outcome::{Stop, non_convergence};
 use super::precond::{Kind, Problem};
@@ -34,7 +34,7 @@ enum Origin {
 
 /// A solve in progress. It can be handed from one preconditioner to the next.
 pub(crate) struct Iteration<'a> {
-    chain: &'a Chain,
+    chain: &'a Process,
     context: &'a Context<'a>,
     /// Empty until there is a guess.
     x: Iterate,
@@ -60,7 +60,7 @@ impl<'a> Iteration<'a> {
         refinement::bytes(generator, method == Method::Multilevel).granted
     }
 
-    pub(crate) fn new(chain: &'a Chain, start: Option<&[f64]>, context: &'a Context<'a>) -> Self {
+    pub(crate) fn new(chain: &'a Process, start: Option<&[f64]>, context: &'a Context<'a>) -> Self {
         let x = Iterate::from(start.and_then(states::distribution).unwrap_or_default());
         let count = Count { done: 0, limit: context.settings.max_iterations };
         Self {
@@ -81,7 +81,7 @@ impl<'a> Iteration<'a> {
 
     /// Runs `solve` from `start`, and again from no start if that stalls, so that a poor start costs only time.
     pub(crate) fn from_start_or_afresh(
-        chain: &'a Chain,
+        chain: &'a Process,
         start: Option<&[f64]>,
         context: &'a Context<'a>,
         mut solve: impl FnMut(&mut Self) -> Result<Answer>,
@@ -89,7 +89,7 @@ impl<'a> Iteration<'a> {
         let mut iteration = Self::new(chain, start, context);
         let is_warm = iteration.origin == Origin::Caller;
         let warm = solve(&mut iteration);
-        if !is_warm || !iteration.has_stalled || context.watch.is_out_of_time() {
+        if !is_warm || !iteration.has_stalled || context.monitor.is_out_of_time() {
             return warm;
         }
         log::debug!("the given start has not led to the goal, so starting afresh");
@@ -113,7 +113,7 @@ impl<'a> Iteration<'a> {
         for (kind, stagnation) in attempts {
             match self.run(kind, stagnation) {
                 Err(Stop::Failed(Error::TooLarge(_))) if outcome.is_some() => {}
-                Err(stop) if stop.spares_others(&self.context.watch) => outcome = Some(stop),
+                Err(stop) if stop.spares_others(&self.context.monitor) => outcome = Some(stop),
                 end => return end,
             }
         }
@@ -121,7 +121,7 @@ impl<'a> Iteration<'a> {
     }
 
     /// A proved solution near `x`, by whatever preconditioner it takes. Its iterations are part of a proof.
-    pub(crate) fn reference(chain: &'a Chain, x: &[f64], context: &'a Context<'a>) -> Result<Answer> {
+    pub(crate) fn reference(chain: &'a Process, x: &[f64], context: &'a Context<'a>) -> Result<Answer> {
         let mut iteration = Self::new(chain, Some(x), context);
         iteration.count.limit = iteration.count.limit.max(LEAST_PROOF_ITERATIONS);
         let attempts = [
@@ -145,14 +145,14 @@ impl<'a> Iteration<'a> {
             (self.x, self.supersolution) = (Iterate::default(), None);
         }
         let visits = walk::visits_after(generator, states::Flux::of(generator, &self.x.high).heaviest, PIN_WALK);
-        let (budget, watch) = (self.context.budget.less(bytes), &self.context.watch);
+        let (budget, monitor) = (self.context.budget.less(bytes), &self.context.monitor);
         let problem = Problem {
             chain: self.chain,
             pin: visits.most_visited,
             is_for_tail: false,
             failed_hierarchies: self.hierarchies,
             budget,
-            watch,
+            monitor,
         };
         self.hierarchies += usize::from(kind.is_multilevel());
         let is_concentrated = visits.spread <= MOST_SPREAD && generator.states() >= LEAST_TRUNCATED_STATES;
@@ -180,7 +180,7 @@ impl<'a> Iteration<'a> {
 
     /// The best answer, or an error that says how far the iteration got and carries its last iterate.
     pub(crate) fn conclude(&mut self, method: Method, outcome: Result<(), Stop>) -> Result<Answer> {
-        self.has_stalled = outcome.as_ref().is_err_and(|stop| stop.spares_others(&self.context.watch));
+        self.has_stalled = outcome.as_ref().is_err_and(|stop| stop.spares_others(&self.context.monitor));
         let error = match (outcome, self.best.take()) {
             (Err(Stop::Failed(error @ Error::Cancelled(_))), _) | (Err(Stop::Failed(error)), None) => error,
             (_, Some((answer, _))) => return Ok(Answer { iterations: self.count.done, ..answer }),

@@ -1,6 +1,6 @@
 //! How an iteration can end short of its goal, and how that is told.
 
-use mchain_core::{Error, Watch, text};
+use mchain_core::{Error, Monitor, text};
 
 use crate::context::Context;
 use crate::options::Method;
@@ -16,9 +16,9 @@ pub(crate) enum Stop {
 
 impl Stop {
     /// Whether another method may still be tried.
-    pub(crate) fn spares_others(&self, watch: &Watch) -> bool {
+    pub(crate) fn spares_others(&self, monitor: &Monitor) -> bool {
         matches!(self, Self::TooSlow | Self::Failed(Error::TooLarge(_) | Error::NotConverged(_)))
-            && !watch.is_out_of_time()
+            && !monitor.is_out_of_time()
     }
 }
 

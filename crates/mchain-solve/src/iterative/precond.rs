@@ -7,7 +7,7 @@ mod splitting;
 
 use std::fmt;
 
-use mchain_core::{Chain, Watch, memory::Budget};
+use mchain_core::{Monitor, Process, memory::Budget};
 use mchain_split::{Scheme, Splitting};
 
 use crate::operator::vector::{Product, Totals};
@@ -67,7 +67,7 @@ pub(crate) enum Kind {
 /// What a preconditioner is built for.
 #[derive(Clone, Copy)]
 pub(crate) struct Problem<'a> {
-    pub(crate) chain: &'a Chain,
+    pub(crate) chain: &'a Process,
     /// A likely state.
     pub(crate) pin: usize,
     /// Whether the residual will be weighed over many decades.
@@ -75,7 +75,7 @@ pub(crate) struct Problem<'a> {
     /// How many hierarchies have failed on it.
     pub(crate) failed_hierarchies: usize,
     pub(crate) budget: Budget,
-    pub(crate) watch: &'a Watch,
+    pub(crate) monitor: &'a Monitor,
 }
 
 impl Problem<'_> {

@@ -235,8 +235,8 @@ impl<'a> Refiner<'a> {
 
             self.weighed(&weights)?.load(residual.entries(), size);
             self.recycle(residual);
-            let (noise, watch) = (0.2 * rounding / size, self.problem.watch);
-            let Run { first, last, status, goes_on } = record.run(self.corrector(values)?, excess, noise, watch)?;
+            let (noise, monitor) = (0.2 * rounding / size, self.problem.monitor);
+            let Run { first, last, status, goes_on } = record.run(self.corrector(values)?, excess, noise, monitor)?;
             promised = size * last.greatest;
             if needs_widening(promised) {
                 vector.widen();

@@ -1,6 +1,6 @@
 //! Plain sweeps of a splitting, and the power method.
 
-use mchain_core::{Chain, Error, Result, memory};
+use mchain_core::{Error, Process, Result, memory};
 use mchain_split::{Scheme, Splitting, Sweeper};
 
 use super::driver::Iteration;
@@ -20,12 +20,12 @@ const WILD_WINDOWS: usize = 25;
 /// The uniformised chain's rate over the greatest exit rate. Being above 1 rules out a period.
 const UNIFORMISATION: f64 = 1.05;
 
-pub(crate) fn split(chain: &Chain, splitting: Splitting, start: Option<&[f64]>, context: &Context) -> Result<Answer> {
+pub(crate) fn split(chain: &Process, splitting: Splitting, start: Option<&[f64]>, context: &Context) -> Result<Answer> {
     let (settings, budget) = (context.settings, context.budget.less(24.0 * chain.states() as f64));
-    let search = || mchain_split::best_omega(chain, splitting, settings.scheme(splitting), budget, &context.watch);
+    let search = || mchain_split::best_omega(chain, splitting, settings.scheme(splitting), budget, &context.monitor);
     let omega = settings.omega.is_none().then(search).transpose()?;
     let scheme = omega.into_iter().fold(settings.scheme(splitting), Scheme::omega);
-    let mut sweeper = Sweeper::for_irreducible(chain, &scheme, budget, &context.watch)?;
+    let mut sweeper = Sweeper::for_irreducible(chain, &scheme, budget, &context.monitor)?;
     // A pin that starts at zero would stay there.
     let start = start.filter(|start| sweeper.pin().is_none_or(|pin| start[pin] > 0.0));
     let may_cycle = sweeper.pin().is_none();
@@ -33,7 +33,7 @@ pub(crate) fn split(chain: &Chain, splitting: Splitting, start: Option<&[f64]>, 
     Ok(Answer { omega, ..answer })
 }
 
-pub(crate) fn power(chain: &Chain, start: Option<&[f64]>, context: &Context) -> Result<Answer> {
+pub(crate) fn power(chain: &Process, start: Option<&[f64]>, context: &Context) -> Result<Answer> {
     let generator = chain.generator();
     context.budget.require(Iteration::bytes(generator, Method::Krylov), || "--method power".into())?;
     let rate = UNIFORMISATION * generator.exit_rates().iter().copied().fold(0.0, f64::max);
@@ -49,7 +49,7 @@ pub(crate) fn power(chain: &Chain, start: Option<&[f64]>, context: &Context) -> 
 }
 
 struct Sweeps<'a> {
-    chain: &'a Chain,
+    chain: &'a Process,
     method: Method,
     context: &'a Context<'a>,
     x: Vec<f64>,
@@ -66,7 +66,13 @@ struct Sweeps<'a> {
 }
 
 impl<'a> Sweeps<'a> {
-    fn new(chain: &'a Chain, method: Method, start: Option<&[f64]>, may_cycle: bool, context: &'a Context<'a>) -> Self {
+    fn new(
+        chain: &'a Process,
+        method: Method,
+        start: Option<&[f64]>,
+        may_cycle: bool,
+        context: &'a Context<'a>,
+    ) -> Self {
         let x = start.and_then(distribution).unwrap_or_else(|| vec![1.0 / chain.states() as f64; chain.states()]);
         let (steps, window_start) = (Default::default(), x.clone());
         Self {
@@ -118,7 +124,7 @@ impl<'a> Sweeps<'a> {
                     Some(reference) => reference,
                     None => {
                         reference.insert(Iteration::reference(chain, &pi, &finer).map_err(|fault| match fault {
-                            Error::NotConverged(_) if !context.watch.is_out_of_time() => {
+                            Error::NotConverged(_) if !context.monitor.is_out_of_time() => {
                                 non_convergence(method, self.iterations, None, context)
                             }
                             fault => fault,
@@ -143,7 +149,7 @@ impl<'a> Sweeps<'a> {
                 return Err(non_convergence(method, self.iterations, error, context));
             }
             let fraction = error.map(|error| (error.ln() / context.tolerance.ln()).clamp(0.0, 1.0));
-            context.watch.report_error("iterating", self.iterations, fraction, error, Some(context.tolerance))?;
+            context.monitor.report_error("iterating", self.iterations, fraction, error, Some(context.tolerance))?;
             sweep(&mut self.x);
             self.accept(&mut previous)?;
         }

@@ -1,7 +1,7 @@
 //! Iteration counts on model chains, so that a slower method fails without a clock.
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Generator, Watch};
+use mchain_core::{Chain, Generator, Monitor};
 use mchain_split::{Blocks, Scheme, Splitting};
 
 use super::{Iteration, Kind};
@@ -29,7 +29,7 @@ fn iterations(chain: &Chain, kind: Kind, entrywise: bool) -> usize {
         Settings { relative, entrywise, ..Settings::default() },
         const { &mchain_core::Names::new() },
         Budget::new(None),
-        Watch::default(),
+        Monitor::default(),
     );
     let solve = || {
         let mut iteration = Iteration::new(chain, None, &context);

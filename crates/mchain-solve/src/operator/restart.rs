@@ -4,7 +4,7 @@
 //! to leave is the set's probability over their sum. So every method, and every bound, serves for both.
 
 use mchain_core::memory::Budget;
-use mchain_core::{Generator, GeneratorInternals, Result};
+use mchain_core::{Generator, Result};
 
 /// The chain on `states`, which ascend, followed by a few that stand for the outside.
 ///

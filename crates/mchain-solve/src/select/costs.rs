@@ -3,7 +3,7 @@
 //! Costs are in seconds of a nominal machine. Only their ratios matter, and no clock is read, so a choice
 //! repeats from run to run.
 
-use mchain_core::{Chain, Generator, Variables, parallel};
+use mchain_core::{Generator, Process, Variables, parallel};
 
 use crate::direct::Elimination;
 
@@ -21,7 +21,7 @@ pub(super) struct Costs {
 }
 
 impl Costs {
-    pub(super) fn of(chain: &Chain) -> Self {
+    pub(super) fn of(chain: &Process) -> Self {
         let generator = chain.generator();
         let (states, transitions) = (generator.states() as f64, generator.transitions() as f64);
         let variables = chain.variables();

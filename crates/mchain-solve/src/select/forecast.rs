@@ -1,6 +1,6 @@
 //! What `auto` would start with, for those who ask before they solve.
 
-use mchain_core::{Chain, GeneratorInternals, Result};
+use mchain_core::{Process, Result};
 
 use super::policy::{Policy, Verdict};
 use crate::context::{Context, Hints};
@@ -16,7 +16,7 @@ pub struct Forecast {
 }
 
 impl Forecast {
-    pub(crate) fn of(chain: &Chain, context: &Context) -> Result<Self> {
+    pub(crate) fn of(chain: &Process, context: &Context) -> Result<Self> {
         let (method, reason, bytes) = match Policy::new(chain, &Hints::default(), context).first_choice()? {
             Verdict::Eliminate(elimination) => {
                 let work =

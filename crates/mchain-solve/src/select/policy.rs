@@ -1,6 +1,6 @@
 //! The policy behind `auto` and `info`: which methods are tried, in what order, and when elimination is worth its price.
 
-use mchain_core::{Chain, Error, Levels, Result, text};
+use mchain_core::{Error, Levels, Process, Result, text};
 use mchain_split::{Blocks, Scheme, Shape, Splitting};
 
 use super::costs::Costs;
@@ -27,7 +27,7 @@ pub(crate) enum Verdict<'a> {
 }
 
 pub(crate) struct Policy<'a> {
-    chain: &'a Chain,
+    chain: &'a Process,
     hints: &'a Hints<'a>,
     context: &'a Context<'a>,
     costs: Costs,
@@ -38,7 +38,7 @@ pub(crate) struct Policy<'a> {
 }
 
 impl<'a> Policy<'a> {
-    pub(crate) fn new(chain: &'a Chain, hints: &'a Hints<'a>, context: &'a Context<'a>) -> Self {
+    pub(crate) fn new(chain: &'a Process, hints: &'a Hints<'a>, context: &'a Context<'a>) -> Self {
         Self { chain, hints, context, costs: Costs::of(chain), planned: None, refusal: None }
     }
 
@@ -65,8 +65,8 @@ impl<'a> Policy<'a> {
 
     fn first_price(&self) -> f64 {
         // Small measures and thin chains take iterations far longer than a solve that goes well.
-        let has_tails =
-            self.context.rtol.is_some() && (self.context.entrywise || !self.chain.measure_names().is_empty());
+        let has_tails = self.context.rtol.is_some()
+            && (self.context.entrywise || self.chain.rewards().iter().any(|rewards| rewards.reward_count() > 0));
         let price = if has_tails || self.costs.width <= THIN_WIDTH { PRICE_FOR_TAILS } else { PRICE_PLAIN };
         if self.chain.states() <= ALWAYS_ELIMINATED {
             f64::INFINITY
@@ -114,19 +114,19 @@ impl<'a> Policy<'a> {
 }
 
 /// The multilevel method's smoothers in order of cost: ILU, and then the block staircase if the chain has levels.
-fn smoothers(chain: &Chain) -> impl Iterator<Item = Kind> {
+fn smoothers(chain: &Process) -> impl Iterator<Item = Kind> {
     let staircase = (Splitting::Stair1, Scheme::new(Splitting::Stair1).blocks(Blocks::Levels));
     [Some(None), has_thin_levels(chain).then_some(Some(staircase))].into_iter().flatten().map(Kind::Multilevel)
 }
 
 /// Whether there are levels, and they are cheap to factor.
-fn has_thin_levels(chain: &Chain) -> bool {
+fn has_thin_levels(chain: &Process) -> bool {
     let is_thin = |levels: &Levels| levels.ranges().all(|states| states.len() <= MOST_LEVEL_STATES);
     chain.levels().is_some_and(|levels| (3..chain.states()).contains(&levels.count()) && is_thin(levels))
 }
 
 /// What `--method multilevel` tries.
-pub(super) fn multilevel(chain: &Chain) -> Vec<(Kind, Stagnation)> {
+pub(super) fn multilevel(chain: &Process) -> Vec<(Kind, Stagnation)> {
     smoothers(chain)
         .map(|kind| (kind, Stagnation::MULTILEVEL))
         .chain([(Kind::Multilevel(None), Stagnation::NEVER)])
@@ -134,7 +134,7 @@ pub(super) fn multilevel(chain: &Chain) -> Vec<(Kind, Stagnation)> {
 }
 
 /// What `--method krylov` tries.
-pub(super) fn krylov(chain: &Chain, context: &Context) -> Result<Vec<(Kind, Stagnation)>> {
+pub(super) fn krylov(chain: &Process, context: &Context) -> Result<Vec<(Kind, Stagnation)>> {
     let settings = context.settings;
     let split = |splitting| (Kind::Splitting(splitting, settings.scheme(splitting)), Stagnation::NEVER);
     let favoured = match settings.preconditioner {

@@ -1,7 +1,7 @@
 //! Whether a matrix with the signs of an M-matrix is a nonsingular one.
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Result, Watch};
+use mchain_core::{Error, Monitor, Result};
 
 use crate::system::System;
 use crate::{Blocks, MMatrix, Scheme, Splitting, Sweeper};
@@ -63,7 +63,7 @@ fn dominance(system: &System, line_of: fn(usize, usize) -> usize) -> Vec<Dominan
 
 /// The pivots of a nonsingular M-matrix are all positive, and those of no other matrix with its signs.
 fn by_elimination(system: &System, whole: &Scheme, budget: Budget) -> Result<()> {
-    let mut inverse = Sweeper::new(system, whole, budget, &Watch::default()).map_err(|error| match error {
+    let mut inverse = Sweeper::new(system, whole, budget, &Monitor::default()).map_err(|error| match error {
         Error::NotConverged(_) => Error::input("this is not a nonsingular M-matrix: a principal minor is not positive")
             .with_help("the diagonal is too small for the entries off it; raise it"),
         error => error.in_context("checking a matrix that is not diagonally dominant"),

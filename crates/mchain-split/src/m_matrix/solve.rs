@@ -1,7 +1,7 @@
 //! Solving Ax = b by sweeps, to a proved error.
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Result, Watch, text};
+use mchain_core::{Error, Monitor, Result, text};
 
 use crate::linalg::largest;
 use crate::{MMatrix, Scheme, Sweeper};
@@ -48,7 +48,7 @@ impl MMatrix {
     /// reaching `max_sweeps` gives [`Error::NotConverged`].
     pub fn solve(&self, b: &[f64], scheme: &Scheme, tolerance: f64, max_sweeps: usize) -> Result<LinearSolution> {
         self.check_problem(b, tolerance)?;
-        let mut sweeper = Sweeper::new(&self.system(scheme)?, scheme, Budget::new(None), &Watch::default())?;
+        let mut sweeper = Sweeper::new(&self.system(scheme)?, scheme, Budget::new(None), &Monitor::default())?;
         let mut majorant = Majorant { u: vec![0.0; self.size()], image: None };
         let (mut x, mut sweeps) = (vec![0.0; self.size()], 0);
         let (mut fault, mut help) = ("no error bound was found".into(), "allow more sweeps, or use larger blocks");

@@ -5,7 +5,7 @@
 //! makes the matrix symmetric. The sum is convex in log S. Newton's method finds its minimum in a few steps, where
 //! Osborne's iteration would need the square of the chain's length.
 
-use mchain_core::{Result, Watch};
+use mchain_core::{Monitor, Result};
 
 use super::laplacian::Laplacian;
 use super::spread;
@@ -49,8 +49,8 @@ impl Balance {
     }
 
     /// The logarithms of S, when entries count once in the diagonal blocks, `in_m` times in E and `in_n` times in F.
-    pub fn solve(&mut self, in_m: f64, in_n: f64, watch: &Watch) -> Result<&[f64]> {
-        let poll = || watch.report("balancing", 0, None);
+    pub fn solve(&mut self, in_m: f64, in_n: f64, monitor: &Monitor) -> Result<&[f64]> {
+        let poll = || monitor.report("balancing", 0, None);
         for _ in 0..NEWTON_STEPS {
             let weights = self.scaled_magnitudes(in_m.ln(), in_n.ln());
             let mut surplus = vec![0.0; self.logs.len()];

@@ -1,7 +1,7 @@
 //! The iteration matrix P = M⁻¹N, known only by its sweeps.
 
 use mchain_core::memory::Budget;
-use mchain_core::{Result, Watch};
+use mchain_core::{Monitor, Result};
 
 use super::arnoldi::Ritz;
 use crate::linalg::{Eigen, add_multiple, dot, largest, normalize};
@@ -25,12 +25,12 @@ pub(super) struct IterationMatrix<'a> {
     left_of_one: Vec<f64>,
     full: Vec<f64>,
     sweeps: usize,
-    watch: &'a Watch,
+    monitor: &'a Monitor,
 }
 
 impl<'a> IterationMatrix<'a> {
-    pub fn new(system: &System, scheme: &Scheme, budget: Budget, watch: &'a Watch) -> Result<Self> {
-        let sweeper = Sweeper::new(system, scheme, budget.less(0.5 * budget.bytes() as f64), watch)?;
+    pub fn new(system: &System, scheme: &Scheme, budget: Budget, monitor: &'a Monitor) -> Result<Self> {
+        let sweeper = Sweeper::new(system, scheme, budget.less(0.5 * budget.bytes() as f64), monitor)?;
         let states = system.states();
         let mut column_sums = vec![(0.0, 0.0); states];
         system.for_each_entry(&scheme.order(system.levels.count())?, |part, _, column, magnitude| match part {
@@ -50,7 +50,7 @@ impl<'a> IterationMatrix<'a> {
             left_of_one: Vec::new(),
             full: vec![0.0; states],
             sweeps: 0,
-            watch,
+            monitor,
         })
     }
 
@@ -140,7 +140,7 @@ impl<'a> IterationMatrix<'a> {
 
     /// x ← (P / `unit`)^`power` x.
     pub fn apply(&mut self, x: &mut [f64], power: usize, unit: f64) -> Result<()> {
-        self.watch.report("finding convergence factors", self.sweeps, None)?;
+        self.monitor.report("finding convergence factors", self.sweeps, None)?;
         let shrink = unit.recip();
         for _ in 0..power {
             self.full.fill(0.0);

@@ -1,7 +1,7 @@
 //! Sweeps and solves against M and N written out.
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Generator, Levels, Result, Watch};
+use mchain_core::{Chain, Error, Generator, Levels, Monitor, Result};
 use mchain_split::{Blocks, Pin, Relax, Scheme, Splitting, Sweeper};
 use proptest::prelude::*;
 
@@ -12,7 +12,7 @@ fn sweeper(chain: &Chain, scheme: &Scheme) -> Sweeper {
 }
 
 fn sweeper_within(bytes: Option<u64>, chain: &Chain, scheme: &Scheme) -> Result<Sweeper> {
-    Sweeper::for_irreducible(chain, scheme, Budget::new(bytes), &Watch::default())
+    Sweeper::for_irreducible(chain, scheme, Budget::new(bytes), &Monitor::default())
 }
 
 fn wavy(states: usize) -> Vec<f64> {

@@ -8,15 +8,15 @@ use mchain_core::{Error, Result, check_state_count, text};
 use super::Block;
 
 /// Consecutive levels with the same size and the same blocks.
-pub(super) struct Run {
+pub(super) struct LevelRange {
     pub levels: Range<usize>,
     pub phases: usize,
     pub blocks: Vec<usize>,
     first_state: usize,
 }
 
-pub(super) struct Layout {
-    pub runs: Vec<Run>,
+pub(super) struct LevelPlan {
+    pub runs: Vec<LevelRange>,
     pub states: usize,
 }
 
@@ -28,7 +28,7 @@ struct Claim {
     phases: usize,
 }
 
-impl Layout {
+impl LevelPlan {
     pub(super) fn new(blocks: &[Block], top: usize, budget: Budget) -> Result<Self> {
         check_state_count(top as f64 + 1.0)?;
         let claims = claims(blocks, top);
@@ -62,13 +62,13 @@ impl Layout {
             })?;
             let first_state = states as usize;
             states += levels.len() as f64 * phases as f64;
-            runs.push(Run { levels, phases, blocks, first_state });
+            runs.push(LevelRange { levels, phases, blocks, first_state });
         }
         Ok(Self { runs, states: check_state_count(states)? })
     }
 
     /// The run, level and phase of a state.
-    pub(super) fn locate(&self, state: usize) -> (&Run, usize, usize) {
+    pub(super) fn locate(&self, state: usize) -> (&LevelRange, usize, usize) {
         let run = &self.runs[self.runs.partition_point(|run| run.first_state <= state) - 1];
         let offset = state - run.first_state;
         (run, run.levels.start + offset / run.phases, offset % run.phases)

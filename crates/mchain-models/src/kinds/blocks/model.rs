@@ -7,12 +7,11 @@ use mchain_core::memory::Budget;
 use mchain_core::{Levels, Measure, Model, Result, Rewards, Row, Variables};
 
 use super::Block;
-use super::layout::Layout;
-use crate::measures::means;
+use super::layout::LevelPlan;
 
 pub(super) struct BlockChain {
     blocks: Arc<[Block]>,
-    pub layout: Layout,
+    pub layout: LevelPlan,
     top: usize,
     /// If the top only cuts off an unbounded chain: a step past it falls back by a multiple of this many levels.
     cut_period: Option<usize>,
@@ -20,7 +19,7 @@ pub(super) struct BlockChain {
 
 impl BlockChain {
     pub(super) fn new(blocks: Arc<[Block]>, top: usize, cut_period: Option<usize>, budget: Budget) -> Result<Self> {
-        Ok(Self { layout: Layout::new(&blocks, top, budget)?, blocks, top, cut_period })
+        Ok(Self { layout: LevelPlan::new(&blocks, top, budget)?, blocks, top, cut_period })
     }
 
     /// Reports each level that `state` leads to, as if there were no top, with the rates to its phases.
@@ -77,6 +76,6 @@ impl Rewards for BlockChain {
     }
 
     fn measures(&self) -> Vec<Measure> {
-        means(MEASURES)
+        Measure::means(MEASURES)
     }
 }

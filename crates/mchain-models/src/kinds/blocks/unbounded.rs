@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, ChainInternals, Error, Result, check_state_count, text};
+use mchain_core::{Chain, Error, Result, check_state_count, text};
 
 use super::Block;
 use super::model::BlockChain;

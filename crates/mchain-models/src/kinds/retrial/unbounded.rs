@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Generator, GeneratorInternals, MAX_STATES, Result, check_state_count, text};
+use mchain_core::{Chain, Generator, MAX_STATES, Result, check_state_count, text};
 
 use super::model::{Phase, RetrialQueue, Station};
 use crate::measures::Measures;

@@ -10,6 +10,7 @@ use mchain_core::Result;
 use mchain_core::unbounded::{Cut, Move};
 
 use super::probe::{Phase, Probe, Prober, Transition, Trend};
+use super::survey::{Stretch, Survey};
 use super::{FARTHEST, describe, tail};
 use crate::engine::{Affine, Binary, Effort, Region, StateBox, Verdict};
 use crate::unbounded::walk::ZERO_DRIFT;
@@ -26,37 +27,6 @@ const HIGHEST_LAST_STRETCH: i64 = 1_000_000_000;
 /// A drift that has turned inward this often, and keeps turning, has a period that was not seen.
 const MANY_TURNS: usize = 16;
 
-#[derive(Default)]
-pub(super) struct Survey {
-    /// The drift turns so often that samples say nothing, so there are no findings.
-    pub is_erratic: bool,
-    /// The highest level that a cut has to pass.
-    pub landmark: Option<Landmark>,
-    /// The level from which the variable drifts away for good.
-    pub escape: Option<i64>,
-    /// The level from which the drift is proved to be inward.
-    pub proved_from: Option<i64>,
-    pub stretches: Vec<Stretch>,
-    /// The level above the highest that the chain can reach.
-    pub end: i64,
-    /// The highest level at which a new phase appears that the chain soon leaves again.
-    passing_phase: Option<i64>,
-    /// The highest level at which the transitions change.
-    last_change: Option<i64>,
-}
-
-pub(super) struct Landmark {
-    pub level: i64,
-    /// What happens there, as a clause.
-    pub reason: String,
-}
-
-/// Levels from `start` on, and the phases in which the chain climbs into them.
-pub(super) struct Stretch {
-    pub start: i64,
-    pub seeds: Vec<Phase>,
-}
-
 /// What has to hold throughout a stretch, beside its having the same transitions.
 enum Claim<'a> {
     Nothing,
@@ -66,22 +36,6 @@ enum Claim<'a> {
         offsets: &'a [f64],
         least: f64,
     },
-}
-
-impl Survey {
-    /// The levels past which a cut would settle what this survey could only infer.
-    pub(super) fn doubts(&self) -> impl Iterator<Item = i64> {
-        let landmark = self.landmark.as_ref().map(|landmark| landmark.level);
-        let last_change = self.last_change.filter(|_| self.escape.is_some());
-        let below_proof = self.proved_from.map(|from| from - 1);
-        [landmark, self.escape.map(|from| from - 1), last_change, self.passing_phase, below_proof].into_iter().flatten()
-    }
-
-    fn must_pass(&mut self, level: i64, reason: String) {
-        if self.landmark.as_ref().is_none_or(|landmark| landmark.level < level) {
-            self.landmark = Some(Landmark { level, reason });
-        }
-    }
 }
 
 struct Surveyor<'a> {
@@ -97,7 +51,7 @@ struct Surveyor<'a> {
 pub(super) fn survey(prober: &Prober, index: usize, cut: &Cut, top: i64) -> Result<Survey> {
     let arrivals = arrivals_above(prober, index, cut, top);
     let phases = cut.chain.states() / prober.axes[index].height(top) as usize * prober.period as usize;
-    let effort = Effort::new(EFFORT.0 + EFFORT.1 * phases, &prober.resources.watch);
+    let effort = Effort::new(EFFORT.0 + EFFORT.1 * phases, &prober.resources.monitor);
     let mut surveyor = Surveyor { prober, index, effort, arrivals, survey: Survey::default() };
     surveyor.march(prober.aligned(top + 1))?;
     Ok(surveyor.survey)

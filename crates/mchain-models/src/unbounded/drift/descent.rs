@@ -57,7 +57,7 @@ pub(super) fn search(prober: &Prober, cut: &Cut, tops: &[i64]) -> Result<Option<
     }
     held.sort_unstable();
     let mut descent =
-        Descent { prober, effort: Effort::new(EFFORT, &prober.resources.watch), edge, recent: Vec::new() };
+        Descent { prober, effort: Effort::new(EFFORT, &prober.resources.monitor), edge, recent: Vec::new() };
     for _ in 0..MOST_SAMPLES {
         held.retain(|&(index, level)| level > prober.axes[index].first_top);
         if held.len() < 2 || held.iter().all(|&(index, level)| level <= tops[index]) {

@@ -7,8 +7,8 @@ use mchain_core::Result;
 use mchain_core::unbounded::Tail;
 
 use super::FARTHEST;
-use super::axis::Survey;
 use super::probe::{Class, Probe, Prober, Trend};
+use super::survey::Survey;
 use crate::engine::Effort;
 use crate::unbounded::walk::ZERO_DRIFT;
 
@@ -87,7 +87,7 @@ pub(super) fn is_endless(prober: &Prober, index: usize, survey: &Survey, effort:
 
 /// The shape of the distribution along an axis from the level `top` on, unless that would take long to find.
 pub(super) fn profile(prober: &Prober, index: usize, survey: &Survey, top: i64) -> Result<Option<Tail>> {
-    let (bottom, effort) = (prober.axes[index].bottom, Effort::new(0, &prober.resources.watch));
+    let (bottom, effort) = (prober.axes[index].bottom, Effort::new(0, &prober.resources.monitor));
     let (mut points, mut log_flow) = (Vec::new(), 0.0);
     let mut level = prober.aligned(top + 1);
     let mut last: Option<(i64, Probe, f64)> = None;

@@ -99,7 +99,7 @@ struct Proof<'a> {
 
 /// The tops of a cut beyond which some V falls everywhere, if one is found that `is_affordable`.
 pub(super) fn prove(prober: &Prober, is_affordable: impl Fn(&[i64]) -> bool) -> Result<Option<Vec<i64>>> {
-    let effort = Effort::new(EFFORT, &prober.resources.watch);
+    let effort = Effort::new(EFFORT, &prober.resources.monitor);
     let mut proof = Proof { prober, effort, faces: IndexSet::new(), phases: IndexSet::new() };
     if !proof.find_faces()? {
         return Ok(None);

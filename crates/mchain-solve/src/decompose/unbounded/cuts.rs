@@ -1,13 +1,13 @@
 //! Building and solving the cuts of an unbounded model, within a fixed budget of work.
 
 use mchain_core::unbounded::{Axis, Cut, Outlook, Resources, Stability, Tail, Unbounded};
-use mchain_core::{Chain, Error, MeasureValue, Recut, Result, text};
+use mchain_core::{Chain, Error, MeasureValue, Result, text};
 
 use super::beyond::Frontier;
 use super::edge::{self, Edge};
 use super::{NEGLIGIBLE, carried_over, rtol};
 use crate::answer::Answer;
-use crate::context::{Context, Hints, Settings, held_bytes};
+use crate::context::{Context, Hints, Settings};
 use crate::decompose::classes;
 
 /// The states and transitions of the largest cut, unless the model's rates show that it needs more.
@@ -62,9 +62,9 @@ impl<'a> Cuts<'a> {
             [] => Vec::new(),
             _ => model.cut_at(&first_tops, context.budget)?.chain.warnings().to_vec(),
         };
-        let of_phases = Context::new(Settings::default(), context.ignored, context.budget, context.watch.clone());
+        let of_phases = Context::new(Settings::default(), context.ignored, context.budget, context.monitor.clone());
         let stationary = |phases: &Chain| Ok(classes::solve(phases, &Hints::default(), &of_phases)?.pi);
-        let resources = Resources { stationary: &stationary, budget: context.budget, watch: context.watch.clone() };
+        let resources = Resources { stationary: &stationary, budget: context.budget, monitor: context.monitor.clone() };
         Ok(Self { first, model, axes, outlook: model.outlook(&resources)?, passing, context })
     }
 
@@ -147,7 +147,7 @@ impl<'a> Cuts<'a> {
     }
 
     pub(crate) fn build(&self, tops: &[i64]) -> Result<Cut> {
-        self.context.watch.report("raising the cut", 0, None)?;
+        self.context.monitor.report("raising the cut", 0, None)?;
         let cut = self.model.cut_at(tops, self.context.budget)?;
         log::debug!("cut at {}: {} states", self.describe(tops), text::count(cut.chain.states()));
         Ok(Cut { chain: cut.chain.succeeding(self.first, &self.passing), ..cut })
@@ -160,7 +160,7 @@ impl<'a> Cuts<'a> {
     }
 
     pub(crate) fn solve(&self, cut: Cut, tops: Vec<i64>, start: Option<&[f64]>) -> Result<Trial> {
-        let budget = self.context.budget.less(held_bytes(&cut.chain) as f64);
+        let budget = self.context.budget.less(cut.chain.held_bytes() as f64);
         let context = &Context { tolerance: self.context.tolerance / 8.0, budget, ..self.context.clone() };
         let answer = classes::solve(&edge::with_flows(&cut, &self.axes), &Hints { start, ordering: None }, context)?;
         let edges = edge::of(&cut, &self.axes, &tops, &answer.pi, context)?;

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use mchain_core::unbounded::{Axis, Cut, TurnedBack};
-use mchain_core::{Chain, ChainInternals, Generator, GeneratorInternals, Measure, Result, Rewards, sum};
+use mchain_core::{Chain, Generator, Measure, Result, Rewards, sum};
 
 use crate::context::{Context, Hints, Settings};
 use crate::decompose::classes;
@@ -98,6 +98,6 @@ impl Rewards for Flows {
     }
 
     fn measures(&self) -> Vec<Measure> {
-        self.names.iter().enumerate().map(|(reward, name)| Measure::mean(name, reward)).collect()
+        Measure::means(&self.names)
     }
 }

@@ -3,7 +3,7 @@
 //! A cut distorts the states near its edge, however high it is. So the listed states take their probabilities from
 //! higher cuts, until two of those agree on all of them.
 
-use mchain_core::{NEGLIGIBLE, Recut, Result, sum};
+use mchain_core::{NEGLIGIBLE, Result, sum};
 
 use super::cuts::Cuts;
 use super::{carried_over, rtol};

@@ -9,7 +9,7 @@
 use faer::{MatMut, MatRef};
 use mchain_core::unbounded::Move;
 use mchain_core::wide::{Wide, exponent_of, shifted};
-use mchain_core::{Result, Watch};
+use mchain_core::{Monitor, Result};
 
 use crate::direct::dense::{inflow_to_weights, multiply_add, reduce};
 use crate::direct::number::{Number, UNIT_EXPONENT};
@@ -86,7 +86,7 @@ impl<'a> Tiers<'a> {
     }
 
     /// Finds what lies above a tier, or nothing if the rates span more than `T` can hold.
-    pub(super) fn above<T: Scalar>(&self, watch: &Watch) -> Result<Option<Above>> {
+    pub(super) fn above<T: Scalar>(&self, monitor: &Monitor) -> Result<Option<Above>> {
         let fastest = self.moves.iter().flatten().map(|next| exponent_of(next.rate)).max().unwrap_or(0);
         let block = |climb: i64, unit: i32| {
             let mut block = Block::<T>::zero(self.size());
@@ -98,7 +98,7 @@ impl<'a> Tiers<'a> {
             block
         };
         let [down, local, up] = [-1, 0, 1].map(|climb| block(climb, UNIT_EXPONENT));
-        let Some((censored, horizon)) = censor_above(down, local, up, watch)? else { return Ok(None) };
+        let Some((censored, horizon)) = censor_above(down, local, up, monitor)? else { return Ok(None) };
 
         // The censored tier is left only downwards: G is by which state, and R the time spent in it until then.
         let table = Table::reduced([&censored, &block(-1, UNIT_EXPONENT)]);
@@ -109,7 +109,7 @@ impl<'a> Tiers<'a> {
 
         // Rounding moves the drift by a few roundings a level, which adds up over the highest excursion.
         let rounding = T::ROUNDING * (4.0 + 2.0 * (self.size() as f64).sqrt()) * horizon;
-        Ok(powers_of(ratio, watch)?.map(|powers| Above { returns, powers, rounding }))
+        Ok(powers_of(ratio, monitor)?.map(|powers| Above { returns, powers, rounding }))
     }
 }
 
@@ -118,12 +118,12 @@ fn censor_above<T: Scalar>(
     mut down: Block<T>,
     mut local: Block<T>,
     mut up: Block<T>,
-    watch: &Watch,
+    monitor: &Monitor,
 ) -> Result<Option<(Block<T>, f64)>> {
     let (mut censored, mut horizon) = (local.clone(), 1.0);
     let plain_one = T::from_rate(1.0, -UNIT_EXPONENT);
     for round in 0..MOST_DOUBLINGS {
-        watch.report("reducing the levels", round, None)?;
+        monitor.report("reducing the levels", round, None)?;
         let table = Table::reduced([&local, &down, &up]);
         let (falls, climbs) = (table.part(1), table.part(2));
         let up_and_back = up.times(falls);
@@ -147,10 +147,10 @@ fn censor_above<T: Scalar>(
     Ok(None)
 }
 
-fn powers_of<T: Scalar>(mut power: Block<T>, watch: &Watch) -> Result<Option<Vec<Vec<f64>>>> {
+fn powers_of<T: Scalar>(mut power: Block<T>, monitor: &Monitor) -> Result<Option<Vec<Vec<f64>>>> {
     let (mut powers, one) = (Vec::new(), T::from_rate(1.0, UNIT_EXPONENT));
     while powers.len() < MOST_DOUBLINGS {
-        watch.report("reducing the levels", powers.len(), None)?;
+        monitor.report("reducing the levels", powers.len(), None)?;
         let values: Vec<f64> = power.entries.iter().map(|entry| entry.value()).collect();
         let (is_finite, is_last) = (values.iter().all(|v| v.is_finite()), values.iter().all(|&v| v < LAST_CLIMB));
         powers.push(values);

@@ -6,9 +6,7 @@
 
 use mchain_core::unbounded::Repeating;
 use mchain_core::wide::Wide;
-use mchain_core::{
-    Chain, ChainInternals, Error, Generator, GeneratorInternals, Recut, Result, check_state_count, memory, sum, text,
-};
+use mchain_core::{Chain, Error, Generator, Result, check_state_count, memory, sum, text};
 
 use super::cuts::Cuts;
 use super::geometric::Geometric;
@@ -102,14 +100,14 @@ fn is_affordable(repeating: &dyn Repeating, safe_top: i64, context: &Context) ->
 fn reduce(tiers: Tiers, context: &Context) -> Result<Option<Above>> {
     let [always_wide, at_most_wide] = WIDE_SIZES;
     if tiers.size() > always_wide {
-        let above = tiers.above::<f64>(&context.watch)?;
+        let above = tiers.above::<f64>(&context.monitor)?;
         if tiers.size() > at_most_wide
             || above.as_ref().is_some_and(|above| above.rounding <= context.goal().strictest() / 2.0)
         {
             return Ok(above);
         }
     }
-    tiers.above::<Wide>(&context.watch)
+    tiers.above::<Wide>(&context.monitor)
 }
 
 /// The `cut`, with each move up from its highest tier led to where the chain `returns`.
@@ -140,7 +138,7 @@ fn solve_closed(low: &Chain, guess: Guess, context: &Context) -> Result<Option<(
             let relative = answer.accuracy.relative.unwrap_or_else(|| answer.worst_entry().0);
             Ok(Some((answer, relative)))
         }
-        Err(Error::NotConverged(_)) if !context.watch.is_out_of_time() => Ok(None),
+        Err(Error::NotConverged(_)) if !context.monitor.is_out_of_time() => Ok(None),
         Err(error) => Err(error),
     }
 }

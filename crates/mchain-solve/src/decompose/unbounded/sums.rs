@@ -2,7 +2,7 @@
 
 use mchain_core::sum::Sum;
 use mchain_core::unbounded::{Axis, Repeating, Unbounded};
-use mchain_core::{Chain, ChainInternals, Complemented, Measure, MeasureValue, Names, Result};
+use mchain_core::{Chain, Complemented, Measure, MeasureValue, Names, Result};
 use mchain_core::{RewardSums, Rewards, complement_name};
 
 use super::beyond::{Frontier, Sources, geometric_tail};
@@ -121,7 +121,7 @@ impl Infinite<'_> {
             let cut = self.cut(tiers, context)?;
             mass_before = mass_left;
             while state < cut.states() {
-                context.watch.report_error("summing the levels", 0, None, Some(mass_left), None)?;
+                context.monitor.report_error("summing the levels", 0, None, Some(mass_left), None)?;
                 let count = (cut.states() - state).min(STATES_PER_STEP.next_multiple_of(size));
                 let pi: Vec<f64> = probabilities.by_ref().take(count).collect();
                 add_states(series, &self.rewards_of(&cut), state, &pi);

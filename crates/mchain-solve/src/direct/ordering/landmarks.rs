@@ -2,7 +2,7 @@
 //!
 //! On a sheet of states they are as good as its own variables, at a fraction of minimum degree's cost.
 
-use mchain_core::{Generator, GeneratorInternals, memory, parallel};
+use mchain_core::{Generator, memory, parallel};
 
 use super::Axes;
 

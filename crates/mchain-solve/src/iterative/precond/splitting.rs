@@ -5,7 +5,7 @@
 //!
 //! Gemignani and Poloni, *Comparison theorems for splittings of M-matrices in (block) Hessenberg form*.
 
-use mchain_core::{Chain, Result, memory};
+use mchain_core::{Process, Result, memory};
 use mchain_split::{Pin, Scheme, Sweeper};
 
 use super::{Operands, Preconditioned, Problem, Sample};
@@ -14,15 +14,15 @@ use crate::operator::{Factoring, Lanes, Packed, Real, Slice};
 
 /// M⁻¹ on the vectors of a packed matrix.
 pub(super) struct BlockSolver {
-    chain: Chain,
+    chain: Process,
     sweeper: Sweeper,
     pin: usize,
     plain: Vec<f64>,
 }
 
 impl BlockSolver {
-    pub(super) fn new(Problem { chain, pin, budget, watch, .. }: Problem, scheme: &Scheme) -> Result<Self> {
-        let sweeper = Sweeper::for_irreducible(chain, &scheme.clone().pin(Pin::State(pin)), budget, watch)?;
+    pub(super) fn new(Problem { chain, pin, budget, monitor, .. }: Problem, scheme: &Scheme) -> Result<Self> {
+        let sweeper = Sweeper::for_irreducible(chain, &scheme.clone().pin(Pin::State(pin)), budget, monitor)?;
         Ok(Self { chain: chain.clone(), sweeper, pin, plain: memory::zeros(chain.states()) })
     }
 

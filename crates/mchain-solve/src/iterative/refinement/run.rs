@@ -1,6 +1,6 @@
 //! One run of the Krylov method, from one true residual to the next.
 
-use mchain_core::Watch;
+use mchain_core::Monitor;
 
 use super::{Count, Task};
 use crate::iterative::convergence::{Convergence, Status};
@@ -38,7 +38,7 @@ impl Record<'_> {
         corrector: &mut dyn Corrector,
         excess: f64,
         noise: f64,
-        watch: &Watch,
+        monitor: &Monitor,
     ) -> Result<Run, Stop> {
         let Self { task, convergence, count, gained, failures } = self;
         // The limit on ω carries most runs over a plateau, and makes a few diverge.
@@ -56,7 +56,7 @@ impl Record<'_> {
             let left = excess * last.greatest;
             let (fraction, error) =
                 ((1.0 - left.log10() / needed).clamp(0.0, 1.0), task.error.map(|error| error * left));
-            watch.report_error(task.stage, count.done, Some(fraction), error, task.error)?;
+            monitor.report_error(task.stage, count.done, Some(fraction), error, task.error)?;
             count.done += 1;
             let norms = corrector.iterate();
             last = norms.unwrap_or(last);

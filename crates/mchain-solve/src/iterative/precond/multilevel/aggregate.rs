@@ -4,8 +4,8 @@
 
 use std::ops::Range;
 
+use mchain_core::parallel;
 use mchain_core::{Generator, Result, memory};
-use mchain_core::{GeneratorInternals, parallel};
 
 use crate::tuning::{COARSEST_STATES, LEAST_COARSENING, MOST_PAIRINGS, STRONG, blocks_of};
 

@@ -37,7 +37,7 @@ impl Coarsest {
     fn new(generator: Generator, problem: Problem) -> Result<Self> {
         let (states, exit_rates) = (generator.states(), generator.exit_rates().to_vec());
         let scheme = Scheme::new(Splitting::Jacobi).blocks(Blocks::Size(states));
-        let mut factors = Sweeper::for_irreducible(&Chain::new(generator), &scheme, problem.budget, problem.watch)?;
+        let mut factors = Sweeper::for_irreducible(&Chain::new(generator), &scheme, problem.budget, problem.monitor)?;
         let (pin, mut pi) = (factors.pin().unwrap_or(0), vec![0.0; states]);
         pi[pin] = 1.0;
         factors.sweep(&mut pi);

@@ -26,7 +26,7 @@ impl<T: Real> Multilevel<T> {
         let (mut grids, mut pin, mut coarse) = (Vec::new(), problem.pin, None::<Generator>);
         loop {
             let generator = coarse.as_ref().unwrap_or(finest);
-            problem.watch.report("aggregating", 0, None)?;
+            problem.monitor.report("aggregating", 0, None)?;
             log_grid(grids.len(), generator, ilu.matrix().bytes());
             let sweeps = if grids.is_empty() && flux.is_some() { WEIGHT_SWEEPS.1 } else { WEIGHT_SWEEPS.0 };
             smooth(generator, &mut ilu, &mut weights, sweeps);

@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use super::Chain;
-use crate::{Generator, GeneratorInternals, Levels, Measure, Result, Rewards, Variables};
+use super::{Process, Rates};
+use crate::{Generator, Levels, Measure, Result, Rewards, Variables};
 
 /// Some states of a whole, numbered from 0.
-struct Part<T: ?Sized> {
+struct Restricted<T: ?Sized> {
     whole: Arc<T>,
     states: Arc<[u32]>,
 }
 
-impl Chain {
-    pub(super) fn restriction(&self, states: &[u32]) -> Result<Self> {
+impl Process {
+    pub(crate) fn restriction(&self, states: &[u32]) -> Result<Self> {
         let (mut starts, mut targets, mut rates) = (vec![0], Vec::new(), Vec::new());
         // A table of places repays its size only for a large class.
         let mut places = vec![0; if states.len() > self.states() / 16 { self.states() } else { 0 }];
@@ -38,15 +38,15 @@ impl Chain {
         Ok(Self {
             self_loops: self.self_loops.as_deref().map(|self_loops| pick(self_loops, states)),
             names: self.names.as_deref().map(|names| pick(names, states)),
-            variables: self.variables.clone().map(|whole| Arc::new(Part { whole, states: shared.clone() }) as _),
+            variables: self.variables.clone().map(|whole| Arc::new(Restricted { whole, states: shared.clone() }) as _),
             levels: self.levels().map(level_sizes).transpose()?,
             rewards: self
                 .rewards
                 .iter()
-                .map(|whole| Arc::new(Part { whole: whole.clone(), states: shared.clone() }) as _)
+                .map(|whole| Arc::new(Restricted { whole: whole.clone(), states: shared.clone() }) as _)
                 .collect(),
             complemented: self.complemented.clone(),
-            ..Self::new(Generator::from_sorted_csr(starts, targets, rates)?)
+            ..Self::new(Rates::of(Generator::from_sorted_csr(starts, targets, rates)?))
         })
     }
 }
@@ -55,7 +55,7 @@ fn pick<T: Clone>(all: &[T], states: &[u32]) -> Arc<[T]> {
     states.iter().map(|&state| all[state as usize].clone()).collect()
 }
 
-impl Variables for Part<dyn Variables> {
+impl Variables for Restricted<dyn Variables> {
     fn variable_names(&self) -> Vec<String> {
         self.whole.variable_names()
     }
@@ -65,7 +65,7 @@ impl Variables for Part<dyn Variables> {
     }
 }
 
-impl Rewards for Part<dyn Rewards> {
+impl Rewards for Restricted<dyn Rewards> {
     fn reward_count(&self) -> usize {
         self.whole.reward_count()
     }

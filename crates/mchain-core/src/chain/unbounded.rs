@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::memory::Budget;
-use crate::{Chain, Result, Watch};
+use crate::{Chain, Monitor, Result};
 
 /// A chain in which some variables have no largest value.
 ///
@@ -95,7 +95,7 @@ pub struct Resources<'a> {
     /// The memory that may be used.
     pub budget: Budget,
     /// The observer and the deadline.
-    pub watch: Watch,
+    pub monitor: Monitor,
 }
 
 /// What a model's rates say of the states beyond its cuts.

@@ -6,20 +6,20 @@ use crate::{Generator, Model};
 
 type Build = Box<dyn FnOnce() -> Generator + Send>;
 
-pub(super) struct Rates {
-    pub(super) states: usize,
-    pub(super) transitions: usize,
-    pub(super) generator: LazyLock<Generator, Build>,
+pub(crate) struct Rates {
+    pub(crate) states: usize,
+    pub(crate) transitions: usize,
+    pub(crate) generator: LazyLock<Generator, Build>,
 }
 
 impl Rates {
-    pub(super) fn of(generator: Generator) -> Arc<Self> {
+    pub(crate) fn of(generator: Generator) -> Arc<Self> {
         let (states, transitions) = (generator.states(), generator.transitions());
         Arc::new(Self { states, transitions, generator: LazyLock::new(Box::new(|| generator)) })
     }
 
     /// The rows of `model`, which are known to be valid and to hold this many `transitions`.
-    pub(super) fn deferred(model: Arc<dyn Model>, transitions: usize) -> Arc<Self> {
+    pub(crate) fn deferred(model: Arc<dyn Model>, transitions: usize) -> Arc<Self> {
         let states = model.states();
         let build = move || {
             Generator::from_rows(states, |state, row| model.transitions(state, row))
