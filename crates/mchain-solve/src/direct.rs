@@ -32,9 +32,21 @@ use crate::answer::{Accuracy, Answer};
 use crate::context::Context;
 use crate::options::{Certify, Method};
 use crate::ordering::Ordering;
-use crate::tuning::{
-    DENSE_STATES, LANDMARK_STATES, MOST_ROOTS, MOST_WIDE_WORK, POOR_DISSECTION, QUICK_WIDE_WORK, THIN_WORK,
-};
+
+/// Chains this small are eliminated as one dense block.
+pub(crate) const DENSE_STATES: usize = 24;
+/// Multiply-adds that take well under a second in wide numbers.
+const QUICK_WIDE_WORK: f64 = 1e8;
+/// Multiply-adds a state up to which a chain is so thin that wide numbers cost little more than doubles.
+const THIN_WORK: f64 = 4000.0;
+/// Multiply-adds past which wide numbers would take many minutes.
+const MOST_WIDE_WORK: f64 = 2e11;
+/// The states that are tried as the last one before doubles are given up.
+const MOST_ROOTS: usize = 4;
+/// Work for each transition past which a dissection is so poor that minimum degree is worth its time.
+const POOR_DISSECTION: f64 = 2e4;
+/// Minimum degree orders fewer states than this so quickly that nothing else is tried.
+const LANDMARK_STATES: usize = 20_000;
 
 /// An irreducible chain, ordered and analysed, whose elimination can now be priced or run.
 pub(crate) struct Elimination<'a> {

@@ -12,6 +12,7 @@ pub(crate) mod relaxation;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use convergence::Stagnation;
 pub(crate) use driver::Iteration;
 pub(crate) use outcome::Stop;
 pub(crate) use precond::Kind;

@@ -1,5 +1,6 @@
 //! The generator as the iterations see it: packed for vector sweeps, in single or double precision.
 
+mod blocks;
 pub(crate) mod distances;
 mod numbering;
 mod off_block;
@@ -16,8 +17,13 @@ mod triangle;
 pub(crate) mod vector;
 mod wavefronts;
 
+pub(crate) use blocks::blocks_of;
 pub(crate) use numbering::Numbering;
 pub(crate) use packed::{Packed, Part};
 pub(crate) use pivots::{Factoring, compensation};
 pub(crate) use real::{LANES, Real, Slice, lanes};
 pub(crate) use simd::{Lanes, Simd, vectorized};
+pub(crate) use wavefronts::STATES_PER_TILE;
+
+/// Above this many states memory matters more than the time to fault it in again, so work space is not kept.
+pub(crate) const MOST_KEPT_STATES: usize = 1 << 21;

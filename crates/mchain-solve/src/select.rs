@@ -11,7 +11,7 @@ use crate::context::{Context, Hints};
 use crate::direct::Elimination;
 use crate::iterative::{Iteration, Stop, relaxation};
 use crate::options::{Certify, Method};
-use crate::tuning::PRICE_BEFORE_MULTILEVEL;
+use crate::select::policy::PRICE_BEFORE_MULTILEVEL;
 use policy::{Policy, Step, Verdict};
 
 pub(crate) fn solve(chain: &Process, hints: &Hints, context: &Context) -> Result<Answer> {

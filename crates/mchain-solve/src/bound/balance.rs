@@ -1,50 +1,17 @@
 //! The residual xQ with a bound on its rounding, from the generator as it is stored.
 
-use mchain_core::parallel::{self, STATES_PER_TASK, retabulate, tabulate};
-use mchain_core::sum::two_sum;
-use mchain_core::{Generator, memory};
+use mchain_core::Generator;
+use mchain_core::parallel::{self, retabulate, tabulate};
 
-use super::certificate::{FlowSum, SUM_SLACK};
+use super::certificate::FlowSum;
+use super::iterate::Iterate;
+use super::residual::{PlainSum, Residual};
+use crate::operator::blocks_of;
+use crate::operator::rows::PREFETCHED_TARGETS;
 use crate::operator::rows::{Batch, Jumps, push_apart};
-use crate::operator::states::{greatest_of, reduce, rough_sum};
 use crate::operator::vectorized;
-use crate::tuning::{PREFETCHED_TARGETS, blocks_of};
-
-/// A vector in one double an entry, or in two where one would leave too large a residual.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Iterate {
-    pub(crate) high: Vec<f64>,
-    /// Empty until it is needed.
-    pub(crate) low: Vec<f64>,
-}
-
-impl From<Vec<f64>> for Iterate {
-    fn from(high: Vec<f64>) -> Self {
-        Self { high, low: Vec::new() }
-    }
-}
 
 impl Iterate {
-    pub(crate) fn is_wide(&self) -> bool {
-        !self.low.is_empty()
-    }
-
-    /// Keeps twice the digits from now on.
-    pub(crate) fn widen(&mut self) {
-        if !self.is_wide() {
-            self.low = memory::zeros(self.high.len());
-        }
-    }
-
-    /// Lets `add` add a correction to a vector, with as little rounding as this one's precision allows.
-    pub(crate) fn correct(&mut self, add: impl FnOnce(&mut [f64])) {
-        add(if self.is_wide() { &mut self.low } else { &mut self.high });
-        let tasks = self.high.chunks_mut(STATES_PER_TASK).zip(self.low.chunks_mut(STATES_PER_TASK));
-        parallel::for_each(tasks, |(highs, lows)| {
-            highs.iter_mut().zip(lows).for_each(|(high, low)| (*high, *low) = two_sum(*high, *low));
-        });
-    }
-
     /// The residual b − Ax, in this vector's precision. `source(state)` is b, which flows in from outside.
     pub(crate) fn balance(&self, generator: &Generator, source: impl Fn(usize) -> f64 + Sync + Copy) -> Residual {
         self.balance_over(None, generator, source)
@@ -67,91 +34,11 @@ impl Iterate {
     }
 }
 
-/// How large a residual is, beside some weights g.
-pub(crate) struct Size {
-    /// A bound on the greatest |rᵢ|/gᵢ, but for a few roundings.
-    pub(crate) greatest: f64,
-    /// The same for the error of rᵢ.
-    pub(crate) rounding: f64,
-    /// About Σ|rᵢ|.
-    pub(crate) norm: f64,
-}
-
-/// Each state's inflow less its outflow.
-pub(crate) enum Residual {
-    Plain(Vec<PlainSum>),
-    Wide(Vec<FlowSum>),
-}
-
-/// A borrowed [`Residual`], which a pass over the states can own.
-#[derive(Clone, Copy)]
-pub(crate) enum Entries<'a> {
-    Plain(&'a [PlainSum]),
-    Wide(&'a [FlowSum]),
-}
-
 impl Residual {
     /// xQ, in twice a double's precision.
     pub(crate) fn of(generator: &Generator, x: &[f64]) -> Self {
         Self::Wide(balance(generator, x, &[], tabulate(x.len(), |_| FlowSum::default())))
     }
-
-    pub(crate) fn entries(&self) -> Entries<'_> {
-        match self {
-            Self::Plain(sums) => Entries::Plain(sums),
-            Self::Wide(sums) => Entries::Wide(sums),
-        }
-    }
-}
-
-impl Entries<'_> {
-    pub(crate) fn states(self) -> usize {
-        match self {
-            Self::Plain(sums) => sums.len(),
-            Self::Wide(sums) => sums.len(),
-        }
-    }
-
-    pub(crate) fn size(self, weight: impl Fn(usize) -> f64 + Sync + Copy) -> Size {
-        let terms = move |state| {
-            let (bound, error, weight) = (self.bound(state), self.error(state), weight(state));
-            // In a tail the ratios would underflow, which is slow.
-            let least = if weight > 1e-57 { weight } else { 1e-57 } * 1e-250;
-            [(bound + least) / weight, (error + least) / weight, bound]
-        };
-        let [greatest, rounding, norm] = reduce(self.states(), terms, [greatest_of, greatest_of, rough_sum]);
-        Size { greatest, rounding, norm }
-    }
-
-    #[inline(always)]
-    pub(crate) fn value(self, state: usize) -> f64 {
-        match self {
-            Self::Plain(sums) => sums[state].value,
-            Self::Wide(sums) => sums[state].value(),
-        }
-    }
-
-    /// A bound on how far [`Residual::value`] is from the exact sum. The last term covers every underflow.
-    #[inline(always)]
-    pub(crate) fn error(self, state: usize) -> f64 {
-        match self {
-            Self::Plain(sums) => SUM_SLACK * f64::EPSILON / 2.0 * sums[state].roundings + f64::MIN_POSITIVE,
-            Self::Wide(sums) => sums[state].error(),
-        }
-    }
-
-    /// A bound on the absolute value of the exact sum, but for one rounding.
-    #[inline(always)]
-    pub(crate) fn bound(self, state: usize) -> f64 {
-        self.value(state).abs() + self.error(state)
-    }
-}
-
-/// A sum of flows in one double. A fused multiply-add errs by at most ε/2 of its result, so those results are added up.
-#[derive(Clone, Copy)]
-pub(crate) struct PlainSum {
-    value: f64,
-    roundings: f64,
 }
 
 trait Flows: From<f64> + Send {

@@ -3,8 +3,8 @@
 use mchain_core::Generator;
 use mchain_core::parallel::{tabulate, update};
 
-use super::balance::{Entries, Residual};
 use super::certificate::{Certificate, Normalization, SUM_SLACK};
+use super::residual::{Entries, Residual};
 use super::scale::Scale;
 use crate::operator::states::{greatest, rough_totals, total};
 
@@ -82,7 +82,7 @@ pub(crate) fn residual_norm(generator: &Generator, x: &[f64]) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::bound::balance::Iterate;
+    use crate::bound::iterate::Iterate;
 
     #[test]
     fn a_vector_that_does_not_drain_a_weak_coupling_proves_nothing() {

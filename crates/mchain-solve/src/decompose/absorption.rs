@@ -7,12 +7,12 @@ use mchain_core::{Chain, Classes, Error, Generator, NEGLIGIBLE, Result, text};
 
 use crate::answer::Accuracy;
 use crate::context::{Context, Hints, Settings};
+use crate::direct::DENSE_STATES;
 use crate::direct::{self, Elimination};
 use crate::operator::restart::restarted;
 use crate::options::{Certify, Method};
 use crate::select;
 use crate::select::policy::{Policy, Verdict};
-use crate::tuning::DENSE_STATES;
 
 /// Classes between two reports to the observer.
 const REPORT_CLASSES: usize = 1 << 14;

@@ -7,10 +7,13 @@ use crate::answer::{Accuracy, Answer};
 use crate::bound::certificate::SUM_SLACK;
 use crate::context::{Context, Hints, Settings};
 use crate::decompose::absorption;
+use crate::direct::DENSE_STATES;
 use crate::listing::Listing;
 use crate::options::{Certify, Method};
-use crate::tuning::{DENSE_STATES, LARGE_CLASS};
 use crate::{direct, select};
+
+/// Closed classes larger than this are solved one at a time, so that each has all threads and memory.
+const LARGE_CLASS: usize = 5000;
 
 /// How many classes, and how many states of each, a message lists.
 const LISTED: usize = 3;

@@ -1,6 +1,25 @@
 //! The stagnation policy: when a run is too slow to go on with, judged by its own rate of convergence.
 
-use crate::tuning::Stagnation;
+/// How much slowness is borne before another preconditioner is tried.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Stagnation {
+    /// The iterations before the rate is judged.
+    pub(crate) trial: usize,
+    /// The most iterations that may still seem to be needed. It is double at the end of the trial, and falls from there.
+    pub(crate) allowance: f64,
+}
+
+impl Stagnation {
+    pub(crate) const NEVER: Self = Self { trial: usize::MAX, allowance: f64::INFINITY };
+    /// ILU that needs more than this costs more than building grids and cycling on them.
+    pub(crate) const ILU: Self = Self { trial: 36, allowance: 330.0 };
+    /// Grids that need more than this have missed the chain's slow modes.
+    pub(crate) const MULTILEVEL: Self = Self { trial: 40, allowance: 250.0 };
+    /// ILU that needs more than this costs more than factoring a chain's levels.
+    pub(crate) const BEFORE_BLOCKS: Self = Self { trial: 100, allowance: 2000.0 };
+    /// For a last attempt at something that is not the user's own choice.
+    pub(crate) const LAST: Self = Self { trial: 300, allowance: 5000.0 };
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Status {

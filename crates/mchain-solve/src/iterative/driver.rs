@@ -15,12 +15,23 @@ use super::outcome::{Stop, non_convergence};
 use super::precond::{Kind, Problem};
 use super::refinement::{self, Count, Refiner};
 use crate::answer::Answer;
-use crate::bound::balance::Iterate;
+use crate::bound::iterate::Iterate;
 use crate::bound::supersolution::Supersolution;
 use crate::context::Context;
+use crate::iterative::Stagnation;
 use crate::operator::states;
 use crate::options::Method;
-use crate::tuning::{LEAST_PROOF_ITERATIONS, LEAST_TRUNCATED_STATES, MOST_SPREAD, PIN_WALK, Stagnation};
+
+/// The jumps of the simulation that finds the first pin. Any fairly likely state will do.
+const PIN_WALK: usize = 1 << 12;
+/// A chain is first solved near its pin if that walk meets at most so many different states a jump.
+const MOST_SPREAD: f64 = 0.01;
+/// Smaller chains are solved whole at once.
+const LEAST_TRUNCATED_STATES: usize = 100_000;
+/// A solve is repeated if the flux that its target was set by turns out this many times too high.
+pub(crate) const MOST_OVERWEIGHT: f64 = 1e3;
+/// The proof may take this many iterations, however few the solve itself is allowed.
+pub(crate) const LEAST_PROOF_ITERATIONS: usize = 2000;
 
 /// Where the vector came from.
 #[derive(Clone, Copy, PartialEq)]

@@ -7,11 +7,17 @@
 use mchain_core::Generator;
 use mchain_core::parallel::{self, tabulate};
 
-use crate::bound::balance::Entries;
+use crate::bound::residual::Entries;
 use crate::bound::scale::Scale;
 use crate::operator::distances::distances_to;
 use crate::operator::states::{Flux, rough_totals, sample};
-use crate::tuning::{CONCENTRATED, MOST_FLOOR_DECADES, TAPER};
+
+/// The floor is tapered if under this share of the states have a noticeable flux.
+const CONCENTRATED: f64 = 0.1;
+/// The floor's slope over the flux's. Near 1 it would sink under the iterate's noise.
+const TAPER: f64 = 0.45;
+/// The decades that a floor may span, so that single precision keeps its range.
+const MOST_FLOOR_DECADES: f64 = 40.0;
 
 /// Flux plus a `floor` that is the same everywhere.
 pub(super) fn even(generator: &Generator, x: &[f64], floor: f64) -> Vec<Scale> {

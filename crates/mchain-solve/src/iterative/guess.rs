@@ -7,10 +7,16 @@ use mchain_core::{Chain, Generator, Result};
 
 use super::outcome::Stop;
 use super::refinement::Refiner;
-use crate::bound::balance::Iterate;
+use crate::bound::iterate::Iterate;
 use crate::operator::restart::restarted;
 use crate::operator::states::{distribution, rough_totals, total};
-use crate::tuning::{BALANCED_START, MOST_TRUNCATED_FLOW, TRUNCATION};
+
+/// A truncated chain has this many times fewer states, so that little is lost if it is of no use.
+const TRUNCATION: usize = 16;
+/// The share of the flux that may leave a truncated chain. More takes longer to mend than a fresh start does.
+const MOST_TRUNCATED_FLOW: f64 = 1e-12;
+/// A caller's start is trusted as it is if its residual is at most this share of its flux.
+const BALANCED_START: f64 = 1e-3;
 
 /// Mixes into a caller's start as much of the first guess as it is out of balance, since any other may lead to x = 0.
 pub(super) fn steady(generator: &Generator, start: &mut Iterate, refiner: &mut Refiner) -> Result<(), Stop> {

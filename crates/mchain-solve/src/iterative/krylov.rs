@@ -5,14 +5,14 @@ mod bicgstab;
 use mchain_core::{Generator, Result, memory};
 
 use super::precond::{Dilu, Kind, Multilevel, Preconditioned, Problem, Split};
-use crate::bound::balance::Entries;
+use crate::bound::residual::Entries;
 use crate::bound::scale::Scale;
+use crate::operator::MOST_KEPT_STATES;
 use crate::operator::states::greatest;
 use crate::operator::vector::repeating;
 use crate::operator::{Factoring, LANES, Numbering, Packed, Real, Slice, compensation};
-use crate::tuning::MOST_KEPT_STATES;
 use bicgstab::Bicgstab;
-pub(super) use bicgstab::Norms;
+pub(super) use bicgstab::{Norms, ROUNDING_MARGIN};
 
 /// The positive scale of each state's residual.
 pub(super) struct Weights<'a> {

@@ -12,11 +12,13 @@ use mchain_split::{Scheme, Splitting};
 
 use crate::operator::vector::{Product, Totals};
 use crate::operator::{Lanes, Packed, Real, Slice};
-use crate::tuning::EFFORT_GROWTH;
 pub(super) use application::{Operands, Sample};
 pub(super) use dilu::Dilu;
 pub(super) use multilevel::Multilevel;
 pub(super) use splitting::Split;
+
+/// Both limits on the coarsest grid grow by this factor with each of the first two hierarchies that fail.
+const EFFORT_GROWTH: f64 = 16.0;
 
 /// A with a preconditioner M = M₁M₂ around it, as Â = M₁⁻¹ A M₂⁻¹. Vectors are those of [`Preconditioned::matrix`].
 pub(crate) trait Preconditioned<T: Real>: Send {

@@ -10,15 +10,26 @@ use super::convergence::{Convergence, Status};
 use super::krylov::{self, Corrector, Weights};
 use super::outcome::Stop;
 use super::precond::{Kind, Problem};
-use crate::bound::balance::{Iterate, Residual, Size};
+use crate::bound::iterate::Iterate;
+use crate::bound::residual::{Residual, Size};
 use crate::bound::scale::Scale;
+use crate::iterative::Stagnation;
+use crate::operator::MOST_KEPT_STATES;
+use crate::operator::STATES_PER_TILE;
 use crate::operator::compensation;
 use crate::operator::states::{greatest, total};
-use crate::tuning::{
-    LEAST_STATES_FOR_SINGLE, MOST_KEPT_STATES, MOST_REBUILDS, MOST_ROUNDING, RANGE_OF_SINGLE, REBUILD_RANGE,
-    STATES_PER_TILE, Stagnation,
-};
 use run::{Record, Run};
+
+/// Single precision is given up when rounding is this share of the first residual, in two runs in a row.
+const MOST_ROUNDING: f64 = 1e-2;
+/// Below this many states the vectors fit in the cache, so single precision would gain nothing.
+const LEAST_STATES_FOR_SINGLE: usize = 20_000;
+/// The widest ratio of weights that leaves single precision room for corrections above and residuals below.
+const RANGE_OF_SINGLE: f64 = 1e52;
+/// The grids are rebuilt when the range of the weights has grown by this factor.
+const REBUILD_RANGE: f64 = 1e8;
+/// How often the grids are rebuilt around a better guess before the method gives up.
+const MOST_REBUILDS: usize = 4;
 
 /// The transitions of a state up to which its vectors take more memory than packing its row does.
 const SHORT_ROW: f64 = 16.0;

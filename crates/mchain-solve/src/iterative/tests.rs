@@ -6,9 +6,9 @@ use mchain_split::{Blocks, Scheme, Splitting};
 
 use super::{Iteration, Kind};
 use crate::context::{Context, Relative, Settings};
+use crate::iterative::Stagnation;
 use crate::operator::Numbering;
 use crate::options::Method;
-use crate::tuning::Stagnation;
 
 /// Independent queues of one `size`, with these loads.
 fn queues(size: usize, loads: &[f64]) -> Chain {

@@ -10,11 +10,16 @@ use std::ops::Range;
 
 use mchain_core::{Generator, memory, parallel};
 
+use super::blocks::blocks_of;
 use super::distances::distances_in_blocks;
 use super::sort::rank_by;
 use super::states::sample;
-use crate::tuning::{MOST_TURNS, RENUMBERING_GAIN, blocks_of};
 pub(super) use numbered::Numbered;
+
+/// The share of jumps that turn, up to which a chain keeps its numbering. A random walk has about a fifth.
+const MOST_TURNS: f64 = 0.3;
+/// The share of those turns that may be left, if a new numbering is to repay its scattered reads.
+const RENUMBERING_GAIN: f64 = 0.8;
 
 /// New numbers for the states, which keep each within its block.
 pub(crate) struct Numbering {

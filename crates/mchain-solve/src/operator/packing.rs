@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use mchain_core::{Generator, memory, parallel};
 
+use super::blocks::blocks_of;
 use super::numbering::Numbered;
 use super::off_block::OffBlock;
 use super::packed::{Packed, Part};
@@ -12,8 +13,8 @@ use super::real::{LANES, Real, Slice};
 use super::rows::{Batch, Jumps, push_apart};
 use super::simd::vectorized;
 use super::triangle::{Builder, OpenTile};
+use super::wavefronts::STATES_PER_TILE;
 use super::wavefronts::{Layout, Row, SLICES_PER_TILE};
-use crate::tuning::{STATES_PER_TILE, blocks_of};
 
 impl<T: Real> Packed<T> {
     /// Packs an irreducible chain.

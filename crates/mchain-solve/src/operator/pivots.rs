@@ -13,7 +13,15 @@ use mchain_core::Generator;
 
 use super::numbering::Numbering;
 use super::states::sample;
-use crate::tuning::{COMPENSATION, COMPENSATION_POWER, LEAST_PIVOT, ROUGH_PIVOT};
+
+/// The least pivot, over its exit rate. Cancellation can eat a pivot whole, and any positive one will do.
+const LEAST_PIVOT: f64 = 1e-8;
+/// The bits of a pivot that are kept where it drops at least this share of its rate as fill.
+const ROUGH_PIVOT: (u32, f64) = (6, 0.05);
+/// The share of the dropped fill that is compensated where every jump can be undone. It halves the iterations there.
+const COMPENSATION: f64 = 0.95;
+/// It falls with this power of the share of such jumps, since it can double the iterations where flow circulates.
+const COMPENSATION_POWER: i32 = 4;
 
 /// How a matrix is factored.
 #[derive(Clone, Copy)]

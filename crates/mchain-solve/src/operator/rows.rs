@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use mchain_core::Generator;
 
-use crate::tuning::PREFETCHED_TARGETS;
+/// How many transitions ahead of a scatter its targets are fetched.
+pub(crate) const PREFETCHED_TARGETS: usize = 48;
 
 /// Rows in compressed form. The lists of targets and rates may go on beyond them.
 #[derive(Clone, Copy)]

@@ -9,8 +9,12 @@ mod builder;
 
 use super::real::{LANES, Real, Slice, lanes};
 use super::simd::{Lanes, Simd};
-use crate::tuning::{PREFETCHED_COLUMNS, PREFETCHED_SLICES};
 pub(super) use builder::{Builder, OpenTile};
+
+/// How far ahead of a sweep its columns are fetched. The processor's own guess ends with each page.
+const PREFETCHED_COLUMNS: usize = 96;
+/// The same for the slices of its vectors.
+const PREFETCHED_SLICES: isize = 96;
 
 /// A column that reads consecutive entries of the vector, in one load. Models repeat themselves, so runs share values.
 #[derive(Clone, Copy)]

@@ -12,7 +12,13 @@ use super::real::LANES;
 use super::rows::{Batch, Jumps};
 use super::simd::{Simd, vectorized};
 use super::sort::rank_by;
-use crate::tuning::{MOST_PADDING, SORTED_ROWS, STATES_PER_TILE};
+
+/// States that are ordered by wavefronts together. Their vectors fit in the second-level cache.
+pub(crate) const STATES_PER_TILE: usize = 1 << 15;
+/// A tile's rows are sorted by length if padding would take more than this. Sorting breaks up the runs of a lattice.
+const MOST_PADDING: f64 = 1.15;
+/// They are sorted in windows of so many states, which keeps what they read in the cache.
+const SORTED_ROWS: usize = 1 << 11;
 
 pub(super) const SLICES_PER_TILE: usize = STATES_PER_TILE / LANES;
 

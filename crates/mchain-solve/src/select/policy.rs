@@ -7,11 +7,25 @@ use super::costs::Costs;
 use crate::context::{Context, Hints};
 use crate::direct::Elimination;
 use crate::iterative::Kind;
+use crate::iterative::Stagnation;
 use crate::options::Preconditioner;
-use crate::tuning::{
-    ALWAYS_ELIMINATED, MOST_LEVEL_STATES, NEGLIGIBLE_COST, PRICE_BEFORE_MULTILEVEL, PRICE_BEFORE_SLOW_ITERATION,
-    PRICE_FOR_TAILS, PRICE_PLAIN, Stagnation, THIN_WIDTH,
-};
+
+/// Chains this small are always eliminated.
+const ALWAYS_ELIMINATED: usize = 5000;
+/// A cost, in nominal seconds, too small to be worth saving.
+const NEGLIGIBLE_COST: f64 = 0.1;
+/// Elimination is sure to work, which is worth a little.
+const PRICE_PLAIN: f64 = 1.5;
+/// Resolving a tail by iteration takes several solves more.
+const PRICE_FOR_TAILS: f64 = 5.0;
+/// What a multilevel solve costs on a chain that is thin enough for elimination to compete.
+pub(crate) const PRICE_BEFORE_MULTILEVEL: f64 = 6.0;
+/// What iterations may cost once they have proved slow.
+const PRICE_BEFORE_SLOW_ITERATION: f64 = 500.0;
+/// A chain no wider than this has a long tail or mixes slowly.
+const THIN_WIDTH: usize = 64;
+/// Levels of more states cost more to factor than a splitting can save.
+const MOST_LEVEL_STATES: usize = 5000;
 
 /// One thing to try.
 pub(super) enum Step {

@@ -3,15 +3,26 @@
 use mchain_core::{Generator, Result};
 
 use super::{Iteration, Origin};
-use crate::bound::balance::Residual;
+use crate::bound::residual::Residual;
+use crate::iterative::Stagnation;
+use crate::iterative::driver::MOST_OVERWEIGHT;
 use crate::iterative::guess::{self, Neighbourhood};
 use crate::iterative::outcome::Stop;
 use crate::iterative::precond::{Kind, Problem};
 use crate::iterative::refinement::{Refiner, Standing, Task};
 use crate::operator::states::Flux;
-use crate::tuning::{
-    DIGITS_AFTER_APPROACH, JUMPS_TO_PIN, LEAST_APPROACH, MOST_OVERWEIGHT, NEAR_ENOUGH_FOR_PROOF, QUICK_PACE, Stagnation,
-};
+
+/// The approach may miss its target by this factor, which its margin allows for.
+const NEAR_ENOUGH_FOR_PROOF: f64 = 3.0;
+/// What a proof is likely to multiply the residual by: so many jumps, and so many of the pin's return times. The first
+/// is for visits that come in bursts. Both are on the high side, since a polish costs far more than a margin does.
+const JUMPS_TO_PIN: (f64, f64) = (5000.0, 40.0);
+/// The iterations a digit under which the first of those is scaled down, and under which it is scaled no further.
+const QUICK_PACE: (f64, f64) = (4.0, 0.8);
+/// The least relative residual that the approach aims at, which plain doubles can still reach.
+const LEAST_APPROACH: f64 = 1e-14;
+/// The digits that the proof and the polish add to an approach, for judging its rate.
+const DIGITS_AFTER_APPROACH: f64 = 4.0;
 
 impl Iteration<'_> {
     /// Starts from the distribution on the states near the pin, if the chain hardly leaves them.

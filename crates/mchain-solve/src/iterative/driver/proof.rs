@@ -5,17 +5,28 @@ use mchain_core::{Error, Result, memory};
 use super::Iteration;
 use crate::answer::Answer;
 use crate::bound::accuracy::Accuracy;
-use crate::bound::balance::{Iterate, Residual};
+use crate::bound::iterate::Iterate;
+use crate::bound::residual::Residual;
 use crate::bound::scale::Scale;
 use crate::bound::supersolution::{Proved, Supersolution, greatest_share};
+use crate::iterative::Stagnation;
+use crate::iterative::driver::LEAST_PROOF_ITERATIONS;
 use crate::iterative::envelope;
 use crate::iterative::outcome::Stop;
 use crate::iterative::refinement::{Count, Refiner, Task};
+use crate::operator::MOST_KEPT_STATES;
 use crate::operator::states::{Flux, greatest};
 use crate::options::Method;
-use crate::tuning::{
-    LEAST_PROOF_ITERATIONS, MOST_KEPT_STATES, MOST_POLISH, MOST_RESIDUAL_SHARE, NOISE, SUPERSOLUTION_SLACK, Stagnation,
-};
+
+/// The share of the envelope by which Aw may miss it. A looser w is found sooner, and loosens the bound a little.
+const SUPERSOLUTION_SLACK: f64 = 0.7;
+/// A flux under this many times the approach's residual is not known well enough to shape the envelope.
+const NOISE: f64 = 10.0;
+/// The greatest share of the envelope that a polish aims at. Where the pin is left rarely the 1-norm would allow any
+/// residual, but one that is not well under the flux proves nothing of the other states.
+const MOST_RESIDUAL_SHARE: f64 = 1e-4;
+/// Up to this factor, a smaller residual is a cheaper way to a small measure than a new envelope is.
+const MOST_POLISH: f64 = 1e6;
 
 impl Iteration<'_> {
     /// Proves the 1-norm error of the vector that the approach has left with this `residual`.

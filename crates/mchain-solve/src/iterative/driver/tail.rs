@@ -3,11 +3,19 @@
 use mchain_core::Result;
 
 use super::Iteration;
+use crate::iterative::Stagnation;
+use crate::iterative::driver::MOST_OVERWEIGHT;
 use crate::iterative::envelope;
 use crate::iterative::outcome::Stop;
 use crate::iterative::refinement::{Refiner, Task};
 use crate::operator::states::{self, Flux, greatest, total};
-use crate::tuning::{MOST_OVERWEIGHT, NEAR_ENOUGH_FOR_TAIL, Stagnation, TAIL_ALLOWANCE, TAIL_STEP};
+
+/// A round on the tail may miss its target by this factor, since the vector will be refined again.
+const NEAR_ENOUGH_FOR_TAIL: f64 = 30.0;
+/// What each round on the tail multiplies the floor by: a round's passes cost as much as ten iterations.
+const TAIL_STEP: f64 = 1e-8;
+/// The floor's flow may be this many times a measure's, since most of it drains without meeting that measure's states.
+const TAIL_ALLOWANCE: f64 = 100.0;
 
 impl Iteration<'_> {
     /// Proves ever lower envelopes, until the best answer meets the goal.

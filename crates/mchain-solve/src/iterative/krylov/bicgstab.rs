@@ -11,7 +11,9 @@ use mchain_core::memory;
 use crate::iterative::precond::{Operands, Preconditioned, Sample};
 use crate::operator::vector::{pass, repeating};
 use crate::operator::{Real, Slice};
-use crate::tuning::ROUNDING_MARGIN;
+
+/// A run ends this far above the level of its rounding. Nearer to it, iterations gain less than a restart costs.
+pub(crate) const ROUNDING_MARGIN: f64 = 10.0;
 
 /// The size of a weighted residual.
 #[derive(Clone, Copy, Debug)]

@@ -16,9 +16,11 @@ use super::splitting::BlockSolver;
 use super::{Operands, Preconditioned, Sample};
 use crate::operator::vector::{Product, Totals, add_multiple, pass, sum};
 use crate::operator::{LANES, Lanes, Packed, Real, Slice, lanes};
-use crate::tuning::OVER_CORRECTION;
 use aggregate::Partition;
 use coarsest::Coarsest;
+
+/// A correction that is constant on aggregates falls short of a smooth error. Above 1.6, cycles on a drift diverge.
+const OVER_CORRECTION: f64 = 1.35;
 
 pub(crate) struct Multilevel<T> {
     step: Vec<Slice<T>>,

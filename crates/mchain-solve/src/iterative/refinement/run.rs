@@ -4,11 +4,20 @@ use mchain_core::Monitor;
 
 use super::{Count, Task};
 use crate::iterative::convergence::{Convergence, Status};
+use crate::iterative::krylov::ROUNDING_MARGIN;
 use crate::iterative::krylov::{Corrector, Norms};
 use crate::iterative::outcome::Stop;
-use crate::tuning::{
-    AIM, LEAST_BEFORE_REPLACEMENT, LEAST_COSINE, REPLACEMENT_GAIN, REPLACEMENT_MARGIN, ROUNDING_MARGIN,
-};
+
+/// The least cosine that BiCGStab's ω is computed from. Sleijpen and van der Vorst's 0.7 takes a twentieth more iterations.
+const LEAST_COSINE: f64 = 0.4;
+/// A run aims at this share of its target, since its own residual is not quite the true one.
+const AIM: f64 = 0.6;
+/// A residual is replaced this far above the level of its rounding. Any later, the search direction is spoiled.
+const REPLACEMENT_MARGIN: f64 = 500.0;
+/// It must first have fallen to this share, or an ill-conditioned chain would have it replaced at every step.
+const REPLACEMENT_GAIN: f64 = 0.01;
+/// A replacement costs four iterations, and a restart loses less than that after fewer than these.
+const LEAST_BEFORE_REPLACEMENT: usize = 10;
 
 /// How far one linear solve has come.
 pub(super) struct Record<'a> {

@@ -7,7 +7,9 @@ use mchain_core::Generator;
 use super::Numbering;
 use crate::operator::rows::Batch;
 use crate::operator::simd::vectorized;
-use crate::tuning::STATES_PER_BATCH;
+
+/// Renumbered rows are copied so many at a time, which stay in the cache.
+const STATES_PER_BATCH: usize = 1 << 9;
 
 /// A generator's rows in a numbering, if there is one. In each, the earlier targets come first.
 pub(crate) struct Numbered<'a> {

@@ -7,7 +7,11 @@ use mchain_core::memory;
 use super::{Aligned, Gather, Run, SERIAL, Tile, Triangle, Widths, in_turn};
 use crate::operator::real::{LANES, Real, Slice, lanes};
 use crate::operator::simd::vectorized;
-use crate::tuning::{MOST_RESERVED_COLUMNS, SHARED_COLUMNS};
+
+/// How many columns are remembered, to be shared. So few stay in the cache.
+const SHARED_COLUMNS: usize = 1 << 13;
+/// The room that their table starts with. A larger one is moved without a copy.
+const MOST_RESERVED_COLUMNS: usize = 1 << 20;
 
 /// A tile that is being filled. All its columns are gathers.
 #[derive(Default)]

@@ -7,7 +7,15 @@ use std::ops::Range;
 use mchain_core::parallel;
 use mchain_core::{Generator, Result, memory};
 
-use crate::tuning::{COARSEST_STATES, LEAST_COARSENING, MOST_PAIRINGS, STRONG, blocks_of};
+use super::coarsest::COARSEST_STATES;
+use crate::operator::blocks_of;
+
+/// A transition is strong if it has at least this share of its row's greatest rate. At 0.3 cycles can double.
+const STRONG: f64 = 0.7;
+/// The least factor by which a grid is cheaper than the one before. It is visited twice as often.
+const LEAST_COARSENING: f64 = 3.0;
+/// The most rounds of pairing between two grids.
+const MOST_PAIRINGS: usize = 4;
 
 const NONE: u32 = u32::MAX;
 
@@ -238,7 +246,7 @@ mod tests {
     fn true_weights_are_stationary_for_the_aggregates() {
         let pi = Vec::from_iter((0..3200).map(|state| 0.5_f64.powi(state % 16)));
         let Merged { generator, weights, .. } = merge(&weakly_joined(200), &pi).unwrap();
-        let residual = crate::bound::balance::Residual::of(&generator, &weights);
+        let residual = crate::bound::residual::Residual::of(&generator, &weights);
         assert!(
             (0..weights.len()).all(|aggregate| residual.entries().value(aggregate).abs() <= 1e-14 * weights[aggregate])
         );

@@ -5,7 +5,9 @@ use mchain_split::{Blocks, Scheme, Splitting, Sweeper};
 
 use crate::iterative::precond::Problem;
 use crate::operator::{LANES, Real, Slice};
-use crate::tuning::COARSEST_STATES;
+
+/// A chain this small is always factored exactly, and one up to the second size if its factors are small.
+pub(crate) const COARSEST_STATES: (usize, usize) = (256, 8000);
 
 /// Its vectors are in the states' own order, and a step is the flux out of each state.
 pub(super) struct Coarsest {

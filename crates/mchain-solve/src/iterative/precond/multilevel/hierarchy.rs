@@ -13,7 +13,11 @@ use crate::iterative::precond::splitting::BlockSolver;
 use crate::iterative::precond::{Preconditioned, Problem};
 use crate::operator::states::greatest;
 use crate::operator::{Factoring, LANES, Real, Slice};
-use crate::tuning::{COARSEST_BYTES, WEIGHT_SWEEPS};
+
+/// The bytes of those factors that a cycle may read, for each transition of the finest grid.
+const COARSEST_BYTES: f64 = 8.0;
+/// The sweeps that give weights their local shape. Boundary layers need them; a known flux needs only the second count.
+const WEIGHT_SWEEPS: (usize, usize) = (18, 2);
 
 impl<T: Real> Multilevel<T> {
     /// `flux` guesses at the flux out of each state. Only its ratios between neighbours matter.
