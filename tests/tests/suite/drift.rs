@@ -197,6 +197,13 @@ fn an_unstable_network_is_refused() {
     {
         assert_refused(Solver::new().solve(&tandem(first, second, json!({}))), &["is unstable", name]);
     }
+    // The server empties one queue before it turns to the other, so neither grows by itself.
+    let polling = json!([
+        {"for": {"i": 2}, "rate": 0.51, "then": {"q[i]": "q[i] + 1"}},
+        {"when": "q[at] > 0", "rate": 1, "then": {"q[at]": "q[at] - 1"}},
+        {"when": "q[at] == 0", "rate": 5, "then": {"at": "1 - at"}}]);
+    let variables = json!([{"name": "q", "size": 2, "max": "unbounded"}, {"name": "at", "max": 1}]);
+    assert_refused(Solver::new().solve(&rules(variables, polling, json!({}))), &["is unstable", "q[0] + q[1]"]);
     for arrivals in ["2.1", "if(x + y < 1e5, 1, 3)"] {
         assert_refused(Solver::new().solve(&shortest_queue(arrivals)), &["is unstable", "x + y"]);
     }

@@ -7,7 +7,7 @@
 //! | `probe` | Holds some variables at far values, lets the others settle, and finds the mean drift |
 //! | `axis`, `survey` | Follows one variable outward: where its drift turns, and a Lyapunov function where it is inward |
 //! | `tail` | How fast the probabilities fall along that variable, and whether their sum is finite |
-//! | `weights` | A weighted sum of several variables that drifts down beyond a cut |
+//! | `weights` | A weighted sum of several variables that drifts down beyond a cut, or up |
 //! | `descent` | Where there is no such sum, a search for far states in which several variables grow together |
 
 mod axis;
@@ -49,7 +49,7 @@ pub(super) fn outlook(model: &dyn Unbounded, program: &Program, resources: &Reso
         return Ok(outlook);
     }
     if prober.has_several_variables()
-        && let Some(safe_tops) = weights::prove(&prober, |higher| is_affordable(&cut, &axes, &tops, higher))?
+        && let Some(safe_tops) = weights::prove_stable(&prober, |higher| is_affordable(&cut, &axes, &tops, higher))?
     {
         return Ok(Outlook { safe_tops, ..outlook });
     }
@@ -101,7 +101,12 @@ pub(super) fn outlook(model: &dyn Unbounded, program: &Program, resources: &Reso
     }
     if prober.has_several_variables() && !cut.turned_back.is_empty() {
         outlook.stability = Stability::Assumed;
-        if let Some(Growth { levels, is_endless }) = descent::search(&prober, &cut, &outlook.safe_tops)? {
+        let mut growth = descent::search(&prober, &cut, &outlook.safe_tops)?;
+        if growth.is_none() {
+            let endless = |tops: Vec<i64>| Growth { levels: tops.into_iter().enumerate().collect(), is_endless: true };
+            growth = weights::prove_unstable(&prober)?.map(endless);
+        }
+        if let Some(Growth { levels, is_endless }) = growth {
             let names = levels.iter().map(|&(index, _)| axes[index].name.as_str()).collect::<Vec<_>>().join(" + ");
             let place =
                 levels.iter().map(|&(index, level)| describe(&axes[index], level)).collect::<Vec<_>>().join(", ");

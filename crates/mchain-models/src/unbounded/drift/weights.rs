@@ -5,6 +5,7 @@
 
 use indexmap::IndexSet;
 use mchain_core::Result;
+use mchain_core::unbounded::Axis;
 use microlp::{ComparisonOp, OptimizationDirection, Problem};
 
 use super::FARTHEST;
@@ -31,6 +32,9 @@ const LEAST_SHARE_OF_MARGIN: f64 = 0.25;
 /// The factor by which a cut is raised beyond a state that no V suits.
 const CUT_GROWTH: f64 = 1.25;
 
+/// A longer step may grow with the level, and bring the chain back however V rises.
+const LONGEST_STEP: f64 = 1e4;
+
 /// The first states to be fitted lie at the cut and this many times as far out.
 const FAR_SAMPLE: i64 = 1 << 20;
 
@@ -39,7 +43,7 @@ const FAR_SAMPLE: i64 = 1 << 20;
 /// A server is not idle while its queue is long, so only some of these combinations occur.
 type Face = Vec<i64>;
 
-/// QV in one state as a linear form, over that state's traffic.
+/// QV in one state as a linear form, over that state's traffic. It is −QV where V is to rise.
 #[derive(Default)]
 pub(super) struct Constraint {
     /// The coefficient of each weight.
@@ -89,8 +93,17 @@ struct Sample {
     traffic: f64,
 }
 
+/// What V is to do beyond the cut.
+#[derive(Clone, Copy, PartialEq)]
+enum Aim {
+    Falls,
+    /// By a share of the traffic, and in steps of bounded length. The chain is then transient.
+    Rises,
+}
+
 struct Proof<'a> {
     prober: &'a Prober<'a>,
+    aim: Aim,
     effort: Effort<'a>,
     faces: IndexSet<Face>,
     /// The combinations of the bounded variables.
@@ -98,50 +111,17 @@ struct Proof<'a> {
 }
 
 /// The tops of a cut beyond which some V falls everywhere, if one is found that `is_affordable`.
-pub(super) fn prove(prober: &Prober, is_affordable: impl Fn(&[i64]) -> bool) -> Result<Option<Vec<i64>>> {
-    let effort = Effort::new(EFFORT, &prober.resources.monitor);
-    let mut proof = Proof { prober, effort, faces: IndexSet::new(), phases: IndexSet::new() };
-    if !proof.find_faces()? {
-        return Ok(None);
-    }
-    let mut tops: Vec<_> = prober.axes.iter().map(|axis| axis.first_top).collect();
-    let mut samples = Vec::new();
-    for scale in [1, FAR_SAMPLE] {
-        let scaled: Vec<_> =
-            prober.axes.iter().map(|axis| axis.bottom + axis.height(axis.first_top) as i64 * scale - 1).collect();
-        for (_, corner, _) in proof.boxes_beyond(&scaled) {
-            let Some(sample) = proof.sample(corner) else { return Ok(None) };
-            samples.push(sample);
-        }
-    }
-    let least_traffic = samples.iter().map(|sample| sample.traffic).fold(f64::INFINITY, f64::min);
+pub(super) fn prove_stable(prober: &Prober, is_affordable: impl Fn(&[i64]) -> bool) -> Result<Option<Vec<i64>>> {
+    let Some(proof) = Proof::new(prober, Aim::Falls)? else { return Ok(None) };
+    proof.cut_from(1, is_affordable)
+}
 
-    for _ in 0..MOST_FITS {
-        samples.retain(|sample| prober.axes.iter().zip(&tops).any(|(axis, &top)| axis.level(&sample.state) > top));
-        let constraints = samples.iter().map(|sample| &sample.constraint);
-        let Some(fit) = fit(constraints, prober.axes.len(), proof.phases.len()) else { break };
-        let mut obstacles: Vec<_> = fit.binding.iter().map(|&place| samples[place].state.clone()).collect();
-        if fit.margin >= LEAST_MARGIN {
-            let Some(failures) = proof.failures(&fit, &tops, LEAST_SHARE_OF_MARGIN * fit.margin * least_traffic)?
-            else {
-                break;
-            };
-            if failures.is_empty() {
-                return Ok(Some(tops));
-            }
-            // Where V falls as it should but for rates that are very slow, no other V would do better.
-            let (slow, unsuited): (Vec<_>, _) = failures.into_iter().partition(|sample| fit.suits(&sample.constraint));
-            obstacles = slow.into_iter().map(|sample| sample.state).collect();
-            samples.extend(unsuited);
-        }
-        let higher = obstacles.iter().map(|state| proof.raised_past(&tops, state));
-        let volume = |tops: &Vec<i64>| mchain_core::unbounded::Axis::volume(prober.axes, tops);
-        tops = higher.min_by(|left, right| volume(left).total_cmp(&volume(right))).unwrap_or(tops);
-        if !is_affordable(&tops) {
-            break;
-        }
-    }
-    Ok(None)
+/// The tops of a cut beyond which some V rises everywhere, as the work in an overloaded system does.
+pub(super) fn prove_unstable(prober: &Prober) -> Result<Option<Vec<i64>>> {
+    let Some(proof) = Proof::new(prober, Aim::Rises)? else { return Ok(None) };
+    // Most models that get here are stable, and one far cut shows that soonest.
+    let Some(far) = proof.cut_from(FAR_SAMPLE, |_| false)? else { return Ok(None) };
+    Ok(Some(proof.cut_from(1, |tops| tops.iter().zip(&far).all(|(top, far)| top <= far))?.unwrap_or(far)))
 }
 
 impl Fit {
@@ -152,7 +132,54 @@ impl Fit {
     }
 }
 
-impl Proof<'_> {
+impl<'a> Proof<'a> {
+    fn new(prober: &'a Prober<'a>, aim: Aim) -> Result<Option<Self>> {
+        let effort = Effort::new(EFFORT, &prober.resources.monitor);
+        let mut proof = Self { prober, aim, effort, faces: IndexSet::new(), phases: IndexSet::new() };
+        Ok(proof.find_faces()?.then_some(proof))
+    }
+
+    /// The tops of a cut beyond which some V does as it should. They begin at `scale` times those of the first cut.
+    fn cut_from(&self, scale: i64, may_raise_to: impl Fn(&[i64]) -> bool) -> Result<Option<Vec<i64>>> {
+        let axes = self.prober.axes;
+        let scaled = |scale: i64| {
+            Vec::from_iter(axes.iter().map(|axis| axis.bottom + axis.height(axis.first_top) as i64 * scale - 1))
+        };
+        let mut tops = scaled(scale);
+        let corners = [scale, scale * FAR_SAMPLE].into_iter().flat_map(|scale| self.boxes_beyond(&scaled(scale)));
+        let samples: Option<Vec<_>> = corners.map(|(_, corner, _)| self.sample(corner)).collect();
+        let Some(mut samples) = samples else { return Ok(None) };
+        let least_traffic = samples.iter().map(|sample| sample.traffic).fold(f64::INFINITY, f64::min);
+
+        for _ in 0..MOST_FITS {
+            samples.retain(|sample| axes.iter().zip(&tops).any(|(axis, &top)| axis.level(&sample.state) > top));
+            let constraints = samples.iter().map(|sample| &sample.constraint);
+            let Some(fit) = fit(constraints, axes.len(), self.phases.len()) else { break };
+            let mut obstacles: Vec<_> = fit.binding.iter().map(|&place| samples[place].state.clone()).collect();
+            if fit.margin >= LEAST_MARGIN {
+                let Some(failures) = self.failures(&fit, &tops, least_traffic)? else { break };
+                if failures.is_empty() {
+                    return Ok(Some(tops));
+                }
+                // Where V does as it should but for rates that are very slow, no other V would do better.
+                let (slow, unsuited): (Vec<_>, _) =
+                    failures.into_iter().partition(|sample| fit.suits(&sample.constraint));
+                obstacles = slow.into_iter().map(|sample| sample.state).collect();
+                samples.extend(unsuited);
+            }
+            let higher = obstacles.iter().map(|state| self.raised_past(&tops, state));
+            if let Some(least) =
+                higher.min_by(|left, right| Axis::volume(axes, left).total_cmp(&Axis::volume(axes, right)))
+            {
+                tops = least;
+                if !may_raise_to(&tops) {
+                    break;
+                }
+            }
+        }
+        Ok(None)
+    }
+
     /// Finds a set of faces that holds the start and that no transition leaves, and says whether it could.
     fn find_faces(&mut self) -> Result<bool> {
         let program = self.prober.program;
@@ -275,24 +302,33 @@ impl Proof<'_> {
             }
         }
         let traffic = [traffic, exit_rate, 1.0].into_iter().find(|&scale| scale > 0.0)?;
-        constraint.drifts.iter_mut().for_each(|drift| *drift /= traffic);
-        constraint.flows.iter_mut().for_each(|(_, flow)| *flow /= traffic);
+        let scale = if self.aim == Aim::Falls { traffic } else { -traffic };
+        constraint.drifts.iter_mut().for_each(|drift| *drift /= scale);
+        constraint.flows.iter_mut().for_each(|(_, flow)| *flow /= scale);
         Some(Sample { state, constraint, traffic })
     }
 
-    /// States beyond `tops` in which V does not fall at the rate `least`, unless the search has to be given up.
-    fn failures(&self, fit: &Fit, tops: &[i64], least: f64) -> Result<Option<Vec<Sample>>> {
+    /// States beyond `tops` in which V misses its aim, unless the search has to be given up.
+    fn failures(&self, fit: &Fit, tops: &[i64], least_traffic: f64) -> Result<Option<Vec<Sample>>> {
+        let margin = LEAST_SHARE_OF_MARGIN * fit.margin;
         let mut failures = Vec::new();
         for (phase, _, states) in self.boxes_beyond(tops) {
             let excess = |region: &Region| {
-                let mut drift = Affine::exactly(least);
+                let mut drift = Affine::exactly(margin * least_traffic);
                 for jump in region.jumps(self.prober.program) {
                     let Some((target, steps)) = self.effect(region, phase, &jump) else { return f64::INFINITY };
                     let of_phase = Affine::exactly(fit.offsets[target] - fit.offsets[phase]);
-                    let change = steps
+                    let mut change = steps
                         .iter()
                         .zip(&fit.weights)
                         .fold(of_phase, |sum, (step, &weight)| sum.plus(&step.scaled(weight)));
+                    if self.aim == Aim::Rises {
+                        let lengths = steps.iter().map(|step| Some(step.point()?.abs()));
+                        let Some(length) = lengths.sum::<Option<f64>>().filter(|&length| length <= LONGEST_STEP) else {
+                            return f64::INFINITY;
+                        };
+                        change = Affine::exactly(margin * length).minus(&change);
+                    }
                     drift = drift.plus(&region.apply(&jump.rate, Binary::Multiply, &change));
                 }
                 region.bounds(&drift).1
@@ -308,7 +344,7 @@ impl Proof<'_> {
 
     /// A cut above `tops` that holds `state`.
     fn raised_past(&self, tops: &[i64], state: &[i64]) -> Vec<i64> {
-        let raise = |(axis, &top): (&mchain_core::unbounded::Axis, &i64)| match axis.level(state) {
+        let raise = |(axis, &top): (&Axis, &i64)| match axis.level(state) {
             level if level > top => axis.bottom + (axis.height(level) * CUT_GROWTH) as i64,
             _ => top,
         };
