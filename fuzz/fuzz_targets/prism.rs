@@ -1,4 +1,4 @@
-//! Any text is refused as a model in the PRISM language, with a mend, or gives a chain whose measures are numbers.
+//! Any text is refused as a model in the PRISM language, with some help, or gives a chain whose measures are numbers.
 
 #![no_main]
 

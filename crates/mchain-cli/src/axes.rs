@@ -2,7 +2,7 @@
 
 use clap::Args;
 use mchain::plot::{Scale, Scales};
-use mchain_front::flags::named;
+use mchain_front::options::named;
 
 #[derive(Args, Debug)]
 #[command(next_help_heading = "Plots")]

@@ -4,10 +4,14 @@ mod axes;
 mod commands;
 mod progress;
 
-use mchain_core::Interface;
+use clap::{CommandFactory, FromArgMatches};
 use mchain_front::output;
 
+use commands::Cli;
+
 fn main() -> std::process::ExitCode {
-    Interface::Command.adopt();
-    output::finish(<commands::Cli as clap::Parser>::parse().run()).into()
+    let matches = Cli::command().get_matches();
+    let json = matches.subcommand().is_some_and(|(_, flags)| matches!(flags.try_get_one("json"), Ok(Some(&true))));
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|usage| usage.exit());
+    output::finish(cli.run(), json).into()
 }

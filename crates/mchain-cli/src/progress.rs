@@ -6,7 +6,7 @@ use std::sync::{LazyLock, mpsc};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use mchain::{Error, Progress};
+use mchain::{Cause, Error, Progress};
 use mchain_front::{output, signals};
 
 const STEPS: u64 = 1000;
@@ -67,13 +67,13 @@ pub fn log_decisions(verbosity: u8) {
 }
 
 /// Runs `work`, then clears the bar. If `work` overruns `limit` without noticing, the process ends with exit 3.
-pub fn supervise<T>(limit: Option<Duration>, work: impl FnOnce() -> T) -> T {
+pub fn supervise<T>(limit: Option<Duration>, json: bool, work: impl FnOnce() -> T) -> T {
     let (finished, waiting) = mpsc::channel::<()>();
     if let Some(limit) = limit {
         std::thread::spawn(move || {
             if waiting.recv_timeout(limit + GRACE) == Err(mpsc::RecvTimeoutError::Timeout) {
                 let message = format!("the time limit of {} s ran out before there was a result", limit.as_secs_f64());
-                abandon(Error::not_converged(message).with_help("raise --time-limit, or try another --method"));
+                abandon(Cause::TimeLimit.error(message), json);
             }
         });
     }
@@ -85,13 +85,13 @@ pub fn supervise<T>(limit: Option<Duration>, work: impl FnOnce() -> T) -> T {
 
 /// Makes Ctrl-C end the run at once, leaving no bar on the screen and no half-written file.
 pub fn handle_interrupts() {
-    signals::on_interrupt(|| abandon(Error::cancelled()));
+    signals::on_interrupt(|| abandon(Error::cancelled(), false));
 }
 
-fn abandon(error: Error) -> ! {
+fn abandon(error: Error, json: bool) -> ! {
     clear_bar();
     mchain_io::discard_unfinished_files();
-    std::process::exit(output::finish(Err(error)).into())
+    std::process::exit(output::finish(Err(error), json).into())
 }
 
 fn clear_bar() {

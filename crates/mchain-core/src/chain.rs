@@ -10,7 +10,7 @@ use std::sync::Arc;
 use crate::memory::Budget;
 use crate::process::{Process, Rates};
 use crate::rewards::check_rewards;
-use crate::{Error, Generator, Levels, Model, Names, Queries, Result};
+use crate::{Error, Generator, Levels, Model, Names, Queries, Result, Warning};
 use crate::{RewardTable, Rewards, SILENT_SLACK, Variables, sum, text};
 use unbounded::Unbounded;
 
@@ -31,7 +31,7 @@ pub struct Chain {
 struct Notes {
     title: Option<String>,
     interpretation: Option<String>,
-    warnings: Vec<String>,
+    warnings: Vec<Warning>,
 }
 
 impl Chain {
@@ -144,7 +144,7 @@ impl Chain {
     }
 
     /// What was odd about the input. A solution repeats these.
-    pub fn warnings(&self) -> &[String] {
+    pub fn warnings(&self) -> &[Warning] {
         &self.notes.warnings
     }
 }
@@ -193,8 +193,8 @@ impl Chain {
     }
 
     /// Adds a warning, which every solution repeats.
-    pub fn with_warning(mut self, warning: impl Into<String>) -> Self {
-        self.notes.warnings.push(crate::worded(&warning.into()));
+    pub fn with_warning(mut self, warning: Warning) -> Self {
+        self.notes.warnings.push(warning);
         self
     }
 

@@ -1,6 +1,6 @@
 //! Measures that are computed from other measures.
 
-use crate::{MeasureValue, Names};
+use crate::{MeasureValue, Names, Warning};
 
 /// The derived measure that holds a sweep's condition to stop. No model would choose this name.
 ///
@@ -22,5 +22,5 @@ pub trait Derived: Send + Sync {
     /// unless it is `ignored`.
     ///
     /// Each error is a bound if those of `measures` are. One that needs a measure that `measures` lacks is left out.
-    fn extend(&self, measures: &mut Vec<MeasureValue>, ignored: &Names) -> Vec<String>;
+    fn extend(&self, measures: &mut Vec<MeasureValue>, ignored: &Names) -> Vec<Warning>;
 }

@@ -1,15 +1,18 @@
 //! The one error type of every mchain crate.
 
+mod cause;
+
 use std::fmt;
 
-use crate::interface::{Setting, worded, worded_with_settings};
+use crate::{Message, Setting, message};
+pub use cause::Cause;
 
 /// The result of anything in mchain that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why a chain could not be read, built or solved.
+/// Why a chain could not be read, built or solved. [`Error::cause`] tells the cases of one variant apart.
 ///
-/// It displays as where and what, then a `help:` line with the mend.
+/// It displays as where and what, then a line of help.
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -30,25 +33,21 @@ pub enum Error {
     System(Diagnostic),
 }
 
-/// Where something went wrong, what it was, and how to mend it.
+/// Where something went wrong, what it was, and what would help.
 #[derive(Clone)]
 pub struct Diagnostic(Box<Details>);
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 struct Details {
+    cause: Cause,
     file: Option<String>,
     line: Option<u64>,
-    message: String,
-    help: Option<String>,
-    settings: Vec<Setting>,
+    message: Message,
+    help: Option<Message>,
     last_iterate: Option<Vec<f64>>,
 }
 
 impl Diagnostic {
-    fn new(message: String) -> Self {
-        Self(Box::new(Details { message: worded(&message), ..Details::default() }))
-    }
-
     /// The file at fault, if the input came from one.
     pub fn file(&self) -> Option<&str> {
         self.0.file.as_deref()
@@ -61,45 +60,61 @@ impl Diagnostic {
 
     /// What is wrong.
     pub fn message(&self) -> &str {
-        &self.0.message
+        self.0.message.as_str()
     }
 
-    /// How to mend it.
+    /// What would help.
     pub fn help(&self) -> Option<&str> {
-        self.0.help.as_deref()
+        self.0.help.as_ref().map(Message::as_str)
     }
 
-    /// The settings that the mend names, for a program that would act on it or word it anew.
-    pub fn settings(&self) -> &[Setting] {
-        &self.0.settings
+    /// The settings that the help names, for a program that would act on it.
+    pub fn settings(&self) -> Vec<Setting> {
+        let mut settings = Vec::new();
+        for setting in self.0.help.iter().flat_map(Message::settings) {
+            if !settings.contains(&setting) {
+                settings.push(setting);
+            }
+        }
+        settings
+    }
+
+    /// The message and the help, for a front end to spell.
+    #[doc(hidden)]
+    pub fn parts(&self) -> (&Message, Option<&Message>) {
+        (&self.0.message, self.0.help.as_ref())
+    }
+
+    /// All that it displays, for a front end to spell.
+    #[doc(hidden)]
+    pub fn to_message(&self) -> Message {
+        let file = self.file().map(|file| format!("{file}: ")).unwrap_or_default();
+        let line = self.line().map(|line| format!("line {line}: ")).unwrap_or_default();
+        let help = self.0.help.clone().map(|help| message!["\n  help: ", help]).unwrap_or_default();
+        message![file, line, self.0.message.clone(), help]
     }
 }
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if let Some(file) = self.file() {
-            write!(f, "{file}: ")?;
-        }
-        if let Some(line) = self.line() {
-            write!(f, "line {line}: ")?;
-        }
-        f.write_str(self.message())?;
-        match self.help() {
-            Some(help) => write!(f, "\n  help: {help}"),
-            None => Ok(()),
-        }
+        self.to_message().fmt(f)
     }
 }
 
 // Not derived: an `unwrap` would print every entry of the last iterate.
 impl fmt::Debug for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
+        write!(f, "{:?}: {self}", self.0.cause)
     }
 }
 
 impl Error {
-    /// The place, the fault and the mend.
+    /// Why it failed: a time-out, a stall or an unstable model, say.
+    pub fn cause(&self) -> Cause {
+        self.diagnostic().0.cause
+    }
+
+    /// The place, the fault and the help.
     pub fn diagnostic(&self) -> &Diagnostic {
         let (Self::Input(d) | Self::TooLarge(d) | Self::NotConverged(d) | Self::Cancelled(d) | Self::System(d)) = self;
         d
@@ -110,41 +125,42 @@ impl Error {
         self.diagnostic().0.last_iterate.as_deref()
     }
 
+    /// Whether a method fell short with time to spare, so that another may be tried.
+    #[doc(hidden)]
+    pub fn is_numerical(&self) -> bool {
+        matches!(self, Self::NotConverged(_)) && self.cause() != Cause::TimeLimit
+    }
+
     fn details(&mut self) -> &mut Details {
         let (Self::Input(d) | Self::TooLarge(d) | Self::NotConverged(d) | Self::Cancelled(d) | Self::System(d)) = self;
         &mut d.0
     }
 
     /// An [`Error::Input`] that says what is wrong.
-    pub fn input(message: impl Into<String>) -> Self {
-        Self::Input(Diagnostic::new(message.into()))
-    }
-
-    /// An [`Error::TooLarge`] that says what would not fit.
-    pub fn too_large(message: impl Into<String>) -> Self {
-        Self::TooLarge(Diagnostic::new(message.into()))
-    }
-
-    /// An [`Error::NotConverged`] that says how far the work got.
-    pub fn not_converged(message: impl Into<String>) -> Self {
-        Self::NotConverged(Diagnostic::new(message.into()))
+    pub fn input(message: impl Into<Message>) -> Self {
+        Cause::Invalid.error(message)
     }
 
     /// An [`Error::Cancelled`].
     pub fn cancelled() -> Self {
-        Self::Cancelled(Diagnostic::new("cancelled".into()))
+        Cause::Cancelled.error("cancelled")
     }
 
     /// An [`Error::System`] that says what failed.
-    pub fn system(message: impl Into<String>) -> Self {
-        Self::System(Diagnostic::new(message.into()))
+    pub fn system(message: impl Into<Message>) -> Self {
+        Cause::System.error(message)
     }
 
-    /// Sets the mend. A flag of the command in it, such as `--tol`, is reworded as the caller would give that setting.
-    pub fn with_help(mut self, help: impl Into<String>) -> Self {
-        let ((help, settings), details) = (worded_with_settings(&help.into()), self.details());
-        (details.help, details.settings) = (Some(help), settings);
+    /// Sets the help.
+    pub fn with_help(mut self, help: impl Into<Message>) -> Self {
+        self.details().help = Some(help.into());
         self
+    }
+
+    /// Puts `help` before any that is there already.
+    pub fn with_help_first(mut self, help: impl Into<Message>) -> Self {
+        let rest = self.details().help.take().map(|rest| message!["; ", rest]);
+        self.with_help(message![help, rest.unwrap_or_default()])
     }
 
     /// Names the file, unless a more exact one (a sibling file, say) is named already.
@@ -160,9 +176,9 @@ impl Error {
     }
 
     /// Puts `context: ` before the message.
-    pub fn in_context(mut self, context: impl fmt::Display) -> Self {
+    pub fn in_context(mut self, context: impl Into<Message>) -> Self {
         let details = self.details();
-        details.message = worded(&format!("{context}: ")) + &details.message;
+        details.message = message![context, ": ", std::mem::take(&mut details.message)];
         self
     }
 

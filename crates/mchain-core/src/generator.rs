@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::slice::ParallelSliceMut;
 
 use crate::memory::{self, Budget};
-use crate::{Error, Result, parallel, text};
+use crate::{Cause, Error, Result, parallel, text};
 
 /// The most states that a chain may have.
 pub const MAX_STATES: usize = u32::MAX as usize - 1;
@@ -96,11 +96,9 @@ pub fn check_state_count(states: f64) -> Result<usize> {
     }
     if states > MAX_STATES as f64 {
         let count = if states < 1e15 { text::count(states as u64) } else { format!("{states:.1e}") };
-        return Err(Error::too_large(format!(
-            "the chain has {count} states, and the limit is {}",
-            text::count(MAX_STATES)
-        ))
-        .with_help("lower the capacities, or leave out a variable"));
+        return Err(Cause::SizeLimit
+            .error(format!("the chain has {count} states, and the limit is {}", text::count(MAX_STATES)))
+            .with_help("lower the capacities, or leave out a variable"));
     }
     Ok(states as usize)
 }

@@ -5,7 +5,7 @@ mod system;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::{Error, Result, text};
+use crate::{Cause, Result, Setting, message, text};
 
 /// Whether [`release_freed`] does anything.
 static OWNS_HEAP: AtomicBool = AtomicBool::new(false);
@@ -62,11 +62,17 @@ impl Budget {
         }
         let (needed, room) = (text::bytes(needed), text::bytes(self.bytes as f64));
         let (room, help) = if self.chosen_by_user {
-            (format!("the memory limit leaves {room}"), "raise --max-memory, or make the model smaller")
+            (
+                format!("the memory limit leaves {room}"),
+                message!["raise ", Setting::MaxMemory, ", or make the model smaller"],
+            )
         } else {
-            (format!("{room} of memory is available"), "make the model smaller, or use a machine with more memory")
+            (
+                format!("{room} of memory is available"),
+                "make the model smaller, or use a machine with more memory".into(),
+            )
         };
-        Err(Error::too_large(format!("{} needs about {needed}, but {room}", what())).with_help(help))
+        Err(Cause::Memory.error(format!("{} needs about {needed}, but {room}", what())).with_help(help))
     }
 }
 

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::{Error, Result};
+use crate::{Cause, Error, Result};
 
 /// How far a computation has got, as an observer sees it.
 #[derive(Clone, Copy, Debug, Default)]
@@ -76,7 +76,7 @@ impl Monitor {
             _ => String::new(),
         };
         let message = format!("the time limit of {} s ran out while {}{reached}", limit.as_secs_f64(), progress.stage);
-        Err(Error::not_converged(message).with_help("raise --time-limit, or try another --method"))
+        Err(Cause::TimeLimit.error(message))
     }
 }
 

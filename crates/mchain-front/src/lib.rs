@@ -4,15 +4,15 @@
 //!
 //! | Part | Holds |
 //! |---|---|
-//! | [`parse_values`], [`idle_flags`], [`warnings_of_finite`] | Reading options, and warning of how a call was made |
-//! | `flags`, `report`, `output`, `signals`, with the feature `command` | What the two commands take and print |
+//! | [`options`], [`parse_values`] | The one set of options, as flags. [`keywords`] reads Python's by the same definitions |
+//! | [`spelling`] | How each front end writes a setting that a message names |
+//! | `report`, `output`, `signals`, with the feature `command` | What the two commands print |
 
 mod values;
-mod warnings;
 
-#[cfg(feature = "command")]
+pub mod keywords;
 #[allow(missing_docs, reason = "clap would show a comment on a group of flags as help")]
-pub mod flags;
+pub mod options;
 #[cfg(feature = "command")]
 pub mod output;
 #[cfg(feature = "command")]
@@ -20,6 +20,24 @@ pub mod output;
 pub mod report;
 #[cfg(feature = "command")]
 pub mod signals;
+pub mod spelling;
 
+use mchain::{Chain, Setting, Warning, WarningKind};
+use mchain_core::message;
 pub use values::parse_values;
-pub use warnings::{idle_flags, warnings_of_finite};
+
+/// The warnings of a chain that is used as it stands, where `solve` would go on to cut an unbounded one higher.
+pub fn warnings_of_finite(chain: &Chain) -> Vec<Warning> {
+    let mut warnings = chain.warnings().to_vec();
+    if let Some(model) = chain.unbounded() {
+        let tops = model.axes().into_iter().map(|axis| match model.is_stable_queue() {
+            true => format!("level {}", axis.first_top),
+            false => format!("{} = {}", axis.name, axis.first_top),
+        });
+        let tops = tops.collect::<Vec<_>>().join(", ");
+        let text =
+            message!["the model is unbounded, and is cut here at ", tops, "; choose another with ", Setting::Field];
+        warnings.push(WarningKind::Truncated.warning(text));
+    }
+    warnings
+}

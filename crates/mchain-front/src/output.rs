@@ -3,8 +3,11 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use mchain::{Error, Result};
-use serde::Serialize;
+use mchain::{Error, Result, Warning};
+use serde::{Serialize, Serializer};
+use serde_json::{Value, json};
+
+use crate::spelling::{as_flag, keyword};
 
 /// The version of every JSON report.
 pub const FORMAT: u32 = 1;
@@ -17,11 +20,23 @@ Exit codes:
   2  bad usage or input
   3  good input, but the tolerance was not reached within the limits";
 
-/// Prints an error, if there is one, and returns the exit code.
-pub fn finish(outcome: Result<()>) -> u8 {
+/// Prints an error, if there is one, and returns the exit code. With `json`, a last line repeats it for a program.
+pub fn finish(outcome: Result<()>, json: bool) -> u8 {
     let Err(error) = outcome else { return 0 };
-    say("error", &error.to_string());
+    say("error", &worded(&error));
+    if json {
+        let (fault, cause): (_, &str) = (error.diagnostic(), error.cause().into());
+        let settings: Vec<_> = fault.settings().into_iter().map(keyword).collect();
+        let failure =
+            json!({"format": FORMAT, "cause": cause, "settings": settings, "file": fault.file(), "line": fault.line()});
+        let _ = writeln!(io::stderr(), "{failure}");
+    }
     exit_code(&error)
+}
+
+/// An error in the command's words.
+pub fn worded(error: &Error) -> String {
+    error.diagnostic().to_message().spelled(as_flag)
 }
 
 /// The exit code that an error calls for.
@@ -35,8 +50,28 @@ pub fn exit_code(error: &Error) -> u8 {
 }
 
 /// Prints each warning on standard error.
-pub fn warn(warnings: &[String]) {
-    warnings.iter().for_each(|warning| say("warning", warning));
+pub fn warn(warnings: &[Warning]) {
+    warnings.iter().for_each(|warning| say("warning", &warning.message().spelled(as_flag)));
+}
+
+/// Writes the fields `warnings` and `warning_kinds`.
+pub(crate) fn serialize_warnings<S: Serializer>(warnings: &[Warning], serializer: S) -> Result<S::Ok, S::Error> {
+    let texts: Value = warnings.iter().map(|warning| warning.message().spelled(as_flag)).collect();
+    let kinds = warnings.iter().map(|warning| <&str>::from(warning.kind())).collect();
+    serializer.collect_map([("warnings", texts), ("warning_kinds", kinds)])
+}
+
+/// A report with these `fields` between its format and its warnings.
+pub fn report(fields: impl Serialize, warnings: &[Warning]) -> impl Serialize {
+    #[derive(Serialize)]
+    struct Report<'a, T> {
+        format: u32,
+        #[serde(flatten)]
+        fields: T,
+        #[serde(flatten, serialize_with = "serialize_warnings")]
+        warnings: &'a [Warning],
+    }
+    Report { format: FORMAT, fields, warnings }
 }
 
 fn say(kind: &str, message: &str) {

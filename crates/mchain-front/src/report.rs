@@ -3,7 +3,7 @@
 mod summary;
 mod variables;
 
-use mchain::{Derivative, Derivatives, Marginal, Result, Solution, Stability};
+use mchain::{Derivative, Derivatives, Marginal, Result, Solution, Stability, Warning};
 use serde::{Serialize, Serializer};
 
 use crate::output::{self, FORMAT};
@@ -77,7 +77,8 @@ pub struct Report<'a, Pi = &'a [f64]> {
     pub derivatives: &'a [Derivatives],
     #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "marginals")]
     pub marginals: Vec<MarginalReport<'a>>,
-    pub warnings: Vec<String>,
+    #[serde(flatten, serialize_with = "output::serialize_warnings")]
+    pub warnings: Vec<Warning>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub names: Option<&'a [String]>,
     #[serde(skip_serializing_if = "Option::is_none")]

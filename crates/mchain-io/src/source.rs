@@ -12,7 +12,7 @@ use std::io::{self, Cursor, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Result};
+use mchain_core::{Error, Result, Warning};
 
 pub(crate) use fault::unreadable;
 pub(crate) use lines::{Block, Line, Lines, excerpt};
@@ -68,7 +68,7 @@ impl Source {
     }
 
     /// Warns if the start of the input is not UTF-8, and does not look like the Windows-1252 that it is read as.
-    pub fn encoding_warning(&self) -> Option<String> {
+    pub fn encoding_warning(&self) -> Option<Warning> {
         decode::doubt(&self.head)
     }
 
@@ -78,7 +78,7 @@ impl Source {
     }
 
     /// The same, with the [`Source::encoding_warning`] of all of it.
-    pub(crate) fn into_text_with_warning(self, budget: Budget) -> Result<(String, Option<String>)> {
+    pub(crate) fn into_text_with_warning(self, budget: Budget) -> Result<(String, Option<Warning>)> {
         let name = self.name.clone();
         let bytes = self.check_is_text().and_then(|()| self.into_bytes(budget)).map_err(|error| error.in_file(name))?;
         let warning = decode::doubt(&bytes);

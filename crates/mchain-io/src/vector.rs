@@ -6,7 +6,7 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Result, text};
+use mchain_core::{Chain, Error, Result, Setting, message, text};
 use serde_json::Value;
 
 use crate::npy;
@@ -22,7 +22,7 @@ use crate::write::defused;
 pub fn read_vector(source: Source, chain: &Chain, budget: Budget) -> Result<Vec<f64>> {
     if chain.is_unbounded() {
         return Err(Error::input("the model has no top level, so no vector can cover it")
-            .with_help("give it a number in place of \"unbounded\", for example with --set"));
+            .with_help(message!["give it a number in place of \"unbounded\", for example with ", Setting::Field]));
     }
     let name = source.name().to_owned();
     let read = || {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Derived, Error, Model, Result};
+use mchain_core::{Chain, Derived, Error, Model, Result, Warning, WarningKind};
 
 use crate::derived::Derivation;
 use crate::engine::{Program, Space};
@@ -23,7 +23,7 @@ pub(crate) struct Compiled {
     pub passages: Option<Timed>,
     pub derived: IndexMap<String, Formula>,
     pub title: Option<String>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 /// Where a model's transitions come from.
@@ -37,7 +37,7 @@ pub(crate) enum Built {
 }
 
 /// Builds a chain, and adds to the warnings.
-type WholeBuilder = Box<dyn FnOnce(&mut Vec<String>) -> Result<Chain>>;
+type WholeBuilder = Box<dyn FnOnce(&mut Vec<Warning>) -> Result<Chain>>;
 
 /// A model as a formula for its rows, with no transition stored.
 pub struct RowModel {
@@ -52,7 +52,7 @@ pub struct RowModel {
     /// The model's own name.
     pub title: Option<String>,
     /// What was odd about it.
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 impl Built {
@@ -100,7 +100,11 @@ impl Compiled {
         };
         let measures = rows.measures().into_iter().map(|measure| measure.name);
         let measures = measures.chain(passages.iter().flat_map(Timed::measure_names)).collect();
-        warnings.extend(passages.map(|_| "passages need the whole chain in one process, and are left out".to_owned()));
+        warnings.extend(
+            passages.map(|_| {
+                WarningKind::LeftOut.warning("passages need the whole chain in one process, and are left out")
+            }),
+        );
         let derived = Derivation::compile(&derived, &parameters, measures, rows.variable_names())?;
         Ok(RowModel { rows, derived, initial, is_discrete, title, warnings })
     }

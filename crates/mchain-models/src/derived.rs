@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
-use mchain_core::{CONDITION, Derived, Error, MeasureValue, Names, Result};
+use mchain_core::{CONDITION, Derived, Error, MeasureValue, Names, Result, Warning, WarningKind};
 
 use crate::engine::{Anchored, Binary, Enclosure, Expression, Interval, Unary, dependency_order};
 use crate::json::{Formula, Scope};
@@ -80,7 +80,7 @@ impl Derivation {
         needed.into_iter().map(|measure| self.names[measure].clone()).collect()
     }
 
-    fn warning(&self, derived: usize, value: f64, values: &[Anchored]) -> String {
+    fn warning(&self, derived: usize, value: f64, values: &[Anchored]) -> Warning {
         let name = &self.names[self.first_derived + derived];
         let with_value =
             |value: fn(f64) -> bool| self.uses[derived].iter().find(|&&used| value(values[used].interval().value));
@@ -89,7 +89,7 @@ impl Derivation {
             (_, Some(&zero)) => format!("it comes to {value}, with `{}` at 0", self.names[zero]),
             _ => format!("it comes to {value}"),
         };
-        format!("the derived measure `{name}` is null, since {cause}")
+        WarningKind::NullMeasure.warning(format!("the derived measure `{name}` is null, since {cause}"))
     }
 }
 
@@ -116,7 +116,7 @@ impl Derived for Derivation {
         self.inputs_of(places.filter(|(_, expression)| subtracts(expression)).map(|(place, _)| place).collect())
     }
 
-    fn extend(&self, measures: &mut Vec<MeasureValue>, ignored: &Names) -> Vec<String> {
+    fn extend(&self, measures: &mut Vec<MeasureValue>, ignored: &Names) -> Vec<Warning> {
         let given: HashMap<_, _> = measures.iter().map(|measure| (&measure.name, measure)).collect();
         let mut is_known: Vec<_> = self.names.iter().map(|name| given.contains_key(name)).collect();
         let enclosure = |name| match given.get(name) {

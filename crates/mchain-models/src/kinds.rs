@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Meaning, Result, Rewards, Variables};
+use mchain_core::{Error, Meaning, Result, Rewards, Variables, Warning};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::Value;
@@ -132,13 +132,13 @@ impl Kind {
         common: &Common,
         parameters: &Scope,
         budget: Budget,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<(Built, Option<Timed>)> {
         let timed =
             |state: Option<&Scope>, actions| Timed::compile(&common.passages, &Terms { parameters, state, actions });
         let written_out = |spec: ExplicitSpec, meaning| {
             let reason = "its transitions are written out, with no formula for a row";
-            let build = Box::new(move |warnings: &mut Vec<String>| spec.chain(meaning, budget, warnings));
+            let build = Box::new(move |warnings: &mut Vec<Warning>| spec.chain(meaning, budget, warnings));
             Ok((Built::Whole { reason, build }, timed(None, None)?))
         };
         let analyses = |(variables, own): OwnNames| -> Result<_> {

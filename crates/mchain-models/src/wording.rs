@@ -20,7 +20,7 @@ pub(crate) fn excerpt(text: &str, column: usize) -> String {
     format!("{}{}", if skipped > 0 { "…" } else { "" }, abridged(&shown))
 }
 
-/// The mend for a `word` that is none of `known`, which are called `plural`.
+/// The help for a `word` that is none of `known`, which are called `plural`.
 pub(crate) fn suggestion<'a>(word: &str, plural: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     const LISTED: usize = 20;
     let known: Vec<_> = known.into_iter().collect();

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 
 use clap::{Args, Parser, Subcommand};
-use mchain_front::flags::{self, Model, Results, Stopping};
+use mchain_front::options::{self, Model, Results, Stopping};
 use mchain_front::output::EXIT_CODES;
 
 const GUIDE: &str = "\
@@ -44,7 +44,7 @@ pub struct Solve {
     pub stopping: Stopping,
 
     /// Refuse what would take more memory than this on a rank, such as 4GB [default: its share of what is available]
-    #[arg(long, value_name = "SIZE", value_parser = flags::size, help_heading = "Resources")]
+    #[arg(long, value_name = "SIZE", value_parser = options::size, help_heading = "Resources")]
     pub max_memory: Option<u64>,
 }
 

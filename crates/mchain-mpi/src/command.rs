@@ -5,7 +5,7 @@ use std::time::Instant;
 use mchain::{Error, Result, Spec};
 use mchain_core::Monitor;
 use mchain_core::memory::Budget;
-use mchain_front::flags::Model;
+use mchain_front::options::Model;
 use mchain_front::output;
 use mchain_front::report::Seconds;
 use mchain_io::{check_distribution_path, write_distribution_in_pieces};

@@ -1,6 +1,6 @@
 //! From a solution of the pinned equations to the distribution and its measures, with bounds on their errors.
 
-use mchain::Rewards;
+use mchain::{Rewards, Warning};
 use mchain_core::{Complemented, MeasureValue, Names, RewardSums, absorb_complements, sum};
 use mchain_models::RowModel;
 use mchain_solve::certificate::{FINAL_ROUNDING, Normalization, SUM_SLACK, relative_error};
@@ -49,7 +49,7 @@ impl Distribution {
     }
 
     /// The measures, and the warnings of those that are derived. Collective.
-    pub fn measures(&self, slab: &Slab, model: &RowModel) -> (Vec<MeasureValue>, Vec<String>) {
+    pub fn measures(&self, slab: &Slab, model: &RowModel) -> (Vec<MeasureValue>, Vec<Warning>) {
         let rewards = complemented(model);
         let mut measures = self.reward_sums(slab, &rewards).measures(&rewards, self.l1, None);
         absorb_complements(&mut measures);

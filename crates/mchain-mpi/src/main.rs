@@ -25,14 +25,12 @@ mod solve;
 use std::process::ExitCode;
 
 use clap::Parser;
-use mchain_core::Interface;
 use mchain_front::output;
 
 use crate::arguments::{Cli, Command};
 use crate::petsc::World;
 
 fn main() -> ExitCode {
-    Interface::Command.adopt();
     let (ours, petsc) = arguments::divide(std::env::args_os());
     let world = World::start(petsc);
     let code = run(&world, Cli::try_parse_from(ours));
@@ -46,7 +44,7 @@ fn run(world: &World, parsed: clap::error::Result<Cli>) -> u8 {
     match parsed {
         Ok(Cli { command: Command::Solve(solve) }) if speaker.is_none() => match command::solve(world, &solve) {
             Err(error) if !world.is_leader() => output::exit_code(&error),
-            outcome => output::finish(outcome),
+            outcome => output::finish(outcome, solve.results.json),
         },
         parsed => {
             let code = parsed.err().filter(|_| speaker == Some(world.rank())).map_or(0, |usage| {

@@ -1,7 +1,7 @@
 //! Iterative refinement: PETSc proposes corrections, and residuals from the model's own rows judge them.
 
-use mchain::Error;
-use mchain_core::Monitor;
+use mchain::{Error, Setting};
+use mchain_core::{Monitor, message};
 use mchain_solve::certificate::SUM_SLACK;
 
 use crate::equations::{Equations, Iterate};
@@ -101,8 +101,9 @@ impl<'a> Refiner<'a> {
         let mut missed = excess(&x.high, residual.greatest);
         while missed > 1.0 {
             let in_time = limits.monitor.report(stage, self.iterations, None);
-            (world.agree(in_time))
-                .map_err(|error| Stop::OutOfTime(error.with_help("raise --time-limit, or use more ranks")))?;
+            (world.agree(in_time)).map_err(|error| {
+                Stop::OutOfTime(error.with_help(message!["raise ", Setting::TimeLimit, ", or use more ranks"]))
+            })?;
             if allowed == 0 {
                 return Err(Stop::OutOfIterations);
             }

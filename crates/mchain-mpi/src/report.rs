@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use mchain::{Model, Result};
+use mchain::{Model, Result, Warning, WarningKind};
 use mchain_core::{MeasureValue, text};
 use mchain_front::output::FORMAT;
 use mchain_front::report::{ErrorReport, Report, Seconds, Tally, VariableSummary, listed_states};
@@ -75,7 +75,7 @@ impl<Values: Iterator<Item = f64>> Serialize for Stream<Values> {
     }
 }
 
-fn warnings(classes: &Classes, model: &RowModel, solution: &Solution) -> Vec<String> {
+fn warnings(classes: &Classes, model: &RowModel, solution: &Solution) -> Vec<Warning> {
     let (slab, mut warnings) = (classes.slab, model.warnings.clone());
     let names =
         |transient| slab.world.first_few(classes.states(transient)).map(|state| model.rows.describe_state(state));
@@ -83,10 +83,16 @@ fn warnings(classes: &Classes, model: &RowModel, solution: &Solution) -> Vec<Str
     warnings.extend(transient_warning(transient, slab.states, names(true), names(false)));
     warnings.extend((classes.count > 1).then(|| {
         let count = text::count(classes.count);
-        format!("the chain has {count} closed classes, so this is the long-run distribution from the given start")
+        WarningKind::SeveralClasses.warning(format!(
+            "the chain has {count} closed classes, so this is the long-run distribution from the given start"
+        ))
     }));
     warnings.extend_from_slice(&solution.warnings);
-    warnings.extend(options::unused().iter().map(|name| format!("PETSc had no use for the option -{name}")));
+    warnings.extend(
+        options::unused()
+            .iter()
+            .map(|name| WarningKind::UnusedOption.warning(format!("PETSc had no use for the option -{name}"))),
+    );
     warnings
 }
 

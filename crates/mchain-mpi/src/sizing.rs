@@ -1,8 +1,8 @@
 //! Whether a chain fits PETSc's indices and the ranks' memory, judged before anything large is allocated.
 
-use mchain::{Error, Model, Result};
+use mchain::{Cause, Model, Result, Setting};
 use mchain_core::memory::Budget;
-use mchain_core::{sampled_row_length, text};
+use mchain_core::{message, sampled_row_length, text};
 
 use crate::petsc::{self, World};
 
@@ -27,9 +27,9 @@ fn own_headroom(world: &World, model: &dyn Model, max_memory: Option<u64>) -> Re
 
     let needed = BYTES_PER_STATE * rows + BYTES_PER_TRANSITION * transitions;
     let budget = Budget::among(world.size_of_node(), max_memory);
-    budget
-        .require(needed, || format!("each rank's share of {} states", text::count(states)))
-        .map_err(|error| error.with_help("use more ranks on more nodes, or raise any --max-memory or `ulimit -v`"))?;
+    budget.require(needed, || format!("each rank's share of {} states", text::count(states))).map_err(|error| {
+        error.with_help(message!["use more ranks on more nodes, or raise any ", Setting::MaxMemory, " or `ulimit -v`"])
+    })?;
     Ok(budget.bytes() as f64 / needed)
 }
 
@@ -37,11 +37,11 @@ fn check_index_width(states: usize, entries_on_rank: f64, largest: u64) -> Resul
     let limit = format!("this PETSc counts only to {}", text::count(largest));
     if states as u64 > largest {
         let message = format!("the chain has {} states, and {limit}", text::count(states));
-        return Err(Error::too_large(message).with_help(WIDER_INDICES));
+        return Err(Cause::SizeLimit.error(message).with_help(WIDER_INDICES));
     }
     if entries_on_rank > largest as f64 {
         let message = format!("a rank would hold about {entries_on_rank:.1e} entries of the matrix, and {limit}");
-        return Err(Error::too_large(message).with_help(format!("use more ranks, or {WIDER_INDICES}")));
+        return Err(Cause::SizeLimit.error(message).with_help(format!("use more ranks, or {WIDER_INDICES}")));
     }
     Ok(())
 }

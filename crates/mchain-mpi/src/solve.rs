@@ -5,11 +5,11 @@
 //! 3. *Polish.* Refine, with the residual weighed by the envelope, until the proved error is small enough.
 //! 4. *Resolve the tail.* While a measure is too small for that proof, lower the floor, and repeat 2 and 3.
 
-use mchain::{Error, Result, Rewards};
-use mchain_core::{MeasureValue, NEGLIGIBLE, Names, complement_name, text};
+use mchain::{Cause, Error, Result, Rewards, Setting, Warning, WarningKind};
+use mchain_core::{MeasureValue, NEGLIGIBLE, Names, complement_name, message, text};
 use mchain_models::RowModel;
 use mchain_solve::certificate::Certificate;
-use mchain_solve::{cancellation_warning, unresolved_entry, unresolved_warning};
+use mchain_solve::{cancellation_warning, unresolved_entry, unresolved_measures};
 
 use crate::classes::Classes;
 use crate::distribution::{Distribution, complemented};
@@ -48,7 +48,7 @@ pub struct Solution {
     pub measures: Vec<MeasureValue>,
     /// The greatest relative error of a probability, and its state.
     pub worst_entry: (f64, usize),
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
     pub method: String,
     pub iterations: usize,
 }
@@ -211,12 +211,17 @@ impl Iteration<'_> {
     /// The best solution with a warning of what it misses, or an error that says how far the iteration got.
     fn conclude(self, stop: Option<Stop>) -> Result<Solution> {
         let Self { model, goal, refiner: Refiner { iterations, method, .. }, best, l1, .. } = self;
+        let cause = match &stop {
+            Some(Stop::OutOfTime(_)) => Cause::TimeLimit,
+            Some(Stop::OutOfIterations) => Cause::IterationLimit,
+            _ => Cause::Stalled,
+        };
         let help = match &stop {
-            Some(Stop::OutOfTime(_)) => "raise --time-limit, or use more ranks".to_owned(),
-            Some(Stop::OutOfIterations) => format!("raise --max-iterations, {OTHER_SOLVERS}"),
-            _ if best.is_some() => format!("raise --rtol, {OTHER_SOLVERS}"),
-            _ if l1.is_some() => format!("raise --tol, {OTHER_SOLVERS}"),
-            _ => format!("the chain may be stiff or nearly decomposable; {OTHER_SOLVERS}"),
+            Some(Stop::OutOfTime(_)) => message!["raise ", Setting::TimeLimit, ", or use more ranks"],
+            Some(Stop::OutOfIterations) => message!["raise ", Setting::MaxIterations, ", ", OTHER_SOLVERS],
+            _ if best.is_some() => message!["raise ", Setting::RelativeTolerance, ", ", OTHER_SOLVERS],
+            _ if l1.is_some() => message!["raise ", Setting::Tolerance, ", ", OTHER_SOLVERS],
+            _ => format!("the chain may be stiff or nearly decomposable; {OTHER_SOLVERS}").into(),
         };
         let method = method.unwrap_or_else(|| "none".into());
         let Some(mut solution) = best else {
@@ -229,18 +234,20 @@ impl Iteration<'_> {
                 format!("reached an error of at most {l1:.1e}; the tolerance is {:.1e}", goal.l1)
             });
             let message = format!("{method} {how} {} iterations, and {reached}", text::count(iterations));
-            return Err(Error::not_converged(message).with_help(help));
+            return Err(cause.error(message).with_help(help));
         };
         let fault = goal.relative.and_then(|rtol| match solution.worst_entry {
             (error, state) if goal.excess_of_entries(&solution) > 1.0 => {
                 Some(unresolved_entry(&model.rows.describe_state(state), error, rtol))
             }
-            _ => unresolved_warning(solution.measures.iter().filter(|measure| goal.excess_of(measure) > 1.0), rtol),
+            _ => unresolved_measures(solution.measures.iter().filter(|measure| goal.excess_of(measure) > 1.0), rtol),
         });
         solution.warnings.extend(goal.relative.and_then(|rtol| cancellation_warning(solution.measures.iter(), rtol)));
         match fault {
-            Some(fault) if goal.is_required => return Err(Error::not_converged(fault).with_help(help)),
-            fault => solution.warnings.extend(fault.map(|fault| format!("{fault}; {help}"))),
+            Some(fault) if goal.is_required => return Err(cause.error(fault).with_help(help)),
+            fault => solution
+                .warnings
+                .extend(fault.map(|fault| WarningKind::Unresolved.warning(message![fault, "; ", help]))),
         }
         Ok(Solution { method, iterations, ..solution })
     }

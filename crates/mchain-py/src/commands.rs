@@ -1,17 +1,18 @@
 //! The functions of the module. Each returns its report and its warnings.
 
-use mchain::{Chain, Derivatives, Differentiator, Error, Loader, Result, Sweep};
+use mchain::{Chain, Derivatives, Differentiator, Error, Loader, Result, Solver, Sweep, Warning, WarningKind};
+use mchain_front::options::{Comparing, Solving, Stopping};
 use mchain_front::{parse_values, warnings_of_finite};
 use pyo3::prelude::*;
 
-use crate::error::raised;
+use crate::error::{Notes, notes, raised};
 use crate::input::{Borrowed, Input, States, Vector};
-use crate::options::Options;
+use crate::options::{Common, Options};
 use crate::reports::{self, Array};
 use crate::solved::{Solved, Swept};
 use crate::workers::{Interruption, Workers};
 
-type Warned<T> = (T, Vec<String>);
+type Warned<T> = (T, Notes);
 /// A closed class's solution, and its states.
 type SolvedClass = (Solved, Array<i64>);
 
@@ -29,13 +30,13 @@ pub enum Axis {
 pub fn solve(
     py: Python<'_>,
     input: Borrowed<'_>,
-    mut options: Options,
+    options: Options,
     initial: Option<Vector>,
     guess: Option<Vector>,
     derivatives: Vec<String>,
 ) -> PyResult<Warned<Solved>> {
-    let (solver, idle) = options.solving().map_err(raised)?;
-    run(py, input, options, move |input, loader, interruption| {
+    let (common, solver, unused) = solving(options)?;
+    run(py, input, common, move |input, loader, interruption| {
         let (mut chain, differentiator) = if derivatives.is_empty() {
             (input.into_chain(&loader)?, None)
         } else {
@@ -54,23 +55,19 @@ pub fn solve(
         let solution = guess.iter().fold(watched.clone(), |solver, guess| solver.start_from(guess)).solve(&chain)?;
         let derivatives = differentiator.map_or(Ok(Vec::new()), |each| each.run(&watched, &solution))?;
         let warnings = solution.warnings().iter().chain(derivatives.iter().flat_map(Derivatives::warnings));
-        let warnings = warnings.cloned().chain(idle).collect();
+        let warnings = warnings.cloned().chain(unused).collect();
         Ok((Solved::new(solution).with_analyses(derivatives, solver, chain), warnings))
     })
 }
 
 #[pyfunction]
-pub fn solve_each_class(
-    py: Python<'_>,
-    input: Borrowed<'_>,
-    mut options: Options,
-) -> PyResult<Warned<Vec<SolvedClass>>> {
-    let (solver, idle) = options.solving().map_err(raised)?;
-    run(py, input, options, move |input, loader, interruption| {
+pub fn solve_each_class(py: Python<'_>, input: Borrowed<'_>, options: Options) -> PyResult<Warned<Vec<SolvedClass>>> {
+    let (common, solver, unused) = solving(options)?;
+    run(py, input, common, move |input, loader, interruption| {
         let chain = input.into_chain(&loader)?;
         let solutions = solver.observer(interruption.observer()).solve_each_class(&chain)?;
         let own = solutions.iter().flat_map(|solution| solution.warnings());
-        let warnings = chain.warnings().iter().chain(own).cloned().chain(idle).collect();
+        let warnings = chain.warnings().iter().chain(own).cloned().chain(unused).collect();
         Ok((
             solutions.into_iter().map(Solved::new).zip(chain.classes().closed().map(Array::of_states)).collect(),
             warnings,
@@ -80,25 +77,26 @@ pub fn solve_each_class(
 
 #[pyfunction]
 pub fn classes(py: Python<'_>, input: Borrowed<'_>, options: Options) -> PyResult<Warned<reports::Classes>> {
-    run(py, input, options, |input, loader, _| {
+    run(py, input, options.read_for_chain::<()>()?.0, |input, loader, _| {
         input.into_chain(&loader).map(|chain| (reports::Classes::of(&chain), warnings_of_finite(&chain)))
     })
 }
 
 #[pyfunction]
 pub fn generator(py: Python<'_>, input: Borrowed<'_>, options: Options) -> PyResult<Warned<reports::Generator>> {
-    run(py, input, options, |input, loader, _| {
+    run(py, input, options.read_for_chain::<()>()?.0, |input, loader, _| {
         input.into_chain(&loader).map(|chain| (reports::Generator::of(chain.generator()), warnings_of_finite(&chain)))
     })
 }
 
 #[pyfunction]
-pub fn verify(py: Python<'_>, input: Borrowed<'_>, mut options: Options, vector: Vector) -> PyResult<Warned<Bounds>> {
-    let (solver, is_entrywise) = (options.stopping().map_err(raised)?, options.is_set("entrywise").map_err(raised)?);
-    run(py, input, options, move |input, loader, interruption| {
+pub fn verify(py: Python<'_>, input: Borrowed<'_>, options: Options, vector: Vector) -> PyResult<Warned<Bounds>> {
+    let (common, stopping) = options.read_for_chain::<Stopping>()?;
+    let solver = stopping.solver(&common.reading);
+    run(py, input, common, move |input, loader, interruption| {
         let chain = input.into_chain(&loader)?;
         let (solver, vector) = (solver.observer(interruption.observer()), vector.over(&chain)?);
-        let bounds = if is_entrywise {
+        let bounds = if stopping.entrywise {
             let bounds = solver.verify_entrywise(&chain, &vector)?;
             (bounds.error(), Some((bounds.relative_error(), bounds.state())))
         } else {
@@ -112,22 +110,23 @@ pub fn verify(py: Python<'_>, input: Borrowed<'_>, mut options: Options, vector:
 pub fn passage_times(
     py: Python<'_>,
     input: Borrowed<'_>,
-    mut options: Options,
+    options: Options,
     targets: States,
 ) -> PyResult<Warned<Array<f64>>> {
-    let (solver, idle) = options.solving().map_err(raised)?;
-    run(py, input, options, move |input, loader, interruption| {
+    let (common, solver, unused) = solving(options)?;
+    run(py, input, common, move |input, loader, interruption| {
         let chain = input.into_chain(&loader)?;
         let targets = targets.of(&chain).map_err(|error| error.in_context("targets"))?;
         let times = solver.observer(interruption.observer()).passage_times(&chain, &targets)?;
-        Ok((Array(times), chain.warnings().iter().cloned().chain(idle).collect()))
+        Ok((Array(times), chain.warnings().iter().cloned().chain(unused).collect()))
     })
 }
 
 #[pyfunction]
-pub fn compare(py: Python<'_>, input: Borrowed<'_>, mut options: Options) -> PyResult<Warned<reports::Comparison>> {
-    let (is_m_matrix, compare) = (options.is_m_matrix(), options.comparing().map_err(raised)?);
-    run(py, input, options, move |input, loader, interruption| {
+pub fn compare(py: Python<'_>, input: Borrowed<'_>, options: Options) -> PyResult<Warned<reports::Comparison>> {
+    let (common, comparing) = options.read::<Comparing>()?;
+    let (is_m_matrix, compare) = (common.reading.is_m_matrix(), comparing.comparer(&common.reading));
+    run(py, input, common, move |input, loader, interruption| {
         let compare = compare.observer(interruption.observer());
         let (comparison, warnings) = if is_m_matrix {
             (compare.m_matrix(&input.into_m_matrix(&loader)?)?, Vec::new())
@@ -143,13 +142,13 @@ pub fn compare(py: Python<'_>, input: Borrowed<'_>, mut options: Options) -> PyR
 pub fn sweep(
     py: Python<'_>,
     input: Borrowed<'_>,
-    mut options: Options,
+    options: Options,
     axes: Vec<(String, Axis)>,
     measures: Vec<String>,
     until: Option<String>,
 ) -> PyResult<Warned<Swept>> {
-    let (solver, idle) = options.solving().map_err(raised)?;
-    run(py, input, options, move |input, loader, interruption| {
+    let (common, solver, unused) = solving(options)?;
+    run(py, input, common, move |input, loader, interruption| {
         let mut sweep = Sweep::new(input.into_spec()?).loader(loader).observer(interruption.observer());
         for (path, axis) in axes {
             let values = match axis {
@@ -161,25 +160,33 @@ pub fn sweep(
         let sweep = until.iter().fold(sweep, Sweep::until);
         let table = measures.into_iter().fold(sweep, Sweep::measure).run(&solver.observer(interruption.observer()))?;
         let is_unmet = !table.has_met_condition() && table.undecided().is_none();
-        let unmet = until.filter(|_| is_unmet).map(|condition| format!("`{condition}` holds at no point"));
-        let warnings = table.warnings().into_iter().chain(idle).chain(unmet).collect();
+        let unmet = until
+            .filter(|_| is_unmet)
+            .map(|condition| WarningKind::Unmet.warning(format!("`{condition}` holds at no point")));
+        let warnings = table.warnings().into_iter().chain(unused).chain(unmet).collect();
         Ok((Swept(table), warnings))
     })
 }
 
-/// Reads the options that every function has, copies the input, and waits for `work`.
+/// The common options, the solver, and a warning of the options that its method has no use for.
+fn solving(options: Options) -> PyResult<(Common, Solver, Option<Warning>)> {
+    let (common, solving) = options.read_for_chain::<Solving>()?;
+    let solver = solving.solver(&common.reading).map_err(raised)?;
+    Ok((common, solver, solving.unused()))
+}
+
+/// Copies the input, and waits for `work`.
 fn run<T: Send + 'static>(
     py: Python<'_>,
     input: Borrowed<'_>,
-    mut options: Options,
-    work: impl FnOnce(Input, Loader, Interruption) -> Result<T> + Send + 'static,
-) -> PyResult<T> {
-    let (loader, threads) = (options.loader().map_err(raised)?, options.threads().map_err(raised)?);
-    options.refuse_unknown()?;
-    let workers = Workers::new(py, threads)?;
+    Common { reading, loader }: Common,
+    work: impl FnOnce(Input, Loader, Interruption) -> Result<(T, Vec<Warning>)> + Send + 'static,
+) -> PyResult<Warned<T>> {
+    let workers = Workers::new(py, reading.threads)?;
     let input = input.into_owned(py, &workers)?;
     let blame = input.blame();
-    workers.run(py, move |interruption| work(input, loader, interruption).map_err(blame))
+    let (report, warnings) = workers.run(py, move |interruption| work(input, loader, interruption).map_err(blame))?;
+    Ok((report, notes(&warnings)))
 }
 
 fn started(chain: Chain, weights: Vector) -> Result<Chain> {

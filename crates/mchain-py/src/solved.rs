@@ -10,7 +10,7 @@ use mchain_solve::DEFAULT_RTOL;
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
-use crate::error::raised;
+use crate::error::{Notes, notes, raised, worded};
 use crate::reports::Array;
 use crate::workers::Workers;
 
@@ -99,8 +99,8 @@ impl Solved {
         self.derivatives.iter().map(|by| (by.path(), slopes(by))).collect()
     }
 
-    fn warnings(&self) -> &[String] {
-        self.solution.warnings()
+    fn warnings(&self) -> Notes {
+        notes(self.solution.warnings())
     }
 
     fn residual(&self, py: Python<'_>) -> PyResult<f64> {
@@ -152,6 +152,7 @@ struct Columns<'a> {
     measures: Vec<(&'a str, Array<f64>)>,
     measure_errors: Vec<(&'a str, Array<f64>)>,
     failures: Vec<Option<String>>,
+    causes: Vec<Option<&'static str>>,
     has_met_condition: bool,
 }
 
@@ -168,7 +169,8 @@ impl Swept {
             values: table.paths().iter().enumerate().map(|(axis, path)| (path.as_str(), values(axis))).collect(),
             measures: numbers(mchain::SweepPoint::measure),
             measure_errors: numbers(mchain::SweepPoint::measure_error),
-            failures: points.iter().map(|point| point.error().map(ToString::to_string)).collect(),
+            failures: points.iter().map(|point| point.error().map(worded)).collect(),
+            causes: points.iter().map(|point| point.error().map(|error| error.cause().into())).collect(),
             has_met_condition: table.has_met_condition(),
         }
     }

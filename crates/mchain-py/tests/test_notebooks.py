@@ -1,4 +1,4 @@
-"""Frames, pictures, the repr, and the wording of mends."""
+"""Frames, pictures, the repr, and the wording of help."""
 
 import pickle
 from xml.etree import ElementTree

@@ -1,5 +1,6 @@
 """Bad input is a ValueError that says what is wrong."""
 
+import pickle
 from fractions import Fraction
 
 import numpy as np
@@ -105,3 +106,16 @@ def test_bad_sweeps_and_marginals(queue):
     }.items():
         with pytest.raises(mchain.InputError, match=words):
             call()
+
+
+def test_errors_and_warnings_say_what_they_are(models):
+    for options, cause in [({"time_limit": 1e-9}, "time_limit"), ({"max_iterations": 2}, "iteration_limit")]:
+        with pytest.raises(mchain.NotConvergedError) as failure:
+            mchain.solve(models / "retrial.json", "jacobi", **options)
+        error = pickle.loads(pickle.dumps(failure.value))
+        assert (error.cause, error.settings[0]) == (cause, *options)
+    with pytest.warns(mchain.ChainWarning) as issued:
+        solution = mchain.solve([[0.33, 0.66], [0, 1]], omega=1.5)
+    kinds = ["rescaled", "transient_states", "unused_option"]
+    assert [each.message.kind for each in issued] == solution.warning_kinds == kinds
+    assert solution.warnings[2] == "the method auto has no use for omega="

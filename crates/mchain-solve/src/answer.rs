@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use mchain_core::parallel::tabulate;
-use mchain_core::{MeasureValue, Process, UNDERFLOW};
+use mchain_core::{MeasureValue, Process, UNDERFLOW, Warning};
 
 pub(crate) use crate::bound::accuracy::Accuracy;
 use crate::bound::certificate::{SUM_SLACK, relative_error};
@@ -24,7 +24,7 @@ pub(crate) struct Answer {
     pub(crate) preconditioner: Option<String>,
     /// The relaxation parameter, where it was searched for.
     pub(crate) omega: Option<f64>,
-    pub(crate) warnings: Vec<String>,
+    pub(crate) warnings: Vec<Warning>,
 }
 
 impl Answer {

@@ -20,7 +20,7 @@ use std::sync::Arc;
 
 use mchain_core::memory::Budget;
 use mchain_core::wide::{Wide, normalized};
-use mchain_core::{Error, Generator, Process, Result, parallel, text, walk};
+use mchain_core::{Cause, Generator, Process, Result, Setting, message, parallel, text, walk};
 
 use ordering::Axes;
 use schedule::Tree;
@@ -193,10 +193,9 @@ impl<'a> Elimination<'a> {
     fn wide_weights(&self, context: &Context) -> Result<Vec<Wide>> {
         let reason = "the probabilities span more than a double's range, with likely states on both sides of a barrier";
         if self.plan.multiply_adds > MOST_WIDE_WORK {
-            return Err(Error::not_converged(format!(
-                "{reason}, and the chain is too large to eliminate in wider numbers"
-            ))
-            .with_help("solve each group of likely states as a chain of its own, or make the model smaller"));
+            return Err(Cause::Unresolved
+                .error(format!("{reason}, and the chain is too large to eliminate in wider numbers"))
+                .with_help("solve each group of likely states as a chain of its own, or make the model smaller"));
         }
         self.require(context.budget, self.plan.bytes(size_of::<Wide>())).map_err(|error| error.in_context(reason))?;
         let tree = Tree::new(&self.plan);
@@ -213,8 +212,14 @@ impl<'a> Elimination<'a> {
 
     fn require(&self, budget: Budget, bytes: f64) -> Result<()> {
         let what = || format!("eliminating {} states", text::count(self.generator.states()));
-        budget
-            .require(bytes, what)
-            .map_err(|error| error.with_help("use --method krylov or multilevel, or allow more memory"))
+        budget.require(bytes, what).map_err(|error| {
+            error.with_help(message![
+                "use ",
+                Setting::Method.to("krylov"),
+                " or ",
+                Setting::Method.to("multilevel"),
+                ", or allow more memory"
+            ])
+        })
     }
 }

@@ -4,7 +4,7 @@ mod costs;
 pub(crate) mod forecast;
 pub(crate) mod policy;
 
-use mchain_core::{Error, Process, Result};
+use mchain_core::{Cause, Error, Process, Result, Setting, message};
 
 use crate::answer::{Accuracy, Answer};
 use crate::context::{Context, Hints};
@@ -77,9 +77,11 @@ fn auto(chain: &Process, policy: &mut Policy, iteration: &mut Iteration, context
     }
     let is_exhausted = matches!(outcome, Err(Stop::TooSlow));
     iteration.conclude(Method::Krylov, outcome).map_err(|error| match &policy.refusal {
-        Some(refusal) if is_exhausted => error.with_help(format!(
-            "no method could do better, and {refusal}; raise --tol or the limits, or make the model smaller"
-        )),
+        Some(refusal) if is_exhausted => error.with_help(message![
+            format!("no method could do better, and {refusal}; raise "),
+            Setting::Tolerance,
+            " or the limits, or make the model smaller"
+        ]),
         _ => error,
     })
 }
@@ -107,7 +109,7 @@ fn eliminate(chain: &Process, elimination: &Elimination, context: &Context) -> R
             return Ok(answer);
         }
         Err(Error::NotConverged(_) | Error::TooLarge(_)) if suffices => return Ok(answer),
-        Err(Error::NotConverged(_)) if !context.monitor.is_out_of_time() => "no smaller bound could be proved",
+        Err(error) if error.is_numerical() => "no smaller bound could be proved",
         Err(error) => return Err(error),
     };
     if let Some(answer) = elimination
@@ -119,6 +121,10 @@ fn eliminate(chain: &Process, elimination: &Elimination, context: &Context) -> R
     }
     let message =
         format!("elimination's error is about {l1:.1e} and {unproved}, but the tolerance is {:.1e}", context.tolerance);
-    let help = if l1 <= context.tolerance { "leave out --certify always, or raise --tol" } else { "raise --tol" };
-    Err(Error::not_converged(message).with_help(help).with_last_iterate(answer.pi))
+    let help = if l1 <= context.tolerance {
+        message!["leave out ", Setting::Certify.to("always"), ", or raise ", Setting::Tolerance]
+    } else {
+        message!["raise ", Setting::Tolerance]
+    };
+    Err(Cause::Unresolved.error(message).with_help(help).with_last_iterate(answer.pi))
 }

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use mchain_core::parallel::tabulate;
 use mchain_core::unbounded::Stability;
-use mchain_core::{Chain, Marginal, MeasureValue, Names, Result, absorb_complements, worded};
+use mchain_core::{Chain, Marginal, MeasureValue, Names, Result, Warning, WarningKind, absorb_complements};
 
 use crate::answer::Answer;
 use crate::bound::goal::Goal;
@@ -34,7 +34,7 @@ impl Solution {
         ignored: &Names,
     ) -> Self {
         absorb_complements(&mut measures);
-        answer.warnings.iter_mut().for_each(|warning| *warning = worded(warning));
+
         answer.warnings.splice(..0, chain.warnings().iter().cloned());
         answer.warnings.extend(
             chain.queries().derived.as_ref().into_iter().flat_map(|derived| derived.extend(&mut measures, ignored)),
@@ -145,7 +145,7 @@ impl Solution {
     }
 
     /// What the user should know: oddities of the input, transient states, measures too small to resolve.
-    pub fn warnings(&self) -> &[String] {
+    pub fn warnings(&self) -> &[Warning] {
         &self.answer.warnings
     }
 
@@ -182,8 +182,8 @@ impl Solution {
         self.measures.iter().map(|measure| goal.excess_of(measure)).fold(0.0, f64::max)
     }
 
-    pub(crate) fn warn(&mut self, warning: String) {
-        self.answer.warnings.push(worded(&warning));
+    pub(crate) fn warn(&mut self, warning: Warning) {
+        self.answer.warnings.push(warning);
     }
 
     pub(crate) fn ordering(&self) -> Option<Arc<Ordering>> {
@@ -221,20 +221,20 @@ pub fn unresolved_entry(state: &str, error: f64, rtol: f64) -> String {
 }
 
 /// Names the derived ones among `measures` that are not resolved to `rtol`, if there are any.
-pub fn cancellation_warning<'a>(measures: impl Iterator<Item = &'a MeasureValue>, rtol: f64) -> Option<String> {
+pub fn cancellation_warning<'a>(measures: impl Iterator<Item = &'a MeasureValue>, rtol: f64) -> Option<Warning> {
     let cancelled = measures.filter(|measure| measure.is_derived && measure.excess(rtol) > 1.0);
     let described: Vec<_> = cancelled.map(|measure| format!("{} ({})", measure.name, measure.shown(rtol))).collect();
     (!described.is_empty()).then(|| {
-        format!(
+        WarningKind::Cancellation.warning(format!(
             "not resolved to a relative {rtol:e}: {}; a derived measure loses digits where its terms cancel, so write \
              a small difference as one measure of the state if you can",
             described.join(", ")
-        )
+        ))
     })
 }
 
 /// Names `measures` as not resolved to `rtol`, if there are any.
-pub fn unresolved_warning<'a>(measures: impl Iterator<Item = &'a MeasureValue>, rtol: f64) -> Option<String> {
+pub fn unresolved_measures<'a>(measures: impl Iterator<Item = &'a MeasureValue>, rtol: f64) -> Option<String> {
     let described: Vec<_> =
         measures.map(|MeasureValue { name, value, error, .. }| format!("{name} ({value:.1e} ± {error:.1e})")).collect();
     (!described.is_empty()).then(|| format!("not resolved to a relative {rtol:e}: {}", described.join(", ")))

@@ -13,9 +13,11 @@ use crate::listing::{Listing, Truncation};
 use crate::options::{Certify, Method, Preconditioner};
 use crate::ordering::Ordering;
 use crate::select::forecast::Forecast;
-use crate::solution::{Solution, cancellation_warning, unresolved_entry, unresolved_warning};
+use crate::solution::{Solution, cancellation_warning, unresolved_entry, unresolved_measures};
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Generator, Monitor, Names, Progress, Result, text};
+use mchain_core::{
+    Cause, Chain, Error, Generator, Monitor, Names, Progress, Result, Setting, WarningKind, message, text,
+};
 use mchain_split::{Blocks, Pin, Relax};
 
 /// The most threads that may be asked for.
@@ -223,25 +225,34 @@ impl Solver {
             solution.warn(warning);
         }
         let mut fault =
-            unresolved_warning(solution.measure_values().iter().filter(|measure| goal.excess_of(measure) > 1.0), rtol);
+            unresolved_measures(solution.measure_values().iter().filter(|measure| goal.excess_of(measure) > 1.0), rtol);
         if let Some((error, state)) = goal.entrywise.then(|| solution.worst_entry()).filter(|&(error, _)| error > rtol)
         {
             fault = Some(unresolved_entry(&solution.chain().describe_state(state), error, rtol));
         }
         let Some(fault) = fault else { return Ok(solution) };
-        let help = match solution.method() {
-            _ if context.monitor.is_out_of_time() => "raise --time-limit",
-            _ if solution.iterations() >= self.settings.max_iterations => "raise --max-iterations",
-            _ if rtol < 1e-12 || solution.method() == Method::Gth => "raise --rtol",
-            _ if self.settings.method == Method::Auto => {
-                "no method that fits could do better; raise --rtol, or make the model smaller"
+        let (cause, help) = match solution.method() {
+            _ if context.monitor.is_out_of_time() => (Cause::TimeLimit, message!["raise ", Setting::TimeLimit]),
+            _ if solution.iterations() >= self.settings.max_iterations => {
+                (Cause::IterationLimit, message!["raise ", Setting::MaxIterations])
             }
-            _ => "try --method auto",
+            _ if rtol < 1e-12 || solution.method() == Method::Gth => {
+                (Cause::Unresolved, message!["raise ", Setting::RelativeTolerance])
+            }
+            _ if self.settings.method == Method::Auto => (
+                Cause::Stalled,
+                message![
+                    "no method that fits could do better; raise ",
+                    Setting::RelativeTolerance,
+                    ", or make the model smaller"
+                ],
+            ),
+            _ => (Cause::Stalled, message!["try ", Setting::Method.to("auto")]),
         };
         if self.settings.relative.is_required() {
-            return Err(Error::not_converged(fault).with_help(help).with_last_iterate(solution.into_pi()));
+            return Err(cause.error(fault).with_help(help).with_last_iterate(solution.into_pi()));
         }
-        solution.warn(format!("{fault}; {help}"));
+        solution.warn(WarningKind::Unresolved.warning(message![fault, "; ", help]));
         Ok(solution)
     }
 
@@ -354,7 +365,7 @@ impl Solver {
 pub(crate) fn refuse_unbounded(chain: &Chain, consequence: &str) -> Result<()> {
     if chain.is_unbounded() {
         return Err(Error::input(format!("the model has no top level, so {consequence}"))
-            .with_help("give it a number in place of \"unbounded\", for example with --set"));
+            .with_help(message!["give it a number in place of \"unbounded\", for example with ", Setting::Field]));
     }
     Ok(())
 }

@@ -4,7 +4,10 @@ use std::ops::ControlFlow;
 use std::time::Duration;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Levels, Monitor, Process, Progress, Result, parallel, text};
+use mchain_core::{
+    Cause, Chain, Error, Levels, Monitor, Process, Progress, Result, Setting, Warning, WarningKind, message, parallel,
+    text,
+};
 
 use crate::scheme::check_omega;
 use crate::spectrum::{Estimate, Spectrum};
@@ -50,7 +53,7 @@ pub struct Comparison {
     pin: Option<usize>,
     shape: Shape,
     rows: Vec<Convergence>,
-    warnings: Vec<String>,
+    warnings: Vec<Warning>,
 }
 
 /// How fast one splitting converges at one ω.
@@ -141,11 +144,12 @@ impl Compare {
         let pin = l_transform::checked_pin(chain, self.shared.pin)?;
         let mut comparison = self.measure(System::of_chain(chain, &self.shared, pin)?, Budget::new(self.max_memory))?;
         if let Some(pin) = pin.filter(|_| comparison.rows.iter().any(Convergence::stalls)) {
-            comparison.warnings.push(mchain_core::worded(&format!(
-                "a factor is 1 to within rounding, because the chain takes so long to reach the pinned state {}; \
-                 try another --pin",
-                chain.describe_state(pin)
-            )));
+            comparison.warnings.push(WarningKind::Unresolved.warning(message![
+                "a factor is 1 to within rounding, because the chain takes so long to reach the pinned state ",
+                chain.describe_state(pin),
+                "; try another ",
+                Setting::Pin
+            ]));
         }
         Ok(comparison)
     }
@@ -172,10 +176,10 @@ impl Compare {
         } else {
             in_turn()
         };
-        // The watch's own mend offers another method, which a comparison does not have.
+        // The watch's own help offers another method, which a comparison does not have.
         let rows = match rows {
-            Err(error @ Error::NotConverged(_)) if monitor.is_out_of_time() => {
-                Err(error.with_help("raise --time-limit"))
+            Err(error) if error.cause() == Cause::TimeLimit => {
+                Err(error.with_help(message!["raise ", Setting::TimeLimit]))
             }
             rows => rows,
         }?
@@ -215,7 +219,7 @@ pub fn best_omega(
 }
 
 /// One warning for all the rows that have not settled.
-fn doubts(rows: &[Convergence]) -> Option<String> {
+fn doubts(rows: &[Convergence]) -> Option<Warning> {
     let mut unsettled = rows.iter().filter(|row| !row.settled());
     let Convergence { splitting, omega, estimate } = unsettled.next()?;
     let others = match unsettled.count() {
@@ -223,7 +227,11 @@ fn doubts(rows: &[Convergence]) -> Option<String> {
         1 => "; nor has one other".into(),
         count => format!("; nor have {count} others"),
     };
-    Some(format!("the factor of {splitting} at omega {} {}{others}", text::number(*omega), estimate.doubt()))
+    Some(WarningKind::Unresolved.warning(format!(
+        "the factor of {splitting} at omega {} {}{others}",
+        text::number(*omega),
+        estimate.doubt()
+    )))
 }
 
 impl Comparison {
@@ -243,7 +251,7 @@ impl Comparison {
     }
 
     /// What a reader of the rows should know: which have not settled, and whether the pin stalls the iteration.
-    pub fn warnings(&self) -> &[String] {
+    pub fn warnings(&self) -> &[Warning] {
         &self.warnings
     }
 }

@@ -9,7 +9,7 @@ mod lu;
 use std::ops::Range;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Levels, Monitor, Result, parallel, text};
+use mchain_core::{Error, Levels, Monitor, Result, Setting, message, parallel, text};
 
 use crate::linalg::largest;
 use crate::rows::Rows;
@@ -41,8 +41,14 @@ struct Plan {
 /// Factors every diagonal block, unless the factors and `other_bytes` together would not fit in `budget`.
 pub(crate) fn factor(system: &System, other_bytes: f64, budget: Budget, monitor: &Monitor) -> Result<Vec<Run>> {
     if system.is_singular() && system.levels.count() == 1 {
-        return Err(Error::input("with one block and no pin, M is the whole singular matrix")
-            .with_help("use --pin heaviest, --point or a smaller --block-size"));
+        return Err(Error::input("with one block and no pin, M is the whole singular matrix").with_help(message![
+            "use ",
+            Setting::Pin.to("heaviest"),
+            ", ",
+            Setting::Blocks.to("points"),
+            " or a smaller ",
+            Setting::Blocks
+        ]));
     }
     let plans = in_order(cut_into_runs(&system.levels), |blocks| Plan::new(system, blocks))?;
     // A block is held twice while its thread copies it into its run.

@@ -4,7 +4,7 @@
 //! is then the same as holding that state's value fixed. What remains is a nonsingular M-matrix of the same Hessenberg
 //! shape, provided that every state can reach the pinned one.
 
-use mchain_core::{Error, Process, Result, walk};
+use mchain_core::{Error, Process, Result, Setting, message, walk};
 
 use crate::Pin;
 
@@ -27,7 +27,11 @@ pub(crate) fn checked_pin(chain: &Process, pin: Pin) -> Result<Option<usize>> {
         None if !classes.is_irreducible() => "the chain has transient states, so it needs a pin".into(),
         _ => return Ok(pinned),
     };
-    Err(Error::input(fault).with_help(format!("use --pin heaviest, or pin a recurrent state such as {}", recurrent[0])))
+    Err(Error::input(fault).with_help(message![
+        "use ",
+        Setting::Pin.to("heaviest"),
+        format!(", or pin a recurrent state such as {}", recurrent[0])
+    ]))
 }
 
 /// The state that `pin` names. The search for a heavy one starts from `recurrent`.

@@ -3,7 +3,7 @@
 mod check;
 mod solve;
 
-use mchain_core::{Error, Generator, Matrix, Result, text};
+use mchain_core::{Error, Generator, Matrix, Result, Setting, message, text};
 
 use crate::system::System;
 use crate::{Blocks, Scheme, Shape, spectrum};
@@ -79,6 +79,12 @@ impl MMatrix {
 
 fn wrong_sign(row: usize, column: usize, value: f64, rule: &str) -> Error {
     let value = text::number(value);
-    Error::input(format!("this is not an M-matrix: row {row}, column {column} (counted from 0) is {value}"))
-        .with_help(format!("in a nonsingular M-matrix, {rule}; for a chain, use --as rates or --as probabilities"))
+    Error::input(format!("this is not an M-matrix: row {row}, column {column} (counted from 0) is {value}")).with_help(
+        message![
+            format!("in a nonsingular M-matrix, {rule}; for a chain, use "),
+            Setting::Meaning.to("rates"),
+            " or ",
+            Setting::Meaning.to("probabilities")
+        ],
+    )
 }

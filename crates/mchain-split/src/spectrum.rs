@@ -14,7 +14,7 @@ mod iteration_matrix;
 mod laplacian;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Monitor, Result, text};
+use mchain_core::{Cause, Monitor, Result, Setting, message, text};
 
 use crate::linalg::largest;
 use crate::system::System;
@@ -81,7 +81,8 @@ pub(crate) fn settled_factor(system: System, scheme: &Scheme) -> Result<f64> {
     if estimate.settled {
         return Ok(estimate.factor);
     }
-    Err(Error::not_converged(format!("the convergence factor {}", estimate.doubt()))
+    Err(Cause::Unresolved
+        .error(format!("the convergence factor {}", estimate.doubt()))
         .with_help("try a smaller model, or an omega nearer to 1"))
 }
 
@@ -118,8 +119,9 @@ impl<'a> Spectrum<'a> {
         match estimate.factor {
             factor if factor.is_finite() && omega <= 1.0 => Ok(Estimate { factor: factor.min(1.0), ..estimate }),
             factor if factor.is_finite() => Ok(estimate),
-            _ => Err(Error::not_converged(format!("at omega {}, the sweeps overflow", text::number(omega)))
-                .with_help("try an omega nearer to 1, another --pin, or a smaller model")),
+            _ => Err(Cause::Diverged
+                .error(format!("at omega {}, the sweeps overflow", text::number(omega)))
+                .with_help(message!["try an omega nearer to 1, another ", Setting::Pin, ", or a smaller model"])),
         }
     }
 

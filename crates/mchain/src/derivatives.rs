@@ -8,7 +8,7 @@ mod steps;
 
 use std::collections::HashMap;
 
-use mchain_core::{Chain, Error, MeasureValue, Names, Result, text};
+use mchain_core::{Chain, Error, MeasureValue, Names, Result, Warning, WarningKind, text};
 use mchain_models::Spec;
 use mchain_solve::{Solution, Solver};
 
@@ -52,7 +52,7 @@ pub struct Derivatives {
     each: Vec<Derivative>,
     /// Where each is, by the name of its measure.
     places: HashMap<String, usize>,
-    warnings: Vec<String>,
+    warnings: Vec<Warning>,
 }
 
 /// The derivative of one measure by one number.
@@ -128,8 +128,8 @@ struct Curve<'a> {
     solver: &'a Solver,
     complemented: &'a Names,
     /// Those that the model has only when it is changed, and those that it has anyway.
-    warnings: Vec<String>,
-    known: &'a [String],
+    warnings: Vec<Warning>,
+    known: &'a [Warning],
 }
 
 impl Curve<'_> {
@@ -186,7 +186,7 @@ impl Curve<'_> {
         self.check_states(&chain)?;
         let novel = chain.warnings().iter().find(|own| !self.known.contains(own));
         if let Some(warning) = novel.filter(|_| self.warnings.is_empty() && !chain.is_unbounded()) {
-            self.warnings.push(format!("with {} changed a little, {warning}", self.path));
+            self.warnings.push(warning.prefixed(format!("with {} changed a little, ", self.path)));
         }
         let solution =
             self.solver.solve(&chain).map_err(|error| error.in_context(format!("the derivative by {}", self.path)))?;
@@ -202,7 +202,10 @@ impl Curve<'_> {
             let names: Vec<_> = doubtful.map(|(measure, _)| measure.name.as_str()).collect();
             if !names.is_empty() {
                 let names = names.join(", ");
-                warnings.push(format!("the derivative by {path} is not right to {ALLOWED:e} for {names}: {cause}"));
+                warnings.push(
+                    WarningKind::Unresolved
+                        .warning(format!("the derivative by {path} is not right to {ALLOWED:e} for {names}: {cause}")),
+                );
             }
         }
         let entry = |(measure, slope): (&MeasureValue, &Slope)| {
@@ -234,7 +237,7 @@ impl Derivatives {
     }
 
     /// Names the measures whose elasticity is not right to 1e-5 of 1 or of itself, as at a kink.
-    pub fn warnings(&self) -> &[String] {
+    pub fn warnings(&self) -> &[Warning] {
         &self.warnings
     }
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Matrix, Meaning, Result};
+use mchain_core::{Chain, Error, Matrix, Meaning, Result, Setting, message};
 use mchain_io::{Frame, Source};
 use mchain_models::Spec;
 use mchain_split::MMatrix;
@@ -80,7 +80,8 @@ impl Loader {
     pub fn load_m_matrix(&self, path: impl AsRef<Path>) -> Result<MMatrix> {
         self.with_source(path.as_ref(), |source| {
             if is_model(&source) {
-                return Err(Error::input("a model is a chain, not an M-matrix").with_help("leave out --as"));
+                return Err(Error::input("a model is a chain, not an M-matrix")
+                    .with_help(message!["leave out ", Setting::Meaning]));
             }
             self.refuse_settings()?;
             MMatrix::new(&mchain_io::read_matrix(source, self.budget())?)
@@ -118,8 +119,15 @@ impl Loader {
     /// `spec` with the overrides applied.
     pub(crate) fn overridden(&self, spec: &Spec) -> Result<Spec> {
         if self.meaning != Meaning::Detect {
-            return Err(Error::input(format!("--as {} is for a bare matrix, and this is a model", self.meaning))
-                .with_help("leave out --as; the model itself says what its numbers are"));
+            return Err(Error::input(message![
+                Setting::Meaning.to(self.meaning),
+                " is for a bare matrix, and this is a model"
+            ])
+            .with_help(message![
+                "leave out ",
+                Setting::Meaning,
+                "; the model itself says what its numbers are"
+            ]));
         }
         let mut spec = spec.clone();
         self.settings.iter().try_for_each(|(path, value)| spec.set(path, value))?;
@@ -154,12 +162,12 @@ impl Loader {
     fn refuse_settings(&self) -> Result<()> {
         let Some((path, _)) = self.settings.first() else { return Ok(()) };
         Err(Error::input(format!("`{path}` cannot be set, since this is a matrix and not a model"))
-            .with_help("leave out --set"))
+            .with_help(message!["leave out ", Setting::Field]))
     }
 
     fn started(&self, chain: Chain) -> Result<Chain> {
         let Some(name) = &self.initial else { return Ok(chain) };
-        let state = chain.find_state(name).map_err(|error| error.in_context("--initial"))?;
+        let state = chain.find_state(name).map_err(|error| error.in_context(Setting::Initial.to(name)))?;
         chain.with_initial([(state, 1.0)])
     }
 }

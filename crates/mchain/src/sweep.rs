@@ -4,7 +4,9 @@ use std::collections::{HashMap, HashSet};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use mchain_core::{CONDITION, Error, MeasureValue, Monitor, Progress, Result, text};
+use mchain_core::{
+    CONDITION, Cause, Error, MeasureValue, Monitor, Progress, Result, Warning, WarningKind, message, text,
+};
 use mchain_models::Spec;
 use mchain_solve::{Solution, Solver};
 
@@ -51,7 +53,7 @@ pub struct SweepPoint {
     outcome: Result<Vec<MeasureValue>>,
     /// Where each measure is in `outcome`, by name. Points with the same measures share it.
     places: Arc<HashMap<String, usize>>,
-    warnings: Vec<String>,
+    warnings: Vec<Warning>,
 }
 
 impl Sweep {
@@ -240,7 +242,8 @@ impl SweepTable {
         let point = self.points.last().filter(|_| self.is_undecided)?;
         let message = format!("at {}, the errors of the measures cannot decide the condition", self.describe(point));
         Some(
-            Error::not_converged(message)
+            Cause::Undecided
+                .error(message)
                 .with_help("the two sides are too close to tell apart; move the threshold a little"),
         )
     }
@@ -256,7 +259,7 @@ impl SweepTable {
     }
 
     /// The points' failures and warnings, each with its point. A warning that every point has is given once.
-    pub fn warnings(&self) -> Vec<String> {
+    pub fn warnings(&self) -> Vec<Warning> {
         let solved = || self.points.iter().filter(|point| point.outcome.is_ok());
         let mut warnings = solved().next().map(|point| point.warnings.clone()).unwrap_or_default();
         for point in solved() {
@@ -266,10 +269,13 @@ impl SweepTable {
         let common: HashSet<_> = warnings.iter().cloned().collect();
         for point in &self.points {
             let own = point.warnings.iter().filter(|&warning| !common.contains(warning));
-            warnings.extend(own.map(|warning| format!("at {}: {warning}", self.describe(point))));
-            warnings.extend(point.error().map(|error| format!("no result at {}: {error}", self.describe(point))));
+            warnings.extend(own.map(|warning| warning.prefixed(format!("at {}: ", self.describe(point)))));
+            if let Some(error) = point.error() {
+                let text = message!["no result at ", self.describe(point), ": ", error.diagnostic().to_message()];
+                warnings.push(WarningKind::FailedPoint.warning(text));
+            }
         }
-        warnings.extend(self.undecided().map(|error| error.to_string()));
+        warnings.extend(self.undecided().map(|error| WarningKind::Undecided.warning(error.diagnostic().to_message())));
         warnings
     }
 }
@@ -300,7 +306,7 @@ impl SweepPoint {
     }
 
     /// The warnings of this point's solution.
-    pub fn warnings(&self) -> &[String] {
+    pub fn warnings(&self) -> &[Warning] {
         &self.warnings
     }
 }

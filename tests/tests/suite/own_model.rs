@@ -1,4 +1,4 @@
-//! A user's own type as a chain, and the wording of a mend in Rust.
+//! A user's own type as a chain, and the wording of some help in Rust.
 
 use mchain::{
     Chain, Error, Frame, Levels, Loader, Meaning, Measure, Method, Model, Result, Rewards, Row, Setting, Solver,

@@ -2,13 +2,12 @@
 
 use std::io::{self, Write};
 use std::path::PathBuf;
-use std::time::Duration;
 
 use mchain::plot::Picture;
-use mchain::{Comparison, Result};
+use mchain::{Comparison, Result, Warning};
 use mchain_core::text;
-use mchain_front::flags::{self, Input, Omega};
-use mchain_front::output::{self, FORMAT};
+use mchain_front::options::{self, Comparing, Input};
+use mchain_front::output;
 use serde_json::json;
 
 use crate::axes::Axes;
@@ -21,22 +20,14 @@ pub struct Compare {
     json: bool,
 
     /// Plot the factors by splitting, or against omega
-    #[arg(long, value_name = "FILE.svg", value_parser = flags::svg)]
+    #[arg(long, value_name = "FILE.svg", value_parser = options::svg)]
     plot: Option<PathBuf>,
-
-    /// The splittings to compare, from jacobi, gs, ags, stair1, stair2 [default: all]
-    #[arg(long = "splitting", value_name = "LIST", value_delimiter = ',', value_parser = flags::named::<mchain::Splitting>)]
-    splittings: Vec<mchain::Splitting>,
 
     #[command(flatten)]
     input: Input,
 
-    /// Give up after this long [default: no limit]
-    #[arg(long, value_name = "SECONDS", value_parser = flags::seconds, help_heading = "Resources")]
-    time_limit: Option<Duration>,
-
     #[command(flatten)]
-    scheme: flags::Splitting,
+    comparing: Comparing,
 
     #[command(flatten)]
     axes: Axes,
@@ -47,7 +38,8 @@ impl Compare {
         let model = &self.input.model;
         self.plot.iter().try_for_each(|path| output::check_destination(path, &model.path))?;
         let (comparison, title, mut warnings) =
-            progress::supervise(self.time_limit, || self.compare()).map_err(|error| model.blame(error))?;
+            progress::supervise(self.comparing.time_limit, self.json, || self.compare())
+                .map_err(|error| model.blame(error))?;
         warnings.extend_from_slice(comparison.warnings());
         if let Some(path) = &self.plot {
             Picture::of_comparison(&comparison, self.axes.scales()).titled(title.as_deref()).write(path)?;
@@ -62,29 +54,16 @@ impl Compare {
         };
         let rows: Vec<_> = comparison.rows().iter().map(row).collect();
         let shape = comparison.shape().to_string();
-        output::print_json(
-            &json!({"format": FORMAT, "pin": comparison.pin(), "shape": shape, "splittings": rows, "warnings": warnings}),
-        )
+        output::print_json(&output::report(
+            json!({"pin": comparison.pin(), "shape": shape, "splittings": rows}),
+            &warnings,
+        ))
     }
 
     /// The comparison, and the input's title and warnings.
-    fn compare(&self) -> Result<(Comparison, Option<String>, Vec<String>)> {
-        let flags::Splitting { omega, relax, pin, partition } = &self.scheme;
-        let compare = mchain::Compare::new()
-            .relax(relax.unwrap_or_default())
-            .pin(pin.unwrap_or_default())
-            .blocks(partition.blocks());
-        let compare =
-            if self.splittings.is_empty() { compare } else { compare.splittings(self.splittings.iter().copied()) };
-        let compare = match omega {
-            None => compare,
-            Some(Omega::Best) => compare.best_omega(),
-            Some(Omega::Values(values)) => compare.omegas(values.iter().copied()),
-        };
-        let compare =
-            self.time_limit.into_iter().fold(compare.observer(progress::observer()), mchain::Compare::time_limit);
-        let compare = self.input.max_memory.into_iter().fold(compare, mchain::Compare::max_memory);
-        if self.input.is_m_matrix() {
+    fn compare(&self) -> Result<(Comparison, Option<String>, Vec<Warning>)> {
+        let compare = self.comparing.comparer(&self.input.reading).observer(progress::observer());
+        if self.input.reading.is_m_matrix() {
             let matrix = self.input.prepare(self.input.model.loader())?.load_m_matrix(&self.input.model.path)?;
             return Ok((compare.m_matrix(&matrix)?, None, Vec::new()));
         }

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use mchain::Result;
 use mchain_core::text;
-use mchain_front::flags::Input;
-use mchain_front::output::{self, FORMAT};
+use mchain_front::options::Input;
+use mchain_front::output;
 use serde_json::json;
 
 #[derive(clap::Args)]
@@ -31,9 +31,10 @@ impl Export {
             (chain.states(), chain.generator().transitions(), mchain_front::warnings_of_finite(&chain));
         output::warn(&warnings);
         if self.json {
-            return output::print_json(
-                &json!({"format": FORMAT, "states": states, "transitions": transitions, "warnings": warnings}),
-            );
+            return output::print_json(&output::report(
+                json!({"states": states, "transitions": transitions}),
+                &warnings,
+            ));
         }
         output::print(|out| {
             writeln!(

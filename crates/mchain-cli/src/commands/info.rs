@@ -4,8 +4,8 @@ use std::io::{self, Write};
 
 use mchain::{Blocks, Chain, Result, Shape, Solver};
 use mchain_core::text;
-use mchain_front::flags::{Input, Partition};
-use mchain_front::output::{self, FORMAT};
+use mchain_front::options::{Input, Partition};
+use mchain_front::output;
 use serde::Serialize;
 
 /// The most names in one line of the summary.
@@ -26,7 +26,6 @@ pub struct Info {
 
 #[derive(Serialize)]
 struct Description {
-    format: u32,
     states: usize,
     transitions: usize,
     time: &'static str,
@@ -46,16 +45,15 @@ struct Description {
     method: String,
     reason: String,
     memory: u64,
-    warnings: Vec<String>,
 }
 
 impl Info {
     pub fn run(self) -> Result<()> {
         let chain = self.input.load()?;
         let description = self.describe(&chain).map_err(|error| self.input.model.blame(error))?;
-        output::warn(&description.warnings);
+        output::warn(chain.warnings());
         if self.json {
-            output::print_json(&description)
+            output::print_json(&output::report(description, chain.warnings()))
         } else {
             output::print(|out| description.summarize(out, &chain))
         }
@@ -64,13 +62,16 @@ impl Info {
     fn describe(&self, chain: &Chain) -> Result<Description> {
         let blocks = self.partition.blocks();
         let shape = Shape::of_chain(chain, blocks)?;
-        let forecast = self.input.max_memory.into_iter().fold(Solver::new(), Solver::max_memory).forecast(chain)?;
+        let mut solver = Solver::new();
+        if let Some(bytes) = self.input.reading.max_memory {
+            solver = solver.max_memory(bytes);
+        }
+        let forecast = solver.forecast(chain)?;
         let classes = chain.classes();
         let mut periods = classes.periods().unwrap_or_default().to_vec();
         periods.sort_unstable();
         periods.dedup();
         Ok(Description {
-            format: FORMAT,
             states: chain.states(),
             transitions: chain.generator().transitions(),
             time: if chain.is_discrete() { "discrete" } else { "continuous" },
@@ -92,7 +93,6 @@ impl Info {
             method: forecast.method().to_string(),
             reason: forecast.reason().to_owned(),
             memory: forecast.memory(),
-            warnings: chain.warnings().to_vec(),
         })
     }
 }

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use mchain::plot::Picture;
 use mchain::{Chain, Derivatives, Differentiator, Loader, Result, Solution};
-use mchain_front::flags::{self, Input, Results, Solving};
+use mchain_front::options::{self, Input, Results, Solving};
 use mchain_front::output;
 use mchain_front::report::{MarginalReport, Report, Seconds};
 
@@ -26,7 +26,7 @@ pub struct Solve {
     derivative: Vec<String>,
 
     /// Plot the marginal distributions (those named by --marginal, or else all) and the tail of each passage
-    #[arg(long, value_name = "FILE.svg", value_parser = flags::svg)]
+    #[arg(long, value_name = "FILE.svg", value_parser = options::svg)]
     plot: Option<PathBuf>,
 
     #[command(flatten)]
@@ -44,7 +44,7 @@ impl Solve {
         let (model, Results { json, out }) = (&self.input.model, &self.results);
         out.iter().try_for_each(|path| mchain_io::check_distribution_path(path))?;
         out.iter().chain(&self.plot).try_for_each(|path| output::check_destination(path, &model.path))?;
-        let solved = progress::supervise(self.solving.stopping.time_limit, || self.solve());
+        let solved = progress::supervise(self.solving.stopping.time_limit, *json, || self.solve());
         let (solution, derivatives, seconds) = solved.map_err(|error| model.blame(error))?;
 
         let mut report = Report::of(&solution, seconds, !json);
@@ -53,7 +53,7 @@ impl Solve {
         report.derivatives = &derivatives;
         report
             .warnings
-            .extend(derivatives.iter().flat_map(Derivatives::warnings).cloned().chain(self.solving.idle_flags()));
+            .extend(derivatives.iter().flat_map(Derivatives::warnings).cloned().chain(self.solving.unused()));
         report.marginals =
             self.marginal.iter().map(|name| MarginalReport::of(&solution, name)).collect::<Result<_>>()?;
         if let Some(path) = &self.plot {
@@ -67,7 +67,7 @@ impl Solve {
     }
 
     fn solve(&self) -> Result<(Solution, Vec<Derivatives>, Seconds)> {
-        let solver = self.solving.solver(&self.input)?.observer(progress::observer());
+        let solver = self.solving.solver(&self.input.reading)?.observer(progress::observer());
         let start = Instant::now();
         let (chain, differentiator) = self.load()?;
         self.marginal.iter().try_for_each(|name| chain.find_variable(name).map(drop))?;
@@ -84,7 +84,7 @@ impl Solve {
         if self.derivative.is_empty() {
             return Ok((self.input.load()?, None));
         }
-        self.input.refuse_m_matrix()?;
+        self.input.reading.refuse_m_matrix()?;
         let (spec, loader) =
             (self.input.model.loader().load_spec(&self.input.model.path)?, self.input.prepare(Loader::new())?);
         Ok((loader.build(&spec)?, Some(Differentiator::new(&spec, &loader, &self.derivative)?)))

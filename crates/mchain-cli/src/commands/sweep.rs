@@ -4,9 +4,9 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use mchain::plot::Picture;
-use mchain::{Error, Loader, Result, SweepPoint, SweepTable};
-use mchain_front::flags::{self, Input, Solving};
-use mchain_front::output::{self, FORMAT};
+use mchain::{Cause, Error, Loader, Result, SweepPoint, SweepTable, Warning, WarningKind};
+use mchain_front::options::{self, Input, Solving};
+use mchain_front::output;
 use mchain_front::parse_values;
 use mchain_front::report::Object;
 use mchain_io::{csv_text, extension_of, write_atomically};
@@ -22,7 +22,7 @@ const OTHER_FORMATS: &str =
 #[derive(clap::Args)]
 pub struct Sweep {
     /// A parameter or field and its values, as PATH=A:B:STEP (both ends included; A:B steps by 1) or PATH=V1,V2,... Repeat it for a grid
-    #[arg(long, value_name = "PATH=VALUES", required = true, value_parser = flags::assignment)]
+    #[arg(long, value_name = "PATH=VALUES", required = true, value_parser = options::assignment)]
     vary: Vec<(String, String)>,
 
     /// End after the first point at which this holds, such as 'loss_probability < 1e-4'; exit 3 if there is none, or if the errors cannot tell
@@ -42,7 +42,7 @@ pub struct Sweep {
     out: Option<PathBuf>,
 
     /// Plot each measure against the first parameter
-    #[arg(long, value_name = "FILE.svg", value_parser = flags::svg)]
+    #[arg(long, value_name = "FILE.svg", value_parser = options::svg)]
     plot: Option<PathBuf>,
 
     /// Print the table as one JSON object
@@ -64,8 +64,8 @@ impl Sweep {
         let model = &self.input.model;
         self.out.iter().chain(&self.plot).try_for_each(|path| output::check_destination(path, &model.path))?;
         self.out.as_deref().map_or(Ok(()), check_format)?;
-        self.input.refuse_m_matrix()?;
-        let solver = self.solving.solver(&self.input)?;
+        self.input.reading.refuse_m_matrix()?;
+        let solver = self.solving.solver(&self.input.reading)?;
         let loader = self.input.prepare(Loader::new())?;
         let mut sweep =
             mchain::Sweep::new(model.loader().load_spec(&model.path)?).loader(loader).observer(progress::observer());
@@ -74,20 +74,21 @@ impl Sweep {
         }
         let sweep = self.measure.iter().fold(sweep, mchain::Sweep::measure);
         let sweep = self.until.iter().fold(sweep, mchain::Sweep::until);
-        let table = progress::supervise(None, || sweep.run(&solver)).map_err(|error| model.blame(error))?;
+        let table = progress::supervise(None, self.json, || sweep.run(&solver)).map_err(|error| model.blame(error))?;
 
-        let warnings: Vec<String> = table.warnings().into_iter().chain(self.solving.idle_flags()).collect();
+        let warnings: Vec<Warning> = table.warnings().into_iter().chain(self.solving.unused()).collect();
         // An undecided condition ends the run as its error, and is not said twice.
-        let undecided = table.undecided().map(|error| error.to_string());
-        output::warn(&Vec::from_iter(warnings.iter().filter(|&warning| Some(warning) != undecided.as_ref()).cloned()));
+        output::warn(&Vec::from_iter(
+            warnings.iter().filter(|warning| warning.kind() != WarningKind::Undecided).cloned(),
+        ));
         let report = || {
             let points: Vec<_> = table.points().iter().map(|point| point_as_json(&table, point)).collect();
-            json!({"format": FORMAT, "points": points, "warnings": warnings})
+            output::report(json!({"points": points}), &warnings)
         };
         if let Some(path) = &self.out {
             let is_json = extension_of(path) == "json";
             write_atomically(path, |file| {
-                if is_json { writeln!(file, "{}", report()) } else { write_csv(file, &table, self.errors) }
+                if is_json { writeln!(file, "{}", json!(report())) } else { write_csv(file, &table, self.errors) }
             })?;
         }
         if self.json {
@@ -101,13 +102,12 @@ impl Sweep {
         table.undecided().map_or(Ok(()), Err)?;
         match table.points().iter().filter(|point| point.error().is_some()).count() {
             0 => self.until.filter(|_| !table.has_met_condition()).map_or(Ok(()), |condition| {
-                Err(Error::not_converged(format!("`{condition}` holds at no point"))
+                Err(Cause::Unmet
+                    .error(format!("`{condition}` holds at no point"))
                     .with_help("widen the range of --vary"))
             }),
-            failed => Err(Error::not_converged(format!(
-                "{failed} of {} points failed, and are left empty",
-                table.points().len()
-            ))),
+            failed => Err(Cause::FailedPoints
+                .error(format!("{failed} of {} points failed, and are left empty", table.points().len()))),
         }
     }
 }
@@ -153,6 +153,7 @@ fn point_as_json(table: &SweepTable, point: &SweepPoint) -> Value {
         "values": Object(table.paths().iter().zip(point.values().iter().map(as_json))),
         "measures": Object(table.measures().iter().filter_map(|name| Some((name, point.measure(name)?)))),
         "measure_errors": Object(table.measures().iter().filter_map(|name| Some((name, point.measure_error(name)?)))),
-        "failure": point.error().map(Error::to_string),
+        "failure": point.error().map(output::worded),
+        "cause": point.error().map(|error| <&str>::from(error.cause())),
     })
 }

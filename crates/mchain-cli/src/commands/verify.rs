@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
-use mchain::{Chain, Error, Result};
-use mchain_front::flags::{Input, Stopping};
-use mchain_front::output::{self, FORMAT};
+use mchain::{Cause, Chain, Result, Setting};
+use mchain_core::message;
+use mchain_front::options::{Input, Stopping};
+use mchain_front::output;
 use mchain_front::report::ErrorReport;
 use serde_json::json;
 
@@ -28,7 +29,7 @@ pub struct Verify {
 
 impl Verify {
     pub fn run(self) -> Result<()> {
-        let (chain, error) = progress::supervise(self.stopping.time_limit, || {
+        let (chain, error) = progress::supervise(self.stopping.time_limit, self.json, || {
             let chain = self.input.load()?;
             self.bound(&chain).map(|error| (chain, error))
         })
@@ -38,29 +39,31 @@ impl Verify {
         let worst = error.state.map(|state| chain.describe_state(state));
         if self.json {
             let (states, transitions) = (chain.states(), chain.transitions());
-            output::print_json(
-                &json!({"format": FORMAT, "states": states, "transitions": transitions, "error": error, "warnings": chain.warnings()}),
-            )?;
+            let fields = json!({"states": states, "transitions": transitions, "error": error});
+            output::print_json(&output::report(fields, chain.warnings()))?;
         } else {
             let facts = error.facts().chain(worst.clone().map(|state| ("the worst is in state", state)));
             output::print(|out| output::table(out, facts.map(|(name, value)| [name.to_owned(), value])))?;
         }
-        let (what, bound, allowed, flag) = match (error.relative, self.stopping.relative_tolerance(), worst) {
+        let (what, bound, allowed, setting) = match (error.relative, self.stopping.relative_tolerance(), worst) {
             (Some(relative), Some(rtol), Some(state)) if relative > rtol => {
-                (format!("the relative error in state {state}"), relative, rtol, "--rtol")
+                (format!("the relative error in state {state}"), relative, rtol, Setting::RelativeTolerance)
             }
-            _ if error.l1 > self.stopping.tol => ("the vector's error".into(), error.l1, self.stopping.tol, "--tol"),
+            _ if error.l1 > self.stopping.tol => {
+                ("the vector's error".into(), error.l1, self.stopping.tol, Setting::Tolerance)
+            }
             _ => return Ok(()),
         };
         let message = format!("{what} may be as large as {bound:.1e}, and the tolerance is {allowed:.1e}");
         let solve = if self.stopping.entrywise { "solve --entrywise" } else { "solve" };
-        Err(Error::not_converged(message)
+        Err(Cause::Unresolved
+            .error(message)
             .in_file(self.vector.display())
-            .with_help(format!("`mchain {solve}` gives a better vector; or raise {flag}")))
+            .with_help(message![format!("`mchain {solve}` gives a better vector; or raise "), setting]))
     }
 
     fn bound(&self, chain: &Chain) -> Result<ErrorReport> {
-        let solver = self.stopping.solver(&self.input).observer(progress::observer());
+        let solver = self.stopping.solver(&self.input.reading).observer(progress::observer());
         let vector = mchain::read_vector(&self.vector, chain)?;
         if !self.stopping.entrywise {
             return Ok(ErrorReport::new(solver.verify(chain, &vector)?, true));

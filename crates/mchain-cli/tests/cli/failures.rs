@@ -94,3 +94,29 @@ fn no_vector_covers_an_unbounded_model() {
     sandbox.write("pi.txt", "0.5\n0.5\n");
     sandbox.fail("verify models/unbounded-queue.json pi.txt", 2, &["unbounded-queue.json", "no top level"]);
 }
+
+#[test]
+fn a_program_can_tell_failures_and_warnings_apart_without_their_text() {
+    let sandbox = Sandbox::new();
+    sandbox.write("apart.csv", "1,0\n0,1\n");
+    sandbox.write("rough.csv", "0.33,0.66\n0,1\n");
+    let unstable = r#"{"kind": "retrial", "capacity": 1, "arrivals": {"rate": 2}, "service": {"rate": 1},
+        "orbit": {"capacity": "unbounded", "retrial_rate": 1}}"#;
+    sandbox.write("unstable.json", unstable);
+    for (arguments, cause, setting) in [
+        ("models/retrial.json --method jacobi --time-limit 1e-9", "time_limit", Some("time_limit")),
+        ("models/retrial.json --method jacobi --max-iterations 9", "iteration_limit", Some("max_iterations")),
+        ("models/retrial.json --method krylov --tol 1e-30", "stalled", Some("method")),
+        ("models/retrial.json --set orbit.capacity=1000000 --max-memory 50MB", "memory", Some("max_memory")),
+        ("apart.csv", "no_start", Some("initial")),
+        ("unstable.json", "unstable", None),
+        ("missing.json", "invalid", None),
+    ] {
+        let stderr = sandbox.run(&format!("solve {arguments} --json")).stderr;
+        let failure: serde_json::Value = serde_json::from_str(stderr.lines().last().unwrap()).unwrap();
+        assert_eq!((failure["cause"].as_str(), failure["settings"][0].as_str()), (Some(cause), setting), "{stderr}");
+    }
+    let report = sandbox.report("solve rough.csv --omega 1.5");
+    assert_eq!(report["warning_kinds"], serde_json::json!(["rescaled", "transient_states", "unused_option"]));
+    assert_eq!(report["warnings"][2], "the method auto has no use for --omega");
+}

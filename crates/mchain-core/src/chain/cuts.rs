@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Chain;
 use crate::process::Rates;
-use crate::{Generator, Queries};
+use crate::{Generator, Queries, Warning};
 
 // For the other mchain crates.
 #[doc(hidden)]
@@ -12,7 +12,7 @@ impl Chain {
     /// Gives this cut what the model's `first` cut was told after it was built: its title, start and queries.
     ///
     /// `passing` lists the warnings that were about the first cut alone.
-    pub fn succeeding(mut self, first: &Self, passing: &[String]) -> Self {
+    pub fn succeeding(mut self, first: &Self, passing: &[Warning]) -> Self {
         let lasting = first.warnings().iter().filter(|warning| !passing.contains(warning));
         self.notes.warnings.splice(..0, lasting.cloned());
         if let Some(start) = first.initial() {

@@ -36,7 +36,7 @@ pub struct Reading<'a> {
     pub listing: Option<&'a str>,
     /// Rows are the sources. A matrix that fits only by columns is refused, with the advice to transpose it.
     pub never_transpose: bool,
-    /// The input says what its numbers are, so a refusal does not suggest `--as`.
+    /// The input says what its numbers are, so a refusal does not suggest another meaning.
     pub meaning_is_stated: bool,
     /// With [`Meaning::Rates`](super::Meaning::Rates): each diagonal entry must be minus the rest of its row, or 0.
     pub check_diagonal: bool,

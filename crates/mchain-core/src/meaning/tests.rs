@@ -31,7 +31,7 @@ fn an_exact_fit_by_columns_wins_over_a_rough_one_by_rows() {
 }
 
 #[test]
-fn a_rough_row_is_mended_with_a_warning_up_to_the_limit() {
+fn a_rough_row_is_rescaled_with_a_warning_up_to_the_limit() {
     let chain = detect([[0.4925, 0.4925], [0.2, 0.8]]).unwrap();
     assert_eq!(chain.generator().exit_rates()[0], 0.5);
     assert!(chain.warnings()[0].contains("row 0 sums to 0.985"));

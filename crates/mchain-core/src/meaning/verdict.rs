@@ -4,14 +4,14 @@ use super::choice::Meaning;
 use super::fit::{Kind, Survey};
 use super::reading::Reading;
 use crate::SILENT_SLACK;
-use crate::{Matrix, Result, text};
+use crate::{Matrix, Result, Warning, text};
 
 /// How a matrix is to be read.
 pub(super) struct Verdict {
     /// Never [`Meaning::Detect`].
     pub meaning: Meaning,
     pub transposes: bool,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 impl Verdict {

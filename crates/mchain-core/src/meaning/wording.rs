@@ -3,7 +3,7 @@
 use super::choice::Meaning;
 use super::fit::{Fit, Kind, Survey};
 use super::reading::{Axis, Naming, Reading};
-use crate::{Error, Matrix, text};
+use crate::{Error, Matrix, Setting, Warning, WarningKind, message, text};
 
 impl Kind {
     pub fn target(self) -> u8 {
@@ -30,33 +30,39 @@ impl Reading<'_> {
         }
     }
 
-    pub(super) fn transposed(&self, kind: Kind, rows_are_near: bool) -> String {
+    pub(super) fn transposed(&self, kind: Kind, rows_are_near: bool) -> Warning {
         let ((row, column), target) = (self.axes(), kind.target());
         let rows =
             if rows_are_near { format!("more closely than the {row}s") } else { format!("and the {row}s do not") };
-        format!("the {column}s sum to {target} {rows}, so each {column} is read as the transitions out of a state")
+        WarningKind::Transposed.warning(format!(
+            "the {column}s sum to {target} {rows}, so each {column} is read as the transitions out of a state"
+        ))
     }
 
-    pub(super) fn perhaps_transposed(&self, evidence: &str) -> String {
+    pub(super) fn perhaps_transposed(&self, evidence: &str) -> Warning {
         let (row, column) = self.axes();
-        format!(
+        WarningKind::AmbiguousInput.warning(format!(
             "each {row} is read as the transitions out of a state, but the {column}s {evidence}; \
              if each {column} is meant, transpose the matrix"
-        )
+        ))
     }
 
-    pub(super) fn rounded(&self, kind: Kind, fit: &Fit, is_transposed: bool) -> String {
+    pub(super) fn rounded(&self, kind: Kind, fit: &Fit, is_transposed: bool) -> Warning {
         let worst = if is_transposed { self.column(fit.worst) } else { self.row(fit.worst) };
         let others = match fit.inexact - 1 {
             0 => String::new(),
             1 => " (and 1 more is off, by no more)".into(),
             more => format!(" (and {} more are off, by no more)", text::count(more)),
         };
-        let mend = match kind {
+        let remedy = match kind {
             Kind::Generator => "the diagonal is recomputed from the rates",
             Kind::Stochastic => "the probabilities are rescaled",
         };
-        format!("{worst} sums to {}, not {}{others}; {mend}", text::number(fit.worst_sum), kind.target())
+        WarningKind::Rescaled.warning(format!(
+            "{worst} sums to {}, not {}{others}; {remedy}",
+            text::number(fit.worst_sum),
+            kind.target()
+        ))
     }
 
     fn label(&self, index: usize) -> String {
@@ -96,9 +102,12 @@ impl Reading<'_> {
         let is_at_fault = |&(column, value): &(usize, f64)| value < 0.0 && (column == row) == on_diagonal;
         let (column, value) = matrix.entries(row).find(is_at_fault).unwrap_or_default();
         let help = match (on_diagonal, self.meaning_is_stated) {
-            (true, true) => "probabilities and counts are not negative",
-            (true, false) => "probabilities and counts are not negative; if this is a generator, use `--as rates`",
-            (false, _) => "rates, probabilities and counts are not negative; only a generator's diagonal is",
+            (true, true) => "probabilities and counts are not negative".into(),
+            (true, false) => message![
+                "probabilities and counts are not negative; if this is a generator, use ",
+                Setting::Meaning.to(Meaning::Rates)
+            ],
+            (false, _) => "rates, probabilities and counts are not negative; only a generator's diagonal is".into(),
         };
         self.error_in(row, format!("{} is negative: {}", self.entry(row, column), text::number(value))).with_help(help)
     }
@@ -124,31 +133,30 @@ impl Reading<'_> {
         }
         let total = columns.sums.common_total(size).filter(|_| rows.sums.common_total(size).is_none());
         if let Some(total) = total.filter(|_| kind == Kind::Stochastic && !self.is_oriented()) {
-            let help = format!(
-                "the columns all sum to {}: if each holds the transitions out of a state, transpose the matrix; \
-                 then use `--as counts`",
-                text::number(total)
-            );
+            let total = text::number(total);
+            let advice = "if each holds the transitions out of a state, transpose the matrix; then use ";
+            let help =
+                message![format!("the columns all sum to {total}: "), advice, Setting::Meaning.to(Meaning::Counts)];
             return self.error_in(by_rows.worst, message).with_help(help);
         }
         if 2 * by_columns.intolerable < by_rows.intolerable {
             let (worst, sum) = (self.column(by_columns.worst), text::number(by_columns.worst_sum));
             message += &format!("; the {column}s come closer, but {worst} sums to {sum}");
         }
-        let mend = match kind {
+        let help = match kind {
             Kind::Generator => "make each diagonal entry minus the sum of the rest of its row",
             Kind::Stochastic if by_rows.worst_sum == 0.0 => "give an absorbing state a 1 on the diagonal",
             Kind::Stochastic => "make each row sum to 1",
         };
+        let as_rates = message![", or use ", Setting::Meaning.to(Meaning::Rates)];
+        let as_counts = message![", or use ", Setting::Meaning.to(Meaning::Counts), " to divide each row by its sum"];
         let otherwise = match kind {
-            Kind::Generator if self.check_diagonal => ", or 0",
-            _ if self.meaning_is_stated => "",
-            Kind::Generator => ", or use `--as rates` to ignore the diagonal",
-            Kind::Stochastic if rows.has_positive_diagonal => ", or use `--as counts` to divide each row by its sum",
-            Kind::Stochastic => {
-                ", or use `--as rates` if these are rates, or `--as counts` to divide each row by its sum"
-            }
+            Kind::Generator if self.check_diagonal => ", or 0".into(),
+            _ if self.meaning_is_stated => "".into(),
+            Kind::Generator => as_rates + " to ignore the diagonal",
+            Kind::Stochastic if rows.has_positive_diagonal => as_counts,
+            Kind::Stochastic => as_rates + " if these are rates" + as_counts,
         };
-        self.error_in(by_rows.worst, message).with_help(format!("{mend}{otherwise}"))
+        self.error_in(by_rows.worst, message).with_help(message![help, otherwise])
     }
 }

@@ -9,7 +9,7 @@ use std::io::Read;
 use std::ops::Range;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Matrix, Meaning, Result, SILENT_SLACK, TYPING_SLACK, sum, text};
+use mchain_core::{Error, Matrix, Meaning, Result, SILENT_SLACK, TYPING_SLACK, Warning, WarningKind, sum, text};
 
 use super::measures::{BUILT_IN, Measures, START};
 use super::model::{ExplicitModel, not_a_chain};
@@ -81,7 +81,7 @@ impl Rows {
 }
 
 /// The rate or the probability of each branch.
-fn read_weights(index: &Index, rows: &Rows, archive: &mut Archive, warnings: &mut Vec<String>) -> Result<Vec<f64>> {
+fn read_weights(index: &Index, rows: &Rows, archive: &mut Archive, warnings: &mut Vec<Warning>) -> Result<Vec<f64>> {
     let mut not_negative = |member: &str, kind: numbers::Real| {
         let values = kind.decode(&archive.require(member)?).map_err(|error| error.in_context(member))?;
         match values.iter().position(|&value| value < 0.0) {
@@ -112,7 +112,9 @@ fn read_weights(index: &Index, rows: &Rows, archive: &mut Archive, warnings: &mu
             }
         }
     }
-    warnings.extend(rough.map(|misfit| format!("{misfit}; they are rescaled, as are any others that are off")));
+    warnings.extend(rough.map(|misfit| {
+        WarningKind::Rescaled.warning(format!("{misfit}; they are rescaled, as are any others that are off"))
+    }));
     Ok(weights)
 }
 

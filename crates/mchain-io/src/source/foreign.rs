@@ -9,7 +9,7 @@ const FROM_R: &str = "in R, use `write.csv(P, 'P.csv')` or `Matrix::writeMM(P, '
 const FROM_ANYWHERE: &str = "save the matrix as CSV or Matrix Market";
 const UNPACK: &str = "unpack it first; of compressed files, only gzip and xz are read";
 
-/// How a file starts, what it is then, and the mend.
+/// How a file starts, what it is then, and the help.
 const BY_START: &[(&[u8], &str, &str)] = &[
     (b"PK\x03\x04", "a zip archive", UNPACK),
     (b"\xd0\xcf\x11\xe0", "an Excel workbook (.xls)", FROM_SPREADSHEET),

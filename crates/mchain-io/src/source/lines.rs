@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use mchain_core::{Error, Result, text};
+use mchain_core::{Cause, Error, Result, text};
 
 use super::decode;
 use super::fault::unreadable;
@@ -138,7 +138,8 @@ pub(super) fn check_length(line_bytes: usize) -> Result<()> {
     if line_bytes <= MAX_LINE_BYTES {
         return Ok(());
     }
-    Err(Error::too_large(format!("a line is longer than the limit of {}", text::bytes(MAX_LINE_BYTES as f64)))
+    Err(Cause::SizeLimit
+        .error(format!("a line is longer than the limit of {}", text::bytes(MAX_LINE_BYTES as f64)))
         .with_help("put each row or entry on a line of its own"))
 }
 

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Meaning, Result, text};
+use mchain_core::{Error, Meaning, Result, Setting, WarningKind, message, text};
 
 use super::cells::Delimiter;
 use super::grid::{Grid, Row};
@@ -67,9 +67,9 @@ fn without_header<'g>(grid: &'g Grid<'g>, meaning: Meaning, budget: Budget) -> O
     // Words that are not understood may say that the list runs the other way.
     let warning = above.filter(|row| grid.delimiter != Delimiter::Blanks || row.filled() == 3).map(|row| {
         let [source, target] = ends(row).map(|heading| excerpt(&heading));
-        format!(
+        WarningKind::AmbiguousInput.warning(format!(
             "`{source}` is taken to head the states left, and `{target}` those entered; `from` and `to` would say so"
-        )
+        ))
     });
     let read = move || {
         let columns = Columns { source: first, target: first + 1, others: Vec::new(), width: first + 3 };
@@ -174,10 +174,18 @@ impl<'a> Columns<'a> {
             (&[value], _) => Ok(Some(value)),
             (_, &[&(column, ..)]) => Ok(Some((column, Meaning::Detect))),
             (_, []) if meaning == Meaning::Counts => Ok(None),
-            (_, []) => Err(Error::input("no column holds the values of the transitions")
-                .with_help("head one `rate`, `probability` or `count`, or count the rows with `--as counts`")),
-            _ => Err(Error::input("several columns could hold the values of the transitions")
-                .with_help("keep one, or pick it with `--as rates`, `--as probabilities` or `--as counts`")),
+            (_, []) => Err(Error::input("no column holds the values of the transitions").with_help(message![
+                "head one `rate`, `probability` or `count`, or count the rows with ",
+                Setting::Meaning.to("counts")
+            ])),
+            _ => Err(Error::input("several columns could hold the values of the transitions").with_help(message![
+                "keep one, or pick it with ",
+                Setting::Meaning.to("rates"),
+                ", ",
+                Setting::Meaning.to("probabilities"),
+                " or ",
+                Setting::Meaning.to("counts")
+            ])),
         }
     }
 
@@ -224,11 +232,13 @@ impl<'a> Columns<'a> {
             read_edge().map_err(|error| error.at_line(row.line))?;
         }
         let unused = self.others.iter().filter(|&&(column, ..)| Some(column) != value_column);
-        let unused = unused.map(|(.., heading)| format!("the column `{}` is ignored", excerpt(heading)));
+        let unused = unused
+            .map(|(.., heading)| WarningKind::LeftOut.warning(format!("the column `{}` is ignored", excerpt(heading))));
         let blank = blanks.first().map(|line| match blanks.len() - 1 {
             0 => format!("line {line} has no value, and is read as no transition"),
             more => format!("line {line} and {} more have no value, and are read as no transition", text::count(more)),
         });
+        let blank = blank.map(|text| WarningKind::AmbiguousInput.warning(text));
         let listing = if value.is_some() { "an edge list" } else { "a list of observed steps" };
         states.into_table(listing.into(), stated, unused.chain(blank).chain(numerals.warning).collect(), budget)
     }

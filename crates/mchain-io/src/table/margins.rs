@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use mchain_core::{Axis, Error, Meaning, Result, text};
+use mchain_core::{Axis, Error, Meaning, Result, Warning, WarningKind, text};
 
 use super::headings::{Role, ends_in};
 use super::names::{self, Overlap, are_counting, exact_key, first_repeat, is_total, loose_key};
@@ -36,7 +36,7 @@ pub(super) struct States {
     pub names: Option<Vec<String>>,
     pub of_rows: Vec<usize>,
     pub lines: Vec<u64>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 impl Margins {
@@ -128,10 +128,10 @@ impl Margins {
             self.placed(Some(names), places.iter().filter_map(|place| place.or_else(|| added.next())).collect());
         for (lacking, has, lacks) in [(no_row, "column", "row"), (no_column, "row", "column")] {
             let warning = || {
-                format!(
+                WarningKind::AmbiguousInput.warning(format!(
                     "there is a {has} but no {lacks} for {}, so that {lacks} is read as zeros",
                     names::some(&lacking)
-                )
+                ))
             };
             states.warnings.extend((!lacking.is_empty()).then(warning));
         }

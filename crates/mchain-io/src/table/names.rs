@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 
+use mchain_core::{Warning, WarningKind};
+
 use unicode_normalization::UnicodeNormalization;
 
 use crate::number;
@@ -103,7 +105,7 @@ pub(crate) fn first_repeat(names: &[impl AsRef<str>]) -> Option<usize> {
 }
 
 /// Warns of two states whose names differ only in case or spaces, since they may be meant as one.
-pub(super) fn lookalike_warning(names: &[String]) -> Option<String> {
+pub(super) fn lookalike_warning(names: &[String]) -> Option<Warning> {
     fn squeezed(name: &str) -> Cow<'_, str> {
         if name.contains(|letter: char| letter.is_uppercase() || letter.is_whitespace()) {
             name.to_lowercase().replace(char::is_whitespace, "").into()
@@ -114,7 +116,11 @@ pub(super) fn lookalike_warning(names: &[String]) -> Option<String> {
     let mut seen = HashMap::with_capacity(names.len());
     let (first, second) = names.iter().find_map(|name| Some((seen.insert(squeezed(name), name)?, name)))?;
     let [first, second] = [first, second].map(|name| excerpt(name));
-    Some(format!("`{first}` and `{second}` are read as two states, though they differ only in case or spaces"))
+    Some(
+        WarningKind::AmbiguousInput.warning(format!(
+            "`{first}` and `{second}` are read as two states, though they differ only in case or spaces"
+        )),
+    )
 }
 
 /// The first few of `names`, for a message.

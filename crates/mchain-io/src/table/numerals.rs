@@ -1,6 +1,6 @@
 //! Numbers in cells, where a comma or a point may mark decimals or thousands.
 
-use mchain_core::{Error, Meaning, Result};
+use mchain_core::{Error, Meaning, Result, Warning, WarningKind};
 
 use super::cells::Delimiter;
 use crate::number;
@@ -96,7 +96,7 @@ pub(crate) struct Numerals {
     has_decimal_point: bool,
     has_decimal_comma: bool,
     /// The first reading that was likely, not certain.
-    pub warning: Option<String>,
+    pub warning: Option<Warning>,
 }
 
 impl Numerals {
@@ -145,7 +145,10 @@ impl Numerals {
             }
         };
         self.warning.get_or_insert_with(|| {
-            format!("the `{mark}` in `{cell}` is taken to mark {}", if is_decimal { "decimals" } else { "thousands" })
+            WarningKind::AmbiguousInput.warning(format!(
+                "the `{mark}` in `{cell}` is taken to mark {}",
+                if is_decimal { "decimals" } else { "thousands" }
+            ))
         });
         Ok(if is_decimal { mark } else { other_than(mark) })
     }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Meaning, Result, text};
+use mchain_core::{Error, Meaning, Result, Setting, WarningKind, message, text};
 
 use super::cells::Delimiter;
 use super::grid::{Grid, Row};
@@ -103,11 +103,15 @@ fn count_steps(paths: Vec<Path<'_>>, meaning: Meaning, budget: Budget) -> Result
         return Ok(None);
     }
     if meaning != Meaning::Counts {
-        return Err(Error::input("this is a list of states, with no numbers")
-            .with_help("if they were observed in this order, use `--as counts` to count the steps between them"));
+        return Err(Error::input("this is a list of states, with no numbers").with_help(message![
+            "if they were observed in this order, use ",
+            Setting::Meaning.to("counts"),
+            " to count the steps between them"
+        ]));
     }
     let has_long_rows = row_count > 1 && seen > 2 * row_count;
-    let warning =
-        has_long_rows.then(|| "each row is read as a path of its own, with no step from one to the next".into());
+    let warning = has_long_rows.then(|| {
+        WarningKind::AmbiguousInput.warning("each row is read as a path of its own, with no step from one to the next")
+    });
     states.into_table(listing, Meaning::Counts, Vec::from_iter(warning), budget).map(Some)
 }

@@ -10,7 +10,7 @@ use crate::number;
 /// How many lines are looked at for a form that is not read.
 const OPENING_LINES: usize = 50;
 
-/// A form that is not read: how a line gives it away, what it is, and the mend.
+/// A form that is not read: how a line gives it away, what it is, and the help.
 type Form = (fn(&str) -> bool, &'static str, &'static str);
 
 const UNREAD: [Form; 4] = [

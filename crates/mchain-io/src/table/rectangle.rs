@@ -1,7 +1,7 @@
 //! Numbers with their margins, and the squares that they make with and without a line of totals.
 
 use mchain_core::memory::Budget;
-use mchain_core::{Meaning, Result, TYPING_SLACK};
+use mchain_core::{Meaning, Result, TYPING_SLACK, Warning};
 
 use super::margins::Margins;
 use super::names::{is_total, loose_key};
@@ -18,7 +18,7 @@ pub(super) struct Rectangle {
     entries: Vec<([u32; 2], f64)>,
     margins: Margins,
     pub notes: Vec<&'static str>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 /// A row or a column that may hold totals.

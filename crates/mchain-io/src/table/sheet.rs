@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 use std::ops::Range;
 
-use mchain_core::{Error, Result, text};
+use mchain_core::{Error, Result, Setting, message, text};
 
 use super::cells::Delimiter;
 use super::grid::{Grid, Row};
@@ -177,13 +177,16 @@ impl<'g> Sheet<'g> {
             return ragged(row, values(row), columns);
         }
         let help = if columns == 3 && rows > 3 {
-            "if this is an edge list, head it `from,to,rate`, `from,to,probability` or `from,to,count`"
+            "if this is an edge list, head it `from,to,rate`, `from,to,probability` or `from,to,count`".into()
         } else if self.grid.delimiter == Delimiter::COMMA && columns == 2 * rows {
-            "if the commas mark decimals too, part the cells with semicolons"
+            "if the commas mark decimals too, part the cells with semicolons".into()
         } else if columns == 2 && rows > 3 {
-            "if each row is an observed step, head the columns `from,to` and use `--as counts`"
+            message![
+                "if each row is an observed step, head the columns `from,to` and use ",
+                Setting::Meaning.to("counts")
+            ]
         } else {
-            "give one row and one column for each state, and nothing else but their names"
+            "give one row and one column for each state, and nothing else but their names".into()
         };
         let (rows, columns) = (text::count(rows), text::count(columns));
         Error::input(format!(

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Meaning, Result, check_state_count};
+use mchain_core::{Error, Meaning, Result, Warning, check_state_count};
 
 use super::names::exact_key;
 use super::weigh::Table;
@@ -57,7 +57,7 @@ impl<'a> States<'a> {
         self.entries.check_fit(budget)
     }
 
-    pub fn into_table(self, listing: String, stated: Meaning, warnings: Vec<String>, budget: Budget) -> Result<Table> {
+    pub fn into_table(self, listing: String, stated: Meaning, warnings: Vec<Warning>, budget: Budget) -> Result<Table> {
         Ok(Table {
             matrix: self.entries.into_matrix(self.names.len(), budget)?,
             names: Some(self.names),

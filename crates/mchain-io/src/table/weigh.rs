@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use mchain_core::{Axis, Chain, Error, Matrix, Meaning, Naming, Reading, Result, text};
+use mchain_core::{Axis, Chain, Error, Matrix, Meaning, Naming, Reading, Result, Warning, WarningKind, text};
 
 use super::names;
 
@@ -22,7 +22,7 @@ pub(crate) struct Table {
     pub(super) sources: Option<Axis>,
     /// What was made of the margins, such as "totals dropped".
     pub(super) notes: Vec<&'static str>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 /// How far the looks of a table bear a reading out, before its sums are known.
@@ -96,7 +96,10 @@ pub(super) fn choose(mut proposals: Vec<Proposal<'_>>, meaning: Meaning) -> Resu
         None if support == Support::Possible && !is_checked(meaning) => Some("nothing in it confirms that".into()),
         None => None,
     };
-    let warning = doubt.map(|doubt| format!("the table is read as {}, but {doubt}; {TO_SETTLE}", table.layout()));
+    let warning = doubt.map(|doubt| {
+        WarningKind::AmbiguousInput
+            .warning(format!("the table is read as {}, but {doubt}; {TO_SETTLE}", table.layout()))
+    });
     table.warnings.extend(warning);
     Ok(table)
 }
@@ -107,11 +110,8 @@ impl Table {
         let Self { matrix, names, lines, listing, sources, notes, mut warnings, .. } = self;
         let chain = matrix.into_chain_with(meaning, &reading(names.as_deref(), &lines, listing.as_deref(), sources));
         // A line that the reader filled with zeros is the likely cause of a sum that does not fit.
-        let chain = chain.map_err(|error| {
-            let help =
-                warnings.iter().map(String::as_str).chain(error.diagnostic().help()).collect::<Vec<_>>().join("; ");
-            if warnings.is_empty() { error } else { error.with_help(help) }
-        })?;
+        let chain = chain
+            .map_err(|error| if warnings.is_empty() { error } else { error.with_help_first(warnings.join("; ")) })?;
         let interpretation: Vec<_> = chain.interpretation().into_iter().chain(notes).collect();
         let interpretation = interpretation.join(", ");
         warnings.extend(names.as_deref().and_then(names::lookalike_warning));

@@ -1,6 +1,6 @@
 //! What can go wrong in a state, and how a message says it.
 
-use mchain_core::{Error, text};
+use mchain_core::{Cause, Error, text};
 
 use super::expression::Expression;
 use super::program::{Dialect, Origin, Program, Target, Variable};
@@ -33,7 +33,7 @@ pub(crate) fn describe_state<'a>(variables: impl Iterator<Item = (&'a String, i6
     format!("state ({})", pairs.join(", "))
 }
 
-/// The error for a `subject` whose `value` in `state` is not finite, perhaps from a `fault` and its mend.
+/// The error for a `subject` whose `value` in `state` is not finite, perhaps from a `fault` and its help.
 pub(crate) fn not_finite(subject: &str, value: f64, state: &str, fault: Option<(String, String)>) -> Error {
     match fault {
         Some((what, help)) => Error::input(format!("{subject}: {what}, in {state}")).with_help(help),
@@ -80,7 +80,7 @@ impl Complaint {
                 let expression = &program.commands[command].branches[branch].weight;
                 fault_of(expression).map(faulty).unwrap_or_else(|| {
                     Error::input(format!("{label} has {weight} {:?} in {state}", expression.evaluate(values))).with_help(
-                        format!("a {weight} is a finite number, and not negative; mend it, or rule this state out in the {guard}"),
+                        format!("a {weight} is a finite number, and not negative; correct it, or rule this state out in the {guard}"),
                     )
                 })
             }
@@ -93,7 +93,7 @@ impl Complaint {
                     .with_help("make them sum to 1; `+ p : true` stays put with probability p")
             }
             Self::Outcomes { most, .. } => {
-                Error::too_large(format!("{label} and its partners have more than {} outcomes in {state}", text::count(most)))
+                Cause::SizeLimit.error(format!("{label} and its partners have more than {} outcomes in {state}", text::count(most)))
                     .with_help("let fewer modules choose at once")
             }
             Self::Update { command, branch, update } => {

@@ -65,7 +65,7 @@ impl Expression {
         }
     }
 
-    /// The operation that has no result, and a mend, if that is why this is NaN. The last `values` are `formulas`'.
+    /// The operation that has no result, and some help, if that is why this is NaN. The last `values` are `formulas`'.
     pub(crate) fn fault(&self, values: &[f64], formulas: &[Self]) -> Option<(String, String)> {
         let mut culprit = self;
         'descent: while operators::is_fault(culprit.evaluate(values)) {

@@ -218,7 +218,7 @@ impl Formulas {
         Expression::Computed(*self.deadlock_slot.insert(slot))
     }
 
-    /// The value of an expression that reads no variable, or else its fault and a mend.
+    /// The value of an expression that reads no variable, or else its fault and some help.
     pub(crate) fn value_of_constant(&self, expression: &Expression) -> Result<f64, (String, String)> {
         let mut values = Vec::new();
         if expression.constant().is_none() {

@@ -4,7 +4,7 @@
 //! and sort the targets by shard; then each shard takes its own. Nothing depends on the number of threads, unless
 //! memory is short: the search lists only as many targets at a time as would fit if all of them were new.
 
-use mchain_core::{Result, memory, parallel, text};
+use mchain_core::{Result, Warning, WarningKind, memory, parallel, text};
 
 use super::fire::{Machine, Outcome, Step};
 use super::guards::CommandSet;
@@ -40,7 +40,7 @@ pub(super) struct Found {
     pub reached: StateSet,
     /// The most memory that firing any of those states takes, on all threads together.
     pub firing_bytes: usize,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 /// The states that `starts` lead to.
@@ -281,35 +281,39 @@ impl Findings {
     }
 }
 
-fn warnings(machine: &Machine, tasks: &[Task]) -> Vec<String> {
+fn warnings(machine: &Machine, tasks: &[Task]) -> Vec<Warning> {
     let (program, findings) = (&machine.program, || tasks.iter().map(|task| &task.findings));
     let has_fired = |command| findings().any(|findings| findings.fired.contains(command));
     let idle = program.written.iter().filter(|(_, commands)| !commands.clone().any(has_fired));
     let mut warnings: Vec<_> = idle
         .map(|(origin, _)| {
-            format!("{} never fires: in every state that is reached, its `when` fails or its rate is 0", origin.label)
+            WarningKind::SuspectModel.warning(format!(
+                "{} never fires: in every state that is reached, its `when` fails or its rate is 0",
+                origin.label
+            ))
         })
         .collect();
     if let Some((command, sum)) = findings().find_map(|findings| findings.rescaled) {
         let origin = &program.commands[command].origin;
         let line = origin.line.map(|line| format!("line {line}: ")).unwrap_or_default();
         let sum = text::number(sum);
-        warnings.push(format!(
+        warnings.push(WarningKind::Rescaled.warning(format!(
             "{line}the probabilities of {} sum to {sum}, not 1; every such sum was rescaled",
             origin.label
-        ));
+        )));
     }
     let deadlock = findings().filter_map(|findings| findings.first_deadlock.as_ref()).min();
     if let Some(deadlock) = deadlock.filter(|_| program.dialect == Dialect::Prism) {
         let values: Vec<_> = machine.layout.slots.iter().map(|slot| slot.read(deadlock) as f64).collect();
         let state = program.describe(&values);
-        warnings.push(match findings().map(|findings| findings.deadlocks).sum() {
+        let text = match findings().map(|findings| findings.deadlocks).sum() {
             1_usize => format!("1 state is a deadlock, with no transition, and is taken to be absorbing: {state}"),
             count => format!(
                 "{} states are deadlocks, with no transition, and are taken to be absorbing; one is {state}",
                 text::count(count)
             ),
-        });
+        };
+        warnings.push(WarningKind::Deadlock.warning(text));
     }
     warnings
 }

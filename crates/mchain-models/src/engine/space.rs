@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Levels, Measure, Model, Result, Rewards, Row, Variables, parallel};
+use mchain_core::{Chain, Levels, Measure, Model, Result, Rewards, Row, Variables, Warning, parallel};
 
 use super::expression::Expression;
 use super::fire::{Machine, Obstacle, Step};
@@ -30,7 +30,7 @@ pub(crate) struct Space {
     bytes: usize,
     /// The initial states, which are equally likely.
     pub initial: Vec<usize>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 /// One way in which a state is left, or stays as it is.
@@ -71,6 +71,7 @@ impl Space {
         }
         self.warnings
             .iter()
+            .cloned()
             .fold(chain, Chain::with_warning)
             .with_initial(self.initial.iter().map(|&state| (state, 1.0)))
     }

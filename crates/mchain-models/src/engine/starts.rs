@@ -1,7 +1,7 @@
 //! The states that a program starts in.
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Result, text};
+use mchain_core::{Cause, Error, Result, text};
 
 use super::expression::Expression;
 use super::interval::Interval;
@@ -42,7 +42,8 @@ fn satisfying(
         ranges[variable + 1..].copy_from_slice(&whole[variable + 1..]);
         work += cost;
         if work > MOST_FRUITLESS_WORK {
-            return Err(Error::too_large(format!("too many valuations have to be tried for {}", origin.label))
+            return Err(Cause::SizeLimit
+                .error(format!("too many valuations have to be tried for {}", origin.label))
                 .with_help("bound each variable by itself there, as in x<=2 & y=0, or narrow the ranges"));
         }
         if let Some(open) = ranges.iter().position(|(low, high)| low < high) {

@@ -141,11 +141,7 @@ impl<'de> Deserializer<'de> for Node<'_> {
         };
         visitor.visit_enum(Variant(shape, self)).map_err(|mut fault| {
             if let (Problem::Expression(error), true) = (&mut fault.problem, variants.contains(&UNBOUNDED)) {
-                let help = format!(
-                    "write a number, an expression, or \"{UNBOUNDED}\"; {}",
-                    error.diagnostic().help().unwrap_or_default()
-                );
-                *error = error.clone().with_help(help);
+                *error = error.clone().with_help_first(format!("write a number, an expression, or \"{UNBOUNDED}\""));
             }
             fault
         })

@@ -51,7 +51,7 @@ impl Fault {
         Self { path: path.map(String::from).into_iter().collect(), value: None, computed: None, problem }
     }
 
-    /// Whether a change elsewhere could mend it, by adding a key or setting a parameter.
+    /// Whether a change elsewhere could correct it, by adding a key or setting a parameter.
     pub(crate) fn may_pass(&self) -> bool {
         matches!(self.problem, Problem::Missing) || self.computed.is_some()
     }

@@ -7,7 +7,7 @@ mod unbounded;
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Result, check_state_count};
+use mchain_core::{Error, Result, Warning, WarningKind, check_state_count};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -104,7 +104,7 @@ pub(super) fn names() -> OwnNames {
 }
 
 impl BlocksSpec {
-    pub(crate) fn build(&self, measures: Arc<Measures>, budget: Budget, warnings: &mut Vec<String>) -> Result<Built> {
+    pub(crate) fn build(&self, measures: Arc<Measures>, budget: Budget, warnings: &mut Vec<Warning>) -> Result<Built> {
         let blocks = self.blocks.iter().enumerate().map(|(index, spec)| Block::new(index, spec));
         let blocks: Arc<[Block]> = blocks.collect::<Result<_>>()?;
         let Some(highest) = blocks.iter().map(Block::highest_mentioned).max() else {
@@ -114,8 +114,9 @@ impl BlocksSpec {
             Extent::Finite(Count(0)) => return Err(Error::input("levels cannot be 0").with_help("write 1 or more")),
             Extent::Finite(Count(levels)) => levels - 1,
             Extent::Unbounded(_) if blocks.iter().all(|block| block.last.is_some()) => {
-                warnings
-                    .push(format!("levels is \"unbounded\", but no block goes past level {highest}, so it is the top"));
+                warnings.push(WarningKind::SuspectModel.warning(format!(
+                    "levels is \"unbounded\", but no block goes past level {highest}, so it is the top"
+                )));
                 highest
             }
             Extent::Unbounded(_) => {

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Result};
+use mchain_core::{Error, Result, Setting, message};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Map, Value};
@@ -62,14 +62,14 @@ impl Document {
             Err(error) if value.starts_with(['[', '{', '"']) => {
                 let fault = error.diagnostic().message();
                 return Err(Error::input(format!("the value for {path} is not JSON: {fault}"))
-                    .with_help("mend it, and quote it so that the shell leaves it whole"));
+                    .with_help("correct it, and quote it so that the shell leaves it whole"));
             }
             parsed => parsed.unwrap_or_else(|_| value.into()),
         };
         let mut document = self.clone();
         let path = json::assign(&mut document.0, &self.full_path(path), value)? + ".";
         document.header()?;
-        // A fault elsewhere, a key still missing, or a parameter's value may be mended by the next change.
+        // A fault elsewhere, a key still missing, or a parameter's value may be corrected by the next change.
         let checked = document.common().and_then(|common| match evaluate_parameters(&common.parameters) {
             Ok(parameters) => document.own(&parameters).map(drop),
             Err(_) => Ok(()),
@@ -100,7 +100,7 @@ impl Document {
         value.ok_or_else(|| match place {
             Value::Null => self.edited(&path, "0").err().unwrap_or_else(|| {
                 Error::input(format!("the model gives no value for {path}"))
-                    .with_help("write one, or give it with --set")
+                    .with_help(message!["write one, or give it with ", Setting::Field])
             }),
             _ => Error::input(format!("{path} is {}, which is not one number", abridged(&place.to_string())))
                 .with_help("name a parameter, or a field that holds a number; sweep one that takes only some values"),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Levels, Matrix, Meaning, Naming, Reading, Result, RewardTable, Triplets};
+use mchain_core::{Chain, Error, Levels, Matrix, Meaning, Naming, Reading, Result, RewardTable, Triplets, Warning};
 use mchain_core::{check_state_count, text};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -95,7 +95,7 @@ impl Roster<'_> {
 }
 
 impl ExplicitSpec {
-    pub(crate) fn chain(&self, meaning: Meaning, budget: Budget, warnings: &mut Vec<String>) -> Result<Chain> {
+    pub(crate) fn chain(&self, meaning: Meaning, budget: Budget, warnings: &mut Vec<Warning>) -> Result<Chain> {
         let roster = self.roster()?;
         let names: Vec<String> = roster.names.iter().map(|&name| name.to_owned()).collect();
         let reading = Reading { never_transpose: true, meaning_is_stated: true, ..Reading::default() };

@@ -1,6 +1,8 @@
 //! The kind `overflow`: M/M/s/c queues that pass arrivals on while they are full.
 
-use mchain_core::{Error, Levels, Measure, Model, Result, Rewards, Row, Variables, check_state_count};
+use mchain_core::{
+    Error, Levels, Measure, Model, Result, Rewards, Row, Variables, Warning, WarningKind, check_state_count,
+};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -39,7 +41,7 @@ struct QueueSpec {
 }
 
 impl OverflowSpec {
-    pub(crate) fn model(&self, warnings: &mut Vec<String>) -> Result<Network> {
+    pub(crate) fn model(&self, warnings: &mut Vec<Warning>) -> Result<Network> {
         if self.queues.is_empty() {
             return Err(Error::input("queues is empty").with_help("list at least one queue"));
         }
@@ -55,10 +57,10 @@ impl OverflowSpec {
         for (index, queue) in self.queues.iter().enumerate() {
             let (Count(servers), Count(capacity)) = (queue.servers, queue.capacity);
             if servers > capacity {
-                warnings.push(format!(
+                warnings.push(WarningKind::SuspectModel.warning(format!(
                     "queues.{index} has {servers} servers but a capacity of {capacity}, which counts those in \
                      service, so some servers never work"
-                ));
+                )));
             }
             let find = |(choice, name): (usize, &String)| {
                 positions.get(name.as_str()).copied().ok_or_else(|| {

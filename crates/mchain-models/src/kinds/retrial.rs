@@ -7,7 +7,7 @@ mod unbounded;
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Result};
+use mchain_core::{Error, Result, Warning};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -64,7 +64,7 @@ pub(super) fn names() -> OwnNames {
 }
 
 impl RetrialSpec {
-    pub(crate) fn build(&self, measures: Arc<Measures>, budget: Budget, warnings: &mut Vec<String>) -> Result<Built> {
+    pub(crate) fn build(&self, measures: Arc<Measures>, budget: Budget, warnings: &mut Vec<Warning>) -> Result<Built> {
         let orbit = &self.orbit;
         if self.capacity.0 == 0 {
             return Err(

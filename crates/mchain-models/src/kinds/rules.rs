@@ -4,7 +4,7 @@ mod transitions;
 mod variables;
 
 use indexmap::IndexMap;
-use mchain_core::{Error, Result};
+use mchain_core::{Error, Result, Warning};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -36,7 +36,7 @@ impl RulesSpec {
         &self,
         common: &Common,
         parameters: &Scope,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<(Program, Scope)> {
         let mut scope = parameters.clone();
         let Declared { variables, start, places } = variables::declare(&self.variables, &mut scope)?;

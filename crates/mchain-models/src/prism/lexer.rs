@@ -40,7 +40,7 @@ const RESERVED: [&str; 26] = [
     "endsystem",
 ];
 
-/// What people type from other languages, and the mend.
+/// What people type from other languages, and the help.
 const HABITS: [(&[&str], &str); 12] = [
     (&["=="], "write `=` to compare"),
     (&["&&", "and"], "write `&`"),
@@ -234,7 +234,7 @@ impl<'a> Cursor<'a> {
             starts_at(token) || starts_at(previous)
         };
         let help = match HABITS.iter().find(|(habits, _)| habits.iter().any(is_typed)) {
-            Some((_, mend)) => (*mend).to_owned(),
+            Some((_, help)) => (*help).to_owned(),
             None if token.text == "\"" => {
                 "a quoted name has only letters, digits and `_`, and no digit first".to_owned()
             }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use indexmap::IndexMap;
-use mchain_core::{Error, Result, text};
+use mchain_core::{Cause, Error, Result, Setting, message, text};
 
 use super::parser::parse_expression;
 use super::syntax::{Constant, Line, Model, Name, Node, Type};
@@ -56,11 +56,12 @@ impl CopyCount {
         if self.0 <= MOST_COPIED {
             return Ok(());
         }
-        Err(Error::too_large(format!(
-            "with its modules copied and composed, the model passes {} operations",
-            text::count(MOST_COPIED)
-        ))
-        .with_help("use fewer modules, or smaller ones"))
+        Err(Cause::SizeLimit
+            .error(format!(
+                "with its modules copied and composed, the model passes {} operations",
+                text::count(MOST_COPIED)
+            ))
+            .with_help("use fewer modules, or smaller ones"))
     }
 }
 
@@ -92,10 +93,12 @@ pub(super) fn given_value(constant: &Constant, text: &str) -> Result<f64> {
     };
     number.or_else(|| computed().ok()).filter(|value: &f64| value.is_finite()).ok_or_else(|| {
         let help = match of_type {
-            _ if text.contains(',') && text.contains('=') => "give each constant a --set of its own",
-            Type::Int => "write a whole number with no point, of at most 2147483647",
-            Type::Double => "write a finite number",
-            Type::Bool => "write true or false",
+            _ if text.contains(',') && text.contains('=') => {
+                message!["give each constant a ", Setting::Field, " of its own"]
+            }
+            Type::Int => "write a whole number with no point, of at most 2147483647".into(),
+            Type::Double => "write a finite number".into(),
+            Type::Bool => "write true or false".into(),
         };
         Error::input(format!("`{}` is {of_type}, and cannot be {}", name.text, abridged(text))).with_help(help)
     })
@@ -150,12 +153,14 @@ impl<'m> Names<'m> {
         let is_undefined = |constant: &&Constant| constant.value.is_none() && !given.contains_key(&constant.name.text);
         let undefined: Vec<_> = constants.iter().filter(is_undefined).map(|constant| &constant.name).collect();
         if let Some(first) = undefined.first() {
-            let list = |form: fn(&str) -> String, separator| {
-                undefined.iter().map(|name| form(&name.text)).collect::<Vec<_>>().join(separator)
-            };
+            let names: Vec<_> = undefined.iter().map(|name| format!("`{}`", name.text)).collect();
             let (noun, verb) = if undefined.len() == 1 { ("constant", "is") } else { ("constants", "are") };
-            let what = format!("the {noun} {} {verb} undefined", list(|name| format!("`{name}`"), ", "));
-            return Err(first.line.refuse(what, format!("add {}", list(|name| format!("--set {name}=VALUE"), " "))));
+            let what = format!("the {noun} {} {verb} undefined", names.join(", "));
+            let mut help = message!["add"];
+            for name in &undefined {
+                help = help + " " + Setting::Field.to(format!("{}=VALUE", name.text));
+            }
+            return Err(first.line.refuse(what, help));
         }
         for index in self.order.clone() {
             let Some(Constant { name, of_type, value }) = constants.get(index) else { continue };

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use mchain_core::{Error, Result};
+use mchain_core::{Error, Result, Setting, Warning, WarningKind, message};
 
 use super::names::{Names, check_distinct};
 use super::syntax::{Definition, Model, Node, Type, WrittenReward};
@@ -19,7 +19,7 @@ pub(super) fn add_all(
     actions: &Actions,
     program: &mut Program,
     names: &mut Names<'_>,
-) -> Result<Vec<String>> {
+) -> Result<Vec<Warning>> {
     let (label_names, reward_names) = measure_names(model)?;
     let (mut labels, mut warnings) = (IndexMap::new(), Vec::new());
     for (Definition { name, value }, measure) in model.labels.iter().zip(label_names) {
@@ -40,10 +40,10 @@ pub(super) fn add_all(
             if let Some(Some(name)) = action {
                 actions.check(name)?;
                 if !program.actions.contains(&Some(name.text.clone())) {
-                    warnings.push(format!(
+                    warnings.push(WarningKind::SuspectModel.warning(format!(
                         "{label} earns nothing from [{}], since `system` hides or renames that action",
                         name.text
-                    ));
+                    )));
                 }
             }
             let action = action.as_ref().map(|name| name.as_ref().map(|name| name.text.clone()));
@@ -79,7 +79,10 @@ pub(super) fn add_all(
         });
         if let Some(other) = other {
             return Err(Error::input(format!("{path}: `{other}` is a measure, which has no value in a single state"))
-                .with_help(format!("an expression of measures goes in `derived`, as in --set 'derived.{measure}=…'")));
+                .with_help(message![
+                    "an expression of measures goes in `derived`, as in ",
+                    Setting::Field.to(format!("derived.{measure}=…"))
+                ]));
         }
         let amount = names.compile(node, None).map_err(|error| error.in_context(&path))?.code;
         add_mean(program, measure.clone(), Origin::named(path), amount);

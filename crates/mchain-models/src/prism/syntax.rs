@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use mchain_core::Error;
+use mchain_core::{Error, Message};
 
 #[derive(Debug, Default)]
 pub(super) struct Model {
@@ -134,7 +134,7 @@ pub(super) enum Form {
 }
 
 impl Line {
-    pub(super) fn refuse(self, what: impl Into<String>, help: impl Into<String>) -> Error {
+    pub(super) fn refuse(self, what: impl Into<Message>, help: impl Into<Message>) -> Error {
         self.0.into_iter().fold(Error::input(what).with_help(help), Error::at_line)
     }
 }

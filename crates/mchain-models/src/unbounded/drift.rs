@@ -18,7 +18,7 @@ mod tail;
 mod weights;
 
 use mchain_core::unbounded::{Axis, Cut, Outlook, Resources, Stability, Unbounded};
-use mchain_core::{Error, Result, text};
+use mchain_core::{Cause, Error, Result, text};
 
 use super::SPARE_LEVELS;
 use crate::engine::Program;
@@ -138,8 +138,11 @@ fn describe(axis: &Axis, level: i64) -> String {
 }
 
 fn unstable(name: &str, place: &str) -> Error {
-    Error::not_converged(format!(
-        "the model is unstable: {name} drifts away from {place} on, so there is no stationary distribution"
-    ))
-    .with_help("lower the load, or give the variable a number as its `max`, as a system that is only metastable needs")
+    Cause::Unstable
+        .error(format!(
+            "the model is unstable: {name} drifts away from {place} on, so there is no stationary distribution"
+        ))
+        .with_help(
+            "lower the load, or give the variable a number as its `max`, as a system that is only metastable needs",
+        )
 }

@@ -3,7 +3,7 @@
 use mchain_core::memory::Budget;
 use mchain_core::sum::sum;
 use mchain_core::unbounded::Move;
-use mchain_core::{Chain, Error, Generator, Result, text};
+use mchain_core::{Cause, Chain, Error, Generator, Result, text};
 
 use super::band::Band;
 
@@ -38,10 +38,12 @@ impl Drift {
     pub(crate) fn unstable(self, what: &str) -> Error {
         let drift = if self.up - self.down > ZERO_DRIFT * self.down { self.up - self.down } else { 0.0 };
         let [drift, up, down] = [drift, self.up, self.down].map(text::number);
-        Error::input(format!(
+        let error = Cause::Unstable.error(format!(
             "the model is unstable: {what} has a drift of {drift} per unit time (up {up}, down {down}), and a \
              stationary distribution needs a drift below 0"
-        ))
+        ));
+        // This test is exact, so the fault is in the input and not in how far a solver got.
+        Error::Input(error.diagnostic().clone())
     }
 }
 
@@ -139,7 +141,8 @@ impl Walk {
         if drift.up.is_finite() && drift.down.is_finite() {
             return Ok(drift);
         }
-        Err(Error::not_converged("the rates span too wide a range for the test of stability")
+        Err(Cause::Unresolved
+            .error("the rates span too wide a range for the test of stability")
             .with_help("write a number in place of \"unbounded\""))
     }
 

@@ -11,7 +11,7 @@ const RING: &str = r#"{"kind": "rules", "parameters": {"k": 3, "mu": [2, 3, 5]},
   "transitions": [{"name": "move", "rate": "mu[at]", "then": {"q[at]": 0, "q[next]": 1}}],
   "measures": {"place": "at"}}"#;
 
-fn derived(chain: &Chain, given: &[(&str, f64, f64)]) -> (Vec<MeasureValue>, Vec<String>) {
+fn derived(chain: &Chain, given: &[(&str, f64, f64)]) -> (Vec<MeasureValue>, Vec<mchain_core::Warning>) {
     let measure = |&(name, value, error): &(&str, f64, f64)| MeasureValue::signed(name.into(), value, error);
     let mut measures = given.iter().map(measure).collect();
     let warnings = chain.queries().derived.as_ref().unwrap().extend(&mut measures, &Names::new());
@@ -57,7 +57,7 @@ fn a_bare_name_sets_a_parameter_unless_the_kind_has_that_key() {
     assert_eq!(build(RULES, "c=5").unwrap().states(), 6);
     assert_eq!(rates(&build(RING, "mu[2]=7; mu.1=4").unwrap()), [[0.0, 0.0, 7.0], [4.0, 0.0, 0.0], [0.0, 2.0, 0.0]]);
     assert_eq!(build(BLOCKS, "parameters={\"levels\": 9}; levels=4").unwrap().states(), 7);
-    // The first change leaves half a server, which the second mends.
+    // The first change leaves half a server, which the second corrects.
     assert_eq!(build(OVERFLOW, "parameters={\"n\": 3}; queues.0.capacity=n / 2; n=4").unwrap().states(), 6);
 }
 

@@ -1,4 +1,4 @@
-//! Bad models are refused with the place, the value and the mend.
+//! Bad models are refused with the place, the value and the help.
 
 use mchain_core::Error;
 use mchain_core::memory::Budget;

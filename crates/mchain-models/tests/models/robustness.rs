@@ -1,4 +1,4 @@
-//! Whatever is put in a model's fields, building it gives a sound chain or an error with a mend.
+//! Whatever is put in a model's fields, building it gives a sound chain or an error with some help.
 use mchain_core::memory::Budget;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};

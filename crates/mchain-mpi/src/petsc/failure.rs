@@ -4,7 +4,7 @@ use std::ffi::{CStr, c_int};
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
-use mchain::Error;
+use mchain::{Cause, Error};
 use mchain_front::{output, signals};
 use mchain_io::discard_unfinished_files;
 
@@ -41,7 +41,7 @@ pub fn check(code: ffi::Code) {
     let reason = unsafe { CStr::from_ptr(ffi::shim_last_error()) }.to_string_lossy();
     let message = format!("PETSc stopped with error {code}: {reason}");
     abandon(if ffi::shim_is_size_error(code) {
-        Error::too_large(message).with_help("use more ranks, on more nodes if memory is short")
+        Cause::SizeLimit.error(message).with_help("use more ranks, on more nodes if memory is short")
     } else if ffi::shim_is_option_error(code) {
         Error::input(message).with_help("check the PETSc options, those in PETSC_OPTIONS too; -help lists them")
     } else {
@@ -55,7 +55,7 @@ fn abandon(error: Error) -> ! {
     if !is_lowest_to_fail() {
         std::thread::sleep(DEFERENCE);
     }
-    output::finish(Err(error));
+    output::finish(Err(error), false);
     ffi::shim_abort(code);
     std::process::exit(code)
 }

@@ -4,8 +4,9 @@ use std::ffi::{CString, OsString, c_int};
 use std::marker::PhantomData;
 use std::os::unix::ffi::OsStringExt;
 
-use mchain::{Error, Result};
+use mchain::{Cause, Error, Result};
 use mchain_core::sum;
+use mchain_front::spelling::as_flag;
 
 use super::failure::{self, check};
 use super::ffi;
@@ -134,18 +135,27 @@ fn int(count: usize) -> c_int {
     count.try_into().expect("ranks and the lengths of messages fit in an int")
 }
 
-/// An error's exit code, message, file, line and help.
-type Packed = (u8, String, Option<String>, Option<u64>, Option<String>);
+/// An error's cause, message, file, line and help.
+type Packed = (String, String, Option<String>, Option<u64>, Option<String>);
 
 fn pack(error: &Error) -> Vec<u8> {
-    let (code, fault) = (mchain_front::output::exit_code(error), error.diagnostic());
-    serde_json::json!([code, fault.message(), fault.file(), fault.line(), fault.help()]).to_string().into_bytes()
+    let (cause, fault): (&str, _) = (error.cause().into(), error.diagnostic());
+    let (message, help) = fault.parts();
+    let help = help.map(|help| help.spelled(as_flag));
+    serde_json::json!([cause, message.spelled(as_flag), fault.file(), fault.line(), help]).to_string().into_bytes()
 }
 
 fn unpack(bytes: &[u8]) -> Error {
-    let (code, message, file, line, help): Packed = serde_json::from_slice(bytes).expect("`pack` wrote these bytes");
-    let kinds = [Error::input, Error::not_converged].map(|kind| kind(message.clone()));
-    let error = kinds.into_iter().find(|error| mchain_front::output::exit_code(error) == code);
-    let error = file.into_iter().fold(error.unwrap_or_else(|| Error::system(message)), Error::in_file);
-    help.into_iter().fold(line.into_iter().fold(error, Error::at_line), Error::with_help)
+    let (cause, message, file, line, help): Packed = serde_json::from_slice(bytes).expect("`pack` wrote these bytes");
+    let mut error = cause.parse().unwrap_or(Cause::System).error(message);
+    if let Some(file) = file {
+        error = error.in_file(file);
+    }
+    if let Some(line) = line {
+        error = error.at_line(line);
+    }
+    if let Some(help) = help {
+        error = error.with_help(help);
+    }
+    error
 }

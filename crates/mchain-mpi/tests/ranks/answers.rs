@@ -32,7 +32,10 @@ fn assert_agrees(model: &str, ranks: &[usize], flags: &str) -> Value {
             assert!((found - expected).abs() <= error + reference.measure_error(name).unwrap(), "{name}");
             assert!(error <= 1e-6 * expected.abs() + 1e-290, "{name} is {found:e} ± {error:e}");
         }
-        assert!(reference.warnings().iter().all(|warning| warnings(&report).contains(warning)), "{report}");
+        assert!(
+            reference.warnings().iter().all(|warning| warnings(&report).contains(&warning.to_string())),
+            "{report}"
+        );
     }
     report
 }

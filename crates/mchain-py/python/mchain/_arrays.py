@@ -63,19 +63,19 @@ def csr_arrays(matrix: Any) -> dict[str, object]:
 
 def _narrowed(array: NDArray[Any], what: str) -> Floats:
     """Rounds numbers of a wider range, since a rate that became 0 would silently cut a transition."""
-    mend = "keep numbers between 1e-308 and 1e308 in size, the range of float64"
+    advice = "keep numbers between 1e-308 and 1e308 in size, the range of float64"
     try:
         with np.errstate(all="ignore"):
             narrow: Floats = np.require(array, np.float64, _LAYOUT)
     except OverflowError:
-        raise refusal(f"{what} holds a number that is too large", mend) from None
+        raise refusal(f"{what} holds a number that is too large", advice) from None
     is_lost = (np.abs(narrow) < np.finfo(np.float64).tiny) | np.isinf(narrow)
-    _require(~is_lost | (narrow == array), array, what, mend)
+    _require(~is_lost | (narrow == array), array, what, advice)
     return narrow
 
 
-def _require(is_good: NDArray[np.bool_], array: NDArray[Any], what: str, mend: str) -> None:
+def _require(is_good: NDArray[np.bool_], array: NDArray[Any], what: str, advice: str) -> None:
     if not is_good.all():
         place = tuple(np.argwhere(~is_good)[0].tolist())
         where = f"entry {list(place)} of {what}" if place else what
-        raise refusal(f"{where} is `{array[place]!s:.60}`", mend)
+        raise refusal(f"{where} is `{array[place]!s:.60}`", advice)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._arrays import Floats
-from ._errors import ChainWarning
+from ._errors import ChainWarning, warning_fields
 from ._inputs import plain_chain, plain_vector
 from ._options import (
     Comparing,
@@ -237,7 +237,7 @@ def compare(
     words = plain_options(options, splittings=splittings, omega=omega)
     report, notes = _warned(*_native.compare(plain_chain(x), words))
     rows = [Convergence(**row) for row in report.pop("splittings")]
-    return Comparison(splittings=rows, warnings=notes, **report)
+    return Comparison(splittings=rows, **warning_fields(notes), **report)
 
 
 def sweep(
@@ -275,16 +275,17 @@ def sweep(
         measures=dict(report["measures"]),
         measure_errors=dict(report["measure_errors"]),
         failures=report["failures"],
-        warnings=notes,
+        causes=report["causes"],
         has_met_condition=report["has_met_condition"],
         _swept=swept,
+        **warning_fields(notes),
     )
 
 
-def _warned(report: _Report, notes: list[str]) -> tuple[_Report, list[str]]:
+def _warned(report: _Report, notes: list[tuple[str, str]]) -> tuple[_Report, list[tuple[str, str]]]:
     """Issues each of `notes` as a warning at the line that called the public function."""
-    for note in dict.fromkeys(notes):
-        warnings.warn(note, ChainWarning, stacklevel=3)
+    for kind, text in dict.fromkeys(notes):
+        warnings.warn(ChainWarning(text, kind), stacklevel=3)
     return report, notes
 
 

@@ -83,12 +83,17 @@ class Comparison:
         pin: The state that was held fixed, if any.
         shape: The shape of the matrix in the blocks that were used.
         warnings: What a reader of the rows should know.
+        warning_kinds: The kind of each warning, as in `ChainWarning.kind`.
     """
 
     splittings: list[Convergence]
     pin: int | None
     shape: str
     warnings: list[str]
+    warning_kinds: list[str] = field(default_factory=list)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"warning_kinds": []} | state)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -100,7 +105,9 @@ class SweepTable:
         measures: Each measure at each point, which is NaN where the point failed or the measure is not finite.
         measure_errors: How far each of those may be from the truth.
         failures: Why each point failed, or None where it did not.
+        causes: The cause of each failure, as in `Error.cause`.
         warnings: The points' warnings and failures.
+        warning_kinds: The kind of each warning, as in `ChainWarning.kind`.
         has_met_condition: Whether `until` holds at the last point.
     """
 
@@ -108,7 +115,9 @@ class SweepTable:
     measures: dict[str, Floats]
     measure_errors: dict[str, Floats] = field(default_factory=dict)
     failures: list[str | None]
+    causes: list[str | None] = field(default_factory=list)
     warnings: list[str]
+    warning_kinds: list[str] = field(default_factory=list)
     has_met_condition: bool = False
     _swept: Swept | None = field(default=None, repr=False)
 
@@ -136,4 +145,4 @@ class SweepTable:
         return {**vars(self), "_swept": None}
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update({"measure_errors": {}} | state)
+        vars(self).update({"measure_errors": {}, "causes": [], "warning_kinds": []} | state)

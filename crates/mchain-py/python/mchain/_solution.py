@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, Self
 import numpy as np
 
 from ._arrays import Floats, Integers
-from ._errors import refusal
+from ._errors import refusal, warning_fields
 from ._native import Solved
 from ._options import plain_names
 from ._picture import Picture, Scale
@@ -57,6 +57,7 @@ class Solution:
         stability: "proved" or "assumed", if the model is unbounded.
         cuts: The top of each unbounded variable in the final cut.
         warnings: What a reader of the result should know.
+        warning_kinds: The kind of each warning, as in `ChainWarning.kind`.
     """
 
     pi: Floats
@@ -79,10 +80,11 @@ class Solution:
     stability: str | None
     cuts: dict[str, int]
     warnings: list[str]
+    warning_kinds: list[str]
     _details: "Solved | _Snapshot"
 
     @classmethod
-    def _of(cls, solved: Solved, warnings: list[str], indices: Integers | None = None) -> Self:
+    def _of(cls, solved: Solved, notes: list[tuple[str, str]], indices: Integers | None = None) -> Self:
         measures, slopes = solved.measures(), solved.derivatives()
         return cls(
             **solved.summary(),
@@ -92,7 +94,7 @@ class Solution:
             derivative_errors={path: {name: error for name, _, error, _ in each} for path, each in slopes},
             elasticities={path: {name: elasticity for name, _, _, elasticity in each} for path, each in slopes},
             indices=indices,
-            warnings=warnings,
+            **warning_fields(notes),
             _details=solved,
         )
 
@@ -159,7 +161,7 @@ class Solution:
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(preconditioner=None, cuts={}, derivatives={}, derivative_errors={}, elasticities={})
-        vars(self).update(state)
+        vars(self).update({"warning_kinds": []} | state)
 
     def __repr__(self) -> str:
         fields = f"states={self.states}, method={self.method!r}, error={self.error:.2g} ({self.error_kind})"

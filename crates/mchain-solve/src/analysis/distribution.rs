@@ -1,6 +1,6 @@
 //! The tail and the quantiles of a passage, by whichever of stepping and squaring is the cheaper.
 
-use mchain_core::{Error, Result, text};
+use mchain_core::{Cause, Error, Result, text};
 
 use super::squaring::Squaring;
 use super::transient::Transient;
@@ -80,7 +80,7 @@ impl<'a> Distribution<'a> {
         };
         if split.later.error.is_nan() || split.later.error > 1.0 {
             let message = format!("no bound could be proved for the tail at time {}", text::number(time));
-            return Err(Error::not_converged(message).with_help("without a certificate it gets a close estimate"));
+            return Err(Cause::Unresolved.error(message).with_help("without a certificate it gets a close estimate"));
         }
         let blurred = |chance: Estimate| Estimate { value: chance.value.min(1.0), ..chance }.blurred(self.start_error);
         Ok(Split { later: blurred(split.later), by_then: blurred(split.by_then) })
@@ -158,7 +158,7 @@ impl<'a> Distribution<'a> {
 
 fn too_stiff(time: f64, count: f64, states: f64) -> Error {
     let (time, states) = (text::number(time), text::count(states as u64));
-    Error::not_converged(format!(
+    Cause::Unresolved.error(format!(
         "its tail at time {time} would take {count:.1e} steps through {states} states, and has not become exponential"
     ))
     .with_help("ask for a shorter time, or only for the mean; or merge the fastest states of the model")

@@ -53,9 +53,7 @@ pub(super) fn outcome(whole: &Chain, transient: &Transient, wants_proof: bool, c
     let context =
         &Context { tolerance: context.rtol.unwrap_or(context.tolerance), entrywise: false, ..context.clone() };
     let answer = match solve(&chain, wants_proof, context) {
-        Err(Error::NotConverged(_)) if wants_proof && !context.monitor.is_out_of_time() => {
-            solve(&chain, false, context)
-        }
+        Err(error) if wants_proof && error.is_numerical() => solve(&chain, false, context),
         answer => answer,
     }?;
     let measures = answer.measures(&chain);

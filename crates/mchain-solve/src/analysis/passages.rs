@@ -1,7 +1,7 @@
 //! The measures of one passage on a finite chain.
 
 use mchain_core::passages::{Endpoints, Passage};
-use mchain_core::{Chain, Error, MeasureValue, NEGLIGIBLE, Result};
+use mchain_core::{Chain, Error, MeasureValue, NEGLIGIBLE, Result, Warning, WarningKind};
 use mchain_core::{complement_name, sum, text};
 
 use super::distribution::Distribution;
@@ -31,7 +31,7 @@ pub(super) struct Findings {
     /// The probability that it never ends.
     pub(super) never: Estimate,
     pub(super) curve: Vec<(f64, f64)>,
-    pub(super) warnings: Vec<String>,
+    pub(super) warnings: Vec<Warning>,
     pub(super) is_proved: bool,
 }
 
@@ -137,12 +137,10 @@ pub(super) fn find(
         findings.is_proved &= distribution.is_proved();
         if context.settings.draws_curves {
             match distribution.curve(over.iter().map(|asked| asked.1).fold(0.0, f64::max), findings.never.value) {
-                Err(Error::NotConverged(fault)) if !context.monitor.is_out_of_time() => {
-                    findings.warnings.push(format!(
-                        "the passage `{}` cannot be drawn: {}",
-                        passage.name,
-                        fault.message()
-                    ));
+                Err(error) if error.is_numerical() => {
+                    let text =
+                        format!("the passage `{}` cannot be drawn: {}", passage.name, error.diagnostic().message());
+                    findings.warnings.push(WarningKind::LeftOut.warning(text));
                 }
                 curve => findings.curve = curve?,
             }
@@ -162,7 +160,7 @@ fn measure((name, found): (String, Option<Estimate>)) -> MeasureValue {
     MeasureValue::not_negative(name, value, error)
 }
 
-fn null_warning(passage: &Passage, findings: &Findings, may_miss: bool) -> Option<String> {
+fn null_warning(passage: &Passage, findings: &Findings, may_miss: bool) -> Option<Warning> {
     let nulls = findings.measures.iter().filter(|measure| measure.value.is_nan());
     let nulls: Vec<_> = nulls.map(|measure| measure.name.as_str()).collect();
     let cause = match may_miss {
@@ -170,8 +168,13 @@ fn null_warning(passage: &Passage, findings: &Findings, may_miss: bool) -> Optio
         false => "takes too long for a number to hold".to_owned(),
     };
     let verb = if nulls.len() == 1 { "is" } else { "are" };
-    (!nulls.is_empty())
-        .then(|| format!("the passage `{}` {cause}, so {} {verb} null", passage.name, nulls.join(" and ")))
+    (!nulls.is_empty()).then(|| {
+        WarningKind::NullMeasure.warning(format!(
+            "the passage `{}` {cause}, so {} {verb} null",
+            passage.name,
+            nulls.join(" and ")
+        ))
+    })
 }
 
 /// To the six digits that the default tolerance vouches for.

@@ -1,7 +1,7 @@
 //! The solves that a model's passages need: of the long run that they start from, and then of each.
 
 use mchain_core::passages::Passage;
-use mchain_core::{Chain, Error, Result};
+use mchain_core::{Chain, Error, Result, Setting, message};
 
 use super::passages::{Domain, Findings, Start, endpoints_of, entrywise, find, no_start};
 use super::unbounded;
@@ -26,7 +26,7 @@ pub(crate) fn context_for_long_run<'a>(chain: &Chain, context: &Context<'a>) -> 
             "passages.{} has no start, and the model has no initial state",
             passage.name
         ))
-        .with_help("give the passage a `from`, or give an initial state, as with --initial"));
+        .with_help(message!["give the passage a `from`, or give an initial state, as with ", Setting::Initial]));
     }
     let starts_there = !chain.is_unbounded() && wanted(chain, context).any(|(_, passage)| passage.is_from_long_run);
     Ok(if starts_there { entrywise(context) } else { context.clone() })

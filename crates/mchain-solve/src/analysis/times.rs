@@ -5,7 +5,7 @@
 //! xⱼQⱼᵢ / xᵢ, started in proportion to x, spends a time in proportion to xᵢhᵢ in state i. So two restarted chains
 //! give every time, by any method and with no subtraction.
 
-use mchain_core::{Chain, Error, Generator, Result, sum, text};
+use mchain_core::{Cause, Chain, Error, Generator, Result, Setting, message, sum, text};
 
 use super::mean;
 use super::placed::placed;
@@ -92,6 +92,13 @@ impl Sojourns {
 }
 
 fn unresolved(states: usize) -> Error {
-    Error::not_converged(format!("the mean times from {} states could not all be resolved", text::count(states)))
-        .with_help("raise --rtol, or use --method gth, which reaches times of about 1e280")
+    Cause::Unresolved
+        .error(format!("the mean times from {} states could not all be resolved", text::count(states)))
+        .with_help(message![
+            "raise ",
+            Setting::RelativeTolerance,
+            ", or use ",
+            Setting::Method.to("gth"),
+            ", which reaches times of about 1e280"
+        ])
 }

@@ -1,7 +1,7 @@
 //! A passage of an unbounded model, on cuts that grow until it has settled.
 
 use mchain_core::unbounded::{Cut, Unbounded};
-use mchain_core::{Chain, Error, MeasureValue, NEGLIGIBLE, Result};
+use mchain_core::{Chain, Error, MeasureValue, NEGLIGIBLE, Result, WarningKind};
 
 use super::passages::{Domain, Findings, Start, endpoints_of, entrywise, find, no_start};
 use crate::context::{Context, Settings};
@@ -61,14 +61,14 @@ pub(super) fn settle(
         let tops = cuts.raised(&lower.tops, |_| growth);
         let mut higher = match cuts.build_above((&lower.chain, &lower.tops), &tops) {
             Ok(cut) => attempt(cut, tops, false)?,
-            Err(Error::TooLarge(_) | Error::NotConverged(_))
-                if lower.findings.is_none() && !context.monitor.is_out_of_time() =>
-            {
+            Err(error) if lower.findings.is_none() && (error.is_numerical() || matches!(error, Error::TooLarge(_))) => {
                 let reached = cuts.describe(&lower.tops);
                 let mut findings = attempt(cuts.build(&lower.tops)?, lower.tops, true)?.findings.unwrap_or_default();
-                findings
-                    .warnings
-                    .push(format!("no state up to {reached} ends the passage, and higher ones were out of reach"));
+                findings.warnings.push(
+                    WarningKind::Truncated.warning(format!(
+                        "no state up to {reached} ends the passage, and higher ones were out of reach"
+                    )),
+                );
                 findings.measures.iter_mut().for_each(|measure| measure.error = f64::INFINITY);
                 return Ok(findings);
             }

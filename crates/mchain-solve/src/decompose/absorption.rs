@@ -3,7 +3,7 @@
 //! Probability is pushed through the transient classes in the order of flow, each as a restarted chain.
 
 use mchain_core::wide::{Wide, normalized};
-use mchain_core::{Chain, Classes, Error, Generator, NEGLIGIBLE, Result, text};
+use mchain_core::{Cause, Chain, Classes, Generator, NEGLIGIBLE, Result, Setting, message, text};
 
 use crate::answer::Accuracy;
 use crate::context::{Context, Hints, Settings};
@@ -125,11 +125,18 @@ fn solve_restarted(chain: &Chain, outside: usize, context: &Context) -> Result<(
         let weights = answer.pi.iter().map(|&probability| probability.into()).collect();
         return Ok((weights, Accuracy::entrywise(worst, answer.accuracy.proved)));
     }
-    let too_rare = || Error::not_converged("the exits are too rare for the error bound to resolve");
+    let too_rare = || Cause::Unresolved.error("the exits are too rare for the error bound to resolve");
     let eliminated = if matches!(method, Method::Auto | Method::Gth) {
         eliminate(&Elimination::plan(chain, None, &context)?)?
     } else {
         None
     };
-    eliminated.ok_or_else(|| too_rare().with_help("--method gth with --certify auto follows exits of any rarity"))
+    eliminated.ok_or_else(|| {
+        too_rare().with_help(message![
+            Setting::Method.to("gth"),
+            " with ",
+            Setting::Certify.to("auto"),
+            " follows exits of any rarity"
+        ])
+    })
 }

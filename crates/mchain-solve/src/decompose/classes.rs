@@ -1,6 +1,6 @@
 //! Chains that are not irreducible: each closed class is solved alone, and the results are mixed.
 
-use mchain_core::{Chain, Classes, Error, Result, parallel, text};
+use mchain_core::{Cause, Chain, Classes, Error, Result, Warning, WarningKind, parallel, text};
 use mchain_split::{Blocks, Pin};
 
 use crate::answer::{Accuracy, Answer};
@@ -76,14 +76,14 @@ pub fn transient_warning(
     states: usize,
     transient_names: impl Iterator<Item = String>,
     recurrent_names: impl Iterator<Item = String>,
-) -> Option<String> {
+) -> Option<Warning> {
     let (counts, verb) = ([transient, states].map(text::count), if transient == 1 { "is" } else { "are" });
     (transient > 0).then(|| {
         let (passing, ending) = (listed(transient_names, transient), listed(recurrent_names, states - transient));
-        format!(
+        WarningKind::TransientStates.warning(format!(
             "{} of {} states {verb} transient, with probability exactly 0 ({passing}); the chain ends in {ending}",
             counts[0], counts[1]
-        )
+        ))
     })
 }
 
@@ -108,9 +108,9 @@ fn mix(chain: &Chain, classes: &Classes, hints: &Hints, context: &Context) -> Re
         _ if count == 1 => (vec![1.0], Accuracy::entrywise(0.0, true)),
         Some(start) => {
             let count = text::count(count);
-            warnings.push(format!(
+            warnings.push(WarningKind::SeveralClasses.warning(format!(
                 "the chain has {count} closed classes, so this is the long-run distribution from the given start"
-            ));
+            )));
             absorption::probabilities(chain.generator(), classes, start, context)?
         }
         None => return Err(no_start(chain, classes)),
@@ -123,7 +123,7 @@ fn mix(chain: &Chain, classes: &Classes, hints: &Hints, context: &Context) -> Re
             "the probabilities of the closed classes are good to {:.1e}, which is above the tolerance",
             weighing.l1
         );
-        return Err(Error::not_converged(message).with_help("raise --tol"));
+        return Err(Cause::Unresolved.error(message));
     }
     let left = |allowed: f64| ((allowed - weighing.l1) / (1.0 + weighing.l1)).max(allowed / 100.0);
     let context = Context { tolerance: left(context.tolerance), rtol: context.rtol.map(left), ..context.clone() };
@@ -197,9 +197,8 @@ fn no_start(chain: &Chain, classes: &Classes) -> Error {
     };
     let count = classes.closed().len();
     let examples = listed(classes.closed().map(describe), count);
-    Error::input(format!(
+    Cause::NoStart.error(format!(
         "the chain has {} closed classes, so the long run depends on the start: {examples}",
         text::count(count)
     ))
-    .with_help("--initial STATE picks one")
 }

@@ -11,7 +11,7 @@ mod settle;
 mod sums;
 
 use mchain_core::unbounded::Unbounded;
-use mchain_core::{Chain, NEGLIGIBLE, Result};
+use mchain_core::{Chain, NEGLIGIBLE, Result, Warning, WarningKind};
 
 use crate::context::{Context, Settings};
 use crate::listing::{Listing, Truncation};
@@ -67,10 +67,10 @@ pub(crate) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context:
         }
     };
     if wants_proof {
-        listing.answer.warnings.push(format!(
+        listing.answer.warnings.push(WarningKind::Unproved.warning(format!(
             "the error is an estimate, not a certified bound: the model is unbounded, and {unproved}; \
              a number in place of \"unbounded\" gives a bound for that finite model"
-        ));
+        )));
     }
     Ok(listing)
 }
@@ -81,6 +81,8 @@ pub(crate) fn rtol(context: &Context) -> f64 {
 }
 
 /// Says that a measure was 0 as far as the search went, which is not far enough to be sure of it.
-pub(crate) fn unseen_warning(name: &str, place: &str) -> String {
-    format!("{name} is 0 in every state up to {place}, but higher states were out of reach, and it may not be 0 there")
+pub(crate) fn unseen_warning(name: &str, place: &str) -> Warning {
+    WarningKind::Truncated.warning(format!(
+        "{name} is 0 in every state up to {place}, but higher states were out of reach, and it may not be 0 there"
+    ))
 }

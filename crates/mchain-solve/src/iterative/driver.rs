@@ -151,7 +151,7 @@ impl<'a> Iteration<'a> {
         let bytes = Self::bytes(generator, method);
         self.context
             .budget
-            .require(bytes, || format!("--method {method} on {} states", text::count(generator.states())))?;
+            .require(bytes, || format!("the method {method} on {} states", text::count(generator.states())))?;
         if !self.x.high.iter().all(|entry| entry.is_finite()) {
             (self.x, self.supersolution) = (Iterate::default(), None);
         }

@@ -1,6 +1,6 @@
 //! How an iteration can end short of its goal, and how that is told.
 
-use mchain_core::{Error, Monitor, text};
+use mchain_core::{Cause, Error, Monitor, Setting, message, text};
 
 use crate::context::Context;
 use crate::options::Method;
@@ -30,21 +30,25 @@ impl From<Error> for Stop {
 
 /// Says why an iteration ended without an answer, how far it got, and what to try.
 pub(crate) fn non_convergence(method: Method, iterations: usize, error: Option<f64>, context: &Context) -> Error {
-    let other = if method == Method::Multilevel { "--method gth" } else { "--method multilevel or gth" };
-    let (how, help) = match error {
-        _ if iterations >= context.settings.max_iterations => {
-            ("reached the limit of", format!("raise --max-iterations, or try {other}"))
-        }
-        Some(_) => ("stalled after", format!("try {other}, or raise --tol")),
-        None => ("stopped after", format!("the chain is stiff or nearly decomposable; try {other}")),
+    let other = match method {
+        Method::Multilevel => Setting::Method.to(Method::Gth),
+        _ => message![Setting::Method.to(Method::Multilevel), " or ", Setting::Method.to(Method::Gth)],
+    };
+    let (cause, how, help) = match error {
+        _ if iterations >= context.settings.max_iterations => (
+            Cause::IterationLimit,
+            "reached the limit of",
+            message!["raise ", Setting::MaxIterations, ", or try ", other],
+        ),
+        Some(_) => (Cause::Stalled, "stalled after", message!["try ", other, ", or raise ", Setting::Tolerance]),
+        None => (Cause::Stalled, "stopped after", message!["the chain is stiff or nearly decomposable; try ", other]),
     };
     let reached = match error.filter(|error| *error < 2.0) {
         Some(error) => format!("an error near {error:.1e}"),
         None => "no useful bound on its error".into(),
     };
     let (iterations, tolerance) = (text::count(iterations), context.settings.tolerance);
-    Error::not_converged(format!(
-        "{method} {how} {iterations} iterations with {reached}; the tolerance is {tolerance:.1e}"
-    ))
-    .with_help(help)
+    cause
+        .error(format!("{method} {how} {iterations} iterations with {reached}; the tolerance is {tolerance:.1e}"))
+        .with_help(help)
 }

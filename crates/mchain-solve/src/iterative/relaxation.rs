@@ -1,6 +1,6 @@
 //! Plain sweeps of a splitting, and the power method.
 
-use mchain_core::{Error, Process, Result, memory};
+use mchain_core::{Cause, Error, Process, Result, Setting, memory, message};
 use mchain_split::{Scheme, Splitting, Sweeper};
 
 use super::driver::Iteration;
@@ -35,7 +35,7 @@ pub(crate) fn split(chain: &Process, splitting: Splitting, start: Option<&[f64]>
 
 pub(crate) fn power(chain: &Process, start: Option<&[f64]>, context: &Context) -> Result<Answer> {
     let generator = chain.generator();
-    context.budget.require(Iteration::bytes(generator, Method::Krylov), || "--method power".into())?;
+    context.budget.require(Iteration::bytes(generator, Method::Krylov), || "the method power".into())?;
     let rate = UNIFORMISATION * generator.exit_rates().iter().copied().fold(0.0, f64::max);
     let mut inflows = memory::zeros::<f64>(chain.states());
     Sweeps::new(chain, Method::Power, start, false, context).run(move |x| {
@@ -124,9 +124,7 @@ impl<'a> Sweeps<'a> {
                     Some(reference) => reference,
                     None => {
                         reference.insert(Iteration::reference(chain, &pi, &finer).map_err(|fault| match fault {
-                            Error::NotConverged(_) if !context.monitor.is_out_of_time() => {
-                                non_convergence(method, self.iterations, None, context)
-                            }
+                            fault if fault.is_numerical() => non_convergence(method, self.iterations, None, context),
                             fault => fault,
                         })?)
                     }
@@ -215,7 +213,17 @@ impl<'a> Sweeps<'a> {
     }
 
     fn diverged(&self) -> Error {
-        Error::not_converged(format!("{} diverged after {} iterations", self.method, self.iterations))
-            .with_help("lower --omega (--omega best finds a good one), or try --pin heaviest or --method auto")
+        Cause::Diverged.error(format!("{} diverged after {} iterations", self.method, self.iterations)).with_help(
+            message![
+                "lower ",
+                Setting::Omega,
+                " (",
+                Setting::Omega.to("best"),
+                " finds a good one), or try ",
+                Setting::Pin.to("heaviest"),
+                " or ",
+                Setting::Method.to("auto")
+            ],
+        )
     }
 }

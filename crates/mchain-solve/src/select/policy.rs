@@ -139,7 +139,7 @@ fn has_thin_levels(chain: &Process) -> bool {
     chain.levels().is_some_and(|levels| (3..chain.states()).contains(&levels.count()) && is_thin(levels))
 }
 
-/// What `--method multilevel` tries.
+/// What the method `multilevel` tries.
 pub(super) fn multilevel(chain: &Process) -> Vec<(Kind, Stagnation)> {
     smoothers(chain)
         .map(|kind| (kind, Stagnation::MULTILEVEL))
@@ -147,7 +147,7 @@ pub(super) fn multilevel(chain: &Process) -> Vec<(Kind, Stagnation)> {
         .collect()
 }
 
-/// What `--method krylov` tries.
+/// What the method `krylov` tries.
 pub(super) fn krylov(chain: &Process, context: &Context) -> Result<Vec<(Kind, Stagnation)>> {
     let settings = context.settings;
     let split = |splitting| (Kind::Splitting(splitting, settings.scheme(splitting)), Stagnation::NEVER);

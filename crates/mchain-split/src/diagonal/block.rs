@@ -1,6 +1,6 @@
 //! One diagonal block, taken out of the matrix.
 
-use mchain_core::{Error, Result, text};
+use mchain_core::{Cause, Result, Setting, message, text};
 
 use crate::linalg;
 use crate::rows::Rows;
@@ -60,8 +60,9 @@ impl Block {
         }
         let (starts, columns) = self.entries.pattern();
         linalg::minimum_degree(starts, columns).ok_or_else(|| {
-            Error::too_large(format!("a block of {} states is too large to factor", text::count(size)))
-                .with_help("use --point, or a smaller --block-size")
+            Cause::SizeLimit
+                .error(format!("a block of {} states is too large to factor", text::count(size)))
+                .with_help(message!["use ", Setting::Blocks.to("points"), ", or a smaller ", Setting::Blocks])
         })
     }
 }

@@ -1,6 +1,6 @@
 //! The triangular factors of a run of blocks, and solving with them.
 
-use mchain_core::{Error, Result, text};
+use mchain_core::{Cause, Error, Result, Setting, message, text};
 
 use crate::rows::{Rows, RowsBuilder};
 
@@ -37,8 +37,16 @@ pub(super) fn check_pivot(pivot: f64, state: usize) -> Result<f64> {
 
 pub(super) fn singular_block(pivot: f64, state: usize) -> Error {
     let pivot = text::number(pivot);
-    Error::not_converged(format!("the block of state {state} is singular to working precision: a pivot is {pivot}"))
-        .with_help("the block is almost never left; try --point, another --pin, or --method gth")
+    Cause::Unresolved
+        .error(format!("the block of state {state} is singular to working precision: a pivot is {pivot}"))
+        .with_help(message![
+            "the block is almost never left; try ",
+            Setting::Blocks.to("points"),
+            ", another ",
+            Setting::Pin,
+            ", or ",
+            Setting::Method.to("gth")
+        ])
 }
 
 impl Factors {

@@ -1,7 +1,7 @@
 //! Whether a matrix with the signs of an M-matrix is a nonsingular one.
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Monitor, Result};
+use mchain_core::{Error, Monitor, Result, Setting, message};
 
 use crate::system::System;
 use crate::{Blocks, MMatrix, Scheme, Splitting, Sweeper};
@@ -83,5 +83,5 @@ fn singular(row: usize) -> Error {
     Error::input(format!(
         "this M-matrix is singular to working precision, in the rows linked to row {row} (counted from 0)"
     ))
-    .with_help("if it is minus the generator of a chain, negate it and use --as rates")
+    .with_help(message!["if it is minus the generator of a chain, negate it and use ", Setting::Meaning.to("rates")])
 }

@@ -1,7 +1,7 @@
 //! Solving Ax = b by sweeps, to a proved error.
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Monitor, Result, text};
+use mchain_core::{Cause, Error, Monitor, Result, text};
 
 use crate::linalg::largest;
 use crate::{MMatrix, Scheme, Sweeper};
@@ -51,6 +51,7 @@ impl MMatrix {
         let mut sweeper = Sweeper::new(&self.system(scheme)?, scheme, Budget::new(None), &Monitor::default())?;
         let mut majorant = Majorant { u: vec![0.0; self.size()], image: None };
         let (mut x, mut sweeps) = (vec![0.0; self.size()], 0);
+        let mut cause = Cause::IterationLimit;
         let (mut fault, mut help) = ("no error bound was found".into(), "allow more sweeps, or use larger blocks");
         while sweeps < max_sweeps {
             let batch = sweeps.clamp(1, SWEEPS_PER_CHECK).min(max_sweeps - sweeps);
@@ -58,6 +59,7 @@ impl MMatrix {
             sweeps += batch;
             majorant.improve(self, &mut sweeper, batch);
             if !x.iter().chain(&majorant.u).all(|entry| entry.is_finite()) {
+                cause = Cause::Diverged;
                 (fault, help) = ("the iteration overflowed".into(), "every splitting converges for an omega up to 1");
                 break;
             }
@@ -74,12 +76,13 @@ impl MMatrix {
             fault = format!("the relative error is only known to be within {:.1e}", error / size);
             let floor = bound(&|row| rounding[row]);
             if floor > tolerance * size && error <= 2.0 * floor {
+                cause = Cause::Unresolved;
                 help = "rounding allows no better for this matrix; raise the tolerance";
                 break;
             }
         }
         let message = format!("after {} sweeps, {fault}", text::count(sweeps));
-        Err(Error::not_converged(message).with_help(help).with_last_iterate(x))
+        Err(cause.error(message).with_help(help).with_last_iterate(x))
     }
 
     fn check_problem(&self, b: &[f64], tolerance: f64) -> Result<()> {

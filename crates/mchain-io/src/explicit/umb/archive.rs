@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::io::{self, Read};
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Result, text};
+use mchain_core::{Cause, Error, Result, text};
 
 use super::index::{INDEX, Index};
 use crate::entries;
@@ -31,10 +31,8 @@ impl Archive {
             let is_wanted = if index.is_some() { archive.sizes.contains_key(&name) } else { name.ends_with(".bin") };
             if name == INDEX && index.is_none() {
                 if size > LONGEST_INDEX {
-                    return Err(Error::too_large(format!(
-                        "{INDEX} is longer than the limit of {}",
-                        text::bytes(LONGEST_INDEX as f64)
-                    )));
+                    return Err(Cause::SizeLimit
+                        .error(format!("{INDEX} is longer than the limit of {}", text::bytes(LONGEST_INDEX as f64))));
                 }
                 let found = Index::parse(&content(entry, &name, size)?)?;
                 archive.sizes = found.sizes()?;

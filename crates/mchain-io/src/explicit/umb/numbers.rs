@@ -27,7 +27,7 @@ impl Real {
                 Self::Rational(length) => ratio(&bytes[..length / 2], &bytes[length / 2..]),
             };
             value.map_err(|fault| {
-                Error::input(format!("entry {place} {fault}")).with_help("mend the model, and export it again")
+                Error::input(format!("entry {place} {fault}")).with_help("correct the model, and export it again")
             })
         };
         let mut values = Vec::with_capacity(bytes.len() / self.bytes());

@@ -1,7 +1,7 @@
 //! The state variables of a UMB model, which are packed bit by bit.
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Result, VariableTable};
+use mchain_core::{Error, Result, VariableTable, Warning, WarningKind};
 
 use super::archive::Archive;
 use super::index::{Field, INDEX, Index, VALUATIONS};
@@ -19,11 +19,14 @@ struct Variable<'a> {
 pub(super) fn read(
     index: &Index,
     archive: &mut Archive,
-    warnings: &mut Vec<String>,
+    warnings: &mut Vec<Warning>,
     budget: Budget,
 ) -> Result<Option<VariableTable>> {
     if index.classes().len() > 1 {
-        warnings.push("the state variables are passed over, since the states do not all have the same ones".into());
+        warnings.push(
+            WarningKind::LeftOut
+                .warning("the state variables are passed over, since the states do not all have the same ones"),
+        );
     }
     let ([class], Some(packed)) = (index.classes(), archive.take(VALUATIONS)) else { return Ok(None) };
     let (mut variables, mut first_bit) = (Vec::new(), 0);
@@ -35,10 +38,10 @@ pub(super) fn read(
         match (Variable::of(field, first_bit), &field.name) {
             (Some(variable), _) => variables.push(variable),
             (None, Some(name)) => {
-                warnings.push(format!(
+                warnings.push(WarningKind::LeftOut.warning(format!(
                     "the state variable `{}` is passed over, since it is not always a whole number",
                     excerpt(name)
-                ));
+                )));
             }
             (None, None) => {}
         }

@@ -137,7 +137,7 @@ impl Binary {
         if self == Self::Fit || is_fault(left) || is_fault(right) { FAULT } else { f64::NAN }
     }
 
-    /// Why these operands have no result, and a mend.
+    /// Why these operands have no result, and some help.
     pub(super) fn fault(self, left: f64, right: f64) -> (String, String) {
         let (left, right) = (text::number(left), text::number(right));
         match self {

@@ -41,7 +41,7 @@ const WORDS: [(&[&str], &str); 14] = [
     (&["inf", "infinity", "infinite", "unlimited"], "numbers are finite; a size with no limit is \"unbounded\""),
 ];
 
-/// The mend for a symbol that is out of place at the start of `rest`. It may have begun in the text `before`.
+/// The help for a symbol that is out of place at the start of `rest`. It may have begun in the text `before`.
 pub(super) fn for_symbol(before: &str, rest: &str) -> Option<&'static str> {
     let straddles = |symbol: &str| {
         let mut splits = symbol.char_indices().map(|(split, _)| symbol.split_at(split));
@@ -52,9 +52,9 @@ pub(super) fn for_symbol(before: &str, rest: &str) -> Option<&'static str> {
         "%" | "++" | "--" => before.trim_end().ends_with(symbol),
         _ => straddles(symbol),
     };
-    SYMBOLS.iter().find(|(symbols, _)| symbols.iter().any(is_here)).map(|&(_, mend)| mend)
+    SYMBOLS.iter().find(|(symbols, _)| symbols.iter().any(is_here)).map(|&(_, help)| help)
 }
 
 pub(super) fn for_word(word: &str) -> Option<&'static str> {
-    WORDS.iter().find(|(words, _)| words.iter().any(|known| known.eq_ignore_ascii_case(word))).map(|&(_, mend)| mend)
+    WORDS.iter().find(|(words, _)| words.iter().any(|known| known.eq_ignore_ascii_case(word))).map(|&(_, help)| help)
 }

@@ -341,7 +341,7 @@ impl<'a> Parser<'a> {
             .or_else(|| advice::for_symbol(before, rest))
             .or_else(|| advice::for_word(self.previous.text()));
         let help = match (known, self.previous, self.token) {
-            (Some(mend), ..) => mend.to_owned(),
+            (Some(help), ..) => help.to_owned(),
             (_, _, Token::Name("for")) => "`for` goes inside sum, min or max, as in sum(q[i] for i in k)".to_owned(),
             (_, Token::Number(_), Token::Symbol(",")) if self.depth == 0 => {
                 "write a decimal point, as in 0.5".to_owned()

@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use indexmap::IndexMap;
 use mchain_core::sum::two_sum;
-use mchain_core::{Error, Result, text};
+use mchain_core::{Cause, Error, Result, text};
 
 use super::advice;
 use super::parser::{Node, Reduction, Syntax, Word};
@@ -30,7 +30,7 @@ pub(crate) struct Scope {
 #[derive(Clone, Debug)]
 enum Meaning {
     Item(Item),
-    /// A name of the model that cannot be used here: what it is, and the mend.
+    /// A name of the model that cannot be used here: what it is, and the help.
     Barred(&'static str, &'static str),
 }
 
@@ -88,11 +88,9 @@ impl Scope {
             return Ok(());
         }
         let at = if path.is_empty() { String::new() } else { format!(" at {path}") };
-        Err(Error::too_large(format!(
-            "written out, the model's loops pass {} operations{at}",
-            text::count(MOST_UNROLLED)
-        ))
-        .with_help("lower the counts, or name a sum in `formulas` so that it is written out once"))
+        Err(Cause::SizeLimit
+            .error(format!("written out, the model's loops pass {} operations{at}", text::count(MOST_UNROLLED)))
+            .with_help("lower the counts, or name a sum in `formulas` so that it is written out once"))
     }
 
     pub(crate) fn compile(&self, syntax: &Syntax<'_>, indices: &Indices<'_>) -> Result<Expression> {

@@ -59,7 +59,7 @@ fn lists_are_indexed_and_reduced() {
 
 #[test]
 fn habits_from_other_languages_get_their_own_mend() {
-    for (text, mend) in [
+    for (text, help) in [
         ("not (q > 1)", "`!`"),
         ("not q", "`!`"),
         ("q > 1 and q < 5", "`&&`"),
@@ -80,7 +80,7 @@ fn habits_from_other_languages_get_their_own_mend() {
         ("L", "the names that can be used here are"),
     ] {
         let message = evaluate(text).unwrap_err();
-        assert!(message.split("help:").nth(1).unwrap().contains(mend), "{text}: {message}");
+        assert!(message.split("help:").nth(1).unwrap().contains(help), "{text}: {message}");
     }
 }
 
@@ -123,7 +123,7 @@ fn nan_spreads_unless_it_is_never_evaluated() {
 
 #[test]
 fn a_fault_is_placed_and_a_mend_suggested() {
-    for (text, place, mend) in [
+    for (text, place, help) in [
         ("2 * lamda", "character 5 of", "`lambda`"),
         ("flor(q)", "character 1 of", "`floor`"),
         ("q = 3", "character 3 of", "`==`"),
@@ -135,7 +135,7 @@ fn a_fault_is_placed_and_a_mend_suggested() {
         ("1e999", "character 1 of", "finite"),
     ] {
         let message = evaluate(text).unwrap_err();
-        assert!(message.contains(place) && message.contains(mend), "{message}");
+        assert!(message.contains(place) && message.contains(help), "{message}");
     }
 }
 

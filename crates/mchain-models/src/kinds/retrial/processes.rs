@@ -1,7 +1,7 @@
 //! The retrial queue's arrival and service processes, checked and made sparse.
 
 use mchain_core::sum::sum;
-use mchain_core::{Error, Result, SILENT_SLACK, text};
+use mchain_core::{Error, Result, SILENT_SLACK, Warning, text};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -76,7 +76,7 @@ impl Arrivals {
         self.batches.len()
     }
 
-    pub(super) fn new(spec: &ArrivalsSpec, warnings: &mut Vec<String>) -> Result<Self> {
+    pub(super) fn new(spec: &ArrivalsSpec, warnings: &mut Vec<Warning>) -> Result<Self> {
         let scale = spec.scale.map_or(1.0, |scale| scale.0);
         match (spec.rate, &spec.matrices) {
             (Some(Rate(rate)), None) => Self::from_matrices(&[vec![vec![-rate]], vec![vec![rate]]], scale, warnings),
@@ -89,7 +89,7 @@ impl Arrivals {
         }
     }
 
-    fn from_matrices(matrices: &[Rows], scale: f64, warnings: &mut Vec<String>) -> Result<Self> {
+    fn from_matrices(matrices: &[Rows], scale: f64, warnings: &mut Vec<Warning>) -> Result<Self> {
         let phases = order("arrivals.D.0", &matrices[0])?;
         let mut batches = vec![Vec::new(); phases];
         for (size, matrix) in matrices.iter().enumerate() {
@@ -104,10 +104,11 @@ impl Arrivals {
             let exit_rate = sum(batches.iter().map(|batch| batch.rate));
             let excess = exit_rate + matrices[0][phase][phase];
             let fault = || format!("row {phase} of the matrices in arrivals.D sums to {}, not 0", text::number(excess));
-            let mend =
-                || format!("mend the row's rates, or set arrivals.D.0.{phase}.{phase} to {}", text::number(-exit_rate));
+            let help = || {
+                format!("correct the row's rates, or set arrivals.D.0.{phase}.{phase} to {}", text::number(-exit_rate))
+            };
             balance::judge(excess, exit_rate, fault, "its diagonal was recomputed", warnings)
-                .map_err(|error| error.with_help(mend()))?;
+                .map_err(|error| error.with_help(help()))?;
         }
         for batches in &mut batches {
             batches.iter_mut().for_each(|batch| batch.rate *= scale);
@@ -146,7 +147,7 @@ impl Service {
         self.ends.len()
     }
 
-    pub(super) fn new(spec: &ServiceSpec, warnings: &mut Vec<String>) -> Result<Self> {
+    pub(super) fn new(spec: &ServiceSpec, warnings: &mut Vec<Warning>) -> Result<Self> {
         let (initial, matrix) = match (spec.rate, &spec.initial, &spec.sub_generator) {
             (Some(Rate(rate)), None, None) => (&vec![Probability(1.0)], &vec![vec![-rate]]),
             (None, Some(initial), Some(matrix)) => (initial, matrix),

@@ -1,7 +1,7 @@
 //! The transitions of a `rules` model, each of which becomes a command for every combination of its indices.
 
 use indexmap::IndexMap;
-use mchain_core::{Error, Result};
+use mchain_core::{Error, Result, Warning, WarningKind};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -59,7 +59,7 @@ impl TransitionSpec {
         path: &str,
         action: usize,
         (scope, places): (&Scope, &Places),
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<()> {
         if self.loops.len() > MAX_INDICES {
             return Err(Error::input(format!("{path}.for has {} indices", self.loops.len()))
@@ -95,9 +95,9 @@ impl TransitionSpec {
                 && let Some(number) = text.trim().strip_prefix('+').map(str::trim)
                 && number.parse().is_ok_and(f64::is_finite)
             {
-                warnings.push(format!(
+                warnings.push(WarningKind::SuspectModel.warning(format!(
                     "{path} is \"{text}\", which sets `{key}` to {number}; to add, write \"{key} + {number}\""
-                ));
+                )));
             }
             template.updates.push((target, place, value.parse(&path)?));
         }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use indexmap::IndexSet;
 use mchain_core::unbounded::{Axis, Cut, Move, Resources};
-use mchain_core::{Chain, Error, Generator, Result};
+use mchain_core::{Cause, Chain, Generator, Result};
 
 use crate::engine::{Affine, Binary, Effort, Expression, Jump, Program, Region, StateBox};
 use crate::unbounded::walk::{Walk, ZERO_DRIFT};
@@ -273,7 +273,7 @@ impl<'a> Prober<'a> {
         };
         match self.add_classes(&mut probe, held.len(), |phase| &flows[order[phase]]) {
             Ok(()) => Ok(Some(probe)),
-            Err(error) if matches!(error, Error::Cancelled(_)) || self.resources.monitor.is_out_of_time() => Err(error),
+            Err(error) if matches!(error.cause(), Cause::Cancelled | Cause::TimeLimit) => Err(error),
             Err(_) => Ok(None),
         }
     }

@@ -1,7 +1,7 @@
 //! Building and solving the cuts of an unbounded model, within a fixed budget of work.
 
 use mchain_core::unbounded::{Axis, Cut, Outlook, Resources, Stability, Tail, Unbounded};
-use mchain_core::{Chain, Error, MeasureValue, Result, text};
+use mchain_core::{Cause, Chain, Error, MeasureValue, Result, Warning, text};
 
 use super::beyond::Frontier;
 use super::edge::{self, Edge};
@@ -33,7 +33,7 @@ pub(crate) struct Cuts<'a> {
     pub(super) axes: Vec<Axis>,
     pub(crate) outlook: Outlook,
     /// The warnings that are about the first cut alone.
-    passing: Vec<String>,
+    passing: Vec<Warning>,
     pub(super) context: &'a Context<'a>,
 }
 
@@ -120,12 +120,9 @@ impl<'a> Cuts<'a> {
         let needed = BYTES_PER_WORK * self.work_at((self.first, &first_tops), tops);
         let cut = self.context.budget.require(needed, || "it".into()).and_then(|()| self.build(tops));
         cut.map_err(|error| match &error {
-            Error::TooLarge(refusal) => {
-                Error::not_converged(format!("{reason}, and a cut beyond that is too large: {}", refusal.message()))
-                    .with_help(
-                        "allow more memory, or give the variable a number as its `max` to leave those states out",
-                    )
-            }
+            Error::TooLarge(refusal) => Cause::Unsettled
+                .error(format!("{reason}, and a cut beyond that is too large: {}", refusal.message()))
+                .with_help("allow more memory, or give the variable a number as its `max` to leave those states out"),
             _ => error,
         })
     }
@@ -134,12 +131,12 @@ impl<'a> Cuts<'a> {
     pub(crate) fn build_above(&self, lower: (&Chain, &[i64]), tops: &[i64]) -> Result<Cut> {
         if !self.model.is_stable_queue() && !self.is_within_reach(lower, tops) {
             let most = text::count(self.most_work(lower) as u64);
-            return Err(Error::too_large(format!("it would have over {most} states and transitions")));
+            return Err(Cause::SizeLimit.error(format!("it would have over {most} states and transitions")));
         }
         let [height, safe_height] = [tops[0], self.outlook.safe_tops[0]].map(|top| self.axes[0].height(top));
         if self.model.is_stable_queue() && height > MOST_SAFE_HEIGHTS * safe_height {
             let message = format!("the results have not settled with the cut at {}", self.describe(lower.1));
-            return Err(Error::not_converged(message).with_help(
+            return Err(Cause::Unsettled.error(message).with_help(
                 "the chain may drift upwards from this start, or a measure have no mean; a top level gives an answer",
             ));
         }
@@ -221,10 +218,9 @@ impl<'a> Cuts<'a> {
             }
             _ => ("; the model may be unstable", "lower the load, or give the variable a number as its `max`"),
         };
-        Error::not_converged(format!(
-            "with the cut at {cut}, {doubt}, and a higher cut is too large: {refusal}{verdict}"
-        ))
-        .with_help(help)
+        Cause::Unsettled
+            .error(format!("with the cut at {cut}, {doubt}, and a higher cut is too large: {refusal}{verdict}"))
+            .with_help(help)
     }
 }
 

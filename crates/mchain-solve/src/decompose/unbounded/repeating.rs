@@ -6,7 +6,7 @@
 
 use mchain_core::unbounded::Repeating;
 use mchain_core::wide::Wide;
-use mchain_core::{Chain, Error, Generator, Result, check_state_count, memory, sum, text};
+use mchain_core::{Chain, Generator, Result, check_state_count, memory, sum, text};
 
 use super::cuts::Cuts;
 use super::geometric::Geometric;
@@ -77,7 +77,7 @@ pub(super) fn solve(first: &Chain, cuts: &Cuts, guess: Guess) -> Result<Option<L
     };
     let chain = repeating.deferred_cut(top as usize, context.budget)?.succeeding(first, &[]);
     let accuracy = Accuracy { l1: relative + 2.0 * left_out, proved: false, relative: Some(relative + left_out) };
-    let of_low_levels = answer.warnings.iter().map(|warning| format!("up to level {low_top}, {warning}"));
+    let of_low_levels = answer.warnings.iter().map(|warning| warning.prefixed(format!("up to level {low_top}, ")));
     let warnings = of_low_levels.chain(unsettled).collect();
     Ok(Some(Listing {
         chain,
@@ -138,7 +138,7 @@ fn solve_closed(low: &Chain, guess: Guess, context: &Context) -> Result<Option<(
             let relative = answer.accuracy.relative.unwrap_or_else(|| answer.worst_entry().0);
             Ok(Some((answer, relative)))
         }
-        Err(Error::NotConverged(_)) if !context.monitor.is_out_of_time() => Ok(None),
+        Err(error) if error.is_numerical() => Ok(None),
         Err(error) => Err(error),
     }
 }

@@ -6,7 +6,7 @@
 
 use mchain_core::sum::{self, Sum};
 use mchain_core::unbounded::Axis;
-use mchain_core::{Error, MeasureValue, Result};
+use mchain_core::{Cause, MeasureValue, Result};
 
 use super::beyond::{Sources, geometric_tail};
 use super::cuts::{Cuts, LEAST_GROWTH, Trial, work};
@@ -221,7 +221,7 @@ fn look_further(cuts: &Cuts, trial: &Trial) -> Result<Option<Trial>> {
     let context = Context { settings, ..cuts.context.clone() };
     let (cuts, tops) = (cuts.within(&context), cuts.raised(&trial.tops, |_| growth));
     match cuts.build(&tops).and_then(|cut| cuts.solve_after(trial, cut, tops)) {
-        Err(error) if matches!(error, Error::Cancelled(_)) || context.monitor.is_out_of_time() => Err(error),
+        Err(error) if matches!(error.cause(), Cause::Cancelled | Cause::TimeLimit) => Err(error),
         outcome => Ok(outcome.ok()),
     }
 }

@@ -2,7 +2,7 @@
 
 use mchain_core::sum::Sum;
 use mchain_core::unbounded::{Axis, Repeating, Unbounded};
-use mchain_core::{Chain, Complemented, Measure, MeasureValue, Names, Result};
+use mchain_core::{Chain, Complemented, Measure, MeasureValue, Names, Result, Warning, WarningKind};
 use mchain_core::{RewardSums, Rewards, complement_name};
 
 use super::beyond::{Frontier, Sources, geometric_tail};
@@ -40,7 +40,7 @@ impl Infinite<'_> {
     /// Every measure of the rewards, and a warning for each that did not settle.
     ///
     /// The rewards of the first few, which are `linear` in the level, have a closed form.
-    pub(super) fn measures(&self, linear: usize, context: &Context) -> Result<(Vec<MeasureValue>, Vec<String>)> {
+    pub(super) fn measures(&self, linear: usize, context: &Context) -> Result<(Vec<MeasureValue>, Vec<Warning>)> {
         let cut = self.cut(1, context)?;
         let (mut measures, mut warnings) = (self.of_linear(&self.rewards_of(&cut)), Vec::new());
         let closed: Names = measures[..linear]
@@ -241,14 +241,15 @@ impl Series {
     }
 
     /// The measure, and a warning if it has no mean.
-    fn conclude(self, relative: f64, is_mass_left: bool, context: &Context) -> (MeasureValue, Option<String>) {
+    fn conclude(self, relative: f64, is_mass_left: bool, context: &Context) -> (MeasureValue, Option<Warning>) {
         let (name, magnitude) = (self.measure.name, self.magnitude);
         // With no mass left, a sum that was still rising ended only because its terms did.
         let left_out =
             if !is_mass_left && !self.is_over { self.left_out.min(NEGLIGIBLE * self.stretch.2) } else { self.left_out };
         let (value, error, warning) = if left_out > (rtol(context) * magnitude).max(magnitude) + NEGLIGIBLE {
-            let warning =
-                format!("{name} has no finite mean that could be found: its sum over the levels does not settle");
+            let warning = WarningKind::NullMeasure.warning(format!(
+                "{name} has no finite mean that could be found: its sum over the levels does not settle"
+            ));
             (f64::NAN, f64::INFINITY, Some(warning))
         } else {
             (self.value, relative * magnitude + left_out.max(self.beyond) + self.rounding, None)

@@ -4,7 +4,7 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
 use mchain_core::memory::{self, Budget};
-use mchain_core::{Error, Generator, Result, parallel, text};
+use mchain_core::{Cause, Generator, Result, Setting, message, parallel, text};
 
 use super::{Group, Ordering};
 
@@ -17,8 +17,11 @@ pub(crate) fn minimum_degree(generator: &Generator, budget: Budget) -> Result<Or
     let (states, transitions) = (generator.states(), generator.transitions());
     let what = || format!("ordering {} states for elimination", text::count(states));
     budget.require(80.0 * states as f64 + 24.0 * transitions as f64, what)?;
-    let too_many =
-        || Error::too_large(format!("{} takes more than 31-bit indices", what())).with_help("use --method krylov");
+    let too_many = || {
+        Cause::SizeLimit
+            .error(format!("{} takes more than 31-bit indices", what()))
+            .with_help(message!["use ", Setting::Method.to("krylov")])
+    };
     if 3 * transitions + states > i32::MAX as usize {
         return Err(too_many());
     }

@@ -1,12 +1,22 @@
-//! The flags that several commands share, each defined once.
+//! The options that several commands share, each defined once. The name of a field is also its keyword in Python.
 
 use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use mchain::{Blocks, Certify, Chain, Error, Loader, Meaning, Method, Pin, Preconditioner, Relax, Result, Solver};
+use mchain::{
+    Blocks, Certify, Chain, Error, Loader, Meaning, Method, Pin, Preconditioner, Relax, Result, Setting, Solver,
+    Warning, WarningKind,
+};
+use mchain_core::message;
+
+use mchain::Compare;
 
 use crate::parse_values;
+
+const MOST_THREADS: usize = 1024;
+/// A longer time limit is as good as none, and would overflow a clock.
+const MOST_SECONDS: f64 = 1e9;
 
 /// What to read.
 #[derive(Args, Debug)]
@@ -31,57 +41,88 @@ impl Model {
     }
 }
 
-/// What to read, how to take it, and with what resources.
+/// What to read, and how.
 #[derive(Args, Debug)]
 pub struct Input {
     #[command(flatten)]
     pub model: Model,
 
-    /// What a bare matrix holds; m-matrix is for compare alone [default: told by the row sums]
-    #[arg(long = "as", value_name = "MEANING", value_parser = ["rates", "probabilities", "counts", "m-matrix"])]
-    meaning: Option<String>,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+/// How to take an input, and with what resources.
+#[derive(Args, Debug)]
+pub struct Reading {
+    /// What a bare matrix holds: rates, probabilities, counts, or for compare m-matrix [default: told by the row sums]
+    #[arg(long = "as", value_name = "MEANING", value_parser = content)]
+    meaning: Option<Content>,
 
     /// The start, for a chain with several closed classes: a state's name, or its index from 0
     #[arg(long, value_name = "STATE")]
     initial: Option<String>,
 
     /// The number of threads [default: all cores]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024), help_heading = "Resources")]
-    threads: Option<u16>,
+    #[arg(long, value_name = "N", value_parser = threads, help_heading = "Resources")]
+    pub threads: Option<usize>,
 
     /// Refuse what would take more memory than this, such as 500MB or 4GB [default: what is available]
     #[arg(long, value_name = "SIZE", value_parser = size, help_heading = "Resources")]
     pub max_memory: Option<u64>,
 }
 
-impl Input {
+/// The value of `--as`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Content {
+    Chain(Meaning),
+    MMatrix,
+}
+
+impl Reading {
     pub fn is_m_matrix(&self) -> bool {
-        self.meaning.as_deref() == Some("m-matrix")
+        self.meaning == Some(Content::MMatrix)
     }
 
-    /// Starts the threads, and returns a loader with every option but the overrides.
-    pub fn prepare(&self, loader: Loader) -> Result<Loader> {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, usize::from)).build_global();
-        pool.map_err(|fault| {
-            Error::system(format!("the threads could not be started: {fault}")).with_help("lower --threads")
-        })?;
-        let meaning =
-            self.meaning.as_deref().filter(|_| !self.is_m_matrix()).map_or(Ok(Meaning::Detect), str::parse)?;
-        let loader = self.initial.iter().fold(loader.meaning(meaning), Loader::initial);
-        Ok(self.max_memory.into_iter().fold(loader, Loader::max_memory))
-    }
-
-    pub fn load(&self) -> Result<Chain> {
-        self.refuse_m_matrix()?;
-        self.prepare(self.model.loader())?.load(&self.model.path)
+    /// `loader` with these options.
+    pub fn apply_to(&self, mut loader: Loader) -> Loader {
+        if let Some(Content::Chain(meaning)) = self.meaning {
+            loader = loader.meaning(meaning);
+        }
+        if let Some(state) = &self.initial {
+            loader = loader.initial(state);
+        }
+        if let Some(bytes) = self.max_memory {
+            loader = loader.max_memory(bytes);
+        }
+        loader
     }
 
     pub fn refuse_m_matrix(&self) -> Result<()> {
         if self.is_m_matrix() {
-            return Err(Error::input("--as m-matrix is for `mchain compare` alone, since an M-matrix is no chain")
-                .with_help("use --as rates, probabilities or counts"));
+            let message = message![
+                Setting::Meaning.to("m-matrix"),
+                " is for `compare` alone, since an M-matrix cannot hold a chain"
+            ];
+            return Err(Error::input(message).with_help("choose rates, probabilities or counts"));
         }
         Ok(())
+    }
+}
+
+impl Input {
+    /// Starts the threads, and returns `loader` with every option but the overrides.
+    pub fn prepare(&self, loader: Loader) -> Result<Loader> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.reading.threads.unwrap_or(0)).build_global();
+        pool.map_err(|fault| {
+            Error::system(format!("the threads could not be started: {fault}"))
+                .with_help(message!["lower ", Setting::Threads])
+        })?;
+        Ok(self.reading.apply_to(loader))
+    }
+
+    pub fn load(&self) -> Result<Chain> {
+        self.reading.refuse_m_matrix()?;
+        self.prepare(self.model.loader())?.load(&self.model.path)
     }
 }
 
@@ -145,12 +186,21 @@ impl Stopping {
     }
 
     /// The default solver, within these limits and the input's.
-    pub fn solver(&self, input: &Input) -> Solver {
-        let solver = Solver::new().tolerance(self.tol).max_iterations(self.max_iterations);
-        let solver = self.rtol.into_iter().fold(solver, |solver, Rtol(rtol)| solver.relative_tolerance(rtol));
-        let solver = if self.entrywise { solver.entrywise() } else { solver };
-        let solver = self.time_limit.into_iter().fold(solver, Solver::time_limit);
-        input.max_memory.into_iter().fold(solver, Solver::max_memory)
+    pub fn solver(&self, reading: &Reading) -> Solver {
+        let mut solver = Solver::new().tolerance(self.tol).max_iterations(self.max_iterations);
+        if let Some(Rtol(rtol)) = self.rtol {
+            solver = solver.relative_tolerance(rtol);
+        }
+        if self.entrywise {
+            solver = solver.entrywise();
+        }
+        if let Some(limit) = self.time_limit {
+            solver = solver.time_limit(limit);
+        }
+        if let Some(bytes) = reading.max_memory {
+            solver = solver.max_memory(bytes);
+        }
+        solver
     }
 }
 
@@ -222,33 +272,87 @@ pub struct Solving {
 }
 
 impl Solving {
-    pub fn solver(&self, input: &Input) -> Result<Solver> {
+    pub fn solver(&self, reading: &Reading) -> Result<Solver> {
         let Splitting { omega, relax, pin, partition } = &self.splitting;
         let solver =
-            self.stopping.solver(input).method(self.method).certify(self.certify).preconditioner(self.preconditioner);
+            self.stopping.solver(reading).method(self.method).certify(self.certify).preconditioner(self.preconditioner);
         let solver = solver.relax(relax.unwrap_or_default()).pin(pin.unwrap_or_default()).blocks(partition.blocks());
         let solver = match omega {
             None => solver,
             Some(Omega::Best) => solver.best_omega(),
             Some(Omega::Values(values)) if values.len() == 1 => solver.omega(values[0]),
-            Some(_) => {
-                return Err(Error::input("--omega takes one value here").with_help("`mchain compare` takes a range"));
-            }
+            Some(_) => return Err(Error::input("omega takes one value here").with_help("`compare` takes several")),
         };
         Ok(solver)
     }
 
-    /// Names the flags that the chosen method has no use for.
-    pub fn idle_flags(&self) -> Option<String> {
-        let Splitting { omega, relax, pin, .. } = &self.splitting;
-        crate::idle_flags(self.method, self.preconditioner, omega.is_some(), *relax, *pin)
+    /// Names the options that the chosen method has no use for.
+    pub fn unused(&self) -> Option<Warning> {
+        let Self { method, preconditioner, splitting, .. } = self;
+        let sweeps = matches!(method, Method::Splitting(_));
+        let splits = sweeps || *method == Method::Krylov && matches!(preconditioner, Preconditioner::Splitting(_));
+        let settings = [
+            (Setting::Omega, splitting.omega.is_some() && !splits),
+            (Setting::Relax, splitting.relax.is_some() && !splits),
+            (Setting::Pin, splitting.pin.is_some() && !sweeps),
+            (Setting::Preconditioner, *preconditioner != Preconditioner::Auto && *method != Method::Krylov),
+        ];
+        let unused = settings.into_iter().filter(|&(_, is_unused)| is_unused).map(|(setting, _)| message![setting]);
+        let unused = unused.reduce(|list, next| list + " or " + next)?;
+        Some(WarningKind::UnusedOption.warning(message![format!("the method {method} has no use for "), unused]))
+    }
+}
+
+/// What to compare.
+#[derive(Args, Debug)]
+pub struct Comparing {
+    /// The splittings to compare, from jacobi, gs, ags, stair1, stair2 [default: all]
+    #[arg(long = "splitting", value_name = "LIST", value_delimiter = ',', value_parser = named::<mchain::Splitting>)]
+    splittings: Vec<mchain::Splitting>,
+
+    /// Give up after this long [default: no limit]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Resources")]
+    pub time_limit: Option<Duration>,
+
+    #[command(flatten)]
+    splitting: Splitting,
+}
+
+impl Comparing {
+    pub fn comparer(&self, reading: &Reading) -> Compare {
+        let Splitting { omega, relax, pin, partition } = &self.splitting;
+        let mut compare =
+            Compare::new().relax(relax.unwrap_or_default()).pin(pin.unwrap_or_default()).blocks(partition.blocks());
+        if !self.splittings.is_empty() {
+            compare = compare.splittings(self.splittings.iter().copied());
+        }
+        if let Some(limit) = self.time_limit {
+            compare = compare.time_limit(limit);
+        }
+        if let Some(bytes) = reading.max_memory {
+            compare = compare.max_memory(bytes);
+        }
+        match omega {
+            None => compare,
+            Some(Omega::Best) => compare.best_omega(),
+            Some(Omega::Values(values)) => compare.omegas(values.iter().copied()),
+        }
     }
 }
 
 type Parsed<T> = std::result::Result<T, String>;
 
-pub fn named<T: std::str::FromStr<Err = Error>>(word: &str) -> Parsed<T> {
-    word.parse().map_err(|error: Error| error.to_string())
+pub fn named<T: std::str::FromStr<Err = Error>>(word: &str) -> Result<T> {
+    word.trim().parse()
+}
+
+fn content(word: &str) -> Result<Content> {
+    if word == "m-matrix" { Ok(Content::MMatrix) } else { word.parse().map(Content::Chain) }
+}
+
+fn threads(text: &str) -> Parsed<usize> {
+    let threads = whole(text).ok().filter(|threads| (1..=MOST_THREADS).contains(threads));
+    threads.ok_or_else(|| format!("give a whole number from 1 to {MOST_THREADS}"))
 }
 
 pub fn assignment(text: &str) -> Parsed<(String, String)> {
@@ -263,10 +367,7 @@ pub fn svg(path: &str) -> Parsed<PathBuf> {
 }
 
 fn positive(text: &str) -> Parsed<f64> {
-    text.parse()
-        .ok()
-        .filter(|value: &f64| *value > 0.0 && value.is_finite())
-        .ok_or_else(|| "give a positive number".into())
+    text.parse().ok().filter(|value: &f64| *value > 0.0).ok_or_else(|| "give a positive number".into())
 }
 
 fn whole(text: &str) -> Parsed<usize> {
@@ -275,7 +376,7 @@ fn whole(text: &str) -> Parsed<usize> {
 }
 
 pub fn seconds(text: &str) -> Parsed<Duration> {
-    positive(text).map(|seconds| Duration::from_secs_f64(seconds.min(1e9)))
+    positive(text).map(|seconds| Duration::from_secs_f64(seconds.min(MOST_SECONDS)))
 }
 
 fn omega(text: &str) -> Parsed<Omega> {
@@ -289,7 +390,7 @@ fn omega(text: &str) -> Parsed<Omega> {
 
 /// `4GB` is decimal; `4GiB` and `4G` are binary.
 pub fn size(text: &str) -> Parsed<u64> {
-    let number = text.trim_end_matches(char::is_alphabetic);
+    let number = if text.parse::<f64>().is_ok() { text } else { text.trim_end_matches(char::is_alphabetic) };
     let unit = text[number.len()..].to_ascii_lowercase();
     let power = ["k", "m", "g", "t"].iter().position(|prefix| unit.starts_with(prefix));
     let scale = match (power, unit.get(1..)) {
