@@ -76,7 +76,9 @@ impl<'a> Classes<'a> {
         let owned = &self.slab.owned;
         let mut totals = vec![Total::default(); self.firsts.len()];
         for offset in 0..owned.len() {
-            self.of(offset).into_iter().for_each(|class| add(&mut totals[class], value(offset)));
+            if let Some(class) = self.of(offset) {
+                add(&mut totals[class], value(offset));
+            }
         }
         let foreign = self.firsts.partition_point(|&first| (first as usize) < owned.start);
         let parts: Vec<_> = totals[..foreign].iter().map(|&total| result(total)).collect();

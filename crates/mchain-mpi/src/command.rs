@@ -13,10 +13,10 @@ use mchain_models::RowModel;
 
 use crate::arguments::Solve;
 use crate::classes::Classes;
+use crate::corrector::Limits;
+use crate::goal::Goal;
 use crate::petsc::World;
-use crate::refine::Limits;
 use crate::slab::Slab;
-use crate::solve::Goal;
 use crate::{gather, report, sizing, solve};
 
 /// Fails on every rank or on none.

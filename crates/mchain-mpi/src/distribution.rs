@@ -5,8 +5,17 @@ use mchain_core::{Complemented, MeasureValue, Names, RewardSums, absorb_compleme
 use mchain_models::RowModel;
 use mchain_solve::certificate::{FINAL_ROUNDING, Normalization, SUM_SLACK, relative_error};
 
-use crate::equations::{Equations, balance};
+use crate::classes::Classes;
 use crate::slab::Slab;
+
+/// Where the chain starts, if it has several closed classes.
+#[derive(Clone, Default)]
+pub struct Start {
+    /// Of the owned states that it starts in.
+    pub offsets: Vec<usize>,
+    /// Into each.
+    pub flux: f64,
+}
 
 /// The owned states' part of the distribution. All but the lists is the same on every rank.
 pub struct Distribution {
@@ -18,13 +27,13 @@ pub struct Distribution {
 
 impl Distribution {
     /// From `x` and the `error` of each of its entries. It is `None` if they are too large to bound it. Collective.
-    pub fn of(equations: &Equations, x: &[f64], error: impl Fn(usize) -> f64) -> Option<Self> {
-        let (classes, world) = (equations.classes, equations.classes.slab.world);
+    pub fn of(classes: &Classes, start: &Start, x: &[f64], error: impl Fn(usize) -> f64) -> Option<Self> {
+        let world = classes.slab.world;
         let sums = classes.sums(|offset| x[offset].max(0.0)).into_iter().zip(classes.sums(&error));
         let within: Option<Vec<_>> = sums.map(|(sum, error)| Normalization::new(sum, error)).collect();
         let is_bounded = world.first(within.is_none()).is_none();
         let within = within.filter(|_| is_bounded)?;
-        let weights = if classes.count > 1 { absorption(equations, x, &error)? } else { Vec::new() };
+        let weights = if classes.count > 1 { absorption(classes, start, x, &error)? } else { Vec::new() };
 
         let entry = |offset: usize| {
             let Some(class) = classes.of(offset) else { return (0.0, 0.0) };
@@ -72,14 +81,13 @@ pub fn complemented(model: &RowModel) -> Complemented<'_> {
 }
 
 /// For each class here, the probability of ending in it and its error: its share of all that enters the classes.
-fn absorption(equations: &Equations, x: &[f64], error: &impl Fn(usize) -> f64) -> Option<Vec<(f64, f64)>> {
-    let (classes, slab) = (equations.classes, equations.classes.slab);
+fn absorption(classes: &Classes, start: &Start, x: &[f64], error: &impl Fn(usize) -> f64) -> Option<Vec<(f64, f64)>> {
+    let slab = classes.slab;
     let leaving_transient_states = |weight: &dyn Fn(usize) -> f64| {
-        balance(slab, |offset| (if classes.of(offset).is_none() { weight(offset) } else { 0.0 }, 0.0), |_, _| true)
+        slab.net_inflows(|offset| (if classes.of(offset).is_none() { weight(offset) } else { 0.0 }, 0.0), |_, _| true)
     };
     let mut inflows = leaving_transient_states(&|offset| x[offset].max(0.0));
-    let (starts, flux) = &equations.start;
-    starts.iter().for_each(|&offset| inflows[offset].add((*flux, 0.0), 1.0));
+    start.offsets.iter().for_each(|&offset| inflows[offset].add((start.flux, 0.0), 1.0));
     let errors = leaving_transient_states(&error);
 
     let inflow = |offset: usize| inflows[offset].value();

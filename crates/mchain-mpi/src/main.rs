@@ -4,19 +4,20 @@
 //! mpirun -n 4 mchain-mpi solve models/retrial.json --json --out pi.npy
 //! ```
 //!
-//! Each rank builds a [`slab`] of rows, and together they find the closed [`classes`] and their [`pins`]. PETSc supplies
-//! the corrections with which [`refine`] solves the [`equations`], until [`solve`] has proved the [`distribution`].
+//! Each rank builds a [`slab`] of rows, and together they find the closed [`classes`] and their [`pins`]. To [`solve`]
+//! is to give the certified driver the [`equations`] and PETSc as its [`corrector`], until the [`distribution`] meets the [`goal`].
 
 mod arguments;
 mod classes;
 mod command;
+mod corrector;
 mod distribution;
 mod equations;
 mod fallbacks;
 mod gather;
+mod goal;
 mod petsc;
 mod pins;
-mod refine;
 mod report;
 mod sizing;
 mod slab;

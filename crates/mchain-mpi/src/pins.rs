@@ -2,10 +2,13 @@
 
 use mchain::Model;
 use mchain_core::walk;
+use mchain_models::RowModel;
+use mchain_solve::driver::{Scale, Source, Stop, solve_for_supersolution};
 
 use crate::classes::Classes;
-use crate::equations::Equations;
-use crate::refine::{Limits, Refiner, Stop};
+use crate::corrector::{Limits, PetscCorrector};
+use crate::equations::PinnedEquations;
+use crate::goal::Goal;
 
 /// The jumps over which a second pin is chosen. Much longer times are beyond proof in doubles.
 const HORIZON: f64 = 1e12;
@@ -24,10 +27,12 @@ pub fn by_walking(classes: &Classes, model: &dyn Model) -> Vec<usize> {
 /// The state of greatest flux long after a start anywhere, which sees past a metastable set that held the walk.
 ///
 /// It solves x(σI − Q) = 1 for a tiny σ. That needs no pin, so a poor one cannot make it overflow.
-pub fn by_solving(classes: &Classes, limits: &Limits) -> Result<Vec<usize>, Stop> {
+pub fn by_solving(classes: &Classes, model: &RowModel, goal: Goal, limits: &Limits) -> Result<Vec<usize>, Stop> {
     let fastest = classes.slab.fastest_rate();
-    let equations = Equations::leaky(classes, fastest / HORIZON);
-    let (x, _) = Refiner::new(&equations, fastest.sqrt(), limits).supersolution()?;
+    let equations = PinnedEquations::leaky(classes, fastest / HORIZON, model, goal);
+    let source = Source { inflows: &vec![Scale::near(fastest.sqrt()); classes.slab.owned.len()], sink: None };
+    let corrector = &mut PetscCorrector::new(&equations, limits);
+    let (x, _) = solve_for_supersolution(&equations, corrector, source, limits.iterations)?;
     let flux = |offset: usize| x[offset] * equations.diagonal(offset);
     let greatest = classes.greatest(flux);
     Ok(as_states(classes.greatest(|offset| match classes.of(offset) {

@@ -13,16 +13,15 @@ use serde::{Serialize, Serializer};
 use crate::arguments::Solve;
 use crate::classes::Classes;
 use crate::distribution::Distribution;
-use crate::equations::balance;
 use crate::gather;
+use crate::goal::Solution;
 use crate::petsc::options;
 use crate::slab::Slab;
-use crate::solve::Solution;
 
 pub fn print(classes: &Classes, model: &RowModel, solution: &Solution, seconds: Seconds, flags: &Solve) -> Result<()> {
     let (slab, results, distribution) = (classes.slab, &flags.results, &solution.distribution);
     let (world, rows, pi) = (slab.world, model.rows.as_ref(), distribution.pi.as_slice());
-    let residual = balance(slab, |offset| (pi[offset], 0.0), |_, _| true).iter().map(|sum| sum.value().abs()).sum();
+    let residual = slab.net_inflows(|offset| (pi[offset], 0.0), |_, _| true).iter().map(|sum| sum.value().abs()).sum();
     let has_pi = results.json && results.out.is_none();
     let warnings = warnings(classes, model, solution);
     let transitions = world.sum(slab.generator.transitions() as f64) as usize;

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use mchain::{Error, Generator, Model, Result, Row};
 use mchain_core::list_row;
+use mchain_solve::certificate::FlowSum;
 
 use crate::petsc::{Halo, World};
 
@@ -90,6 +91,24 @@ impl<'a> Slab<'a> {
     pub fn deliver(&self, value: impl FnMut(usize) -> f64) -> Vec<(usize, f64)> {
         let arrivals = self.halo.deliver(self.ghost_places().map(value));
         arrivals.map(|(offset, value)| (self.lower_ghosts + offset, value)).collect()
+    }
+
+    /// xQ on the owned states, where `x` is given by offset, with the inflows between places that `counts`. Collective.
+    pub fn net_inflows(&self, x: impl Fn(usize) -> (f64, f64), counts: impl Fn(usize, usize) -> bool) -> Vec<FlowSum> {
+        let mut sums = vec![FlowSum::default(); self.generator.states()];
+        for (place, weight) in self.places().zip((0..).map(x)).filter(|&(_, (high, _))| high != 0.0) {
+            sums[place].subtract_outflow(weight, self.generator.row(place).1);
+            for (target, rate) in self.generator.entries(place).filter(|&(target, _)| counts(place, target)) {
+                sums[target].add(weight, rate);
+            }
+        }
+        let arrivals = [0, 1, 2].map(|part| self.deliver(|ghost| sums[ghost].parts()[part]));
+        for (index, &(place, _)) in arrivals[0].iter().enumerate() {
+            sums[place].merge(arrivals.each_ref().map(|part| part[index].1));
+        }
+        sums.truncate(self.places().end);
+        sums.drain(..self.places().start);
+        sums
     }
 }
 

@@ -7,4 +7,5 @@ pub(crate) mod goal;
 pub(crate) mod iterate;
 pub(crate) mod residual;
 pub(crate) mod scale;
+pub(crate) mod sums;
 pub(crate) mod supersolution;

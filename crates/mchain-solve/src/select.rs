@@ -9,7 +9,8 @@ use mchain_core::{Cause, Error, Process, Result, Setting, message};
 use crate::answer::{Accuracy, Answer};
 use crate::context::{Context, Hints};
 use crate::direct::Elimination;
-use crate::iterative::{Iteration, Stop, relaxation};
+use crate::driver::Stop;
+use crate::iterative::{Iteration, relaxation, spares_others};
 use crate::options::{Certify, Method};
 use crate::select::policy::PRICE_BEFORE_MULTILEVEL;
 use policy::{Policy, Step, Verdict};
@@ -40,7 +41,7 @@ pub(crate) fn solve(chain: &Process, hints: &Hints, context: &Context) -> Result
 
 /// Takes the policy's steps until one reaches the goal.
 fn auto(chain: &Process, policy: &mut Policy, iteration: &mut Iteration, context: &Context) -> Result<Answer> {
-    let mut outcome = Err(Stop::TooSlow);
+    let mut outcome = Err(Stop::Stalled);
     for step in policy.steps() {
         // A limit on the iterations, or an answer that lacks only a tail, is no reason for a long wait.
         let is_limited = matches!(outcome, Err(Stop::OutOfIterations));
@@ -59,7 +60,7 @@ fn auto(chain: &Process, policy: &mut Policy, iteration: &mut Iteration, context
                 match attempt.map_err(Stop::Failed) {
                     Ok(Some(answer)) => return Ok(answer),
                     Ok(None) => {}
-                    Err(Stop::Failed(error)) if Stop::Failed(error.clone()).spares_others(&context.monitor) => {
+                    Err(Stop::Failed(error)) if spares_others(&Stop::Failed(error.clone())) => {
                         log::debug!("elimination failed: {}", error.diagnostic().message());
                         policy.refusal = Some(error.diagnostic().message().into());
                     }
@@ -67,15 +68,13 @@ fn auto(chain: &Process, policy: &mut Policy, iteration: &mut Iteration, context
                 }
             }
             Step::Iterate(..) if is_limited => break,
-            Step::Iterate(kind, stagnation) => match iteration.run(kind, stagnation) {
-                Err(stop) if matches!(stop, Stop::OutOfIterations) || stop.spares_others(&context.monitor) => {
-                    outcome = Err(stop)
-                }
+            Step::Iterate(kind, patience) => match iteration.run(kind, patience) {
+                Err(stop) if matches!(stop, Stop::OutOfIterations) || spares_others(&stop) => outcome = Err(stop),
                 end => return iteration.conclude(Method::Krylov, end),
             },
         }
     }
-    let is_exhausted = matches!(outcome, Err(Stop::TooSlow));
+    let is_exhausted = matches!(outcome, Err(Stop::Stalled));
     iteration.conclude(Method::Krylov, outcome).map_err(|error| match &policy.refusal {
         Some(refusal) if is_exhausted => error.with_help(message![
             format!("no method could do better, and {refusal}; raise "),

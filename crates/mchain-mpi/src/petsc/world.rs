@@ -7,6 +7,7 @@ use std::os::unix::ffi::OsStringExt;
 use mchain::{Cause, Error, Result};
 use mchain_core::sum;
 use mchain_front::spelling::as_flag;
+use mchain_solve::driver::Sums;
 
 use super::failure::{self, check};
 use super::ffi;
@@ -128,6 +129,16 @@ impl World {
         // SAFETY: `values` has room for `count`, and MPI writes no more.
         check(unsafe { ffi::shim_receive(values.as_mut_ptr(), int(count), int(from)) });
         values
+    }
+}
+
+impl Sums for World {
+    fn sum(&self, own: f64) -> f64 {
+        self.sum(own)
+    }
+
+    fn greatest(&self, own: f64) -> f64 {
+        self.greatest(own)
     }
 }
 

@@ -46,7 +46,7 @@ fn two_metastable_sets_too_deep_to_weigh_give_no_answer() {
 fn a_limit_ends_the_run_with_no_distribution() {
     let job = Job::new(RETRIAL);
     job.solve(2, "--max-iterations 2 --out pi.npy").assert_fails(3, "reached the limit of 2 iterations");
-    job.solve(2, "--tol 1e-20 --out pi.npy").assert_fails(3, "an error of at most");
+    job.solve(2, "--tol 1e-20 --out pi.npy").assert_fails(3, "an error near");
     job.solve(2, "--time-limit 1e-9 --out pi.npy").assert_fails(3, "time limit");
     assert_eq!(job.files(), ["model.json"]);
 }

@@ -4,15 +4,15 @@ use mchain_core::{CONDITION, MeasureValue, NEGLIGIBLE, Names, Process};
 
 /// What a solve should reach. Only `l1` is a condition for giving an answer at all.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Goal<'a> {
+pub struct Goal<'a> {
     /// The 1-norm error of the distribution.
-    pub(crate) l1: f64,
+    pub l1: f64,
     /// The relative error of each measure.
-    pub(crate) relative: Option<f64>,
+    pub relative: Option<f64>,
     /// Whether `relative` is for each probability too.
-    pub(crate) entrywise: bool,
+    pub entrywise: bool,
     /// The measures that nobody asked for.
-    pub(crate) ignored: &'a Names,
+    pub ignored: &'a Names,
 }
 
 impl Goal<'_> {
@@ -27,7 +27,7 @@ impl Goal<'_> {
     }
 
     /// A measure's error over what is allowed, if it counts. A derived one need not be resolved: a balance may be 0.
-    pub(crate) fn excess_of(self, measure: &MeasureValue) -> f64 {
+    pub fn excess_of(self, measure: &MeasureValue) -> f64 {
         self.relative
             .filter(|_| self.counts(measure) && !measure.is_derived)
             .map_or(0.0, |relative| measure.excess(relative))

@@ -6,10 +6,11 @@ use mchain_core::sum::two_sum;
 
 /// A vector in one double an entry, or in two where one would leave too large a residual.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Iterate {
-    pub(crate) high: Vec<f64>,
-    /// Empty until it is needed.
-    pub(crate) low: Vec<f64>,
+pub struct Iterate {
+    /// Each entry, rounded to a double.
+    pub high: Vec<f64>,
+    /// What that rounding leaves. Empty until it is needed.
+    pub low: Vec<f64>,
 }
 
 impl From<Vec<f64>> for Iterate {
@@ -19,12 +20,13 @@ impl From<Vec<f64>> for Iterate {
 }
 
 impl Iterate {
-    pub(crate) fn is_wide(&self) -> bool {
+    /// Whether it has two doubles an entry.
+    pub fn is_wide(&self) -> bool {
         !self.low.is_empty()
     }
 
     /// Keeps twice the digits from now on.
-    pub(crate) fn widen(&mut self) {
+    pub fn widen(&mut self) {
         if !self.is_wide() {
             self.low = memory::zeros(self.high.len());
         }
@@ -35,7 +37,9 @@ impl Iterate {
         add(if self.is_wide() { &mut self.low } else { &mut self.high });
         let tasks = self.high.chunks_mut(STATES_PER_TASK).zip(self.low.chunks_mut(STATES_PER_TASK));
         parallel::for_each(tasks, |(highs, lows)| {
-            highs.iter_mut().zip(lows).for_each(|(high, low)| (*high, *low) = two_sum(*high, *low));
+            for (high, low) in highs.iter_mut().zip(lows) {
+                (*high, *low) = two_sum(*high, *low);
+            }
         });
     }
 }

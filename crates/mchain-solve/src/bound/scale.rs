@@ -1,20 +1,21 @@
-//! A positive number in two bytes, for envelopes: any will do for a proof, so their digits need not be kept.
+//! A positive number in two bytes, for residual weights. Any weights will do for a proof, so they need few digits.
 
 /// The exponent of a double and its first five bits.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Scale(u16);
+pub struct Scale(u16);
 
 const DROPPED: u32 = 47;
 
 impl Scale {
     /// Within 2% of a positive, normal `value`.
     #[inline(always)]
-    pub(crate) fn near(value: f64) -> Self {
+    pub fn near(value: f64) -> Self {
         Self(((value.abs().to_bits() + (1 << (DROPPED - 1))) >> DROPPED).clamp(1, u16::MAX.into()) as u16)
     }
 
+    /// The number that it stands for.
     #[inline(always)]
-    pub(crate) fn get(self) -> f64 {
+    pub fn get(self) -> f64 {
         f64::from_bits(u64::from(self.0) << DROPPED)
     }
 }

@@ -1,107 +1,107 @@
 //! The prover: it checks a supersolution, and with it bounds the error of any vector.
 
 use mchain_core::Generator;
-use mchain_core::parallel::{tabulate, update};
+use mchain_core::parallel::tabulate;
 
-use super::certificate::{Certificate, Normalization, SUM_SLACK};
+use super::certificate::{Certificate, SUM_SLACK};
 use super::residual::{Entries, Residual};
 use super::scale::Scale;
+use super::sums::Sums;
 use crate::operator::states::{greatest, rough_totals, total};
 
-/// A vector w with Aw ≥ `margin` · g > 0 away from the pin. It bounds the error of any x with |Ax| ≤ εg.
+/// A margin is at least this, and at least this far below 1, so that its own rounding is covered by [`SUM_SLACK`].
+const LEAST_MARGIN: f64 = 1e-3;
+
+/// A vector w with Aw ≥ `margin` · g > 0 away from the pins. It bounds the error of any x with |Ax| ≤ εg.
 pub(crate) struct Supersolution {
-    pin: usize,
+    /// `None` where the equations hold their pins fixed, so that w and the residual are 0 there.
+    pin: Option<usize>,
     w: Vec<f64>,
     /// g
-    pub(crate) envelope: Vec<Scale>,
+    pub(crate) weights: Vec<Scale>,
     margin: f64,
 }
 
-/// A distribution, with proved bounds on its error.
-pub(crate) struct Proved {
-    pub(crate) pi: Vec<f64>,
-    pub(crate) entry_errors: Vec<f64>,
-    pub(crate) l1: f64,
-}
-
 impl Supersolution {
-    /// Checks `w` against a positive `envelope` g, given the `residual` g − Aw.
-    pub(crate) fn check(pin: usize, w: Vec<f64>, residual: Entries, envelope: Vec<Scale>) -> Option<Self> {
-        let floors = &envelope[..];
+    /// Checks `w` against positive `weights` g, given the `residual` g − Aw.
+    pub(crate) fn check(
+        pin: Option<usize>,
+        w: Vec<f64>,
+        residual: Entries,
+        weights: Vec<Scale>,
+        sums: &dyn Sums,
+    ) -> Option<Self> {
+        let g = &weights[..];
         let deficit = move |state: usize| {
-            let deficit = (residual.value(state) + residual.error(state)) / floors[state].get();
-            if state == pin { f64::NEG_INFINITY } else { deficit }
+            let deficit = (residual.value(state) + residual.error(state)) / g[state].get();
+            if Some(state) == pin { f64::NEG_INFINITY } else { deficit }
         };
-        let margin = 1.0 - SUM_SLACK * greatest(w.len(), deficit).max(1e-3);
-        (margin > 1e-3).then_some(Self { pin, w, envelope, margin })
+        let margin = 1.0 - SUM_SLACK * sums.greatest(greatest(w.len(), deficit)).max(LEAST_MARGIN);
+        (margin > LEAST_MARGIN).then_some(Self { pin, w, weights, margin })
     }
 
-    /// About the 1-norm error that [`Supersolution::prove`] gives for each unit of the greatest |Ax|/g.
-    pub(crate) fn amplification(&self, x: &[f64]) -> f64 {
-        let (shift, w) = (-self.w[self.pin] / x[self.pin], &self.w[..]);
+    /// The entries of x and w at the pin. Only their ratio counts.
+    fn at_pin(&self, x: &[f64]) -> (f64, f64) {
+        self.pin.map_or((1.0, 0.0), |pin| (x[pin], self.w[pin]))
+    }
+
+    /// About the 1-norm error that is proved for each unit of the greatest |Ax|/g.
+    pub(crate) fn amplification(&self, x: &[f64], sums: &dyn Sums) -> f64 {
+        let (x_at_pin, w_at_pin) = self.at_pin(x);
+        let (shift, w) = (-w_at_pin / x_at_pin, &self.w[..]);
         let [error, sum] = rough_totals(x.len(), move |state| [(w[state] + shift * x[state]).abs(), x[state].abs()]);
-        2.0 * error / sum / self.margin
+        2.0 * sums.sum(error) / sums.sum(sum) / self.margin
     }
 
-    /// The [`greatest_share`] that a residual takes of this envelope.
-    pub(crate) fn share_of(&self, residual: Residual) -> f64 {
-        greatest_share(residual.entries(), &self.envelope, self.pin)
+    /// The [`greatest_share`] that a residual takes of these weights.
+    pub(crate) fn share_of(&self, residual: Residual, sums: &dyn Sums) -> f64 {
+        greatest_share(residual.entries(), &self.weights, self.pin, sums)
     }
 
-    /// The distribution that `x` stands for, given the [`greatest_share`] of the residual of a vector that rounds to `x`.
-    pub(crate) fn prove(&self, x: &[f64], share: f64) -> Option<Proved> {
-        let epsilon = (share + f64::MIN_POSITIVE) / self.margin;
-        let certificate = Certificate::new(epsilon, x[self.pin], self.w[self.pin])?;
+    /// A bound on the error of each entry of `x`, given the [`greatest_share`] of a vector that rounds to `x`.
+    pub(crate) fn entry_errors(&self, x: &[f64], share: f64) -> Option<Vec<f64>> {
+        let (x_at_pin, w_at_pin) = self.at_pin(x);
+        let certificate = Certificate::new((share + f64::MIN_POSITIVE) / self.margin, x_at_pin, w_at_pin)?;
         let w = &self.w[..];
-        let mut entry_errors = tabulate(x.len(), move |state| certificate.entry_error(x[state], w[state]));
-        let errors = &entry_errors[..];
-        let normalization = Normalization::new(
-            total(x.len(), move |state| x[state].max(0.0)),
-            total(x.len(), move |state| errors[state]),
-        )?;
-        let pi = tabulate(x.len(), move |state| normalization.probability(x[state], 0.0).0);
-        update(&mut entry_errors, move |state, error| *error = normalization.probability(x[state], *error).1);
-        Some(Proved { pi, entry_errors, l1: normalization.l1() })
+        Some(tabulate(x.len(), move |state| certificate.entry_error(x[state], w[state])))
     }
 }
 
 /// A bound on |rᵢ|/gᵢ away from the `pin`, but for a few roundings.
-pub(crate) fn greatest_share(residual: Entries, envelope: &[Scale], pin: usize) -> f64 {
-    greatest(envelope.len(), move |state| {
-        let share = residual.bound(state) / envelope[state].get();
-        if state == pin { 0.0 } else { share }
-    })
+pub(crate) fn greatest_share(residual: Entries, weights: &[Scale], pin: Option<usize>, sums: &dyn Sums) -> f64 {
+    sums.greatest(greatest(weights.len(), move |state| {
+        let share = residual.bound(state) / weights[state].get();
+        if Some(state) == pin { 0.0 } else { share }
+    }))
 }
 
 /// ‖xQ‖₁
 pub(crate) fn residual_norm(generator: &Generator, x: &[f64]) -> f64 {
-    let balance = Residual::of(generator, x);
-    total(x.len(), |state| balance.entries().value(state).abs())
+    let residual = Residual::of(generator, x);
+    total(x.len(), |state| residual.entries().value(state).abs())
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::bound::iterate::Iterate;
+    use crate::bound::sums::OneProcess;
 
     #[test]
     fn a_vector_that_does_not_drain_a_weak_coupling_proves_nothing() {
         let generator = Generator::from_transitions(3, [(0, 1, 1.0), (1, 0, 1e-14), (1, 2, 1.0), (2, 1, 1.0)]).unwrap();
         let check = |w: [f64; 3]| {
-            Supersolution::check(
-                0,
-                w.to_vec(),
-                Iterate::from(w.to_vec()).balance(&generator, |_| 1.0).entries(),
-                vec![Scale::near(1.0); 3],
-            )
+            let residual = Iterate::from(w.to_vec()).balance(&generator, |_| 1.0);
+            Supersolution::check(Some(0), w.to_vec(), residual.entries(), vec![Scale::near(1.0); 3], &OneProcess)
         };
         for w in [[0.0, 1.0, 2.0], [0.0, 1.0, 1.0], [0.0, 2e14, f64::NAN], [0.0, 2e14, f64::INFINITY]] {
             assert!(check(w).is_none());
         }
-        // π is in proportion to (1e-14, 1, 1).
+        // The solution that agrees with x at the pin is (1e-14, 1, 1).
         let x = [1e-14, 1.001, 1.001];
         let supersolution = check([0.0, 2e14, 2e14 + 1.0]).unwrap();
-        let proved = supersolution.prove(&x, supersolution.share_of(Residual::of(&generator, &x))).unwrap();
-        assert!((proved.pi[0] - 5e-15).abs() <= proved.entry_errors[0] && proved.l1 < 0.01);
+        let share = supersolution.share_of(Residual::of(&generator, &x), &OneProcess);
+        let errors = supersolution.entry_errors(&x, share).unwrap();
+        assert!(errors[1..].iter().all(|error| (0.001..0.005).contains(error)), "{errors:?}");
     }
 }

@@ -1,19 +1,19 @@
-//! The stagnation policy: when a run is too slow to go on with, judged by its own rate of convergence.
+//! When a run is too slow to go on with, judged by its own rate of convergence.
 
 /// How much slowness is borne before another preconditioner is tried.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Stagnation {
+pub(crate) struct Patience {
     /// The iterations before the rate is judged.
     pub(crate) trial: usize,
     /// The most iterations that may still seem to be needed. It is double at the end of the trial, and falls from there.
     pub(crate) allowance: f64,
 }
 
-impl Stagnation {
+impl Patience {
     pub(crate) const NEVER: Self = Self { trial: usize::MAX, allowance: f64::INFINITY };
-    /// ILU that needs more than this costs more than building grids and cycling on them.
+    /// ILU that needs more than this costs more than building levels and cycling on them.
     pub(crate) const ILU: Self = Self { trial: 36, allowance: 330.0 };
-    /// Grids that need more than this have missed the chain's slow modes.
+    /// Hierarchies that need more than this have missed the chain's slow modes.
     pub(crate) const MULTILEVEL: Self = Self { trial: 40, allowance: 250.0 };
     /// ILU that needs more than this costs more than factoring a chain's levels.
     pub(crate) const BEFORE_BLOCKS: Self = Self { trial: 100, allowance: 2000.0 };
@@ -32,21 +32,23 @@ pub(super) enum Status {
 
 /// The record of one solve, across its restarts.
 pub(super) struct Convergence {
-    stagnation: Stagnation,
+    patience: Patience,
     /// The most digits gained by each iteration.
     best: Vec<f64>,
     /// The last iteration that gained something, or restarted.
     last_gain: usize,
     /// The iterations without a gain that count as stagnation.
     window: usize,
+    /// The digits that later solves will need, which count when the rate is judged.
+    digits_ahead: f64,
 }
 
 impl Convergence {
-    pub(super) fn new(stagnation: Stagnation, window: usize) -> Self {
-        Self { stagnation, best: vec![0.0], last_gain: 0, window }
+    pub(super) fn new(patience: Patience, window: usize, digits_ahead: f64) -> Self {
+        Self { patience, best: vec![0.0], last_gain: 0, window, digits_ahead }
     }
 
-    pub(super) fn iterations(&self) -> usize {
+    fn iterations(&self) -> usize {
         self.best.len() - 1
     }
 
@@ -66,9 +68,9 @@ impl Convergence {
         // The early iterations only remove what is rough, so the rate is that of the later half.
         let rate = (best - self.best[iterations / 2]) / iterations.div_ceil(2) as f64;
         // An early plateau often ends, and a wrong switch costs far more than a late one. So the allowance starts double.
-        let Stagnation { trial, allowance } = self.stagnation;
+        let Patience { trial, allowance } = self.patience;
         let allowance = allowance * (2.0 * trial as f64 / iterations as f64).max(1.0);
-        if iterations >= trial && needed - best > rate * allowance.max(iterations as f64) {
+        if iterations >= trial && needed + self.digits_ahead - best > rate * allowance.max(iterations as f64) {
             Status::Slow
         } else if iterations - self.last_gain > self.window.max(self.last_gain / 2) {
             Status::Stagnant
@@ -82,8 +84,8 @@ impl Convergence {
 mod tests {
     use super::*;
 
-    fn first_verdict(stagnation: Stagnation, gained: impl Fn(f64) -> f64) -> Option<(u32, Status)> {
-        let mut convergence = Convergence::new(stagnation, 30);
+    fn first_verdict(patience: Patience, gained: impl Fn(f64) -> f64) -> Option<(u32, Status)> {
+        let mut convergence = Convergence::new(patience, 30, 0.0);
         (1..=100)
             .map(|step| (step, convergence.record(gained(step.into()), 12.0)))
             .find(|(_, status)| *status != Status::Converging)
@@ -91,10 +93,10 @@ mod tests {
 
     #[test]
     fn a_run_is_judged_by_its_later_rate() {
-        let stagnation = Stagnation { trial: 20, allowance: 100.0 };
-        assert_eq!(first_verdict(stagnation, |step| 0.2 * step), None);
-        assert_eq!(first_verdict(stagnation, |step| 3.0 + 0.05 * step), Some((26, Status::Slow)));
-        assert_eq!(first_verdict(stagnation, |step| 3.0 + 0.01 * step), Some((20, Status::Slow)));
-        assert_eq!(first_verdict(Stagnation::NEVER, |step| step.min(5.0)), Some((36, Status::Stagnant)));
+        let patience = Patience { trial: 20, allowance: 100.0 };
+        assert_eq!(first_verdict(patience, |step| 0.2 * step), None);
+        assert_eq!(first_verdict(patience, |step| 3.0 + 0.05 * step), Some((26, Status::Slow)));
+        assert_eq!(first_verdict(patience, |step| 3.0 + 0.01 * step), Some((20, Status::Slow)));
+        assert_eq!(first_verdict(Patience::NEVER, |step| step.min(5.0)), Some((36, Status::Stagnant)));
     }
 }

@@ -2,30 +2,39 @@
 
 use mchain_core::memory::{self, Budget};
 use mchain_core::parallel::update;
+use mchain_core::walk::Visits;
 use mchain_core::wide::{exponent_of, shifted};
 use mchain_core::{Chain, Generator, Result};
 
-use super::outcome::Stop;
-use super::refinement::Refiner;
+use super::corrector::KrylovCorrector;
 use crate::bound::iterate::Iterate;
+use crate::driver::Stop;
 use crate::operator::restart::restarted;
 use crate::operator::states::{distribution, rough_totals, total};
 
+/// A chain is first solved near its pin if a walk meets at most so many different states a jump.
+const MOST_SPREAD: f64 = 0.01;
+/// Smaller chains are solved whole at once.
+const LEAST_TRUNCATED_STATES: usize = 100_000;
 /// A truncated chain has this many times fewer states, so that little is lost if it is of no use.
 const TRUNCATION: usize = 16;
-/// The share of the flux that may leave a truncated chain. More takes longer to mend than a fresh start does.
+/// The share of the flux that may leave a truncated chain. More takes longer to correct than a fresh start does.
 const MOST_TRUNCATED_FLOW: f64 = 1e-12;
 /// A caller's start is trusted as it is if its residual is at most this share of its flux.
 const BALANCED_START: f64 = 1e-3;
 
 /// Mixes into a caller's start as much of the first guess as it is out of balance, since any other may lead to x = 0.
-pub(super) fn steady(generator: &Generator, start: &mut Iterate, refiner: &mut Refiner) -> Result<(), Stop> {
+pub(super) fn mix_in_first_guess(
+    generator: &Generator,
+    start: &mut Iterate,
+    corrector: &mut KrylovCorrector,
+) -> Result<(), Stop> {
     let (residual, x) = (start.balance(generator, |_| 0.0), &mut start.high);
     let imbalance = total(x.len(), |state| residual.entries().value(state).abs())
         / total(x.len(), |state| x[state] * generator.exit_rates()[state]);
     drop(residual);
     if imbalance > BALANCED_START
-        && let Some(guess) = distribution(&refiner.first_guess()?)
+        && let Some(guess) = distribution(&corrector.first_guess()?)
     {
         x.iter_mut().zip(guess).for_each(|(x, guess)| *x += imbalance.min(1.0) * guess);
     }
@@ -54,6 +63,10 @@ pub(super) struct Neighbourhood {
 }
 
 impl Neighbourhood {
+    pub(super) fn may_pay(generator: &Generator, visits: Visits) -> bool {
+        visits.spread <= MOST_SPREAD && generator.states() >= LEAST_TRUNCATED_STATES
+    }
+
     pub(super) fn around(generator: &Generator, pin: usize, budget: Budget) -> Result<Self> {
         let (mut states, mut is_seen) = (vec![pin as u32], vec![false; generator.states()]);
         is_seen[pin] = true;

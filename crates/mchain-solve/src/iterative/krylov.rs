@@ -42,12 +42,12 @@ impl<'a> Weights<'a> {
 }
 
 /// Solves A d = r for a correction d, roughly.
-pub(super) trait Corrector: Send {
+pub(super) trait KrylovSolver: Send {
     /// A rough multiple of π, from a likely state.
     fn first_guess(&mut self, generator: &Generator, pin: usize) -> Vec<f64>;
 
     /// Sets the weights of the runs that follow.
-    fn weigh(&mut self, weights: &Weights);
+    fn set_weights(&mut self, weights: &Weights);
 
     /// Takes the `residual` of the next run, whose greatest weighted entry is `size`.
     fn load(&mut self, residual: Entries, size: f64);
@@ -65,7 +65,7 @@ pub(super) trait Corrector: Send {
 }
 
 /// BiCGStab with a preconditioner of this `kind`. Aggregation takes a positive guess at the `flux` out of each state.
-pub(super) fn corrector<T: Real>(kind: &Kind, problem: Problem, flux: Option<&[Scale]>) -> Result<Box<dyn Corrector>> {
+pub(super) fn solver<T: Real>(kind: &Kind, problem: Problem, flux: Option<&[Scale]>) -> Result<Box<dyn KrylovSolver>> {
     Ok(match kind {
         Kind::Ilu => {
             let (generator, pin) = (problem.chain.generator(), problem.pin);
@@ -82,7 +82,7 @@ pub(super) fn corrector<T: Real>(kind: &Kind, problem: Problem, flux: Option<&[S
 
 struct Krylov<T, S> {
     system: S,
-    run: Option<Bicgstab<T>>,
+    recurrence: Option<Bicgstab<T>>,
     /// Whether the next run keeps the search direction of the last.
     goes_on: bool,
     /// Whether the vectors may hold numbers that are not finite.
@@ -96,14 +96,13 @@ struct Krylov<T, S> {
 }
 
 impl<T: Real, S: Preconditioned<T> + 'static> Krylov<T, S> {
-    fn boxed(system: S) -> Box<dyn Corrector> {
-        let (inverse_weights, goes_on, is_broken) = (Vec::new(), false, false);
+    fn boxed(system: S) -> Box<dyn KrylovSolver> {
         Box::new(Self {
             system,
-            run: None,
-            goes_on,
-            is_broken,
-            inverse_weights,
+            recurrence: None,
+            goes_on: false,
+            is_broken: false,
+            inverse_weights: Vec::new(),
             middle_weight: 1.0,
             unit: 1.0,
             random: 1,
@@ -116,7 +115,7 @@ fn add_step<T: Real>(matrix: &Packed<T>, step: &[Slice<T>], unit: f64, generator
     matrix.unpack(step, x, move |state, flow, diagonal, x| *x += flow * diagonal * unit / exit_rates[state]);
 }
 
-impl<T: Real, S: Preconditioned<T>> Corrector for Krylov<T, S> {
+impl<T: Real, S: Preconditioned<T>> KrylovSolver for Krylov<T, S> {
     fn first_guess(&mut self, generator: &Generator, pin: usize) -> Vec<f64> {
         let (mut inflow, mut x) = (self.system.matrix().zeros(), memory::zeros(generator.states()));
         inflow.as_flattened_mut()[self.system.matrix().place_of(pin)] = T::of(1.0);
@@ -125,7 +124,7 @@ impl<T: Real, S: Preconditioned<T>> Corrector for Krylov<T, S> {
         x
     }
 
-    fn weigh(&mut self, weights: &Weights) {
+    fn set_weights(&mut self, weights: &Weights) {
         let (matrix, middle) = (self.system.matrix(), weights.least.sqrt() * weights.greatest.sqrt());
         self.middle_weight = middle;
         self.goes_on = false;
@@ -138,12 +137,12 @@ impl<T: Real, S: Preconditioned<T>> Corrector for Krylov<T, S> {
             let values = weights.values;
             matrix.pack(&mut self.inverse_weights, move |state, _| T::of(middle / values[state].get()));
         }
-        self.system.weigh(&|state| weights.of(state) / middle);
+        self.system.set_weights(&|state| weights.of(state) / middle);
     }
 
     fn load(&mut self, residual: Entries, size: f64) {
         let (matrix, unit) = (self.system.matrix(), (self.middle_weight * size).max(f64::MIN_POSITIVE));
-        let run = self.run.get_or_insert_with(|| Bicgstab::new(matrix.slices()));
+        let run = self.recurrence.get_or_insert_with(|| Bicgstab::new(matrix.slices()));
         run.residual_mut()[matrix.slices() - 1] = Slice::default();
         let inverse_unit = unit.recip();
         matrix.pack(run.residual_mut(), move |state, _| T::of(residual.value(state) * inverse_unit).flushed());
@@ -152,18 +151,18 @@ impl<T: Real, S: Preconditioned<T>> Corrector for Krylov<T, S> {
     }
 
     fn start(&mut self, least_cosine: f64) -> Norms {
-        let run = self.run.get_or_insert_with(|| Bicgstab::new(self.system.matrix().slices()));
+        let run = self.recurrence.get_or_insert_with(|| Bicgstab::new(self.system.matrix().slices()));
         run.start(&self.inverse_weights, least_cosine, (!self.goes_on).then_some(&mut self.random))
     }
 
     fn iterate(&mut self) -> Option<Norms> {
-        let norms = self.run.as_mut()?.iterate(&mut self.system, &self.inverse_weights);
+        let norms = self.recurrence.as_mut()?.iterate(&mut self.system, &self.inverse_weights);
         self.is_broken = norms.is_none();
         norms
     }
 
     fn add_correction(&mut self, generator: &Generator, x: &mut [f64]) {
-        if let Some((solution, step)) = self.run.as_mut().map(Bicgstab::finish) {
+        if let Some((solution, step)) = self.recurrence.as_mut().map(Bicgstab::finish) {
             self.system.recover(solution, step);
             add_step(self.system.matrix(), step, self.unit, generator, x);
         }
@@ -173,12 +172,12 @@ impl<T: Real, S: Preconditioned<T>> Corrector for Krylov<T, S> {
         // A large chain's vectors are freed, to make room for its residual.
         let is_large = self.system.matrix().slices() * LANES > MOST_KEPT_STATES;
         if is_large || self.is_broken {
-            self.run = None;
+            self.recurrence = None;
         }
         if is_large {
             self.system.release();
             memory::release_freed();
         }
-        self.goes_on = goes_on && self.run.is_some();
+        self.goes_on = goes_on && self.recurrence.is_some();
     }
 }

@@ -1,30 +1,17 @@
 //! How an iteration can end short of its goal, and how that is told.
 
-use mchain_core::{Cause, Error, Monitor, Setting, message, text};
+use mchain_core::{Cause, Error, Setting, message, text};
 
 use crate::context::Context;
+use crate::driver::Stop;
 use crate::options::Method;
 
-/// Why a solve ended short of its target.
-#[derive(Debug)]
-pub(crate) enum Stop {
-    /// Another preconditioner may do better.
-    TooSlow,
-    OutOfIterations,
-    Failed(Error),
-}
-
-impl Stop {
-    /// Whether another method may still be tried.
-    pub(crate) fn spares_others(&self, monitor: &Monitor) -> bool {
-        matches!(self, Self::TooSlow | Self::Failed(Error::TooLarge(_) | Error::NotConverged(_)))
-            && !monitor.is_out_of_time()
-    }
-}
-
-impl From<Error> for Stop {
-    fn from(error: Error) -> Self {
-        Self::Failed(error)
+/// Whether another method may still be tried.
+pub(crate) fn spares_others(stop: &Stop) -> bool {
+    match stop {
+        Stop::Stalled | Stop::Failed(Error::TooLarge(_)) => true,
+        Stop::OutOfIterations => false,
+        Stop::Failed(error) => error.is_numerical(),
     }
 }
 

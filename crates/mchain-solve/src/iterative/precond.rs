@@ -17,7 +17,7 @@ pub(super) use dilu::Dilu;
 pub(super) use multilevel::Multilevel;
 pub(super) use splitting::Split;
 
-/// Both limits on the coarsest grid grow by this factor with each of the first two hierarchies that fail.
+/// Both limits on the coarsest level grow by this factor with each of the first two hierarchies that fail.
 const EFFORT_GROWTH: f64 = 16.0;
 
 /// A with a preconditioner M = M₁M₂ around it, as Â = M₁⁻¹ A M₂⁻¹. Vectors are those of [`Preconditioned::matrix`].
@@ -28,7 +28,7 @@ pub(crate) trait Preconditioned<T: Real>: Send {
     fn transform(&self, _residual: &mut [Slice<T>]) {}
 
     /// Learns the scale of each state's residual.
-    fn weigh(&mut self, _weight: &(dyn Fn(usize) -> f64 + Sync)) {}
+    fn set_weights(&mut self, _weight: &(dyn Fn(usize) -> f64 + Sync)) {}
 
     /// Gives its work space back to the system until it is next used.
     fn release(&mut self);
@@ -62,7 +62,7 @@ pub(crate) enum Kind {
     /// With some compensation for the dropped fill, where the chain diffuses.
     Ilu,
     Splitting(Splitting, Scheme),
-    /// Aggregation, smoothed by ILU, or on the finest grid by a block splitting.
+    /// Aggregation, smoothed by ILU, or on the finest level by a block splitting.
     Multilevel(Option<(Splitting, Scheme)>),
 }
 
@@ -81,7 +81,7 @@ pub(crate) struct Problem<'a> {
 }
 
 impl Problem<'_> {
-    /// How many times dearer than usual the coarsest grid may be. Fewer grids are the surest remedy for poor ones.
+    /// How many times dearer than usual the coarsest level may be. Fewer levels are the surest remedy for poor ones.
     fn effort(&self) -> f64 {
         EFFORT_GROWTH.powi(self.failed_hierarchies.min(2) as i32)
     }

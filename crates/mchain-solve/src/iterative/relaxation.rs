@@ -1,9 +1,9 @@
 //! Plain sweeps of a splitting, and the power method.
 
 use mchain_core::{Cause, Error, Process, Result, Setting, memory, message};
-use mchain_split::{Scheme, Splitting, Sweeper};
+use mchain_split::{Splitting, Sweeper};
 
-use super::driver::Iteration;
+use super::iteration::Iteration;
 use super::outcome::non_convergence;
 use crate::answer::{Accuracy, Answer};
 use crate::context::Context;
@@ -24,7 +24,10 @@ pub(crate) fn split(chain: &Process, splitting: Splitting, start: Option<&[f64]>
     let (settings, budget) = (context.settings, context.budget.less(24.0 * chain.states() as f64));
     let search = || mchain_split::best_omega(chain, splitting, settings.scheme(splitting), budget, &context.monitor);
     let omega = settings.omega.is_none().then(search).transpose()?;
-    let scheme = omega.into_iter().fold(settings.scheme(splitting), Scheme::omega);
+    let scheme = match omega {
+        Some(omega) => settings.scheme(splitting).omega(omega),
+        None => settings.scheme(splitting),
+    };
     let mut sweeper = Sweeper::for_irreducible(chain, &scheme, budget, &context.monitor)?;
     // A pin that starts at zero would stay there.
     let start = start.filter(|start| sweeper.pin().is_none_or(|pin| start[pin] > 0.0));
@@ -74,17 +77,16 @@ impl<'a> Sweeps<'a> {
         context: &'a Context<'a>,
     ) -> Self {
         let x = start.and_then(distribution).unwrap_or_else(|| vec![1.0 / chain.states() as f64; chain.states()]);
-        let (steps, window_start) = (Default::default(), x.clone());
         Self {
             chain,
             method,
             context,
+            window_start: x.clone(),
             x,
             may_cycle,
             damping: 1.0,
             iterations: 0,
-            steps,
-            window_start,
+            steps: Default::default(),
             wild_windows: 0,
             growth: 1.0,
         }
@@ -93,9 +95,10 @@ impl<'a> Sweeps<'a> {
     fn run(mut self, sweep: impl FnMut(&mut [f64])) -> Result<Answer> {
         let mut best = None;
         match (self.converge(sweep, &mut best), best) {
-            (Err(error @ Error::Cancelled(_)), _) | (Err(error), None) => {
-                Err(distribution(&self.x).into_iter().fold(error, Error::with_last_iterate))
-            }
+            (Err(error @ Error::Cancelled(_)), _) | (Err(error), None) => match distribution(&self.x) {
+                Some(last) => Err(error.with_last_iterate(last)),
+                None => Err(error),
+            },
             (_, best) => best.ok_or_else(|| self.diverged()),
         }
     }

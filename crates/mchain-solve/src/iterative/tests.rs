@@ -4,9 +4,8 @@ use mchain_core::memory::Budget;
 use mchain_core::{Chain, Generator, Monitor};
 use mchain_split::{Blocks, Scheme, Splitting};
 
-use super::{Iteration, Kind};
+use super::{Iteration, Kind, Patience};
 use crate::context::{Context, Relative, Settings};
-use crate::iterative::Stagnation;
 use crate::operator::Numbering;
 use crate::options::Method;
 
@@ -33,7 +32,7 @@ fn iterations(chain: &Chain, kind: Kind, entrywise: bool) -> usize {
     );
     let solve = || {
         let mut iteration = Iteration::new(chain, None, &context);
-        iteration.run(kind, Stagnation::NEVER).unwrap();
+        iteration.run(kind, Patience::NEVER).unwrap();
         iteration.conclude(Method::Krylov, Ok(())).unwrap().iterations
     };
     rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap().install(solve)

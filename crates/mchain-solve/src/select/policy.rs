@@ -6,8 +6,7 @@ use mchain_split::{Blocks, Scheme, Shape, Splitting};
 use super::costs::Costs;
 use crate::context::{Context, Hints};
 use crate::direct::Elimination;
-use crate::iterative::Kind;
-use crate::iterative::Stagnation;
+use crate::iterative::{Kind, Patience};
 use crate::options::Preconditioner;
 
 /// Chains this small are always eliminated.
@@ -31,7 +30,7 @@ const MOST_LEVEL_STATES: usize = 5000;
 pub(super) enum Step {
     /// Eliminate, if that costs at most this many Krylov solves that go well.
     Eliminate(f64),
-    Iterate(Kind, Stagnation),
+    Iterate(Kind, Patience),
 }
 
 pub(crate) enum Verdict<'a> {
@@ -60,16 +59,16 @@ impl<'a> Policy<'a> {
     pub(super) fn steps(&self) -> Vec<Step> {
         let mut steps = vec![
             Step::Eliminate(self.first_price()),
-            Step::Iterate(Kind::Ilu, Stagnation::ILU),
+            Step::Iterate(Kind::Ilu, Patience::ILU),
             Step::Eliminate(PRICE_BEFORE_MULTILEVEL),
         ];
-        steps.extend(smoothers(self.chain).map(|kind| Step::Iterate(kind, Stagnation::MULTILEVEL)));
+        steps.extend(smoothers(self.chain).map(|kind| Step::Iterate(kind, Patience::MULTILEVEL)));
         steps.extend([
             Step::Eliminate(PRICE_BEFORE_SLOW_ITERATION),
-            Step::Iterate(Kind::Ilu, Stagnation::LAST),
+            Step::Iterate(Kind::Ilu, Patience::LAST),
             Step::Eliminate(f64::INFINITY),
         ]);
-        steps.extend([Kind::Multilevel(None), Kind::Ilu].map(|kind| Step::Iterate(kind, Stagnation::NEVER)));
+        steps.extend([Kind::Multilevel(None), Kind::Ilu].map(|kind| Step::Iterate(kind, Patience::NEVER)));
         steps
     }
 
@@ -140,22 +139,22 @@ fn has_thin_levels(chain: &Process) -> bool {
 }
 
 /// What the method `multilevel` tries.
-pub(super) fn multilevel(chain: &Process) -> Vec<(Kind, Stagnation)> {
+pub(super) fn multilevel(chain: &Process) -> Vec<(Kind, Patience)> {
     smoothers(chain)
-        .map(|kind| (kind, Stagnation::MULTILEVEL))
-        .chain([(Kind::Multilevel(None), Stagnation::NEVER)])
+        .map(|kind| (kind, Patience::MULTILEVEL))
+        .chain([(Kind::Multilevel(None), Patience::NEVER)])
         .collect()
 }
 
 /// What the method `krylov` tries.
-pub(super) fn krylov(chain: &Process, context: &Context) -> Result<Vec<(Kind, Stagnation)>> {
+pub(super) fn krylov(chain: &Process, context: &Context) -> Result<Vec<(Kind, Patience)>> {
     let settings = context.settings;
-    let split = |splitting| (Kind::Splitting(splitting, settings.scheme(splitting)), Stagnation::NEVER);
+    let split = |splitting| (Kind::Splitting(splitting, settings.scheme(splitting)), Patience::NEVER);
     let favoured = match settings.preconditioner {
         Preconditioner::Splitting(splitting) => return Ok(vec![split(splitting)]),
         Preconditioner::Auto if has_thin_levels(chain) => Shape::of_chain(chain, settings.blocks)?.best_splitting(),
         _ => None,
     };
-    let first = favoured.map(|splitting| [(Kind::Ilu, Stagnation::BEFORE_BLOCKS), split(splitting)]);
-    Ok(first.into_iter().flatten().chain([(Kind::Ilu, Stagnation::NEVER)]).collect())
+    let first = favoured.map(|splitting| [(Kind::Ilu, Patience::BEFORE_BLOCKS), split(splitting)]);
+    Ok(first.into_iter().flatten().chain([(Kind::Ilu, Patience::NEVER)]).collect())
 }

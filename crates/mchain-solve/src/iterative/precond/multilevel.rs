@@ -1,7 +1,7 @@
 //! Multilevel aggregation, for chains that mix slowly or nearly decompose.
 //!
-//! States are merged along their likeliest transitions into ever smaller chains, the *grids*. A cycle restricts the
-//! residual to the next grid, solves there, prolongs the correction, and relaxes. Visiting each coarse grid twice
+//! States are merged along their likeliest transitions into ever smaller chains, the *levels*. A cycle restricts the
+//! residual to the next level, solves there, prolongs the correction, and relaxes. Visiting each coarse level twice
 //! (a W-cycle) keeps the iterations nearly flat as the chain grows. A cycle costs about six ILU products.
 
 mod aggregate;
@@ -25,24 +25,24 @@ const OVER_CORRECTION: f64 = 1.35;
 pub(crate) struct Multilevel<T> {
     step: Vec<Slice<T>>,
     /// The finest first.
-    grids: Vec<Grid<T>>,
+    levels: Vec<Level<T>>,
     coarsest: Coarsest,
     /// The scale g of each row's residual, and the sum of them all. Empty until it is known.
     weights: (Vec<Slice<T>>, f64),
 }
 
-struct Grid<T> {
+struct Level<T> {
     ilu: Dilu<T>,
     /// The smoother, where it is not ILU.
     blocks: Option<BlockSolver>,
-    /// Each row's row in the next grid.
+    /// Each row's row in the next level.
     aggregates: Partition,
     /// What each row gets of its aggregate's entry.
     disaggregation: Vec<Slice<T>>,
     coarse: CoarseVectors<T>,
 }
 
-/// The vectors of the next grid.
+/// The vectors of the next level.
 struct CoarseVectors<T> {
     residual: Vec<Slice<T>>,
     step: Vec<Slice<T>>,
@@ -52,10 +52,10 @@ struct CoarseVectors<T> {
 
 impl<T: Real> Preconditioned<T> for Multilevel<T> {
     fn matrix(&self) -> &Packed<T> {
-        self.grids[0].ilu.matrix()
+        self.levels[0].ilu.matrix()
     }
 
-    fn weigh(&mut self, weight: &(dyn Fn(usize) -> f64 + Sync)) {
+    fn set_weights(&mut self, weight: &(dyn Fn(usize) -> f64 + Sync)) {
         let mut weights = self.matrix().zeros();
         self.matrix().pack(&mut weights, |state, _| T::of(weight(state)));
         let total = sum(&weights);
@@ -64,11 +64,11 @@ impl<T: Real> Preconditioned<T> for Multilevel<T> {
 
     fn release(&mut self) {
         self.step = memory::untouched(self.matrix().slices());
-        self.grids[0].ilu.release();
+        self.levels[0].ilu.release();
     }
 
     fn recover(&mut self, vector: &[Slice<T>], step: &mut [Slice<T>]) {
-        cycle(&mut self.grids, &mut self.coarsest, vector, step, &mut self.step, false);
+        cycle(&mut self.levels, &mut self.coarsest, vector, step, &mut self.step, false);
     }
 
     /// No step can balance a net inflow, and rounding leaves one. So the product gets the vector's own, spread like
@@ -79,54 +79,54 @@ impl<T: Real> Preconditioned<T> for Multilevel<T> {
         update: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; 2]) + Sync + Copy,
         terms: impl Fn(Sample<T>) -> [Product<T>; TERMS] + Sync + Copy,
     ) -> Totals<TERMS> {
-        let Self { step, grids, coarsest, weights: (weights, total) } = self;
+        let Self { step, levels, coarsest, weights: (weights, total) } = self;
         let multiply = |vector: &[_], step: &mut [_], product: &mut [_]| {
-            cycle(grids, coarsest, vector, step, product, true);
+            cycle(levels, coarsest, vector, step, product, true);
             add_multiple(product, T::of(sum(vector) / *total), weights);
         };
         operands.around(update, step, multiply, terms)
     }
 
-    /// The coarsest grid's distribution, spread back over all states. It is right about the slow modes.
+    /// The coarsest level's distribution, spread back over all states. It is right about the slow modes.
     fn first_guess(&mut self, _: Vec<Slice<T>>) -> Vec<Slice<T>> {
-        self.grids.iter_mut().rev().fold(self.coarsest.flux(), |coarse, grid| {
-            let [none, mut guess, mut scratch] = [(); 3].map(|()| grid.ilu.matrix().zeros());
-            grid.coarse.step = coarse;
-            grid.prolong(&mut guess);
-            grid.ilu.relax(&none, &mut guess, &mut scratch, false);
+        self.levels.iter_mut().rev().fold(self.coarsest.flux(), |coarse, level| {
+            let [none, mut guess, mut scratch] = [(); 3].map(|()| level.ilu.matrix().zeros());
+            level.coarse.step = coarse;
+            level.prolong(&mut guess);
+            level.ilu.relax(&none, &mut guess, &mut scratch, false);
             guess
         })
     }
 }
 
-/// Sets `step` to a rough solution of A `step` = `residual` on the first of `grids`. See [`Dilu::relax`] for the rest.
+/// Sets `step` to a rough solution of A `step` = `residual` on the first of `levels`. See [`Dilu::relax`] for the rest.
 fn cycle<T: Real>(
-    grids: &mut [Grid<T>],
+    levels: &mut [Level<T>],
     coarsest: &mut Coarsest,
     residual: &[Slice<T>],
     step: &mut [Slice<T>],
     product: &mut [Slice<T>],
     wanted: bool,
 ) {
-    let (grid, coarser) = grids.split_first_mut().expect("a cycle starts on a grid");
-    grid.restrict(residual);
-    solve(coarser, coarsest, &mut grid.coarse);
-    grid.prolong(step);
-    match &mut grid.blocks {
-        Some(blocks) => blocks.relax(grid.ilu.matrix(), residual, step, product),
-        None => grid.ilu.relax(residual, step, product, wanted),
+    let (level, coarser) = levels.split_first_mut().expect("a cycle starts on a level");
+    level.restrict(residual);
+    solve(coarser, coarsest, &mut level.coarse);
+    level.prolong(step);
+    match &mut level.blocks {
+        Some(blocks) => blocks.relax(level.ilu.matrix(), residual, step, product),
+        None => level.ilu.relax(residual, step, product, wanted),
     }
 }
 
-/// Solves on the first of `grids` by two cycles, or exactly if only the coarsest is left.
-fn solve<T: Real>(grids: &mut [Grid<T>], coarsest: &mut Coarsest, vectors: &mut CoarseVectors<T>) {
+/// Solves on the first of `levels` by two cycles, or exactly if only the coarsest is left.
+fn solve<T: Real>(levels: &mut [Level<T>], coarsest: &mut Coarsest, vectors: &mut CoarseVectors<T>) {
     let CoarseVectors { residual, step, second_step, product } = vectors;
-    if grids.is_empty() {
+    if levels.is_empty() {
         return coarsest.solve(residual, step);
     }
-    cycle(grids, coarsest, residual, step, product, true);
+    cycle(levels, coarsest, residual, step, product, true);
     add_multiple(residual, T::of(-1.0), product);
-    cycle(grids, coarsest, residual, second_step, product, false);
+    cycle(levels, coarsest, residual, second_step, product, false);
     pass(
         [step],
         [second_step],
@@ -138,7 +138,7 @@ fn solve<T: Real>(grids: &mut [Grid<T>], coarsest: &mut Coarsest, vectors: &mut 
     );
 }
 
-impl<T: Real> Grid<T> {
+impl<T: Real> Level<T> {
     /// Flows add up over an aggregate.
     fn restrict(&mut self, fine: &[Slice<T>]) {
         let (fine, aggregates) = (fine.as_flattened(), &self.aggregates);

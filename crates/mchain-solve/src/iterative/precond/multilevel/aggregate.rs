@@ -12,9 +12,9 @@ use crate::operator::blocks_of;
 
 /// A transition is strong if it has at least this share of its row's greatest rate. At 0.3 cycles can double.
 const STRONG: f64 = 0.7;
-/// The least factor by which a grid is cheaper than the one before. It is visited twice as often.
+/// The least factor by which a level is cheaper than the one before. It is visited twice as often.
 const LEAST_COARSENING: f64 = 3.0;
-/// The most rounds of pairing between two grids.
+/// The most rounds of pairing between two levels.
 const MOST_PAIRINGS: usize = 4;
 
 const NONE: u32 = u32::MAX;

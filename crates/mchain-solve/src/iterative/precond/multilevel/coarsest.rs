@@ -1,4 +1,4 @@
-//! The coarsest grid, which is factored once and solved exactly.
+//! The coarsest level, which is factored once and solved exactly.
 
 use mchain_core::{Chain, Error, Generator, Result, sum};
 use mchain_split::{Blocks, Scheme, Splitting, Sweeper};
@@ -45,7 +45,7 @@ impl Coarsest {
         factors.sweep(&mut pi);
         let mut flux: Vec<f64> = pi.iter().zip(&exit_rates).map(|(weight, rate)| weight * rate).collect();
         let total = sum::sum(flux.iter().copied());
-        // A grid of one state has no flux of its own.
+        // A level of one state has no flux of its own.
         flux.iter_mut().for_each(|flux| *flux = if states == 1 { 1.0 } else { *flux / total });
         Ok(Self { factors, pin, exit_rates, flux, scratch: pi })
     }

@@ -1,4 +1,4 @@
-//! Building the grids around a guess at the distribution.
+//! Building the levels around a guess at the distribution.
 
 use mchain_core::parallel::tabulate;
 use mchain_core::{Generator, Result, memory, text};
@@ -6,7 +6,7 @@ use mchain_split::Scheme;
 
 use super::aggregate::{self, Merged, Partition};
 use super::coarsest::Coarsest;
-use super::{CoarseVectors, Grid, Multilevel};
+use super::{CoarseVectors, Level, Multilevel};
 use crate::bound::scale::Scale;
 use crate::iterative::precond::dilu::Dilu;
 use crate::iterative::precond::splitting::BlockSolver;
@@ -14,7 +14,7 @@ use crate::iterative::precond::{Preconditioned, Problem};
 use crate::operator::states::greatest;
 use crate::operator::{Factoring, LANES, Real, Slice};
 
-/// The bytes of those factors that a cycle may read, for each transition of the finest grid.
+/// The bytes of those factors that a cycle may read, for each transition of the finest level.
 const COARSEST_BYTES: f64 = 8.0;
 /// The sweeps that give weights their local shape. Boundary layers need them; a known flux needs only the second count.
 const WEIGHT_SWEEPS: (usize, usize) = (18, 2);
@@ -27,36 +27,36 @@ impl<T: Real> Multilevel<T> {
         let mut ilu = Dilu::new(finest, Factoring::plain(problem.pin));
         let mut weights =
             tabulate(finest.states(), |state| flux.map_or(1.0, |flux| flux[state].get() / finest.exit_rates()[state]));
-        let (mut grids, mut pin, mut coarse) = (Vec::new(), problem.pin, None::<Generator>);
+        let (mut levels, mut pin, mut coarse) = (Vec::new(), problem.pin, None::<Generator>);
         loop {
             let generator = coarse.as_ref().unwrap_or(finest);
             problem.monitor.report("aggregating", 0, None)?;
-            log_grid(grids.len(), generator, ilu.matrix().bytes());
-            let sweeps = if grids.is_empty() && flux.is_some() { WEIGHT_SWEEPS.1 } else { WEIGHT_SWEEPS.0 };
+            log_level(levels.len(), generator, ilu.matrix().bytes());
+            let sweeps = if levels.is_empty() && flux.is_some() { WEIGHT_SWEEPS.1 } else { WEIGHT_SWEEPS.0 };
             smooth(generator, &mut ilu, &mut weights, sweeps);
-            // The next grid is visited twice as often as this one, and solving on it must stay a small part of a cycle.
-            let affordable = COARSEST_BYTES * finest.transitions() as f64 / 2_f64.powi(grids.len() as i32);
-            let whole = if grids.is_empty() { Coarsest::within(affordable, finest, problem)? } else { None };
+            // The next level is visited twice as often as this one, and solving on it must stay a small part of a cycle.
+            let affordable = COARSEST_BYTES * finest.transitions() as f64 / 2_f64.powi(levels.len() as i32);
+            let whole = if levels.is_empty() { Coarsest::within(affordable, finest, problem)? } else { None };
             let merged =
                 if whole.is_some() { Merged::singly(finest, &weights) } else { aggregate::merge(generator, &weights)? };
             pin = merged.aggregates[pin] as usize;
             let coarsest =
                 if whole.is_some() { whole } else { Coarsest::within(affordable, &merged.generator, problem)? };
             if let Some(coarsest) = coarsest {
-                log_grid(grids.len() + 1, &merged.generator, 0);
+                log_level(levels.len() + 1, &merged.generator, 0);
                 let places = Vec::from_iter((0..merged.generator.states() as u32).map(|state| (state, 1.0)));
-                grids.push(Grid::new(ilu, blocks, generator, &weights, &merged, &places));
-                return Ok(Self { step: grids[0].ilu.matrix().zeros(), grids, coarsest, weights: (Vec::new(), 1.0) });
+                levels.push(Level::new(ilu, blocks, generator, &weights, &merged, &places));
+                return Ok(Self { step: levels[0].ilu.matrix().zeros(), levels, coarsest, weights: (Vec::new(), 1.0) });
             }
             let next = Dilu::<T>::new(&merged.generator, Factoring::plain(pin));
-            grids.push(Grid::new(ilu, blocks.take(), generator, &weights, &merged, &next.matrix().places()));
+            levels.push(Level::new(ilu, blocks.take(), generator, &weights, &merged, &next.matrix().places()));
             (ilu, weights, coarse) = (next, merged.weights, Some(merged.generator));
         }
     }
 }
 
-impl<T: Real> Grid<T> {
-    /// `places` has each aggregate's place in the next grid's vectors, and the flux that a step of 1 there means.
+impl<T: Real> Level<T> {
+    /// `places` has each aggregate's place in the next level's vectors, and the flux that a step of 1 there means.
     fn new(
         ilu: Dilu<T>,
         blocks: Option<BlockSolver>,
@@ -84,9 +84,9 @@ impl<T: Real> Grid<T> {
     }
 }
 
-fn log_grid(depth: usize, generator: &Generator, bytes: usize) {
+fn log_level(depth: usize, generator: &Generator, bytes: usize) {
     let [states, transitions] = [generator.states(), generator.transitions()].map(text::count);
-    log::debug!("grid {depth}: {states} states, {transitions} transitions, {} packed", text::bytes(bytes as f64));
+    log::debug!("level {depth}: {states} states, {transitions} transitions, {} packed", text::bytes(bytes as f64));
 }
 
 /// Relaxes the balance equations a little, so that the weights get their local shape. They stay positive.

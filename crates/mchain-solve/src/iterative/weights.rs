@@ -1,4 +1,4 @@
-//! The envelope g, which the residual must stay under for the proof: each state's flux, raised to a floor.
+//! The residual weights g, which the residual must stay under for the proof: each state's flux, raised to a floor.
 //!
 //! On a chain that drifts back from far away, an even floor takes as many iterations to drain as the way is long. So
 //! the floor falls where the flux does, though more slowly: as its square root where that is known, and beyond as the
@@ -9,9 +9,12 @@ use mchain_core::parallel::{self, tabulate};
 
 use crate::bound::residual::Entries;
 use crate::bound::scale::Scale;
+use crate::driver::flux_weights;
 use crate::operator::distances::distances_to;
-use crate::operator::states::{Flux, rough_totals, sample};
+use crate::operator::states::{Flux, greatest, rough_totals, sample};
 
+/// A flux under this many times the greatest residual is not known well enough to shape the weights.
+const NOISE: f64 = 10.0;
 /// The floor is tapered if under this share of the states have a noticeable flux.
 const CONCENTRATED: f64 = 0.1;
 /// The floor's slope over the flux's. Near 1 it would sink under the iterate's noise.
@@ -19,24 +22,14 @@ const TAPER: f64 = 0.45;
 /// The decades that a floor may span, so that single precision keeps its range.
 const MOST_FLOOR_DECADES: f64 = 40.0;
 
-/// Flux plus a `floor` that is the same everywhere.
-pub(super) fn even(generator: &Generator, x: &[f64], floor: f64) -> Vec<Scale> {
-    let exit_rates = generator.exit_rates();
-    tabulate(x.len(), |state| Scale::near(x[state].abs() * exit_rates[state] + floor))
-}
-
-/// The `flux` under `x`, a floor, and x's own `residual`, each scaled to about the same sum. With the residual in it,
+/// The flux under `x`, a floor, and x's own `residual`, each scaled to about the same sum. With the residual in it,
 /// the proof charges each state for what it has, and not for what the worst one has.
 ///
-/// The floor is even, unless the flux is known down to some `noise`. Also returns the decades by which it falls with
-/// each jump beyond that.
-pub(super) fn for_one_norm(
-    generator: &Generator,
-    x: &[f64],
-    flux: Flux,
-    residual: Entries,
-    noise: Option<f64>,
-) -> (Vec<Scale>, f64) {
+/// The floor is even, unless it `is_tapered`. Also returns the decades by which it then falls with each jump
+/// from where the flux is known.
+pub(super) fn for_one_norm(generator: &Generator, x: &[f64], residual: Entries, is_tapered: bool) -> (Vec<Scale>, f64) {
+    let flux = Flux::of(generator, x);
+    let noise = is_tapered.then(|| NOISE * greatest(x.len(), move |state| residual.bound(state)));
     let exit_rates = generator.exit_rates();
     let flux_of = move |state: usize| x[state].abs() * exit_rates[state];
     let noticeable = sample(x.len()).filter(|&state| flux_of(state) > 1e-9 * flux.total).count();
@@ -69,7 +62,7 @@ fn reach(generator: &Generator, flux: Flux, known: impl Fn(usize) -> Option<f64>
     let distances = distances_to(generator, move |state| state == flux.heaviest);
     let mut shells = vec![0.0; farthest(&distances) + 1];
     for (state, distance) in distances.into_iter().enumerate() {
-        known(state).into_iter().for_each(|flux| shells[distance as usize] += flux);
+        shells[distance as usize] += known(state).unwrap_or(0.0);
     }
     let reach = shells.iter().rposition(|&shell| shell > 1e-7 * flux.total).unwrap_or(0) + 1;
     log::debug!("the flux reaches {reach} of {} jumps from the pin", shells.len());
@@ -81,7 +74,7 @@ pub(super) fn for_tail(generator: &Generator, x: &[f64], floor: f64, slope: f64)
     let exit_rates = generator.exit_rates();
     let flux = |state: usize| x[state].abs() * exit_rates[state];
     if slope == 0.0 || !(0..x.len()).any(|state| flux(state) >= floor) {
-        return even(generator, x, floor);
+        return flux_weights(exit_rates, x, floor);
     }
     let distances = distances_to(generator, |state| flux(state) >= floor);
     let falls = falls(slope, farthest(&distances) + 1);

@@ -1,0 +1,87 @@
+//! The balance equations of an irreducible chain that one process holds whole.
+
+use std::cell::Cell;
+
+use mchain_core::Process;
+use mchain_core::parallel::{tabulate, update};
+
+use super::weights;
+use crate::answer::{Accuracy, Answer};
+use crate::bound::certificate::Normalization;
+use crate::bound::sums::OneProcess;
+use crate::driver::{Equations, Goal, Iterate, Proved, Residual, Scale, Source, Sums};
+use crate::operator::MOST_KEPT_STATES;
+use crate::operator::states::{Flux, distribution, greatest, total};
+use crate::options::Method;
+
+/// Ax = 0 for A = −Qᵀ. It is singular, and each proof picks its own pin.
+pub(super) struct WholeChain<'a> {
+    chain: &'a Process,
+    goal: Goal<'a>,
+    /// The decades by which the floor of the residual weights falls with each jump.
+    pub(super) slope: f64,
+    spent: Cell<Option<Residual>>,
+}
+
+impl<'a> WholeChain<'a> {
+    pub(super) fn new(chain: &'a Process, goal: Goal<'a>) -> Self {
+        Self { chain, goal, slope: 0.0, spent: Cell::new(None) }
+    }
+
+    /// Frees the memory that is kept for the next residual.
+    pub(super) fn release(&self) {
+        self.spent.take();
+    }
+}
+
+impl Equations for WholeChain<'_> {
+    type Answer = Answer;
+
+    fn sums(&self) -> &dyn Sums {
+        &OneProcess
+    }
+
+    fn exit_rates(&self) -> &[f64] {
+        self.chain.generator().exit_rates()
+    }
+
+    fn residual(&self, x: &Iterate, source: Option<Source>) -> Residual {
+        let (generator, spent) = (self.chain.generator(), self.spent.take());
+        let Some(Source { inflows, sink }) = source else { return x.balance_over(spent, generator, |_| 0.0) };
+        let outflow = total(inflows.len(), move |state| inflows[state].get());
+        let net_inflow = move |state: usize| inflows[state].get() - if Some(state) == sink { outflow } else { 0.0 };
+        x.balance_over(spent, generator, net_inflow)
+    }
+
+    fn recycle(&self, spent: Residual) {
+        if self.chain.states() <= MOST_KEPT_STATES {
+            self.spent.set(Some(spent));
+        }
+    }
+
+    fn pin(&self, x: &[f64]) -> Option<usize> {
+        Some(Flux::of(self.chain.generator(), x).heaviest)
+    }
+
+    fn tail_weights(&self, x: &[f64], floor: f64) -> Vec<Scale> {
+        weights::for_tail(self.chain.generator(), x, floor, self.slope)
+    }
+
+    fn rarest_flux(&self, x: &[f64], _: &Answer) -> Option<f64> {
+        let probability = self.goal.least_probability(self.chain, &distribution(x)?);
+        let exit_rates = self.exit_rates();
+        let least_rate = -greatest(x.len(), move |state| -exit_rates[state]);
+        Some(probability * total(x.len(), move |state| x[state].abs()) * least_rate)
+    }
+
+    fn answer(&self, x: &[f64], mut entry_errors: Vec<f64>) -> Option<Proved<Answer>> {
+        let errors = &entry_errors[..];
+        let sum = total(x.len(), move |state| x[state].max(0.0));
+        let normalization = Normalization::new(sum, total(x.len(), move |state| errors[state]))?;
+        let pi = tabulate(x.len(), move |state| normalization.probability(x[state], 0.0).0);
+        update(&mut entry_errors, move |state, error| *error = normalization.probability(x[state], *error).1);
+        let l1 = normalization.l1();
+        let answer = Answer { entry_errors, ..Answer::new(pi, Method::Krylov, 0, Accuracy::bound(l1)) };
+        Some(Proved { excess: answer.excess(self.chain, self.goal), answer, l1 })
+    }
+}
