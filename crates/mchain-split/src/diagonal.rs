@@ -1,4 +1,4 @@
-//! The block diagonal D, factored once in runs of blocks that threads can take one at a time.
+//! The block diagonal D, factored once in batches of blocks that threads can take one at a time.
 
 mod block;
 mod factors;
@@ -17,12 +17,12 @@ use crate::system::System;
 use block::Block;
 use factors::{Eliminated, Factors, check_pivot};
 
-/// A run ends with the block that brings it to this many states: enough work to be worth a thread's while.
-const STATES_PER_RUN: usize = 4096;
+/// A batch ends with the block that brings it to this many states: enough work to be worth a thread's while.
+const STATES_PER_BATCH: usize = 4096;
 
 /// Consecutive diagonal blocks, with their factors.
 #[derive(Clone, Debug)]
-pub(crate) struct Run {
+pub(crate) struct Batch {
     pub blocks: Range<usize>,
     pub states: Range<usize>,
     factors: Factors,
@@ -30,7 +30,7 @@ pub(crate) struct Run {
     scratch: Vec<f64>,
 }
 
-/// The elimination order of each block of a run, and the most entries that it can put in one triangular factor.
+/// The elimination order of each block of a batch, and the most entries that it can put in one triangular factor.
 struct Plan {
     blocks: Range<usize>,
     states: Range<usize>,
@@ -39,7 +39,7 @@ struct Plan {
 }
 
 /// Factors every diagonal block, unless the factors and `other_bytes` together would not fit in `budget`.
-pub(crate) fn factor(system: &System, other_bytes: f64, budget: Budget, monitor: &Monitor) -> Result<Vec<Run>> {
+pub(crate) fn factor(system: &System, other_bytes: f64, budget: Budget, monitor: &Monitor) -> Result<Vec<Batch>> {
     if system.is_singular() && system.levels.count() == 1 {
         return Err(Error::input("with one block and no pin, M is the whole singular matrix").with_help(message![
             "use ",
@@ -50,8 +50,8 @@ pub(crate) fn factor(system: &System, other_bytes: f64, budget: Budget, monitor:
             Setting::Blocks
         ]));
     }
-    let plans = in_order(cut_into_runs(&system.levels), |blocks| Plan::new(system, blocks))?;
-    // A block is held twice while its thread copies it into its run.
+    let plans = in_order(cut_into_batches(&system.levels), |blocks| Plan::new(system, blocks))?;
+    // A block is held twice while its thread copies it into its batch.
     let in_passing = largest(plans.iter().map(Plan::bytes)) * parallel::threads().min(plans.len()) as f64;
     budget.require(other_bytes.max(in_passing) + plans.iter().map(Plan::bytes).sum::<f64>(), || {
         format!("splitting {} states into {} blocks", text::count(system.states()), text::count(system.levels.count()))
@@ -64,15 +64,15 @@ fn in_order<T: Send, U: Send>(items: Vec<T>, map: impl Fn(T) -> Result<U> + Sync
     parallel::map(items, map).into_iter().collect()
 }
 
-fn cut_into_runs(levels: &Levels) -> Vec<Range<usize>> {
-    let (mut runs, mut first) = (Vec::new(), 0);
+fn cut_into_batches(levels: &Levels) -> Vec<Range<usize>> {
+    let (mut batches, mut first) = (Vec::new(), 0);
     for (block, states) in levels.ranges().enumerate() {
-        if states.end - levels.range(first).start >= STATES_PER_RUN || states.end == levels.states() {
-            runs.push(first..block + 1);
+        if states.end - levels.range(first).start >= STATES_PER_BATCH || states.end == levels.states() {
+            batches.push(first..block + 1);
             first = block + 1;
         }
     }
-    runs
+    batches
 }
 
 impl Plan {
@@ -107,7 +107,7 @@ impl Plan {
         per_state * self.states.len() as f64 + 2.0 * Rows::BYTES_PER_ENTRY * self.fill
     }
 
-    fn factor(self, system: &System, monitor: &Monitor) -> Result<Run> {
+    fn factor(self, system: &System, monitor: &Monitor) -> Result<Batch> {
         let poll = || monitor.report("factoring blocks", 0, None);
         poll()?;
         let factors = if self.is_pointwise() {
@@ -123,7 +123,7 @@ impl Plan {
             factors
         };
         let widest = self.blocks.clone().map(|block| system.levels.range(block).len()).max().unwrap_or(0);
-        Ok(Run { blocks: self.blocks, states: self.states, factors, scratch: vec![0.0; widest] })
+        Ok(Batch { blocks: self.blocks, states: self.states, factors, scratch: vec![0.0; widest] })
     }
 }
 
@@ -135,7 +135,7 @@ fn eliminate(block: &Block, order: &[u32], poll: &dyn Fn() -> Result<()>) -> Res
     lu::eliminate(block, order, poll)
 }
 
-impl Run {
+impl Batch {
     /// Solves one block for the right-hand side `rhs(out, state)`, then calls `store(out, state, value)` on each result.
     #[inline(always)]
     pub fn solve(

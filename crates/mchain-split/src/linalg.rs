@@ -100,6 +100,11 @@ pub(crate) fn normalize(x: &mut [f64]) -> f64 {
     length
 }
 
+/// The greatest of `values` less the least.
+pub(crate) fn spread(values: &[f64]) -> f64 {
+    largest(values.iter().copied()) + largest(values.iter().map(|value| -value))
+}
+
 /// y ← y + weight·x.
 pub(crate) fn add_multiple(y: &mut [f64], weight: f64, x: &[f64]) {
     y.iter_mut().zip(x).for_each(|(y, x)| *y += weight * x);

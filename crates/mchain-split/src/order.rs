@@ -13,10 +13,10 @@ pub(crate) enum Order {
     },
     Forward,
     Backward,
-    /// The blocks in turn, and the turn of each block.
+    /// The blocks in order, and the place of each block in that order.
     Listed {
         sequence: Vec<u32>,
-        turns: Vec<u32>,
+        stages: Vec<u32>,
     },
 }
 
@@ -39,15 +39,15 @@ impl Order {
         if sequence.len() != blocks {
             return Err(refuse(format!("has {} entries, but there are {blocks} blocks", sequence.len())));
         }
-        let mut turns = vec![u32::MAX; blocks];
-        for (turn, &block) in (0..).zip(sequence) {
-            match turns.get_mut(block) {
-                Some(slot) if *slot == u32::MAX => *slot = turn,
+        let mut stages = vec![u32::MAX; blocks];
+        for (stage, &block) in (0..).zip(sequence) {
+            match stages.get_mut(block) {
+                Some(slot) if *slot == u32::MAX => *slot = stage,
                 Some(_) => return Err(refuse(format!("names block {block} twice"))),
                 None => return Err(refuse(format!("names block {block}, which does not exist"))),
             }
         }
-        Ok(Self::Listed { sequence: sequence.iter().map(|&block| block as u32).collect(), turns })
+        Ok(Self::Listed { sequence: sequence.iter().map(|&block| block as u32).collect(), stages })
     }
 
     /// Whether M holds the off-diagonal block in this block row and block column.
@@ -57,7 +57,7 @@ impl Order {
             Self::Halves { late } => *late == Some(row % 2) && row.abs_diff(column) == 1,
             Self::Forward => column < row,
             Self::Backward => column > row,
-            Self::Listed { turns, .. } => turns[column] < turns[row],
+            Self::Listed { stages, .. } => stages[column] < stages[row],
         }
     }
 }

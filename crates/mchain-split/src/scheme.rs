@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use mchain_core::{Chain, Error, Levels, Result, text};
+use mchain_core::{Error, Levels, Result, text};
 
 use crate::order::Order;
-use crate::system::System;
-use crate::{Blocks, Pin, Relax, Splitting, l_transform, spectrum};
+use crate::{Blocks, Pin, Relax, Splitting};
 
 /// Everything that defines the iteration x ← M⁻¹(Nx + b).
 ///
@@ -75,11 +74,6 @@ impl Scheme {
     /// Sets the pinned state of a chain. A nonsingular matrix needs none, and ignores this.
     pub fn pin(self, pin: Pin) -> Self {
         Self { pin, ..self }
-    }
-
-    /// The convergence factor γ on a chain, as [`Compare`](crate::Compare) finds it. One that does not settle is an error.
-    pub fn gamma(&self, chain: &Chain) -> Result<f64> {
-        spectrum::settled_factor(System::of_chain(chain, self, l_transform::checked_pin(chain, self.pin)?)?, self)
     }
 
     pub(crate) fn splitting(self, splitting: Splitting) -> Self {

@@ -14,11 +14,11 @@ mod iteration_matrix;
 mod laplacian;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Cause, Monitor, Result, Setting, message, text};
+use mchain_core::{Cause, Chain, Monitor, Result, Setting, message, text};
 
-use crate::linalg::largest;
+use crate::linalg::spread;
 use crate::system::System;
-use crate::{Relax, Scheme};
+use crate::{Relax, Scheme, l_transform};
 use balance::Balance;
 use iteration_matrix::IterationMatrix;
 
@@ -72,6 +72,13 @@ pub(crate) struct Spectrum<'a> {
     must_follow: bool,
     monitor: &'a Monitor,
     noise: Noise,
+}
+
+impl Scheme {
+    /// The convergence factor γ on a chain, as [`Compare`](crate::Compare) finds it. One that does not settle is an error.
+    pub fn gamma(&self, chain: &Chain) -> Result<f64> {
+        settled_factor(System::of_chain(chain, self, l_transform::checked_pin(chain, self.pin)?)?, self)
+    }
 }
 
 /// The settled factor of one scheme, or an error.
@@ -238,10 +245,6 @@ impl<'a> Spectrum<'a> {
 
 fn agree(factor: f64, other: f64) -> bool {
     (factor - other).abs() <= AGREEMENT * factor.max(1.0)
-}
-
-fn spread(values: &[f64]) -> f64 {
-    largest(values.iter().copied()) + largest(values.iter().map(|value| -value))
 }
 
 /// Numbers between −1 and 1 from a fixed seed, by Marsaglia's xorshift.

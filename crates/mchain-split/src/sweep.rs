@@ -5,13 +5,13 @@ mod substitute;
 use mchain_core::memory::Budget;
 use mchain_core::{Monitor, Process, Result};
 
-use crate::diagonal::{self, Run};
+use crate::diagonal::{self, Batch};
 use crate::order::Order;
 use crate::rows::{Rows, RowsBuilder};
 use crate::scheme::check_omega;
-use crate::system::{Part, System};
+use crate::system::{System, Term};
 use crate::{Relax, Scheme, l_transform};
-use substitute::{Substitution, Weights};
+use substitute::{Relaxation, Substitution};
 
 /// A matrix split as D − E − F, ready to sweep: D is its block diagonal, and unrelaxed, M = D − E and N = F.
 ///
@@ -43,24 +43,28 @@ impl Sweeper {
         let order = scheme.order(system.levels.count())?;
         let states = system.states();
         let (mut in_m, mut in_n) = (vec![0_u32; states], vec![0_u32; states]);
-        system.pin.inspect(|&pin| in_n[pin] = 1);
+        if let Some(pin) = system.pin {
+            in_n[pin] = 1;
+        }
         system.for_each_entry(&order, |part, row, _, _| {
-            in_m[row] += u32::from(part == Part::M);
-            in_n[row] += u32::from(part == Part::N);
+            in_m[row] += u32::from(part == Term::M);
+            in_n[row] += u32::from(part == Term::N);
         });
         let needs_spare = matches!(order, Order::Halves { .. }) || scheme.relax == Relax::Coupling;
         let spare = if needs_spare { states } else { 0 };
         let entries: f64 = in_m.iter().chain(&in_n).map(|&length| f64::from(length)).sum();
         let bytes = Rows::BYTES_PER_ENTRY * entries + 2.0 * Rows::BYTES_PER_ROW * states as f64 + 8.0 * spare as f64;
-        let runs = diagonal::factor(system, bytes, budget, monitor)?;
+        let batches = diagonal::factor(system, bytes, budget, monitor)?;
 
         let (mut coupling, mut lagging) = (RowsBuilder::new(&in_m), RowsBuilder::new(&in_n));
         drop((in_m, in_n));
-        system.pin.inspect(|&pin| lagging.insert(pin, pin, system.diagonal_entry(pin)));
+        if let Some(pin) = system.pin {
+            lagging.insert(pin, pin, system.diagonal_entry(pin));
+        }
         system.for_each_entry(&order, |part, row, column, magnitude| match part {
-            Part::M => coupling.insert(row, column, magnitude),
-            Part::N => lagging.insert(row, column, magnitude),
-            Part::DiagonalBlock => {}
+            Term::M => coupling.insert(row, column, magnitude),
+            Term::N => lagging.insert(row, column, magnitude),
+            Term::DiagonalBlock => {}
         });
         let mut coupling = coupling.finish();
         if matches!(order, Order::Backward) {
@@ -68,7 +72,7 @@ impl Sweeper {
             coupling.reverse_each_row();
         }
         Ok(Self {
-            m: Substitution { order, levels: system.levels.clone(), runs, coupling },
+            m: Substitution { order, levels: system.levels.clone(), batches, coupling },
             lagging: lagging.finish(),
             omega: scheme.omega,
             relax: scheme.relax,
@@ -89,28 +93,28 @@ impl Sweeper {
 
     /// x ← M⁻¹x.
     pub fn solve_m(&mut self, x: &mut [f64]) {
-        let weights = Weights { old: 0.0, ..self.weights() };
-        self.holding_pin(x, |this, x| this.m.solve(x, &mut this.spare, weights, |_, x, state| x[state]));
+        let relaxation = Relaxation { old: 0.0, ..self.relaxation() };
+        self.holding_pin(x, |this, x| this.m.solve(x, &mut this.spare, relaxation, |_, x, state| x[state]));
     }
 
     /// x ← M⁻¹(Nx + b).
     pub(crate) fn sweep_towards(&mut self, b: impl Fn(usize) -> f64 + Sync, x: &mut [f64]) {
-        let weights = self.weights();
+        let relaxation = self.relaxation();
         self.holding_pin(x, |Self { m, lagging, spare, .. }, x| {
-            if weights.coupling == 1.0 {
-                return m.solve(x, spare, weights, |_, x, state| lagging.gather(state, x, b(state)));
+            if relaxation.coupling == 1.0 {
+                return m.solve(x, spare, relaxation, |_, x, state| lagging.gather(state, x, b(state)));
             }
             // N = F + (1 − ω)E reads old values of blocks that have already had their turn.
-            m.solve_from_old(x, spare, weights, |coupling, old, state| {
-                lagging.gather(state, old, b(state)) + (1.0 - weights.coupling) * coupling.gather(state, old, 0.0)
+            m.solve_from_old(x, spare, relaxation, |coupling, old, state| {
+                lagging.gather(state, old, b(state)) + (1.0 - relaxation.coupling) * coupling.gather(state, old, 0.0)
             });
         });
     }
 
-    fn weights(&self) -> Weights {
+    fn relaxation(&self) -> Relaxation {
         match self.relax {
-            Relax::Diagonal => Weights { old: 1.0 - self.omega, new: self.omega, coupling: 1.0 },
-            Relax::Coupling => Weights { old: 0.0, new: 1.0, coupling: self.omega },
+            Relax::Diagonal => Relaxation { old: 1.0 - self.omega, new: self.omega, coupling: 1.0 },
+            Relax::Coupling => Relaxation { old: 0.0, new: 1.0, coupling: self.omega },
         }
     }
 
@@ -118,7 +122,9 @@ impl Sweeper {
         assert_eq!(x.len(), self.m.levels.states(), "the vector needs one entry for each state");
         let held = self.pin.map(|pin| (pin, x[pin]));
         step(self, x);
-        held.inspect(|&(pin, value)| x[pin] = value);
+        if let Some((pin, value)) = held {
+            x[pin] = value;
+        }
     }
 
     /// Changes ω, which needs no new factors.
@@ -132,12 +138,12 @@ impl Sweeper {
             self.m.coupling.rescale(state, |column| logs[column] - own);
             self.lagging.rescale(state, |column| logs[column] - own);
         }
-        self.m.runs.iter_mut().for_each(|run| run.rescale(&self.m.levels, logs));
+        self.m.batches.iter_mut().for_each(|batch| batch.rescale(&self.m.levels, logs));
     }
 
     /// About how many multiplications one sweep takes.
     pub(crate) fn cost(&self) -> usize {
-        let in_blocks: usize = self.m.runs.iter().map(Run::entry_count).sum();
+        let in_blocks: usize = self.m.batches.iter().map(Batch::entry_count).sum();
         in_blocks + self.m.coupling.entry_count() + self.lagging.entry_count() + 4 * self.m.levels.states()
     }
 }

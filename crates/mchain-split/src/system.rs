@@ -21,7 +21,7 @@ pub(crate) struct System<'a> {
 
 /// Where an off-diagonal entry of A goes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Part {
+pub(crate) enum Term {
     DiagonalBlock,
     M,
     N,
@@ -69,16 +69,16 @@ impl<'a> System<'a> {
 
     /// Calls `visit(part, row, column, magnitude)` on each kept entry off the diagonal, column by column.
     #[inline]
-    pub fn for_each_entry(&self, order: &Order, mut visit: impl FnMut(Part, usize, usize, f64)) {
+    pub fn for_each_entry(&self, order: &Order, mut visit: impl FnMut(Term, usize, usize, f64)) {
         let block_of = block_of_each_state(&self.levels);
         for (column, &column_block) in block_of.iter().enumerate() {
             for (row, magnitude) in self.columns.entries(column).filter(|&(row, _)| self.keeps(row, column)) {
                 let part = match block_of[row] {
                     // The pinned value never changes, so its column acts as the right-hand side.
-                    _ if self.pin == Some(column) => Part::N,
-                    block if block == column_block => Part::DiagonalBlock,
-                    block if order.is_in_m(block as usize, column_block as usize) => Part::M,
-                    _ => Part::N,
+                    _ if self.pin == Some(column) => Term::N,
+                    block if block == column_block => Term::DiagonalBlock,
+                    block if order.is_in_m(block as usize, column_block as usize) => Term::M,
+                    _ => Term::N,
                 };
                 visit(part, row, column, magnitude);
             }

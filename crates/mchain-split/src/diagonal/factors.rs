@@ -1,4 +1,4 @@
-//! The triangular factors of a run of blocks, and solving with them.
+//! The triangular factors of a batch of blocks, and solving with them.
 
 use mchain_core::{Cause, Error, Result, Setting, message, text};
 
@@ -6,8 +6,8 @@ use crate::rows::{Rows, RowsBuilder};
 
 /// Each block of A as (I − L)(P − U), with P diagonal and no negative entry in P, L or U.
 ///
-/// Row k of each belongs to step k of the run's elimination. Columns are states counted from the start of their block,
-/// so a solve works in place with no permuting. A run of points has pivots alone.
+/// Row k of each belongs to step k of the batch's elimination. Columns are states counted from the start of their block,
+/// so a solve works in place with no permuting. A batch of points has pivots alone.
 #[derive(Clone, Debug)]
 pub(super) struct Factors {
     /// The state that each step eliminates, counted from the start of its block.

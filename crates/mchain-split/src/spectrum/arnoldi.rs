@@ -5,7 +5,7 @@
 
 use mchain_core::Result;
 
-use super::iteration_matrix::IterationMatrix;
+use super::iteration_matrix::{IterationMatrix, Ritz};
 use crate::linalg::{Eigen, Mode, combine, dot, norm, normalize, orthogonalize};
 
 const BASIS: usize = 40;
@@ -17,13 +17,6 @@ const RESTARTS_PER_POWER: usize = 25;
 const WARM_UP_SWEEPS: usize = 32;
 /// The residual of a converged Ritz pair, relative to its value.
 const TOLERANCE: f64 = 1e-11;
-
-/// An approximate dominant eigenvalue, with the real part of its vector.
-pub(super) struct Ritz {
-    pub modulus: f64,
-    pub vector: Vec<f64>,
-    pub converged: bool,
-}
 
 /// The relation PV = VH + r·hᵀ, with V and r orthonormal.
 struct Krylov {

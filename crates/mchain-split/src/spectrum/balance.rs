@@ -8,10 +8,9 @@
 use mchain_core::{Monitor, Result};
 
 use super::laplacian::Laplacian;
-use super::spread;
-use crate::linalg::{add_multiple, largest};
+use crate::linalg::{add_multiple, largest, spread};
 use crate::order::Order;
-use crate::system::{Part, System};
+use crate::system::{System, Term};
 
 const NEWTON_STEPS: usize = 60;
 /// A Newton step that changes no ratio of S by more than this, in logarithms, is the last.
@@ -23,7 +22,7 @@ const BLOCK_SHARE: f64 = 10.0;
 pub(super) struct Balance {
     /// One edge from row to column for each entry.
     graph: Laplacian,
-    parts: Vec<Part>,
+    parts: Vec<Term>,
     log_magnitudes: Vec<f64>,
     logs: Vec<f64>,
 }
@@ -73,23 +72,23 @@ impl Balance {
         let entries = self.graph.edges().zip(&self.parts).zip(&self.log_magnitudes);
         let scaled = entries.map(|(((row, column), part), log)| {
             let weight = match part {
-                Part::DiagonalBlock => 0.0,
-                Part::M => log_in_m,
-                Part::N => log_in_n,
+                Term::DiagonalBlock => 0.0,
+                Term::M => log_in_m,
+                Term::N => log_in_n,
             };
             log + weight + (self.logs[column] - self.logs[row])
         });
         let mut weights: Vec<_> = scaled.collect();
         let top_of = |in_blocks: bool| {
             let chosen =
-                weights.iter().zip(&self.parts).filter(|(_, part)| (**part == Part::DiagonalBlock) == in_blocks);
+                weights.iter().zip(&self.parts).filter(|(_, part)| (**part == Term::DiagonalBlock) == in_blocks);
             largest(chosen.map(|(&log, _)| log))
         };
         let (top_inside, top_outside) = (top_of(true), top_of(false));
         let top = top_inside.max(top_outside);
         let top_outside = top.min(top_outside + BLOCK_SHARE.ln());
         for (weight, &part) in weights.iter_mut().zip(&self.parts) {
-            *weight = (*weight - if part == Part::DiagonalBlock { top } else { top_outside }).exp();
+            *weight = (*weight - if part == Term::DiagonalBlock { top } else { top_outside }).exp();
         }
         weights
     }

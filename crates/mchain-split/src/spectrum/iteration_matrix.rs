@@ -3,10 +3,16 @@
 use mchain_core::memory::Budget;
 use mchain_core::{Monitor, Result};
 
-use super::arnoldi::Ritz;
 use crate::linalg::{Eigen, add_multiple, dot, largest, normalize};
-use crate::system::{Part, System};
+use crate::system::{System, Term};
 use crate::{Relax, Scheme, Sweeper};
+
+/// An approximate dominant eigenvalue, with the real part of its vector.
+pub(super) struct Ritz {
+    pub modulus: f64,
+    pub vector: Vec<f64>,
+    pub converged: bool,
+}
 
 /// S⁻¹PS for a diagonal S, on the states whose columns are not zero, with a chain's eigenvalue 1 moved to 0.
 pub(super) struct IterationMatrix<'a> {
@@ -34,9 +40,9 @@ impl<'a> IterationMatrix<'a> {
         let states = system.states();
         let mut column_sums = vec![(0.0, 0.0); states];
         system.for_each_entry(&scheme.order(system.levels.count())?, |part, _, column, magnitude| match part {
-            Part::M => column_sums[column].0 += magnitude,
-            Part::N => column_sums[column].1 += magnitude,
-            Part::DiagonalBlock => {}
+            Term::M => column_sums[column].0 += magnitude,
+            Term::N => column_sums[column].1 += magnitude,
+            Term::DiagonalBlock => {}
         });
         Ok(Self {
             unscaled: sweeper.clone(),
@@ -177,7 +183,7 @@ impl<'a> IterationMatrix<'a> {
             return Ok((0.0, f64::INFINITY));
         }
         let mut before: Vec<_> = ritz.vector.iter().map(|entry| entry.abs() + 1e-30).collect();
-        // Sweeps mend the small entries, which a Ritz vector gets right only beside its large ones.
+        // Sweeps repair the small entries, which a Ritz vector gets right only beside its large ones.
         self.apply(&mut before, 4 * POWER, ritz.modulus)?;
         let mut after = before.clone();
         self.apply(&mut after, POWER, ritz.modulus)?;
