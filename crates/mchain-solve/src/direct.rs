@@ -2,12 +2,13 @@
 //!
 //! Grassmann, Taksar and Heyman, Operations Research 33 (1985).
 
+mod arena;
 pub(crate) mod dense;
 mod front;
 pub(crate) mod number;
 mod ordering;
+mod outcome;
 mod repeats;
-mod room;
 mod rounding;
 mod scatter;
 mod schedule;
@@ -174,7 +175,10 @@ impl<'a> Elimination<'a> {
         self.require(context.budget, self.bytes())?;
         let mut attempt = underflow::eliminate_in_doubles(self.generator, &self.plan, &context.monitor)?;
         let mut roots = vec![self.plan.root()];
-        while let (&Attempt::OutOfRange { heavier }, true) = (&attempt, retry && roots.len() < MOST_ROOTS) {
+        while let Attempt::OutOfRange { heavier } = attempt
+            && retry
+            && roots.len() < MOST_ROOTS
+        {
             let root = heavy_state(self.generator, heavier);
             if roots.contains(&root) {
                 break;

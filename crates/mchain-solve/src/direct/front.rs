@@ -6,10 +6,11 @@ use faer::prelude::ReborrowMut;
 use faer::{MatMut, MatRef};
 use mchain_core::{memory, parallel};
 
+use super::arena::Arena;
 use super::dense;
 use super::number::Number;
+use super::outcome::{Contribution, FactorBlock};
 use super::repeats::Repeats;
-use super::room::Room;
 use super::scatter::Scatter;
 use super::strips::Strip;
 use super::symbolic::{Plan, Shape};
@@ -17,22 +18,6 @@ use super::symbolic::{Plan, Shape};
 /// Blocks shorter than this come quickly from the allocator.
 const LEAST_SPARE: usize = 1 << 13;
 const MOST_SPARES: usize = 16;
-
-/// Where a front's numbers start in the factor: the reduced pivot block, and then these strips of rates into it.
-#[derive(Clone, Default)]
-pub(super) struct Kept {
-    pub(super) start: usize,
-    /// A leaf has none.
-    pub(super) strips: Arc<[Strip]>,
-}
-
-/// The rates that a front's elimination adds among the later states.
-#[derive(Clone)]
-pub(super) struct Passed<T> {
-    pub(super) rates: Arc<Vec<T>>,
-    /// The front that computed them, if others may share them.
-    pub(super) original: Option<u32>,
-}
 
 /// What one thread reuses from front to front.
 pub(super) struct Workspace<T> {
@@ -44,7 +29,7 @@ pub(super) struct Workspace<T> {
     /// The part of the pivots' rows that one strip needs.
     exits: Vec<T>,
     /// The blocks that the children passed.
-    received: Vec<Passed<T>>,
+    received: Vec<Contribution<T>>,
     /// Blocks that parents have used up. Fresh memory would have to be faulted in again.
     spare: Vec<Vec<T>>,
     scatter: Scatter,
@@ -65,15 +50,15 @@ impl<T: Number> Workspace<T> {
         }
     }
 
-    /// Eliminates a front's pivots, and takes from `room` what it keeps. `take` gives up what a child passed.
+    /// Eliminates a front's pivots, and takes from `arena` what it keeps. `take` gives up what a child passed.
     pub(super) fn eliminate(
         &mut self,
         plan: &Plan,
         shifts: &[i32],
         front: usize,
-        room: &Room<T>,
-        take: impl Fn(usize) -> Passed<T>,
-    ) -> (Kept, Passed<T>) {
+        arena: &Arena<T>,
+        take: impl Fn(usize) -> Contribution<T>,
+    ) -> (FactorBlock, Contribution<T>) {
         let (shape, children) = (plan.shape(front), plan.children.of(front));
         self.received.extend(children.iter().map(|&child| take(child as usize)));
         self.place(plan, front);
@@ -84,13 +69,13 @@ impl<T: Number> Workspace<T> {
         self.gather(plan, shifts, front);
         // The product comes first and overwrites, which saves a pass to clear the block.
         let mut rates = self.used_block(shape.passed());
-        let kept = self.eliminate_pivots(shape, plan.is_leaf(front), room, &mut rates);
+        let kept = self.eliminate_pivots(shape, plan.is_leaf(front), arena, &mut rates);
         for (&child, received) in children.iter().zip(self.received.drain(..)) {
-            self.scatter.aim(plan, child as usize, &self.places, shape.pivots);
+            self.scatter.locate(plan, child as usize, &self.places, shape.pivots);
             self.scatter.add_onward(&received.rates, shape, &mut rates);
             self.spare.extend(Arc::into_inner(received.rates).filter(|block| block.capacity() >= LEAST_SPARE));
         }
-        let mut passed = Passed { rates: rates.into(), original: None };
+        let mut passed = Contribution { rates: rates.into(), original: None };
         self.repeats.offer(plan, front, &kept, &mut passed);
         (kept, passed)
     }
@@ -116,24 +101,24 @@ impl<T: Number> Workspace<T> {
             }
         });
         for (&child, received) in plan.children.of(front).iter().zip(&self.received) {
-            self.scatter.aim(plan, child as usize, &self.places, pivots);
+            self.scatter.locate(plan, child as usize, &self.places, pivots);
             self.scatter.add_to_panels(&received.rates, shape, panel, inflows);
         }
     }
 
     /// Reduces the panels, and sets `passed` to the rates among the later states by way of the pivots.
-    fn eliminate_pivots(&mut self, shape: Shape, is_leaf: bool, room: &Room<T>, passed: &mut [T]) -> Kept {
+    fn eliminate_pivots(&mut self, shape: Shape, is_leaf: bool, arena: &Arena<T>, passed: &mut [T]) -> FactorBlock {
         let Shape { pivots, sources, targets } = shape;
         if pivots == 0 {
             passed.fill(T::default());
-            return Kept::default();
+            return FactorBlock::default();
         }
         let width = pivots + targets;
         let (panel, inflows) = self.panels.split_at_mut(pivots * width);
         dense::reduce(MatMut::from_row_major_slice_mut(panel, pivots, width));
         let strips = if is_leaf { Vec::new() } else { Strip::cut(inflows, pivots) };
         let in_strips: usize = strips.iter().map(|strip| strip.rows.len() * strip.width(pivots)).sum();
-        let (start, mut numbers) = room.claim(self.worker, pivots * pivots + in_strips);
+        let (start, mut numbers) = arena.claim(self.worker, pivots * pivots + in_strips);
         let mut claim = |length: usize| numbers.split_off_mut(..length).expect("they were counted");
         for (kept, row) in claim(pivots * pivots).chunks_exact_mut(pivots).zip(panel.chunks_exact(width)) {
             kept.copy_from_slice(&row[..pivots]);
@@ -160,7 +145,7 @@ impl<T: Number> Workspace<T> {
             let onward = onward.rb_mut().subrows_mut(strip.rows.start, height);
             dense::multiply(onward, MatRef::from_row_major_slice(kept, height, used), exits);
         }
-        Kept { start, strips: strips.into() }
+        FactorBlock { start, strips: strips.into() }
     }
 
     /// The smallest spare block that is large enough and not far too large, or else a new one. It may hold anything.

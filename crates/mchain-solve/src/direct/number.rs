@@ -90,7 +90,7 @@ impl Number for f64 {
         if is_thick(left, right) {
             return blocked_multiply(sum, Accum::Add, left, right);
         }
-        // So few are done sooner than vector instructions could be chosen.
+        // For so few products, choosing vector instructions would take longer than the arithmetic.
         if sum.nrows() * sum.ncols() * left.ncols() <= 18 {
             return few_multiply_add(sum, left, right);
         }

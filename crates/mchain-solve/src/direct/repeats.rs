@@ -8,7 +8,7 @@ use std::hash::BuildHasher;
 use foldhash::fast::FixedState;
 use foldhash::{HashMap, HashSet};
 
-use super::front::{Kept, Passed};
+use super::outcome::{Contribution, FactorBlock};
 use super::symbolic::{Plan, Shape};
 
 /// What an outcome takes besides its key and its block.
@@ -22,7 +22,7 @@ pub(super) struct Repeats<T> {
     key: Vec<u32>,
     /// The hashes of the leaves' keys. In a chain whose leaves all differ, nothing is worth keeping.
     met: HashSet<u64>,
-    outcomes: HashMap<Box<[u32]>, (Kept, Passed<T>)>,
+    outcomes: HashMap<Box<[u32]>, (FactorBlock, Contribution<T>)>,
     bytes: usize,
     most_bytes: usize,
 }
@@ -39,8 +39,8 @@ impl<T: Clone> Repeats<T> {
         shifts: &[i32],
         front: usize,
         places: &[(u32, u32)],
-        received: &[Passed<T>],
-    ) -> Option<(Kept, Passed<T>)> {
+        received: &[Contribution<T>],
+    ) -> Option<(FactorBlock, Contribution<T>)> {
         let (key, Shape { pivots, sources, targets }) = (&mut self.key, plan.shape(front));
         key.clear();
         if received.iter().any(|passed| passed.original.is_none()) {
@@ -61,7 +61,7 @@ impl<T: Clone> Repeats<T> {
     }
 
     /// Keeps the outcome of the `front` that was not found, if it is likely to repeat. All is dropped when room runs out.
-    pub(super) fn offer(&mut self, plan: &Plan, front: usize, kept: &Kept, passed: &mut Passed<T>) {
+    pub(super) fn offer(&mut self, plan: &Plan, front: usize, kept: &FactorBlock, passed: &mut Contribution<T>) {
         let bytes = OUTCOME_BYTES + size_of_val(self.key.as_slice()) + passed.rates.capacity() * size_of::<T>();
         if self.key.is_empty() || bytes > self.most_bytes / LEAST_OUTCOMES {
             return;

@@ -9,10 +9,11 @@ use faer::prelude::ReborrowMut;
 use faer::{MatMut, MatRef};
 use mchain_core::{Monitor, Result, memory, parallel};
 
+use super::arena::Arena;
 use super::dense;
-use super::front::{Kept, Passed, Workspace};
+use super::front::Workspace;
 use super::number::Number;
-use super::room::Room;
+use super::outcome::{Contribution, FactorBlock};
 use super::symbolic::Plan;
 
 /// The work of a front besides its arithmetic, in multiply-adds.
@@ -32,7 +33,7 @@ pub(super) struct Tree<'a> {
 pub(super) struct Factor<'a, T> {
     shifts: &'a [i32],
     numbers: Vec<T>,
-    fronts: Vec<Kept>,
+    fronts: Vec<FactorBlock>,
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -75,9 +76,9 @@ impl<'a> Tree<'a> {
     pub(super) fn eliminate<'s, T: Number>(&self, shifts: &'s [i32], monitor: &Monitor) -> Result<Factor<'s, T>> {
         let (plan, root) = (self.plan, self.parents.len());
         let mut numbers = memory::untouched(plan.kept as usize);
-        let room = Room::new(&mut numbers);
+        let arena = Arena::new(&mut numbers);
         let fronts: Vec<OnceLock<_>> = (0..root).map(|_| OnceLock::new()).collect();
-        let passed: Vec<Mutex<Option<Passed<T>>>> = (0..root).map(|_| Mutex::default()).collect();
+        let passed: Vec<Mutex<Option<Contribution<T>>>> = (0..root).map(|_| Mutex::default()).collect();
         let awaited: Vec<_> = (0..root).map(|front| AtomicU32::new(plan.children.of(front).len() as u32)).collect();
         let (next_subtree, done) = (AtomicUsize::new(0), AtomicU64::new(0));
         let (waiting, is_crowded) = (AtomicUsize::new(0), AtomicBool::new(false));
@@ -88,7 +89,7 @@ impl<'a> Tree<'a> {
             let mut eliminate = |together: Range<usize>| -> Result<()> {
                 for front in together {
                     let take = |child: usize| lock(&passed[child]).take().expect("children come first");
-                    let (kept, block) = workspace.eliminate(plan, shifts, front, &room, take);
+                    let (kept, block) = workspace.eliminate(plan, shifts, front, &arena, take);
                     fronts[front].get_or_init(|| kept);
                     *lock(&passed[front]) = Some(block);
                     unreported += plan.shape(front).multiply_adds() + FRONT_OVERHEAD;
@@ -136,7 +137,7 @@ impl<'a> Tree<'a> {
         for subtree in self.subtrees.iter().rev() {
             (subtree.end..end)
                 .rev()
-                .for_each(|front| self.weigh(front, factor, probe, (0, &mut weights), &[], &mut scratch));
+                .for_each(|front| self.back_substitute(front, factor, probe, (0, &mut weights), &[], &mut scratch));
             end = subtree.start;
         }
 
@@ -151,13 +152,13 @@ impl<'a> Tree<'a> {
         }
         parallel::for_each(parts, |(fronts, start, part)| {
             let scratch = &mut Vec::new();
-            fronts.rev().for_each(|front| self.weigh(front, factor, probe, (start, part), &above, scratch));
+            fronts.rev().for_each(|front| self.back_substitute(front, factor, probe, (start, part), &above, scratch));
         });
         weights
     }
 
-    /// Weighs one front's pivots. `own` holds the weights from a position on, and `above` all those after it.
-    fn weigh<T: Number>(
+    /// Finds the weights of one front's pivots. `own` holds the weights from a position on, and `above` all those after it.
+    fn back_substitute<T: Number>(
         &self,
         front: usize,
         factor: &Factor<T>,
@@ -189,7 +190,7 @@ impl<'a> Tree<'a> {
         }
         let (mut flows, known) =
             MatMut::from_row_major_slice_mut(scratch, 2, size + sources.len()).split_at_col_mut(size);
-        let Kept { start, strips } = &factor.fronts[front];
+        let FactorBlock { start, strips } = &factor.fronts[front];
         let mut kept = &factor.numbers[*start..];
         let mut next = |height: usize, width: usize| {
             MatRef::from_row_major_slice(kept.split_off(..height * width).unwrap_or_default(), height, width)

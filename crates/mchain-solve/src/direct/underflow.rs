@@ -31,7 +31,7 @@ pub(super) fn eliminate_in_doubles(generator: &Generator, plan: &Plan, monitor: 
     let tree = Tree::new(plan);
     let weights = tree.weights(&tree.eliminate::<f64>(&shifts, monitor)?, ROOT_WEIGHT, PROBE);
 
-    // Later positions are weighed first, so the last one that overflowed did so on its own account.
+    // Later positions get their weights first, so the last one that overflowed did so on its own account.
     let overflowed = weights.iter().rposition(|[weight, probed]| !(weight + probed).is_finite());
     if let Some(position) = overflowed {
         return Ok(Attempt::OutOfRange { heavier: plan.states[position] as usize });

@@ -38,8 +38,8 @@ pub(crate) fn minimum_degree(generator: &Generator, budget: Budget) -> Result<Or
     let earlier = || elimination_tree(&Neighbours::new(generator, &positions, false));
     let (parents, later) = parallel::join(earlier, || Neighbours::new(generator, &positions, true));
     let postorder = postorder(&parents);
-    let borders = border_sizes(&later, &parents, &postorder);
-    let (groups, grouped) = group(&parents, &postorder, &borders);
+    let counts = column_counts(&later, &parents, &postorder);
+    let (groups, grouped) = group(&parents, &postorder, &counts);
     let states = grouped.into_iter().map(|position| order[position as usize]).collect();
     Ok(Ordering { states, groups, name: "minimum degree" })
 }
@@ -115,10 +115,10 @@ fn postorder(parents: &[u32]) -> Vec<u32> {
 
 /// How many later positions each one touches when it is eliminated, without forming the fill.
 ///
-/// A position is in the borders of the subtree spanned by its earlier neighbours. Adding 1 at each
+/// A position is in the columns of the subtree spanned by its earlier neighbours. Adding 1 at each
 /// neighbour, and taking 1 at the common ancestor of each two that follow each other in postorder, counts
 /// that subtree once in the sums towards the root (Gilbert, Ng and Peyton).
-fn border_sizes(later: &Neighbours, parents: &[u32], postorder: &[u32]) -> Vec<u32> {
+fn column_counts(later: &Neighbours, parents: &[u32], postorder: &[u32]) -> Vec<u32> {
     let size = parents.len();
     let (mut sizes, mut last_seen) = (vec![0_i64; size], vec![NONE; size]);
     let mut sets: Vec<u32> = (0..size as u32).collect();
@@ -144,26 +144,21 @@ fn border_sizes(later: &Neighbours, parents: &[u32], postorder: &[u32]) -> Vec<u
 }
 
 /// Merges nodes into their parents wherever that stores few zeros, and lists groups and nodes in postorder.
-fn group(parents: &[u32], order: &[u32], borders: &[u32]) -> (Vec<Group>, Vec<u32>) {
+fn group(parents: &[u32], order: &[u32], counts: &[u32]) -> (Vec<Group>, Vec<u32>) {
     let size = parents.len();
     let (mut members, mut zeros, mut merged) = (vec![1_u32; size], vec![0.0; size], vec![false; size]);
     for node in order.iter().map(|&node| node as usize).filter(|&node| parents[node] != NONE) {
         let parent = parents[node] as usize;
         let together = members[node] + members[parent];
-        let padding = f64::from(members[node]) * f64::from(members[parent] + borders[parent] - borders[node]);
+        let padding = f64::from(members[node]) * f64::from(members[parent] + counts[parent] - counts[node]);
         let all_zeros = zeros[node] + zeros[parent] + padding;
-        let entries = f64::from(together) * (f64::from(together) / 2.0 + f64::from(borders[parent]));
-        if padding == 0.0
-            || all_zeros
-                <= entries
-                    * if together <= LEAF_STATES {
-                        0.8
-                    } else if together <= 48 {
-                        0.3
-                    } else {
-                        0.06
-                    }
-        {
+        let entries = f64::from(together) * (f64::from(together) / 2.0 + f64::from(counts[parent]));
+        let allowed_share = match together {
+            ..=LEAF_STATES => 0.8,
+            ..=48 => 0.3,
+            _ => 0.06,
+        };
+        if padding == 0.0 || all_zeros <= allowed_share * entries {
             (members[parent], zeros[parent], merged[node]) = (together, all_zeros, true);
         }
     }

@@ -1,14 +1,14 @@
 //! Nested dissection on the state variables, which needs no graph search.
 
-mod cuts;
 mod diagonals;
+mod separators;
 mod slabs;
 
 use mchain_core::parallel::{self, STATES_PER_TASK};
 use mchain_core::{Generator, Variables, memory};
 
-use cuts::{Cut, Span};
 use diagonals::diagonals;
+use separators::{Separator, Span};
 
 use crate::ordering::Group;
 
@@ -62,11 +62,12 @@ impl Axes {
         groups: &mut Vec<Group>,
         scratch: &mut Vec<u32>,
     ) {
-        let cut = if states.len() > LEAF_STATES { self.best_cut(states, &mut spans, scratch) } else { None };
-        let Some(cut) = cut else { return groups.push(Group { states: states.len() as u32, children: 0 }) };
+        let separator =
+            if states.len() > LEAF_STATES { self.best_separator(states, &mut spans, scratch) } else { None };
+        let Some(separator) = separator else { return groups.push(Group { states: states.len() as u32, children: 0 }) };
         let shared = states.len() >= SHARED_STATES;
-        let [below, above, _] = self.partition(states, cut, scratch);
-        let (spans, spans_above) = cut.halve(spans);
+        let [below, above, _] = self.partition(states, separator, scratch);
+        let (spans, spans_above) = separator.halve(spans);
         if shared {
             let mut groups_above = Vec::new();
             parallel::join(
@@ -78,34 +79,34 @@ impl Axes {
             self.dissect_region(below, spans, groups, scratch);
             self.dissect_region(above, spans_above, groups, scratch);
         }
-        groups.push(cut.group());
+        groups.push(separator.group());
     }
 
     /// Rearranges the states as below, above, separator, each in its old order, and returns the three.
-    fn partition<'a>(&self, states: &'a mut [u32], cut: Cut, scratch: &mut Vec<u32>) -> [&'a mut [u32]; 3] {
-        let places = &self.places[cut.axis];
-        let kept = states.len() - cut.separator;
+    fn partition<'a>(&self, states: &'a mut [u32], separator: Separator, scratch: &mut Vec<u32>) -> [&'a mut [u32]; 3] {
+        let places = &self.places[separator.axis];
+        let kept = states.len() - separator.size;
         scratch.clear();
         scratch.resize(states.len() + 2, 0);
-        let (mut below, mut above, mut separator) = (0, 0, kept + 1);
+        let (mut below, mut above, mut between) = (0, 0, kept + 1);
         for index in 0..states.len() {
             let state = states[index];
             let [value, lowest, highest] = places[state as usize];
-            let (is_below, is_above) = match cut.from_below {
-                true => (highest < cut.at, value >= cut.at),
-                false => (value < cut.at, lowest >= cut.at),
+            let (is_below, is_above) = match separator.from_below {
+                true => (highest < separator.at, value >= separator.at),
+                false => (value < separator.at, lowest >= separator.at),
             };
             // Writing to all three and advancing one avoids a branch that cannot be predicted.
-            (states[below], scratch[above], scratch[separator]) = (state, state, state);
+            (states[below], scratch[above], scratch[between]) = (state, state, state);
             below += usize::from(is_below);
             above += usize::from(is_above);
-            separator += usize::from(!is_below & !is_above);
+            between += usize::from(!is_below & !is_above);
         }
         states[below..kept].copy_from_slice(&scratch[..above]);
-        states[kept..].copy_from_slice(&scratch[kept + 1..separator]);
-        let (sides, separator) = states.split_at_mut(kept);
+        states[kept..].copy_from_slice(&scratch[kept + 1..between]);
+        let (sides, between) = states.split_at_mut(kept);
         let (below, above) = sides.split_at_mut(below);
-        [below, above, separator]
+        [below, above, between]
     }
 }
 

@@ -24,14 +24,14 @@ impl Axes {
         let mut first = from(0);
         let mut halfway = ring(&first);
         let (opposite, mut second) = parallel::join(|| from(farthest(&first)), || from(halfway[0]));
-        // State 0 is mostly at an end.
+        // State 0 is usually at one end of the chain. If the state farthest from it reaches clearly farther, that is used.
         if reach(&opposite) - reach(&first) > reach(&first) / 16 {
             (halfway, first) = (ring(&opposite), opposite);
             second = from(halfway[0]);
         }
         let across = |distances: &[u32]| halfway.iter().copied().max_by_key(|&state| distances[state]).unwrap_or(0);
         let third = from(across(&second));
-        // So is the ring's lowest state.
+        // The ring's lowest state is usually at one of its ends, and is replaced in the same way if not.
         if third[across(&third)] > third[halfway[0]] {
             second = from(across(&third));
         }

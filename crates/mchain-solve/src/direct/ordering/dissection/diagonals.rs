@@ -147,7 +147,7 @@ mod tests {
         let cube = cube.unwrap();
         let [x, y, z] = strides.map(|stride| ((0..8000).map(|state| (state / stride % side) as u32).collect(), 19));
         let axes = Axes::along(&cube, diagonals(&cube, &[&x, &y, &z]));
-        let cut = axes.best_cut(&Vec::from_iter(0..8000), &mut axes.spans(), &mut Vec::new()).unwrap();
-        assert_eq!(cut.separator, 300);
+        let separator = axes.best_separator(&Vec::from_iter(0..8000), &mut axes.spans(), &mut Vec::new()).unwrap();
+        assert_eq!(separator.size, 300);
     }
 }

@@ -5,7 +5,7 @@
 
 use mchain_core::parallel;
 
-use super::{Axes, Cut, Span};
+use super::{Axes, Separator, Span};
 use crate::ordering::{Group, Ordering};
 
 /// Smaller separators are too little work to share among threads, and these are eliminated one after another.
@@ -48,7 +48,7 @@ impl Axes {
     /// Dissected slabs and the separators between them, in their order along one axis.
     fn slice(&self, states: &mut [u32], mut spans: Vec<Span>, gap: Option<Gap>) -> Vec<Piece> {
         let scratch = &mut Vec::new();
-        let Some(cut) = self.parallel_cut(states, &mut spans, gap, scratch) else {
+        let Some(cut) = self.parallel_separator(states, &mut spans, gap, scratch) else {
             let mut groups = Vec::new();
             self.dissect_region(states, spans, &mut groups, scratch);
             return vec![(states.to_vec(), groups)];
@@ -69,26 +69,26 @@ impl Axes {
     }
 
     /// A cut that is worth making in `gap`, or in any direction if it is the first.
-    fn parallel_cut(
+    fn parallel_separator(
         &self,
         states: &[u32],
         spans: &mut [Span],
         gap: Option<Gap>,
         scratch: &mut Vec<u32>,
-    ) -> Option<Cut> {
+    ) -> Option<Separator> {
         if parallel::threads() > MOST_THREADS {
             return None;
         }
-        let best = self.best_cut(states, spans, scratch)?;
+        let best = self.best_separator(states, spans, scratch)?;
         let cut = match gap {
             None => best,
             Some(Gap { axis, after, until }) => {
                 let preference = if after > 0 && until < u32::MAX { PREFERENCE } else { PREFERENCE_AT_AN_END };
-                self.cut_on(axis, states, spans[axis], scratch)
+                self.separator_on(axis, states, spans[axis], scratch)
                     .1
                     .filter(|cut| after < cut.at && cut.at <= until && cut.cost <= preference * best.cost)?
             }
         };
-        (cut.separator >= LEAST_SEPARATOR).then_some(cut)
+        (cut.size >= LEAST_SEPARATOR).then_some(cut)
     }
 }
