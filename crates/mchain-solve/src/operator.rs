@@ -19,11 +19,12 @@ mod wavefronts;
 
 pub(crate) use blocks::blocks_of;
 pub(crate) use numbering::Numbering;
-pub(crate) use packed::{Packed, Part};
+pub(crate) use packed::{Packed, Subdomain};
 pub(crate) use pivots::{Factoring, compensation};
-pub(crate) use real::{LANES, Real, Slice, lanes};
-pub(crate) use simd::{Lanes, Simd, vectorized};
+pub(crate) use real::Real;
+pub(crate) use simd::{Chunk, LANES, Lanes, Simd, lanes, vectorized};
 pub(crate) use wavefronts::STATES_PER_TILE;
 
 /// Above this many states memory matters more than the time to fault it in again, so work space is not kept.
 pub(crate) const MOST_KEPT_STATES: usize = 1 << 21;
+pub(crate) type Slice<T> = Chunk<T>;

@@ -16,9 +16,9 @@ use super::sort::rank_by;
 use super::states::sample;
 pub(super) use numbered::Numbered;
 
-/// The share of jumps that turn, up to which a chain keeps its numbering. A random walk has about a fifth.
-const MOST_TURNS: f64 = 0.3;
-/// The share of those turns that may be left, if a new numbering is to repay its scattered reads.
+/// The direction changes for each jump, up to which a chain keeps its numbering. A random walk has about a fifth.
+const MOST_DIRECTION_CHANGES: f64 = 0.3;
+/// The share of those changes that may be left, if a new numbering is to repay its scattered reads.
 const RENUMBERING_GAIN: f64 = 0.8;
 
 /// New numbers for the states, which keep each within its block.
@@ -29,19 +29,20 @@ pub(crate) struct Numbering {
 }
 
 impl Numbering {
-    /// By distance from `pin`, if that saves enough turns.
+    /// By distance from `pin`, if that saves enough direction changes.
     pub(crate) fn downwind(generator: &Generator, pin: usize) -> Option<Self> {
-        let own_turns = turns(generator, |state| state);
-        if own_turns <= MOST_TURNS {
+        let own_changes = direction_changes(generator, |state| state);
+        if own_changes <= MOST_DIRECTION_CHANGES {
             return None;
         }
         let size = blocks_of(generator.states())[0].len();
         let distances = distances_in_blocks(generator, size, pin);
-        let new_turns = turns(generator, |state| ((state / size).abs_diff(pin / size), distances[state], state));
+        let new_changes =
+            direction_changes(generator, |state| ((state / size).abs_diff(pin / size), distances[state], state));
         log::debug!(
-            "{own_turns:.2} of the jumps turn, and {new_turns:.2} would if the states were in order of distance"
+            "{own_changes:.2} of the jumps turn, and {new_changes:.2} would if the states were in order of distance"
         );
-        (new_turns <= RENUMBERING_GAIN * own_turns).then(|| Self::by(distances))
+        (new_changes <= RENUMBERING_GAIN * own_changes).then(|| Self::by(distances))
     }
 
     /// Sorts each block by these keys.
@@ -64,16 +65,16 @@ impl Numbering {
 }
 
 /// The chance that a state jumps down the order of some `key`, and then up again to a third state.
-fn turns<K: Ord>(generator: &Generator, key: impl Fn(usize) -> K) -> f64 {
+fn direction_changes<K: Ord>(generator: &Generator, key: impl Fn(usize) -> K) -> f64 {
     let jumps = |state: usize| {
         generator.entries(state).take(32).map(move |(target, rate)| (target, rate / generator.exit_rates()[state]))
     };
-    let (mut turns, states) = (0.0, sample(generator.states()));
+    let (mut changes, states) = (0.0, sample(generator.states()));
     for state in states.clone() {
         for (low, down) in jumps(state).filter(|&(low, _)| key(low) < key(state)) {
             let up = jumps(low).filter(|&(high, _)| high != state && key(high) > key(low));
-            turns += down * up.map(|(_, up)| up).sum::<f64>();
+            changes += down * up.map(|(_, up)| up).sum::<f64>();
         }
     }
-    turns / states.len() as f64
+    changes / states.len() as f64
 }

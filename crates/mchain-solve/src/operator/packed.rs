@@ -9,16 +9,16 @@ use std::ops::Range;
 use mchain_core::parallel;
 
 use super::off_block::OffBlock;
-use super::real::{LANES, Real, Slice};
-use super::simd::{Simd, vectorized};
+use super::real::Real;
+use super::simd::{Chunk, LANES, Simd, vectorized};
 use super::triangle::Triangle;
-use super::wavefronts::SLICES_PER_TILE;
+use super::wavefronts::CHUNKS_PER_TILE;
 
 /// One thread's block of rows.
-pub(crate) struct Part<T> {
-    /// Its slices in a whole vector.
+pub(crate) struct Subdomain<T> {
+    /// Its chunks in a whole vector.
     pub(crate) slices: Range<usize>,
-    pub(crate) diagonal: Vec<Slice<T>>,
+    pub(crate) diagonal: Vec<Chunk<T>>,
     pub(crate) lower: Triangle<T, true>,
     pub(crate) upper: Triangle<T, false>,
     /// Its columns of C, for each part that they lead to.
@@ -35,41 +35,41 @@ pub(crate) struct Part<T> {
 /// What one part adds to Cy in each other.
 pub(crate) struct Outflows<T>(Vec<Vec<T>>);
 
-/// A D⁻¹. Its vectors are in its own order, and padded with zeros to whole slices.
+/// A D⁻¹. Its vectors are in its own order, and padded with zeros to whole chunks.
 pub(crate) struct Packed<T> {
-    pub(super) parts: Vec<Part<T>>,
+    pub(super) parts: Vec<Subdomain<T>>,
 }
 
-impl<T: Real> Part<T> {
+impl<T: Real> Subdomain<T> {
     /// Takes this part's share of y.
-    pub(crate) fn outflows(&self, y: &[Slice<T>]) -> Outflows<T> {
+    pub(crate) fn outflows(&self, y: &[Chunk<T>]) -> Outflows<T> {
         Outflows(self.leaving.iter().map(|entries| entries.flows(y.as_flattened())).collect())
     }
 
     /// `sums += factor · Cy`, given what all parts send.
-    pub(crate) fn add_inflows(&self, factor: T, sent: &[Outflows<T>], sums: &mut [Slice<T>]) {
+    pub(crate) fn add_inflows(&self, factor: T, sent: &[Outflows<T>], sums: &mut [Chunk<T>]) {
         let sums = sums.as_flattened_mut();
         for (rows, Outflows(flows)) in self.entering.iter().zip(sent) {
             rows.iter().zip(&flows[self.number]).for_each(|(&row, &flow)| sums[row as usize] += factor * flow);
         }
     }
 
-    /// Whether C has entries in the tile of a slice.
+    /// Whether C has entries in the tile of a chunk.
     #[inline(always)]
-    pub(crate) fn is_entered(&self, slice: usize) -> bool {
-        self.entered[slice / SLICES_PER_TILE]
+    pub(crate) fn is_entered(&self, chunk: usize) -> bool {
+        self.entered[chunk / CHUNKS_PER_TILE]
     }
 
     /// `sums` ← Cy, in the tiles that C has entries in.
-    pub(crate) fn set_inflows(&self, sent: &[Outflows<T>], sums: &mut [Slice<T>]) {
-        let tiles = sums.chunks_mut(SLICES_PER_TILE).zip(&self.entered);
-        tiles.filter(|tile| *tile.1).for_each(|(sums, _)| sums.fill(Slice::default()));
+    pub(crate) fn set_inflows(&self, sent: &[Outflows<T>], sums: &mut [Chunk<T>]) {
+        let tiles = sums.chunks_mut(CHUNKS_PER_TILE).zip(&self.entered);
+        tiles.filter(|tile| *tile.1).for_each(|(sums, _)| sums.fill(Chunk::default()));
         self.add_inflows(T::of(1.0), sent, sums);
     }
 
     /// x ← (I − U)⁻¹b
     #[inline(always)]
-    pub(crate) fn solve_upper(&self, simd: Simd, b: &[Slice<T>], x: &mut [Slice<T>]) {
+    pub(crate) fn solve_upper(&self, simd: Simd, b: &[Chunk<T>], x: &mut [Chunk<T>]) {
         for rows in self.upper.tiles() {
             let b = rows.of(b);
             rows.solve(
@@ -84,7 +84,7 @@ impl<T: Real> Part<T> {
 
     /// This part's share of a whole vector.
     #[inline(always)]
-    pub(crate) fn of<'v>(&self, vector: &'v [Slice<T>]) -> &'v [Slice<T>] {
+    pub(crate) fn of<'v>(&self, vector: &'v [Chunk<T>]) -> &'v [Chunk<T>] {
         &vector[self.slices.clone()]
     }
 
@@ -94,16 +94,20 @@ impl<T: Real> Part<T> {
 }
 
 impl<T: Real> Packed<T> {
-    pub(crate) fn slices(&self) -> usize {
+    pub(crate) fn chunks(&self) -> usize {
         self.parts.last().map_or(0, |part| part.slices.end)
     }
 
-    pub(crate) fn zeros(&self) -> Vec<Slice<T>> {
-        mchain_core::memory::zeros(self.slices())
+    pub(crate) fn slices(&self) -> usize {
+        self.chunks()
+    }
+
+    pub(crate) fn zeros(&self) -> Vec<Chunk<T>> {
+        mchain_core::memory::zeros(self.chunks())
     }
 
     pub(crate) fn bytes(&self) -> usize {
-        let of = |part: &Part<T>| {
+        let of = |part: &Subdomain<T>| {
             let off_block: usize =
                 part.leaving.iter().map(OffBlock::bytes).chain(part.entering.iter().map(|rows| 4 * rows.len())).sum();
             let lists = off_block + size_of_val(&part.diagonal[..]) + 4 * part.rows.len();
@@ -118,7 +122,7 @@ impl<T: Real> Packed<T> {
         mut vectors: [&'v mut [U]; COUNT],
     ) -> impl Iterator<Item = [&'v mut [U]; COUNT]> {
         let share =
-            |rest: &mut &'v mut [U], part: &Part<T>| rest.split_off_mut(..part.slices.len()).unwrap_or_default();
+            |rest: &mut &'v mut [U], part: &Subdomain<T>| rest.split_off_mut(..part.slices.len()).unwrap_or_default();
         self.parts.iter().map(move |part| vectors.each_mut().map(|rest| share(rest, part)))
     }
 
@@ -126,8 +130,8 @@ impl<T: Real> Packed<T> {
     #[inline(always)]
     pub(crate) fn for_each_part<const COUNT: usize, R: Send>(
         &self,
-        written: [&mut [Slice<T>]; COUNT],
-        work: impl Fn(Simd, &Part<T>, [&mut [Slice<T>]; COUNT]) -> R + Sync,
+        written: [&mut [Chunk<T>]; COUNT],
+        work: impl Fn(Simd, &Subdomain<T>, [&mut [Chunk<T>]; COUNT]) -> R + Sync,
     ) -> Vec<R> {
         self.on_each_part(self.shares(written), work)
     }
@@ -137,7 +141,7 @@ impl<T: Real> Packed<T> {
     pub(crate) fn on_each_part<I: Send, R: Send>(
         &self,
         inputs: impl Iterator<Item = I>,
-        work: impl Fn(Simd, &Part<T>, I) -> R + Sync,
+        work: impl Fn(Simd, &Subdomain<T>, I) -> R + Sync,
     ) -> Vec<R> {
         let run = |(part, input)| {
             vectorized(
@@ -149,7 +153,7 @@ impl<T: Real> Packed<T> {
     }
 
     /// `product` ← A D⁻¹ `y`
-    pub(crate) fn multiply(&self, y: &[Slice<T>], product: &mut [Slice<T>]) {
+    pub(crate) fn multiply(&self, y: &[Chunk<T>], product: &mut [Chunk<T>]) {
         let sent = self.for_each_part(
             [product],
             #[inline(always)]
@@ -180,12 +184,12 @@ impl<T: Real> Packed<T> {
     }
 
     /// `sums −= Cy`
-    pub(crate) fn subtract_inflows(&self, sent: &[Outflows<T>], sums: &mut [Slice<T>]) {
+    pub(crate) fn subtract_inflows(&self, sent: &[Outflows<T>], sums: &mut [Chunk<T>]) {
         self.for_each_part([sums], |_, part, [sums]| part.add_inflows(T::of(-1.0), sent, sums));
     }
 
     /// Sets each state's entry of `packed` to `value(state, Δ)`, where Δ is its exit rate over its pivot.
-    pub(crate) fn pack<U: Send>(&self, packed: &mut [Slice<U>], value: impl Fn(usize, f64) -> U + Sync + Copy) {
+    pub(crate) fn pack<U: Send>(&self, packed: &mut [Chunk<U>], value: impl Fn(usize, f64) -> U + Sync + Copy) {
         self.on_each_part(
             self.shares([packed]),
             #[inline(always)]
@@ -203,7 +207,7 @@ impl<T: Real> Packed<T> {
     /// Calls `store(state, y, Δ, entry)` for each state's entry of `plain`. A step y means the flux yΔ out of the state.
     pub(crate) fn unpack<U: Send>(
         &self,
-        y: &[Slice<T>],
+        y: &[Chunk<T>],
         plain: &mut [U],
         store: impl Fn(usize, f64, f64, &mut U) + Sync + Copy,
     ) {
@@ -226,7 +230,7 @@ impl<T: Real> Packed<T> {
 
     /// Each state's place in a packed vector, and its Δ.
     pub(crate) fn places(&self) -> Vec<(u32, f64)> {
-        let mut places = mchain_core::memory::reserved(self.slices() * LANES);
+        let mut places = mchain_core::memory::reserved(self.chunks() * LANES);
         for part in &self.parts {
             let place =
                 |&row: &u32| (part.states().start as u32 + row, part.diagonal.as_flattened()[row as usize].to_f64());
@@ -246,7 +250,7 @@ impl<T: Real> Packed<T> {
 /// Within a tile the rows are in an order that the processor cannot foresee.
 #[inline(always)]
 fn prefetch_next_tile<U>(simd: Simd, vector: &[U], place: usize) {
-    simd.prefetch(vector.as_ptr().wrapping_add(place + SLICES_PER_TILE * LANES));
+    simd.prefetch(vector.as_ptr().wrapping_add(place + CHUNKS_PER_TILE * LANES));
 }
 
 #[cfg(test)]

@@ -7,21 +7,22 @@ use mchain_core::{Generator, memory, parallel};
 use super::blocks::blocks_of;
 use super::numbering::Numbered;
 use super::off_block::OffBlock;
-use super::packed::{Packed, Part};
+use super::packed::{Packed, Subdomain};
 use super::pivots::{Factoring, Fill, Inflows};
-use super::real::{LANES, Real, Slice};
+use super::real::Real;
 use super::rows::{Batch, Jumps, push_apart};
-use super::simd::vectorized;
+use super::simd::{Chunk, LANES, vectorized};
 use super::triangle::{Builder, OpenTile};
 use super::wavefronts::STATES_PER_TILE;
-use super::wavefronts::{Layout, Row, SLICES_PER_TILE};
+use super::wavefronts::{CHUNKS_PER_TILE, Row, RowOrder};
 
 impl<T: Real> Packed<T> {
     /// Packs an irreducible chain.
     pub(crate) fn new(generator: &Generator, factoring: Factoring) -> Self {
         let blocks = blocks_of(generator.states());
         let pack = |number| pack_block(generator, &blocks, number, factoring);
-        let (mut parts, targets): (Vec<Part<T>>, Vec<_>) = parallel::map(0..blocks.len(), pack).into_iter().unzip();
+        let (mut parts, targets): (Vec<Subdomain<T>>, Vec<_>) =
+            parallel::map(0..blocks.len(), pack).into_iter().unzip();
         for lists in targets {
             parts.iter_mut().zip(lists).for_each(|(part, list)| part.entering.push(list));
         }
@@ -42,12 +43,12 @@ fn pack_block<T: Real>(
     blocks: &[Range<usize>],
     number: usize,
     factoring: Factoring,
-) -> (Part<T>, Vec<Vec<u32>>) {
+) -> (Subdomain<T>, Vec<Vec<u32>>) {
     let (block, mut generator) = (blocks[number].clone(), Numbered::new(generator, factoring.numbering));
-    let (first, slices) = (block.start, block.len().div_ceil(LANES));
-    let Layout { rows, columns, feeders } = Layout::of(&mut generator, block.clone());
+    let (first, chunks) = (block.start, block.len().div_ceil(LANES));
+    let RowOrder { rows, columns, predecessors } = RowOrder::of(&mut generator, block.clone());
     let columns_of =
-        |side: usize, tile: usize| &columns[side][tile * SLICES_PER_TILE..slices.min((tile + 1) * SLICES_PER_TILE)];
+        |side: usize, tile: usize| &columns[side][tile * CHUNKS_PER_TILE..chunks.min((tile + 1) * CHUNKS_PER_TILE)];
     let (mut lower, mut upper) = (Builder::new(&columns[0]), Builder::new(&columns[1]));
     let mut filling = Filling {
         first,
@@ -55,19 +56,19 @@ fn pack_block<T: Real>(
         compensation: factoring.compensation,
         rows,
         lower_columns: &columns[0],
-        open: feeders.iter().map(|_| Default::default()).collect(),
+        open: predecessors.iter().map(|_| Default::default()).collect(),
         inflows: Inflows::new(),
-        diagonal: memory::zeros(slices),
+        diagonal: memory::zeros(chunks),
         leaving: Vec::new(),
     };
     // The transitions into each other block, as a column and a value, and their targets.
     let (mut leaving, mut targets) = (vec![Vec::new(); blocks.len()], vec![Vec::new(); blocks.len()]);
-    let each_side = || (0..feeders.len()).flat_map(|tile| [(tile, 0), (tile, 1)]);
-    for feeder in 0..feeders.len() {
-        for (tile, side) in each_side().filter(|&(tile, side)| feeders[tile][side].0 == feeder) {
+    let each_side = || (0..predecessors.len()).flat_map(|tile| [(tile, 0), (tile, 1)]);
+    for predecessor in 0..predecessors.len() {
+        for (tile, side) in each_side().filter(|&(tile, side)| predecessors[tile][side].0 == predecessor) {
             filling.open[tile][side] = OpenTile::new(columns_of(side, tile));
         }
-        let states = first + feeder * STATES_PER_TILE..block.end.min(first + (feeder + 1) * STATES_PER_TILE);
+        let states = first + predecessor * STATES_PER_TILE..block.end.min(first + (predecessor + 1) * STATES_PER_TILE);
         generator.in_batches::<true>(states, |state, batch| {
             filling.add_columns(state, batch);
             for (target, place, value) in filling.leaving.drain(..) {
@@ -76,11 +77,11 @@ fn pack_block<T: Real>(
                 targets[block].push(target);
             }
         });
-        for (tile, side) in each_side().filter(|&(tile, side)| feeders[tile][side].1 == feeder) {
-            let (first_slice, full) = (tile * SLICES_PER_TILE, std::mem::take(&mut filling.open[tile][side]));
+        for (tile, side) in each_side().filter(|&(tile, side)| predecessors[tile][side].1 == predecessor) {
+            let (first_chunk, full) = (tile * CHUNKS_PER_TILE, std::mem::take(&mut filling.open[tile][side]));
             match side {
-                0 => lower.close(first_slice, columns_of(side, tile), full),
-                _ => upper.close(first_slice, columns_of(side, tile), full),
+                0 => lower.close(first_chunk, columns_of(side, tile), full),
+                _ => upper.close(first_chunk, columns_of(side, tile), full),
             }
         }
     }
@@ -89,9 +90,9 @@ fn pack_block<T: Real>(
         leaving.into_iter().zip(targets).map(|(listed, targets)| OffBlock::new(&listed, &targets)).unzip();
     let (lower, upper) = (lower.finish(), upper.finish());
     let rows = block.map(|state| rows[generator.number_of(state) - first].place).collect();
-    let slices = first / LANES..first / LANES + slices;
-    let entered = vec![false; feeders.len()];
-    (Part { number, slices, diagonal, lower, upper, leaving, entering: Vec::new(), entered, rows }, targets)
+    let slices = first / LANES..first / LANES + chunks;
+    let entered = vec![false; predecessors.len()];
+    (Subdomain { number, slices, diagonal, lower, upper, leaving, entering: Vec::new(), entered, rows }, targets)
 }
 
 /// A block that is being packed. Its states are counted from `first`.
@@ -103,7 +104,7 @@ struct Filling<'a, T> {
     lower_columns: &'a [Range<u32>],
     open: Vec<[OpenTile<T>; 2]>,
     inflows: Box<Inflows>,
-    diagonal: Vec<Slice<T>>,
+    diagonal: Vec<Chunk<T>>,
     /// The latest transitions into other blocks: a target, a column and a value.
     leaving: Vec<(u32, u32, T)>,
 }

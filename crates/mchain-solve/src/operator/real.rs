@@ -2,28 +2,11 @@
 
 use std::ops::{Add, AddAssign, Mul, Neg, Sub};
 
-use super::simd::Registers;
-
-/// The entries that one vector instruction works on.
-pub(crate) const LANES: usize = 8;
-
-/// Consecutive entries of a vector, one for each lane.
-pub(crate) type Slice<T> = [T; LANES];
-
-#[inline(always)]
-pub(crate) fn lanes<T: Copy + Default>(mut entry: impl FnMut(usize) -> T) -> Slice<T> {
-    let mut slice = Slice::default();
-    for (lane, slot) in slice.iter_mut().enumerate() {
-        *slot = entry(lane);
-    }
-    slice
-}
+use super::simd::Element;
 
 /// A number that corrections are computed in. Residuals and proofs never are.
 pub(crate) trait Real:
-    Registers
-    + Copy
-    + Default
+    Element
     + PartialOrd
     + Send
     + Sync
@@ -34,8 +17,6 @@ pub(crate) trait Real:
     + Neg<Output = Self>
     + AddAssign
 {
-    /// Smaller magnitudes count as 0, which keeps a far tail out of the slow arithmetic of subnormal numbers.
-    const NEGLIGIBLE: Self;
     const EPSILON: f64;
 
     fn of(value: f64) -> Self;
@@ -51,9 +32,8 @@ pub(crate) trait Real:
 }
 
 macro_rules! real {
-    ($float:ty, $negligible:expr) => {
+    ($float:ty) => {
         impl Real for $float {
-            const NEGLIGIBLE: Self = $negligible;
             const EPSILON: f64 = <$float>::EPSILON as f64;
 
             #[inline(always)]
@@ -79,5 +59,5 @@ macro_rules! real {
     };
 }
 
-real!(f32, 1e-35);
-real!(f64, 1e-280);
+real!(f32);
+real!(f64);

@@ -1,82 +1,87 @@
-//! Arithmetic on whole slices, in vector instructions that are chosen at run time.
+//! Arithmetic on whole chunks, in `pulp`'s portable vectors: AVX2 on x86, and NEON on ARM.
 //!
-//! They are named here, since the compiler tears a loop over lanes into odd pieces once it is part of a sweep.
+//! Plain loops over the lanes will not do: inside a sweep, the compiler splits them into narrow and scalar pieces.
 
 use std::ops::{Add, Mul, Sub};
 
-#[cfg(target_arch = "x86_64")]
-use pulp::x86::V3;
+use pulp::Scalar;
 
-use super::real::{Real, Slice, lanes};
+/// The entries that the kernels work on together.
+pub(crate) const LANES: usize = 8;
 
-/// What this processor can do. Within [`vectorized`] it is a constant, so no choice is left for run time.
-#[derive(Clone, Copy)]
-pub(crate) struct Simd {
-    #[cfg(target_arch = "x86_64")]
-    avx: Option<V3>,
+/// Consecutive entries of a vector, one for each lane.
+pub(crate) type Chunk<T> = [T; LANES];
+
+#[inline(always)]
+pub(crate) fn lanes<T: Copy + Default>(mut entry: impl FnMut(usize) -> T) -> Chunk<T> {
+    let mut chunk = Chunk::default();
+    for (lane, slot) in chunk.iter_mut().enumerate() {
+        *slot = entry(lane);
+    }
+    chunk
 }
 
-/// Runs `work` with the best vector instructions of this processor. It reaches only what is inlined into `work`.
+std::cfg_select! {
+    target_arch = "x86_64" => {
+        use pulp::x86::V3 as Vectors;
+    }
+    target_arch = "aarch64" => {
+        use pulp::aarch64::Neon as Vectors;
+    }
+    _ => {
+        use pulp::Scalar as Vectors;
+    }
+}
+
+/// The vector instructions, if this processor has them. Within [`vectorized`] it is a constant, so it costs no branch.
+#[derive(Clone, Copy)]
+pub(crate) struct Simd(Option<Vectors>);
+
+/// Runs `work` with this processor's vector instructions. They reach only the code that is inlined into `work`.
 #[inline(always)]
 pub(crate) fn vectorized<R>(work: impl FnOnce(Simd) -> R) -> R {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(avx) = V3::try_new() {
-        return avx.vectorize(
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    if let Some(vectors) = Vectors::try_new() {
+        return vectors.vectorize(
             #[inline(always)]
-            move || work(Simd { avx: Some(avx) }),
+            move || work(Simd(Some(vectors))),
         );
     }
-    work(Simd::PLAIN)
+    work(Simd(None))
 }
 
 impl Simd {
-    const PLAIN: Self = Self {
-        #[cfg(target_arch = "x86_64")]
-        avx: None,
-    };
-
     #[inline(always)]
-    pub(crate) fn load<T: Real>(self, slice: Slice<T>) -> Lanes<T> {
-        Lanes { register: T::to_register(slice), simd: self }
+    pub(crate) fn load<T: Element>(self, chunk: Chunk<T>) -> Lanes<T> {
+        Lanes { chunk, simd: self }
     }
 
     #[inline(always)]
-    pub(crate) fn splat<T: Real>(self, value: T) -> Lanes<T> {
+    pub(crate) fn splat<T: Element>(self, value: T) -> Lanes<T> {
         self.load([value; _])
     }
 
-    /// Asks for the cache line at `address`, which need not be valid.
+    /// Asks for the cache line at `address`, which need not be valid. Stable Rust can ask only on x86.
     #[inline(always)]
     pub(crate) fn prefetch<U>(self, _address: *const U) {
         #[cfg(target_arch = "x86_64")]
-        if let Some(avx) = self.avx {
-            avx.sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
+        if let Some(vectors) = self.0 {
+            vectors.sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
         }
     }
 }
 
+/// A chunk in registers.
 #[derive(Clone, Copy)]
-pub(crate) enum Operation {
-    Add,
-    Subtract,
-    Multiply,
-    /// The magnitude of the left side, or the right side if that is greater.
-    Greater,
-    /// The left side, or 0 if its magnitude is below the right side.
-    Flush,
-}
-
-/// A slice in registers.
-#[derive(Clone, Copy)]
-pub(crate) struct Lanes<T: Real> {
-    register: T::Register,
+pub(crate) struct Lanes<T> {
+    chunk: Chunk<T>,
     simd: Simd,
 }
 
-impl<T: Real> Lanes<T> {
+impl<T: Element> Lanes<T> {
     #[inline(always)]
-    pub(crate) fn get(self) -> Slice<T> {
-        T::from_register(self.register)
+    pub(crate) fn get(self) -> Chunk<T> {
+        self.chunk
     }
 
     #[inline(always)]
@@ -87,17 +92,13 @@ impl<T: Real> Lanes<T> {
     /// The greater of `self` and the magnitude of `other`.
     #[inline(always)]
     pub(crate) fn raised_to(self, other: Self) -> Self {
-        other.combine(Operation::Greater, self)
+        other.compute(Operation::MaxMagnitude, self, self)
     }
 
     /// `self · factor + term`. Where the processor fuses them, a product that underflows costs no time.
     #[inline(always)]
     pub(crate) fn mul_add(self, factor: Self, term: Self) -> Self {
-        #[cfg(target_arch = "x86_64")]
-        if let Some(avx) = self.simd.avx {
-            return Self { register: T::fuse(avx, self.register, factor.register, term.register), ..self };
-        }
-        self * factor + term
+        self.compute(Operation::MulAdd, factor, term)
     }
 
     /// `self + factor · other`
@@ -106,132 +107,117 @@ impl<T: Real> Lanes<T> {
         other.mul_add(self.simd.splat(factor), self)
     }
 
-    /// See [`Real::NEGLIGIBLE`].
+    /// See [`Element::NEGLIGIBLE`].
     #[inline(always)]
     pub(crate) fn flushed(self) -> Self {
-        self.combine(Operation::Flush, self.simd.splat(T::NEGLIGIBLE))
+        self.compute(Operation::Flush, self.simd.splat(T::NEGLIGIBLE), self.zeroed())
     }
 
     #[inline(always)]
-    fn combine(self, operation: Operation, other: Self) -> Self {
-        #[cfg(target_arch = "x86_64")]
-        if let Some(avx) = self.simd.avx {
-            return Self { register: T::combine(avx, operation, self.register, other.register), ..self };
-        }
-        let (left, right) = (self.get(), other.get());
-        self.simd.load(lanes(|lane| match (operation, left[lane], right[lane]) {
-            (Operation::Add, left, right) => left + right,
-            (Operation::Subtract, left, right) => left - right,
-            (Operation::Multiply, left, right) => left * right,
-            (Operation::Greater, left, right) if left.abs() > right => left.abs(),
-            (Operation::Greater, _, right) => right,
-            (Operation::Flush, left, right) if left.abs() < right => T::default(),
-            (Operation::Flush, left, _) => left,
-        }))
+    fn compute(self, operation: Operation, b: Self, c: Self) -> Self {
+        self.simd.load(match self.simd.0 {
+            Some(vectors) => T::compute(vectors, operation, self.chunk, b.chunk, c.chunk),
+            None => T::compute(Scalar::new(), operation, self.chunk, b.chunk, c.chunk),
+        })
     }
 }
 
 macro_rules! operator {
-    ($operator:ident, $method:ident, $operation:ident) => {
-        impl<T: Real> $operator for Lanes<T> {
+    ($operator:ident, $method:ident) => {
+        impl<T: Element> $operator for Lanes<T> {
             type Output = Self;
 
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
-                self.combine(Operation::$operation, other)
+                self.compute(Operation::$operator, other, other)
             }
         }
 
-        impl<T: Real> $operator<T> for Lanes<T> {
+        impl<T: Element> $operator<T> for Lanes<T> {
             type Output = Self;
 
             #[inline(always)]
             fn $method(self, other: T) -> Self {
-                self.combine(Operation::$operation, self.simd.splat(other))
+                self.$method(self.simd.splat(other))
             }
         }
     };
 }
 
-operator!(Add, add, Add);
-operator!(Sub, sub, Subtract);
-operator!(Mul, mul, Multiply);
+operator!(Add, add);
+operator!(Sub, sub);
+operator!(Mul, mul);
 
-/// How a slice of some precision is held in registers.
-pub(crate) trait Registers: Sized {
-    type Register: Copy;
-
-    fn to_register(slice: Slice<Self>) -> Self::Register;
-    fn from_register(register: Self::Register) -> Slice<Self>;
-    #[cfg(target_arch = "x86_64")]
-    fn combine(avx: V3, operation: Operation, left: Self::Register, right: Self::Register) -> Self::Register;
-    #[cfg(target_arch = "x86_64")]
-    fn fuse(avx: V3, left: Self::Register, right: Self::Register, term: Self::Register) -> Self::Register;
+/// What is computed in each lane from three operands a, b and c. Most use only the first two.
+#[derive(Clone, Copy)]
+pub(crate) enum Operation {
+    Add,
+    Sub,
+    Mul,
+    MulAdd,
+    /// max(|a|, b)
+    MaxMagnitude,
+    /// c if |a| < b, and a otherwise.
+    Flush,
 }
 
-macro_rules! registers {
-    ($float:ty, [$register:ident; $count:expr], $fuse:ident,
-     $add:ident $sub:ident $mul:ident $max:ident $cmp:ident $and_not:ident) => {
-        impl Registers for $float {
-            #[cfg(target_arch = "x86_64")]
-            type Register = [std::arch::x86_64::$register; $count];
-            #[cfg(not(target_arch = "x86_64"))]
-            type Register = Slice<Self>;
+/// A number that vectors hold. `pulp` names each instruction once for each precision.
+pub(crate) trait Element: Copy + Default {
+    /// Smaller magnitudes count as 0, which keeps a far tail out of the slow arithmetic of subnormal numbers.
+    const NEGLIGIBLE: Self;
+
+    fn compute<S: pulp::Simd>(
+        simd: S,
+        operation: Operation,
+        a: Chunk<Self>,
+        b: Chunk<Self>,
+        c: Chunk<Self>,
+    ) -> Chunk<Self>;
+}
+
+macro_rules! element {
+    ($float:ty, $negligible:expr, $view:ident $view_mut:ident,
+     $add:ident $sub:ident $mul:ident $mul_add:ident $abs:ident $max:ident $less:ident $select:ident) => {
+        impl Element for $float {
+            const NEGLIGIBLE: Self = $negligible;
 
             #[inline(always)]
-            fn to_register(slice: Slice<Self>) -> Self::Register {
-                pulp::cast(slice)
-            }
-
-            #[inline(always)]
-            fn from_register(register: Self::Register) -> Slice<Self> {
-                pulp::cast(register)
-            }
-
-            #[cfg(target_arch = "x86_64")]
-            #[inline(always)]
-            fn combine(
-                avx: V3,
+            fn compute<S: pulp::Simd>(
+                simd: S,
                 operation: Operation,
-                mut left: Self::Register,
-                right: Self::Register,
-            ) -> Self::Register {
-                let (avx, signs) = (avx.avx, Self::to_register([-0.0; _])[0]);
-                for at in 0..$count {
-                    let (a, b) = (left[at], right[at]);
-                    left[at] = match operation {
-                        Operation::Add => avx.$add(a, b),
-                        Operation::Subtract => avx.$sub(a, b),
-                        Operation::Multiply => avx.$mul(a, b),
-                        Operation::Greater => avx.$max(avx.$and_not(signs, a), b),
-                        Operation::Flush => {
-                            avx.$and_not(avx.$cmp::<{ std::arch::x86_64::_CMP_LT_OQ }>(avx.$and_not(signs, a), b), a)
-                        }
+                a: Chunk<Self>,
+                b: Chunk<Self>,
+                c: Chunk<Self>,
+            ) -> Chunk<Self> {
+                let (a, b, c) = (S::$view(&a).0, S::$view(&b).0, S::$view(&c).0);
+                let mut result = [0.0; LANES];
+                let registers = S::$view_mut(&mut result).0;
+                for at in 0..registers.len() {
+                    let (a, b, c) = (a[at], b[at], c[at]);
+                    registers[at] = match operation {
+                        Operation::Add => simd.$add(a, b),
+                        Operation::Sub => simd.$sub(a, b),
+                        Operation::Mul => simd.$mul(a, b),
+                        Operation::MulAdd => simd.$mul_add(a, b, c),
+                        Operation::MaxMagnitude => simd.$max(simd.$abs(a), b),
+                        Operation::Flush => simd.$select(simd.$less(simd.$abs(a), b), c, a),
                     };
                 }
-                left
-            }
-
-            #[cfg(target_arch = "x86_64")]
-            #[inline(always)]
-            fn fuse(avx: V3, left: Self::Register, right: Self::Register, mut term: Self::Register) -> Self::Register {
-                for at in 0..$count {
-                    term[at] = avx.fma.$fuse(left[at], right[at], term[at]);
-                }
-                term
+                result
             }
         }
     };
 }
 
-registers!(f32, [__m256; 1], _mm256_fmadd_ps,
-    _mm256_add_ps _mm256_sub_ps _mm256_mul_ps _mm256_max_ps _mm256_cmp_ps _mm256_andnot_ps);
-registers!(f64, [__m256d; 2], _mm256_fmadd_pd,
-    _mm256_add_pd _mm256_sub_pd _mm256_mul_pd _mm256_max_pd _mm256_cmp_pd _mm256_andnot_pd);
+element!(f32, 1e-35, as_simd_f32s as_mut_simd_f32s,
+    add_f32s sub_f32s mul_f32s mul_add_e_f32s abs_f32s max_f32s less_than_f32s select_f32s_m32s);
+element!(f64, 1e-280, as_simd_f64s as_mut_simd_f64s,
+    add_f64s sub_f64s mul_f64s mul_add_e_f64s abs_f64s max_f64s less_than_f64s select_f64s_m64s);
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::operator::Real;
 
     fn assert_computes<T: Real>(simd: Simd) {
         let a = simd.load([1.0, -2.0, 0.5, 1e-300, -1e-300, 8.0, -8.0, 0.0].map(T::of));
@@ -245,7 +231,7 @@ mod tests {
 
     #[test]
     fn both_precisions_compute_alike_with_and_without_vector_instructions() {
-        for simd in [Simd::PLAIN, vectorized(|simd| simd)] {
+        for simd in [Simd(None), vectorized(|simd| simd)] {
             assert_computes::<f32>(simd);
             assert_computes::<f64>(simd);
         }

@@ -8,22 +8,21 @@ use mchain_core::Generator;
 use mchain_core::parallel::{self, STATES_PER_TASK, tabulate};
 use mchain_core::sum::{sum, two_sum};
 
-use super::real::LANES;
-use super::simd::vectorized;
+use super::simd::{LANES, vectorized};
 
 /// Terms are listed so many at a time, and then reduced. Apart, both loops become vector instructions.
-const CHUNK: usize = 1 << 9;
+const BATCH: usize = 1 << 9;
 
-/// What each of the `reducers` makes of its own one of `terms(state)`, on each chunk of the states.
+/// What each of the `reducers` makes of its own one of `terms(state)`, on each batch of the states.
 #[inline(always)]
-fn by_chunks<const TERMS: usize>(
+fn by_batches<const TERMS: usize>(
     states: usize,
     terms: impl Fn(usize) -> [f64; TERMS] + Sync + Copy,
     reducers: [Reducer; TERMS],
 ) -> [Vec<f64>; TERMS] {
-    let list = move |first: usize, count: usize, lists: &mut [[f64; CHUNK]]| {
+    let list = move |first: usize, count: usize, lists: &mut [[f64; BATCH]]| {
         let (lists, terms) = (&mut lists[..TERMS], terms);
-        for at in 0..count.min(CHUNK) {
+        for at in 0..count.min(BATCH) {
             lists.iter_mut().zip(terms(first + at)).for_each(|(list, term)| list[at] = term);
         }
     };
@@ -32,14 +31,14 @@ fn by_chunks<const TERMS: usize>(
 }
 
 type Reducer = fn(&[f64]) -> f64;
-type Lister<'a> = dyn Fn(usize, usize, &mut [[f64; CHUNK]]) + Sync + 'a;
+type Lister<'a> = dyn Fn(usize, usize, &mut [[f64; BATCH]]) + Sync + 'a;
 
-/// The part of [`by_chunks`] that is compiled only once.
+/// The part of [`by_batches`] that is compiled only once.
 fn reduce_lists(states: usize, list: &Lister, reducers: &[Reducer]) -> Vec<f64> {
     let of_task = |task: Range<usize>| {
-        let (mut lists, mut reduced) = (vec![[0.0; CHUNK]; reducers.len()], Vec::new());
-        for first in task.step_by(CHUNK) {
-            let count = CHUNK.min(states - first);
+        let (mut lists, mut reduced) = (vec![[0.0; BATCH]; reducers.len()], Vec::new());
+        for first in task.step_by(BATCH) {
+            let count = BATCH.min(states - first);
             list(first, count, &mut lists);
             reduced.extend(reducers.iter().zip(&lists).map(|(reduce, list)| reduce(&list[..count])));
         }
@@ -51,10 +50,10 @@ fn reduce_lists(states: usize, list: &Lister, reducers: &[Reducer]) -> Vec<f64> 
 /// Folds `terms` into one accumulator for each lane.
 #[inline(always)]
 fn in_lanes<A: Copy>(terms: &[f64], start: A, add: impl Fn(A, f64) -> A) -> [A; LANES] {
-    let (slices, rest) = terms.as_chunks::<LANES>();
+    let (chunks, rest) = terms.as_chunks::<LANES>();
     let mut folded = [start; LANES];
-    for slice in slices {
-        (0..LANES).for_each(|lane| folded[lane] = add(folded[lane], slice[lane]));
+    for chunk in chunks {
+        (0..LANES).for_each(|lane| folded[lane] = add(folded[lane], chunk[lane]));
     }
     folded.iter_mut().zip(rest).for_each(|(folded, &term)| *folded = add(*folded, term));
     folded
@@ -102,7 +101,7 @@ pub(crate) fn reduce<const TERMS: usize>(
     terms: impl Fn(usize) -> [f64; TERMS] + Sync + Copy,
     reducers: [Reducer; TERMS],
 ) -> [f64; TERMS] {
-    let parts = by_chunks(states, terms, reducers);
+    let parts = by_batches(states, terms, reducers);
     std::array::from_fn(|term| reducers[term](&parts[term]))
 }
 
@@ -143,9 +142,9 @@ impl Flux {
     pub(crate) fn of(generator: &Generator, x: &[f64]) -> Self {
         let exit_rates = &generator.exit_rates()[..x.len()];
         let flux = move |state: usize| x[state].abs() * exit_rates[state];
-        let [totals, peaks] = by_chunks(x.len(), move |state| [flux(state); 2], [rough_sum, greatest_of]);
+        let [totals, peaks] = by_batches(x.len(), move |state| [flux(state); 2], [rough_sum, greatest_of]);
         let greatest = greatest_of(&peaks).max(0.0);
-        let first = CHUNK * peaks.iter().position(|&peak| peak == greatest).unwrap_or(0);
+        let first = BATCH * peaks.iter().position(|&peak| peak == greatest).unwrap_or(0);
         let heaviest = (first..x.len()).find(|&state| flux(state) == greatest).unwrap_or(0);
         Self { total: rough_sum(&totals), greatest, heaviest }
     }
@@ -164,8 +163,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_state_counts_once_around_the_edges_of_lanes_chunks_and_tasks() {
-        for states in [1, LANES + 1, CHUNK, CHUNK + 1, STATES_PER_TASK - 1, 2 * STATES_PER_TASK + 3] {
+    fn every_state_counts_once_around_the_edges_of_lanes_batches_and_tasks() {
+        for states in [1, LANES + 1, BATCH, BATCH + 1, STATES_PER_TASK - 1, 2 * STATES_PER_TASK + 3] {
             let (term, count) = (|state: usize| state as f64 + 1.0, states as f64);
             let sum = count * (count + 1.0) / 2.0;
             assert_eq!([total(states, term), rough_totals(states, |state| [term(state)])[0]], [sum; 2]);

@@ -1,24 +1,24 @@
-//! A strictly triangular matrix in sliced ELLPACK form, and its two kernels.
+//! A strictly triangular matrix in sliced ELLPACK (SELL) form, and its two kernels.
 //!
-//! Rows come in slices of [`LANES`], and slices in tiles. A slice is a list of columns, each with one entry for every
+//! Rows come in chunks of [`LANES`], and chunks in tiles. A chunk is a list of columns, each with one entry for every
 //! row, so a kernel only gathers and needs no branch for short rows.
 //!
 //! Kreutzer, Hager, Wellein, Fehske and Bishop, SIAM Journal on Scientific Computing 36 (2014).
 
 mod builder;
 
-use super::real::{LANES, Real, Slice, lanes};
-use super::simd::{Lanes, Simd};
+use super::real::Real;
+use super::simd::{Chunk, LANES, Lanes, Simd, lanes};
 pub(super) use builder::{Builder, OpenTile};
 
 /// How far ahead of a sweep its columns are fetched. The processor's own guess ends with each page.
 const PREFETCHED_COLUMNS: usize = 96;
-/// The same for the slices of its vectors.
-const PREFETCHED_SLICES: isize = 96;
+/// The same for the chunks of its vectors.
+const PREFETCHED_CHUNKS: isize = 96;
 
 /// A column that reads consecutive entries of the vector, in one load. Models repeat themselves, so runs share values.
 #[derive(Clone, Copy)]
-struct Run {
+struct Contiguous {
     first: u32,
     values: u32,
 }
@@ -27,11 +27,11 @@ struct Run {
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(32))]
 struct Gather<T> {
-    places: Slice<u32>,
-    values: Slice<T>,
+    places: Chunk<u32>,
+    values: Chunk<T>,
 }
 
-/// How many columns of each kind a slice has.
+/// How many columns of each kind a chunk has.
 #[derive(Clone, Copy, Default)]
 struct Widths {
     runs: u32,
@@ -39,38 +39,38 @@ struct Widths {
     gathers: u32,
 }
 
-/// Marks a slice in which one row reads another, so that they must be solved one by one. It has no runs.
+/// Marks a chunk in which one row reads another, so that they must be solved one by one. It has no runs.
 const SERIAL: u32 = 1 << 31;
 
 #[derive(Clone, Copy)]
 #[repr(align(32))]
-struct Aligned<T>(Slice<T>);
+struct Aligned<T>(Chunk<T>);
 
-/// Some consecutive slices. Their columns are in the order in which they are solved.
+/// Some consecutive chunks. Their columns are in the order in which they are solved.
 #[derive(Clone, Default)]
 struct Tile<T> {
-    first_slice: usize,
+    first_chunk: usize,
     widths: Vec<Widths>,
-    runs: Vec<Run>,
+    runs: Vec<Contiguous>,
     gathers: Vec<Gather<T>>,
 }
 
 /// The L part of a block of the matrix, or else its U part, with the signs turned so that no entry is negative.
 pub(crate) struct Triangle<T, const IS_LOWER: bool> {
-    slices: usize,
+    chunks: usize,
     tiles: Vec<Tile<T>>,
     values: Vec<Aligned<T>>,
 }
 
-/// One tile's rows of a [`Triangle`]. Its kernels count slices from the tile's first.
+/// One tile's rows of a [`Triangle`]. Its kernels count chunks from the tile's first.
 #[derive(Clone, Copy)]
 pub(crate) struct Rows<'a, T, const IS_LOWER: bool> {
     /// Copies, since the compiler would read a tile again after every store.
-    first_slice: usize,
+    first_chunk: usize,
     widths: &'a [Widths],
     columns: Columns<'a, T>,
     /// Of the whole triangle.
-    slices: usize,
+    chunks: usize,
 }
 
 impl<T: Real, const IS_LOWER: bool> Triangle<T, IS_LOWER> {
@@ -79,9 +79,9 @@ impl<T: Real, const IS_LOWER: bool> Triangle<T, IS_LOWER> {
     pub(crate) fn tiles(&self) -> impl Iterator<Item = Rows<'_, T, IS_LOWER>> {
         let count = self.tiles.len();
         (0..count).map(move |turn| {
-            let Tile { first_slice, widths, runs, gathers } = &self.tiles[in_turn::<IS_LOWER>(turn, count)];
+            let Tile { first_chunk, widths, runs, gathers } = &self.tiles[in_turn::<IS_LOWER>(turn, count)];
             let columns = Columns { runs, gathers, values: &self.values };
-            Rows { first_slice: *first_slice, widths, columns, slices: self.slices }
+            Rows { first_chunk: *first_chunk, widths, columns, chunks: self.chunks }
         })
     }
 
@@ -100,41 +100,41 @@ fn in_turn<const ASCENDS: bool>(turn: usize, count: usize) -> usize {
 
 impl<T: Real, const IS_LOWER: bool> Rows<'_, T, IS_LOWER> {
     #[inline(always)]
-    pub(crate) fn first_slice(self) -> usize {
-        self.first_slice
+    pub(crate) fn first_chunk(self) -> usize {
+        self.first_chunk
     }
 
     /// Its share of a block's vector. The kernels need no check of an index into that.
     #[inline(always)]
     pub(crate) fn of<U>(self, vector: &[U]) -> &[U] {
-        &vector[self.first_slice..][..self.widths.len()]
+        &vector[self.first_chunk..][..self.widths.len()]
     }
 
     #[inline(always)]
     pub(crate) fn of_mut<U>(self, vector: &mut [U]) -> &mut [U] {
-        &mut vector[self.first_slice..][..self.widths.len()]
+        &mut vector[self.first_chunk..][..self.widths.len()]
     }
 
-    /// Asks for the slice of each share that the sweep will come to a while after slice `at`.
+    /// Asks for the chunk of each share that the sweep will come to a while after chunk `at`.
     #[inline(always)]
-    pub(crate) fn prefetch(self, simd: Simd, shares: &[*const Slice<T>], at: usize) {
-        let ahead = if IS_LOWER { PREFETCHED_SLICES } else { -PREFETCHED_SLICES };
+    pub(crate) fn prefetch(self, simd: Simd, shares: &[*const Chunk<T>], at: usize) {
+        let ahead = if IS_LOWER { PREFETCHED_CHUNKS } else { -PREFETCHED_CHUNKS };
         for share in shares {
             simd.prefetch(share.wrapping_add(at).wrapping_offset(ahead));
         }
     }
 
-    /// These rows of x ← (I − T)⁻¹b. `known(s, old)` gives slice s of b from what x held there, and
+    /// These rows of x ← (I − T)⁻¹b. `known(s, old)` gives chunk s of b from what x held there, and
     /// `solved(s, old, new)` sees the result.
     #[inline(always)]
     pub(crate) fn solve(
         self,
         simd: Simd,
-        x: &mut [Slice<T>],
+        x: &mut [Chunk<T>],
         mut known: impl FnMut(usize, Lanes<T>) -> Lanes<T>,
         mut solved: impl FnMut(usize, Lanes<T>, Lanes<T>),
     ) {
-        let (mut columns, Self { first_slice, widths, .. }) = (self.columns(x), self);
+        let (mut columns, Self { first_chunk, widths, .. }) = (self.columns(x), self);
         for turn in 0..widths.len() {
             let at = in_turn::<IS_LOWER>(turn, widths.len());
             let old = simd.load(self.of(x)[at]);
@@ -145,19 +145,19 @@ impl<T: Real, const IS_LOWER: bool> Rows<'_, T, IS_LOWER> {
                 new = columns.add_gathers(simd, gathers, x, new);
             } else if gathers != 0 {
                 std::hint::cold_path();
-                x[first_slice + at] = new.get();
+                x[first_chunk + at] = new.get();
                 let own = columns.gathers.split_off(..(gathers & !SERIAL) as usize).unwrap_or_default();
-                solve_row_by_row::<T, IS_LOWER>(own, first_slice + at, x);
-                new = simd.load(x[first_slice + at]);
+                solve_row_by_row::<T, IS_LOWER>(own, first_chunk + at, x);
+                new = simd.load(x[first_chunk + at]);
             }
             self.of_mut(x)[at] = new.flushed().get();
             solved(at, old, new.flushed());
         }
     }
 
-    /// Calls `product(s, y)` with each slice s of these rows of y = Tx.
+    /// Calls `product(s, y)` with each chunk s of these rows of y = Tx.
     #[inline(always)]
-    pub(crate) fn multiply(self, simd: Simd, x: &[Slice<T>], mut product: impl FnMut(usize, Lanes<T>)) {
+    pub(crate) fn multiply(self, simd: Simd, x: &[Chunk<T>], mut product: impl FnMut(usize, Lanes<T>)) {
         let (mut columns, widths) = (self.columns(x), self.widths);
         for turn in 0..widths.len() {
             let at = in_turn::<IS_LOWER>(turn, widths.len());
@@ -168,30 +168,31 @@ impl<T: Real, const IS_LOWER: bool> Rows<'_, T, IS_LOWER> {
 
     /// Checks the length of `x`, on which the kernels' safety rests.
     #[inline(always)]
-    fn columns(&self, x: &[Slice<T>]) -> Columns<'_, T> {
-        assert_eq!(x.len(), self.slices);
+    fn columns(&self, x: &[Chunk<T>]) -> Columns<'_, T> {
+        assert_eq!(x.len(), self.chunks);
         self.columns
     }
 }
 
-/// The columns of some slices, in the order in which those are solved.
+/// The columns of some chunks, in the order in which those are solved.
 #[derive(Clone, Copy)]
 struct Columns<'a, T> {
-    runs: &'a [Run],
+    runs: &'a [Contiguous],
     gathers: &'a [Gather<T>],
     values: &'a [Aligned<T>],
 }
 
-// Checked only in unit tests, since the checks cost more than the loads do.
+// Checked only in debug builds, since the checks cost more than the loads do.
 #[allow(unsafe_code)]
 impl<T: Real> Columns<'_, T> {
     /// Adds to `sums` the products of x with the next `count` runs.
     #[inline(always)]
-    fn add_runs(&mut self, simd: Simd, mut count: u32, x: &[Slice<T>], mut sums: Lanes<T>) -> Lanes<T> {
-        #[cfg(test)]
-        for run in &self.runs[..count as usize] {
-            assert!((run.values as usize) < self.values.len() && run.first as usize + LANES <= x.len() * LANES);
-        }
+    fn add_runs(&mut self, simd: Simd, mut count: u32, x: &[Chunk<T>], mut sums: Lanes<T>) -> Lanes<T> {
+        debug_assert!(
+            self.runs[..count as usize].iter().all(|run| {
+                (run.values as usize) < self.values.len() && run.first as usize + LANES <= x.len() * LANES
+            })
+        );
         let x = x.as_flattened().as_ptr();
         while count > 0 {
             // SAFETY: a tile's widths count its own columns, and each kernel takes each width once. The builder stores
@@ -200,7 +201,7 @@ impl<T: Real> Columns<'_, T> {
             let (values, entries) = unsafe {
                 let run;
                 (run, self.runs) = (*self.runs.get_unchecked(0), self.runs.get_unchecked(1..));
-                (self.values.get_unchecked(run.values as usize), x.add(run.first as usize).cast::<Slice<T>>().read())
+                (self.values.get_unchecked(run.values as usize), x.add(run.first as usize).cast::<Chunk<T>>().read())
             };
             // Values that are not shared follow each other in the table.
             simd.prefetch(std::ptr::from_ref(values).wrapping_add(PREFETCHED_COLUMNS));
@@ -214,11 +215,12 @@ impl<T: Real> Columns<'_, T> {
 
     /// The same for gathers.
     #[inline(always)]
-    fn add_gathers(&mut self, simd: Simd, count: u32, x: &[Slice<T>], mut sums: Lanes<T>) -> Lanes<T> {
-        #[cfg(test)]
-        for gather in &self.gathers[..count as usize] {
-            assert!(gather.places.iter().all(|&place| (place as usize) < x.len() * LANES));
-        }
+    fn add_gathers(&mut self, simd: Simd, count: u32, x: &[Chunk<T>], mut sums: Lanes<T>) -> Lanes<T> {
+        debug_assert!(
+            self.gathers[..count as usize]
+                .iter()
+                .all(|gather| { gather.places.iter().all(|&place| (place as usize) < x.len() * LANES) })
+        );
         let (x, own) = (x.as_flattened().as_ptr(), self.gathers);
         // SAFETY: as for runs.
         let own = unsafe {
@@ -237,13 +239,13 @@ impl<T: Real> Columns<'_, T> {
 
 /// It is inlined, since a call would push the sweep's sums out of their registers.
 #[inline(always)]
-fn solve_row_by_row<T: Real, const IS_LOWER: bool>(gathers: &[Gather<T>], slice: usize, x: &mut [Slice<T>]) {
+fn solve_row_by_row<T: Real, const IS_LOWER: bool>(gathers: &[Gather<T>], chunk: usize, x: &mut [Chunk<T>]) {
     let x = x.as_flattened_mut();
     for lane in (0..LANES).map(|turn| in_turn::<IS_LOWER>(turn, LANES)) {
-        let mut sum = x[slice * LANES + lane];
+        let mut sum = x[chunk * LANES + lane];
         for gather in gathers {
             sum += gather.values[lane] * x[gather.places[lane] as usize];
         }
-        x[slice * LANES + lane] = sum.flushed();
+        x[chunk * LANES + lane] = sum.flushed();
     }
 }

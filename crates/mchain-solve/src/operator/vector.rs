@@ -1,12 +1,12 @@
-//! Passes over packed vectors, on all threads, in fixed chunks so that sums repeat bit for bit.
+//! Passes over packed vectors, on all threads, in fixed tasks so that sums repeat bit for bit.
 
 use mchain_core::parallel;
 
-use super::real::{Real, Slice, lanes};
-use super::simd::{Lanes, Simd, vectorized};
-use super::wavefronts::SLICES_PER_TILE;
+use super::real::Real;
+use super::simd::{Chunk, Lanes, Simd, lanes, vectorized};
+use super::wavefronts::CHUNKS_PER_TILE;
 
-/// One slice of each vector of an inner product.
+/// One chunk of each vector of an inner product.
 pub(crate) type Product<T> = (Lanes<T>, Lanes<T>);
 
 /// The inner products of a pass, and the greatest magnitude in the last vector of the last one.
@@ -58,30 +58,30 @@ impl<T: Real, const TERMS: usize> Accumulator<T, TERMS> {
     }
 }
 
-/// A vector that repeats itself, so that a pass over so many `slices` finds it in the cache.
-pub(crate) fn repeating<T: Real>(slices: usize, mut entry: impl FnMut() -> T) -> Vec<Slice<T>> {
+/// A vector that repeats itself, so that a pass over so many `chunks` finds it in the cache.
+pub(crate) fn repeating<T: Real>(chunks: usize, mut entry: impl FnMut() -> T) -> Vec<Chunk<T>> {
     // Two periods, so that a tile can start anywhere.
-    Vec::from_iter((0..slices.min(SLICES_PER_TILE)).map(|_| lanes(|_| entry()))).repeat(2)
+    Vec::from_iter((0..chunks.min(CHUNKS_PER_TILE)).map(|_| lanes(|_| entry()))).repeat(2)
 }
 
-/// So many slices, at most a tile, of a vector that may be [`repeating`].
+/// So many chunks, at most a tile, of a vector that may be [`repeating`].
 #[inline(always)]
 pub(crate) fn stretch<U>(vector: &[U], first: usize, count: usize) -> &[U] {
-    &vector[if first + count <= vector.len() { first } else { first % SLICES_PER_TILE }..][..count]
+    &vector[if first + count <= vector.len() { first } else { first % CHUNKS_PER_TILE }..][..count]
 }
 
-/// One fused pass. `step` gets each vector's slice at one place, and returns products to be summed. It must be inlined.
+/// One fused pass. `step` gets each vector's chunk at one place, and returns products to be summed. It must be inlined.
 ///
 /// Of the vectors that are read, all but the first may be [`repeating`].
 #[inline(always)]
 pub(crate) fn pass<T: Real, const WRITE: usize, const READ: usize, const TERMS: usize>(
-    mut written: [&mut [Slice<T>]; WRITE],
-    read: [&[Slice<T>]; READ],
+    mut written: [&mut [Chunk<T>]; WRITE],
+    read: [&[Chunk<T>]; READ],
     step: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; READ]) -> [Product<T>; TERMS] + Sync + Copy,
 ) -> Totals<TERMS> {
     let length = read[0].len();
-    let run = |(first, mut written): (usize, [&mut [Slice<T>]; WRITE])| {
-        let count = SLICES_PER_TILE.min(length - first);
+    let run = |(first, mut written): (usize, [&mut [Chunk<T>]; WRITE])| {
+        let count = CHUNKS_PER_TILE.min(length - first);
         let read = read.map(|vector| stretch(vector, first, count));
         vectorized(
             #[inline(always)]
@@ -96,20 +96,20 @@ pub(crate) fn pass<T: Real, const WRITE: usize, const READ: usize, const TERMS: 
     };
     // Called through a pointer, the pass is compiled once for both uses.
     let run: &(dyn Fn(_) -> _ + Sync) = &run;
-    if length <= SLICES_PER_TILE {
+    if length <= CHUNKS_PER_TILE {
         return run((0, written));
     }
     let next = |first| {
         (
             first,
-            written.each_mut().map(|rest| rest.split_off_mut(..SLICES_PER_TILE.min(rest.len())).unwrap_or_default()),
+            written.each_mut().map(|rest| rest.split_off_mut(..CHUNKS_PER_TILE.min(rest.len())).unwrap_or_default()),
         )
     };
-    Totals::of_all(&parallel::map((0..length).step_by(SLICES_PER_TILE).map(next), run))
+    Totals::of_all(&parallel::map((0..length).step_by(CHUNKS_PER_TILE).map(next), run))
 }
 
 /// y += a·x
-pub(crate) fn add_multiple<T: Real>(y: &mut [Slice<T>], a: T, x: &[Slice<T>]) {
+pub(crate) fn add_multiple<T: Real>(y: &mut [Chunk<T>], a: T, x: &[Chunk<T>]) {
     pass(
         [y],
         [x],
@@ -121,16 +121,16 @@ pub(crate) fn add_multiple<T: Real>(y: &mut [Slice<T>], a: T, x: &[Slice<T>]) {
     );
 }
 
-pub(crate) fn sum<T: Real>(x: &[Slice<T>]) -> f64 {
+pub(crate) fn sum<T: Real>(x: &[Chunk<T>]) -> f64 {
     pass([], [x], |[], [x]| [(x.zeroed() + T::of(1.0), x)]).sums[0]
 }
 
-/// One slice of a pass. Returns what `step` does, and what was written.
+/// One chunk of a pass. Returns what `step` does, and what was written.
 #[inline(always)]
 pub(crate) fn step_at<T: Real, const WRITE: usize, const READ: usize, R>(
     simd: Simd,
-    written: &mut [&mut [Slice<T>]; WRITE],
-    read: [&[Slice<T>]; READ],
+    written: &mut [&mut [Chunk<T>]; WRITE],
+    read: [&[Chunk<T>]; READ],
     at: usize,
     step: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; READ]) -> R,
 ) -> (R, [Lanes<T>; WRITE]) {
@@ -154,12 +154,12 @@ mod tests {
     use crate::operator::LANES;
 
     #[test]
-    fn every_entry_is_visited_once_around_the_chunk_edges() {
-        for slices in [1, SLICES_PER_TILE, SLICES_PER_TILE + 1, 3 * SLICES_PER_TILE - 1] {
-            let entries = (slices * LANES) as f64;
-            let mut counted = vec![[0.0; LANES]; slices];
+    fn every_entry_is_visited_once_around_the_edges_of_tasks() {
+        for chunks in [1, CHUNKS_PER_TILE, CHUNKS_PER_TILE + 1, 3 * CHUNKS_PER_TILE - 1] {
+            let entries = (chunks * LANES) as f64;
+            let mut counted = vec![[0.0; LANES]; chunks];
             (0..).zip(counted.as_flattened_mut()).for_each(|(index, entry)| *entry = f64::from(index));
-            let (mut sums, ones) = (counted.clone(), repeating(slices, || 1.0));
+            let (mut sums, ones) = (counted.clone(), repeating(chunks, || 1.0));
             let totals = pass([&mut sums], [&counted, &ones], |[sum], [index, one]| {
                 *sum = *sum + index + one;
                 [(one, one), (one, *sum)]

@@ -8,9 +8,8 @@ use std::ops::Range;
 use mchain_core::memory;
 
 use super::numbering::Numbered;
-use super::real::LANES;
 use super::rows::{Batch, Jumps};
-use super::simd::{Simd, vectorized};
+use super::simd::{LANES, Simd, vectorized};
 use super::sort::rank_by;
 
 /// States that are ordered by wavefronts together. Their vectors fit in the second-level cache.
@@ -20,7 +19,7 @@ const MOST_PADDING: f64 = 1.15;
 /// They are sorted in windows of so many states, which keeps what they read in the cache.
 const SORTED_ROWS: usize = 1 << 11;
 
-pub(super) const SLICES_PER_TILE: usize = STATES_PER_TILE / LANES;
+pub(super) const CHUNKS_PER_TILE: usize = STATES_PER_TILE / LANES;
 
 /// The transitions into one state. In a pair, those from earlier states (L) come first, and those from later ones (U) second.
 #[derive(Clone, Copy, Default)]
@@ -33,30 +32,30 @@ pub(super) struct Row {
     pub(super) onward: f32,
 }
 
-pub(super) struct Layout {
+pub(super) struct RowOrder {
     /// One for each state.
     pub(super) rows: Vec<Row>,
-    /// Each slice's columns within its tile, which are as many as its longest row has entries.
+    /// Each chunk's columns within its tile, which are as many as its longest row has entries.
     pub(super) columns: [Vec<Range<u32>>; 2],
     /// For each tile, the first and the last tile that may lead to it.
-    pub(super) feeders: Vec<[(usize, usize); 2]>,
+    pub(super) predecessors: Vec<[(usize, usize); 2]>,
 }
 
-impl Layout {
+impl RowOrder {
     pub(super) fn of(generator: &mut Numbered, block: Range<usize>) -> Self {
-        let (mut rows, feeders) = scan(generator, block);
+        let (mut rows, predecessors) = scan(generator, block);
         let mut columns = [Vec::new(), Vec::new()];
         for (tile, rows) in rows.chunks_mut(STATES_PER_TILE).enumerate() {
             let order = order(rows);
             let widths = Vec::from_iter(order.chunks(LANES).map(|states| longest(rows, states)));
-            // U is solved from its last slice, so its columns are stored in that order.
+            // U is solved from its last chunk, so its columns are stored in that order.
             let upper: u64 = widths.iter().map(|widths| u64::from(widths[1])).sum();
             let lower: u64 = widths.iter().map(|widths| u64::from(widths[0])).sum();
             assert!(lower.max(upper) < 1 << 29, "a tile has under 2³² entries");
             let (mut lower, mut upper) = (0..0, upper as u32..0);
-            for ((slice, states), widths) in (tile * SLICES_PER_TILE..).zip(order.chunks(LANES)).zip(widths) {
+            for ((chunk, states), widths) in (tile * CHUNKS_PER_TILE..).zip(order.chunks(LANES)).zip(widths) {
                 (lower, upper) = (lower.end..lower.end + widths[0], upper.start - widths[1]..upper.start);
-                for (place, &state) in (slice as u32 * LANES as u32..).zip(states) {
+                for (place, &state) in (chunk as u32 * LANES as u32..).zip(states) {
                     let cursors = [lower.start, upper.start].map(|column| column * LANES as u32 + place % LANES as u32);
                     rows[usize::from(state)] = Row { place, cursors, onward: 0.0 };
                 }
@@ -64,14 +63,14 @@ impl Layout {
                 columns[1].push(upper.clone());
             }
         }
-        Self { rows, columns, feeders }
+        Self { rows, columns, predecessors }
     }
 }
 
-/// Each state's wavefront and its count of transitions, and each tile's feeders. No wavefront spans two tiles.
+/// Each state's wavefront and its count of transitions, and each tile's predecessors. No wavefront spans two tiles.
 fn scan(generator: &mut Numbered, block: Range<usize>) -> (Vec<Row>, Vec<[(usize, usize); 2]>) {
     let (mut rows, tiles) = (memory::filled(Row::default(), block.len()), block.len().div_ceil(STATES_PER_TILE));
-    let (mut feeders, mut is_fed) = (Vec::from_iter((0..tiles).map(|tile| [(tile, tile); 2])), vec![false; tiles]);
+    let (mut predecessors, mut is_fed) = (Vec::from_iter((0..tiles).map(|tile| [(tile, tile); 2])), vec![false; tiles]);
     let mut least = 0;
     for (tile, first) in block.clone().step_by(STATES_PER_TILE).enumerate() {
         let states = first..block.end.min(first + STATES_PER_TILE);
@@ -83,11 +82,11 @@ fn scan(generator: &mut Numbered, block: Range<usize>) -> (Vec<Row>, Vec<[(usize
         });
         least += states.len() as u32;
         for fed in (0..tiles).filter(|&fed| std::mem::take(&mut is_fed[fed])) {
-            let [from_earlier, from_later] = &mut feeders[fed];
+            let [from_earlier, from_later] = &mut predecessors[fed];
             (from_earlier.0, from_later.1) = (from_earlier.0.min(tile), from_later.1.max(tile));
         }
     }
-    (rows, feeders)
+    (rows, predecessors)
 }
 
 /// Takes the states from `first` on, whose wavefronts are at least `least`. The `rows` are those from `offset` on.

@@ -1,20 +1,20 @@
 //! A preconditioned product together with the passes before and after it, so that its sweeps can do all three.
 
 use crate::operator::vector::{Product, Totals, pass};
-use crate::operator::{Lanes, Real, Slice};
+use crate::operator::{Chunk, Lanes, Real};
 
 /// The vectors of one application.
 pub(crate) struct Operands<'a, T, const WRITE: usize> {
     /// The first is the vector that is multiplied.
-    pub(crate) written: [&'a mut [Slice<T>]; WRITE],
-    pub(crate) read: &'a [Slice<T>],
-    pub(crate) product: &'a mut [Slice<T>],
+    pub(crate) written: [&'a mut [Chunk<T>]; WRITE],
+    pub(crate) read: &'a [Chunk<T>],
+    pub(crate) product: &'a mut [Chunk<T>],
     /// This and `shadow` may be [`repeating`](crate::operator::vector::repeating).
-    pub(crate) inverse_weights: &'a [Slice<T>],
-    pub(crate) shadow: &'a [Slice<T>],
+    pub(crate) inverse_weights: &'a [Chunk<T>],
+    pub(crate) shadow: &'a [Chunk<T>],
 }
 
-/// One slice of each vector, after the product. All but the shadow's are divided by the weight.
+/// One chunk of each vector, after the product. All but the shadow's are divided by the weight.
 pub(crate) struct Sample<T: Real> {
     pub(crate) vector: Lanes<T>,
     /// Of M₂⁻¹ `vector`.
@@ -35,8 +35,8 @@ impl<T: Real, const WRITE: usize> Operands<'_, T, WRITE> {
     pub(super) fn around<const TERMS: usize>(
         mut self,
         update: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; 2]) + Sync + Copy,
-        step: &mut [Slice<T>],
-        multiply: impl FnOnce(&[Slice<T>], &mut [Slice<T>], &mut [Slice<T>]),
+        step: &mut [Chunk<T>],
+        multiply: impl FnOnce(&[Chunk<T>], &mut [Chunk<T>], &mut [Chunk<T>]),
         terms: impl Fn(Sample<T>) -> [Product<T>; TERMS] + Sync + Copy,
     ) -> Totals<TERMS> {
         pass(

@@ -10,11 +10,11 @@ use mchain_core::{Generator, memory};
 
 use super::{Operands, Preconditioned, Sample};
 use crate::operator::vector::{Accumulator, Product, Totals, step_at, stretch};
-use crate::operator::{Factoring, Lanes, Packed, Part, Real, Simd, Slice};
+use crate::operator::{Chunk, Factoring, Lanes, Packed, Real, Simd, Subdomain};
 
 pub(crate) struct Dilu<T> {
     matrix: Packed<T>,
-    scratch: Vec<Slice<T>>,
+    scratch: Vec<Chunk<T>>,
 }
 
 impl<T: Real> Dilu<T> {
@@ -24,7 +24,7 @@ impl<T: Real> Dilu<T> {
     }
 
     /// z ← M⁻¹(b + Nz) with N = M − A = I − Δ + LU + C. `product` gets Az if that is `wanted`, and is spoiled if not.
-    pub(super) fn relax(&mut self, b: &[Slice<T>], z: &mut [Slice<T>], product: &mut [Slice<T>], wanted: bool) {
+    pub(super) fn relax(&mut self, b: &[Chunk<T>], z: &mut [Chunk<T>], product: &mut [Chunk<T>], wanted: bool) {
         let Self { matrix, scratch } = self;
         // With u = Uz, (I − L)⁻¹(c + Lu) = (I − L)⁻¹(c + u) − u, so L is read once.
         let sent = matrix.for_each_part(
@@ -92,7 +92,7 @@ impl<T: Real> Preconditioned<T> for Dilu<T> {
         &self.matrix
     }
 
-    fn transform(&self, residual: &mut [Slice<T>]) {
+    fn transform(&self, residual: &mut [Chunk<T>]) {
         self.matrix.for_each_part(
             [residual],
             #[inline(always)]
@@ -105,10 +105,10 @@ impl<T: Real> Preconditioned<T> for Dilu<T> {
     }
 
     fn release(&mut self) {
-        self.scratch = memory::untouched(self.matrix.slices());
+        self.scratch = memory::untouched(self.matrix.chunks());
     }
 
-    fn recover(&mut self, vector: &[Slice<T>], step: &mut [Slice<T>]) {
+    fn recover(&mut self, vector: &[Chunk<T>], step: &mut [Chunk<T>]) {
         self.matrix.for_each_part(
             [step],
             #[inline(always)]
@@ -150,10 +150,10 @@ impl<T: Real> Preconditioned<T> for Dilu<T> {
 #[inline(always)]
 fn backward_sweep<T: Real, const WRITE: usize>(
     simd: Simd,
-    part: &Part<T>,
-    mut written: [&mut [Slice<T>]; WRITE],
-    read: [&[Slice<T>]; 2],
-    t: &mut [Slice<T>],
+    part: &Subdomain<T>,
+    mut written: [&mut [Chunk<T>]; WRITE],
+    read: [&[Chunk<T>]; 2],
+    t: &mut [Chunk<T>],
     update: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; 2]) + Copy,
 ) {
     for rows in part.upper.tiles() {
@@ -178,16 +178,16 @@ fn backward_sweep<T: Real, const WRITE: usize>(
 #[inline(always)]
 fn forward_sweep<T: Real, const TERMS: usize>(
     simd: Simd,
-    part: &Part<T>,
-    v: &[Slice<T>],
-    [t, product]: [&mut [Slice<T>]; 2],
-    inverse_weights_and_shadow: [&[Slice<T>]; 2],
+    part: &Subdomain<T>,
+    v: &[Chunk<T>],
+    [t, product]: [&mut [Chunk<T>]; 2],
+    inverse_weights_and_shadow: [&[Chunk<T>]; 2],
     terms: impl Fn(Sample<T>) -> [Product<T>; TERMS] + Copy,
 ) -> Totals<TERMS> {
     let mut totals = Vec::new();
     for rows in part.lower.tiles() {
         let (v, diagonal, product) = (rows.of(v), rows.of(&part.diagonal), rows.of_mut(product));
-        let (first, is_entered) = (part.slices.start + rows.first_slice(), part.is_entered(rows.first_slice()));
+        let (first, is_entered) = (part.slices.start + rows.first_chunk(), part.is_entered(rows.first_chunk()));
         let [inverse, shadow] = inverse_weights_and_shadow;
         let (inverse, shadow) = (stretch(inverse, first, v.len()), stretch(shadow, first, v.len()));
         let streams = [v, diagonal, product, inverse].map(<[_]>::as_ptr);
@@ -203,9 +203,9 @@ fn forward_sweep<T: Real, const TERMS: usize>(
             },
             #[inline(always)]
             |at, t, solved| {
-                let slices = [simd.load(v[at]), t, t + solved, simd.load(inverse[at]), simd.load(shadow[at])];
-                product[at].set(slices[2].get());
-                sums.add(terms(Sample::new(slices)));
+                let chunks = [simd.load(v[at]), t, t + solved, simd.load(inverse[at]), simd.load(shadow[at])];
+                product[at].set(chunks[2].get());
+                sums.add(terms(Sample::new(chunks)));
             },
         );
         totals.push(sums.totals());

@@ -10,7 +10,7 @@ use mchain_split::{Pin, Scheme, Sweeper};
 
 use super::{Operands, Preconditioned, Problem, Sample};
 use crate::operator::vector::{Product, Totals, add_multiple};
-use crate::operator::{Factoring, Lanes, Packed, Real, Slice};
+use crate::operator::{Chunk, Factoring, Lanes, Packed, Real};
 
 /// M⁻¹ on the vectors of a packed matrix.
 pub(super) struct BlockSolver {
@@ -26,7 +26,7 @@ impl BlockSolver {
         Ok(Self { chain: chain.clone(), sweeper, pin, plain: memory::zeros(chain.states()) })
     }
 
-    fn solve<T: Real>(&mut self, matrix: &Packed<T>, flows: &[Slice<T>], step: &mut [Slice<T>]) {
+    fn solve<T: Real>(&mut self, matrix: &Packed<T>, flows: &[Chunk<T>], step: &mut [Chunk<T>]) {
         let exit_rates = self.chain.generator().exit_rates();
         matrix.unpack(flows, &mut self.plain, |_, flow, _, entry| *entry = flow);
         // The splitting leaves the pin's entry alone.
@@ -39,9 +39,9 @@ impl BlockSolver {
     pub(super) fn relax<T: Real>(
         &mut self,
         matrix: &Packed<T>,
-        b: &[Slice<T>],
-        z: &mut [Slice<T>],
-        product: &mut [Slice<T>],
+        b: &[Chunk<T>],
+        z: &mut [Chunk<T>],
+        product: &mut [Chunk<T>],
     ) {
         let mut step = matrix.zeros();
         matrix.multiply(z, product);
@@ -53,7 +53,7 @@ impl BlockSolver {
 }
 
 pub(crate) struct Split<T> {
-    step: Vec<Slice<T>>,
+    step: Vec<Chunk<T>>,
     matrix: Packed<T>,
     blocks: BlockSolver,
 }
@@ -72,10 +72,10 @@ impl<T: Real> Preconditioned<T> for Split<T> {
     }
 
     fn release(&mut self) {
-        self.step = memory::untouched(self.matrix.slices());
+        self.step = memory::untouched(self.matrix.chunks());
     }
 
-    fn recover(&mut self, vector: &[Slice<T>], step: &mut [Slice<T>]) {
+    fn recover(&mut self, vector: &[Chunk<T>], step: &mut [Chunk<T>]) {
         self.blocks.solve(&self.matrix, vector, step);
     }
 

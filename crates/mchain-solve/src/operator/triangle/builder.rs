@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use mchain_core::memory;
 
-use super::{Aligned, Gather, Run, SERIAL, Tile, Triangle, Widths, in_turn};
-use crate::operator::real::{LANES, Real, Slice, lanes};
-use crate::operator::simd::vectorized;
+use super::{Aligned, Contiguous, Gather, SERIAL, Tile, Triangle, Widths, in_turn};
+use crate::operator::real::Real;
+use crate::operator::simd::{Chunk, LANES, lanes, vectorized};
 
 /// How many columns are remembered, to be shared. So few stay in the cache.
 const SHARED_COLUMNS: usize = 1 << 13;
@@ -18,9 +18,9 @@ const MOST_RESERVED_COLUMNS: usize = 1 << 20;
 pub(crate) struct OpenTile<T>(Vec<Gather<T>>);
 
 impl<T: Real> OpenTile<T> {
-    /// Takes each slice's columns.
-    pub(crate) fn new(slices: &[Range<u32>]) -> Self {
-        Self(vec![Gather::default(); columns_in(slices)])
+    /// Takes each chunk's columns.
+    pub(crate) fn new(chunks: &[Range<u32>]) -> Self {
+        Self(vec![Gather::default(); columns_in(chunks)])
     }
 
     /// Makes the entry at a `cursor` read the vector at `place`, and moves on to the next entry of that row.
@@ -48,30 +48,30 @@ pub(crate) struct Builder<T, const IS_LOWER: bool> {
 }
 
 impl<T: Real, const IS_LOWER: bool> Builder<T, IS_LOWER> {
-    /// Takes each slice's columns.
-    pub(crate) fn new(slices: &[Range<u32>]) -> Self {
+    /// Takes each chunk's columns.
+    pub(crate) fn new(chunks: &[Range<u32>]) -> Self {
         // Room that is not used takes no memory, and a table that grew would be copied again and again.
-        let (values, slices) = (memory::reserved(columns_in(slices).min(MOST_RESERVED_COLUMNS)), slices.len());
-        let recent = vec![(0, 0); SHARED_COLUMNS.min(slices.next_power_of_two())];
-        Self { triangle: Triangle { slices, tiles: Vec::new(), values }, recent }
+        let (values, chunks) = (memory::reserved(columns_in(chunks).min(MOST_RESERVED_COLUMNS)), chunks.len());
+        let recent = vec![(0, 0); SHARED_COLUMNS.min(chunks.next_power_of_two())];
+        Self { triangle: Triangle { chunks, tiles: Vec::new(), values }, recent }
     }
 
     /// Adds a tile that will get no more entries.
-    pub(crate) fn close(&mut self, first_slice: usize, slices: &[Range<u32>], OpenTile(mut gathers): OpenTile<T>) {
-        let mut tile = Tile { first_slice, widths: vec![Widths::default(); slices.len()], ..Tile::default() };
-        let (mut kept, rows) = (0, (self.triangle.slices * LANES) as u32);
+    pub(crate) fn close(&mut self, first_chunk: usize, chunks: &[Range<u32>], OpenTile(mut gathers): OpenTile<T>) {
+        let mut tile = Tile { first_chunk, widths: vec![Widths::default(); chunks.len()], ..Tile::default() };
+        let (mut kept, rows) = (0, (self.triangle.chunks * LANES) as u32);
         vectorized(
             #[inline(always)]
             |_| {
-                for at in (0..slices.len()).map(|turn| in_turn::<IS_LOWER>(turn, slices.len())) {
-                    let (slice, columns) = (first_slice + at, &slices[at]);
+                for at in (0..chunks.len()).map(|turn| in_turn::<IS_LOWER>(turn, chunks.len())) {
+                    let (chunk, columns) = (first_chunk + at, &chunks[at]);
                     let (columns, before) = (columns.start as usize..columns.end as usize, (tile.runs.len(), kept));
-                    let is_serial = gathers[columns.clone()].iter().any(|own| own.reads(slice));
+                    let is_serial = gathers[columns.clone()].iter().any(|own| own.reads(chunk));
                     for column in columns {
                         let gather = gathers[column];
                         assert!(!any_lane(|lane| gather.places[lane] >= rows), "entries are within the matrix");
                         match gather.as_run().filter(|&first| first <= rows - LANES as u32 && !is_serial) {
-                            Some(first) => tile.runs.push(Run { first, values: self.share(gather.values) }),
+                            Some(first) => tile.runs.push(Contiguous { first, values: self.share(gather.values) }),
                             None => (gathers[kept], kept) = (gather, kept + 1),
                         }
                     }
@@ -90,15 +90,15 @@ impl<T: Real, const IS_LOWER: bool> Builder<T, IS_LOWER> {
 
     pub(crate) fn finish(mut self) -> Triangle<T, IS_LOWER> {
         assert!(self.triangle.values.len() <= u32::MAX as usize, "a block has under 2³² different columns");
-        self.triangle.tiles.sort_by_key(|tile| tile.first_slice);
+        self.triangle.tiles.sort_by_key(|tile| tile.first_chunk);
         self.triangle.values.shrink_to_fit();
         self.triangle
     }
 
     /// The place of `values` in the table, to which they are added unless they were seen lately.
     #[inline(always)]
-    fn share(&mut self, values: Slice<T>) -> u32 {
-        const ODD: Slice<u32> =
+    fn share(&mut self, values: Chunk<T>) -> u32 {
+        const ODD: Chunk<u32> =
             [0x9E37_79B1, 0x85EB_CA6B, 0xC2B2_AE35, 0x27D4_EB2F, 0x1656_67B1, 0xD3A2_646D, 0xFD70_46C5, 0xB55A_4F09];
         let (table, bits) = (&mut self.triangle.values, lanes(|lane| values[lane].leading_bits()));
         let words = lanes(|lane| (bits[lane] ^ bits[lane] >> 15).wrapping_mul(ODD[lane]));
@@ -120,8 +120,8 @@ impl<T: Real> Gather<T> {
     }
 
     #[inline(always)]
-    fn reads(&self, slice: usize) -> bool {
-        any_lane(|lane| self.has(lane) & (self.places[lane] / LANES as u32 == slice as u32))
+    fn reads(&self, chunk: usize) -> bool {
+        any_lane(|lane| self.has(lane) & (self.places[lane] / LANES as u32 == chunk as u32))
     }
 
     /// The place that the first lane reads, if the lanes read consecutive ones.
@@ -133,8 +133,8 @@ impl<T: Real> Gather<T> {
     }
 }
 
-fn columns_in(slices: &[Range<u32>]) -> usize {
-    slices.iter().map(ExactSizeIterator::len).sum()
+fn columns_in(chunks: &[Range<u32>]) -> usize {
+    chunks.iter().map(ExactSizeIterator::len).sum()
 }
 
 /// It looks at every lane, so that it needs no branch.
