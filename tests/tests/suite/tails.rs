@@ -33,21 +33,25 @@ fn assert_bounds_hold(solution: &Solution, exact: &Solution) {
 fn check_against_elimination(edges: &Edges, must_answer: &[Method]) {
     let chain = with_rewards(chain(edges), &dense_gth(edges));
     let exact = Solver::new().method(Method::Gth).certify(Certify::Always).solve(&chain).unwrap();
+    let assert_may_stall = |method: Method, error: Error| {
+        assert!(matches!(error, Error::NotConverged(_)) && !must_answer.contains(&method), "{method}: {error}");
+    };
     for method in
         [Method::Krylov, Method::Multilevel, Method::Power, Splitting::GaussSeidel.into(), Splitting::Stair1.into()]
     {
         let plain = Solver::new().method(method).max_iterations(1500);
         for solver in [plain.clone().relative_tolerance(None), plain.clone()] {
-            solver.solve(&chain).iter().for_each(|solution| assert_bounds_hold(solution, &exact));
+            match solver.solve(&chain) {
+                Ok(solution) => assert_bounds_hold(&solution, &exact),
+                Err(error) => assert_may_stall(method, error),
+            }
         }
         match plain.entrywise().solve(&chain) {
             Ok(solution) => {
                 assert_bounds_hold(&solution, &exact);
                 assert!(solution.relative_error() <= 1e-6);
             }
-            Err(error) => {
-                assert!(matches!(error, Error::NotConverged(_)) && !must_answer.contains(&method), "{method}: {error}")
-            }
+            Err(error) => assert_may_stall(method, error),
         }
     }
 }
