@@ -153,10 +153,12 @@ fn group(parents: &[u32], order: &[u32], counts: &[u32]) -> (Vec<Group>, Vec<u32
         let padding = f64::from(members[node]) * f64::from(members[parent] + counts[parent] - counts[node]);
         let all_zeros = zeros[node] + zeros[parent] + padding;
         let entries = f64::from(together) * (f64::from(together) / 2.0 + f64::from(counts[parent]));
-        let allowed_share = match together {
-            ..=LEAF_STATES => 0.8,
-            ..=48 => 0.3,
-            _ => 0.06,
+        let allowed_share = if together <= LEAF_STATES {
+            0.8
+        } else if together <= 48 {
+            0.3
+        } else {
+            0.06
         };
         if padding == 0.0 || all_zeros <= allowed_share * entries {
             (members[parent], zeros[parent], merged[node]) = (together, all_zeros, true);
