@@ -1,6 +1,7 @@
 //! What a model gives: a process, what is asked of it, and notes for the report.
 
 mod cuts;
+mod marginals;
 pub mod unbounded;
 
 use std::fmt;
@@ -12,6 +13,7 @@ use crate::process::{Process, Rates};
 use crate::rewards::check_rewards;
 use crate::{Error, Generator, Levels, Model, Names, Queries, Result, Warning};
 use crate::{RewardTable, Rewards, SILENT_SLACK, Variables, sum, text};
+pub use marginals::{Joint, Marginal};
 use unbounded::Unbounded;
 
 /// A Markov chain: a [`Process`], whose methods it has too, and what its model asks of it.

@@ -2,10 +2,23 @@
 
 use crate::{MeasureValue, Names, Warning};
 
-/// The derived measure that holds a sweep's condition to stop. No model would choose this name.
-///
-/// It is 1 or 0, and has an error only if the errors of its inputs leave the condition undecided.
+// A sweep adds these derived measures. No model would choose their names.
+/// A sweep's condition to stop.
 pub const CONDITION: &str = "(until)";
+/// What must hold at a sweep's best point.
+pub const CONSTRAINT: &str = "(constraint)";
+/// What is least or greatest at that point.
+pub const OBJECTIVE: &str = "(objective)";
+
+/// Whether a measure is one of those that a sweep adds.
+pub fn is_of_sweep(name: &str) -> bool {
+    is_condition(name) || name == OBJECTIVE
+}
+
+/// Whether a measure is 1 or 0, and has an error only if the errors of its inputs leave it undecided.
+pub fn is_condition(name: &str) -> bool {
+    name == CONDITION || name == CONSTRAINT
+}
 
 /// Measures that follow from others, such as a mean wait by Little's law. They come after all the others.
 pub trait Derived: Send + Sync {

@@ -44,6 +44,16 @@ pub enum Setting {
     Meaning,
     /// The start.
     Initial,
+    /// The measures that are asked for.
+    Measure,
+    /// Which points of a sweep are solved.
+    OnlyWhere,
+    /// What is least at a sweep's best point.
+    Minimize,
+    /// What is greatest there.
+    Maximize,
+    /// What must hold there.
+    SubjectTo,
 }
 
 impl Setting {

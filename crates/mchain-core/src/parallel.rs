@@ -5,9 +5,10 @@
 
 use std::ops::Range;
 
+pub use rayon::ThreadPool;
 use rayon::prelude::*;
 
-use crate::memory;
+use crate::{Error, Result, Setting, memory, message};
 
 /// The states or entries that one task takes in a plain pass. It is fixed, so that sums do not depend on the threads.
 pub const STATES_PER_TASK: usize = 1 << 14;
@@ -15,6 +16,23 @@ pub const STATES_PER_TASK: usize = 1 << 14;
 /// The threads of the current pool.
 pub fn threads() -> usize {
     rayon::current_num_threads()
+}
+
+/// A pool of its own, with this many `threads`.
+pub fn pool(threads: usize) -> Result<ThreadPool> {
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(|fault| {
+        Error::system(format!("the threads could not be started: {fault}"))
+            .with_help(message!["lower ", Setting::Threads])
+    })
+}
+
+/// Runs `work` on a new pool of this many `threads`, or with none on the current one.
+pub fn on_threads<T: Send>(threads: Option<usize>, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    // Either way the work starts on a pool's own thread, from which sharing it is cheap.
+    match threads {
+        Some(threads) => pool(threads)?.install(work),
+        None => rayon::scope(|_| work()),
+    }
 }
 
 /// `whole` in consecutive parts of this `length`. The last may be shorter.

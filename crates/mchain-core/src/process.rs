@@ -5,8 +5,8 @@ mod restriction;
 
 use std::sync::Arc;
 
-use crate::{Complemented, Error, Generator, Levels, Marginal, MeasureValue, Names, Result};
-use crate::{RewardSums, Rewards, VariableTable, Variables, text};
+use crate::{Complemented, Error, Generator, Levels, MeasureValue, Names, Result};
+use crate::{RewardSums, Rewards, Variables, text};
 pub(crate) use rates::Rates;
 
 /// A sum that is off by no more than this passes in silence.
@@ -117,13 +117,6 @@ impl Process {
     /// The state variables, for reading those of many states.
     pub fn variables(&self) -> Option<&dyn Variables> {
         self.variables.as_deref()
-    }
-
-    /// The distribution of a state variable under `pi`, which has one probability for each state.
-    pub fn marginal(&self, name: &str, pi: &[f64]) -> Result<Marginal> {
-        self.check_length("the distribution", pi.len())?;
-        let (variable, none) = (self.find_variable(name)?, VariableTable::default());
-        Ok(Marginal::of(self.variables().unwrap_or(&none), variable, pi))
     }
 
     /// The levels, if the model has any.

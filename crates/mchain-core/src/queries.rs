@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::Derived;
 use crate::passages::{Passage, Passages};
+use crate::{Derived, StateLanguage};
 
 /// The queries of one model. Each gives measures, which follow those of the rewards in this order.
 #[derive(Clone, Default)]
@@ -12,6 +12,8 @@ pub struct Queries {
     pub passages: Option<Arc<dyn Passages>>,
     /// Expressions of all the other measures.
     pub derived: Option<Arc<dyn Derived>>,
+    /// What compiles the expression of a marginal. It gives no measure.
+    pub language: Option<Arc<dyn StateLanguage>>,
 }
 
 impl Queries {

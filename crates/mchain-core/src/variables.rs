@@ -1,8 +1,6 @@
 //! State variables: what each state stands for.
 
-use std::collections::BTreeMap;
-
-use crate::sum::Sum;
+use crate::Result;
 
 /// Integer coordinates of the states, such as queue lengths and phases.
 pub trait Variables: Send + Sync {
@@ -50,32 +48,11 @@ impl Variables for VariableTable {
     }
 }
 
-/// The distribution of one state variable.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Marginal {
-    values: Vec<i64>,
-    probabilities: Vec<f64>,
-}
+/// An expression of the state. It is given the variables, and a list that it may keep from call to call for its work.
+pub type StateFunction = Box<dyn Fn(&[i64], &mut Vec<f64>) -> f64 + Send + Sync>;
 
-impl Marginal {
-    pub(crate) fn of(variables: &dyn Variables, variable: usize, pi: &[f64]) -> Self {
-        let mut values = vec![0; variables.variable_names().len()];
-        let mut masses = BTreeMap::<i64, Sum>::new();
-        for (state, &probability) in pi.iter().enumerate() {
-            variables.variable_values(state, &mut values);
-            masses.entry(values[variable]).or_default().add(probability);
-        }
-        let (values, probabilities) = masses.into_iter().map(|(value, mass)| (value, mass.value())).unzip();
-        Self { values, probabilities }
-    }
-
-    /// The values that the variable takes, ascending.
-    pub fn values(&self) -> &[i64] {
-        &self.values
-    }
-
-    /// The probability of each value.
-    pub fn probabilities(&self) -> &[f64] {
-        &self.probabilities
-    }
+/// The language of a chain's model, in which more can be asked of its states.
+pub trait StateLanguage: Send + Sync {
+    /// Compiles an expression of the chain's `variables`.
+    fn compile(&self, text: &str, variables: &[String]) -> Result<StateFunction>;
 }

@@ -46,6 +46,10 @@ pub enum WarningKind {
     Unmet,
     /// The errors cannot decide a sweep's condition.
     Undecided,
+    /// No point of a sweep can be best.
+    Infeasible,
+    /// The errors leave open whether another point of a sweep is best.
+    DoubtfulBest,
 }
 
 impl WarningKind {

@@ -74,7 +74,8 @@ pub fn report(fields: impl Serialize, warnings: &[Warning]) -> impl Serialize {
     Report { format: FORMAT, fields, warnings }
 }
 
-fn say(kind: &str, message: &str) {
+/// Prints a message on standard error, after the word for its `kind`.
+pub fn say(kind: &str, message: &str) {
     let lines: Vec<_> = message.lines().map(plain).collect();
     // With standard error gone there is no one left to tell.
     let _ = writeln!(io::stderr(), "{kind}: {}", lines.join("\n"));

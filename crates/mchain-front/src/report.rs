@@ -77,6 +77,8 @@ pub struct Report<'a, Pi = &'a [f64]> {
     pub derivatives: &'a [Derivatives],
     #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "marginals")]
     pub marginals: Vec<MarginalReport<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub joints: Vec<JointReport<'a>>,
     #[serde(flatten, serialize_with = "output::serialize_warnings")]
     pub warnings: Vec<Warning>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -105,6 +107,27 @@ pub struct MarginalReport<'a> {
 impl<'a> MarginalReport<'a> {
     pub fn of(solution: &Solution, name: &'a str) -> Result<Self> {
         Ok(Self { name, marginal: solution.marginal(name)?, errors: solution.marginal_errors(name)? })
+    }
+}
+
+/// The distribution of two variables or expressions together, and the error of each probability.
+#[derive(Debug, Serialize)]
+pub struct JointReport<'a> {
+    variables: [&'a str; 2],
+    values: [Vec<i64>; 2],
+    probabilities: Vec<Vec<f64>>,
+    errors: Vec<Vec<f64>>,
+}
+
+impl<'a> JointReport<'a> {
+    pub fn of(solution: &Solution, x: &'a str, y: &'a str) -> Result<Self> {
+        let joint = solution.joint(x, y)?;
+        Ok(Self {
+            variables: [x, y],
+            values: joint.values().map(<[i64]>::to_vec),
+            probabilities: joint.probabilities().to_vec(),
+            errors: solution.joint_errors(x, y)?,
+        })
     }
 }
 
@@ -178,6 +201,7 @@ impl<'a> Report<'a> {
             measures: solution.measure_values(),
             derivatives: &[],
             marginals: Vec::new(),
+            joints: Vec::new(),
             warnings: solution.warnings().to_vec(),
             names: chain.names(),
             pi: Some(pi),

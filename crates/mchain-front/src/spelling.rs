@@ -8,6 +8,7 @@ pub fn keyword(setting: Setting) -> &'static str {
         Setting::Tolerance => "tol",
         Setting::RelativeTolerance => "rtol",
         Setting::Blocks => "block_size",
+        Setting::OnlyWhere => "where",
         _ => setting.into(),
     }
 }
@@ -28,6 +29,7 @@ pub fn as_keyword(setting: Setting, value: Option<&str>) -> String {
     match (setting, value) {
         (Setting::Blocks, Some("points")) => "point=True".into(),
         (Setting::Entrywise, _) => "entrywise=True".into(),
+        (Setting::Measure, None) => "measures=".into(),
         (Setting::Field, Some(value)) if let Some((path, value)) = value.split_once('=') => {
             format!("set={{{path:?}: {value}}}")
         }

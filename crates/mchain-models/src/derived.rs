@@ -4,7 +4,9 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
-use mchain_core::{CONDITION, Derived, Error, MeasureValue, Names, Result, Warning, WarningKind};
+use mchain_core::{
+    Derived, Error, MeasureValue, Names, OBJECTIVE, Result, Warning, WarningKind, is_condition, is_of_sweep,
+};
 
 use crate::engine::{Anchored, Binary, Enclosure, Expression, Interval, Unary, dependency_order};
 use crate::json::{Formula, Scope};
@@ -38,15 +40,16 @@ impl Derivation {
         }
         let mut scope = parameters.clone();
         scope.keep_small_terms();
-        for (index, name) in names.iter().enumerate().filter(|(_, name)| *name != CONDITION) {
+        for (index, name) in names.iter().enumerate().filter(|(_, name)| !is_of_sweep(name)) {
             scope.define_or_clash(name, Expression::Computed(index), "both a measure and a parameter");
         }
         scope.bar(variables, "a state variable, and not a measure", "give its mean a name in `measures`, and use that");
         let (mut expressions, mut uses) = (Vec::new(), Vec::new());
         for (name, formula) in formulas {
-            let path = if name == CONDITION { "until".to_owned() } else { format!("derived.{name}") };
+            let path =
+                if is_of_sweep(name) { name.trim_matches(['(', ')']).to_owned() } else { format!("derived.{name}") };
             let mut expression = formula.compile(&path, &scope)?;
-            if name == CONDITION {
+            if is_condition(name) {
                 expression = expression.then(Binary::NotEqual, Expression::Constant(0.0));
             }
             let (mut used, mut fault) = (Vec::new(), None);
@@ -113,7 +116,9 @@ impl Derived for Derivation {
             subtracts
         };
         let places = (self.first_derived..).zip(&self.expressions);
-        self.inputs_of(places.filter(|(_, expression)| subtracts(expression)).map(|(place, _)| place).collect())
+        // An objective is subtracted from that of another point.
+        let subtracting = places.filter(|(place, expression)| subtracts(expression) || self.names[*place] == OBJECTIVE);
+        self.inputs_of(subtracting.map(|(place, _)| place).collect())
     }
 
     fn extend(&self, measures: &mut Vec<MeasureValue>, ignored: &Names) -> Vec<Warning> {

@@ -86,7 +86,7 @@ impl Common {
 }
 
 /// The names that an expression of the state can use, in a kind with these `variables`.
-fn state_scope(parameters: &Scope, variables: &[String]) -> Scope {
+pub(crate) fn state_scope(parameters: &Scope, variables: &[String]) -> Scope {
     let mut scope = parameters.clone();
     for (index, name) in variables.iter().enumerate() {
         scope.define_or_clash(name, Expression::Variable(index), "both a state variable and a parameter");

@@ -14,11 +14,11 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Result};
+use mchain_core::{Error, Result, Warning};
 
 use crate::compiled::{Built, Compiled};
-use crate::engine::{Dialect, Program};
-use crate::json::Formula;
+use crate::engine::{Dialect, Expression, Formulas, Program};
+use crate::json::{Formula, Scope};
 use crate::wording::{abridged, suggestion};
 use modules::Instance;
 use names::Names;
@@ -82,7 +82,27 @@ impl Prism {
         path.strip_prefix("parameters.").unwrap_or(path)
     }
 
-    pub(crate) fn compile(&self, budget: Budget) -> Result<Compiled> {
+    /// The constants, as an expression in JSON's language sees them.
+    pub(crate) fn parameters(&self) -> Result<Scope> {
+        let mut names = Names::declare(&self.model, &[])?;
+        names.evaluate_constants(&self.constants)?;
+        Ok(names.constants_as_parameters())
+    }
+
+    /// An expression of the state, and the formulas that it may read.
+    pub(crate) fn state_expression(&self, text: &str) -> Result<(Formulas, Expression)> {
+        let node = parser::parse_expression(text)?;
+        if node.uses_label("deadlock") {
+            return Err(Error::input("\"deadlock\" depends on the transitions, and not on the variables alone")
+                .with_help("make it a measure instead"));
+        }
+        let (_, mut names, _) = self.program()?;
+        let expression = names.compile(&node, None)?.code;
+        Ok((names.formulas, expression))
+    }
+
+    /// The program, whose formulas are still with the names, since what is compiled next can add to them.
+    fn program(&self) -> Result<(Program, Names<'_>, Vec<Warning>)> {
         let model = &*self.model;
         let mut instances = Instance::all_of(model)?;
         let mut names = Names::declare(model, &modules::variable_names(model, &instances))?;
@@ -96,6 +116,11 @@ impl Prism {
         let processes = processes.collect::<Result<_>>()?;
         let actions = system::compose(model, &instances, processes, &mut program)?;
         let warnings = rewards::add_all(model, &self.measures, &actions, &mut program, &mut names)?;
+        Ok((program, names, warnings))
+    }
+
+    pub(crate) fn compile(&self, budget: Budget) -> Result<Compiled> {
+        let (mut program, names, warnings) = self.program()?;
         let parameters = names.constants_as_parameters();
         program.formulas = names.formulas;
         Ok(Compiled {

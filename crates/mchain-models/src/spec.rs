@@ -1,21 +1,29 @@
 //! A model file, read but not yet built.
 
-use std::fmt::Display;
+mod expressions;
 
+use std::fmt::Display;
+use std::sync::Arc;
+
+use indexmap::IndexMap;
 use mchain_core::memory::Budget;
-use mchain_core::{CONDITION, Chain, Error, Result};
+use mchain_core::{Chain, Error, Result};
 
 use crate::compiled::{Compiled, RowModel};
 use crate::json::Formula;
 use crate::kinds::Document;
 use crate::prism::Prism;
+pub use expressions::{PlainLanguage, evaluate};
 
 /// A model in JSON or in the PRISM language, whose fields can be changed before it is built into a [`Chain`].
 #[derive(Clone, Debug)]
 pub struct Spec {
     source: Source,
     file: Option<String>,
-    condition: Option<String>,
+    /// The derived measures of a sweep, by name.
+    derived: IndexMap<&'static str, String>,
+    /// The paths that those can use as names, and their values.
+    fields: Vec<(String, f64)>,
 }
 
 #[derive(Clone, Debug)]
@@ -93,7 +101,7 @@ impl Spec {
     }
 
     fn new(source: Source) -> Self {
-        Self { source, file: None, condition: None }
+        Self { source, file: None, derived: IndexMap::new(), fields: Vec::new() }
     }
 
     fn compile(&self, budget: Budget) -> Result<Compiled> {
@@ -103,7 +111,8 @@ impl Spec {
         };
         compiled
             .derived
-            .extend(self.condition.clone().map(|condition| (CONDITION.to_owned(), Formula::Text(condition))));
+            .extend(self.derived.iter().map(|(&name, text)| (name.to_owned(), Formula::Text(text.clone()))));
+        self.define_fields(&mut compiled.parameters);
         Ok(compiled)
     }
 
@@ -124,7 +133,12 @@ fn without_mark(text: &str) -> &str {
 impl Spec {
     /// [`Spec::build`], within a `budget` of memory.
     pub fn build_within(&self, budget: Budget) -> Result<Chain> {
-        self.compile(budget).and_then(|compiled| compiled.into_chain(budget)).map_err(|error| self.locate(error))
+        let built = self.compile(budget).and_then(|compiled| compiled.into_chain(budget));
+        let mut chain = built.map_err(|error| self.locate(error))?;
+        if chain.variables().is_some() {
+            chain.queries_mut().language = Some(Arc::new(self.clone()));
+        }
+        Ok(chain)
     }
 
     /// Names the file in errors.
@@ -132,9 +146,12 @@ impl Spec {
         Self { file: Some(name.to_string()), ..self }
     }
 
-    /// Adds an expression of the measures as the derived measure [`CONDITION`].
-    pub fn with_condition(self, condition: String) -> Self {
-        Self { condition: Some(condition), ..self }
+    /// The path of each number in the list at `path`, as `mu[0]`. Where there is no list, that path alone.
+    pub fn entries(&self, path: &str) -> Vec<String> {
+        match &self.source {
+            Source::Json(document) => document.entries_at(path),
+            Source::Prism(_) => vec![path.to_owned()],
+        }
     }
 
     /// One spelling for all the paths that [`Spec::set`] takes for a parameter.

@@ -48,6 +48,7 @@ pub fn print(classes: &Classes, model: &RowModel, solution: &Solution, seconds: 
             measures: &solution.measures,
             derivatives: &[],
             marginals: Vec::new(),
+            joints: Vec::new(),
             warnings,
             names: None,
             pi: pieces.map(|pieces| Stream(RefCell::new(pieces.flatten()))),

@@ -26,6 +26,29 @@ pub enum Axis {
     List(Vec<String>),
 }
 
+/// Which points of a sweep are solved, and which is best.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Choosing {
+    conditions: Vec<String>,
+    minimize: Option<String>,
+    maximize: Option<String>,
+    constraints: Vec<String>,
+}
+
+impl Choosing {
+    fn apply_to(self, sweep: Sweep) -> Result<Sweep> {
+        let sweep = self.conditions.into_iter().fold(sweep, Sweep::only_where);
+        let sweep = self.constraints.into_iter().fold(sweep, Sweep::subject_to);
+        match (self.minimize, self.maximize) {
+            (None, None) => Ok(sweep),
+            (Some(objective), None) => Ok(sweep.minimize(objective)),
+            (None, Some(objective)) => Ok(sweep.maximize(objective)),
+            _ => Err(Error::input("both minimize and maximize are given").with_help("leave one out")),
+        }
+    }
+}
+
 #[pyfunction]
 pub fn solve(
     py: Python<'_>,
@@ -146,6 +169,7 @@ pub fn sweep(
     axes: Vec<(String, Axis)>,
     measures: Vec<String>,
     until: Option<String>,
+    choosing: Choosing,
 ) -> PyResult<Warned<Swept>> {
     let (common, solver, unused) = solving(options)?;
     run(py, input, common, move |input, loader, interruption| {
@@ -157,7 +181,7 @@ pub fn sweep(
             };
             sweep = sweep.vary(path, values);
         }
-        let sweep = until.iter().fold(sweep, Sweep::until);
+        let sweep = choosing.apply_to(until.iter().fold(sweep, Sweep::until))?;
         let table = measures.into_iter().fold(sweep, Sweep::measure).run(&solver.observer(interruption.observer()))?;
         let is_unmet = !table.has_met_condition() && table.undecided().is_none();
         let unmet = until

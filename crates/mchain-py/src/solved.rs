@@ -112,8 +112,26 @@ impl Solved {
     }
 
     fn marginal(&self, py: Python<'_>, name: &str) -> PyResult<(Array<i64>, Array<f64>)> {
-        let marginal = py.detach(|| self.solution.marginal(name)).map_err(raised)?;
+        let marginal = Workers::new(py, None)?.run_borrowing(py, || self.solution.marginal(name))?;
         Ok((Array(marginal.values().to_vec()), Array(marginal.probabilities().to_vec())))
+    }
+
+    /// The values of each of the two, and the probabilities row after row.
+    fn joint(&self, py: Python<'_>, x: &str, y: &str) -> PyResult<(Array<i64>, Array<i64>, Array<f64>)> {
+        let joint = Workers::new(py, None)?.run_borrowing(py, || self.solution.joint(x, y))?;
+        let [xs, ys] = joint.values().map(|values| Array(values.to_vec()));
+        Ok((xs, ys, Array(joint.probabilities().concat())))
+    }
+
+    fn plot_joint(&self, py: Python<'_>, pair: [String; 2], x: Option<&str>, y: Option<&str>) -> PyResult<String> {
+        let scales = scales(x, y)?;
+        Workers::new(py, None)?
+            .run_borrowing(py, || Picture::of_joint(&self.solution, &pair[0], &pair[1], scales)?.to_svg())
+    }
+
+    /// The paths of the derivatives, from the one that moves `measure` most.
+    fn ranked(&self, measure: &str) -> Vec<&str> {
+        Derivatives::ranked(&self.derivatives, measure).into_iter().map(|(path, _)| path).collect()
     }
 
     fn variables(&self, py: Python<'_>) -> Vec<(String, Array<i64>)> {
@@ -154,6 +172,10 @@ struct Columns<'a> {
     failures: Vec<Option<String>>,
     causes: Vec<Option<&'static str>>,
     has_met_condition: bool,
+    best: Option<usize>,
+    objective: Option<Array<f64>>,
+    objective_errors: Option<Array<f64>>,
+    feasible: Array<bool>,
 }
 
 #[pymethods]
@@ -165,6 +187,9 @@ impl Swept {
             let column = |name: &str| Array(points.iter().map(|point| of(point, name).unwrap_or(f64::NAN)).collect());
             table.measures().iter().map(|name| (name.as_str(), column(name))).collect()
         };
+        let of_objective = |of: fn(&mchain::SweepPoint) -> Option<f64>| {
+            table.objective().map(|_| Array(points.iter().map(|point| of(point).unwrap_or(f64::NAN)).collect()))
+        };
         Columns {
             values: table.paths().iter().enumerate().map(|(axis, path)| (path.as_str(), values(axis))).collect(),
             measures: numbers(mchain::SweepPoint::measure),
@@ -172,6 +197,10 @@ impl Swept {
             failures: points.iter().map(|point| point.error().map(worded)).collect(),
             causes: points.iter().map(|point| point.error().map(|error| error.cause().into())).collect(),
             has_met_condition: table.has_met_condition(),
+            best: table.best_index(),
+            objective: of_objective(mchain::SweepPoint::objective),
+            objective_errors: of_objective(mchain::SweepPoint::objective_error),
+            feasible: Array(points.iter().map(mchain::SweepPoint::is_feasible).collect()),
         }
     }
 

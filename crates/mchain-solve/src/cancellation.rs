@@ -1,6 +1,6 @@
 //! Solving again for the derived measures that cancel: with complements, and then with finer inputs.
 
-use mchain_core::{CONDITION, Chain, MeasureValue, Names, complement_name};
+use mchain_core::{Chain, MeasureValue, Names, complement_name, is_condition};
 
 use crate::context::{Context, DEFAULT_RTOL};
 use crate::options::Method;
@@ -86,7 +86,7 @@ impl Demand {
     pub(crate) fn doubtful<'a>(&self, solution: &'a Solution, rtol: Option<f64>) -> Vec<&'a MeasureValue> {
         let is_doubtful = |measure: &&MeasureValue| match rtol {
             _ if !measure.is_derived || self.ignored.contains(&measure.name) => false,
-            _ if measure.name == CONDITION => measure.error > 0.0,
+            _ if is_condition(&measure.name) => measure.error > 0.0,
             Some(rtol) => measure.excess(rtol) > 1.0,
             None => false,
         };

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use mchain_core::parallel::tabulate;
 use mchain_core::unbounded::Stability;
-use mchain_core::{Chain, Marginal, MeasureValue, Names, Result, Warning, WarningKind, absorb_complements};
+use mchain_core::{Chain, Joint, Marginal, MeasureValue, Names, Result, Warning, WarningKind, absorb_complements};
 
 use crate::answer::Answer;
 use crate::bound::goal::Goal;
@@ -126,16 +126,39 @@ impl Solution {
         self.measures.iter().map(|measure| (measure.name.as_str(), measure.value))
     }
 
-    /// The distribution of one state variable.
-    pub fn marginal(&self, variable: &str) -> Result<Marginal> {
-        self.chain.marginal(variable, self.pi())
+    /// The distribution of one state variable, or of a whole-valued expression of a model's state, such as `sum(q)`.
+    pub fn marginal(&self, expression: &str) -> Result<Marginal> {
+        self.chain.marginal(expression, self.pi())
     }
 
     /// How far each probability of [`Solution::marginal`] may be from the true one.
-    pub fn marginal_errors(&self, variable: &str) -> Result<Vec<f64>> {
-        let errors = tabulate(self.pi().len(), |state| self.entry_error(state) + f64::EPSILON * self.pi()[state]);
-        let sums = self.chain.marginal(variable, &errors)?;
-        Ok(sums.probabilities().iter().map(|sum| sum.min(self.error() + f64::EPSILON)).collect())
+    pub fn marginal_errors(&self, expression: &str) -> Result<Vec<f64>> {
+        let sums = self.chain.marginal(expression, &self.entry_errors())?;
+        Ok(self.errors_of_sums(sums.probabilities(), &[expression]))
+    }
+
+    /// The distribution of `x` and `y` together, each of which is as in [`Solution::marginal`].
+    pub fn joint(&self, x: &str, y: &str) -> Result<Joint> {
+        self.chain.joint(x, y, self.pi())
+    }
+
+    /// How far each probability of [`Solution::joint`] may be from the true one.
+    pub fn joint_errors(&self, x: &str, y: &str) -> Result<Vec<Vec<f64>>> {
+        let sums = self.chain.joint(x, y, &self.entry_errors())?;
+        Ok(sums.probabilities().iter().map(|row| self.errors_of_sums(row, &[x, y])).collect())
+    }
+
+    /// The error of each probability, with what adding it to others may lose.
+    fn entry_errors(&self) -> Vec<f64> {
+        tabulate(self.pi().len(), |state| self.entry_error(state) + 2.0 * f64::EPSILON * self.pi()[state])
+    }
+
+    /// The errors of the probabilities of some values of `expressions`, from the `sums` of their states' errors.
+    fn errors_of_sums(&self, sums: &[f64], expressions: &[&str]) -> Vec<f64> {
+        let whole = self.error() + 2.0 * f64::EPSILON;
+        // An expression may have any of its values beyond a cut too, of which only the 1-norm error knows.
+        let is_listed = self.cuts().is_empty() || expressions.iter().all(|name| self.chain.find_variable(name).is_ok());
+        sums.iter().map(|sum| if is_listed { sum.min(whole) } else { whole }).collect()
     }
 
     /// Each passage's name and some points (t, P(T > t)), if [`Solver::passage_curves`](crate::Solver::passage_curves)

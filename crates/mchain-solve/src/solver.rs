@@ -15,6 +15,7 @@ use crate::ordering::Ordering;
 use crate::select::forecast::Forecast;
 use crate::solution::{Solution, cancellation_warning, unresolved_entry, unresolved_measures};
 use mchain_core::memory::Budget;
+use mchain_core::parallel;
 use mchain_core::{
     Cause, Chain, Error, Generator, Monitor, Names, Progress, Result, Setting, WarningKind, message, text,
 };
@@ -354,11 +355,26 @@ impl Solver {
         let budget = Budget::beside(self.max_memory, chain.held_bytes());
         let monitor = self.monitor.clone().limited_to(self.time_limit);
         let ignored = &self.ignored_measures(chain);
-        let work = || work(&Context::new(self.settings, ignored, budget, monitor));
-        // Either way the work starts on a pool's own thread, from which sharing it is cheap.
-        let Some(threads) = self.threads else { return rayon::scope(|_| work()) };
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-        pool.map_err(|fault| Error::system(format!("{threads} threads could not be started: {fault}")))?.install(work)
+        parallel::on_threads(self.threads, || work(&Context::new(self.settings, ignored, budget, monitor)))
+    }
+}
+
+// For the other mchain crates.
+#[doc(hidden)]
+impl Solver {
+    /// What [`Solver::max_memory`] has set.
+    pub fn memory_limit(&self) -> Option<u64> {
+        self.max_memory
+    }
+
+    /// The number of threads that a solve would have.
+    pub fn thread_count(&self) -> usize {
+        self.threads.unwrap_or_else(parallel::threads)
+    }
+
+    /// Undoes [`Solver::threads`].
+    pub fn on_current_pool(self) -> Self {
+        Self { threads: None, ..self }
     }
 }
 

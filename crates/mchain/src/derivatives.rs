@@ -41,14 +41,22 @@ const NEAR_ONE: f64 = 0.01;
 pub struct Differentiator {
     spec: Spec,
     loader: Loader,
-    /// Each path, and the number there.
-    numbers: Vec<(String, f64)>,
+    numbers: Vec<Number>,
+}
+
+/// A number of the model.
+#[derive(Clone, Debug)]
+struct Number {
+    path: String,
+    /// The path that was given, if that is of a list with this number in it.
+    list: Option<String>,
+    value: f64,
 }
 
 /// The derivatives of every measure by one number.
 #[derive(Clone, Debug)]
 pub struct Derivatives {
-    path: String,
+    number: Number,
     each: Vec<Derivative>,
     /// Where each is, by the name of its measure.
     places: HashMap<String, usize>,
@@ -73,11 +81,18 @@ pub struct Derivative {
 
 impl Differentiator {
     /// Differentiates `spec`, as `loader` builds it, by the number at each of `paths`, which are as in [`Spec::set`].
+    ///
+    /// The path of a list stands for each of its entries: `mu[0]`, `mu[1]` and so on.
     pub fn new(spec: &Spec, loader: &Loader, paths: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self> {
-        let (overridden, mut numbers) = (loader.overridden(spec)?, Vec::<(String, f64)>::new());
-        for path in paths {
-            if numbers.iter().all(|(earlier, _)| earlier != path.as_ref()) {
-                numbers.push((path.as_ref().to_owned(), overridden.number(path.as_ref())?));
+        let (overridden, mut numbers) = (loader.overridden(spec)?, Vec::<Number>::new());
+        for given in paths {
+            let given = given.as_ref();
+            for path in overridden.entries(given) {
+                let list = (path != given).then(|| given.to_owned());
+                match numbers.iter_mut().find(|earlier| earlier.path == path) {
+                    Some(earlier) => earlier.list = earlier.list.take().or(list),
+                    None => numbers.push(Number { value: overridden.number(&path)?, path, list }),
+                }
             }
         }
         Ok(Self { spec: spec.clone(), loader: loader.clone(), numbers })
@@ -100,14 +115,14 @@ impl Differentiator {
         let (solver, complemented, known) = (&solver, &complemented, solution.warnings());
         let mut curves = Vec::new();
         // A number that has no neighbours is refused before anything more is solved.
-        for &(ref path, value) in &self.numbers {
-            let curve = Curve { model: self, path, value, states, solver, complemented, warnings: Vec::new(), known };
+        for number in &self.numbers {
+            let curve = Curve { model: self, number, states, solver, complemented, warnings: Vec::new(), known };
             curves.push((curve.sides()?, curve));
         }
         let is_coarse =
             noise(solution.measure_values()) > NOISE || near_one.iter().any(|measure| measure.offset.is_none());
         let centre = match curves.first_mut() {
-            Some((_, curve)) if is_coarse => curve.measures_at(curve.value)?,
+            Some((_, curve)) if is_coarse => curve.measures_at(curve.number.value)?,
             _ => solution.measure_values().to_vec(),
         };
         curves.into_iter().map(|(sides, curve)| curve.differentiate(&centre, sides)).collect()
@@ -122,8 +137,7 @@ fn noise(measures: &[MeasureValue]) -> f64 {
 /// The measures as a function of one number.
 struct Curve<'a> {
     model: &'a Differentiator,
-    path: &'a str,
-    value: f64,
+    number: &'a Number,
     states: Option<usize>,
     solver: &'a Solver,
     complemented: &'a Names,
@@ -134,7 +148,7 @@ struct Curve<'a> {
 
 impl Curve<'_> {
     fn differentiate(mut self, centre: &[MeasureValue], sides: [i32; 3]) -> Result<Derivatives> {
-        let number = self.value;
+        let number = self.number.value;
         let mut solve_at = |number: f64| {
             let mut found: HashMap<_, _> =
                 self.measures_at(number)?.into_iter().map(|measure| (measure.name.clone(), measure)).collect();
@@ -147,11 +161,11 @@ impl Curve<'_> {
     }
 
     fn chain_at(&self, number: f64) -> Result<Chain> {
-        self.model.loader.clone().set(self.path, format!("{number:e}")).build(&self.model.spec)
+        self.model.loader.clone().set(&self.number.path, format!("{number:e}")).build(&self.model.spec)
     }
 
     fn refusal(&self, reason: &str) -> Error {
-        Error::input(format!("there is no derivative by {}: {reason}", self.path))
+        Error::input(format!("there is no derivative by {}: {reason}", self.number.path))
             .with_help("sweep it instead, to see the measures at each of its values")
     }
 
@@ -164,8 +178,8 @@ impl Curve<'_> {
 
     /// The multiples of a step to solve at: both ways, or one way if the number is at the end of its range.
     fn sides(&self) -> Result<[i32; 3]> {
-        let step = steps::usual_step(self.value);
-        let side = |change: f64| match self.chain_at(self.value + change) {
+        let step = steps::usual_step(self.number.value);
+        let side = |change: f64| match self.chain_at(self.number.value + change) {
             Ok(chain) => self.check_states(&chain).map(|()| None),
             Err(Error::Input(fault)) => Ok(Some(fault)),
             Err(error) => Err(error),
@@ -175,7 +189,7 @@ impl Curve<'_> {
             (Some(_), None) => Ok([1, 2, 3]),
             (None, Some(_)) => Ok([-1, -2, -3]),
             (_, Some(fault)) => {
-                let value = text::number(self.value);
+                let value = text::number(self.number.value);
                 Err(self.refusal(&format!("it is {value}, and cannot be a little more or less ({})", fault.message())))
             }
         }
@@ -186,15 +200,17 @@ impl Curve<'_> {
         self.check_states(&chain)?;
         let novel = chain.warnings().iter().find(|own| !self.known.contains(own));
         if let Some(warning) = novel.filter(|_| self.warnings.is_empty() && !chain.is_unbounded()) {
-            self.warnings.push(warning.prefixed(format!("with {} changed a little, ", self.path)));
+            self.warnings.push(warning.prefixed(format!("with {} changed a little, ", self.number.path)));
         }
-        let solution =
-            self.solver.solve(&chain).map_err(|error| error.in_context(format!("the derivative by {}", self.path)))?;
+        let solution = self
+            .solver
+            .solve(&chain)
+            .map_err(|error| error.in_context(format!("the derivative by {}", self.number.path)))?;
         Ok(solution.measure_values().to_vec())
     }
 
     fn conclude(self, centre: &[MeasureValue], slopes: &[Slope]) -> Derivatives {
-        let (path, number, mut warnings) = (self.path.to_owned(), self.value, self.warnings);
+        let (path, number, mut warnings) = (&self.number.path, self.number.value, self.warnings);
         for (is_bent, cause) in [(true, "there is a kink or a jump"), (false, "the solution is too coarse")] {
             let doubtful = centre.iter().zip(slopes).filter(|(measure, slope)| {
                 !slope.is_sure(measure.value, number) && (slope.bend > slope.noise) == is_bent
@@ -216,14 +232,33 @@ impl Curve<'_> {
             Derivative { measure: measure.name.clone(), value, error, elasticity, elasticity_error }
         };
         let places = centre.iter().map(|measure| measure.name.clone()).zip(0..).collect();
-        Derivatives { path, places, each: centre.iter().zip(slopes).map(entry).collect(), warnings }
+        Derivatives {
+            number: self.number.clone(),
+            places,
+            each: centre.iter().zip(slopes).map(entry).collect(),
+            warnings,
+        }
     }
 }
 
 impl Derivatives {
-    /// The path of the number, as it was given.
+    /// The path of the number, as it was given, or that of a list with the entry's indices after it.
     pub fn path(&self) -> &str {
-        &self.path
+        &self.number.path
+    }
+
+    /// The path of the list that was asked for, if the number is an entry of one.
+    pub fn list(&self) -> Option<&str> {
+        self.number.list.as_deref()
+    }
+
+    /// The derivatives of one `measure` by each of `all`, with their paths. The greatest elasticity in size comes first.
+    pub fn ranked<'a>(all: impl IntoIterator<Item = &'a Self>, measure: &str) -> Vec<(&'a str, &'a Derivative)> {
+        let mut ranked: Vec<_> = all.into_iter().filter_map(|by| Some((by.path(), by.of(measure)?))).collect();
+        // An elasticity that has no value comes last.
+        let size = |derivative: &Derivative| derivative.elasticity.abs().max(-1.0);
+        ranked.sort_by(|(_, one), (_, other)| size(other).total_cmp(&size(one)));
+        ranked
     }
 
     /// The derivative of one measure.

@@ -9,8 +9,12 @@
 //! # Ok::<(), mchain::Error>(())
 //! ```
 
+mod canvas;
 mod draw;
+mod heat;
+mod joint;
 mod results;
+mod sweep;
 mod ticks;
 
 use std::fmt;
@@ -53,6 +57,17 @@ pub struct Series {
     name: String,
     points: Vec<(f64, f64)>,
     mark: Mark,
+    /// What makes the points the cells of a heat map.
+    shading: Option<Shading>,
+    /// A place to mark as the best.
+    best: Option<(f64, f64)>,
+}
+
+/// A value for each point of a series, which is shown as a colour on an axis of its own. NaN leaves a cell blank.
+#[derive(Clone, Debug)]
+struct Shading {
+    axis: Axis,
+    values: Vec<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -60,6 +75,7 @@ enum Mark {
     Line,
     Ring,
     Bar,
+    Cell,
 }
 
 /// How values are spaced along an axis.
@@ -77,7 +93,7 @@ pub enum Scale {
 pub struct Scales {
     /// That of the variable, the parameter or the time.
     pub x: Option<Scale>,
-    /// That of the probabilities, measures or factors.
+    /// That of the probabilities, measures or factors, which in a heat map are the colours.
     pub y: Option<Scale>,
 }
 
@@ -90,6 +106,12 @@ impl Picture {
     /// Sets the title above all charts.
     pub fn titled(self, title: Option<&str>) -> Self {
         Self { title: title.map(str::to_owned), ..self }
+    }
+
+    /// Adds the charts of another picture after these.
+    pub fn followed_by(mut self, other: Self) -> Self {
+        self.charts.extend(other.charts);
+        Self { title: self.title.or(other.title), ..self }
     }
 
     /// The text of an SVG file.
@@ -144,12 +166,18 @@ impl Axis {
 impl Series {
     /// Points that are joined in order.
     pub fn line(name: impl Into<String>, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
-        Self { name: name.into(), points: points.into_iter().collect(), mark: Mark::Line }
+        Self { name: name.into(), points: points.into_iter().collect(), mark: Mark::Line, shading: None, best: None }
     }
 
     /// Points that are left unjoined.
     pub fn scatter(name: impl Into<String>, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
         Self { mark: Mark::Ring, ..Self::line(name, points) }
+    }
+
+    /// The cells of a heat map, each as its place and its value on the `axis` of the colours.
+    fn cells(cells: impl Iterator<Item = ((f64, f64), f64)>, axis: Axis) -> Self {
+        let (points, values): (Vec<_>, _) = cells.unzip();
+        Self { mark: Mark::Cell, shading: Some(Shading { axis, values }), ..Self::line("", points) }
     }
 
     /// Bars, at whole positions. Those of categories lie flat, which leaves room for their names.

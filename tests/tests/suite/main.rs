@@ -2,6 +2,7 @@
 
 mod cancellation;
 mod chains;
+mod choosing;
 mod control;
 mod cuts;
 mod derivatives;

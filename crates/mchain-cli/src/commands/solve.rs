@@ -7,7 +7,7 @@ use mchain::plot::Picture;
 use mchain::{Chain, Derivatives, Differentiator, Loader, Result, Solution};
 use mchain_front::options::{self, Input, Results, Solving};
 use mchain_front::output;
-use mchain_front::report::{MarginalReport, Report, Seconds};
+use mchain_front::report::{JointReport, MarginalReport, Report, Seconds};
 
 use crate::axes::Axes;
 use crate::progress;
@@ -17,11 +17,15 @@ pub struct Solve {
     #[command(flatten)]
     results: Results,
 
-    /// Report the distribution of a state variable (repeatable)
-    #[arg(long, value_name = "NAME")]
+    /// Report the distribution of a state variable, or of a whole-valued expression such as 'sum(q)' (repeatable)
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
     marginal: Vec<String>,
 
-    /// Report each measure's derivative and elasticity by a parameter or field, given as in --set (repeatable)
+    /// Report the distribution of two variables or expressions together; its plot is a heat map (repeatable)
+    #[arg(long, value_names = ["X", "Y"], num_args = 2)]
+    joint: Vec<String>,
+
+    /// Report each measure's derivative and elasticity by a parameter or field, given as in --set, or by each entry of a list (repeatable)
     #[arg(long, value_name = "PATH")]
     derivative: Vec<String>,
 
@@ -56,8 +60,9 @@ impl Solve {
             .extend(derivatives.iter().flat_map(Derivatives::warnings).cloned().chain(self.solving.unused()));
         report.marginals =
             self.marginal.iter().map(|name| MarginalReport::of(&solution, name)).collect::<Result<_>>()?;
+        report.joints = self.joints().map(|[x, y]| JointReport::of(&solution, x, y)).collect::<Result<_>>()?;
         if let Some(path) = &self.plot {
-            Picture::of_solution(&solution, &self.marginal, self.axes.scales())?.write(path)?;
+            self.picture(&solution)?.write(path)?;
         }
         if let Some(path) = out {
             mchain::write_distribution(path, solution.chain(), solution.pi())?;
@@ -66,11 +71,27 @@ impl Solve {
         report.print(*json)
     }
 
+    fn joints(&self) -> impl Iterator<Item = &[String; 2]> {
+        self.joint.as_chunks().0.iter()
+    }
+
+    /// The heat maps, and the usual charts unless only heat maps were asked for.
+    fn picture(&self, solution: &Solution) -> Result<Picture> {
+        let mut picture = Picture::new(Vec::new());
+        for [x, y] in self.joints() {
+            picture = picture.followed_by(Picture::of_joint(solution, x, y, self.axes.scales())?);
+        }
+        if self.joint.is_empty() || !self.marginal.is_empty() {
+            picture = picture.followed_by(Picture::of_solution(solution, &self.marginal, self.axes.scales())?);
+        }
+        Ok(picture)
+    }
+
     fn solve(&self) -> Result<(Solution, Vec<Derivatives>, Seconds)> {
         let solver = self.solving.solver(&self.input.reading)?.observer(progress::observer());
         let start = Instant::now();
         let (chain, differentiator) = self.load()?;
-        self.marginal.iter().try_for_each(|name| chain.find_variable(name).map(drop))?;
+        self.marginal.iter().chain(&self.joint).try_for_each(|expression| chain.check_marginal(expression))?;
         let read = start.elapsed();
         let solution =
             if self.plot.is_some() { solver.clone().passage_curves() } else { solver.clone() }.solve(&chain)?;

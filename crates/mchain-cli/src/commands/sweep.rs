@@ -4,7 +4,8 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use mchain::plot::Picture;
-use mchain::{Cause, Error, Loader, Result, SweepPoint, SweepTable, Warning, WarningKind};
+use mchain::{Cause, Error, Loader, Result, SweepPoint, SweepTable, Warning};
+use mchain_core::MeasureValue;
 use mchain_front::options::{self, Input, Solving};
 use mchain_front::output;
 use mchain_front::parse_values;
@@ -29,6 +30,22 @@ pub struct Sweep {
     #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
     until: Option<String>,
 
+    /// Leave out the points at which this expression of the parameters is false, such as 'x + y == 30' (repeatable)
+    #[arg(long = "where", value_name = "EXPR", allow_hyphen_values = true)]
+    conditions: Vec<String>,
+
+    /// Find the point at which this expression of the measures and parameters is least
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true, group = "objective")]
+    minimize: Option<String>,
+
+    /// Find the point at which it is greatest
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true, group = "objective")]
+    maximize: Option<String>,
+
+    /// Let only the points be best at which the errors show that this holds; exit 3 if there is none (repeatable)
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
+    subject_to: Vec<String>,
+
     /// The measures to tabulate (repeatable) [default: all]
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     measure: Vec<String>,
@@ -41,7 +58,7 @@ pub struct Sweep {
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
 
-    /// Plot each measure against the first parameter
+    /// Plot each measure against the first parameter, or as a heat map over two long ranges
     #[arg(long, value_name = "FILE.svg", value_parser = options::svg)]
     plot: Option<PathBuf>,
 
@@ -74,16 +91,30 @@ impl Sweep {
         }
         let sweep = self.measure.iter().fold(sweep, mchain::Sweep::measure);
         let sweep = self.until.iter().fold(sweep, mchain::Sweep::until);
+        let sweep = self.conditions.iter().fold(sweep, mchain::Sweep::only_where);
+        let mut sweep = self.subject_to.iter().fold(sweep, mchain::Sweep::subject_to);
+        if let Some(objective) = &self.minimize {
+            sweep = sweep.minimize(objective);
+        }
+        if let Some(objective) = &self.maximize {
+            sweep = sweep.maximize(objective);
+        }
         let table = progress::supervise(None, self.json, || sweep.run(&solver)).map_err(|error| model.blame(error))?;
 
         let warnings: Vec<Warning> = table.warnings().into_iter().chain(self.solving.unused()).collect();
-        // An undecided condition ends the run as its error, and is not said twice.
+        // What ends the run as its error is not said twice.
+        let ending = table.undecided().or(table.infeasible());
+        let text = ending.as_ref().map(Error::to_string);
         output::warn(&Vec::from_iter(
-            warnings.iter().filter(|warning| warning.kind() != WarningKind::Undecided).cloned(),
+            warnings.iter().filter(|warning| Some(warning.as_str()) != text.as_deref()).cloned(),
         ));
         let report = || {
             let points: Vec<_> = table.points().iter().map(|point| point_as_json(&table, point)).collect();
-            output::report(json!({"points": points}), &warnings)
+            let mut fields = json!({"points": points});
+            if table.objective().is_some() {
+                fields["best"] = json!(table.best().map(|best| point_as_json(&table, best)));
+            }
+            output::report(fields, &warnings)
         };
         if let Some(path) = &self.out {
             let is_json = extension_of(path) == "json";
@@ -96,10 +127,13 @@ impl Sweep {
         } else if self.out.is_none() {
             output::print(|out| write_csv(out, &table, self.errors))?;
         }
+        if !self.json {
+            name_the_best(&table);
+        }
         if let Some(path) = &self.plot {
             Picture::of_sweep(&table, self.axes.scales()).write(path)?;
         }
-        table.undecided().map_or(Ok(()), Err)?;
+        ending.map_or(Ok(()), Err)?;
         match table.points().iter().filter(|point| point.error().is_some()).count() {
             0 => self.until.filter(|_| !table.has_met_condition()).map_or(Ok(()), |condition| {
                 Err(Cause::Unmet
@@ -109,6 +143,14 @@ impl Sweep {
             failed => Err(Cause::FailedPoints
                 .error(format!("{failed} of {} points failed, and are left empty", table.points().len()))),
         }
+    }
+}
+
+fn name_the_best(table: &SweepTable) {
+    if let (Some(objective), Some(best)) = (table.objective(), table.best()) {
+        let [value, error] = [best.objective(), best.objective_error()].map(|number| number.unwrap_or(f64::NAN));
+        let value = MeasureValue::signed(String::new(), value, error).shown(1.0);
+        output::say("best", &format!("{}, where {objective} is {value}", table.describe(best)));
     }
 }
 
@@ -149,11 +191,17 @@ fn write_csv(out: &mut dyn Write, table: &SweepTable, has_errors: bool) -> io::R
 
 fn point_as_json(table: &SweepTable, point: &SweepPoint) -> Value {
     let as_json = |value: &String| value.parse().unwrap_or_else(|_| Value::from(value.as_str()));
-    json!({
+    let mut fields = json!({
         "values": Object(table.paths().iter().zip(point.values().iter().map(as_json))),
         "measures": Object(table.measures().iter().filter_map(|name| Some((name, point.measure(name)?)))),
         "measure_errors": Object(table.measures().iter().filter_map(|name| Some((name, point.measure_error(name)?)))),
         "failure": point.error().map(output::worded),
         "cause": point.error().map(|error| <&str>::from(error.cause())),
-    })
+    });
+    if table.objective().is_some() {
+        fields["objective"] = json!(point.objective());
+        fields["objective_error"] = json!(point.objective_error());
+        fields["feasible"] = json!(point.is_feasible());
+    }
+    fields
 }

@@ -1,5 +1,6 @@
 //! The `mchain` binary, run as a user runs it.
 
+mod choosing;
 mod documents;
 mod failures;
 mod format_1;

@@ -37,6 +37,8 @@ pub enum Cause {
     Undecided,
     #[error("a sweep's condition holds at no point")]
     Unmet,
+    #[error("no point of a sweep can be best")]
+    Infeasible,
     #[error("some points of a sweep failed")]
     FailedPoints,
     #[error("cancelled")]

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use mchain::{Derivative, Derivatives, Stability};
 
-use super::{MarginalReport, Report, VariableSummary};
+use super::{JointReport, MarginalReport, Report, VariableSummary};
 use crate::output::{self, table};
 use mchain_core::{MeasureValue, rounded_up, text};
 use mchain_solve::DEFAULT_RTOL;
@@ -14,6 +14,8 @@ const LISTED_STATES: usize = 20;
 const LIKELY_STATES: usize = 5;
 /// The most values of a marginal that are listed.
 const LISTED_VALUES: usize = 50;
+/// The most pairs of a joint distribution that are listed.
+const LISTED_PAIRS: usize = 20;
 
 const ASSUMED: &str = "assumed: no proof was found, but no sampled state beyond the cut drifts outward";
 
@@ -32,14 +34,15 @@ impl<Pi> Report<'_, Pi> {
             [measure.name.clone(), shown, error.unwrap_or_default()]
         };
         section(out, ["measure", "value", ""], self.measures.iter().map(measure))?;
-        self.derivatives.iter().try_for_each(|derivatives| list_derivatives(out, derivatives))?;
+        list_all_derivatives(out, self.derivatives)?;
         let variable = |VariableSummary { mean, largest, at_largest }: &VariableSummary| {
             [mean.name.clone(), roughly(mean), largest.to_string(), roughly(at_largest)]
         };
         section(out, ["variable", "mean", "largest", "its probability"], self.variables.iter().map(variable))?;
         let heading = if self.states > LISTED_STATES { "most likely states" } else { "state" };
         section(out, [heading, "probability"], self.listed.iter().map(|state| [state.name.clone(), roughly(state)]))?;
-        self.marginals.iter().try_for_each(|marginal| list_marginal(out, marginal))
+        self.marginals.iter().try_for_each(|marginal| list_marginal(out, marginal))?;
+        self.joints.iter().try_for_each(|joint| list_joint(out, joint))
     }
 
     fn facts(&self) -> impl Iterator<Item = (&'static str, String)> {
@@ -71,12 +74,44 @@ fn roughly(number: &MeasureValue) -> String {
     number.shown(1.0)
 }
 
+/// A table for each number, and one for all the entries of each list.
+fn list_all_derivatives(out: &mut dyn Write, all: &[Derivatives]) -> io::Result<()> {
+    let mut listed = Vec::new();
+    for derivatives in all {
+        match derivatives.list() {
+            None => list_derivatives(out, derivatives)?,
+            Some(list) if listed.contains(&list) => {}
+            Some(list) => {
+                rank_derivatives(out, list, &Vec::from_iter(all.iter().filter(|entry| entry.list() == Some(list))))?;
+                listed.push(list);
+            }
+        }
+    }
+    Ok(())
+}
+
 fn list_derivatives(out: &mut dyn Write, derivatives: &Derivatives) -> io::Result<()> {
-    let shown = |value: f64, error| roughly(&MeasureValue::signed(String::new(), value, error));
     let row = |each: &Derivative| {
-        [each.measure.clone(), shown(each.elasticity, each.elasticity_error), shown(each.value, each.error)]
+        let [elasticity, value] = shown(each);
+        [each.measure.clone(), elasticity, value]
     };
     section(out, [&format!("by {}", derivatives.path()), "elasticity", "derivative"], derivatives.iter().map(row))
+}
+
+/// For each measure in turn, the `entries` of a `list` from the one that moves it most.
+fn rank_derivatives(out: &mut dyn Write, list: &str, entries: &[&Derivatives]) -> io::Result<()> {
+    let ranked = entries[0].iter().flat_map(|first| Derivatives::ranked(entries.iter().copied(), &first.measure));
+    let rows = ranked.map(|(path, each)| {
+        let [elasticity, value] = shown(each);
+        [each.measure.clone(), path.to_owned(), elasticity, value]
+    });
+    section(out, [&format!("by {list}"), "entry", "elasticity", "derivative"], rows)
+}
+
+/// The elasticity and the derivative, to their right digits.
+fn shown(derivative: &Derivative) -> [String; 2] {
+    [(derivative.elasticity, derivative.elasticity_error), (derivative.value, derivative.error)]
+        .map(|(value, error)| roughly(&MeasureValue::signed(String::new(), value, error)))
 }
 
 fn list_marginal(out: &mut dyn Write, MarginalReport { name, marginal, errors }: &MarginalReport) -> io::Result<()> {
@@ -86,6 +121,20 @@ fn list_marginal(out: &mut dyn Write, MarginalReport { name, marginal, errors }:
     });
     let more = (marginal.values().len() > LISTED_VALUES).then(|| ["…".into(), "--json lists the rest".into()]);
     section(out, [name, "probability"], rows.chain(more))
+}
+
+/// The most likely pairs come first.
+fn list_joint(out: &mut dyn Write, joint: &JointReport) -> io::Result<()> {
+    let JointReport { variables: [x, y], values: [xs, ys], probabilities, errors } = joint;
+    let mut pairs: Vec<_> = (0..xs.len()).flat_map(|row| (0..ys.len()).map(move |column| (row, column))).collect();
+    pairs.retain(|&(row, column)| probabilities[row][column] > 0.0);
+    pairs.sort_by(|one, other| probabilities[other.0][other.1].total_cmp(&probabilities[one.0][one.1]));
+    let rows = pairs.iter().take(LISTED_PAIRS).map(|&(row, column)| {
+        let probability = MeasureValue::not_negative(String::new(), probabilities[row][column], errors[row][column]);
+        [xs[row].to_string(), ys[column].to_string(), roughly(&probability)]
+    });
+    let more = (pairs.len() > LISTED_PAIRS).then(|| ["…".into(), "…".into(), "--json lists the rest".into()]);
+    section(out, [x, y, "probability"], rows.chain(more))
 }
 
 fn section<const COLUMNS: usize>(

@@ -234,7 +234,7 @@ impl Formulas {
 
     /// Makes `values` the given variables, and then the formulas.
     #[inline]
-    pub(super) fn load(&self, variables: impl Iterator<Item = f64>, values: &mut Vec<f64>) {
+    pub(crate) fn load(&self, variables: impl Iterator<Item = f64>, values: &mut Vec<f64>) {
         values.clear();
         values.extend(variables);
         for formula in &self.expressions {

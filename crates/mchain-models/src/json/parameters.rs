@@ -5,7 +5,7 @@ use mchain_core::{Error, Result};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::expression::{Formula, Scope, check_name};
+use super::expression::{Formula, Scope, Syntax, check_name};
 use crate::engine::{Expression, Item, dependency_order};
 
 /// The most indices that a number in a list may need. Lists of other lists could otherwise nest without end.
@@ -31,6 +31,10 @@ pub(crate) fn evaluate_parameters(parameters: &Parameters) -> Result<Scope> {
         scope.define(name, Item::Value(Expression::Constant(0.0)));
         let mut used = Vec::new();
         parameter.add_names(&format!("parameters.{name}"), &mut used)?;
+        if matches!(parameter, Parameter::List(_)) {
+            // Its entries may use each other, and are put in order among themselves.
+            used.retain(|used| used != name);
+        }
         uses.push(used.into_iter().filter_map(|name| parameters.get_index_of(name)).collect());
     }
     let entries: Vec<_> = parameters.iter().collect();
@@ -39,10 +43,64 @@ pub(crate) fn evaluate_parameters(parameters: &Parameters) -> Result<Scope> {
             .with_help("give one parameter in the circle a plain number")
     })?;
     for (name, parameter) in order.into_iter().map(|index| entries[index]) {
-        let item = parameter.evaluate(&format!("parameters.{name}"), name, &scope)?;
-        scope.define(name, item);
+        let mut dependent = Dependent { list: name, entries: Vec::new() };
+        let item = parameter.evaluate(&format!("parameters.{name}"), name, &scope, &mut dependent)?;
+        scope.define(name, item.clone());
+        if !dependent.entries.is_empty() {
+            let values = dependent.values(&scope)?;
+            scope.define(name, filled(&item, &values));
+        }
     }
     Ok(scope)
+}
+
+/// The entries of a list that use the list itself. Until they have values, the k-th stands in it as `Computed(k)`.
+struct Dependent<'a> {
+    list: &'a str,
+    entries: Vec<Syntax<'a>>,
+}
+
+impl Dependent<'_> {
+    fn values(&self, scope: &Scope) -> Result<Vec<f64>> {
+        let expressions: Vec<_> = self.entries.iter().map(|entry| scope.compile(entry, &[])).collect::<Result<_>>()?;
+        let mut uses = vec![Vec::new(); expressions.len()];
+        for (expression, used) in expressions.iter().zip(&mut uses) {
+            expression.walk(&mut |part| {
+                if let Expression::Computed(entry) = part {
+                    used.push(*entry);
+                }
+            });
+        }
+        let order = dependency_order(&uses).map_err(|circular| {
+            Error::input(format!("{} depends on itself", self.entries[circular].path()))
+                .with_help("write it in terms of the other entries, and give one in the circle a plain number")
+        })?;
+        let mut values = vec![f64::NAN; expressions.len()];
+        for entry in order {
+            let path = self.entries[entry].path();
+            if let Some((what, help)) = expressions[entry].fault(&values, &[]) {
+                return Err(Error::input(what).in_context(path).with_help(help));
+            }
+            values[entry] = finite(expressions[entry].evaluate(&values), path)?;
+        }
+        Ok(values)
+    }
+}
+
+/// `item`, with the `values` of its dependent entries.
+fn filled(item: &Item, values: &[f64]) -> Item {
+    match item {
+        Item::Value(entry) => Item::Value(Expression::Constant(entry.evaluate(values))),
+        Item::List(list) => Item::list(list.name.clone(), list.items.iter().map(|item| filled(item, values)).collect()),
+    }
+}
+
+fn finite(value: f64, path: &str) -> Result<f64> {
+    if value.is_finite() {
+        return Ok(value);
+    }
+    Err(Error::input(format!("{path} is {value}"))
+        .with_help("a parameter is a finite number; look for a division by 0"))
 }
 
 impl Parameter {
@@ -56,21 +114,24 @@ impl Parameter {
     }
 
     /// `name` is how an expression would write this part of a parameter.
-    fn evaluate(&self, path: &str, name: &str, scope: &Scope) -> Result<Item> {
+    fn evaluate<'a>(&'a self, path: &str, name: &str, scope: &Scope, dependent: &mut Dependent<'a>) -> Result<Item> {
         let items = match self {
             Self::List(items) => items,
             Self::Other(formula) => {
-                return match scope.item(&formula.parse(path)?)? {
-                    Item::Value(Expression::Constant(value)) if !value.is_finite() => {
-                        Err(Error::input(format!("{path} is {value}"))
-                            .with_help("a parameter is a finite number; look for a division by 0"))
-                    }
-                    item => Ok(item),
-                };
+                let syntax = formula.parse(path)?;
+                if syntax.names().contains(&dependent.list) {
+                    dependent.entries.push(syntax);
+                    return Ok(Item::Value(Expression::Computed(dependent.entries.len() - 1)));
+                }
+                let item = scope.item(&syntax)?;
+                if let Item::Value(Expression::Constant(value)) = item {
+                    finite(value, path)?;
+                }
+                return Ok(item);
             }
         };
-        let evaluate = |(index, item): (usize, &Self)| {
-            item.evaluate(&format!("{path}.{index}"), &format!("{name}[{index}]"), scope)
+        let evaluate = |(index, item): (usize, &'a Self)| {
+            item.evaluate(&format!("{path}.{index}"), &format!("{name}[{index}]"), scope, dependent)
         };
         let items: Vec<_> = items.iter().enumerate().map(evaluate).collect::<Result<_>>()?;
         let Some(rank) = items.first().map(Item::rank) else {

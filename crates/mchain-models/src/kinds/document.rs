@@ -8,8 +8,9 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use super::{COMMON_KEYS, Common, KINDS, Kind, retrial};
+use super::{COMMON_KEYS, Common, KINDS, Kind, retrial, state_scope};
 use crate::compiled::Compiled;
+use crate::engine::Formulas;
 use crate::json::{self, Fault, Formula, Scope, decode_object, evaluate_parameters};
 use crate::wording::{abridged, suggestion};
 
@@ -56,6 +57,33 @@ impl Document {
         Ok(Compiled { built, parameters, passages, derived: common.derived, title: self.header()?.name, warnings })
     }
 
+    pub(crate) fn parameters(&self) -> Result<Scope> {
+        evaluate_parameters(&self.common().map_err(|fault| self.explain(fault, false))?.parameters)
+    }
+
+    /// The formulas of the state, and the names that an expression of it can use, given the chain's `variables`.
+    pub(crate) fn state_names(&self, variables: &[String]) -> Result<(Formulas, Scope)> {
+        let (common, parameters) = (self.common().map_err(|fault| self.explain(fault, false))?, self.parameters()?);
+        match self.own(&parameters).map_err(|fault| self.explain(fault, false))? {
+            Kind::Rules(spec) => {
+                spec.compile(&common, &parameters, &mut Vec::new()).map(|(program, scope)| (program.formulas, scope))
+            }
+            _ => Ok((Formulas::after(variables.len()), state_scope(&parameters, variables))),
+        }
+    }
+
+    /// `path` with the indices of each entry, if it leads to a list, and otherwise as it is.
+    pub(crate) fn entries_at(&self, path: &str) -> Vec<String> {
+        fn entries(path: String, value: &Value) -> Vec<String> {
+            let Value::Array(items) = value else { return vec![path] };
+            items.iter().enumerate().flat_map(|(index, item)| entries(format!("{path}[{index}]"), item)).collect()
+        }
+        match json::locate(&mut self.0.clone(), &self.full_path(path)) {
+            Ok((list, _)) if *list != Value::Array(Vec::new()) => entries(path.to_owned(), list),
+            _ => vec![path.to_owned()],
+        }
+    }
+
     /// A copy with `value` at `path`, unless the field cannot hold it.
     pub(crate) fn edited(&self, path: &str, value: &str) -> Result<Self> {
         let value = match json::parse(value) {
@@ -89,7 +117,7 @@ impl Document {
         let (mut document, path) = (self.0.clone(), self.full_path(path));
         let (place, path) = json::locate(&mut document, &path)?;
         let default = retrial::DEFAULTS.iter().find(|(key, _)| self.kind() == "retrial" && *key == path);
-        let parameters = evaluate_parameters(&self.common().map_err(|fault| self.explain(fault, false))?.parameters)?;
+        let parameters = self.parameters()?;
         let value = match &*place {
             Value::Null => default.map(|&(_, value)| value),
             Value::String(text) => {
@@ -116,9 +144,14 @@ impl Document {
                 || !Kind::decode(self.kind(), probe.iter(), &Scope::default())
                     .is_err_and(|fault| fault.is_unknown_key())
         };
+        let dotted = path.replace('[', ".").replace(']', "");
         match self.0["parameters"].get(name) {
-            Some(_) if !is_key() => format!("parameters.{}", path.replace('[', ".").replace(']', "")),
-            _ => path.to_owned(),
+            Some(_) if !is_key() => format!("parameters.{dotted}"),
+            // These hold names of the user's choice, which may have brackets of their own.
+            _ if matches!(name, "measures" | "derived" | "rewards" | "formulas") || path.contains(".then.") => {
+                path.to_owned()
+            }
+            _ => dotted,
         }
     }
 

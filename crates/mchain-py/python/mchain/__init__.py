@@ -13,7 +13,7 @@ from ._errors import ChainWarning, Error, InputError, NotConvergedError, TooLarg
 from ._functions import classes, compare, generator, passage_times, solve, solve_each_class, sweep, verify
 from ._picture import Picture
 from ._results import Classes, Comparison, Convergence, SweepTable, Verification
-from ._solution import Marginal, Solution
+from ._solution import Joint, Marginal, Solution
 
 __version__: str = _native.VERSION
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "Convergence",
     "Error",
     "InputError",
+    "Joint",
     "Marginal",
     "NotConvergedError",
     "Picture",

@@ -66,7 +66,7 @@ def solve(
             from 0, or one weight for each state.
         start_from: A guess that iterations start from. It is ignored for a chain of another size.
         derivative: One or several parameters or fields of a model, as in `set`. The solution then has
-            every measure's `derivatives`, `derivative_errors` and `elasticities` by each.
+            every measure's `derivatives`, `derivative_errors` and `elasticities` by each. A list stands for its entries.
         **options: Those below. None stands for the default.
 
     Keyword Args:
@@ -246,6 +246,10 @@ def sweep(
     measures: str | Iterable[str] | None = None,
     *,
     until: str | None = None,
+    where: str | Iterable[str] | None = None,
+    minimize: str | None = None,
+    maximize: str | None = None,
+    subject_to: str | Iterable[str] | None = None,
     method: str = "auto",
     tol: float | None = None,
     initial: int | str | None = None,
@@ -264,11 +268,22 @@ def sweep(
         measures: The measures to keep, resolve and warn of. The default is all.
         until: An expression of the measures. The first point at which it holds is the last; if none is, it warns.
             So it does at a point where the errors cannot decide the condition, which is then the last.
+        where: One or several expressions of the parameters. A point at which one is false is left out.
+        minimize: An expression of the measures and parameters. The point at which it is least is the table's `best`.
+        maximize: Likewise, for the point at which it is greatest.
+        subject_to: One or several conditions. Only a point at which the errors show that they hold can be best.
+            If there is none, it warns, and `best` is None.
         method: As in `solve`, like `tol`, `initial` and the other options. Limits hold for each point.
     """
     axes = [(path, plain_axis(path, values)) for path, values in by_path(vary, "vary")]
     words = plain_options(options, method=method, tol=tol, initial=initial)
-    swept, notes = _warned(*_native.sweep(plain_chain(x), words, axes, plain_names(measures), until))
+    choosing = {
+        "conditions": plain_names(where),
+        "minimize": minimize,
+        "maximize": maximize,
+        "constraints": plain_names(subject_to),
+    }
+    swept, notes = _warned(*_native.sweep(plain_chain(x), words, axes, plain_names(measures), until, choosing))
     report = swept.columns()
     return SweepTable(
         values={path: _column(texts) for path, texts in report["values"]},
@@ -277,6 +292,10 @@ def sweep(
         failures=report["failures"],
         causes=report["causes"],
         has_met_condition=report["has_met_condition"],
+        best=report["best"],
+        objective=report["objective"],
+        objective_errors=report["objective_errors"],
+        feasible=report["feasible"],
         _swept=swept,
         **warning_fields(notes),
     )

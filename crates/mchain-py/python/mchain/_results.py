@@ -109,6 +109,10 @@ class SweepTable:
         warnings: The points' warnings and failures.
         warning_kinds: The kind of each warning, as in `ChainWarning.kind`.
         has_met_condition: Whether `until` holds at the last point.
+        best: The index of the best point, if `minimize` or `maximize` found one.
+        objective: What was minimized or maximized, at each point.
+        objective_errors: How far each of those may be from the truth.
+        feasible: Whether each point was solved, and is shown to meet `subject_to`.
     """
 
     values: dict[str, NDArray[Any]]
@@ -119,6 +123,10 @@ class SweepTable:
     warnings: list[str]
     warning_kinds: list[str] = field(default_factory=list)
     has_met_condition: bool = False
+    best: int | None = None
+    objective: Floats | None = None
+    objective_errors: Floats | None = None
+    feasible: NDArray[Any] | None = None
     _swept: Swept | None = field(default=None, repr=False)
 
     def to_frame(self, errors: bool = False) -> "pd.DataFrame":
@@ -133,7 +141,7 @@ class SweepTable:
         return pd.concat(columns, axis=1)
 
     def plot(self, *, x_scale: Scale | None = None, y_scale: Scale | None = None) -> Picture:
-        """Each measure against the first path, with a line for each setting of the others.
+        """Each measure against the first path, with a line for each setting of the others, or as a heat map.
 
         A scale is "linear" or "log". By default it follows the values.
         """

@@ -21,14 +21,28 @@ _LISTED = 10
 
 
 class Marginal(NamedTuple):
-    """The distribution of one state variable.
+    """The distribution of one state variable, or of an expression of the state.
 
     Attributes:
-        values: The values that the variable takes, ascending.
+        values: The values that it takes, ascending.
         probabilities: The probability of each.
     """
 
     values: Integers
+    probabilities: Floats
+
+
+class Joint(NamedTuple):
+    """The distribution of two variables or expressions together.
+
+    Attributes:
+        x: The values that the first takes, ascending.
+        y: Those of the second.
+        probabilities: A row for each of `x`, and a column for each of `y`.
+    """
+
+    x: Integers
+    y: Integers
     probabilities: Floats
 
 
@@ -114,8 +128,19 @@ class Solution:
         return dict(self._details.variables())
 
     def marginal(self, name: str) -> Marginal:
-        """The distribution of the state variable `name`."""
+        """The distribution of the state variable `name`, or of a whole-valued expression such as "sum(q)"."""
         return Marginal(*self._details.marginal(str(name)))
+
+    def joint(self, x: str, y: str) -> Joint:
+        """The distribution of two variables or expressions together."""
+        xs, ys, probabilities = self._original("has no joint distributions").joint(str(x), str(y))
+        return Joint(xs, ys, probabilities.reshape(len(xs), len(ys)))
+
+    def ranked(self, measure: str) -> dict[str, float]:
+        """The elasticity of `measure` by each path in `derivative`, from the greatest in size."""
+        if measure not in self.measures:
+            raise refusal(f"there is no measure `{measure}`", f"the choices are {list(self.measures)}")
+        return {path: self.elasticities[path][measure] for path in self._original("has no ranking").ranked(measure)}
 
     def to_series(self) -> "pd.Series":
         """`pi`, indexed by the states' names, or else by their numbers. It needs pandas."""
@@ -142,11 +167,16 @@ class Solution:
 
         A scale is "linear", the default, or "log". A model with passages is solved again for their curves.
         """
+        return Picture(self._original("cannot be plotted").plot(plain_names(variables), x_scale, y_scale))
+
+    def plot_joint(self, x: str, y: str, *, x_scale: Scale | None = None, y_scale: Scale | None = None) -> Picture:
+        """A heat map of `joint(x, y)`. `y_scale` is the scale of the colours."""
+        return Picture(self._original("cannot be plotted").plot_joint([str(x), str(y)], x_scale, y_scale))
+
+    def _original(self, consequence: str) -> Solved:
         if isinstance(self._details, _Snapshot):
-            raise refusal(
-                "a solution that was pickled or copied cannot be plotted", "plot it first, and keep the picture"
-            )
-        return Picture(self._details.plot(plain_names(variables), x_scale, y_scale))
+            raise refusal(f"a solution that was pickled or copied {consequence}", "ask the original, and keep that")
+        return self._details
 
     def _state_index(self) -> "pd.Index":
         import pandas as pd

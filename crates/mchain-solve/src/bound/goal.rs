@@ -1,6 +1,6 @@
 //! The accuracy that is asked for, and how far an answer is from it.
 
-use mchain_core::{CONDITION, MeasureValue, NEGLIGIBLE, Names, Process};
+use mchain_core::{MeasureValue, NEGLIGIBLE, Names, Process, is_condition};
 
 /// What a solve should reach. Only `l1` is a condition for giving an answer at all.
 #[derive(Clone, Copy, Debug)]
@@ -21,9 +21,9 @@ impl Goal<'_> {
         self.relative.map_or(self.l1, |relative| relative.min(self.l1))
     }
 
-    /// Whether a measure's error counts: it has a value, and was asked for. A sweep judges its condition itself.
+    /// Whether a measure's error counts: it has a value, and was asked for. A sweep judges its conditions itself.
     pub(crate) fn counts(self, measure: &MeasureValue) -> bool {
-        !measure.value.is_nan() && !self.ignored.contains(&measure.name) && measure.name != CONDITION
+        !measure.value.is_nan() && !self.ignored.contains(&measure.name) && !is_condition(&measure.name)
     }
 
     /// A measure's error over what is allowed, if it counts. A derived one need not be resolved: a balance may be 0.

@@ -1,27 +1,28 @@
 //! Laying out a picture, and drawing it with `plotters`.
 
 use mchain_core::text;
-use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
+use super::canvas::{Area, Drawn, FONT, LETTER, Plot};
+use super::heat::HeatMap;
 use super::ticks::{Ruler, printable};
 use super::{Chart, Mark, Picture, Series};
 
-/// Sizes in pixels: of a panel without its legend, of the picture's title, of a line of a legend, and of a letter.
+/// Sizes in pixels: of a panel without its legend, of the picture's title, and of a line of a legend.
 const PANEL: (u32, u32) = (680, 400);
 const TITLE_HEIGHT: u32 = 44;
 const LINE_HEIGHT: u32 = 20;
-const LETTER: u32 = 8;
 /// The most entries of a legend, and letters in one.
 const LEGEND: (usize, usize) = (16, 44);
-const FONT: (&str, u32) = ("sans-serif", 15);
 /// A longer series is thinned to about this many points.
 const MOST_POINTS: usize = 2000;
 /// A line through no more points than this also marks them.
 const MARKED_POINTS: usize = 40;
 /// Half the width of a bar.
 const BAR: f64 = 0.36;
+/// The radius of the ring round the best point, in pixels.
+const BEST_RING: u32 = 9;
 /// Okabe and Ito's colours, which colour-blind readers can tell apart.
 const COLOURS: [RGBColor; 7] = [
     RGBColor(0, 114, 178),
@@ -33,15 +34,13 @@ const COLOURS: [RGBColor; 7] = [
     RGBColor(0, 0, 0),
 ];
 
-type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
-type Plot<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<Ruler, Ruler>>;
-type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
-
 impl Picture {
     pub(super) fn draw(&self, svg: &mut String) -> Drawn {
         let columns = self.charts.len().clamp(1, 2);
         let rows = self.charts.len().div_ceil(columns).max(1);
-        let width = (PANEL.0 + self.charts.iter().map(Chart::legend_width).max().unwrap_or(0)) * columns as u32;
+        let charts: Vec<_> = self.charts.iter().map(|chart| (chart, HeatMap::of(chart))).collect();
+        let beside = charts.iter().map(|(chart, map)| map.as_ref().map_or(chart.legend_width(), HeatMap::bar_width));
+        let width = (PANEL.0 + beside.max().unwrap_or(0)) * columns as u32;
         let top = if self.title.is_some() { TITLE_HEIGHT } else { 0 };
         let picture = SVGBackend::with_string(svg, (width, top + PANEL.1 * rows as u32)).into_drawing_area();
         picture.fill(&WHITE)?;
@@ -54,10 +53,12 @@ impl Picture {
             )?;
         }
         let panels = picture.split_vertically(top).1.split_evenly((rows, columns));
-        for (panel, chart) in panels.iter().zip(&self.charts) {
+        for (panel, (chart, map)) in panels.iter().zip(&charts) {
             let (plot, legend) = panel.split_horizontally(PANEL.0);
-            chart.draw(&plot)?;
-            chart.draw_legend(&legend)?;
+            match map {
+                Some(map) => chart.draw_heat_map(&plot, map).and_then(|()| map.draw_bar(&legend))?,
+                None => chart.draw(&plot).and_then(|()| chart.draw_legend(&legend))?,
+            }
         }
         picture.present()
     }
@@ -79,6 +80,46 @@ impl Chart {
         let (base, (across, up)) = (y.range.start, if lies_flat { (y, x) } else { (x, y) });
         let labels = if lies_flat { [&self.y.label, &self.x.label] } else { [&self.x.label, &self.y.label] };
 
+        let mut plot = self.frame(panel, across, up, labels)?;
+        for (index, (series, points)) in self.series.iter().zip(drawn).enumerate() {
+            let colour = self.colour(index);
+            match series.mark {
+                Mark::Bar if lies_flat => self.draw_flat_bars(&mut plot, &points, base, colour)?,
+                Mark::Bar => {
+                    let bar = |&(x, y): &(f64, f64)| Rectangle::new([(x - BAR, base), (x + BAR, y)], colour.filled());
+                    plot.draw_series(points.iter().map(bar))?;
+                }
+                Mark::Ring | Mark::Cell => {
+                    _ = plot.draw_series(points.iter().map(|&point| ring(point, index, colour)))?
+                }
+                Mark::Line => {
+                    let marked = points.iter().filter(|_| points.len() <= MARKED_POINTS);
+                    let size = if self.series.len() <= COLOURS.len() { index } else { 0 };
+                    plot.draw_series(marked.map(|&point| ring(point, size, colour)))?;
+                    plot.draw_series(LineSeries::new(points, colour.stroke_width(2)))?;
+                }
+            }
+        }
+        self.mark_the_best(&mut plot)
+    }
+
+    fn draw_heat_map(&self, panel: &Area, map: &HeatMap) -> Drawn {
+        let points = self.series.iter().flat_map(|series| self.drawable(&series.points));
+        let (xs, ys): (Vec<_>, Vec<_>) = points.unzip();
+        let across = map.ruler(0, &self.x, &xs, Some(((PANEL.0 - 130) / LETTER) as usize));
+        let mut plot = self.frame(panel, across, map.ruler(1, &self.y, &ys, None), [&self.x.label, &self.y.label])?;
+        map.draw(&mut plot)?;
+        self.mark_the_best(&mut plot)
+    }
+
+    /// Draws the title, the axes and the grid. The `labels` are those across and up.
+    fn frame<'a, 'b>(
+        &self,
+        panel: &'a Area<'b>,
+        across: Ruler,
+        up: Ruler,
+        labels: [&String; 2],
+    ) -> Drawn<Plot<'a, 'b>> {
         let mut plot = (ChartBuilder::on(panel).caption(printable(&self.title, 70), ("sans-serif", 20)))
             .margin(14)
             .margin_right(28)
@@ -90,24 +131,31 @@ impl Chart {
             .label_style(FONT)
             .axis_desc_style(("sans-serif", 17))
             .draw()?;
-        for (index, (series, points)) in self.series.iter().zip(drawn).enumerate() {
-            let colour = self.colour(index);
-            match series.mark {
-                Mark::Bar if lies_flat => self.draw_flat_bars(&mut plot, &points, base, colour)?,
-                Mark::Bar => {
-                    let bar = |&(x, y): &(f64, f64)| Rectangle::new([(x - BAR, base), (x + BAR, y)], colour.filled());
-                    plot.draw_series(points.iter().map(bar))?;
-                }
-                Mark::Ring => _ = plot.draw_series(points.iter().map(|&point| ring(point, index, colour)))?,
-                Mark::Line => {
-                    let marked = points.iter().filter(|_| points.len() <= MARKED_POINTS);
-                    let size = if self.series.len() <= COLOURS.len() { index } else { 0 };
-                    plot.draw_series(marked.map(|&point| ring(point, size, colour)))?;
-                    plot.draw_series(LineSeries::new(points, colour.stroke_width(2)))?;
-                }
-            }
+        Ok(plot)
+    }
+
+    /// A black ring on a white one, which shows on any colour, and a word beside it.
+    fn mark_the_best(&self, plot: &mut Plot) -> Drawn {
+        let marked: Vec<_> = self.series.iter().filter_map(|series| series.best).collect();
+        let middle = |range: std::ops::Range<f64>| range.start.midpoint(range.end);
+        for place in self.drawable(&marked) {
+            // The word goes towards the middle, where there is room for it.
+            let (left, right) = if place.0 > middle(plot.x_range()) { (-52, -12) } else { (12, 52) };
+            let y = if place.1 > middle(plot.y_range()) { 18 } else { -18 };
+            let style = TextStyle::from(FONT).pos(Pos::new(HPos::Center, VPos::Center));
+            plot.draw_series([EmptyElement::at(place)
+                + Circle::new((0, 0), BEST_RING, WHITE.stroke_width(5))
+                + Circle::new((0, 0), BEST_RING, BLACK.stroke_width(2))
+                + Rectangle::new([(left, y - 10), (right, y + 10)], WHITE.mix(0.85).filled())
+                + Text::new("best", ((left + right) / 2, y), style)])?;
         }
         Ok(())
+    }
+
+    /// The positions of those `points` that have one.
+    fn drawable(&self, points: &[(f64, f64)]) -> impl Iterator<Item = (f64, f64)> {
+        let positions = points.iter().map(|&(x, y)| (self.x.position(x), self.y.position(y)));
+        positions.filter(|(x, y)| x.is_finite() && y.is_finite())
     }
 
     fn draw_flat_bars(&self, plot: &mut Plot, points: &[(f64, f64)], base: f64, colour: RGBColor) -> Drawn {
@@ -159,8 +207,7 @@ impl Chart {
 
     /// The points that can be drawn, thinned so that each stretch keeps its lowest and its highest.
     fn positions(&self, series: &Series) -> Vec<(f64, f64)> {
-        let positions = series.points.iter().map(|&(x, y)| (self.x.position(x), self.y.position(y)));
-        let positions: Vec<_> = positions.filter(|(x, y)| x.is_finite() && y.is_finite()).collect();
+        let positions: Vec<_> = self.drawable(&series.points).collect();
         if positions.len() <= MOST_POINTS {
             return positions;
         }

@@ -1,26 +1,25 @@
-//! What the picture of each kind of result shows.
+//! The pictures of a solution and of a comparison.
 
 use mchain_core::{NEGLIGIBLE, Result};
 use mchain_solve::Solution;
 use mchain_split::Comparison;
 
 use super::{Axis, Chart, Picture, Scale, Scales, Series};
-use crate::{SweepPoint, SweepTable};
 
 /// The most panels of variables or of measures in one picture.
-const MOST_PANELS: usize = 24;
+pub(super) const MOST_PANELS: usize = 24;
 /// The most bars in one panel.
 const MOST_BARS: usize = 16;
 /// Positive values that span about three decades or more get a logarithmic axis, unless they are a distribution.
 const WIDE_SPAN: f64 = 999.0;
 /// The share of its peak below which the tail of an unbounded variable cannot be seen on a linear axis.
-const INVISIBLE: f64 = 1e-3;
+pub(super) const INVISIBLE: f64 = 1e-3;
 
 /// A value at a position, and its error.
 type Point = (f64, f64, f64);
 
 impl Picture {
-    /// The marginal of each of `variables`, or of all if none is named, or else the distribution itself.
+    /// The marginal of each of `variables`, which may be expressions, or of all if none is named, or else the distribution itself.
     ///
     /// Each of [`Solution::passage_curves`] gets a chart too. The scales are linear unless others are chosen.
     pub fn of_solution(solution: &Solution, variables: &[String], scales: Scales) -> Result<Self> {
@@ -38,40 +37,6 @@ impl Picture {
             series: vec![Series::line(name, points.iter().copied())],
         }));
         Ok(Self::new(charts).titled(solution.chain().title()))
-    }
-
-    /// Each measure against the first parameter, with a line for each setting of the others.
-    pub fn of_sweep(table: &SweepTable, scales: Scales) -> Self {
-        let (Some(path), points) = (table.paths().first(), table.points()) else { return Self::new(Vec::new()) };
-        let blocks: Vec<_> = points.chunk_by(|a, b| a.values()[0] == b.values()[0]).collect();
-        let labels = || blocks.iter().map(|block| &block[0].values()[0]);
-        let (x, positions) = match labels().map(|label| label.parse().ok()).collect::<Option<Vec<f64>>>() {
-            Some(numbers) => {
-                // A range has even steps, and a list that spans decades is meant to be seen by them.
-                let is_listed = numbers.len() < 30 && numbers.iter().all(|&number| number > 0.0);
-                let scale = if is_listed { scale_for(numbers.iter().copied()) } else { Scale::Linear };
-                (Axis::new(path, scales.x.unwrap_or(scale)), numbers)
-            }
-            None => (
-                Axis::of_categories(path, labels().cloned().collect()),
-                counted(0..blocks.len()).map(|pair| pair.0).collect(),
-            ),
-        };
-        let chart = |measure: &String| {
-            let values = points.iter().filter_map(|point| point.measure(measure)).filter(|value| !value.is_nan());
-            let y = Axis::new(measure, scales.y.unwrap_or_else(|| scale_for(values)));
-            let line = |(line, first): (usize, &SweepPoint)| {
-                let others = table.paths().iter().zip(first.values()).skip(1);
-                let others: Vec<_> = others.map(|(path, value)| format!("{path} = {value}")).collect();
-                // A condition can leave the last block short.
-                let found =
-                    positions.iter().zip(&blocks).filter_map(|(&x, block)| Some((x, block.get(line)?.find(measure)?)));
-                Series::line(others.join(", "), visible(found.map(|(x, found)| (x, found.value, found.error)), &y))
-            };
-            let series = blocks.first().copied().unwrap_or_default().iter().enumerate().map(line).collect();
-            Chart { title: format!("{measure} against {path}"), x: x.clone(), y, series }
-        };
-        Self::new(table.measures().iter().take(MOST_PANELS).map(chart).collect()).titled(table.title())
     }
 
     /// The convergence factor against ω if several were tried, and otherwise by splitting.
@@ -105,7 +70,9 @@ fn marginal(solution: &Solution, name: &str, scales: Scales) -> Result<Chart> {
     let (marginal, errors) = (solution.marginal(name)?, solution.marginal_errors(name)?);
     let probabilities = marginal.probabilities();
     let mut count = probabilities.len();
-    if scales.y != Some(Scale::Logarithmic) && solution.cuts().iter().any(|(unbounded, _)| unbounded == name) {
+    let is_expression = !solution.chain().variable_names().iter().any(|variable| variable == name);
+    let may_be_unbounded = solution.cuts().iter().any(|(unbounded, _)| is_expression || unbounded == name);
+    if scales.y != Some(Scale::Logarithmic) && may_be_unbounded {
         let least = INVISIBLE * probabilities.iter().copied().fold(0.0, f64::max);
         count = probabilities.iter().rposition(|&probability| probability >= least).map_or(count, |last| last + 1);
     }
@@ -142,20 +109,23 @@ fn over_numbers(title: String, label: &str, points: impl Iterator<Item = Point>,
     Chart { title, x, y, series: vec![if are_few { Series::bars(points) } else { Series::line(label, points) }] }
 }
 
-fn probability_axis(label: &str, scales: Scales) -> Axis {
+pub(super) fn probability_axis(label: &str, scales: Scales) -> Axis {
     Axis { from_zero: true, ..Axis::new(label, scales.y.unwrap_or(Scale::Linear)) }
 }
 
-fn scale_for(mut values: impl Iterator<Item = f64> + Clone) -> Scale {
+pub(super) fn scale_for(mut values: impl Iterator<Item = f64> + Clone) -> Scale {
     let positive = values.clone().filter(|&value| value > 0.0);
     let is_wide = positive.clone().fold(0.0, f64::max) > WIDE_SPAN * positive.fold(f64::INFINITY, f64::min);
     if is_wide && values.all(|value| value >= 0.0) { Scale::Logarithmic } else { Scale::Linear }
 }
 
-/// The points, but for those whose place on a logarithmic axis `y` would be only their error's.
+/// Whether a value has a place on `axis`. On a logarithmic one, that of a value with no right digit would be its error's.
+pub(super) fn is_visible(value: f64, error: f64, axis: &Axis) -> bool {
+    !axis.is_logarithmic() || value > (2.0 * error).max(NEGLIGIBLE)
+}
+
 fn visible(points: impl Iterator<Item = Point>, y: &Axis) -> Vec<(f64, f64)> {
-    let is_sure = |&(_, value, error): &Point| !y.is_logarithmic() || value > (2.0 * error).max(NEGLIGIBLE);
-    points.filter(is_sure).map(|(x, value, _)| (x, value)).collect()
+    points.filter(|&(_, value, error)| is_visible(value, error, y)).map(|(x, value, _)| (x, value)).collect()
 }
 
 fn counted<T>(items: impl IntoIterator<Item = T>) -> impl Iterator<Item = (f64, T)> {

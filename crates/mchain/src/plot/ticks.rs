@@ -53,6 +53,12 @@ impl Ruler {
         Self { ticks: candidates.find(fits).unwrap_or_default(), range, is_reversed: false }
     }
 
+    /// This ruler over another `range`, with the ticks that lie in it.
+    pub(super) fn cropped_to(mut self, range: Range<f64>) -> Self {
+        self.ticks.retain(|tick| range.contains(&tick.0));
+        Self { range, ..self }
+    }
+
     /// The letters of the longest label.
     pub(super) fn width(&self) -> usize {
         longest(&self.ticks)
