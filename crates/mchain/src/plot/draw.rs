@@ -100,7 +100,7 @@ impl Chart {
                 }
             }
         }
-        self.mark_the_best(&mut plot)
+        self.mark_the_best(panel, &mut plot)
     }
 
     fn draw_heat_map(&self, panel: &Area, map: &HeatMap) -> Drawn {
@@ -109,7 +109,7 @@ impl Chart {
         let across = map.ruler(0, &self.x, &xs, Some(((PANEL.0 - 130) / LETTER) as usize));
         let mut plot = self.frame(panel, across, map.ruler(1, &self.y, &ys, None), [&self.x.label, &self.y.label])?;
         map.draw(&mut plot)?;
-        self.mark_the_best(&mut plot)
+        self.mark_the_best(panel, &mut plot)
     }
 
     /// Draws the title, the axes and the grid. The `labels` are those across and up.
@@ -134,20 +134,17 @@ impl Chart {
         Ok(plot)
     }
 
-    /// A black ring on a white one, which shows on any colour, and a word beside it.
-    fn mark_the_best(&self, plot: &mut Plot) -> Drawn {
+    /// Rings the best point. The key is in a corner of the panel, where it hides nothing.
+    fn mark_the_best(&self, panel: &Area, plot: &mut Plot) -> Drawn {
         let marked: Vec<_> = self.series.iter().filter_map(|series| series.best).collect();
-        let middle = |range: std::ops::Range<f64>| range.start.midpoint(range.end);
+        let (x, y) = (PANEL.0 as i32 - 80, PANEL.1 as i32 - 22);
         for place in self.drawable(&marked) {
-            // The word goes towards the middle, where there is room for it.
-            let (left, right) = if place.0 > middle(plot.x_range()) { (-52, -12) } else { (12, 52) };
-            let y = if place.1 > middle(plot.y_range()) { 18 } else { -18 };
-            let style = TextStyle::from(FONT).pos(Pos::new(HPos::Center, VPos::Center));
-            plot.draw_series([EmptyElement::at(place)
-                + Circle::new((0, 0), BEST_RING, WHITE.stroke_width(5))
-                + Circle::new((0, 0), BEST_RING, BLACK.stroke_width(2))
-                + Rectangle::new([(left, y - 10), (right, y + 10)], WHITE.mix(0.85).filled())
-                + Text::new("best", ((left + right) / 2, y), style)])?;
+            // Black on white shows on any colour.
+            plot.draw_series(
+                [WHITE.stroke_width(5), BLACK.stroke_width(2)].map(|pen| Circle::new(place, BEST_RING, pen)),
+            )?;
+            panel.draw(&Circle::new((x, y), BEST_RING, BLACK.stroke_width(2)))?;
+            panel.draw_text("best", &TextStyle::from(FONT).pos(Pos::new(HPos::Left, VPos::Center)), (x + 16, y))?;
         }
         Ok(())
     }

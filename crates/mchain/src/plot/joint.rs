@@ -11,19 +11,14 @@ use super::{Axis, Chart, Picture, Scale, Scales, Series};
 impl Picture {
     /// A heat map of [`Solution::joint`], with `x` across and `y` up. `scales.y` is the scale of the colours.
     ///
-    /// On a linear scale it leaves out the outer values, where every probability is too small to have a colour.
+    /// On a linear scale it leaves out the outer values, whose probabilities are too small to have a colour.
     pub fn of_joint(solution: &Solution, x: &str, y: &str, scales: Scales) -> Result<Self> {
         let (joint, errors) = (solution.joint(x, y)?, solution.joint_errors(x, y)?);
         let ([xs, ys], probabilities) = (joint.values(), joint.probabilities());
         let colours = probability_axis("probability", scales);
-        let peak = probabilities.iter().flatten().copied().fold(0.0, f64::max);
-        let shows = |row: usize, column: usize| {
-            let probability = probabilities[row][column];
-            is_visible(probability, errors[row][column], &colours)
-                && (colours.is_logarithmic() || probability >= INVISIBLE * peak)
-        };
-        let rows = span(xs.len(), |row| (0..ys.len()).any(|column| shows(row, column)));
-        let columns = span(ys.len(), |column| (0..xs.len()).any(|row| shows(row, column)));
+        let rows = span(probabilities.iter().map(|row| row.iter().sum()).collect(), &colours);
+        let columns =
+            span((0..ys.len()).map(|column| probabilities.iter().map(|row| row[column]).sum()).collect(), &colours);
         let cells = rows.flat_map(|row| columns.clone().map(move |column| (row, column))).map(|(row, column)| {
             let (probability, error) = (probabilities[row][column], errors[row][column]);
             // A pair that no state has is left blank.
@@ -37,8 +32,9 @@ impl Picture {
     }
 }
 
-/// From the first of `count` places that `shows` to the last.
-fn span(count: usize, shows: impl Fn(usize) -> bool) -> Range<usize> {
-    let first = (0..count).find(|&place| shows(place)).unwrap_or(0);
-    first..(0..count).rfind(|&place| shows(place)).map_or(count, |last| last + 1)
+/// The places from the first to the last whose `marginal` probability can be seen on the axis of the `colours`.
+fn span(marginal: Vec<f64>, colours: &Axis) -> Range<usize> {
+    let least = if colours.is_logarithmic() { 0.0 } else { INVISIBLE * marginal.iter().copied().fold(0.0, f64::max) };
+    let first = marginal.iter().position(|&probability| probability > least).unwrap_or(0);
+    first..marginal.iter().rposition(|&probability| probability > least).map_or(first, |last| last + 1)
 }
