@@ -6,7 +6,7 @@ use std::sync::{LazyLock, mpsc};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use mchain::{Cause, Error, Progress};
+use mchain::{Cause, Progress};
 use mchain_front::{output, signals};
 
 const STEPS: u64 = 1000;
@@ -73,7 +73,8 @@ pub fn supervise<T>(limit: Option<Duration>, json: bool, work: impl FnOnce() -> 
         std::thread::spawn(move || {
             if waiting.recv_timeout(limit + GRACE) == Err(mpsc::RecvTimeoutError::Timeout) {
                 let message = format!("the time limit of {} s ran out before there was a result", limit.as_secs_f64());
-                abandon(Cause::TimeLimit.error(message), json);
+                clean_up();
+                std::process::exit(output::finish(Err(Cause::TimeLimit.error(message)), json).into());
             }
         });
     }
@@ -85,13 +86,12 @@ pub fn supervise<T>(limit: Option<Duration>, json: bool, work: impl FnOnce() -> 
 
 /// Makes Ctrl-C end the run at once, leaving no bar on the screen and no half-written file.
 pub fn handle_interrupts() {
-    signals::on_interrupt(|| abandon(Error::cancelled(), false));
+    signals::on_interrupt(clean_up);
 }
 
-fn abandon(error: Error, json: bool) -> ! {
+fn clean_up() {
     clear_bar();
     mchain_io::discard_unfinished_files();
-    std::process::exit(output::finish(Err(error), json).into())
 }
 
 fn clear_bar() {

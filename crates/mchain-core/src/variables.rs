@@ -2,6 +2,9 @@
 
 use crate::Result;
 
+/// Of more variables than this, a state's description gives only as many, and only those that are not 0.
+const MOST_DESCRIBED: usize = 12;
+
 /// Integer coordinates of the states, such as queue lengths and phases.
 pub trait Variables: Send + Sync {
     /// The names, the slowest-varying first.
@@ -20,7 +23,14 @@ pub trait Variables: Send + Sync {
         let names = self.variable_names();
         let mut values = vec![0; names.len()];
         self.variable_values(state, &mut values);
-        let pairs: Vec<_> = names.iter().zip(values).map(|(name, value)| format!("{name}={value}")).collect();
+        let is_long = names.len() > MOST_DESCRIBED;
+        let shown = names.iter().zip(values).filter(|&(_, value)| value != 0 || !is_long);
+        let mut pairs: Vec<_> = shown.map(|(name, value)| format!("{name}={value}")).collect();
+        if pairs.len() > MOST_DESCRIBED {
+            pairs.splice(MOST_DESCRIBED.., ["…".into()]);
+        } else if is_long {
+            pairs.push(if pairs.is_empty() { "all 0" } else { "others 0" }.into());
+        }
         if pairs.is_empty() { state.to_string() } else { format!("{state} ({})", pairs.join(", ")) }
     }
 }
@@ -55,4 +65,17 @@ pub type StateFunction = Box<dyn Fn(&[i64], &mut Vec<f64>) -> f64 + Send + Sync>
 pub trait StateLanguage: Send + Sync {
     /// Compiles an expression of the chain's `variables`.
     fn compile(&self, text: &str, variables: &[String]) -> Result<StateFunction>;
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_state_of_many_variables_is_described_briefly() {
+        let values = (0..168).map(|place| i64::from(place == 5 || place >= 84)).collect();
+        let table = VariableTable { names: (0..84).map(|place| format!("x{place}")).collect(), values };
+        assert_eq!(table.describe_state(0), "0 (x5=1, others 0)");
+        assert!(table.describe_state(1).ends_with("x10=1, x11=1, …)"));
+    }
 }

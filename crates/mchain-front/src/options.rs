@@ -303,6 +303,14 @@ impl Solving {
     }
 }
 
+/// The time limit of a command that has no other limits on its work.
+#[derive(Args, Debug)]
+pub struct Deadline {
+    /// Give up after this long [default: no limit]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Resources")]
+    pub time_limit: Option<Duration>,
+}
+
 /// What to compare.
 #[derive(Args, Debug)]
 pub struct Comparing {
@@ -310,9 +318,8 @@ pub struct Comparing {
     #[arg(long = "splitting", value_name = "LIST", value_delimiter = ',', value_parser = named::<mchain::Splitting>)]
     splittings: Vec<mchain::Splitting>,
 
-    /// Give up after this long [default: no limit]
-    #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Resources")]
-    pub time_limit: Option<Duration>,
+    #[command(flatten)]
+    pub deadline: Deadline,
 
     #[command(flatten)]
     splitting: Splitting,
@@ -326,7 +333,7 @@ impl Comparing {
         if !self.splittings.is_empty() {
             compare = compare.splittings(self.splittings.iter().copied());
         }
-        if let Some(limit) = self.time_limit {
+        if let Some(limit) = self.deadline.time_limit {
             compare = compare.time_limit(limit);
         }
         if let Some(bytes) = reading.max_memory {

@@ -42,17 +42,12 @@ enum Content {
 impl Content {
     fn read(source: Source, meaning: Meaning, budget: Budget) -> Result<Self> {
         Ok(match Format::of(&source)? {
-            Format::MatrixMarket => Self::Bare(matrix_market::read(source.into_lines()?, budget)?, Naming::FromOne),
+            Format::MatrixMarket => Self::Bare(matrix_market::read(source.into_lines(), budget)?, Naming::FromOne),
             Format::Npy => Self::Bare(npy::read_matrix(&source.into_bytes(budget)?, budget)?, Naming::FromZero),
             Format::Transitions => Self::Explicit(explicit::read_transitions(source, budget)?.into()),
-            Format::Drn => Self::Explicit(explicit::read_drn(source.into_lines()?, budget)?.into()),
+            Format::Drn => Self::Explicit(explicit::read_drn(source.into_lines(), budget)?.into()),
             Format::Umb => Self::Explicit(explicit::read_umb(source.into_reader(), budget)?.into()),
-            Format::Table => {
-                let (text, warning) = source.into_text_with_warning(budget)?;
-                let mut table = table::read(&text, meaning, budget)?;
-                table.warnings.extend(warning);
-                Self::Table(table)
-            }
+            Format::Table => Self::Table(table::read(&source.into_text(budget)?, meaning, budget)?),
         })
     }
 }

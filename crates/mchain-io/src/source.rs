@@ -1,30 +1,29 @@
 //! Where input comes from, and the one layer that turns its bytes into text.
 
-mod decode;
-mod fault;
 mod foreign;
 mod lines;
 mod unpack;
 
 use std::fmt;
 use std::fs::File;
-use std::io::{self, Cursor, ErrorKind, Read};
+use std::io::{self, BufReader, Cursor, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
+use encoding_rs_io::DecodeReaderBytesBuilder;
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Result, Warning};
+use mchain_core::{Error, Result};
 
-pub(crate) use fault::unreadable;
 pub(crate) use lines::{Block, Line, Lines, excerpt};
-use unpack::Reader;
+pub(crate) use unpack::unreadable;
+use unpack::{Reader, Unpacking};
 
-/// How much of the input is looked at to tell its encoding and format.
+/// How much of the input is looked at to tell its format.
 const HEAD_BYTES: usize = 64 << 10;
 pub(crate) const NPY_MAGIC: &[u8] = b"\x93NUMPY";
 
 /// An input, opened but not yet read.
 ///
-/// It may be compressed with gzip or xz, and its text may be UTF-8, UTF-16 or Windows-1252, with any kind of line end.
+/// It may be compressed with gzip or xz, and its text may be UTF-8, marked UTF-16 or Windows-1252, with any kind of line end.
 pub struct Source {
     name: String,
     path: Option<PathBuf>,
@@ -57,40 +56,16 @@ impl Source {
         &self.name
     }
 
-    /// Whether this is JSON, and so a model rather than a matrix file.
-    pub fn is_json(&self) -> bool {
-        let mut marks = decode::after_comments(&self.head).iter().filter(|byte| !byte.is_ascii_whitespace());
-        match (marks.next(), marks.next()) {
-            (Some(b'{'), Some(b'{')) | (Some(b'['), Some(b'[')) | (Some(b'%' | b'@' | b'0'..=b'9'), _) => false,
-            (Some(b'{'), _) => true,
-            _ => self.extension() == "json" && memchr::memmem::find(&self.head, b"endmodule").is_none(),
-        }
-    }
-
-    /// Warns if the start of the input is not UTF-8, and does not look like the Windows-1252 that it is read as.
-    pub fn encoding_warning(&self) -> Option<Warning> {
-        decode::doubt(&self.head)
-    }
-
     /// The whole input as text, with every line ending in `\n` alone.
     pub fn into_text(self, budget: Budget) -> Result<String> {
-        self.into_text_with_warning(budget).map(|(text, _)| text)
-    }
-
-    /// The same, with the [`Source::encoding_warning`] of all of it.
-    pub(crate) fn into_text_with_warning(self, budget: Budget) -> Result<(String, Option<Warning>)> {
         let name = self.name.clone();
-        let bytes = self.check_is_text().and_then(|()| self.into_bytes(budget)).map_err(|error| error.in_file(name))?;
-        let warning = decode::doubt(&bytes);
-        Ok((decode::to_text(bytes), warning))
+        self.refuse_foreign().and_then(|()| self.into_bytes(budget)).map(to_text).map_err(|error| error.in_file(name))
     }
 
     fn new(name: String, path: Option<PathBuf>, rest: Reader) -> Result<Self> {
         let mut source = Self { name, path, head: Vec::new(), rest };
-        match source.unwrap_layers() {
-            Ok(()) => Ok(source),
-            Err(fault) => Err(unreadable(&fault).in_file(source.name)),
-        }
+        source.unwrap_layers().map_err(|fault| unreadable(&fault).in_file(&source.name))?;
+        Ok(source)
     }
 
     fn unwrap_layers(&mut self) -> io::Result<()> {
@@ -100,15 +75,10 @@ impl Source {
         }
         if unpack::is_tar(&self.head) {
             let Some(member) = unpack::lone_member(&self.head) else { return Ok(()) };
-            self.read_through(|archive| member.within(archive))?;
+            self.read_through(|archive| Box::new(Unpacking { archive: BufReader::new(archive), left: member }))?;
         }
-        if let Some(encoding) = decode::utf16_of(&self.head) {
-            self.read_through(|wide| Box::new(decode::transcoder(wide, encoding)))?;
-        }
-        // A file that was converted twice has two marks.
-        let marks = self.head.chunks(decode::UTF8_MARK.len()).take_while(|&bytes| bytes == decode::UTF8_MARK).count();
-        self.head.drain(..marks * decode::UTF8_MARK.len());
-        Ok(())
+        let mut decoder = DecodeReaderBytesBuilder::new();
+        self.read_through(|bytes| Box::new(decoder.utf8_passthru(true).strip_bom(true).build(bytes)))
     }
 
     /// Starts again from the first byte, through `layer`.
@@ -144,14 +114,12 @@ impl Source {
     }
 
     /// The first lines, as text. The last of them may be cut short.
-    pub(crate) fn opening(&self) -> Result<String> {
-        self.check_is_text()?;
-        Ok(decode::to_text(self.head.clone()))
+    pub(crate) fn opening(&self) -> String {
+        to_text(self.head.clone())
     }
 
-    pub(crate) fn into_lines(self) -> Result<Lines> {
-        self.check_is_text()?;
-        Ok(Lines::new(self.head, self.rest))
+    pub(crate) fn into_lines(self) -> Lines {
+        Lines::new(self.head, self.rest)
     }
 
     pub(crate) fn into_bytes(self, budget: Budget) -> Result<Vec<u8>> {
@@ -172,16 +140,19 @@ impl Source {
             }
         }
     }
-
-    fn check_is_text(&self) -> Result<()> {
-        foreign::refusal(&self.head).map_or(Ok(()), Err)
-    }
 }
 
 impl fmt::Debug for Source {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Source").field("name", &self.name).finish_non_exhaustive()
     }
+}
+
+/// Whole lines as text, each ending in `\n` alone.
+fn to_text(bytes: Vec<u8>) -> String {
+    let text =
+        String::from_utf8(bytes).unwrap_or_else(|other| encoding_rs::WINDOWS_1252.decode(other.as_bytes()).0.into());
+    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
 }
 
 /// A file's name without its extension, and that extension in lower case. A last `.gz` is part of neither.
@@ -213,8 +184,8 @@ fn unopenable(path: &Path, fault: &io::Error) -> Error {
     if fault.kind() != ErrorKind::NotFound {
         return Error::input(format!("the file cannot be opened: {fault}")).with_help("check its path and permissions");
     }
-    let (wanted, present) =
-        (path.file_name().unwrap_or_default().to_string_lossy(), names_beside(path).unwrap_or_default());
+    let wanted = path.file_name().unwrap_or_default().to_string_lossy();
+    let present = names_beside(path).unwrap_or_default();
     let help = match mchain_core::text::nearest(&wanted, present.iter().map(String::as_str)) {
         Some(near) if near != wanted => format!("did you mean `{}`?", path.with_file_name(near).display()),
         _ => "check the path, or give `-` to read standard input".into(),

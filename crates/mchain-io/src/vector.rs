@@ -69,9 +69,8 @@ fn from_json(json: &str, chain: &Chain, budget: Budget) -> Result<Vec<f64>> {
         _ => return Err(unexpected("there is no list `pi`".into())),
     };
     let number = |(place, value): (usize, &Value)| {
-        value
-            .as_f64()
-            .ok_or_else(|| unexpected(format!("entry {place} is `{}`, not a number", excerpt(&value.to_string()))))
+        let fault = || format!("entry {place} is `{}`, not a number", excerpt(&value.to_string()));
+        value.as_f64().ok_or_else(|| unexpected(fault()))
     };
     let values = values.into_iter().enumerate().map(number).collect::<Result<Vec<_>>>()?;
     check_length(values.len(), chain)?;
@@ -100,18 +99,17 @@ fn places_by_label(labels: &[Cow<'_, str>], chain: &Chain) -> Result<Vec<usize>>
     };
     let by_name =
         || if labels == known { Some((0..known.len()).collect()) } else { names::places(&as_written(), labels) };
-    by_name().or_else(|| names::places(known, labels)).or_else(|| by_index(0)).or_else(|| by_index(1)).ok_or_else(
-        || {
-            if let Some(place) = names::first_repeat(labels) {
-                return Error::input(format!("`{}` labels two values", excerpt(&labels[place])))
-                    .with_help("give each state one value");
-            }
-            let known: HashSet<_> = known.iter().map(String::as_str).collect();
-            let is_state =
-                |label: &str| known.contains(label) || label.parse().is_ok_and(|index: usize| index < labels.len());
-            let stranger = labels.iter().find(|label| !is_state(label)).unwrap_or(&labels[0]);
-            Error::input(format!("a value is labelled `{}`, which is no state of the chain", excerpt(stranger)))
-                .with_help("label the values by the states' names or indices, or list them in order without labels")
-        },
-    )
+    let places = by_name().or_else(|| names::places(known, labels));
+    if let Some(places) = places.or_else(|| by_index(0)).or_else(|| by_index(1)) {
+        return Ok(places);
+    }
+    if let Some(place) = names::first_repeat(labels) {
+        let error = Error::input(format!("`{}` labels two values", excerpt(&labels[place])));
+        return Err(error.with_help("give each state one value"));
+    }
+    let known: HashSet<_> = known.iter().map(String::as_str).collect();
+    let is_state = |label: &str| known.contains(label) || label.parse().is_ok_and(|index: usize| index < labels.len());
+    let stranger = labels.iter().find(|label| !is_state(label)).unwrap_or(&labels[0]);
+    Err(Error::input(format!("a value is labelled `{}`, which is no state of the chain", excerpt(stranger)))
+        .with_help("label the values by the states' names or indices, or list them in order without labels"))
 }

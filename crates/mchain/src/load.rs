@@ -136,8 +136,7 @@ impl Loader {
 
     fn read(&self, source: Source) -> Result<Chain> {
         if is_model(&source) {
-            let warning = source.encoding_warning();
-            return Ok(warning.into_iter().fold(self.build(&self.parse(source)?)?, Chain::with_warning));
+            return self.build(&self.parse(source)?);
         }
         self.refuse_settings()?;
         self.started(mchain_io::read_chain(source, self.meaning, self.budget())?)

@@ -38,7 +38,7 @@ impl Compare {
         let model = &self.input.model;
         self.plot.iter().try_for_each(|path| output::check_destination(path, &model.path))?;
         let (comparison, title, mut warnings) =
-            progress::supervise(self.comparing.time_limit, self.json, || self.compare())
+            progress::supervise(self.comparing.deadline.time_limit, self.json, || self.compare())
                 .map_err(|error| model.blame(error))?;
         warnings.extend_from_slice(comparison.warnings());
         if let Some(path) = &self.plot {

@@ -4,13 +4,15 @@ use std::path::PathBuf;
 
 use mchain::Result;
 use mchain_core::text;
-use mchain_front::options::Input;
+use mchain_front::options::{Deadline, Input};
 use mchain_front::output;
 use serde_json::json;
 
+use crate::progress;
+
 #[derive(clap::Args)]
 pub struct Export {
-    /// The file to write: .mtx, or .tra with a .sta beside it
+    /// The file to write: .mtx, or .tra with a .sta and a .lab beside it
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
 
@@ -20,12 +22,15 @@ pub struct Export {
 
     #[command(flatten)]
     input: Input,
+
+    #[command(flatten)]
+    deadline: Deadline,
 }
 
 impl Export {
     pub fn run(self) -> Result<()> {
         output::check_destination(&self.out, &self.input.model.path)?;
-        let chain = self.input.load()?;
+        let chain = progress::supervise(self.deadline.time_limit, self.json, || self.input.load())?;
         mchain::export(&self.out, &chain)?;
         let (states, transitions, warnings) =
             (chain.states(), chain.generator().transitions(), mchain_front::warnings_of_finite(&chain));

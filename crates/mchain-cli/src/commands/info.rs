@@ -4,9 +4,11 @@ use std::io::{self, Write};
 
 use mchain::{Blocks, Chain, Result, Shape, Solver};
 use mchain_core::text;
-use mchain_front::options::{Input, Partition};
+use mchain_front::options::{Deadline, Input, Partition};
 use mchain_front::output;
 use serde::Serialize;
+
+use crate::progress;
 
 /// The most names in one line of the summary.
 const LISTED_NAMES: usize = 16;
@@ -22,6 +24,9 @@ pub struct Info {
 
     #[command(flatten)]
     partition: Partition,
+
+    #[command(flatten)]
+    deadline: Deadline,
 }
 
 #[derive(Serialize)]
@@ -49,8 +54,11 @@ struct Description {
 
 impl Info {
     pub fn run(self) -> Result<()> {
-        let chain = self.input.load()?;
-        let description = self.describe(&chain).map_err(|error| self.input.model.blame(error))?;
+        let described = progress::supervise(self.deadline.time_limit, self.json, || {
+            let chain = self.input.load()?;
+            Ok((self.describe(&chain)?, chain))
+        });
+        let (description, chain) = described.map_err(|error| self.input.model.blame(error))?;
         output::warn(chain.warnings());
         if self.json {
             output::print_json(&output::report(description, chain.warnings()))

@@ -46,6 +46,7 @@ fn an_unwritable_output_exits_1() {
 #[test]
 fn an_interrupt_ends_the_run_cleanly() {
     use std::io::Write;
+    use std::os::unix::process::ExitStatusExt;
     use std::process::{Command, Stdio};
 
     let sandbox = Sandbox::new();
@@ -59,7 +60,10 @@ fn an_interrupt_ends_the_run_cleanly() {
     let signal = format!("kill -{} {}", if is_ignored { "TERM" } else { "INT" }, child.id());
     assert!(Command::new("sh").args(["-c", &signal]).status().unwrap().success());
     let output = child.wait_with_output().unwrap();
-    assert!(output.status.code() == Some(130) && !sandbox.path("pi.csv").exists(), "{output:?}");
+    assert!(
+        output.status.signal() == Some(if is_ignored { 15 } else { 2 }) && !sandbox.path("pi.csv").exists(),
+        "{output:?}"
+    );
 }
 
 #[cfg(unix)]
@@ -119,4 +123,54 @@ fn a_program_can_tell_failures_and_warnings_apart_without_their_text() {
     let report = sandbox.report("solve rough.csv --omega 1.5");
     assert_eq!(report["warning_kinds"], serde_json::json!(["rescaled", "transient_states", "unused_option"]));
     assert_eq!(report["warnings"][2], "the method auto has no use for --omega");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_limit_of_the_shell_is_an_error_that_leaves_no_file() {
+    let sandbox = Sandbox::new();
+    for (limit, flags, code) in [("-f 1", "", 1), ("-d 100000", "--set orbit.capacity=100000", 3)] {
+        let script = format!("ulimit {limit}; exec \"$0\" solve models/retrial.json --threads 2 --out pi.csv {flags}");
+        let mut shell = std::process::Command::new("sh");
+        let output =
+            shell.args(["-c", &script, env!("CARGO_BIN_EXE_mchain")]).current_dir(sandbox.path("")).output().unwrap();
+        assert_eq!(
+            (output.status.code(), std::fs::read_dir(sandbox.path("")).unwrap().count()),
+            (Some(code), 1),
+            "{output:?}"
+        );
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_writable_file_in_a_read_only_folder_is_written() {
+    use std::fs::{self, Permissions};
+    use std::os::unix::fs::{MetadataExt, PermissionsExt};
+    use std::os::unix::process::CommandExt;
+
+    let sandbox = Sandbox::new();
+    let allow = |name: &str, mode| fs::set_permissions(sandbox.path(name), Permissions::from_mode(mode)).unwrap();
+    let mut command = sandbox.command("solve p.csv --out pi.csv");
+    // No folder is read-only to root, and another user may not reach the binary where it was built.
+    if fs::metadata(sandbox.path("")).unwrap().uid() == 0 {
+        let copied = std::process::Command::new("cp").arg(command.get_program()).arg(sandbox.path("mchain")).status();
+        assert!(copied.unwrap().success());
+        command = std::process::Command::new(sandbox.path("mchain"));
+        command.args(["solve", "p.csv", "--out", "pi.csv"]).current_dir(sandbox.path("")).uid(65534);
+    }
+    sandbox.write("p.csv", "0,1\n1,0\n");
+    sandbox.write("pi.csv", &"old".repeat(100));
+    allow("pi.csv", 0o666);
+    allow("", 0o555);
+    let output = command.output().unwrap();
+    allow("", 0o755);
+    assert_eq!(sandbox.read("pi.csv"), "state,probability\n0,0.5\n1,0.5\n", "{output:?}");
+}
+
+#[test]
+fn every_command_that_builds_a_chain_takes_a_time_limit() {
+    let sandbox = Sandbox::new();
+    sandbox.succeed("info models/retrial.json --time-limit 60");
+    sandbox.succeed("export models/retrial.json --time-limit 60 --out q.mtx");
 }

@@ -7,7 +7,8 @@ struct Hierarchy {
     mount: &'static str,
     /// Its name in `/proc/self/cgroup`.
     controller: &'static str,
-    limit: &'static str,
+    /// Past `memory.high` a process is not ended, but it is slowed to a crawl.
+    limits: &'static [&'static str],
     usage: &'static str,
     /// The lines of `memory.stat` that count page cache, which is used but is given up on demand.
     cache: [&'static str; 2],
@@ -17,14 +18,14 @@ const HIERARCHIES: [Hierarchy; 2] = [
     Hierarchy {
         mount: "sys/fs/cgroup",
         controller: "",
-        limit: "memory.max",
+        limits: &["memory.max", "memory.high"],
         usage: "memory.current",
         cache: ["active_file ", "inactive_file "],
     },
     Hierarchy {
         mount: "sys/fs/cgroup/memory",
         controller: "memory",
-        limit: "memory.limit_in_bytes",
+        limits: &["memory.limit_in_bytes"],
         usage: "memory.usage_in_bytes",
         cache: ["total_active_file ", "total_inactive_file "],
     },
@@ -35,10 +36,13 @@ pub(super) fn available() -> Option<u64> {
     available_under(Path::new("/")).or_else(available_off_linux)
 }
 
-/// What `ulimit -v` leaves to this process.
+/// What `ulimit -v` and `ulimit -d` leave to this process.
 pub(super) fn address_space() -> Option<u64> {
-    let limit = number_after(Path::new("/proc/self/limits"), "Max address space")?;
-    Some(limit.saturating_sub(number_after(Path::new("/proc/self/status"), "VmSize:")? * 1024))
+    let room = |(limit, usage)| {
+        let limit = number_after(Path::new("/proc/self/limits"), limit)?;
+        Some(limit.saturating_sub(number_after(Path::new("/proc/self/status"), usage)? * 1024))
+    };
+    [("Max address space", "VmSize:"), ("Max data size", "VmData:")].into_iter().filter_map(room).min()
 }
 
 #[cfg(target_os = "linux")]
@@ -70,7 +74,7 @@ impl Hierarchy {
         });
         let room_in = |group: &Path| {
             let folder = root.join(self.mount).join(group);
-            let limit = number_after(&folder.join(self.limit), "")?;
+            let limit = self.limits.iter().filter_map(|limit| number_after(&folder.join(limit), "")).min()?;
             let cache = self.cache.iter().filter_map(|line| number_after(&folder.join("memory.stat"), line)).sum();
             Some(limit.saturating_sub(number_after(&folder.join(self.usage), "")?.saturating_sub(cache)))
         };
@@ -126,5 +130,6 @@ mod tests {
             ("sys/fs/cgroup/memory.current", "1000\n"),
         ];
         assert_eq!(available_with(&files), Some(2000));
+        assert_eq!(available_with(&[&files[..], &[("sys/fs/cgroup/memory.high", "1500\n")]].concat()), Some(500));
     }
 }

@@ -33,7 +33,7 @@ pub(super) fn read_all(transitions: &Path, model: &mut ExplicitModel, budget: Bu
     for ((_, number, section), name) in select(stem_and_extension(&own_name).0, &names) {
         let path = transitions.with_file_name(name);
         let mut read = || {
-            let mut lines = Source::open(&path)?.into_lines()?;
+            let mut lines = Source::open(&path)?.into_lines();
             let reward_name = Preamble::read(&mut lines)?.reward_name.unwrap_or_else(|| format!("reward{number}"));
             section.read(&mut lines, &reward_name, model, budget)?;
             match lines.next()? {

@@ -21,7 +21,7 @@ pub(super) fn read(lines: &mut Lines, measures: &mut Measures) -> Result<()> {
     while let Some(line) = next_line(lines)? {
         let is_separator = |letter: char| letter.is_whitespace() || (letter == ':' && !is_storm);
         let (state, keys) = line.text.split_once(is_separator).unwrap_or((line.text, ""));
-        let state = number::index(state, "state", 0, measures.states()).map_err(|error| error.at_line(line.number))?;
+        let state = number::index(state, "state", 0, measures.states).map_err(|error| error.at_line(line.number))?;
         for key in words(keys.trim_start_matches(is_separator)) {
             let label = label_of.get(key).ok_or_else(|| {
                 Error::input(format!("the label `{}` is not declared", excerpt(key)))

@@ -30,11 +30,8 @@ pub(super) fn read(lines: &mut Lines, states: usize, budget: Budget) -> Result<O
         }
     }
     if let Some(state) = is_listed.iter().position(|&is_listed| !is_listed) {
-        return Err(Error::input(format!(
-            "state {state} is missing; the transitions have {} states",
-            text::count(states)
-        ))
-        .with_help("export the files together again, or move this one away"));
+        let message = format!("state {state} is missing; the transitions have {} states", text::count(states));
+        return Err(Error::input(message).with_help(super::rewards::EXPORT_TOGETHER));
     }
     Ok(Some(VariableTable { names, values }).filter(|table| !table.names.is_empty()))
 }

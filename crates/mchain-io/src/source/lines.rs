@@ -4,9 +4,8 @@ use std::io::Read;
 
 use mchain_core::{Cause, Error, Result, text};
 
-use super::decode;
-use super::fault::unreadable;
-use super::unpack::Reader;
+use super::to_text;
+use super::unpack::{Reader, unreadable};
 
 /// Small enough to stay in a core's cache between reading and parsing.
 const BLOCK_BYTES: usize = 256 << 10;
@@ -129,7 +128,7 @@ impl Lines {
             }
             check_length(bytes.len()).map_err(|error| error.at_line(self.number))?;
         }
-        (self.text, self.position) = (decode::to_text(bytes), 0);
+        (self.text, self.position) = (to_text(bytes), 0);
         Ok(!self.text.is_empty())
     }
 }
@@ -138,9 +137,8 @@ pub(super) fn check_length(line_bytes: usize) -> Result<()> {
     if line_bytes <= MAX_LINE_BYTES {
         return Ok(());
     }
-    Err(Cause::SizeLimit
-        .error(format!("a line is longer than the limit of {}", text::bytes(MAX_LINE_BYTES as f64)))
-        .with_help("put each row or entry on a line of its own"))
+    let message = format!("a line is longer than the limit of {}", text::bytes(MAX_LINE_BYTES as f64));
+    Err(Cause::SizeLimit.error(message).with_help("put each row or entry on a line of its own"))
 }
 
 /// As much of `text` as a message can quote, with nothing in it that a terminal would obey.

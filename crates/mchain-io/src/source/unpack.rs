@@ -3,6 +3,7 @@
 use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
 
 use flate2::bufread::GzDecoder;
+use mchain_core::Error;
 
 pub(super) type Reader = Box<dyn Read + Send>;
 
@@ -19,6 +20,16 @@ pub(super) fn inflater_for(head: &[u8]) -> Option<fn(Reader) -> Reader> {
         Some(|packed| Box::new(lzma_rust2::XzReader::new_mem_limit(BufReader::new(packed), true, XZ_WINDOW_KB)))
     } else {
         None
+    }
+}
+
+pub(crate) fn unreadable(fault: &io::Error) -> Error {
+    match fault.kind() {
+        ErrorKind::UnexpectedEof | ErrorKind::InvalidInput | ErrorKind::InvalidData => {
+            Error::input(format!("the packed data is damaged or cut short: {fault}")).with_help("copy or pack it again")
+        }
+        ErrorKind::Unsupported => Error::input(fault.to_string()).with_help("unpack it, and give the file itself"),
+        _ => Error::input(format!("the input cannot be read: {fault}")),
     }
 }
 
@@ -70,15 +81,10 @@ pub(super) fn lone_member(head: &[u8]) -> Option<Member> {
     (!is_umb && files.next().is_none()).then_some(member)
 }
 
-impl Member {
-    pub fn within(self, archive: Reader) -> Reader {
-        Box::new(Unpacking { archive: BufReader::new(archive), left: self })
-    }
-}
-
-struct Unpacking {
-    archive: BufReader<Reader>,
-    left: Member,
+/// An archive, and what is left to read of its only file.
+pub(super) struct Unpacking {
+    pub archive: BufReader<Reader>,
+    pub left: Member,
 }
 
 impl Read for Unpacking {

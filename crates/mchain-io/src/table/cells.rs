@@ -24,11 +24,7 @@ impl Delimiter {
     pub const USUAL: [Self; 5] = [Self::TAB, Self::SEMICOLON, Self::COMMA, Self::BAR, Self::Blanks];
 
     fn ends_cell(self, byte: u8) -> bool {
-        is_row_end(byte)
-            || match self {
-                Self::Byte(delimiter) => byte == delimiter,
-                Self::Blanks => byte == b' ' || byte == b'\t',
-            }
+        is_row_end(byte) || self == Self::Byte(byte) || (self == Self::Blanks && (byte == b' ' || byte == b'\t'))
     }
 
     fn skip_padding(self, text: &str) -> &str {
@@ -54,12 +50,13 @@ fn is_padding(letter: char) -> bool {
 pub(crate) struct Cells<'a> {
     rest: &'a str,
     delimiter: Delimiter,
-    is_done: bool,
+    /// How many more cells may follow.
+    left: usize,
 }
 
 impl<'a> Cells<'a> {
-    pub(super) fn new(text: &'a str, delimiter: Delimiter) -> Self {
-        Self { rest: text, delimiter, is_done: false }
+    pub(super) fn new(text: &'a str, delimiter: Delimiter, columns: usize) -> Self {
+        Self { rest: text, delimiter, left: columns }
     }
 
     /// The text after the cells that have been read.
@@ -90,12 +87,12 @@ impl<'a> Iterator for Cells<'a> {
     type Item = Cow<'a, str>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        if self.is_done {
-            return None;
-        }
+        self.left = self.left.checked_sub(1)?;
         let text = self.delimiter.skip_padding(self.rest);
         let (cell, after) = self.quoted(text).unwrap_or_else(|| self.plain(text));
-        self.is_done = after.bytes().next().is_none_or(is_row_end);
+        if after.bytes().next().is_none_or(is_row_end) {
+            self.left = 0;
+        }
         self.rest = after.get(1..).unwrap_or_default();
         let is_trailing_space = self.delimiter == Delimiter::Blanks && after.len() == text.len();
         (!is_trailing_space).then_some(cell)

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Meaning, Result, Setting, WarningKind, message, text};
+use mchain_core::{Error, Meaning, Result, Setting, message, text};
 
 use super::cells::Delimiter;
 use super::grid::{Grid, Row};
@@ -12,7 +12,8 @@ use super::headings::Role;
 use super::names::is_total;
 use super::numerals::{Numerals, is_number};
 use super::states::States;
-use super::weigh::{Proposal, Support, Table};
+use super::weigh::{Legend, Proposal, Support, Table};
+use super::{doubt, help_to_count, ignored};
 use crate::number;
 use crate::source::excerpt;
 
@@ -64,36 +65,38 @@ fn without_header<'g>(grid: &'g Grid<'g>, meaning: Meaning, budget: Budget) -> O
         return None;
     }
     let above = grid.rows[..start].last().filter(|row| !row.is_comment && row.filled() > 1);
+    // In a log, `machine,state,hours` is over such rows too.
+    if above.is_some_and(|row| Role::of(&ends(row)[1]) == Role::State && Role::of(&ends(row)[0]) != Role::State) {
+        return None;
+    }
     // Words that are not understood may say that the list runs the other way.
     let warning = above.filter(|row| grid.delimiter != Delimiter::Blanks || row.filled() == 3).map(|row| {
         let [source, target] = ends(row).map(|heading| excerpt(&heading));
-        WarningKind::AmbiguousInput.warning(format!(
-            "`{source}` is taken to head the states left, and `{target}` those entered; `from` and `to` would say so"
-        ))
+        let reading = format!("`{source}` is taken to head the states left, and `{target}` those entered");
+        doubt(reading + "; `from` and `to` would say so")
     });
     let read = move || {
         let columns = Columns { source: first, target: first + 1, others: Vec::new(), width: first + 3 };
         let mut table = columns.read(grid, &rows, Some((first + 2, Meaning::Detect)), meaning, budget)?;
-        table.warnings.extend(warning);
+        table.legend.warnings.extend(warning);
         Ok(vec![table])
     };
     Some(Proposal::new(if is_named { Support::Certain } else { Support::Possible }, read))
 }
 
-/// Whether the two columns from `first` on hold distinct pairs of states that are numbered without gaps.
+/// Whether the two columns from `first` on hold states that are numbered without gaps.
 fn may_be_numbered_edges(grid: &Grid<'_>, rows: &[&Row], first: usize) -> bool {
     let pairs: HashSet<_> = rows.iter().map(|row| [first, first + 1].map(|column| grid.cell(row, column))).collect();
     let [sources, targets] = [0, 1].map(|end| pairs.iter().map(|pair| &pair[end]).collect::<HashSet<_>>());
-    let states = if sources.len() > targets.len() { &sources } else { &targets };
+    let states: Vec<_> = sources.union(&targets).collect();
     let is_state =
         |name: &str| !is_number(name) || number::whole(name).is_some_and(|index| index <= states.len() as u64);
-    // Three rows are also a square, which is far more common: only a list with no loose end and no zero rivals it.
-    let is_tight =
-        || sources == targets && rows.iter().all(|row| number::value_of(&grid.cell(row, first + 2)) != Some(0.0));
-    pairs.len() == rows.len()
-        && states.len() > 1
-        && sources.union(&targets).all(|name| states.contains(name) && is_state(name))
-        && (rows.len() != 3 || is_tight())
+    // Three rows are also a square, which is far more common: only a list with no repeat and no zero rivals it.
+    let has_zero = || rows.iter().any(|row| number::value_of(&grid.cell(row, first + 2)) == Some(0.0));
+    states.len() > 1
+        && !sources.is_disjoint(&targets)
+        && states.iter().all(|name| is_state(name))
+        && (rows.len() != 3 || (pairs.len() == 3 && !has_zero()))
 }
 
 impl<'a> Columns<'a> {
@@ -162,30 +165,22 @@ impl<'a> Columns<'a> {
 
     /// The column of the numbers, and what its heading says that they are. With none, each row is one observed step.
     fn values(&self, meaning: Meaning) -> Result<Option<(usize, Meaning)>> {
-        let named = |&(column, role, _): &(usize, Role, _)| {
-            if let Role::Value(stated) = role { Some((column, stated)) } else { None }
-        };
-        let mut values: Vec<_> = self.others.iter().filter_map(named).collect();
+        let named = self.others.iter().filter_map(|&(column, role, _)| match role {
+            Role::Value(stated) => Some((column, stated)),
+            _ => None,
+        });
+        let mut values: Vec<_> = named.collect();
         if values.len() > 1 {
-            values
-                .retain(|&(_, stated)| stated != Meaning::Detect && (meaning == Meaning::Detect || stated == meaning));
+            values.retain(|&(_, stated)| stated != Meaning::Detect && [Meaning::Detect, stated].contains(&meaning));
         }
         match (&values[..], &self.candidates().collect::<Vec<_>>()[..]) {
             (&[value], _) => Ok(Some(value)),
             (_, &[&(column, ..)]) => Ok(Some((column, Meaning::Detect))),
             (_, []) if meaning == Meaning::Counts => Ok(None),
-            (_, []) => Err(Error::input("no column holds the values of the transitions").with_help(message![
-                "head one `rate`, `probability` or `count`, or count the rows with ",
-                Setting::Meaning.to("counts")
-            ])),
-            _ => Err(Error::input("several columns could hold the values of the transitions").with_help(message![
-                "keep one, or pick it with ",
-                Setting::Meaning.to("rates"),
-                ", ",
-                Setting::Meaning.to("probabilities"),
-                " or ",
-                Setting::Meaning.to("counts")
-            ])),
+            (_, []) => Err(Error::input("no column holds the values of the transitions")
+                .with_help(help_to_count("head one `rate`, `probability` or `count`, unless each row is one step"))),
+            _ => Err(Error::input("several columns could hold the values of the transitions")
+                .with_help(message!["keep one, or pick it as with ", Setting::Meaning.to(Meaning::Rates)])),
         }
     }
 
@@ -211,12 +206,9 @@ impl<'a> Columns<'a> {
             cells.extend(grid.cells(row).skip(shift));
             let mut read_edge = || {
                 if cells.len() < needed || row.width > self.width + shift {
-                    return Err(Error::input(format!(
-                        "this row has {} cells, but the list has {}",
-                        cells.len(),
-                        self.width
-                    ))
-                    .with_help("put quotes around a name or a number that holds the delimiter"));
+                    let error =
+                        Error::input(format!("this row has {} cells, but the list has {}", cells.len(), self.width));
+                    return Err(error.with_help("put quotes around a name or a number that holds the delimiter"));
                 }
                 let source = states.index(std::mem::take(&mut cells[self.source]), row.line)?;
                 let target = states.index(std::mem::take(&mut cells[self.target]), row.line)?;
@@ -232,15 +224,15 @@ impl<'a> Columns<'a> {
             read_edge().map_err(|error| error.at_line(row.line))?;
         }
         let unused = self.others.iter().filter(|&&(column, ..)| Some(column) != value_column);
-        let unused = unused
-            .map(|(.., heading)| WarningKind::LeftOut.warning(format!("the column `{}` is ignored", excerpt(heading))));
-        let blank = blanks.first().map(|line| match blanks.len() - 1 {
-            0 => format!("line {line} has no value, and is read as no transition"),
-            more => format!("line {line} and {} more have no value, and are read as no transition", text::count(more)),
-        });
-        let blank = blank.map(|text| WarningKind::AmbiguousInput.warning(text));
-        let listing = if value.is_some() { "an edge list" } else { "a list of observed steps" };
-        states.into_table(listing.into(), stated, unused.chain(blank).chain(numerals.warning).collect(), budget)
+        let mut warnings: Vec<_> = unused.map(|(.., heading)| ignored(heading, "")).collect();
+        if let Some(line) = blanks.first() {
+            let more =
+                if blanks.len() > 1 { format!(", like {} more", text::count(blanks.len() - 1)) } else { "".into() };
+            warnings.push(doubt(format!("line {line} has no value{more}, and is read as no transition")));
+        }
+        warnings.extend(numerals.warning);
+        let listing = Some(if value.is_some() { "an edge list" } else { "a list of observed steps" }.into());
+        states.into_table(Legend { listing, stated, warnings, ..Legend::default() }, budget)
     }
 
     /// R numbers the rows in a first column that has no cell in the header.

@@ -13,9 +13,7 @@ use super::weigh::{self, Proposal, Support, Table};
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Frame {
-    row_names: Option<Vec<String>>,
-    column_names: Option<Vec<String>>,
-    captions: [String; 2],
+    margins: Margins,
     values: Vec<f64>,
     width: usize,
 }
@@ -28,29 +26,29 @@ impl Frame {
 
     /// Names the rows.
     pub fn row_names(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { row_names: Some(names.into_iter().map(Into::into).collect()), ..self }
+        Self { margins: Margins { side: Some(names.into_iter().map(Into::into).collect()), ..self.margins }, ..self }
     }
 
     /// Names the columns.
     pub fn column_names(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { column_names: Some(names.into_iter().map(Into::into).collect()), ..self }
+        Self { margins: Margins { top: Some(names.into_iter().map(Into::into).collect()), ..self.margins }, ..self }
     }
 
     /// Says what the rows are called as a whole, and the columns: `from` and `to`, say.
     pub fn captions(self, rows: impl Into<String>, columns: impl Into<String>) -> Self {
-        Self { captions: [rows.into(), columns.into()], ..self }
+        let captions = Captions { side: rows.into(), top: columns.into(), corner: String::new() };
+        Self { margins: Margins { captions, ..self.margins }, ..self }
     }
 
     /// The number of rows, if the values and the names agree on one.
     fn height(&self) -> Result<usize> {
         let (cells, width) = (self.values.len(), self.width);
-        let height = cells.checked_div(width).or(self.row_names.as_ref().map(Vec::len)).unwrap_or(0);
+        let height = cells.checked_div(width).or(self.margins.side.as_ref().map(Vec::len)).unwrap_or(0);
         if height * width != cells {
-            return Err(
-                Error::input(format!("{cells} values do not fill rows of {width}")).with_help("give whole rows")
-            );
+            let error = Error::input(format!("{cells} values do not fill rows of {width}"));
+            return Err(error.with_help("give whole rows"));
         }
-        for (names, count, what) in [(&self.row_names, height, "rows"), (&self.column_names, width, "columns")] {
+        for (names, count, what) in [(&self.margins.side, height, "rows"), (&self.margins.top, width, "columns")] {
             if let Some(named) = names.as_ref().map(Vec::len).filter(|&named| named != count) {
                 return Err(Error::input(format!("the table has {count} {what}, but {named} names for them"))
                     .with_help("give one name for each"));
@@ -61,15 +59,13 @@ impl Frame {
 
     fn into_table(self, meaning: Meaning, budget: Budget) -> Result<Table> {
         let height = self.height()?;
-        let Self { row_names, column_names, captions: [side, top], values, width } = self;
-        let captions = Captions { top, side, corner: String::new() };
-        let margins = Margins { top: column_names, side: row_names, captions, ..Margins::default() };
-        let mut rectangle = Rectangle::new(height, width, margins);
+        let Self { margins, values, width } = self;
+        let mut rectangle = Rectangle { shape: [height, width], margins, ..Rectangle::default() };
         values.iter().enumerate().for_each(|(place, &value)| rectangle.push(place / width, place % width, value));
         let not_square = Error::input(format!("the table has {height} rows and {width} columns"))
             .with_help("give one row and one column for each state, or columns `from`, `to` and `rate`");
         let as_square = Proposal::new(Support::Likely, || rectangle.tables(meaning, budget));
-        weigh::choose(vec![as_square, Proposal::refusal(Support::Faint, not_square)], meaning)
+        weigh::choose(vec![as_square, Proposal::new(Support::Faint, || Err(not_square))], meaning)
     }
 }
 

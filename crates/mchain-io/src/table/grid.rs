@@ -3,11 +3,13 @@
 use std::borrow::Cow;
 use std::collections::HashSet;
 
-use mchain_core::Result;
 use mchain_core::memory::Budget;
+use mchain_core::{Error, Result};
 
 use super::cells::{Cells, Delimiter, ROW_BREAK};
+use super::headings::is_unit;
 use super::numerals::is_number;
+use crate::number;
 
 /// How much of a table is looked at to choose its delimiter.
 const SAMPLE_BYTES: usize = 256 << 10;
@@ -15,7 +17,7 @@ const SAMPLE_ROWS: usize = 200;
 
 /// What one row holds. Its cells are split again when they are needed, since keeping them would take
 /// many times the memory of the text.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Row {
     pub line: u64,
     offset: usize,
@@ -39,9 +41,10 @@ impl Row {
     }
 
     /// Fills in what the cells hold. Returns where the next row starts, and whether this one is only markup or a prompt.
-    fn count_cells(&mut self, text: &str, delimiter: Delimiter) -> (usize, bool) {
-        (self.cells, self.numbers, self.texts) = (0, 0, 0);
-        let (mut cells, mut is_rule, mut is_prompt) = (Cells::new(&text[self.offset..], delimiter), true, false);
+    fn count_cells(&mut self, text: &str, delimiter: Delimiter, columns: usize) -> (usize, bool) {
+        (self.cells, self.first, self.width, self.numbers, self.texts) = (0, 0, 0, 0, 0);
+        let mut cells = Cells::new(&text[self.offset..], delimiter, columns);
+        let (mut is_rule, mut is_prompt) = (true, false);
         for cell in cells.by_ref() {
             self.cells += 1;
             if !cell.is_empty() {
@@ -63,6 +66,8 @@ pub(crate) struct Grid<'a> {
     text: &'a str,
     pub delimiter: Delimiter,
     pub rows: Vec<Row>,
+    /// Cells beyond this many are remarks.
+    columns: usize,
 }
 
 impl<'a> Grid<'a> {
@@ -72,7 +77,7 @@ impl<'a> Grid<'a> {
             rows.push(row);
             budget.require((text.len() + 2 * size_of_val(&rows[..])) as f64, || "the table".into())?;
         }
-        Ok(Self { text, delimiter, rows }.with_marked_names().without_short_rule())
+        Self { text, delimiter, rows, columns: usize::MAX }.with_marked_names().without_short_rule().without_units()
     }
 
     /// `% busy,idle,3` is no comment if `% busy` is a name in a row that is none.
@@ -84,9 +89,9 @@ impl<'a> Grid<'a> {
         let marked: HashSet<_> = cells.filter(|cell| cell.starts_with(['#', '%', '/'])).collect();
         for row in self.rows.iter_mut().filter(|row| row.is_comment) {
             let start = self.text[..row.offset].rfind(['\n', ROW_BREAK]).map_or(0, |end| end + 1);
-            if Cells::new(&self.text[start..], self.delimiter).next().is_some_and(|name| marked.contains(&name)) {
+            if Cells::new(&self.text[start..], self.delimiter, 1).next().is_some_and(|name| marked.contains(&name)) {
                 (row.offset, row.is_comment) = (start, false);
-                row.count_cells(self.text, self.delimiter);
+                row.count_cells(self.text, self.delimiter, self.columns);
             }
         }
         self
@@ -109,6 +114,47 @@ impl<'a> Grid<'a> {
         self
     }
 
+    /// A row of units under the header says nothing of the chain, unless they differ.
+    fn without_units(mut self) -> Result<Self> {
+        let has_unit = |row: &Row| row.texts > 0 && self.cells(row).any(|cell| is_unit(&cell));
+        let Some(place) = self.rows.iter().take(SAMPLE_ROWS).skip(1).position(has_unit) else { return Ok(self) };
+        let (header, row) = (&self.rows[place], &self.rows[place + 1]);
+        let is_header = header.filled() >= row.filled().max(2) && (header.numbers == 0 || header.first > 0);
+        if is_header && self.cells(row).all(|cell| number::value_of(&cell).is_none()) {
+            if self.cells(row).filter(|cell| is_unit(cell)).collect::<HashSet<_>>().len() > 1 {
+                return Err(Error::input("these units differ").with_help("convert to one unit").at_line(row.line));
+            }
+            self.rows.remove(place + 1);
+        }
+        Ok(self)
+    }
+
+    /// The grid without the words to the right of its last column of numbers, and the first of those.
+    pub(super) fn without_remarks(&self) -> Option<(Self, Cow<'a, str>)> {
+        // A title may hold numbers too, but with words between them.
+        let is_data = |row: &&Row| {
+            let cells = self.cells(row).filter(|cell| !cell.is_empty()).map(|cell| is_number(&cell));
+            !row.is_comment && row.numbers > 0 && cells.skip_while(|&is| !is).take(row.numbers).all(|is| is)
+        };
+        let ends_in_words = |row: &&Row| row.numbers > 0 && row.texts > 0 && !is_number(&self.cell(row, row.width - 1));
+        self.rows.iter().filter(ends_in_words).find(is_data)?;
+        let data = || self.rows.iter().filter(is_data);
+        let cells = || data().flat_map(|row| self.cells(row).enumerate()).filter(|(_, cell)| !cell.is_empty());
+        let end = cells().filter(|(_, cell)| is_number(cell)).map(|(column, _)| column).max()?;
+        let (columns, remark) = cells().filter(|&(column, _)| column > end).min_by_key(|&(column, _)| column)?;
+        // Under a state's name, they are mistyped numbers.
+        let labels: HashSet<_> = data().map(|row| self.cell(row, row.first)).collect();
+        let mut rows = self.rows.clone();
+        rows.iter_mut().for_each(|row| _ = row.count_cells(self.text, self.delimiter, columns));
+        let is_state = self.rows.iter().any(|row| row.numbers == 0 && labels.contains(&self.cell(row, columns)));
+        (!is_state).then_some((Self { rows, columns, ..*self }, remark))
+    }
+
+    /// The lines of the text from `row` on.
+    pub(super) fn lines_from(&self, row: &Row) -> std::str::Lines<'a> {
+        self.text[row.offset..].lines()
+    }
+
     /// The first rows alone, after however many comments and blank lines.
     pub(super) fn sample(text: &'a str, delimiter: Delimiter) -> Self {
         let is_preamble = |line: &&str| line.trim_start().chars().next().is_none_or(|first| "#%/".contains(first));
@@ -117,7 +163,7 @@ impl<'a> Grid<'a> {
         let skipped = preamble.clone().count().saturating_sub(SAMPLE_ROWS / 4);
         let text = &text[preamble.take(skipped).sum()..];
         let text = &text[..text.floor_char_boundary(SAMPLE_BYTES)];
-        Self { text, delimiter, rows: rows_of(text, delimiter).take(SAMPLE_ROWS).collect() }
+        Self { text, delimiter, rows: rows_of(text, delimiter).take(SAMPLE_ROWS).collect(), columns: usize::MAX }
     }
 
     /// Runs `read` on `text`, split by the delimiter that makes the most sense of it.
@@ -139,7 +185,7 @@ impl<'a> Grid<'a> {
     }
 
     pub fn cells(&self, row: &Row) -> Cells<'a> {
-        Cells::new(&self.text[row.offset..], self.delimiter)
+        Cells::new(&self.text[row.offset..], self.delimiter, self.columns)
     }
 
     /// One cell, which is empty if the row is too short for it.
@@ -177,17 +223,13 @@ fn declared_delimiter(text: &str) -> Option<Delimiter> {
 
 fn rows_of(text: &str, delimiter: Delimiter) -> impl Iterator<Item = Row> {
     let (mut offset, mut line) = (0, 1);
-    std::iter::from_fn(move || {
-        while offset < text.len() {
-            let (row, end) = scan_row(text, offset, line, delimiter);
-            line += text[offset..end].bytes().filter(|&byte| byte == b'\n').count() as u64;
-            offset = end;
-            if row.is_some() {
-                return row;
-            }
-        }
-        None
-    })
+    let next = move || {
+        let (row, end) = (offset < text.len()).then(|| scan_row(text, offset, line, delimiter))?;
+        line += text[offset..end].bytes().filter(|&byte| byte == b'\n').count() as u64;
+        offset = end;
+        Some(row)
+    };
+    std::iter::from_fn(next).flatten()
 }
 
 /// Whether `cell` is a part of a drawn line, or of the fence around a block in Markdown.
@@ -203,10 +245,10 @@ fn scan_row(text: &str, start: usize, line: u64, delimiter: Delimiter) -> (Optio
     let comment = (content.strip_prefix("//"))
         .or(Some(after_mark).filter(|rest| rest.len() < content.len() && rest.starts_with(char::is_whitespace)));
     let offset = text.len() - comment.unwrap_or(content).len();
-    let mut row =
-        Row { line, offset, cells: 0, first: 0, width: 0, numbers: 0, texts: 0, is_comment: comment.is_some() };
-    let (end, is_markup) = row.count_cells(text, delimiter);
+    let mut row = Row { line, offset, is_comment: comment.is_some(), ..Row::default() };
+    let (end, is_markup) = row.count_cells(text, delimiter, usize::MAX);
     row.is_comment |= row.numbers == 0 && after_mark.len() < content.len();
-    let is_skipped = is_markup || (row.is_empty() && (row.cells <= 1 || row.is_comment));
+    // In a single column, `""` is an empty cell and no blank line.
+    let is_skipped = is_markup || (row.is_empty() && (row.cells <= 1 || row.is_comment) && !content.starts_with('"'));
     (Some(row).filter(|_| !is_skipped), end)
 }

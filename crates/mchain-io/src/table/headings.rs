@@ -44,6 +44,14 @@ impl Role {
     }
 }
 
+/// Whether `cell` is the unit of a rate or a share, as `1/h`, `(per day)` and `%` are.
+pub(super) fn is_unit(cell: &str) -> bool {
+    const TIMES: &str = "s sec second ms min minute h hr hour d day week month a y yr year step";
+    let unit = cell.trim_matches(['[', ']', '(', ')']).to_lowercase();
+    let time = ["1/", "/", "per "].iter().find_map(|per| unit.strip_prefix(per)).or(unit.strip_suffix("^-1"));
+    unit == "%" || time.is_some_and(|time| TIMES.split(' ').any(|known| known == time))
+}
+
 /// The ends of a transition that a label of a square table mentions, in order: two in `to\from`.
 pub(super) fn ends_in(label: &str) -> Vec<Role> {
     let words = words_of(label);

@@ -2,17 +2,18 @@
 
 use std::collections::HashSet;
 
-use mchain_core::{Axis, Error, Meaning, Result, Warning, WarningKind, text};
+use mchain_core::{Axis, Error, Meaning, Result, text};
 
+use super::doubt;
 use super::headings::{Role, ends_in};
 use super::names::{self, Overlap, are_counting, exact_key, first_repeat, is_total, loose_key};
 use super::numerals::is_number;
-use super::weigh::is_checked;
+use super::weigh::{Legend, is_checked};
 use crate::source::excerpt;
 
 const SAME_NAMES: &str = "give the rows and the columns the same names, each once";
 
-#[derive(Clone, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Margins {
     pub top: Option<Vec<String>>,
     pub side: Option<Vec<String>>,
@@ -23,21 +24,15 @@ pub(super) struct Margins {
 }
 
 /// What is written of the columns as a whole, of the rows, and between the two. Any may be empty.
-#[derive(Clone, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Captions {
     pub top: String,
     pub side: String,
     pub corner: String,
 }
 
-/// The states: one for each column, then one for each row that has no column.
-pub(super) struct States {
-    pub count: usize,
-    pub names: Option<Vec<String>>,
-    pub of_rows: Vec<usize>,
-    pub lines: Vec<u64>,
-    pub warnings: Vec<Warning>,
-}
+/// The states' names and lines, and the state of each row. There is one for each column, then for each row without one.
+type States = (Legend, Vec<usize>);
 
 impl Margins {
     pub fn with_top(self, names: &[impl AsRef<str>], line: u64) -> Self {
@@ -100,7 +95,7 @@ impl Margins {
         let count = names.as_ref().map_or(of_rows.len(), Vec::len);
         let mut lines = self.header_line.or(self.lines.first().copied()).map_or(Vec::new(), |line| vec![line; count]);
         self.lines.iter().zip(&of_rows).for_each(|(&line, &state)| lines[state] = line);
-        States { count, names, of_rows, lines, warnings: Vec::new() }
+        (Legend { names, lines, ..Legend::default() }, of_rows)
     }
 
     /// A cross-tabulation has no row for a state that was never left, and no column for one that was never entered.
@@ -113,38 +108,31 @@ impl Margins {
         let near = |&row: &usize| text::nearest(&side[row], no_row.iter().copied()).filter(|near| near.len() > 2);
         let misspelt = no_column.iter().take(100).find(|row| near(row).is_some());
         let is_shifted = !no_row.is_empty() && are_counting(top) && are_counting(side);
-        if let Some(&row) =
-            misspelt.or(no_column.first().filter(|_| is_shifted || Overlap::of(top, side) == Overlap::Little))
-        {
-            let help =
-                near(&row).map_or(SAME_NAMES.into(), |near| format!("did you mean `{near}`? If not, {SAME_NAMES}"));
+        let is_unlike = is_shifted || Overlap::of(top, side) == Overlap::Little;
+        if let Some(&row) = misspelt.or(no_column.first().filter(|_| is_unlike)) {
+            let help = near(&row).map_or(SAME_NAMES.into(), |near| format!("did you mean `{near}`? Else {SAME_NAMES}"));
             let error = Error::input(format!("there is a row `{}`, but no such column", excerpt(&side[row])));
             return Err(self.in_row(row, error.with_help(help)));
         }
         let no_column: Vec<_> = no_column.into_iter().map(|row| &*side[row]).collect();
         let names = top.iter().map(String::as_str).chain(no_column.iter().copied()).map(String::from).collect();
         let mut added = top.len()..;
-        let mut states =
-            self.placed(Some(names), places.iter().filter_map(|place| place.or_else(|| added.next())).collect());
+        let of_rows = places.iter().filter_map(|place| place.or_else(|| added.next())).collect();
+        let (mut legend, of_rows) = self.placed(Some(names), of_rows);
         for (lacking, has, lacks) in [(no_row, "column", "row"), (no_column, "row", "column")] {
-            let warning = || {
-                WarningKind::AmbiguousInput.warning(format!(
-                    "there is a {has} but no {lacks} for {}, so that {lacks} is read as zeros",
-                    names::some(&lacking)
-                ))
-            };
-            states.warnings.extend((!lacking.is_empty()).then(warning));
+            if !lacking.is_empty() {
+                let text = format!("there is a {has} but no {lacks} for {}", names::some(&lacking));
+                legend.warnings.push(doubt(format!("{text}, so that {lacks} is read as zeros")));
+            }
         }
-        Ok(states)
+        Ok((legend, of_rows))
     }
 
     fn check_names(&self) -> Result<()> {
         let fault = |names: &[String], what: &str| match names.iter().position(String::is_empty) {
             Some(place) => Some((place, format!("a {what} has no name"))),
             None if names.is_empty() => Some((0, format!("no {what} has a name"))),
-            None => {
-                first_repeat(names).map(|place| (place, format!("two {what}s are named `{}`", excerpt(&names[place]))))
-            }
+            None => first_repeat(names).map(|at| (at, format!("two {what}s are named `{}`", excerpt(&names[at])))),
         };
         let refusal = |message| Error::input(message).with_help("give each state a name of its own, or name none");
         if let Some((_, message)) = self.top.as_deref().and_then(|top| fault(top, "column")) {
@@ -169,10 +157,8 @@ impl Margins {
                 names.iter().flatten().map(|name| ends_in(name.split_once([' ', '_', '.', ':']).unwrap_or_default().0));
             starts.next().filter(|first| starts.all(|other| other == *first)).unwrap_or_default()
         };
-        let or_common = |caption: &str, names| {
-            Some(ends_in(caption)).filter(|ends| ends.len() == 1).unwrap_or_else(|| common(names))
-        };
-        Ok(match (&or_common(side, &self.side)[..], &ends_in(corner)[..], &or_common(top, &self.top)[..]) {
+        let end = |caption: &str, names| Some(ends_in(caption)).filter(|ends| ends.len() == 1).unwrap_or(common(names));
+        Ok(match (&end(side, &self.side)[..], &ends_in(corner)[..], &end(top, &self.top)[..]) {
             ([side], _, [top]) if side == top => None,
             ([Role::Source], ..) | ([], [Role::Source, Role::Target], _) | ([], [] | [_], [Role::Target]) => {
                 Some(Axis::Rows)
@@ -182,12 +168,9 @@ impl Margins {
             }
             // pandas and R put the caption of the rows in the corner, and people often that of the columns.
             (_, [Role::Target], _) if !is_checked(meaning) => {
-                let error = Error::input(format!(
-                    "`{}` in the corner could stand for the rows or the columns",
-                    excerpt(corner)
-                ))
-                .with_help("write `from\\to` if rows are the states left, or `to\\from` if columns are");
-                return Err(self.header_line.into_iter().fold(error, Error::at_line));
+                let message = format!("`{}` in the corner could stand for the rows or the columns", excerpt(corner));
+                let help = "write `from\\to` if rows are the states left, or `to\\from` if columns are";
+                return Err(self.header_line.into_iter().fold(Error::input(message).with_help(help), Error::at_line));
             }
             _ => None,
         })
@@ -197,9 +180,6 @@ impl Margins {
 /// R prints the numbers of unnamed rows and columns as `[1,]` and `[,1]`.
 fn tidied(names: &[impl AsRef<str>]) -> Vec<String> {
     let is_index = |name: &str| name.starts_with("[,") || (name.starts_with('[') && name.ends_with(",]"));
-    names
-        .iter()
-        .map(AsRef::as_ref)
-        .map(|name| if is_index(name) { loose_key(name).into() } else { name.into() })
-        .collect()
+    let tidy = |name: &str| if is_index(name) { loose_key(name).into() } else { name.into() };
+    names.iter().map(|name| tidy(name.as_ref())).collect()
 }

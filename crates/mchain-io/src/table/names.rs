@@ -3,10 +3,10 @@
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 
-use mchain_core::{Warning, WarningKind};
-
+use mchain_core::Warning;
 use unicode_normalization::UnicodeNormalization;
 
+use super::doubt;
 use crate::number;
 use crate::source::excerpt;
 
@@ -15,7 +15,9 @@ const STOCK_PREFIXES: [&str; 6] = ["column", "col", "row", "var", "v", "x"];
 const TOTALS: &str =
     "all total totals grandtotal rowtotal rowtotals columntotal sum rowsum check summe gesamt gesamtergebnis";
 /// What makes two names the same, from the strictest test to the loosest.
-const KEYS: [fn(&str) -> Cow<'_, str>; 3] = [|name| name.into(), exact_key, loose_key];
+const KEYS: [Key; 3] = [|name| name.into(), exact_key, loose_key];
+
+type Key = fn(&str) -> Cow<'_, str>;
 
 /// How many names the top and the side of a table share, totals aside.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,20 +79,14 @@ pub(super) fn partial_places(wanted: &[impl AsRef<str>], given: &[impl AsRef<str
     attempts.max_by_key(|places| places.iter().flatten().count()).unwrap_or_default()
 }
 
-fn places_by(
-    key: fn(&str) -> Cow<'_, str>,
-    wanted: &[impl AsRef<str>],
-    given: &[impl AsRef<str>],
-) -> Vec<Option<usize>> {
+fn places_by(key: Key, wanted: &[impl AsRef<str>], given: &[impl AsRef<str>]) -> Vec<Option<usize>> {
     let mut place_of: HashMap<_, _> = given.iter().map(|name| key(name.as_ref())).zip(0..).collect();
     wanted.iter().map(|name| place_of.remove(&key(name.as_ref()))).collect()
 }
 
 /// Whether `names` merely count: 0, 1, 2… or 1, 2, 3…, or V1, V2, V3….
 pub(crate) fn are_counting(names: &[impl AsRef<str>]) -> bool {
-    (0..=1).any(|first: usize| {
-        names.iter().zip(first..).all(|(name, count)| loose_key(name.as_ref()).parse() == Ok(count))
-    })
+    (0..=1_usize).any(|first| names.iter().zip(first..).all(|(name, at)| loose_key(name.as_ref()).parse() == Ok(at)))
 }
 
 pub(super) fn is_total(name: &str) -> bool {
@@ -106,21 +102,11 @@ pub(crate) fn first_repeat(names: &[impl AsRef<str>]) -> Option<usize> {
 
 /// Warns of two states whose names differ only in case or spaces, since they may be meant as one.
 pub(super) fn lookalike_warning(names: &[String]) -> Option<Warning> {
-    fn squeezed(name: &str) -> Cow<'_, str> {
-        if name.contains(|letter: char| letter.is_uppercase() || letter.is_whitespace()) {
-            name.to_lowercase().replace(char::is_whitespace, "").into()
-        } else {
-            name.into()
-        }
-    }
+    let squeezed = |name: &str| name.to_lowercase().replace(char::is_whitespace, "");
     let mut seen = HashMap::with_capacity(names.len());
     let (first, second) = names.iter().find_map(|name| Some((seen.insert(squeezed(name), name)?, name)))?;
     let [first, second] = [first, second].map(|name| excerpt(name));
-    Some(
-        WarningKind::AmbiguousInput.warning(format!(
-            "`{first}` and `{second}` are read as two states, though they differ only in case or spaces"
-        )),
-    )
+    Some(doubt(format!("`{first}` and `{second}` are read as two states, though they differ only in case or spaces")))
 }
 
 /// The first few of `names`, for a message.

@@ -1,23 +1,27 @@
 //! Numbers in cells, where a comma or a point may mark decimals or thousands.
 
-use mchain_core::{Error, Meaning, Result, Warning, WarningKind};
+use std::collections::BTreeSet;
+
+use mchain_core::{Error, Meaning, Result, Warning};
 
 use super::cells::Delimiter;
+use super::doubt;
 use crate::number;
 
 /// What people put in a cell for "no transition".
 const DASHES: [&str; 5] = ["-", ".", "\u{2013}", "\u{2014}", "\u{2212}"];
 /// What programs put where a number should be.
-const NON_VALUES: [&str; 8] = ["NA", "N/A", "<NA>", "#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!"];
+const NON_VALUES: [&str; 9] = ["NA", "NaN", "N/A", "<NA>", "#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!"];
 /// What marks thousands and never decimals.
 const OTHER_GROUP_MARKS: [char; 5] = ['\'', '\u{2019}', '\u{a0}', '\u{2009}', '\u{202f}'];
 
 /// Whether `cell` is meant as a number, be it a usable one or not.
 pub(crate) fn is_number(cell: &str) -> bool {
-    number::value_of(cell).is_some()
-        || is_dash(cell)
-        || NON_VALUES.iter().any(|word| word.eq_ignore_ascii_case(cell))
-        || value_with(cell, Marks::of(cell).unwrap_or(Marks::Decimal('.')).decimal()).is_some()
+    value_with(cell, '.').is_some() || is_dash(cell) || is_non_value(cell) || value_with(cell, ',').is_some()
+}
+
+pub(super) fn is_non_value(cell: &str) -> bool {
+    NON_VALUES.iter().any(|word| word.eq_ignore_ascii_case(cell))
 }
 
 pub(super) fn is_dash(cell: &str) -> bool {
@@ -46,11 +50,6 @@ impl Marks {
         } else {
             Self::Decimal(mark)
         })
-    }
-
-    fn decimal(self) -> char {
-        let (Self::Decimal(mark) | Self::Either(mark)) = self;
-        mark
     }
 }
 
@@ -93,20 +92,17 @@ fn value_with(cell: &str, decimal: char) -> Option<f64> {
 pub(crate) struct Numerals {
     delimiter: Delimiter,
     are_counts: bool,
-    has_decimal_point: bool,
-    has_decimal_comma: bool,
+    /// Those that some cell shows to mark decimals.
+    decimal_marks: BTreeSet<char>,
     /// The first reading that was likely, not certain.
     pub warning: Option<Warning>,
 }
 
 impl Numerals {
     pub fn new(delimiter: Delimiter, meaning: Meaning, cells: impl Iterator<Item = impl AsRef<str>>) -> Self {
-        let (mut has_decimal_point, mut has_decimal_comma) = (false, false);
-        for marks in cells.filter_map(|cell| Marks::of(cell.as_ref())) {
-            has_decimal_point |= matches!(marks, Marks::Decimal('.'));
-            has_decimal_comma |= matches!(marks, Marks::Decimal(','));
-        }
-        Self { delimiter, are_counts: meaning == Meaning::Counts, has_decimal_point, has_decimal_comma, warning: None }
+        let decimal = |marks| if let Marks::Decimal(mark) = marks { Some(mark) } else { None };
+        let decimal_marks = cells.filter_map(|cell| decimal(Marks::of(cell.as_ref())?)).collect();
+        Self { delimiter, are_counts: meaning == Meaning::Counts, decimal_marks, warning: None }
     }
 
     /// The value of a cell. An empty one is 0.
@@ -124,32 +120,23 @@ impl Numerals {
 
     /// The decimal mark of a `cell` whose one `mark` could be either kind.
     fn settle(&mut self, cell: &str, mark: char) -> Result<char> {
-        let (elsewhere_decimal, elsewhere_other) = match mark {
-            '.' => (self.has_decimal_point, self.has_decimal_comma),
-            _ => (self.has_decimal_comma, self.has_decimal_point),
-        };
+        let is_elsewhere = |decimal| self.decimal_marks.contains(&decimal);
         // Spreadsheets part cells by semicolons just where the comma marks decimals.
         let is_customary = (mark == ',') == (self.delimiter == Delimiter::SEMICOLON);
-        let is_decimal = match (elsewhere_decimal, elsewhere_other) {
+        let is_decimal = match (is_elsewhere(mark), is_elsewhere(other_than(mark))) {
             (true, false) => return Ok(mark),
             (false, false) if is_customary => return Ok(mark),
             (false, true) => false,
             (false, false) if self.are_counts => false,
             (false, false) if mark == '.' => true,
             _ => {
-                return Err(Error::input(format!("the `{mark}` in `{cell}` could mark decimals or thousands"))
-                    .with_help(format!(
-                        "write `{}` or `{cell}0`, and the other numbers likewise",
-                        cell.replace(mark, "")
-                    )));
+                let error = Error::input(format!("the `{mark}` in `{cell}` could mark decimals or thousands"));
+                let whole = cell.replace(mark, "");
+                return Err(error.with_help(format!("write `{whole}` or `{cell}0`, and the other numbers likewise")));
             }
         };
-        self.warning.get_or_insert_with(|| {
-            WarningKind::AmbiguousInput.warning(format!(
-                "the `{mark}` in `{cell}` is taken to mark {}",
-                if is_decimal { "decimals" } else { "thousands" }
-            ))
-        });
+        let marked = if is_decimal { "decimals" } else { "thousands" };
+        self.warning.get_or_insert_with(|| doubt(format!("the `{mark}` in `{cell}` is taken to mark {marked}")));
         Ok(if is_decimal { mark } else { other_than(mark) })
     }
 }

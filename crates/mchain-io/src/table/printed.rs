@@ -5,32 +5,25 @@ use std::borrow::Cow;
 use mchain_core::{Error, Result};
 
 use super::cells::ROW_BREAK;
+use super::numerals::is_number;
 use crate::number;
 
 /// How many lines are looked at for a form that is not read.
 const OPENING_LINES: usize = 50;
+/// A longer text, in bytes, is no print.
+const LONGEST_PRINT: usize = 1 << 20;
 
 /// A form that is not read: how a line gives it away, what it is, and the help.
 type Form = (fn(&str) -> bool, &'static str, &'static str);
 
-const UNREAD: [Form; 4] = [
-    (
-        |line| ["rbind(", "cbind(", "matrix(c(", "structure(c(", "<- matrix("].iter().any(|call| line.contains(call)),
-        "R source code",
-        "run it in R, and save the matrix with `write.csv(P, 'P.csv')`",
-    ),
+const UNREAD: [Form; 5] = [
+    (|line| R_CALLS.iter().any(|call| line.contains(call)), "R source code", "run it, and use `write.csv(P, 'P.csv')`"),
     (|line| line.contains("\\begin{"), "LaTeX", "keep only the numbers, with a row a line and commas for `&`"),
-    (
-        is_sparse_entry,
-        "a print of a sparse matrix",
-        "save it as Matrix Market, or as an edge list headed `from,to,rate`",
-    ),
-    (
-        |line| line.starts_with("Columns 1 through") || line.starts_with("Columns 1 and"),
-        "a print that is wrapped in blocks of columns",
-        "save the matrix with `writematrix(P, 'P.csv')` or `csvwrite`",
-    ),
+    (is_networkx_edge, "NetworkX's list of edges and their data", "write it with `data=False` or `data=[\"weight\"]`"),
+    (is_sparse_entry, "a print of a sparse matrix", "save it as Matrix Market, or list the edges as `from,to,rate`"),
+    (|line| line.starts_with("Columns 1 "), "a print wrapped in blocks of columns", "use `writematrix` or `csvwrite`"),
 ];
+const R_CALLS: [&str; 5] = ["rbind(", "cbind(", "matrix(c(", "structure(c(", "<- matrix("];
 
 /// `text` as plain rows, each on the line where it began.
 pub(super) fn plain(text: &str) -> Result<Cow<'_, str>> {
@@ -39,20 +32,44 @@ pub(super) fn plain(text: &str) -> Result<Cow<'_, str>> {
             return Err(Error::input(format!("this is {what}, not a table")).with_help(*help).at_line(number));
         }
     }
-    Ok(match without_output_marks(text) {
-        Some(output) => unbracketed(&output).into_owned().into(),
-        None => unbracketed(text),
+    let mut text = Cow::Borrowed(text);
+    for rewrite in [without_output_marks, unbracketed, with_quoted_names] {
+        if let Some(plainer) = rewrite(&text) {
+            text = plainer.into();
+        }
+    }
+    Ok(text)
+}
+
+/// An aligned print, with quotes around its names if they hold spaces. The header shows where each name ends.
+fn with_quoted_names(text: &str) -> Option<String> {
+    let text = Some(text).filter(|text| text.len() < LONGEST_PRINT && !text.contains(['"', '\t', ROW_BREAK]))?;
+    let lines: Vec<_> = text.trim_end().lines().map(|line| Vec::from_iter(line.split_whitespace())).collect();
+    let numbers = lines.last()?.iter().rev().take_while(|word| is_number(word)).count();
+    (2..=numbers.min(lines.len() - 1)).rev().take(2).find_map(|size| {
+        let (above, rows) = lines.split_at(lines.len() - size);
+        let names: Vec<_> = rows.iter().map(|row| &row[..row.len().saturating_sub(size)]).collect();
+        let words = names.concat();
+        let is_header = |line: &Vec<_>| words.len() > size && !is_number(words[0]) && line.ends_with(&words);
+        let header = above.iter().rposition(is_header)?;
+        let quoted: Vec<_> = names.iter().map(|name| format!("\"{}\"", name.join(" "))).collect();
+        let mut plain: Vec<_> = above.iter().map(|line| line.join(" ")).collect();
+        plain[header] = above[header][..above[header].len() - words.len()].join(" ") + " " + &quoted.join(" ");
+        plain.extend((0..size).map(|row| format!("{} {}", quoted[row], rows[row][names[row].len()..].join(" "))));
+        Some(plain.join("\n"))
     })
 }
 
 /// `(0, 1) 0.5`, as SciPy and MATLAB print an entry, or Octave's `(1, 2) -> 0.5`.
 fn is_sparse_entry(line: &str) -> bool {
-    line.strip_prefix('(').and_then(|rest| rest.split_once(')')).is_some_and(|(place, value)| {
-        let is_place = place
-            .split_once(',')
-            .is_some_and(|(row, column)| [row, column].iter().all(|index| number::whole(index.trim()).is_some()));
-        is_place && number::value_of(value.trim().trim_start_matches("->").trim()).is_some()
-    })
+    let Some((place, value)) = line.strip_prefix('(').and_then(|rest| rest.split_once(')')) else { return false };
+    let is_place = place.split(',').map(|index| number::whole(index.trim()).is_some()).eq([true; 2]);
+    is_place && number::value_of(value.trim().trim_start_matches("->").trim()).is_some()
+}
+
+/// `a b {}` or `a b {'weight': 2}`.
+fn is_networkx_edge(line: &str) -> bool {
+    line.split_once('{').is_some_and(|(ends, data)| ends.len() > 2 && (data == "}" || data.starts_with('\'')))
 }
 
 /// knitr puts `##` or `#>` before each line that R prints.
@@ -62,11 +79,6 @@ fn without_output_marks(text: &str) -> Option<String> {
         line => line.strip_prefix("##").or_else(|| line.strip_prefix("#>")),
     };
     Some(text.lines().map(unmarked).collect::<Option<Vec<_>>>()?.join("\n"))
-}
-
-/// A matrix in brackets or braces as rows of words. Any other text stays as it is.
-pub(crate) fn unbracketed(text: &str) -> Cow<'_, str> {
-    rewrite(text).map_or(text.into(), Cow::Owned)
 }
 
 /// `line` up to a comment. A `%` after a digit is a percentage.
@@ -79,7 +91,8 @@ fn uncommented(line: &str) -> &str {
     line.match_indices(['#', '%', '/']).find(starts_comment).map_or(line, |(at, _)| &line[..at]).trim_end()
 }
 
-fn rewrite(text: &str) -> Option<String> {
+/// A matrix in brackets or braces as rows of words, if `text` is one.
+pub(crate) fn unbracketed(text: &str) -> Option<String> {
     let is_lead = |line: &str| line.is_empty() || line.ends_with(['=', '(']) || line.starts_with("import ");
     let lead = text.lines().map(uncommented).find(|line| !is_lead(line))?;
     lead.split_once(['[', '{']).filter(|(before, _)| is_lead(before.trim()))?;

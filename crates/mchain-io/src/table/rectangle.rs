@@ -6,19 +6,20 @@ use mchain_core::{Meaning, Result, TYPING_SLACK, Warning};
 use super::margins::Margins;
 use super::names::{is_total, loose_key};
 use super::weigh::Table;
-use crate::entries::{self, Entries};
+use crate::entries::Entries;
 
 /// The indices of what comes in twos: one for the rows, and one for the columns.
 const ROWS: usize = 0;
 const COLUMNS: usize = 1;
 
+#[derive(Default)]
 pub(super) struct Rectangle {
-    shape: [usize; 2],
+    pub shape: [usize; 2],
     /// Those that are not 0.
-    entries: Vec<([u32; 2], f64)>,
-    margins: Margins,
-    pub notes: Vec<&'static str>,
-    pub warnings: Vec<Warning>,
+    pub entries: Vec<([u32; 2], f64)>,
+    pub margins: Margins,
+    pub note: Option<&'static str>,
+    pub warning: Option<Warning>,
 }
 
 /// A row or a column that may hold totals.
@@ -30,32 +31,17 @@ struct Totals {
 }
 
 impl Rectangle {
-    pub fn new(rows: usize, columns: usize, margins: Margins) -> Self {
-        Self { shape: [rows, columns], entries: Vec::new(), margins, notes: Vec::new(), warnings: Vec::new() }
-    }
-
     pub fn push(&mut self, row: usize, column: usize, value: f64) {
         if value != 0.0 {
             self.entries.push(([row as u32, column as u32], value));
         }
     }
 
-    /// Refuses to go on if the entries so far, and a matrix made of them, have used up the budget.
-    pub fn check_fit(&self, budget: Budget) -> Result<()> {
-        entries::require_room(2 * self.entries.len() as u64, budget)
-    }
-
     /// The readings as a square, the likeliest first.
     pub fn tables(&self, meaning: Meaning, budget: Budget) -> Result<Vec<Table>> {
-        let mut fault = None;
-        let mut tables = Vec::new();
-        for dropped in self.ways_to_drop_totals() {
-            match self.table_without(dropped, meaning, budget) {
-                Ok(table) => tables.extend(table),
-                Err(error) => fault = fault.or(Some(error)),
-            }
-        }
-        fault.filter(|_| tables.is_empty()).map_or(Ok(tables), Err)
+        let readings = self.ways_to_drop_totals().into_iter().map(|lines| self.table_without(lines, meaning, budget));
+        let (tables, faults): (Vec<_>, Vec<_>) = readings.filter_map(Result::transpose).partition(Result::is_ok);
+        Result::from_iter(if tables.is_empty() { faults } else { tables })
     }
 
     /// The row and the column to leave out, in each reading that the names and the sums allow.
@@ -115,9 +101,8 @@ impl Rectangle {
         }
         // The sum of one line is only a copy of it, and an empty line is no evidence.
         let is_filled = |index: usize| self.entries.iter().any(|(at, _)| at[axis] as usize == index);
-        let index =
-            misses.iter().rposition(|&misses| misses == 0).filter(|&index| self.shape[axis] > 2 && is_filled(index))?;
-        Some(Totals { index, is_named_so: false, adds_up: true })
+        let index = misses.iter().rposition(|&misses| misses == 0)?;
+        (self.shape[axis] > 2 && is_filled(index)).then_some(Totals { index, is_named_so: false, adds_up: true })
     }
 
     fn names(&self, axis: usize) -> Option<&[String]> {
@@ -137,28 +122,22 @@ impl Rectangle {
     fn table_without(&self, dropped: [Option<usize>; 2], meaning: Meaning, budget: Budget) -> Result<Option<Table>> {
         let margins = self.margins.without(dropped[ROWS], dropped[COLUMNS]);
         let [rows, columns] = [ROWS, COLUMNS].map(|axis| self.shape[axis] - usize::from(dropped[axis].is_some()));
-        let Some(states) = margins.states(rows, columns)? else { return Ok(None) };
-        let state_at = |axis: usize, index: usize| match dropped[axis] {
-            Some(dropped) if index == dropped => None,
-            Some(dropped) if index > dropped => Some(index - 1),
-            _ => Some(index),
+        let Some((mut legend, of_rows)) = margins.states(rows, columns)? else { return Ok(None) };
+        let state_at = |axis: usize, index: usize| {
+            (dropped[axis] != Some(index)).then(|| index - usize::from(dropped[axis].is_some_and(|line| line < index)))
         };
         let mut entries = Entries::default();
         for &([row, column], value) in &self.entries {
             if let (Some(row), Some(column)) = (state_at(ROWS, row as usize), state_at(COLUMNS, column as usize)) {
-                entries.push(states.of_rows[row], column, value);
+                entries.push(of_rows[row], column, value);
             }
         }
-        let totals = dropped.iter().any(Option::is_some).then_some("totals dropped");
-        Ok(Some(Table {
-            matrix: entries.into_matrix(states.count, budget)?,
-            names: states.names,
-            lines: states.lines,
-            stated: Meaning::Detect,
-            listing: None,
-            sources: margins.sources(meaning)?,
-            notes: self.notes.iter().copied().chain(totals).collect(),
-            warnings: self.warnings.iter().cloned().chain(states.warnings).collect(),
-        }))
+        legend.sources = margins.sources(meaning)?;
+        legend
+            .notes
+            .extend(self.note.into_iter().chain(dropped.iter().any(Option::is_some).then_some("totals dropped")));
+        legend.warnings.splice(..0, self.warning.clone());
+        let matrix = entries.into_matrix(legend.names.as_ref().map_or(rows, Vec::len), budget)?;
+        Ok(Some(Table { matrix, legend }))
     }
 }

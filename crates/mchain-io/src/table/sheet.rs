@@ -4,10 +4,11 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 use std::ops::Range;
 
-use mchain_core::{Error, Result, Setting, message, text};
+use mchain_core::{Error, Result, text};
 
 use super::cells::Delimiter;
 use super::grid::{Grid, Row};
+use super::help_to_count;
 use super::names::loose_key;
 use super::numerals::is_number;
 use crate::number;
@@ -89,12 +90,8 @@ impl<'g> Sheet<'g> {
         let below = || self.grid.rows.iter().zip(0..).skip(header + 1).filter(|(row, _)| !row.is_comment);
         let filled: Vec<_> = below().filter(|(row, index)| self.span.contains(index) && !row.is_empty()).collect();
         let rows: Vec<_> = if filled.len() == count { filled.clone() } else { below().take(count).collect() };
-        let is_all = rows.len() == count
-            && rows
-                .iter()
-                .filter(|(row, _)| !row.is_empty())
-                .map(|&(_, index)| index)
-                .eq(filled.iter().map(|&(_, index)| index));
+        let kept = rows.iter().filter(|(row, _)| !row.is_empty()).map(|(_, index)| index);
+        let is_all = rows.len() == count && kept.eq(filled.iter().map(|(_, index)| index));
         is_all.then(|| rows.into_iter().map(|(row, _)| row).collect())
     }
 
@@ -103,21 +100,32 @@ impl<'g> Sheet<'g> {
         let above = self.grid.rows[..self.span.start].iter().enumerate().rev();
         let mut above = above.filter(|(_, row)| !row.is_empty()).take(HEADER_DISTANCE);
         let labels: HashSet<_> =
-            side.labels.iter().filter(|label| !label.is_empty()).map(|label| loose_key(label)).collect();
+            side.labels.iter().filter(|name| !name.is_empty()).map(|name| loose_key(name)).collect();
         let repeated = |row: &Row| {
-            let cells: Vec<_> = self.grid.cells(row).collect();
-            cells.iter().map(|cell| loose_key(cell)).filter(|key| labels.contains(key)).collect::<HashSet<_>>().len()
+            let keys: HashSet<_> = self.grid.cells(row).map(|cell| loose_key(&cell).into_owned()).collect();
+            keys.iter().filter(|key| labels.contains(key.as_str())).count()
         };
-        if let Some((_, index)) =
-            above.clone().map(|(index, row)| (repeated(row), index)).max().filter(|best| 2 * best.0 > side.labels.len())
-        {
+        let best = above.clone().map(|(index, row)| (repeated(row), index)).max();
+        if let Some((_, index)) = best.filter(|best| 2 * best.0 > side.labels.len()) {
             return Some(index);
         }
         // A row of a single cell is a title, or the name of the index.
         let (index, row) = above.find(|(_, row)| row.filled() > usize::from(self.data.len() > 1 || row.is_comment))?;
-        // Any sentence splits into words, so those must stand right above the numbers to be names.
-        let is_adjacent = || self.grid.rows[index + 1].line == row.line + 1;
-        (self.grid.delimiter != Delimiter::Blanks || (!row.is_comment && is_adjacent())).then_some(index)
+        (!self.is_title(row)).then_some(index)
+    }
+
+    /// Whether `row` is a sentence, which may split into as many cells as a header has.
+    fn is_title(&self, row: &Row) -> bool {
+        let line = |row: &Row, below: usize| self.grid.lines_from(row).nth(below).unwrap_or("…").trim();
+        let is_apart = |row: &Row| line(row, 1).trim_matches([',', ';']).is_empty();
+        let (text, is_print) = (line(row, 0).to_lowercase(), self.grid.delimiter == Delimiter::Blanks);
+        let signs = [
+            is_apart(row) && !is_apart(self.data[0]),
+            is_print || self.grid.cells(row).any(|cell| cell.contains(' ')),
+            (is_print && row.is_comment) || (text.contains(", ") && !line(self.data[0], 0).contains(", ")),
+        ];
+        let is_caption = text.ends_with(':') || ["matrix", "probabilities"].iter().any(|word| text.contains(word));
+        row.first == 0 && (is_caption || signs.into_iter().filter(|&sign| sign).count() >= 2)
     }
 
     /// Whether row `index` is too like a header to pass over, which would be to guess at the order of the columns.
@@ -181,19 +189,14 @@ impl<'g> Sheet<'g> {
         } else if self.grid.delimiter == Delimiter::COMMA && columns == 2 * rows {
             "if the commas mark decimals too, part the cells with semicolons".into()
         } else if columns == 2 && rows > 3 {
-            message![
-                "if each row is an observed step, head the columns `from,to` and use ",
-                Setting::Meaning.to("counts")
-            ]
+            help_to_count("if each row is an observed step, head the columns `from,to`")
         } else {
             "give one row and one column for each state, and nothing else but their names".into()
         };
         let (rows, columns) = (text::count(rows), text::count(columns));
-        Error::input(format!(
-            "the table that starts here is not square: its numbers are {rows} rows by {columns} columns"
-        ))
-        .with_help(help)
-        .at_line(self.data[0].line)
+        let message =
+            format!("the table that starts here is not square: its numbers are {rows} rows by {columns} columns");
+        Error::input(message).with_help(help).at_line(self.data[0].line)
     }
 }
 

@@ -17,7 +17,7 @@ use super::numerals::{Numerals, is_dash, is_number};
 use super::rectangle::Rectangle;
 use super::sheet::{Sheet, Side, ragged, upper_median};
 use super::weigh::{Proposal, Support, is_checked};
-use crate::number;
+use crate::{entries, number};
 
 /// Where one reading finds the numbers, and their names.
 struct Framing<'g> {
@@ -31,7 +31,7 @@ struct Framing<'g> {
 pub(super) fn propose<'g>(grid: &'g Grid<'g>, meaning: Meaning, budget: Budget) -> Vec<Proposal<'g>> {
     let sheet = match Sheet::new(grid) {
         Ok(sheet) => Rc::new(sheet),
-        Err(error) => return vec![Proposal::refusal(Support::Faint, error)],
+        Err(error) => return vec![Proposal::new(Support::Faint, || Err(error))],
     };
     let side = Side::of(grid, &sheet.data);
     let header = sheet.header(&side);
@@ -81,9 +81,8 @@ fn under_header<'g>(sheet: &Sheet<'g>, index: usize, side: &Side<'g>) -> Option<
     let support = match both.overlap {
         Overlap::Whole => Support::Certain,
         Overlap::Most if side.is_wordy() => Support::Certain,
-        _ if (side.is_wordy() && is_header) || (has_blank_corner && may_be_names(&both.side.labels)) => {
-            Support::Certain
-        }
+        _ if side.is_wordy() && is_header => Support::Certain,
+        _ if has_blank_corner && may_be_names(&both.side.labels) => Support::Certain,
         Overlap::Most if !both.corner.as_ref().is_some_and(is_label) => Support::Likely,
         _ if is_header && are_counting(&both.side.labels) => Support::Likely,
         _ if is_header => Support::Faint,
@@ -198,7 +197,8 @@ fn named_on_top<'g>(sheet: &Sheet<'g>, header: usize) -> Option<Framing<'g>> {
     let rows = sheet.rows_under(header, states).unwrap_or_else(|| sheet.data.clone());
     let names: Vec<_> = grid.cells(top).skip(top.first).take(states).collect();
     let margins = Margins::default().with_top(&names, top.line);
-    Framing::if_nearly_square(plain_support(sheet), rows, top.first..top.width, margins, None)
+    Framing { support: plain_support(sheet), rows, columns: top.first..top.width, margins, note: None }
+        .if_nearly_square()
 }
 
 /// Names in the first column alone.
@@ -221,7 +221,8 @@ fn named_on_side<'g>(sheet: &Sheet<'g>, side: &Side<'g>, meaning: Meaning) -> Op
     // Empty columns at the end are zeros, as far as the rows call for them.
     let room = upper_median(rows.iter().map(|row| row.cells));
     let end = upper_median(rows.iter().map(|row| row.width)).max(room.min(first + rows.len())).max(width.min(room));
-    Framing::if_nearly_square(Support::Likely, rows, first..end, Margins::default().with_side(&labels), None)
+    let margins = Margins::default().with_side(&labels);
+    Framing { support: Support::Likely, rows, columns: first..end, margins, note: None }.if_nearly_square()
 }
 
 /// Names in the first row of numbers alone.
@@ -257,8 +258,9 @@ fn may_be_names(names: &[Cow<'_, str>]) -> bool {
 fn unnamed<'g>(sheet: &Sheet<'g>, side: &Side<'g>) -> Vec<Framing<'g>> {
     let (all, states, first, width) = (&sheet.grid.rows, sheet.data.len(), side.column, sheet.width());
     let cells = sheet.data.iter().map(|row| row.cells).min().unwrap_or(0);
-    let layout =
-        |support, rows, columns, note| Framing::if_nearly_square(support, rows, columns, Margins::default(), note);
+    let layout = |support, rows, columns, note| {
+        Framing { support, rows, columns, margins: Margins::default(), note }.if_nearly_square()
+    };
     let columns = if width - first != states && (width..=cells).contains(&states) { 0..states } else { first..width };
     let support = if columns.len() == states { plain_support(sheet) } else { Support::Possible };
     let filled = layout(support, sheet.data.clone(), columns, None);
@@ -275,10 +277,8 @@ fn unnamed<'g>(sheet: &Sheet<'g>, side: &Side<'g>) -> Vec<Framing<'g>> {
         let is_more = rows.len() == cells && width <= cells && part.len() > states;
         is_more.then(|| layout(support, rows[part.clone()].to_vec(), part, Some("empty rows as states never left")))?
     };
-    [with_empty_rows(Support::Likely, inner), filled, with_empty_rows(Support::Possible, 0..cells)]
-        .into_iter()
-        .flatten()
-        .collect()
+    let readings = [with_empty_rows(Support::Likely, inner), filled, with_empty_rows(Support::Possible, 0..cells)];
+    readings.into_iter().flatten().collect()
 }
 
 /// The support for reading all the rows as numbers. A corner that is the only empty cell may be that of a header.
@@ -291,16 +291,9 @@ fn plain_support(sheet: &Sheet<'_>) -> Support {
 
 impl<'g> Framing<'g> {
     /// Without names on both sides, only a line of totals can make up for a difference.
-    fn if_nearly_square(
-        support: Support,
-        rows: Vec<&'g Row>,
-        columns: Range<usize>,
-        margins: Margins,
-        note: Option<&'static str>,
-    ) -> Option<Self> {
-        let difference = rows.len().abs_diff(columns.len());
-        let layout = Self { support, rows, columns, margins, note };
-        (difference == 0 || (difference == 1 && layout.is_even())).then_some(layout)
+    fn if_nearly_square(self) -> Option<Self> {
+        let difference = self.rows.len().abs_diff(self.columns.len());
+        (difference == 0 || (difference == 1 && self.is_even())).then_some(self)
     }
 
     fn is_even(&self) -> bool {
@@ -315,25 +308,20 @@ impl<'g> Framing<'g> {
         let (ragged_row, Self { rows, columns, mut margins, note, .. }) = (self.ragged_row(), self);
         // A short row is refused, not padded: the cell that it lacks could be any of them.
         if let Some(row) = ragged_row {
-            return Err(ragged(
-                row,
-                row.cells.min(columns.end).max(row.width).saturating_sub(columns.start),
-                columns.len(),
-            ));
+            let end = row.cells.min(columns.end).max(row.width);
+            return Err(ragged(row, end.saturating_sub(columns.start), columns.len()));
         }
         let cells_of = |row| grid.cells(row).take(columns.end).skip(columns.start);
         let mut numerals = Numerals::new(grid.delimiter, meaning, rows.iter().flat_map(|row| cells_of(row)));
         margins.lines = rows.iter().map(|row| row.line).collect();
-        let mut rectangle = Rectangle::new(rows.len(), columns.len(), margins);
+        let mut rectangle = Rectangle { shape: [rows.len(), columns.len()], margins, note, ..Rectangle::default() };
         for (index, row) in rows.iter().enumerate() {
             for (column, cell) in cells_of(row).enumerate() {
                 let in_cell = |error: Error| error.in_context(format!("column {}", columns.start + column + 1));
                 rectangle.push(index, column, numerals.parse(&cell).map_err(|error| in_cell(error).at_line(row.line))?);
             }
-            rectangle.check_fit(budget)?;
+            entries::require_room(2 * rectangle.entries.len() as u64, budget)?;
         }
-        rectangle.notes.extend(note);
-        rectangle.warnings.extend(numerals.warning);
-        Ok(rectangle)
+        Ok(Rectangle { warning: numerals.warning, ..rectangle })
     }
 }

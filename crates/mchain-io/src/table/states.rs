@@ -4,10 +4,10 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Meaning, Result, Warning, check_state_count};
+use mchain_core::{Error, Result, check_state_count};
 
 use super::names::exact_key;
-use super::weigh::Table;
+use super::weigh::{Legend, Table};
 use crate::entries::Entries;
 
 /// The states, in the order of their first appearance, and the transitions so far.
@@ -16,21 +16,12 @@ pub(super) struct States<'a> {
     names: Vec<String>,
     /// The line of each state's first transition out, or else of its first mention.
     lines: Vec<u64>,
-    is_left: Vec<bool>,
+    pub is_left: Vec<bool>,
     index_of: HashMap<Cow<'a, str>, usize>,
     entries: Entries,
 }
 
 impl<'a> States<'a> {
-    pub fn count(&self) -> usize {
-        self.names.len()
-    }
-
-    /// How many of the states some transition leaves.
-    pub fn count_left(&self) -> usize {
-        self.is_left.iter().filter(|&&is_left| is_left).count()
-    }
-
     pub fn index(&mut self, name: Cow<'a, str>, line: u64) -> Result<usize> {
         if name.is_empty() {
             return Err(Error::input("a state's name is missing").with_help("name both ends of every transition"));
@@ -57,16 +48,8 @@ impl<'a> States<'a> {
         self.entries.check_fit(budget)
     }
 
-    pub fn into_table(self, listing: String, stated: Meaning, warnings: Vec<Warning>, budget: Budget) -> Result<Table> {
-        Ok(Table {
-            matrix: self.entries.into_matrix(self.names.len(), budget)?,
-            names: Some(self.names),
-            lines: self.lines,
-            stated,
-            listing: Some(listing),
-            sources: None,
-            notes: Vec::new(),
-            warnings,
-        })
+    pub fn into_table(self, legend: Legend, budget: Budget) -> Result<Table> {
+        let matrix = self.entries.into_matrix(self.names.len(), budget)?;
+        Ok(Table { matrix, legend: Legend { names: Some(self.names), lines: self.lines, ..legend } })
     }
 }

@@ -2,9 +2,9 @@
 
 use std::cmp::Reverse;
 
-use mchain_core::{Axis, Chain, Error, Matrix, Meaning, Naming, Reading, Result, Warning, WarningKind, text};
+use mchain_core::{Axis, Chain, Error, Matrix, Meaning, Naming, Reading, Result, Warning, text};
 
-use super::names;
+use super::{doubt, names};
 
 const TO_SETTLE: &str =
     "name the rows and the columns in words, head any totals `Total`, or head an edge list `from,to,rate`";
@@ -12,16 +12,22 @@ const TO_SETTLE: &str =
 /// One reading of a table.
 pub(crate) struct Table {
     pub matrix: Matrix,
-    pub(super) names: Option<Vec<String>>,
+    pub(super) legend: Legend,
+}
+
+/// What a table says beside its numbers.
+#[derive(Clone, Default)]
+pub(super) struct Legend {
+    pub names: Option<Vec<String>>,
     /// The line of each state's row.
-    pub(super) lines: Vec<u64>,
+    pub lines: Vec<u64>,
     /// What the header of an edge list says that the numbers are.
-    pub(super) stated: Meaning,
+    pub stated: Meaning,
     /// What the table is if it is no square, such as "an edge list".
-    pub(super) listing: Option<String>,
-    pub(super) sources: Option<Axis>,
+    pub listing: Option<String>,
+    pub sources: Option<Axis>,
     /// What was made of the margins, such as "totals dropped".
-    pub(super) notes: Vec<&'static str>,
+    pub notes: Vec<&'static str>,
     pub warnings: Vec<Warning>,
 }
 
@@ -40,21 +46,13 @@ pub(super) enum Support {
 
 /// A way to read a table. It is carried out only if it is in contention, and may give several tables, the likeliest first.
 pub(super) struct Proposal<'a> {
-    support: Support,
+    pub support: Support,
     read: Box<dyn FnOnce() -> Result<Vec<Table>> + 'a>,
 }
 
 impl<'a> Proposal<'a> {
     pub fn new(support: Support, read: impl FnOnce() -> Result<Vec<Table>> + 'a) -> Self {
         Self { support, read: Box::new(read) }
-    }
-
-    pub fn refusal(support: Support, error: Error) -> Self {
-        Self::new(support, || Err(error))
-    }
-
-    pub fn is_certain(&self) -> bool {
-        self.support == Support::Certain
     }
 }
 
@@ -66,8 +64,7 @@ pub(super) fn is_checked(meaning: Meaning) -> bool {
 /// The best supported reading whose sums fit, with a warning if it has a rival or rests on trust.
 pub(super) fn choose(mut proposals: Vec<Proposal<'_>>, meaning: Meaning) -> Result<Table> {
     proposals.sort_by_key(|proposal| Reverse(proposal.support));
-    let (mut tables, mut fault) = (Vec::new(), None);
-    let mut best = None;
+    let (mut tables, mut fault, mut best) = (Vec::new(), None, None);
     for Proposal { support, read } in proposals {
         if best.is_some_and(|best| support == Support::Faint || (best == Support::Certain && support < best)) {
             break;
@@ -91,45 +88,37 @@ pub(super) fn choose(mut proposals: Vec<Proposal<'_>>, meaning: Meaning) -> Resu
             None => Err(fault.unwrap_or_else(|| Error::input("the table is not square").with_help(TO_SETTLE))),
         };
     };
-    let doubt = match fitting.find(|(_, rival)| rival.matrix != table.matrix) {
-        Some((_, rival)) => Some(format!("it could also be {}", rival.layout())),
-        None if support == Support::Possible && !is_checked(meaning) => Some("nothing in it confirms that".into()),
-        None => None,
+    let reason = match fitting.find(|(_, rival)| rival.matrix != table.matrix) {
+        Some((_, rival)) => format!("it could also be {}", rival.layout()),
+        None if support == Support::Possible && !is_checked(meaning) => "nothing in it confirms that".into(),
+        None => return Ok(table),
     };
-    let warning = doubt.map(|doubt| {
-        WarningKind::AmbiguousInput
-            .warning(format!("the table is read as {}, but {doubt}; {TO_SETTLE}", table.layout()))
-    });
-    table.warnings.extend(warning);
+    table.legend.warnings.push(doubt(format!("the table is read as {}, but {reason}; {TO_SETTLE}", table.layout())));
     Ok(table)
 }
 
 impl Table {
     pub fn into_chain(self, meaning: Meaning) -> Result<Chain> {
-        let meaning = self.meaning_given(meaning);
-        let Self { matrix, names, lines, listing, sources, notes, mut warnings, .. } = self;
-        let chain = matrix.into_chain_with(meaning, &reading(names.as_deref(), &lines, listing.as_deref(), sources));
+        let chain = self.matrix.into_chain_with(self.legend.meaning_given(meaning), &self.legend.reading());
+        let Legend { names, notes, mut warnings, .. } = self.legend;
         // A line that the reader filled with zeros is the likely cause of a sum that does not fit.
-        let chain = chain
-            .map_err(|error| if warnings.is_empty() { error } else { error.with_help_first(warnings.join("; ")) })?;
-        let interpretation: Vec<_> = chain.interpretation().into_iter().chain(notes).collect();
-        let interpretation = interpretation.join(", ");
+        let chain = match chain {
+            Err(error) if !warnings.is_empty() => return Err(error.with_help_first(warnings.join("; "))),
+            chain => chain?,
+        };
+        let interpretation = chain.interpretation().into_iter().chain(notes).collect::<Vec<_>>().join(", ");
         warnings.extend(names.as_deref().and_then(names::lookalike_warning));
         let chain = warnings.into_iter().fold(chain.with_interpretation(interpretation), Chain::with_warning);
         names.into_iter().try_fold(chain, Chain::with_names)
     }
 
-    fn meaning_given(&self, chosen: Meaning) -> Meaning {
-        if chosen == Meaning::Detect { self.stated } else { chosen }
-    }
-
     fn fits(&self, meaning: Meaning) -> bool {
-        self.matrix.fits(self.meaning_given(meaning), &reading(None, &[], self.listing.as_deref(), self.sources))
+        self.matrix.fits(self.legend.meaning_given(meaning), &self.legend.reading())
     }
 
     fn layout(&self) -> String {
         let size = text::count(self.matrix.size());
-        match (&self.listing, &self.notes[..]) {
+        match (&self.legend.listing, &self.legend.notes[..]) {
             (Some(listing), _) => listing.clone(),
             (None, []) => format!("a {size} × {size} matrix"),
             (None, notes) => format!("a {size} × {size} matrix ({})", notes.join(", ")),
@@ -137,12 +126,14 @@ impl Table {
     }
 }
 
-fn reading<'a>(
-    names: Option<&'a [String]>,
-    lines: &'a [u64],
-    listing: Option<&'a str>,
-    sources: Option<Axis>,
-) -> Reading<'a> {
-    let naming = names.map_or(Naming::FromOne, Naming::States);
-    Reading { naming, lines, sources, listing, never_transpose: listing.is_some(), ..Reading::default() }
+impl Legend {
+    fn meaning_given(&self, chosen: Meaning) -> Meaning {
+        if chosen == Meaning::Detect { self.stated } else { chosen }
+    }
+
+    fn reading(&self) -> Reading<'_> {
+        let naming = self.names.as_deref().map_or(Naming::FromOne, Naming::States);
+        let (lines, sources, listing) = (&self.lines, self.sources, self.listing.as_deref());
+        Reading { naming, lines, sources, listing, never_transpose: listing.is_some(), ..Reading::default() }
+    }
 }

@@ -16,15 +16,9 @@ use crate::write::{PROBABILITY_HEADING, defused, variables_of};
 const VALUE_HEADINGS: [&str; 4] = [PROBABILITY_HEADING, "pi", "prob", "stationary"];
 
 pub(super) fn read(table: &str, chain: &Chain, budget: Budget) -> Result<Vec<f64>> {
-    let unwrapped;
     // In a flat list in brackets, a new line is no new row.
-    let table = match unbracketed(table) {
-        Cow::Owned(rows) => {
-            unwrapped = rows.split_whitespace().collect::<Vec<_>>().join("\n");
-            &unwrapped
-        }
-        Cow::Borrowed(table) => table,
-    };
+    let unwrapped = unbracketed(table).map(|rows| rows.split_whitespace().collect::<Vec<_>>().join("\n"));
+    let table = unwrapped.as_deref().unwrap_or(table);
     // In a single column, a comma can only mark decimals.
     let as_one_column = || from_grid(&Grid::new(table, Delimiter::SEMICOLON, budget)?, chain);
     Grid::read_with(table, budget, |grid| from_grid(grid, chain)).or_else(|error| as_one_column().map_err(|_| error))

@@ -8,11 +8,10 @@ use crate::{assert_refused, assert_transitions, budget, gzip, read, read_file, t
 fn encodings(text: &str) -> Vec<Vec<u8>> {
     let mut files = Vec::new();
     for text in ["\n", "\r\n", "\r"].map(|line_end| text.replace('\n', line_end)) {
-        for text in [format!("\u{feff}{text}"), text.clone()] {
-            files.push(text.encode_utf16().flat_map(u16::to_le_bytes).collect());
-            files.push(text.encode_utf16().flat_map(u16::to_be_bytes).collect());
-            files.push(text.into_bytes());
-        }
+        let marked = format!("\u{feff}{text}");
+        files.push(marked.encode_utf16().flat_map(u16::to_le_bytes).collect());
+        files.push(marked.encode_utf16().flat_map(u16::to_be_bytes).collect());
+        files.extend([marked.into_bytes(), text.clone().into_bytes()]);
         files.push(text.chars().map(|letter| u8::try_from(letter).unwrap()).collect());
     }
     files.iter().map(gzip).chain(files.clone()).collect()
@@ -66,8 +65,12 @@ fn what_is_no_matrix_is_named() {
     for (content, words) in [
         (&b"PK\x03\x04\x14\0[Content_Types].xml"[..], &[".xlsx", "as CSV"][..]),
         (b"PK\x03\x04\x14\0indices.npy", &[".npz", "mmwrite"]),
-        (b"MATLAB 5.0 MAT-file\0\x01IM", &[".mat", "writematrix"]),
+        (b"MATLAB 5.0 MAT-file\0\x01IM", &[".mat", "find(P)"]),
         (b"\0\0\0\0\0\0", &["binary"]),
+        (b"1\0\n\0", &["UTF-16 with no byte-order mark"]),
+        (b"{\"type\": \"ctmc\", \"jani-version\": 1}", &["JANI"]),
+        (b"const int N = 2;\nprocess Lamp() { on {= lit = true =} }", &["Modest"]),
+        (b"toplevel \"T\";\n\"T\" and \"A\" \"B\";\n\"A\" lambda=0.5;", &["Galileo"]),
         (b"\n<!DOCTYPE html>", &["web page"]),
         (b"ctmc\nmodule queue\n  n : [0..3];\nendmodule\n", &["PRISM language", "as a model"]),
         (b"# type: sparse matrix\n1 2 1\n2 3 1\n3 1 1\n", &["Octave"]),
@@ -105,23 +108,11 @@ fn padding_xz_and_a_tar_of_one_file_are_unwrapped() {
 }
 
 #[test]
-fn text_in_another_code_page_gets_a_warning() {
-    let warnings = |names: [&[u8]; 2]| {
-        let table = [b"from,to,rate\n", names[0], b",", names[1], b",1\n"].concat();
-        read("e.csv", table).unwrap().warnings().to_vec()
-    };
-    for western in [[&b"Bew\xf6lkt"[..], b"Gr\xf6\xdfe"], [b"arr\xeat\xe9", b"5\x80"], [b"manuten\xe7\xe3o", b"ok"]] {
-        assert_eq!(warnings(western), [""; 0]);
-    }
-    // Windows-1251, Shift JIS, Windows-1250, DOS, and UTF-8 beside Windows-1252.
-    for other in [
-        &b"\xf0\xe0\xe1\xee\xf2\xe0"[..],
-        b"\x8c\xcc\x8f\xe1\x92\x86",
-        b"dzia\xb3aj\xb9cy",
-        b"Bew\x94lkt",
-        b"\xe9t\xe9 caf\xc3\xa9",
-    ] {
-        assert!(warnings([other, b"ok"])[0].contains("save the file as UTF-8"));
+fn a_control_byte_in_a_comment_makes_no_file_binary() {
+    for control in ['\0', '\u{2}', '\u{1a}'] {
+        assert!(Source::from_bytes("input", format!("ctmc // {control}\nmodule m\nendmodule\n")).unwrap().is_prism());
+        let transitions = format!("# {control}\n2 2\n0 1 1\n1 0 2\n");
+        assert_transitions(read("input", &transitions), [[0.0, 1.0], [2.0, 0.0]], transitions);
     }
 }
 

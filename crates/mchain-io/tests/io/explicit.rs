@@ -177,3 +177,14 @@ fn a_drn_reward_with_no_name_is_found_by_its_gap() {
         assert_measures(&chain, &expected);
     }
 }
+
+#[test]
+fn what_prism_drops_from_a_drn_file_is_noticed() {
+    let by_prism = DRN.replace("by storm", "by prism").replace("!5.01", "!5.0");
+    assert_refused(read("m.drn", DRN.replace("!3", "!4")), &["line 18", "state 1 add up to 3", "to 4"]);
+    assert_refused(read("m.drn", by_prism.replace("!5.0", "!5.000001")), &["state 0", "share a target"]);
+    assert_measures(&read("m.drn", &by_prism).unwrap(), &[("in use", 0.75)]);
+    let chain = read("m.drn", by_prism.replace("[4, 1]", "[0, 0]").replace("[0, 1]", "[0, 0]")).unwrap();
+    assert_measures(&chain, &[("in use", 0.75), ("cost", 2.0)]);
+    assert!(chain.warnings()[0].contains("`jumps` is left out"));
+}

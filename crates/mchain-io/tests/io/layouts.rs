@@ -80,7 +80,7 @@ fn cases() -> impl Strategy<Value = Case> {
     let looks = (
         select(&[",", ";", "\t", " "]),
         select(&["0", "0", ""]),
-        select(&["", "", "Plant 7, by shift\n\n", "# by hand\n"]),
+        select(&["", "", "Plant 7, by shift\n\n", "# by hand\n", "Plant 7, by shift\n", "2×2 Matrix{Float64}:\n"]),
     );
     let totals = (select(&["Total", "All", "Overall"]), prop::bool::weighted(0.2), prop::bool::weighted(0.2));
     let numbers = select(&[Counts, Rates, Generator, Probabilities, Rounded]);
@@ -117,7 +117,10 @@ impl Case {
 
     /// The transposed convention is used only where the sums or the corner show it.
     fn is_by_columns(&self) -> bool {
-        let is_shown = self.meaning() == Meaning::Detect || self.shape == Shape::Named(Some("from\\to"));
+        let (states, total) = (0..self.weights.len(), f64::from(self.numbers != Numbers::Generator));
+        let misses = |to| (states.clone().map(|from| self.value(from, to)).sum::<f64>() - total).abs() > 1e-9;
+        let sums_show_it = self.meaning() == Meaning::Detect && states.clone().any(misses);
+        let is_shown = sums_show_it || self.shape == Shape::Named(Some("from\\to"));
         self.by_columns && is_shown && !matches!(self.shape, Shape::Edges(_) | Shape::Crosstab(_))
     }
 
@@ -197,8 +200,7 @@ impl Case {
     /// Whether `chain` has this case's transitions. A state that has none need not appear in a list.
     fn is(&self, chain: &Chain) -> bool {
         let size = self.weights.len();
-        // A title with one cell for each state is taken for their names, which changes no transition.
-        let state_of = |found: usize| match chain.names().filter(|names| names[0] != "Plant 7") {
+        let state_of = |found: usize| match chain.names() {
             Some(names) => self.names[..size].iter().position(|name| *name == names[found]),
             None => Some(found).filter(|_| chain.states() == size),
         };
@@ -217,25 +219,6 @@ impl Case {
         (0..chain.states()).all(|found| state_of(found).is_some())
             && (0..size * size).all(|place| is_right(place / size, place % size))
     }
-
-    /// Whether the text is also, to the letter, the plain form of another chain, so that no reader could tell.
-    fn is_indistinguishable(&self) -> bool {
-        let size = self.weights.len();
-        let fits = |row: usize| {
-            (0..size).map(|column| self.value(column, row)).sum::<f64>() - f64::from(self.numbers != Numbers::Generator)
-        };
-        let fits_by_rows_too =
-            self.is_by_columns() && self.meaning() == Meaning::Detect && (0..size).all(|row| fits(row).abs() < 1e-9);
-        let is_numbered = self.names[0].parse::<u8>().is_ok();
-        // Three triples of numbers are a square, and so are numbers for names and a line of totals.
-        let has_three_triples =
-            self.shape == Shape::Edges(None) && self.text().lines().count() == 3 + self.title.lines().count();
-        let is_squared_by_totals = match self.shape {
-            Shape::NamedOnTop => self.totals.1 && !self.totals.2,
-            _ => false,
-        };
-        fits_by_rows_too || (is_numbered && (has_three_triples || is_squared_by_totals))
-    }
 }
 
 #[test]
@@ -247,7 +230,7 @@ fn no_layout_is_read_as_another_chain_in_silence() {
         let text = case.text();
         match read_as("chain.txt", &text, case.meaning()) {
             Ok(chain) if case.is(&chain) => read_right += 1,
-            Ok(chain) if chain.warnings().is_empty() && !case.is_indistinguishable() => {
+            Ok(chain) if chain.warnings().is_empty() => {
                 misread.push(format!(
                     "{:?} {:?} {text:?} is read as {}",
                     case.shape,

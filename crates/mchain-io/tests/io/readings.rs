@@ -107,6 +107,7 @@ fn triples_need_no_header() {
         &["`here` is taken to head the states left"],
     );
     assert_read("0 1 1\n1 0 0.5\n1 1 0.5\n0 0 0\n", Detect, [[0.0, 1.0], [0.5, 0.5]], &[]);
+    assert_read("1 1 -1\n1 2 0.5\n1 2 0.5\n2 1 3\n2 2 -3\n2 2 0\n", Detect, repair, &[]);
     let square = [[0.0, 1.0, 2.0], [1.0, 0.0, 3.0], [2.0, 0.0, 0.0]];
     assert_read("0 1 2\n1 2 3\n2 0 6\n", Rates, square, &["could also be an edge list"]);
 }
@@ -148,7 +149,6 @@ fn observed_states_are_counted() {
     }
     assert_read("id,from,to\n5,a,a\n5,a,b\n6,b,b\n7,b,a\n9,a,b\n", Counts, steps, &["`id` is ignored"]);
     assert_refused(read("t.csv", "a\nb\na\n"), &["Meaning::Counts"]);
-    assert!(read_as("t.csv", "id,state\n1,a\n1,b\n2,a\n2,b\n", Counts).is_err());
 }
 
 #[test]
@@ -178,10 +178,73 @@ fn other_prints_are_refused_by_name() {
         ("  (1,2)   0.5\n  (2,1)   0.5\n", "sparse"),
         ("P =\n Columns 1 through 2\n1 2\n3 4\n5 6\n Column 3\n7\n8\n9\n", "wrapped"),
         ("  a b\na 1 2\nb 3 4\nc 5 6\n  c\na 7\nb 8\nc 9\n", "wrapped"),
-        ("     very low high\nvery low 1 2\nhigh 3 4\n", "space"),
-        ("  Line 1 Line 2\nLine 1 5 6\nLine 2 7 8\n", "space"),
+        ("very low 1 2\nhigh 3 4\n", "space"),
+        ("a b {}\nb a {}\n", "NetworkX"),
+        ("0,1,{'weight': 2}\n1,0,{'weight': 3}\n", "NetworkX"),
         ("print(P)\n## 1 2\n## 3 4\n", "`##`"),
     ] {
         assert_refused(read_as("t.txt", table, Counts), &[name]);
     }
+}
+
+#[test]
+fn no_step_is_counted_across_a_missing_state() {
+    for observed in [
+        "a\na\nb\n\"\"\na\nb\nb\na\n",
+        "a\na\nb\nNA\na\nb\nb\na\n",
+        "a,a,b,,a,b,b,a",
+        "1 1 2 NaN 1 2 2 1",
+        "day,state\n1,a\n2,a\n3,b\n4,\n5,a\n6,b\n7,b\n8,a\n",
+    ] {
+        assert_read(observed, Counts, [[1.0 / 3.0, 2.0 / 3.0], [0.5, 0.5]], &["across a gap"]);
+    }
+}
+
+#[test]
+fn the_times_of_a_log_are_not_lost_in_silence() {
+    for log in
+        ["time,state\n0,a\n1,b\n9,a\n", "timestamp,state\n2026-03-01 01:30,a\n2026-03-01 04:00,b\n2026-03-02 00:00,a\n"]
+    {
+        assert_read(log, Counts, [[0.0, 1.0], [1.0, 0.0]], &["share of time"]);
+    }
+    for (log, words) in [
+        ("id,state\n1,a\n1,b\n2,a\n2,b\n", "`id`"),
+        ("machine,time,state\nM1,0.5,a\nM1,0.7,b\nM2,0.1,a\nM2,0.9,b\nM2,1.2,a\n", "`machine`"),
+        ("machine,state,hours\nM1,a,3\nM1,b,1\nM1,a,2\n", "`machine`"),
+        ("state,duration\na,3\nb,1\na,2\n", "`duration`"),
+        ("M1,2026-03-01 01:30:00,a\nM1,2026-03-01 02:30:00,b\nM1,2026-03-01 05:30:00,a\n", "`2026-03-01 01:30:00`"),
+    ] {
+        for meaning in [Counts, Detect] {
+            assert_refused(read_as("log.csv", log, meaning), &["log", words, "share of time"]);
+        }
+    }
+}
+
+#[test]
+fn what_stands_around_the_numbers_is_not_taken_for_states() {
+    let names = |table: &str, warned: &[&str]| {
+        assert_read(table, Detect, [[0.9, 0.1], [0.5, 0.5]], warned);
+        read("t.csv", table).unwrap().names().unwrap_or_default().join("|")
+    };
+    for title in ["Depot 4, by week\n\n", "Depot 4, by week\n", "Weather, daily\n\n", "States, in order:\n"] {
+        assert_eq!(names(&format!("{title}0.9,0.1\n0.5,0.5\n"), &[]), "");
+        assert_eq!(names(&format!("{title}a,0.9,0.1\nb,0.5,0.5\n"), &[]), "a|b");
+    }
+    for (table, expected) in [
+        ("2×2 Matrix{Float64}:\n 0.9  0.1\n 0.5  0.5\n", ""),
+        ("a,b\n\n0.9,0.1\n0.5,0.5\n", "a|b"),
+        ("in use, down\n0.9, 0.1\n0.5, 0.5\n", "in use|down"),
+        ("     very low high\nvery low 0.9 0.1\nhigh 0.5 0.5\n", "very low|high"),
+        ("to Line 1 Line 2\nfrom\nLine 1 0.9 0.1\nLine 2 0.5 0.5\n", "Line 1|Line 2"),
+        ("a,b\n(per day),(per day)\n0.9,0.1\n0.5,0.5\n", "a|b"),
+        (",1,2\n,%,%\n1,0.9,0.1\n2,0.5,0.5\n", "1|2"),
+        ("from,to,probability\n-,-,1/step\na,a,0.9\na,b,0.1\nb,a,0.5\nb,b,0.5\n", "a|b"),
+    ] {
+        assert_eq!(names(table, &[]), expected, "{table:?}");
+    }
+    for table in [",a,b,Remarks\na,0.9,0.1,checked\nb,0.5,0.5,a guess\n", "a;b;;Note\n0,9;0,1;;\n0,5;0,5;;checked\n"] {
+        assert_eq!(names(table, &["`checked`"]), "a|b");
+    }
+    assert_refused(read("t.csv", "a,b\n1/h,1/day\n-1,1\n3,-3\n"), &["line 2", "units differ"]);
+    assert_refused(read_as("t.csv", ",a,b\na,1,x\nb,2,y\n", Counts), &["t.csv"]);
 }

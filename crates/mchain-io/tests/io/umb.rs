@@ -160,3 +160,25 @@ fn an_archive_that_is_cut_short_is_never_read_without_its_last_members() {
         assert!(read("model.umb", &whole[..length]).is_err(), "{length}");
     }
 }
+
+#[test]
+fn a_reward_that_prism_may_have_merged_is_left_out() {
+    let mut model = machine();
+    model.index["file-data"] = json!({"tool": "PRISM"});
+    assert!(model.read().unwrap().measure_names().contains(&"cost".into()));
+    let merged =
+        model.with("annotations/rewards/r/branches/values.bin", doubles(&[1.0, 0.0, 0.0, 0.0])).read().unwrap();
+    assert_eq!(merged.measure_names(), ["up", "never"]);
+    assert!(merged.warnings()[0].contains("prism -explicit"));
+}
+
+#[test]
+fn numbered_rewards_have_no_name_and_a_wide_truth_value_is_1() {
+    let mut model = machine().with("valuations/states/valuations.bin", vec![255, 0]);
+    model.index["annotations"] = json!({"rewards": {"1": {}, "cost": {}, "3": {}}});
+    model.index["valuations"]["states"]["classes"][0]["variables"] =
+        json!([{"name": "up", "type": {"type": "bool", "size": 8}}]);
+    let chain = model.read().unwrap();
+    assert_eq!(chain.measure_names(), ["reward", "cost", "reward1"]);
+    assert_eq!([0, 1].map(|state| chain.variable_values(state)), [[1], [0]]);
+}

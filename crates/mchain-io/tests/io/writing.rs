@@ -89,3 +89,38 @@ fn links_permissions_and_pipes_behave_as_with_a_plain_write() {
     drop(writer);
     assert_eq!(io::read_to_string(reader).unwrap(), "piped");
 }
+
+#[test]
+fn prism_gets_the_start_and_names_that_it_can_parse() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, content) =
+        (folder.path().join("m.tra"), |name: &str| fs::read_to_string(folder.path().join(name)).unwrap());
+    let names = ["q[0]", "q_0", "R", "2 é"].map(String::from).into();
+    let fork = Chain::new(Generator::from_transitions(3, [(1, 0, 1.0), (1, 2, 3.0)]).unwrap());
+    let fork = fork.with_variables(Arc::new(VariableTable { names, values: (0..12).collect() }));
+    export(&path, &fork.clone().with_initial([(1, 1.0)]).unwrap()).unwrap();
+    assert_eq!(content("m.lab"), "0=\"init\" 1=\"deadlock\"\n1: 0\n");
+    assert!(content("m.sta").starts_with("(q_0,q_0_,R_,_2__)\n"));
+    export(&path, &fork).unwrap();
+    assert_eq!(crate::read_file(&path).unwrap().initial(), None);
+    assert_refused(export(&path, &fork.with_initial([(0, 0.2), (1, 0.8)]).unwrap()), &["weights of the start"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_file_that_is_replaced_keeps_its_owner_and_its_other_names() {
+    use std::os::unix::fs::{MetadataExt, chown};
+
+    let folder = tempfile::tempdir().unwrap();
+    let [path, other] = ["result", "other"].map(|name| folder.path().join(name));
+    let owner = || fs::metadata(&path).map(|file| (file.uid(), file.gid())).unwrap();
+    fs::write(&path, "a longer, older text").unwrap();
+    // Only root may give a file away.
+    let _ = chown(&path, Some(4321), Some(4321));
+    let before = owner();
+    write_atomically(&path, |out| out.write_all(b"first text")).unwrap();
+    assert_eq!(owner(), before);
+    fs::hard_link(&path, &other).unwrap();
+    write_atomically(&path, |out| out.write_all(b"second")).unwrap();
+    assert_eq!((fs::read(&other).unwrap(), fs::read_dir(folder.path()).unwrap().count()), (b"second".to_vec(), 2));
+}

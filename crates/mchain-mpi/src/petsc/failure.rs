@@ -26,10 +26,7 @@ pub fn monitor(rank: c_int, size: c_int) {
         abandon(Error::system(format!("rank {rank} {panic}")).with_help("this is a bug in mchain; please report it"))
     }));
     // The launcher says why the run ends, so the ranks do not.
-    signals::on_interrupt(|| {
-        discard_unfinished_files();
-        std::process::exit(output::exit_code(&Error::cancelled()).into())
-    });
+    signals::on_interrupt(discard_unfinished_files);
 }
 
 /// Ends the run unless `code` is success.

@@ -1,7 +1,8 @@
 //! A UMB archive's `index.json`: what kind of model it holds, and how long each array is.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 
+use indexmap::IndexMap;
 use mchain_core::{Error, Result, check_state_count};
 use serde::Deserialize;
 
@@ -26,6 +27,8 @@ const LONGEST_NUMBER: u64 = 1 << 20;
 pub(super) struct Index {
     #[serde(rename = "transition-system")]
     pub system: System,
+    #[serde(rename = "file-data", default)]
+    origin: serde_json::Value,
     annotations: Option<Annotations>,
     valuations: Option<Valuations>,
 }
@@ -57,8 +60,8 @@ pub(super) struct Type {
 
 #[derive(Deserialize)]
 struct Annotations {
-    aps: Option<BTreeMap<String, Annotation>>,
-    rewards: Option<BTreeMap<String, Annotation>>,
+    aps: Option<IndexMap<String, Annotation>>,
+    rewards: Option<IndexMap<String, Annotation>>,
 }
 
 #[derive(Deserialize)]
@@ -114,15 +117,11 @@ impl Index {
             |fault: serde_json::Error| Error::input(format!("{INDEX}: {fault}")).with_help("export the model again");
         let document: serde_json::Value = serde_json::from_slice(json).map_err(invalid)?;
         // A later version may have other fields, so it is told first.
-        match document["format-version"].as_u64() {
-            Some(0..=LATEST_VERSION) => {}
-            _ => {
-                let version = excerpt(&document["format-version"].to_string());
-                return Err(Error::input(format!(
-                    "the UMB format-version is {version}, and only up to {LATEST_VERSION} is read"
-                ))
-                .with_help("export the model as PRISM's or Storm's explicit files"));
-            }
+        let version = &document["format-version"];
+        if version.as_u64().is_none_or(|version| version > LATEST_VERSION) {
+            let version = excerpt(&version.to_string());
+            let message = format!("the UMB format-version is {version}, and only up to {LATEST_VERSION} is read");
+            return Err(Error::input(message).with_help("export the model as PRISM's or Storm's explicit files"));
         }
         let index: Self = serde_json::from_slice(json).map_err(invalid)?;
         match &index.system {
@@ -140,6 +139,10 @@ impl Index {
             }
             System { states, .. } => check_state_count(*states as f64).map(|_| index),
         }
+    }
+
+    pub fn is_by_prism(&self) -> bool {
+        self.origin["tool"].as_str().is_some_and(|tool| tool.to_lowercase().contains("prism"))
     }
 
     pub fn is_continuous(&self) -> bool {
@@ -185,11 +188,8 @@ impl Index {
         sizes.extend(self.labels().map(|(_, member)| (member, bit_set)));
         for (id, reward) in self.rewards() {
             let bytes = reward.number_type()?.bytes() as f64;
-            sizes.extend(
-                reward
-                    .reward_members(id)
-                    .map(|(scope, member)| (member, bytes * [states, choices, branches][scope as usize])),
-            );
+            let size = |scope: Scope| bytes * [states, choices, branches][scope as usize];
+            sizes.extend(reward.reward_members(id).map(|(scope, member)| (member, size(scope))));
         }
         if let [class] = self.classes() {
             sizes.insert(VALUATIONS.into(), class.bytes() as f64 * states);
@@ -224,7 +224,12 @@ impl Type {
 
 impl Annotation {
     pub fn name<'a>(&'a self, id: &'a str) -> &'a str {
-        [self.alias.as_deref().unwrap_or_default(), id].into_iter().find(|name| !name.is_empty()).unwrap_or("reward")
+        self.alias.as_deref().filter(|alias| !alias.is_empty()).unwrap_or(id)
+    }
+
+    /// PRISM gives a reward that has no name its number as an ID.
+    pub fn reward_name<'a>(&'a self, id: &'a str) -> &'a str {
+        self.name(if id.bytes().all(|byte| byte.is_ascii_digit()) { "reward" } else { id })
     }
 
     pub fn number_type(&self) -> Result<Real> {

@@ -1,32 +1,32 @@
 //! The state variables of a UMB model, which are packed bit by bit.
 
 use mchain_core::memory::Budget;
-use mchain_core::{Error, Result, VariableTable, Warning, WarningKind};
+use mchain_core::{Error, Result, VariableTable};
 
 use super::archive::Archive;
 use super::index::{Field, INDEX, Index, VALUATIONS};
+use crate::explicit::measures::Measures;
 use crate::source::excerpt;
+
+const NOT_WHOLE: &str = "it is not always a whole number";
 
 /// A whole number or a truth value, and where its bits lie among those of a state.
 struct Variable<'a> {
     name: &'a str,
     first_bit: usize,
     bits: usize,
-    is_signed: bool,
+    kind: &'a str,
     offset: i64,
 }
 
 pub(super) fn read(
     index: &Index,
     archive: &mut Archive,
-    warnings: &mut Vec<Warning>,
+    measures: &mut Measures,
     budget: Budget,
 ) -> Result<Option<VariableTable>> {
     if index.classes().len() > 1 {
-        warnings.push(
-            WarningKind::LeftOut
-                .warning("the state variables are passed over, since the states do not all have the same ones"),
-        );
+        measures.leave_out("every state variable", "the states do not all have the same ones");
     }
     let ([class], Some(packed)) = (index.classes(), archive.take(VALUATIONS)) else { return Ok(None) };
     let (mut variables, mut first_bit) = (Vec::new(), 0);
@@ -37,12 +37,7 @@ pub(super) fn read(
         }
         match (Variable::of(field, first_bit), &field.name) {
             (Some(variable), _) => variables.push(variable),
-            (None, Some(name)) => {
-                warnings.push(WarningKind::LeftOut.warning(format!(
-                    "the state variable `{}` is passed over, since it is not always a whole number",
-                    excerpt(name)
-                )));
-            }
+            (None, Some(name)) => measures.leave_out(&format!("the variable `{}`", excerpt(name)), NOT_WHOLE),
             (None, None) => {}
         }
         first_bit += field.bits() as usize;
@@ -67,8 +62,8 @@ impl<'a> Variable<'a> {
     fn of(field: &'a Field, first_bit: usize) -> Option<Self> {
         let (name, kind) = (field.name.as_deref()?, field.kind.as_ref()?);
         let is_whole = ["bool", "uint", "int"].contains(&kind.name.as_str()) && (1..=64).contains(&kind.bits());
-        let (bits, is_signed, offset) = (kind.bits() as usize, kind.name == "int", field.offset.unwrap_or(0));
-        (is_whole && field.is_optional != Some(true)).then_some(Self { name, first_bit, bits, is_signed, offset })
+        let (bits, kind, offset) = (kind.bits() as usize, kind.name.as_str(), field.offset.unwrap_or(0));
+        (is_whole && field.is_optional != Some(true)).then_some(Self { name, first_bit, bits, kind, offset })
     }
 
     fn value_in(&self, state: &[u8]) -> Option<i64> {
@@ -76,7 +71,11 @@ impl<'a> Variable<'a> {
         let window = bytes.iter().rev().fold(0, |high, &low| high << 8 | u128::from(low));
         let unused = 128 - self.bits;
         let at_top = window >> (self.first_bit % 8) << unused;
-        let value = if self.is_signed { at_top as i128 >> unused } else { (at_top >> unused) as i128 };
+        let value = match self.kind {
+            "int" => at_top as i128 >> unused,
+            "bool" => i128::from(at_top != 0),
+            _ => (at_top >> unused) as i128,
+        };
         (value + i128::from(self.offset)).try_into().ok()
     }
 }
