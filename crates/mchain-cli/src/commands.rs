@@ -1,5 +1,6 @@
 //! The commands, and their help.
 
+mod check;
 mod compare;
 mod export;
 mod info;
@@ -34,6 +35,9 @@ enum Command {
         after_help = "Examples:\n  mchain solve models/retrial.json\n  mchain solve models/retrial.json --set orbit.capacity=200 --json --out pi.npy"
     )]
     Solve(solve::Solve),
+    /// Answer the queries of a PRISM property file
+    #[command(after_help = "Example:\n  mchain check models/workshop.sm models/workshop.csl --set shift=12")]
+    Check(check::Check),
     /// Check and describe a chain, and say how it would be solved
     #[command(after_help = "Example:\n  mchain info models/retrial.json")]
     Info(info::Info),
@@ -74,6 +78,7 @@ impl Cli {
         progress::log_decisions(self.verbose);
         match self.command {
             Command::Solve(command) => command.run(),
+            Command::Check(command) => command.run(),
             Command::Info(command) => command.run(),
             Command::Compare(command) => command.run(),
             Command::Verify(command) => command.run(),

@@ -103,7 +103,7 @@ impl Chain {
         Ok(self.with_rewards(Arc::new(table)))
     }
 
-    /// Sets the start, as `(state, weight)` pairs. It matters only where there are several closed classes.
+    /// Sets the start, as `(state, weight)` pairs. Times are counted from it, and it picks among several closed classes.
     pub fn with_initial(mut self, start: impl IntoIterator<Item = (usize, f64)>) -> Result<Self> {
         let mut start: Vec<_> = start.into_iter().filter(|&(_, weight)| weight != 0.0).collect();
         let states = self.states();
@@ -141,8 +141,11 @@ impl Chain {
 
     /// The names of the measures, in the order of a solution's.
     pub fn measure_names(&self) -> Vec<String> {
-        let own = self.rewards.iter().flat_map(|rewards| rewards.measures()).map(|measure| measure.name);
-        own.chain(self.queries.measure_names()).collect()
+        let mut names = self.all_measure_names();
+        if let Some(properties) = &self.queries.properties {
+            properties.arrange(&mut names, |name| name);
+        }
+        names
     }
 
     /// What was odd about the input. A solution repeats these.
@@ -209,6 +212,12 @@ impl Chain {
     /// The model that this is the first cut of, if there is one.
     pub fn unbounded(&self) -> Option<&dyn Unbounded> {
         self.unbounded.as_deref()
+    }
+
+    /// [`Chain::measure_names`], with those that a property file computes its own from.
+    pub fn all_measure_names(&self) -> Vec<String> {
+        let own = self.rewards.iter().flat_map(|rewards| rewards.measures()).map(|measure| measure.name);
+        own.chain(self.queries.measure_names()).collect()
     }
 
     /// What is asked beside the long run.

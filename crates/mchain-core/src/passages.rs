@@ -12,48 +12,70 @@ pub trait Passages: Send + Sync {
     fn endpoints(&self, index: usize, chain: &Process, budget: Budget) -> Result<Endpoints>;
 }
 
-/// What is asked about one time T. Each name is that of a measure, in full.
+/// What is asked about one time T: that until a passage reaches its target, or fails.
 #[derive(Clone, Debug)]
 pub struct Passage {
     /// Its name in the model.
     pub name: String,
+    /// What messages call it, such as `passages.wait`.
+    pub origin: String,
     /// Whether it starts from the long run, and not from the chain's own start.
     pub is_from_long_run: bool,
-    /// Names and times t, for P(T > t).
-    pub over: Vec<(String, f64)>,
-    /// Names and probabilities p, for the least t with P(T ≤ t) ≥ p.
-    pub quantiles: Vec<(String, f64)>,
+    /// For this long it can fail but not succeed, and T is counted from then. PRISM's `U>=t` has such a time.
+    pub lead_time: f64,
+    /// Its measures, by their full names, in the order of reports.
+    pub measures: Vec<(String, Statistic)>,
+}
+
+/// One number about a passage.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Statistic {
+    /// The mean of T.
+    Mean,
+    /// The probability that it reaches its target.
+    Reached,
+    /// The mean of T, given that it does.
+    MeanIfReached,
+    /// P(T > t).
+    Over(f64),
+    /// The probability that it reaches its target by a time.
+    Within(f64),
+    /// The least t with P(T ≤ t) ≥ p.
+    Quantile(f64),
+    /// The expected integral, until it ends, of this one of [`Endpoints::totals`].
+    Total(usize),
 }
 
 impl Passage {
-    /// The name of the measure that is its mean.
-    pub fn mean_name(&self) -> String {
-        format!("{}.mean", self.name)
-    }
-
     /// The names of all its measures, in the order of reports.
     pub fn measure_names(&self) -> impl Iterator<Item = String> + '_ {
-        std::iter::once(self.mean_name()).chain(self.over.iter().chain(&self.quantiles).map(|(name, _)| name.clone()))
+        self.measures.iter().map(|(name, _)| name.clone())
     }
 }
 
 /// A passage in terms of the states of one chain.
 pub struct Endpoints {
-    /// Whether each state ends it.
+    /// Whether each state is in its target.
     pub until: Vec<bool>,
-    /// How it starts from the long run, if it does.
+    /// Whether each state ends it in failure, if it is not in the target.
+    pub unless: Option<Vec<bool>>,
+    /// The rate at which it is given up in each state.
+    pub unless_rates: Option<Vec<f64>>,
+    /// What each state earns per unit time, for each total.
+    pub totals: Vec<Vec<f64>>,
+    /// How it starts. With none, a passage from the chain's own start begins there.
     pub entries: Vec<Entry>,
     /// The transitions meanwhile, unless they are the chain's own.
     pub generator: Option<Generator>,
 }
 
-/// A passage starts in state `to` in proportion to `weight` times the long-run probability of `from`.
+/// A passage starts in state `to` in proportion to `weight` times the probability of `from`, in the long run or at the start.
 #[derive(Clone, Copy, Debug)]
 pub struct Entry {
     /// The state whose probability counts.
     pub from: usize,
     /// The state in which the passage starts.
     pub to: usize,
-    /// The rate of a firing, or 1 for a condition.
+    /// The rate or the probability of a firing, or 1 for a condition.
     pub weight: f64,
 }

@@ -1,5 +1,6 @@
 //! The report of a solve, as JSON or as a summary for a person.
 
+mod properties;
 mod summary;
 mod variables;
 
@@ -8,6 +9,7 @@ use serde::{Serialize, Serializer};
 
 use crate::output::{self, FORMAT};
 use mchain_core::{MeasureValue, rounded_up};
+pub use properties::PropertyReport;
 pub use summary::listed_states;
 pub use variables::{Tally, VariableSummary};
 

@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 use mchain_core::memory::Budget;
 use mchain_core::{Chain, Derived, Error, Model, Result, Warning, WarningKind};
 
-use crate::derived::Derivation;
+use crate::derived::{Derivation, PropertyMeasures};
 use crate::engine::{Program, Space};
 use crate::json::{Formula, Scope};
 use crate::measures::Measures;
@@ -21,6 +21,7 @@ pub(crate) struct Compiled {
     /// What `derived` can use beside the measures.
     pub parameters: Scope,
     pub passages: Option<Timed>,
+    pub properties: Option<PropertyMeasures>,
     pub derived: IndexMap<String, Formula>,
     pub title: Option<String>,
     pub warnings: Vec<Warning>,
@@ -63,7 +64,7 @@ impl Built {
 
 impl Compiled {
     pub(crate) fn into_chain(self, budget: Budget) -> Result<Chain> {
-        let Self { built, parameters, mut passages, derived, title, mut warnings } = self;
+        let Self { built, parameters, mut passages, properties, derived, title, mut warnings } = self;
         let (chain, space) = match built {
             Built::Rows(model, measures) => (measures.chain_of(model, budget)?, None),
             // Each cut has states of its own, so each is given the passages as it is built.
@@ -77,9 +78,12 @@ impl Compiled {
             Built::Whole { build, .. } => (build(&mut warnings)?, None),
         };
         let chain = passages::attach(passages.as_ref(), chain, space)?;
-        let derived = Derivation::compile(&derived, &parameters, chain.measure_names(), chain.variable_names())?;
+        let computations = properties.as_ref().map_or(&[][..], |properties| &properties.computations);
+        let derived =
+            Derivation::compile(&derived, computations, &parameters, chain.measure_names(), chain.variable_names())?;
         let mut chain = warnings.into_iter().fold(chain, Chain::with_warning);
         chain.queries_mut().derived = derived;
+        chain.queries_mut().properties = properties.map(|properties| properties.report);
         Ok(match title {
             Some(title) => chain.with_title(title),
             None => chain,
@@ -87,7 +91,10 @@ impl Compiled {
     }
 
     pub(crate) fn into_rows(self, budget: Budget) -> Result<RowModel> {
-        let Self { built, parameters, passages, derived, title, mut warnings } = self;
+        let Self { built, parameters, passages, properties, derived, title, mut warnings } = self;
+        if properties.is_some() {
+            return Err(no_rows("it has a property file"));
+        }
         let (rows, initial, is_discrete) = match built {
             Built::Rows(model, measures) => (measures.rows_of(model)?, Vec::new(), false),
             Built::Program(program) if program.open_directions().next().is_some() => return Err(no_rows(UNBOUNDED)),
@@ -98,14 +105,13 @@ impl Compiled {
             }
             Built::Whole { reason, .. } => return Err(no_rows(reason)),
         };
-        let measures = rows.measures().into_iter().map(|measure| measure.name);
-        let measures = measures.chain(passages.iter().flat_map(Timed::measure_names)).collect();
-        warnings.extend(
-            passages.map(|_| {
-                WarningKind::LeftOut.warning("passages need the whole chain in one process, and are left out")
-            }),
-        );
-        let derived = Derivation::compile(&derived, &parameters, measures, rows.variable_names())?;
+        let means = rows.measures();
+        let timed = passages.as_ref().map(|timed| timed.measure_names(&means)).unwrap_or_default();
+        let measures = means.into_iter().map(|mean| mean.name).chain(timed).collect();
+        warnings.extend(passages.map(|_| {
+            WarningKind::LeftOut.warning("passages and times need the whole chain in one process, and are left out")
+        }));
+        let derived = Derivation::compile(&derived, &[], &parameters, measures, rows.variable_names())?;
         Ok(RowModel { rows, derived, initial, is_discrete, title, warnings })
     }
 }

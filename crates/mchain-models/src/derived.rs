@@ -5,11 +5,57 @@ use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
 use mchain_core::{
-    Derived, Error, MeasureValue, Names, OBJECTIVE, Result, Warning, WarningKind, is_condition, is_of_sweep,
+    Derived, Error, MeasureValue, Names, OBJECTIVE, Properties, Result, Warning, WarningKind, is_condition, is_of_sweep,
 };
 
 use crate::engine::{Anchored, Binary, Enclosure, Expression, Interval, Unary, dependency_order};
 use crate::json::{Formula, Scope};
+
+/// What a property file adds to its model, beside rewards, passages and times.
+pub(crate) struct PropertyMeasures {
+    pub computations: Vec<Computation>,
+    pub report: Arc<Properties>,
+}
+
+/// A derived measure that was written in the PRISM language, and is compiled already.
+pub(crate) struct Computation {
+    pub name: String,
+    /// It reads `inputs` by their places.
+    pub expression: Expression,
+    pub inputs: Vec<String>,
+    /// Why it has no value, if it cannot have one.
+    pub null_cause: Option<String>,
+}
+
+impl Computation {
+    pub(crate) fn null(name: &str, cause: String) -> Self {
+        Self {
+            name: name.to_owned(),
+            expression: Expression::Constant(f64::NAN),
+            inputs: Vec::new(),
+            null_cause: Some(cause),
+        }
+    }
+}
+
+/// An `expression` that reads its inputs at these `places`, and in which a comparison with null is null and not false.
+fn linked(expression: &Expression, places: &[usize]) -> Expression {
+    let link = |part: &Expression| linked(part, places);
+    match expression {
+        Expression::Computed(input) => Expression::Computed(places[*input]),
+        Expression::Compared(left, operator, right) => Expression::Compared(places[*left], *operator, places[*right]),
+        Expression::Unary(Unary::Ordered, comparison) => link(comparison),
+        Expression::Unary(operator, operand) => Expression::Unary(*operator, Box::new(link(operand))),
+        Expression::Fold(first, steps) => Expression::Fold(
+            Box::new(link(first)),
+            steps.iter().map(|(operator, operand)| (*operator, link(operand))).collect(),
+        ),
+        Expression::Cases(cases, otherwise) => {
+            Expression::Cases(cases.iter().map(|case| case.each_ref().map(link)).collect(), Box::new(link(otherwise)))
+        }
+        constant => constant.clone(),
+    }
+}
 
 pub(crate) struct Derivation {
     /// The measures that the model has anyway, and then the derived ones. Expressions read them by index.
@@ -20,21 +66,25 @@ pub(crate) struct Derivation {
     uses: Vec<Vec<usize>>,
     /// An order of the expressions in which each follows those that it reads.
     order: Vec<usize>,
+    /// For the computations, which come first: why each is null, if it must be.
+    null_causes: Vec<Option<String>>,
 }
 
 impl Derivation {
-    /// Compiles `formulas` over the `parameters` and the `measures`. The `variables` are for messages.
+    /// Compiles `formulas` over the `parameters`, the `measures` and the `computations`. The `variables` are for messages.
     pub(crate) fn compile(
         formulas: &IndexMap<String, Formula>,
+        computations: &[Computation],
         parameters: &Scope,
         measures: Vec<String>,
         variables: Vec<String>,
     ) -> Result<Option<Arc<dyn Derived>>> {
-        if formulas.is_empty() {
+        if formulas.is_empty() && computations.is_empty() {
             return Ok(None);
         }
         let mut names: IndexSet<String> = measures.into_iter().collect();
         let first_derived = names.len();
+        names.extend(computations.iter().map(|computation| computation.name.clone()));
         if let Some(taken) = formulas.keys().find(|name| !names.insert((*name).clone())) {
             return Err(Error::input(format!("derived.{taken} has the name of a measure")).with_help("rename one"));
         }
@@ -45,6 +95,11 @@ impl Derivation {
         }
         scope.bar(variables, "a state variable, and not a measure", "give its mean a name in `measures`, and use that");
         let (mut expressions, mut uses) = (Vec::new(), Vec::new());
+        for Computation { expression, inputs, .. } in computations {
+            let places: Vec<_> = inputs.iter().filter_map(|input| names.get_index_of(input)).collect();
+            expressions.push(linked(expression, &places));
+            uses.push(places);
+        }
         for (name, formula) in formulas {
             let path =
                 if is_of_sweep(name) { name.trim_matches(['(', ')']).to_owned() } else { format!("derived.{name}") };
@@ -70,7 +125,8 @@ impl Derivation {
             Error::input(format!("derived.{} depends on itself", names[first_derived + circular]))
                 .with_help("break the cycle: write one of them in terms of the model's other measures")
         })?;
-        Ok(Some(Arc::new(Self { names, first_derived, expressions, uses, order })))
+        let null_causes = computations.iter().map(|computation| computation.null_cause.clone()).collect();
+        Ok(Some(Arc::new(Self { names, first_derived, expressions, uses, order, null_causes })))
     }
 
     /// Every measure that those at the `pending` places are computed from.
@@ -92,7 +148,11 @@ impl Derivation {
             (_, Some(&zero)) => format!("it comes to {value}, with `{}` at 0", self.names[zero]),
             _ => format!("it comes to {value}"),
         };
-        WarningKind::NullMeasure.warning(format!("the derived measure `{name}` is null, since {cause}"))
+        let (subject, cause) = match self.null_causes.get(derived) {
+            Some(known) => ("the property", known.as_ref().unwrap_or(&cause)),
+            None => ("the derived measure", &cause),
+        };
+        WarningKind::NullMeasure.warning(format!("{subject} `{name}` is null, since {cause}"))
     }
 }
 

@@ -10,7 +10,7 @@ mod parse;
 mod syntax;
 
 pub(crate) use decode::decode_object;
-pub(crate) use edit::{assign, locate};
+pub(crate) use edit::{assign, locate, setting_value};
 pub(crate) use expression::{Formula, Indices, Scope, Syntax, check_name};
 pub(crate) use fault::Fault;
 pub(crate) use parameters::{Parameters, evaluate_parameters};

@@ -23,7 +23,7 @@ use crate::engine::Expression;
 use crate::json::fields::NAME_PATTERN;
 use crate::json::{Fault, Formula, Parameters, Scope, decode_object};
 use crate::measures::Measures;
-use crate::passages::{PassageSpec, Terms, Timed};
+use crate::passages::{Actions, PassageSpec, StateNames, Terms, Timed};
 use blocks::BlocksSpec;
 pub(crate) use document::Document;
 use explicit::ExplicitSpec;
@@ -35,7 +35,7 @@ pub use schema::schema;
 const KINDS: [&str; 6] = ["ctmc", "dtmc", "retrial", "overflow", "blocks", "rules"];
 
 /// The keys of [`Common`].
-const COMMON_KEYS: [&str; 4] = ["parameters", "measures", "passages", "derived"];
+const COMMON_KEYS: [&str; 5] = ["parameters", "measures", "times", "passages", "derived"];
 
 /// What a model of any kind may define.
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -47,6 +47,10 @@ pub(crate) struct Common {
     /// Expressions of the state variables, whose long-run means are reported.
     #[serde(default)]
     measures: IndexMap<String, Formula>,
+    /// Named times, counted from the start. Each plain mean gains its expected value then, and its integral up to then.
+    #[serde(default)]
+    #[schemars(extend("propertyNames" = {"pattern": NAME_PATTERN}))]
+    times: IndexMap<String, Formula>,
     /// Times until the chain first enters a set of states, whose means, tails and quantiles are reported as measures.
     #[serde(default)]
     #[schemars(extend("propertyNames" = {"pattern": NAME_PATTERN}))]
@@ -126,7 +130,7 @@ impl Kind {
         }
     }
 
-    /// Where the model's transitions come from, and its passages.
+    /// Where the model's transitions come from, and its passages and times.
     fn build(
         self,
         common: &Common,
@@ -134,8 +138,10 @@ impl Kind {
         budget: Budget,
         warnings: &mut Vec<Warning>,
     ) -> Result<(Built, Option<Timed>)> {
-        let timed =
-            |state: Option<&Scope>, actions| Timed::compile(&common.passages, &Terms { parameters, state, actions });
+        let timed = |state: Option<&Scope>, actions: Option<&Actions>| {
+            let state = state.map(|scope| scope as &dyn StateNames);
+            Timed::compile(&common.passages, &common.times, &Terms { parameters, state, actions })
+        };
         let written_out = |spec: ExplicitSpec, meaning| {
             let reason = "its transitions are written out, with no formula for a row";
             let build = Box::new(move |warnings: &mut Vec<Warning>| spec.chain(meaning, budget, warnings));
@@ -164,9 +170,7 @@ impl Kind {
             }
             Self::Rules(spec) => {
                 let (program, scope) = spec.compile(common, parameters, warnings)?;
-                let state = Some(&scope);
-                let passages =
-                    Timed::compile(&common.passages, &Terms { parameters, state, actions: Some(&program.actions) })?;
+                let passages = timed(Some(&scope), Some(&program.actions))?;
                 Ok((Built::Program(Arc::new(program)), passages))
             }
         }

@@ -60,6 +60,22 @@ impl Spec {
         Prism::parse(without_mark(text)).map(Box::new).map(Source::Prism).map(Self::new)
     }
 
+    /// Asks the properties of a `.csl` or `.pctl` file, given as `text`, in place of the model's own measures.
+    ///
+    /// A solver then finds those and nothing else. Do this before [`Spec::set`] is given the file's constants.
+    ///
+    /// ```
+    /// let text = "ctmc module bulb lit : bool init true; [] lit -> 2 : (lit'=false); endmodule";
+    /// let mut bulb = mchain_models::Spec::from_prism(text)?;
+    /// bulb.set_properties(r#"const double T; "dark": P=? [ F<=T !lit ];"#)?;
+    /// bulb.set("T", "0.5")?;
+    /// assert_eq!(bulb.build()?.measure_names(), ["dark"]);
+    /// # Ok::<(), mchain_core::Error>(())
+    /// ```
+    pub fn set_properties(&mut self, text: &str) -> Result<()> {
+        self.set_named_properties(text, "the properties")
+    }
+
     /// The model's kind: `ctmc`, `dtmc`, `retrial`, `overflow`, `blocks` or `rules`; or `prism` for that language.
     pub fn kind(&self) -> &str {
         if let Source::Json(document) = &self.source { document.kind() } else { "prism" }
@@ -71,8 +87,7 @@ impl Spec {
     /// `value` is JSON, or else a bare string such as `unbounded`. A list's item is given by its index or its `name`.
     /// An unknown key, or a value that the field cannot hold, is an error and leaves the model as it was.
     ///
-    /// In the PRISM language, `path` is a constant's name, `measures.NAME` or `derived.NAME`, and `value` is taken as
-    /// it is typed.
+    /// In the PRISM language, `path` is a constant's name, `measures.NAME`, or a path in `passages`, `times` or `derived`.
     pub fn set(&mut self, path: &str, value: &str) -> Result<()> {
         let set = match &mut self.source {
             Source::Json(document) => document.edited(path, value.trim()).map(|edited| *document = edited),
@@ -139,6 +154,15 @@ impl Spec {
             chain.queries_mut().language = Some(Arc::new(self.clone()));
         }
         Ok(chain)
+    }
+
+    /// [`Spec::set_properties`], from a file that errors call `name`.
+    pub fn set_named_properties(&mut self, text: &str, name: &str) -> Result<()> {
+        let Source::Prism(prism) = &mut self.source else {
+            let error = Error::input("a property file is for a model in the PRISM language, and this is JSON");
+            return Err(self.locate(error.with_help("give the model `passages` and `times` instead")));
+        };
+        prism.ask(without_mark(text), name)
     }
 
     /// Names the file in errors.

@@ -32,6 +32,8 @@ pub enum Borrowed<'py> {
     #[pyo3(from_item_all)]
     Model { json: String },
     #[pyo3(from_item_all)]
+    Asked { path: PathBuf, properties: PathBuf },
+    #[pyo3(from_item_all)]
     File { path: PathBuf },
 }
 
@@ -43,6 +45,8 @@ pub enum Input {
     Table(String),
     Model(Spec),
     File(PathBuf),
+    /// A model's file, and a property file.
+    Asked(PathBuf, PathBuf),
 }
 
 impl Borrowed<'_> {
@@ -68,6 +72,7 @@ impl Borrowed<'_> {
                 workers.run_borrowing(py, || Matrix::from_csr(starts, columns, values).map(Input::Matrix))
             }
             Self::Model { json } => workers.run_borrowing(py, || Spec::from_json(&json).map(Input::Model)),
+            Self::Asked { path, properties } => Ok(Input::Asked(path, properties)),
             Self::File { path } => Ok(Input::File(path)),
         }
     }
@@ -81,6 +86,7 @@ impl Input {
             Self::Table(csv) => loader.load_bytes("the DataFrame, as CSV", csv.into_bytes()),
             Self::Model(spec) => loader.build(&spec),
             Self::File(path) => loader.load(path),
+            Self::Asked(path, properties) => loader.clone().properties(properties).load(path),
         }
     }
 
@@ -91,6 +97,7 @@ impl Input {
             }
             Self::Model(spec) => Ok(spec),
             Self::File(path) => Loader::new().load_spec(path),
+            Self::Asked(path, properties) => Loader::new().properties(properties).load_spec(path),
         }
     }
 
@@ -101,14 +108,17 @@ impl Input {
             Self::Table(_) => {
                 Err(Error::input("an M-matrix holds only numbers").with_help("put any names in the index"))
             }
-            Self::Model(_) => Err(Error::input("a model is a chain, not an M-matrix").with_help("leave out `meaning`")),
+            Self::Model(_) | Self::Asked(..) => {
+                Err(Error::input("a model is a chain, not an M-matrix").with_help("leave out `meaning`"))
+            }
             Self::File(path) => loader.load_m_matrix(path),
         }
     }
 
     /// Names the file, if there is one, in an error that names none yet.
     pub fn blame(&self) -> impl FnOnce(Error) -> Error + Send + use<> {
-        let file = if let Self::File(path) = self { Some(path.display().to_string()) } else { None };
+        let file =
+            if let Self::File(path) | Self::Asked(path, _) = self { Some(path.display().to_string()) } else { None };
         |error| file.into_iter().fold(error, Error::in_file)
     }
 }

@@ -21,7 +21,7 @@ type Slope<'a> = (&'a str, f64, f64, f64);
 pub struct Solved {
     solution: Arc<Solution>,
     derivatives: Vec<Derivatives>,
-    /// What it was solved from, if it has passages, whose curves a plot needs.
+    /// What it was solved from, if it has passages or times, whose curves a plot needs.
     origin: Option<(Solver, Chain)>,
 }
 
@@ -48,7 +48,7 @@ impl Solved {
     }
 
     pub fn with_analyses(self, derivatives: Vec<Derivatives>, solver: Solver, chain: Chain) -> Self {
-        Self { derivatives, origin: chain.queries().passages.is_some().then_some((solver, chain)), ..self }
+        Self { derivatives, origin: chain.queries().is_about_time().then_some((solver, chain)), ..self }
     }
 }
 

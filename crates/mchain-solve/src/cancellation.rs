@@ -68,7 +68,7 @@ impl Demand {
         }
 
         let is_exact =
-            solution.method() == Method::Gth && solution.cuts().is_empty() && chain.queries().passages.is_none();
+            solution.method() == Method::Gth && solution.cuts().is_empty() && !chain.queries().is_about_time();
         let finest = if solution.cuts().is_empty() { FINEST } else { FINEST_UNBOUNDED };
         let reached = inputs.iter().map(|input| input.relative_error()).fold(0.0, f64::max);
         // A method that fell short of what was asked will do no better when it is asked for more.

@@ -12,14 +12,12 @@ pub(crate) struct Listing {
     /// All but the derived ones, with what lies beyond a cut counted in their errors.
     pub(crate) measures: Vec<MeasureValue>,
     pub(crate) truncation: Option<Truncation>,
-    /// Points (t, P(T > t)) of each passage, by its name, if they were asked for.
-    pub(crate) curves: Vec<(String, Vec<(f64, f64)>)>,
 }
 
 impl Listing {
     /// The listing of a finite chain.
     pub(crate) fn whole(chain: Chain, answer: Answer) -> Self {
-        Self { measures: answer.measures(&chain), chain, answer, truncation: None, curves: Vec::new() }
+        Self { measures: answer.measures(&chain), chain, answer, truncation: None }
     }
 }
 

@@ -11,9 +11,12 @@ use mchain_core::{Chain, Joint, Marginal, MeasureValue, Names, Result, Warning, 
 use crate::answer::Answer;
 use crate::bound::goal::Goal;
 use crate::bound::supersolution::residual_norm;
+use crate::context::Context;
 use crate::listing::{Listing, Truncation};
 use crate::options::Method;
 use crate::ordering::Ordering;
+use crate::query::curves::{self, Curves, Sketch};
+use crate::query::properties;
 
 /// A stationary distribution whose error is within the tolerance.
 #[derive(Clone)]
@@ -24,15 +27,12 @@ pub struct Solution {
     /// Where each measure is, by name. It is made when one is first looked up.
     places: OnceLock<HashMap<String, usize>>,
     truncation: Option<Truncation>,
-    curves: Vec<(String, Vec<(f64, f64)>)>,
+    curves: Curves,
 }
 
 impl Solution {
     /// Derives the other measures, and warns of none that is `ignored`.
-    pub(crate) fn new(
-        Listing { chain, mut answer, mut measures, truncation, curves }: Listing,
-        ignored: &Names,
-    ) -> Self {
+    pub(crate) fn new(Listing { chain, mut answer, mut measures, truncation }: Listing, ignored: &Names) -> Self {
         absorb_complements(&mut measures);
 
         answer.warnings.splice(..0, chain.warnings().iter().cloned());
@@ -45,11 +45,26 @@ impl Solution {
             measures,
             places: OnceLock::new(),
             truncation,
-            curves,
+            curves: Curves::default(),
         }
     }
 
-    /// The probability of each state.
+    /// Keeps only what a property file asks, if the chain has one.
+    pub(crate) fn report_properties(&mut self) {
+        self.answer.warnings.extend(properties::report(&self.chain, &mut self.measures));
+        self.places = OnceLock::new();
+    }
+
+    /// Adds the curves of its queries.
+    pub(crate) fn draw(&mut self, sketches: &[Sketch], context: &Context) -> Result<()> {
+        let long_run = Some(&self.answer).filter(|answer| self.truncation.is_none() && !answer.pi.is_empty());
+        let (curves, warnings) = curves::draw(sketches, long_run, context)?;
+        self.curves = curves;
+        self.answer.warnings.extend(warnings);
+        Ok(())
+    }
+
+    /// The probability of each state. It is empty for a property file that asks nothing about the long run.
     pub fn pi(&self) -> &[f64] {
         &self.answer.pi
     }
@@ -107,7 +122,7 @@ impl Solution {
 
     /// Computes ‖πQ‖₁, in one pass over the transitions. A small residual does not mean a small error.
     pub fn residual(&self) -> f64 {
-        let of_cut = self.truncation().and_then(|cut| cut.residual);
+        let of_cut = self.truncation().and_then(|cut| cut.residual).or(self.pi().is_empty().then_some(0.0));
         of_cut.unwrap_or_else(|| residual_norm(self.chain.generator(), self.pi()))
     }
 
@@ -164,7 +179,12 @@ impl Solution {
     /// Each passage's name and some points (t, P(T > t)), if [`Solver::passage_curves`](crate::Solver::passage_curves)
     /// asked for them.
     pub fn passage_curves(&self) -> impl Iterator<Item = (&str, &[(f64, f64)])> {
-        self.curves.iter().map(|(name, points)| (name.as_str(), points.as_slice()))
+        self.curves.tails.iter().map(|(name, points)| (name.as_str(), points.as_slice()))
+    }
+
+    /// Likewise each measure that has `times`, and some points (t, its expected value then) up to the last of them.
+    pub fn time_curves(&self) -> impl Iterator<Item = (&str, &[(f64, f64)])> {
+        self.curves.rewards.iter().map(|(name, points)| (name.as_str(), points.as_slice()))
     }
 
     /// What the user should know: oddities of the input, transient states, measures too small to resolve.

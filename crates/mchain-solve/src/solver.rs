@@ -2,9 +2,8 @@
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use crate::analysis::{plan, times};
 use crate::bound::goal::Goal;
 use crate::cancellation::Demand;
 use crate::context::{Context, DEFAULT_RTOL, Hints, Relative, Settings};
@@ -12,6 +11,8 @@ use crate::decompose::{classes, unbounded};
 use crate::listing::{Listing, Truncation};
 use crate::options::{Certify, Method, Preconditioner};
 use crate::ordering::Ordering;
+use crate::query::curves::Sketch;
+use crate::query::{passage_times, plan};
 use crate::select::forecast::Forecast;
 use crate::solution::{Solution, cancellation_warning, unresolved_entry, unresolved_measures};
 use mchain_core::memory::Budget;
@@ -26,6 +27,12 @@ const MOST_THREADS: usize = 1024;
 
 /// The most times that a chain is solved again for its derived measures.
 const MOST_REFINEMENTS: usize = 4;
+
+/// Curves may take this long, or this many times as long as the results did.
+const DRAWING_TIME: Duration = Duration::from_secs(20);
+const DRAWING_FACTOR: u32 = 4;
+/// They also take no more than this share of what is left of a time limit, since the caller may have more to do.
+const DRAWING_SHARE: f64 = 1.0 / 3.0;
 
 /// Finds stationary distributions. Its settings are checked when it is used.
 #[derive(Clone, Debug, Default)]
@@ -96,7 +103,10 @@ impl Solver {
         Self { measures: Some(Arc::new(names.into_iter().map(Into::into).collect())), ..self }
     }
 
-    /// Also finds the whole of P(T > t) for each of a model's passages. See [`Solution::passage_curves`].
+    /// Also finds the whole of P(T > t) for each of a model's passages, and the course of each measure that has `times`.
+    ///
+    /// See [`Solution::passage_curves`] and [`Solution::time_curves`]. They are found after the results, and one that
+    /// fails or would take too long is left out with a warning.
     pub fn passage_curves(self) -> Self {
         self.with(|settings| settings.draws_curves = true)
     }
@@ -181,10 +191,11 @@ impl Solver {
     /// It fails with [`Error::NotConverged`] rather than return a result whose error is above the tolerance.
     pub fn solve(&self, chain: &Chain) -> Result<Solution> {
         self.run(chain, |context| {
+            let began = Instant::now();
             // Half is left for the measures that are derived from two.
             let context = Context { rtol: context.rtol.map(|rtol| rtol / 2.0), ..context.clone() };
             let (goal, mut demand) = (self.goal(&context), Demand::first(chain, &context));
-            let mut solution = self.attempt(&demand.chain(chain), &demand.context(&context))?;
+            let (mut solution, sketches) = self.attempt(&demand.chain(chain), &demand.context(&context))?;
             // A derived measure can magnify the errors of those that it needs, so they may have to be finer still.
             for _ in 0..MOST_REFINEMENTS {
                 let Some(next) = demand.after(&solution, goal.relative) else { break };
@@ -193,23 +204,34 @@ impl Solver {
                     finer.excess(goal) <= solution.excess(goal).max(1.0) && doubts(finer) <= doubts(&solution)
                 };
                 match self.clone().warm_start(&solution).attempt(&next.chain(chain), &next.context(&context)) {
-                    Ok(finer) if is_no_worse(&finer) => (solution, demand) = (finer, next),
+                    Ok((finer, _)) if is_no_worse(&finer) => (solution, demand) = (finer, next),
                     Err(error @ Error::Cancelled(_)) => return Err(error),
                     _ => break,
                 }
             }
-            self.judge(solution, &context)
+            let mut solution = self.judge(solution, &context)?;
+            solution.report_properties();
+            solution.draw(&sketches, &Context { monitor: self.drawing_monitor(began.elapsed()), ..context })?;
+            Ok(solution)
         })
     }
 
-    fn attempt(&self, chain: &Chain, context: &Context) -> Result<Solution> {
-        let long_run = &plan::context_for_long_run(chain, context)?;
-        let mut listing = match chain.unbounded() {
-            Some(model) => unbounded::solve(chain, model, self.guess(), long_run)?,
-            None => Listing::whole(chain.clone(), classes::solve(chain, &self.hints(chain), long_run)?),
+    /// The monitor of the curves, once the results have `taken` some time.
+    fn drawing_monitor(&self, taken: Duration) -> Monitor {
+        let left = self.time_limit.map_or(Duration::MAX, |limit| limit.saturating_sub(taken).mul_f64(DRAWING_SHARE));
+        self.monitor.clone().limited_to(Some(DRAWING_TIME.max(DRAWING_FACTOR * taken).min(left)))
+    }
+
+    fn attempt(&self, chain: &Chain, context: &Context) -> Result<(Solution, Vec<Sketch>)> {
+        let mut listing = match (&plan::context_for_long_run(chain, context)?, chain.unbounded()) {
+            (None, _) => plan::without_long_run(chain),
+            (Some(long_run), Some(model)) => unbounded::solve(chain, model, self.guess(), long_run)?,
+            (Some(long_run), None) => {
+                Listing::whole(chain.clone(), classes::solve(chain, &self.hints(chain), long_run)?)
+            }
         };
-        plan::append(chain, &mut listing, context)?;
-        Ok(Solution::new(listing, context.ignored))
+        let sketches = plan::append(chain, &mut listing, context)?;
+        Ok((Solution::new(listing, context.ignored), sketches))
     }
 
     /// What the user asked for, of which `context` may hold only a share.
@@ -287,7 +309,7 @@ impl Solver {
     /// ```
     pub fn passage_times(&self, chain: &Chain, targets: &[usize]) -> Result<Vec<f64>> {
         refuse_unbounded(chain, "its states cannot all be listed")?;
-        self.run(chain, |context| times::to_targets(chain, targets, context))
+        self.run(chain, |context| passage_times::to_targets(chain, targets, context))
     }
 
     /// What [`Method::Auto`] would start with, and why.
@@ -345,9 +367,11 @@ impl Solver {
 
     /// The measures that were not asked for, and that none needs which was.
     fn ignored_measures(&self, chain: &Chain) -> Names {
-        let Some(asked) = &self.measures else { return Names::new() };
+        let reported =
+            || chain.queries().properties.as_ref().map(|_| Arc::new(Names::from_iter(chain.measure_names())));
+        let Some(asked) = &self.measures.clone().or_else(reported) else { return Names::new() };
         let needed = chain.queries().derived.as_ref().map(|derived| derived.needs(asked)).unwrap_or_default();
-        chain.measure_names().into_iter().filter(|name| !asked.contains(name) && !needed.contains(name)).collect()
+        chain.all_measure_names().into_iter().filter(|name| !asked.contains(name) && !needed.contains(name)).collect()
     }
 
     pub(crate) fn run<T: Send>(&self, chain: &Chain, work: impl FnOnce(&Context) -> Result<T> + Send) -> Result<T> {

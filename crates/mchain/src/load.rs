@@ -1,11 +1,11 @@
 //! From a file to a chain, whichever kind of file it is.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use mchain_core::memory::Budget;
 use mchain_core::{Chain, Error, Matrix, Meaning, Result, Setting, message};
 use mchain_io::{Frame, Source};
-use mchain_models::Spec;
+use mchain_models::{AddedQueries, Spec};
 use mchain_split::MMatrix;
 
 /// Reads a model, in JSON or the PRISM language, or a matrix file, told apart by content. The path `-` is standard input.
@@ -18,8 +18,21 @@ pub fn read_vector(path: impl AsRef<Path>, chain: &Chain) -> Result<Vec<f64>> {
     mchain_io::read_vector(Source::open(path.as_ref())?, chain, Budget::new(None))
 }
 
-fn is_model(source: &Source) -> bool {
-    source.is_json() || source.is_prism()
+fn is_model(source: &Source) -> Result<bool> {
+    if source.is_properties() {
+        return Err(
+            Error::input("this is a property file, not a model").with_help("give it to `check`, after its model")
+        );
+    }
+    Ok(source.is_json() || source.is_prism())
+}
+
+fn not_settable(path: &str) -> Error {
+    Error::input(format!("`{path}` cannot be set, since this is a matrix and not a model")).with_help(message![
+        "leave out ",
+        Setting::Field,
+        "; a chain's matrix can only be given `passages`, `times` and `derived`"
+    ])
 }
 
 /// [`load`] with options.
@@ -27,6 +40,7 @@ fn is_model(source: &Source) -> bool {
 #[must_use]
 pub struct Loader {
     settings: Vec<(String, String)>,
+    properties: Option<PathBuf>,
     meaning: Meaning,
     initial: Option<String>,
     max_memory: Option<u64>,
@@ -39,9 +53,16 @@ impl Loader {
     }
 
     /// Overrides a field, a parameter or a constant of a model, as [`Spec::set`] does.
+    ///
+    /// A matrix has only `passages`, `times` and `derived` to set.
     pub fn set(mut self, path: impl Into<String>, value: impl ToString) -> Self {
         self.settings.push((path.into(), value.to_string()));
         self
+    }
+
+    /// Asks the properties in this file of a PRISM model, as [`Spec::set_properties`] does.
+    pub fn properties(self, path: impl Into<PathBuf>) -> Self {
+        Self { properties: Some(path.into()), ..self }
     }
 
     /// Says what a bare matrix holds.
@@ -49,7 +70,7 @@ impl Loader {
         Self { meaning, ..self }
     }
 
-    /// Sets the start state, by name or by index from 0. It matters where there are several closed classes.
+    /// Sets the start state, by name or by index from 0. Times are counted from it, and it picks among closed classes.
     pub fn initial(self, state: impl ToString) -> Self {
         Self { initial: Some(state.to_string()), ..self }
     }
@@ -67,7 +88,7 @@ impl Loader {
     /// Reads a model, and applies the overrides, without building its chain.
     pub fn load_spec(&self, path: impl AsRef<Path>) -> Result<Spec> {
         self.with_source(path.as_ref(), |source| {
-            if !is_model(&source) {
+            if !is_model(&source)? {
                 return Err(
                     Error::input("this is a matrix file, and only a model will do here").with_help("give a model file")
                 );
@@ -79,7 +100,7 @@ impl Loader {
     /// Reads a matrix file as a nonsingular M-matrix, and checks that it is one.
     pub fn load_m_matrix(&self, path: impl AsRef<Path>) -> Result<MMatrix> {
         self.with_source(path.as_ref(), |source| {
-            if is_model(&source) {
+            if is_model(&source)? {
                 return Err(Error::input("a model is a chain, not an M-matrix")
                     .with_help(message!["leave out ", Setting::Meaning]));
             }
@@ -100,14 +121,12 @@ impl Loader {
 
     /// What [`Loader::load`] does with a matrix that is in memory already.
     pub fn interpret(&self, matrix: Matrix) -> Result<Chain> {
-        self.refuse_settings()?;
-        self.started(matrix.into_chain(self.meaning)?)
+        self.of_matrix(|| matrix.into_chain(self.meaning))
     }
 
     /// The same for a table with names.
     pub fn interpret_frame(&self, frame: Frame) -> Result<Chain> {
-        self.refuse_settings()?;
-        self.started(frame.into_chain(self.meaning, self.budget())?)
+        self.of_matrix(|| frame.into_chain(self.meaning, self.budget()))
     }
 
     /// What [`Loader::load_m_matrix`] does with a matrix that is in memory already.
@@ -130,16 +149,37 @@ impl Loader {
             ]));
         }
         let mut spec = spec.clone();
+        if let Some(path) = &self.properties {
+            self.with_source(path, |source| {
+                let name = source.name().to_owned();
+                spec.set_named_properties(&source.into_text(self.budget())?, &name)
+            })?;
+        }
         self.settings.iter().try_for_each(|(path, value)| spec.set(path, value))?;
         Ok(spec)
     }
 
     fn read(&self, source: Source) -> Result<Chain> {
-        if is_model(&source) {
+        if is_model(&source)? {
             return self.build(&self.parse(source)?);
         }
-        self.refuse_settings()?;
-        self.started(mchain_io::read_chain(source, self.meaning, self.budget())?)
+        self.of_matrix(|| mchain_io::read_chain(source, self.meaning, self.budget()))
+    }
+
+    /// The chain that is `read` from a matrix, with the queries that were set.
+    fn of_matrix(&self, read: impl FnOnce() -> Result<Chain>) -> Result<Chain> {
+        if self.properties.is_some() {
+            return Err(Error::input("a property file is for a model in the PRISM language, and this is a matrix")
+                .with_help(message!["give it `passages` and `times` instead, with ", Setting::Field]));
+        }
+        let mut queries = AddedQueries::default();
+        for (path, value) in &self.settings {
+            if !AddedQueries::has_path(path) {
+                return Err(not_settable(path));
+            }
+            queries.set(path, value.trim())?;
+        }
+        self.started(queries.attach(read()?)?)
     }
 
     fn with_source<T>(&self, path: &Path, read: impl FnOnce(Source) -> Result<T>) -> Result<T> {
@@ -159,9 +199,7 @@ impl Loader {
     }
 
     fn refuse_settings(&self) -> Result<()> {
-        let Some((path, _)) = self.settings.first() else { return Ok(()) };
-        Err(Error::input(format!("`{path}` cannot be set, since this is a matrix and not a model"))
-            .with_help(message!["leave out ", Setting::Field]))
+        self.settings.first().map_or(Ok(()), |(path, _)| Err(not_settable(path)))
     }
 
     fn started(&self, chain: Chain) -> Result<Chain> {

@@ -16,6 +16,7 @@ mod joint;
 mod results;
 mod sweep;
 mod ticks;
+mod times;
 
 use std::fmt;
 use std::path::Path;

@@ -277,8 +277,12 @@ fn a_prism_int_is_unbounded_in_the_directions_that_the_chain_leaves_open() {
 #[test]
 fn every_unbounded_model_of_the_gallery_is_proved_stable() {
     let gallery = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../models")).unwrap();
-    let chains: Vec<_> =
-        gallery.map(|file| mchain::load(file.unwrap().path()).unwrap()).filter(Chain::is_unbounded).collect();
+    let chains: Vec<_> = gallery
+        .map(|file| file.unwrap().path())
+        .filter(|path| path.extension().unwrap() != "csl")
+        .map(|path| mchain::load(path).unwrap())
+        .filter(Chain::is_unbounded)
+        .collect();
     assert!(chains.len() >= 5);
     for chain in chains {
         assert_eq!(solve(&chain).stability(), Some(Stability::Proved), "{:?}", chain.title());

@@ -19,6 +19,16 @@ pub fn assert_measure(solution: &Solution, name: &str, expected: f64, relative: 
     assert!((found - expected).abs() <= relative * expected.abs(), "{name} is {found:e}, not {expected:e}");
 }
 
+/// Asserts that a measure's stated error holds its miss, and is within the default relative tolerance.
+#[track_caller]
+pub fn assert_resolved(solution: &Solution, name: &str, expected: f64) {
+    let (miss, error) = ((solution.measure(name).unwrap() - expected).abs(), solution.measure_error(name).unwrap());
+    assert!(
+        miss <= error + 1e-13 * expected && error <= 1e-6 * expected + 1e-290,
+        "{name}: {miss:e}, {error:e}, {expected:e}"
+    );
+}
+
 /// The distribution of a birth-death chain on 0 to `top`, given each probability over the one below it.
 pub fn birth_death(top: u32, ratio: impl Fn(f64) -> f64) -> Vec<f64> {
     let mut weights = vec![1.0];

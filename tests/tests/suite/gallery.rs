@@ -136,7 +136,34 @@ fn call_centre() {
         late += probability * (-10.5 * time).exp() * series;
         term *= (21.0 + ahead) * -(-time / 2.0).exp_m1() / (ahead + 1.0);
     }
-    assert_measure(&solution, "service_level", 1.0 - late / (1.0 - calls[60]), 1e-12);
+    assert_measure(&solution, "wait.late", late / (1.0 - calls[60]), 1e-12);
+    // A caller is answered unless he hangs up, which by Little's law he does at the rate of those who wait.
+    assert_measure(&solution, "answer.reached", 1.0 - mean(&calls, waiting) / 2.0 / (10.0 * (1.0 - calls[60])), 1e-12);
+    // The density of that wait is 10.5 exp(−10.5 t) (22)ₖ (1 − exp(−t / 2))ᵏ / k!, and he holds on with probability exp(−t / 2).
+    let answered = |time: f64| {
+        let (mut term, mut density) = (10.5 * (-11.0 * time).exp(), 0.0);
+        for (ahead, probability) in (0..).map(f64::from).zip(&calls[42..60]) {
+            density += probability * term;
+            term *= (22.0 + ahead) * -(-time / 2.0).exp_m1() / (ahead + 1.0);
+        }
+        density
+    };
+    let by_midpoints: f64 = (0..10_000).map(|slice| answered((f64::from(slice) + 0.5) * time / 1e4) * time / 1e4).sum();
+    assert_measure(&solution, "service_level", calls[..42].iter().sum::<f64>() + by_midpoints, 1e-9);
+}
+
+#[test]
+fn erasure_code() {
+    // A climb from k failed fragments takes the weight of the states up to k, over the flow up from there.
+    let weights = birth_death(4, |failed| (15.0 - failed) * 2e-6 / (failed * 0.02));
+    let climb = |from: usize, least: usize| {
+        weights[least..=from].iter().sum::<f64>() / (weights[from] * (14 - from) as f64 * 2e-6)
+    };
+    let (solution, life) = (solved("erasure-code"), (0..5).map(|from| climb(from, 0)).sum::<f64>());
+    assert_measure(&solution, "loss.mean", life, 1e-12);
+    assert_measure(&solution, "loss.degraded", (1..5).map(|from| climb(from, 1)).sum(), 1e-12);
+    // The rate of loss is steady but for the first few rebuilds.
+    assert_measure(&solution, "loss.in_five_years", 43830.0 / life, 3e-3);
 }
 
 #[test]

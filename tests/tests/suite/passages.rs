@@ -8,21 +8,14 @@ use proptest::prelude::*;
 use serde_json::{Map, Value, json};
 
 use crate::chains::{Edges, chain, dense_gth, line, product, random_chain, seeded};
-use crate::formulas::{assert_measure, erlang_b, model};
+use crate::formulas::{assert_measure, assert_resolved, erlang_b, model};
 
-fn solve_by(solver: &Solver, document: &Value) -> mchain::Result<Solution> {
+pub fn solve_by(solver: &Solver, document: &Value) -> mchain::Result<Solution> {
     solver.solve(&model(&document.to_string(), &[]).build()?)
 }
 
-fn solve(document: &Value) -> Solution {
+pub fn solve(document: &Value) -> Solution {
     solve_by(&Solver::new(), document).unwrap()
-}
-
-/// Asserts that a measure's stated error holds its miss, and is within the default relative tolerance.
-#[track_caller]
-fn assert_resolved(solution: &Solution, name: &str, expected: f64) {
-    let (miss, error) = ((solution.measure(name).unwrap() - expected).abs(), solution.measure_error(name).unwrap());
-    assert!(miss <= error + 1e-13 * expected && error <= 1e-6 * expected, "{name}: {miss:e}, {error:e}, {expected:e}");
 }
 
 /// M/M/c with services of rate 1, and the wait that arrivals see.

@@ -29,7 +29,7 @@ pub struct Solve {
     #[arg(long, value_name = "PATH")]
     derivative: Vec<String>,
 
-    /// Plot the marginal distributions (those named by --marginal, or else all) and the tail of each passage
+    /// Plot the marginal distributions (those named by --marginal, or else all), the tail of each passage, and measures against time
     #[arg(long, value_name = "FILE.svg", value_parser = options::svg)]
     plot: Option<PathBuf>,
 

@@ -50,6 +50,10 @@ pub struct Sweep {
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     measure: Vec<String>,
 
+    /// Tabulate the queries of this PRISM property file, whose constants can be varied too
+    #[arg(long, value_name = "FILE")]
+    properties: Option<PathBuf>,
+
     /// Follow each measure's column in the CSV with its error, as NAME.error
     #[arg(long)]
     errors: bool,
@@ -84,8 +88,8 @@ impl Sweep {
         self.input.reading.refuse_m_matrix()?;
         let solver = self.solving.solver(&self.input.reading)?;
         let loader = self.input.prepare(Loader::new())?;
-        let mut sweep =
-            mchain::Sweep::new(model.loader().load_spec(&model.path)?).loader(loader).observer(progress::observer());
+        let spec = self.properties.iter().fold(model.loader(), Loader::properties).load_spec(&model.path)?;
+        let mut sweep = mchain::Sweep::new(spec).loader(loader).observer(progress::observer());
         for (path, values) in &self.vary {
             sweep = sweep.vary(path, parse_values(values).map_err(|error| error.in_context(format!("--vary {path}")))?);
         }

@@ -40,14 +40,16 @@ fn run_examples(text: &str) -> usize {
 
 #[test]
 fn each_commands_help_has_an_example_that_works() {
-    for command in ["", "solve", "info", "compare", "verify", "sweep", "export", "schema", "completions"] {
+    for command in ["", "solve", "check", "info", "compare", "verify", "sweep", "export", "schema", "completions"] {
         assert!(run_examples(&Sandbox::new().succeed(&format!("{command} --help"))) > 0, "{command}");
     }
 }
 
 #[test]
 fn the_commands_in_the_manual_work() {
-    for page in ["../README", "cli", "methods", "passages", "prism", "recipes", "tutorial", "unbounded"] {
+    for page in
+        ["../README", "cli", "methods", "passages", "prism", "properties", "recipes", "times", "tutorial", "unbounded"]
+    {
         assert!(run_examples(&fs::read_to_string(in_project(&format!("docs/{page}.md"))).unwrap()) > 0, "{page}");
     }
 }

@@ -4,6 +4,7 @@ mod choosing;
 mod documents;
 mod failures;
 mod format_1;
+mod questions;
 mod reports;
 mod sandbox;
 mod studies;

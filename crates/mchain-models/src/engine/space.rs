@@ -82,6 +82,12 @@ impl Space {
 
     /// The value in `state` of an expression of the program's variables and formulas.
     pub(crate) fn evaluate(&self, expression: &Expression, state: usize) -> f64 {
+        if let Some(slot) = self.program().formulas.deadlock_slot {
+            return self.with_outcomes(state, &self.machine.leaders, |step| {
+                step.values[slot] = f64::from(step.outcomes.is_empty());
+                expression.evaluate(&step.values)
+            });
+        }
         Step::with(|step| {
             self.machine.load(self.packed(state), step);
             expression.evaluate(&step.values)

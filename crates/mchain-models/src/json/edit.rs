@@ -8,6 +8,17 @@ use crate::wording::{abridged, suggestion};
 /// No model nests deeper, and an endless path would build a tree too deep to drop.
 const MAX_STEPS: usize = 8;
 
+/// The value that `text` stands for at a `path`: JSON, or else a bare string.
+pub(crate) fn setting_value(path: &str, text: &str) -> Result<Value> {
+    match super::parse::parse(text) {
+        Err(error) if text.starts_with(['[', '{', '"']) => {
+            Err(Error::input(format!("the value for {path} is not JSON: {}", error.diagnostic().message()))
+                .with_help("mend it, and quote it so that the shell leaves it whole"))
+        }
+        parsed => Ok(parsed.unwrap_or_else(|_| text.into())),
+    }
+}
+
 /// Puts `value` at `path`, and returns the path with list items given by index.
 pub(crate) fn assign(root: &mut Value, path: &str, value: Value) -> Result<String> {
     let (place, path) = locate(root, path)?;

@@ -54,7 +54,15 @@ impl Document {
         let parameters = evaluate_parameters(&common.parameters)?;
         let (kind, mut warnings) = (self.own(&parameters).map_err(|fault| self.explain(fault, false))?, Vec::new());
         let (built, passages) = kind.build(&common, &parameters, budget, &mut warnings)?;
-        Ok(Compiled { built, parameters, passages, derived: common.derived, title: self.header()?.name, warnings })
+        Ok(Compiled {
+            built,
+            parameters,
+            passages,
+            properties: None,
+            derived: common.derived,
+            title: self.header()?.name,
+            warnings,
+        })
     }
 
     pub(crate) fn parameters(&self) -> Result<Scope> {
@@ -86,14 +94,7 @@ impl Document {
 
     /// A copy with `value` at `path`, unless the field cannot hold it.
     pub(crate) fn edited(&self, path: &str, value: &str) -> Result<Self> {
-        let value = match json::parse(value) {
-            Err(error) if value.starts_with(['[', '{', '"']) => {
-                let fault = error.diagnostic().message();
-                return Err(Error::input(format!("the value for {path} is not JSON: {fault}"))
-                    .with_help("correct it, and quote it so that the shell leaves it whole"));
-            }
-            parsed => parsed.unwrap_or_else(|_| value.into()),
-        };
+        let value = json::setting_value(path, value)?;
         let mut document = self.clone();
         let path = json::assign(&mut document.0, &self.full_path(path), value)? + ".";
         document.header()?;
@@ -140,7 +141,9 @@ impl Document {
         let name = path.split(['.', '[']).next().unwrap_or_default();
         let is_key = || {
             let probe = Map::from_iter([(name.to_owned(), Value::Null)]);
-            self.outer_keys().contains(&name)
+            // The key `times` holds names, so on its own or with an index the word means a parameter.
+            let is_outer = self.outer_keys().contains(&name) && (name != "times" || path.starts_with("times."));
+            is_outer
                 || !Kind::decode(self.kind(), probe.iter(), &Scope::default())
                     .is_err_and(|fault| fault.is_unknown_key())
         };

@@ -84,6 +84,8 @@ pub(super) struct Cursor<'a> {
     pub token: Token<'a>,
     previous: Token<'a>,
     depth: usize,
+    /// Whether an operand may be a query, as it may in a property file.
+    pub has_queries: bool,
 }
 
 fn is_word_byte(byte: &u8) -> bool {
@@ -127,7 +129,7 @@ impl<'a> Cursor<'a> {
     /// A cursor at the first token of `text`, which starts on `line`.
     pub(super) fn new(text: &'a str, line: Line) -> Self {
         let before = Token { kind: Kind::End, text: "", line, start: 0 };
-        let mut cursor = Self { text, token: before, previous: before, depth: 0 };
+        let mut cursor = Self { text, token: before, previous: before, depth: 0, has_queries: false };
         cursor.advance();
         cursor
     }
@@ -158,6 +160,14 @@ impl<'a> Cursor<'a> {
         self.token.text == text
     }
 
+    pub(super) fn follows(&self, text: &str) -> bool {
+        self.previous.text == text
+    }
+
+    pub(super) fn is_on_later_line(&self) -> bool {
+        self.token.line.0 > self.previous.line.0
+    }
+
     /// Passes a symbol or a keyword, if it is next.
     pub(super) fn take(&mut self, text: &str) -> bool {
         let found = self.is_at(text);
@@ -171,8 +181,7 @@ impl<'a> Cursor<'a> {
         if self.take(text) {
             return Ok(());
         }
-        let is_on_later_line = self.token.line.0 > self.previous.line.0;
-        if text == ";" && is_on_later_line {
+        if text == ";" && self.is_on_later_line() {
             let what = format!("a `;` is missing after `{}`", abridged(self.previous.text));
             return Err(self.previous.line.refuse(what, "end each declaration, command and reward item with `;`"));
         }

@@ -40,6 +40,8 @@ pub(super) struct Names<'m> {
     /// These are filled in as they are compiled, and until then cannot be used.
     pub variables: Vec<Typed>,
     pub labels: IndexMap<String, Typed>,
+    /// What a property file defines, or why it cannot. A label is under its [`quoted`] name.
+    pub added: IndexMap<String, Result<Typed>>,
     /// The view of all that is not a copy.
     plain: View,
     pub formulas: Formulas,
@@ -69,6 +71,10 @@ impl View {
     pub(super) fn renamed<'a>(&'a self, name: &'a str) -> &'a str {
         self.renaming.get(name).map_or(name, String::as_str)
     }
+}
+
+pub(super) fn quoted(label: &str) -> String {
+    format!("\"{label}\"")
 }
 
 /// Refuses the second of two `names` that are alike, each of which is a `thing`.
@@ -141,6 +147,7 @@ impl<'m> Names<'m> {
             constants: vec![0.0; constants],
             variables: Vec::new(),
             labels: IndexMap::new(),
+            added: IndexMap::new(),
             plain: View::default(),
             formulas: Formulas::after(variables.len()),
             copied: CopyCount::default(),
@@ -180,6 +187,11 @@ impl<'m> Names<'m> {
         for (constant, &value) in self.model.constants.iter().zip(&self.constants) {
             scope.define(&constant.name.text, Item::Value(Expression::Constant(value)));
         }
+        for (name, meaning) in &self.added {
+            if let Ok(Typed { code: constant @ Expression::Constant(_), .. }) = meaning {
+                scope.define(name, Item::Value(constant.clone()));
+            }
+        }
         scope
     }
 
@@ -192,7 +204,27 @@ impl<'m> Names<'m> {
     }
 
     pub(super) fn knows(&self, name: &str) -> bool {
-        self.entities.contains_key(name) || self.labels.contains_key(name)
+        self.has_value(name) || self.has_label(name)
+    }
+
+    pub(super) fn has_value(&self, name: &str) -> bool {
+        self.entities.contains_key(name) || self.added.contains_key(name)
+    }
+
+    pub(super) fn has_label(&self, name: &str) -> bool {
+        self.labels.contains_key(name) || self.added.contains_key(&quoted(name))
+    }
+
+    pub(super) fn label(&self, name: &str, line: Line) -> Result<Typed> {
+        Lookup { names: self, view: &self.plain }.label(name, line)
+    }
+
+    /// The value of an expression that may be given variables, but must not depend on them.
+    pub(super) fn fixed(&mut self, node: &Node, wanted: Type, subject: &str) -> Result<f64> {
+        if !self.compile(node, None)?.code.is_closed() {
+            return Err(node.line.refuse(format!("{subject} depends on the state"), "write it in terms of constants"));
+        }
+        self.constant(node, None, wanted, subject)
     }
 
     pub(super) fn is_formula(&self, name: &str) -> bool {
@@ -293,18 +325,23 @@ impl Meanings for Lookup<'_> {
                     "use constants there; a `formula` may depend on variables",
                 )
             }),
-            None if names.labels.contains_key(name) => {
+            None if names.added.contains_key(name) => names.added[name].clone(),
+            None if names.has_label(name) => {
                 Err(line.refuse(format!("{} is a label", subject()), format!("write it in quotes, as \"{name}\"")))
             }
             None => Err(line.refuse(
                 format!("{} is not a known name", subject()),
-                suggestion(name, "names", names.entities.keys().map(String::as_str)),
+                suggestion(name, "names", names.entities.keys().chain(names.added.keys()).map(String::as_str)),
             )),
         }
     }
 
     fn label(&self, name: &str, line: Line) -> Result<Typed> {
+        if let Some(added) = self.names.added.get(&quoted(name)) {
+            return added.clone();
+        }
         let labels = &self.names.labels;
+        let added = self.names.added.keys().filter_map(|key| key.strip_prefix('"')?.strip_suffix('"'));
         labels.get(name).cloned().ok_or_else(|| match labels.is_empty() {
             true => line.refuse(
                 format!("the model itself cannot use the label \"{name}\""),
@@ -312,7 +349,7 @@ impl Meanings for Lookup<'_> {
             ),
             false => line.refuse(
                 format!("there is no label \"{name}\""),
-                suggestion(name, "labels", labels.keys().map(String::as_str)),
+                suggestion(name, "labels", labels.keys().map(String::as_str).chain(added)),
             ),
         })
     }

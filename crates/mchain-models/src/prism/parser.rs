@@ -1,6 +1,7 @@
 //! From text to the items of a model.
 
 mod expression;
+mod query;
 mod system;
 
 use mchain_core::memory::Budget;
@@ -11,6 +12,8 @@ use super::syntax::{
     Body, Command, Constant, Declaration, Definition, Domain, Form, Line, Model, Module, Name, Node, Rewards, Type,
     WrittenReward,
 };
+
+pub(super) use query::parse_properties;
 
 /// A text this short cannot strain memory, so the system is not asked.
 const SHORT_TEXT: usize = 1 << 20;
@@ -32,10 +35,16 @@ const OTHER_MODELS: [(&[&str], &str); 7] = [
     (&["idtmc", "imdp"], "an interval model"),
 ];
 
-pub(super) fn parse_model(text: &str) -> Result<Model> {
+/// Refuses a `text` that would not fit in memory once it is compiled.
+fn check_length(text: &str) -> Result<()> {
     if text.len() > SHORT_TEXT {
-        Budget::new(None).require(BYTES_PER_BYTE * text.len() as f64, || "a model of this length".into())?;
+        Budget::new(None).require(BYTES_PER_BYTE * text.len() as f64, || "a text of this length".into())?;
     }
+    Ok(())
+}
+
+pub(super) fn parse_model(text: &str) -> Result<Model> {
+    check_length(text)?;
     let (mut cursor, mut model, mut has_type) = (Cursor::new(text, Line(Some(1))), Model::default(), false);
     while cursor.token.kind != Kind::End {
         let (keyword, line) = (cursor.token.text, cursor.token.line);

@@ -12,27 +12,57 @@ use super::system::Actions;
 use super::typing::Typed;
 use crate::engine::{Binary, Expression, Origin, Program, RewardItem, Start};
 
-/// Adds every measure to `program`, and returns warnings.
-pub(super) fn add_all(
+/// A label or a reward structure, under the name of its measure.
+#[derive(Clone)]
+pub(super) struct Structure {
+    pub name: String,
+    /// They are in no reward yet.
+    pub items: Vec<RewardItem>,
+}
+
+/// What a model's file measures.
+#[derive(Default)]
+pub(super) struct Own {
+    pub labels: Vec<Structure>,
+    pub rewards: Vec<Structure>,
+    pub warnings: Vec<Warning>,
+}
+
+impl Structure {
+    fn of_state(name: String, origin: Origin, amount: Expression) -> Self {
+        Self { name, items: vec![RewardItem { origin, reward: 0, action: None, amount }] }
+    }
+
+    /// Makes its mean a `measure` of `program`.
+    pub(super) fn add_to(&self, program: &mut Program, measure: &str) {
+        let reward = program.rewards.insert_full(measure.to_owned()).0;
+        program.reward_items.extend(self.items.iter().map(|item| RewardItem { reward, ..item.clone() }));
+    }
+}
+
+/// Compiles the labels and the reward structures. From here on, expressions can use the labels.
+///
+/// Looking for deadlocks costs a firing of every command, so it is done only if something `reads_deadlock`.
+pub(super) fn compile(
     model: &Model,
-    added: &IndexMap<String, Arc<Node>>,
     actions: &Actions,
-    program: &mut Program,
+    program: &Program,
+    reads_deadlock: bool,
     names: &mut Names<'_>,
-) -> Result<Vec<Warning>> {
+) -> Result<Own> {
     let (label_names, reward_names) = measure_names(model)?;
-    let (mut labels, mut warnings) = (IndexMap::new(), Vec::new());
+    let (mut labels, mut own) = (IndexMap::new(), Own::default());
     for (Definition { name, value }, measure) in model.labels.iter().zip(label_names) {
         let label = format!("the label \"{}\"", name.text);
         if ["init", "deadlock"].contains(&name.text.as_str()) {
             return Err(name.line.refuse(format!("{label} is built in, and may not be defined"), "rename it"));
         }
         let holds = names.compile(value, None)?.require(Type::Bool, value.line, || label.clone())?;
-        add_mean(program, measure, Origin { label, line: name.line.0 }, holds.code.clone());
+        own.labels.push(Structure::of_state(measure, Origin { label, line: name.line.0 }, holds.code.clone()));
         labels.insert(name.text.clone(), holds);
     }
     for (rewards, measure) in model.rewards.iter().zip(reward_names) {
-        let (label, reward) = (format!("the reward \"{measure}\""), program.rewards.insert_full(measure).0);
+        let (label, mut items) = (format!("the reward \"{measure}\""), Vec::new());
         for WrittenReward { action, guard, value } in &rewards.items {
             let holds =
                 names.compile(guard, None)?.require(Type::Bool, guard.line, || format!("a guard of {label}"))?;
@@ -40,7 +70,7 @@ pub(super) fn add_all(
             if let Some(Some(name)) = action {
                 actions.check(name)?;
                 if !program.actions.contains(&Some(name.text.clone())) {
-                    warnings.push(WarningKind::SuspectModel.warning(format!(
+                    own.warnings.push(WarningKind::SuspectModel.warning(format!(
                         "{label} earns nothing from [{}], since `system` hides or renames that action",
                         name.text
                     )));
@@ -53,19 +83,28 @@ pub(super) fn add_all(
                     Origin { label: label.clone(), line: guard.line.0 },
                     holds.code.choose(amount.code, Expression::Constant(0.0)),
                 );
-                program.reward_items.push(RewardItem { origin, reward, action, amount });
+                items.push(RewardItem { origin, reward: 0, action, amount });
             }
         }
+        own.rewards.push(Structure { name: measure, items });
     }
     names.check_unused_formulas()?;
 
     labels.insert("init".to_owned(), Typed::bool(is_initial(&program.start)));
-    let reads_deadlock = added.values().any(|node| node.uses_label("deadlock"));
     labels.insert(
         "deadlock".to_owned(),
         Typed::bool(if reads_deadlock { names.formulas.deadlock() } else { Expression::TRUE }),
     );
     names.labels = labels;
+    Ok(own)
+}
+
+/// Adds the measures that were set from outside.
+pub(super) fn add_measures(
+    added: &IndexMap<String, Arc<Node>>,
+    program: &mut Program,
+    names: &mut Names<'_>,
+) -> Result<()> {
     for (measure, node) in added {
         let path = format!("measures.{measure}");
         if program.rewards.contains(measure) {
@@ -87,16 +126,11 @@ pub(super) fn add_all(
         let amount = names.compile(node, None).map_err(|error| error.in_context(&path))?.code;
         add_mean(program, measure.clone(), Origin::named(path), amount);
     }
-    Ok(warnings)
+    Ok(())
 }
 
-fn add_mean(program: &mut Program, measure: String, origin: Origin, amount: Expression) {
-    program.reward_items.push(RewardItem {
-        origin,
-        reward: program.rewards.insert_full(measure).0,
-        action: None,
-        amount,
-    });
+pub(super) fn add_mean(program: &mut Program, measure: String, origin: Origin, amount: Expression) {
+    Structure::of_state(String::new(), origin, amount).add_to(program, &measure);
 }
 
 /// The measure of each label, and of each reward structure. No two are alike.

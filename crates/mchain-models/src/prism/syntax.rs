@@ -4,6 +4,8 @@ use std::fmt;
 
 use mchain_core::{Error, Message};
 
+pub(super) const FUNCTIONS: [&str; 8] = ["min", "max", "floor", "ceil", "round", "pow", "mod", "log"];
+
 #[derive(Debug, Default)]
 pub(super) struct Model {
     pub is_discrete: bool,
@@ -131,6 +133,99 @@ pub(super) enum Form {
     /// Conditions and their values, and the value where none holds.
     Cases(Vec<[Node; 2]>, Box<Node>),
     Call(String, Vec<Node>),
+    Query(Box<Query>),
+}
+
+#[derive(Debug, Default)]
+pub(super) struct PropertyFile {
+    /// It has only constants, formulas and labels.
+    pub definitions: Model,
+    pub properties: Vec<(Option<Name>, Node)>,
+}
+
+/// `P`, `S` or `R`, with what is in its brackets.
+#[derive(Debug)]
+pub(super) struct Query {
+    pub asked: Asked,
+    /// The comparison and its right side, in place of `=?`.
+    pub threshold: Option<(&'static str, Node)>,
+}
+
+#[derive(Debug)]
+pub(super) enum Asked {
+    LongRun(Node),
+    Path(Path),
+    /// With what names its structure in braces, if anything does.
+    Reward(Option<Node>, RewardQuery),
+    /// The construct that it uses, such as "a filter".
+    Unsupported(&'static str),
+}
+
+#[derive(Debug)]
+pub(super) enum RewardQuery {
+    LongRun,
+    /// `I=t`, `C<=t` and `F a`.
+    At(Node),
+    Total(Node),
+    Until(Node),
+}
+
+#[derive(Debug)]
+pub(super) struct Path {
+    pub operator: Temporal,
+    /// Only an operator between two conditions has one.
+    pub left: Option<Node>,
+    pub window: Window,
+    pub right: Node,
+}
+
+/// `X`, `F`, `G`, `U`, `W` and `R`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Temporal {
+    Next,
+    Eventually,
+    Always,
+    Until,
+    WeakUntil,
+    Release,
+}
+
+/// The times that a temporal operator speaks of.
+#[derive(Debug, Default)]
+pub(super) struct Window {
+    pub from: Option<Bound>,
+    pub to: Option<Bound>,
+}
+
+#[derive(Debug)]
+pub(super) struct Bound {
+    pub time: Node,
+    pub is_strict: bool,
+}
+
+impl Query {
+    /// Whether it is 1 less the probability of a passage, since it says that something does not happen.
+    pub(super) fn is_complement(&self) -> bool {
+        matches!(
+            self.asked,
+            Asked::Path(Path { operator: Temporal::Always | Temporal::WeakUntil | Temporal::Release, .. })
+        )
+    }
+
+    /// Whether its value is the very measure that it rests on.
+    pub(super) fn is_measure(&self) -> bool {
+        self.threshold.is_none() && !self.is_complement()
+    }
+
+    /// Its conditions on the state.
+    pub(super) fn conditions(&self) -> impl Iterator<Item = &Node> {
+        let (left, right) = match &self.asked {
+            Asked::Path(path) => (path.left.as_ref(), Some(&path.right)),
+            Asked::LongRun(condition) | Asked::Reward(_, RewardQuery::Until(condition)) => (None, Some(condition)),
+            _ => (None, None),
+        };
+        left.into_iter().chain(right)
+    }
 }
 
 impl Line {
@@ -140,11 +235,11 @@ impl Line {
 }
 
 impl Node {
-    /// Calls `visit` with this and everything in it.
-    fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Form)) {
+    /// Calls `visit` with this and everything in it, but for the insides of queries.
+    pub(super) fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Form)) {
         visit(&self.form);
         match &self.form {
-            Form::Literal(..) | Form::Name(_) | Form::Label(_) => {}
+            Form::Literal(..) | Form::Name(_) | Form::Label(_) | Form::Query(_) => {}
             Form::Negative(operand) | Form::Not(operand) => operand.walk(visit),
             Form::Chain(first, steps) => {
                 first.walk(visit);
@@ -167,10 +262,15 @@ impl Node {
         });
     }
 
-    pub(super) fn uses_label(&self, name: &str) -> bool {
-        let mut uses = false;
-        self.walk(&mut |form| uses |= matches!(form, Form::Label(label) if label == name));
-        uses
+    /// The quoted names that it uses.
+    pub(super) fn labels(&self) -> Vec<&str> {
+        let mut labels = Vec::new();
+        self.walk(&mut |form| {
+            if let Form::Label(label) = form {
+                labels.push(label.as_str());
+            }
+        });
+        labels
     }
 
     pub(super) fn size(&self) -> usize {

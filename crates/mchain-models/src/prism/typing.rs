@@ -2,7 +2,7 @@
 
 use mchain_core::Result;
 
-use super::syntax::{Form, Line, Node, Type};
+use super::syntax::{FUNCTIONS, Form, Line, Node, Query, Type};
 use crate::engine::{Binary, Expression, Unary};
 use crate::wording::{abridged, suggestion};
 
@@ -10,8 +10,6 @@ use crate::wording::{abridged, suggestion};
 pub(super) const MAX_INT: f64 = i32::MAX as f64;
 
 pub(super) const INT_RANGE: (i64, i64) = (i32::MIN as i64, i32::MAX as i64);
-
-const FUNCTIONS: [&str; 8] = ["min", "max", "floor", "ceil", "round", "pow", "mod", "log"];
 
 #[derive(Clone)]
 pub(super) struct Typed {
@@ -26,6 +24,11 @@ pub(super) trait Meanings {
     fn value(&self, name: &str, line: Line) -> Result<Typed>;
     fn label(&self, name: &str, line: Line) -> Result<Typed>;
     fn function<'a>(&'a self, name: &'a str) -> &'a str;
+
+    /// Only a property has queries, and only outside any other.
+    fn query(&self, _: &Query) -> Option<Typed> {
+        None
+    }
 }
 
 impl Typed {
@@ -140,6 +143,9 @@ pub(super) fn compile(node: &Node, meanings: &dyn Meanings) -> Result<Typed> {
         Form::Literal(value, of_type) => Ok(Typed::constant(*value, *of_type)),
         Form::Name(name) => meanings.value(name, line),
         Form::Label(name) => meanings.label(name, line),
+        Form::Query(query) => meanings
+            .query(query)
+            .ok_or_else(|| line.refuse("a query cannot stand here", "make it a property of its own")),
         Form::Negative(operand) => Typed::constant(0.0, Type::Int).combined("-", compile(operand, meanings)?, line),
         Form::Not(operand) => {
             Ok(compile(operand, meanings)?.require(Type::Bool, line, || "the operand of `!`".into())?.not())

@@ -10,13 +10,14 @@ or any SciPy sparse matrix or array. Start with `solve`.
 
 from . import _native
 from ._errors import ChainWarning, Error, InputError, NotConvergedError, TooLargeError
-from ._functions import classes, compare, generator, passage_times, solve, solve_each_class, sweep, verify
+from ._functions import check, classes, compare, generator, passage_times, solve, solve_each_class, sweep, verify
 from ._picture import Picture
-from ._results import Classes, Comparison, Convergence, SweepTable, Verification
+from ._results import Answers, Classes, Comparison, Convergence, SweepTable, Verification
 from ._solution import Joint, Marginal, Solution
 
 __version__: str = _native.VERSION
 __all__ = [
+    "Answers",
     "ChainWarning",
     "Classes",
     "Comparison",
@@ -31,6 +32,7 @@ __all__ = [
     "SweepTable",
     "TooLargeError",
     "Verification",
+    "check",
     "classes",
     "compare",
     "generator",

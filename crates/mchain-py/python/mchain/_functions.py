@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native
 from ._arrays import Floats
 from ._errors import ChainWarning, warning_fields
-from ._inputs import plain_chain, plain_vector
+from ._inputs import plain_asked, plain_chain, plain_vector
 from ._options import (
     Comparing,
     Reading,
@@ -25,7 +25,7 @@ from ._options import (
     plain_options,
     plain_states,
 )
-from ._results import Classes, Comparison, Convergence, SweepTable, Verification
+from ._results import Answers, Classes, Comparison, Convergence, SweepTable, Verification
 from ._solution import Solution
 
 if TYPE_CHECKING:
@@ -117,6 +117,34 @@ def solve_each_class(
     """
     each, _ = _warned(*_native.solve_each_class(plain_chain(x), plain_options(options, method=method, tol=tol)))
     return [Solution._of(solved, solved.warnings(), indices) for solved, indices in each]
+
+
+def check(
+    model: str | os.PathLike[str],
+    properties: str | os.PathLike[str],
+    method: str = "auto",
+    *,
+    tol: float | None = None,
+    initial: int | None = None,
+    **options: Unpack[Solving],
+) -> Answers:
+    """Answers the queries of a PRISM property file, and computes nothing else.
+
+    Args:
+        model: The path of a CTMC or DTMC in the PRISM language.
+        properties: The path of a .csl, .pctl or .props file. `set` gives the constants of both files.
+        method: As in `solve`, like `tol`, `initial` and the other options.
+    """
+    words = plain_options(options, method=method, tol=tol, initial=initial)
+    solved, notes = _warned(*_native.solve(plain_asked(model, properties), words, None, None, []))
+    measures, summary = solved.measures(), solved.summary()
+    return Answers(
+        measures={name: value for name, value, _, _ in measures},
+        measure_errors={name: error for name, _, error, _ in measures},
+        error_kind=summary["error_kind"],
+        states=summary["states"],
+        **warning_fields(notes),
+    )
 
 
 def classes(x: _Chain, **options: Unpack[Reading]) -> Classes:
@@ -245,6 +273,7 @@ def sweep(
     vary: Mapping[str, str | Iterable[object]],
     measures: str | Iterable[str] | None = None,
     *,
+    properties: str | os.PathLike[str] | None = None,
     until: str | None = None,
     where: str | Iterable[str] | None = None,
     minimize: str | None = None,
@@ -266,6 +295,7 @@ def sweep(
         x: A model, as a path or a dict.
         vary: The values of each parameter or dotted path: a sequence, or a range such as "1:10" with both ends in it.
         measures: The measures to keep, resolve and warn of. The default is all.
+        properties: The path of a PRISM property file, whose queries are then the measures.
         until: An expression of the measures. The first point at which it holds is the last; if none is, it warns.
             So it does at a point where the errors cannot decide the condition, which is then the last.
         where: One or several expressions of the parameters. A point at which one is false is left out.
@@ -283,7 +313,8 @@ def sweep(
         "maximize": maximize,
         "constraints": plain_names(subject_to),
     }
-    swept, notes = _warned(*_native.sweep(plain_chain(x), words, axes, plain_names(measures), until, choosing))
+    model = plain_chain(x) if properties is None else plain_asked(x, properties)
+    swept, notes = _warned(*_native.sweep(model, words, axes, plain_names(measures), until, choosing))
     report = swept.columns()
     return SweepTable(
         values={path: _column(texts) for path, texts in report["values"]},

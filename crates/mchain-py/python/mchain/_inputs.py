@@ -39,6 +39,13 @@ def plain_chain(x: Any) -> dict[str, object]:
     return {"rows": rows}
 
 
+def plain_asked(model: Any, properties: Any) -> dict[str, object]:
+    """A model with a property file."""
+    if not (isinstance(model, _PATH) and isinstance(properties, _PATH)):
+        raise refusal("a property file is for a model in the PRISM language", "give the paths of both files")
+    return {"path": os.fsdecode(model), "properties": os.fsdecode(properties)}
+
+
 def plain_vector(vector: Any, what: str) -> dict[str, object]:
     if isinstance(vector, _PATH):
         return {"path": os.fsdecode(vector)}

@@ -1,4 +1,4 @@
-"""What `classes`, `verify`, `compare` and `sweep` return."""
+"""What `check`, `classes`, `verify`, `compare` and `sweep` return."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
@@ -34,6 +34,27 @@ class Verification(float):
 
     def __reduce__(self) -> tuple[type[Self], tuple[float, int, float]]:
         return type(self), (self.relative_error, self.state, self.error)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Answers:
+    """The values of the properties in a file.
+
+    Attributes:
+        measures: Each property by its name. A truth is 1 or 0, and one that has no value is NaN.
+        measure_errors: How far each of those may be from the truth.
+        error_kind: Whether those errors are a proved "bound" or an "estimate".
+        states: The number of states in the chain.
+        warnings: What a reader of the values should know, such as why one is NaN.
+        warning_kinds: The kind of each warning, as in `ChainWarning.kind`.
+    """
+
+    measures: dict[str, float]
+    measure_errors: dict[str, float]
+    error_kind: str
+    states: int
+    warnings: list[str]
+    warning_kinds: list[str]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

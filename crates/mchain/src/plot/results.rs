@@ -21,7 +21,8 @@ type Point = (f64, f64, f64);
 impl Picture {
     /// The marginal of each of `variables`, which may be expressions, or of all if none is named, or else the distribution itself.
     ///
-    /// Each of [`Solution::passage_curves`] gets a chart too. The scales are linear unless others are chosen.
+    /// Each of [`Solution::passage_curves`] and [`Solution::time_curves`] gets a chart too. The scales are linear unless
+    /// others are chosen, but for time where a measure settles early.
     pub fn of_solution(solution: &Solution, variables: &[String], scales: Scales) -> Result<Self> {
         let all = solution.chain().variable_names();
         let variables = if variables.is_empty() { &all } else { variables }.iter().take(MOST_PANELS);
@@ -36,6 +37,8 @@ impl Picture {
             y: probability_axis("P(T > t)", scales),
             series: vec![Series::line(name, points.iter().copied())],
         }));
+        let courses = solution.time_curves().filter(|(_, points)| points.len() > 1).take(MOST_PANELS);
+        charts.extend(super::times::charts(&Vec::from_iter(courses), time, scales));
         Ok(Self::new(charts).titled(solution.chain().title()))
     }
 

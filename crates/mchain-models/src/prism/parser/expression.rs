@@ -5,7 +5,7 @@
 use mchain_core::Result;
 
 use crate::prism::lexer::{Cursor, Kind, Token};
-use crate::prism::syntax::{Form, Node, Type};
+use crate::prism::syntax::{FUNCTIONS, Form, Node, Type};
 use crate::wording::abridged;
 
 /// The binary operators, the loosest first. Looser still is `? :`, and tighter still a minus sign.
@@ -14,6 +14,9 @@ const RANKS: [&[&str]; 9] =
 
 /// The loosest rank that `!` takes in.
 const NEGATED: usize = 4;
+
+/// The rank of `+` and `-`.
+pub(super) const SUM: usize = 6;
 
 const POWER: usize = 8;
 
@@ -43,7 +46,7 @@ impl Cursor<'_> {
     }
 
     /// Operands joined by operators of rank `loosest` or tighter.
-    fn operations(&mut self, loosest: usize) -> Result<Node> {
+    pub(super) fn operations(&mut self, loosest: usize) -> Result<Node> {
         let first = self.operand()?;
         self.steps_after(first, loosest)
     }
@@ -66,12 +69,22 @@ impl Cursor<'_> {
             self.nested(Self::operand).map(|operand| Form::Negative(Box::new(operand)))
         } else if self.take("!") {
             self.nested(|cursor| cursor.operations(NEGATED)).map(|operand| Form::Not(Box::new(operand)))
-        } else if self.token.kind == Kind::Word && self.peek(1).text == "(" {
+        } else if self.has_queries
+            && let Some(query) = self.query()?
+        {
+            Ok(query)
+        } else if self.is_at_call() {
             self.call()
         } else {
             self.leaf()
         };
         form.map(|form| Node { line, form })
+    }
+
+    /// In a property, brackets can follow a constant, as in `F<=T (a | b)`.
+    fn is_at_call(&self) -> bool {
+        let is_function = !self.has_queries || self.is_at("func") || FUNCTIONS.contains(&self.token.text);
+        self.token.kind == Kind::Word && is_function && self.peek(1).text == "("
     }
 
     #[inline(never)]

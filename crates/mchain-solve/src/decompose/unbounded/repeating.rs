@@ -84,7 +84,6 @@ pub(super) fn solve(first: &Chain, cuts: &Cuts, guess: Guess) -> Result<Option<L
         answer: Answer { pi, accuracy, warnings, entry_errors: Vec::new(), ordering: None, ..answer },
         measures,
         truncation: Some(truncation),
-        curves: Vec::new(),
     }))
 }
 

@@ -242,6 +242,5 @@ fn listing(cuts: &Cuts, trial: Trial, change: &Change, beyond: &[f64]) -> Listin
         answer: Answer { accuracy, entry_errors: Vec::new(), ..answer },
         measures,
         truncation: Some(Truncation { tops, stability: cuts.outlook.stability, top_level, residual: None }),
-        curves: Vec::new(),
     }
 }

@@ -1,20 +1,15 @@
-//! The tail and the quantiles of a passage, by whichever of stepping and squaring is the cheaper.
+//! The distribution of a passage's time, and its quantiles, by whichever of stepping and squaring is the cheaper.
 
-use mchain_core::{Cause, Error, Result, text};
+use mchain_core::sum::sum;
+use mchain_core::{Cause, Result, UNDERFLOW, text};
 
+use super::estimate::Estimate;
 use super::squaring::Squaring;
-use super::transient::Transient;
-use super::uniformization::{Step, Uniformization};
-use super::{Estimate, Split};
+use super::step::Step;
+use super::tail::{STAGE, Split, Tail, VECTORS};
+use super::transient::{ENDINGS, Transient};
 use crate::context::Context;
-use crate::options::Certify;
 
-/// How many multiplications of a dense product take as long as one of a step.
-const DENSE_SPEED: f64 = 30.0;
-/// Multiplications of steps that take no noticeable time, a few seconds, and hours.
-const QUICK_WORK: f64 = 1e6;
-const PATIENT_WORK: f64 = 1e10;
-const ENDLESS_WORK: f64 = 1e13;
 /// The relative width to which a quantile is bracketed.
 const RESOLUTION: f64 = 1e-14;
 /// A probability this close to p, relative to it, is p but for rounding.
@@ -25,12 +20,18 @@ const OFF_CURVE: f64 = 0.01;
 
 pub(super) struct Distribution<'a> {
     transient: &'a Transient<'a>,
-    step: &'a Step,
-    stepping: Uniformization<'a>,
-    squaring: Option<Squaring<'a>>,
+    step: &'a Step<'a>,
+    stepping: Tail<'a>,
+    squaring: Option<Squaring>,
     /// The relative error that the start brings.
     start_error: f64,
     context: &'a Context<'a>,
+}
+
+/// The step out of the maybe states.
+pub(super) fn step_of<'a>(transient: &'a Transient, context: &Context) -> Result<Step<'a>> {
+    let states = transient.states.iter().map(|&state| state as usize);
+    Step::new(&transient.generator, transient.self_loops.as_deref(), states, VECTORS, context)
 }
 
 impl<'a> Distribution<'a> {
@@ -43,60 +44,61 @@ impl<'a> Distribution<'a> {
         context: &'a Context,
     ) -> Self {
         let accuracy = context.rtol.unwrap_or(context.tolerance) / 100.0;
-        let stepping = Uniformization::new(step, transient, accuracy, least);
+        let stepping = Tail::new(step, transient, accuracy, least);
         Self { transient, step, stepping, squaring: None, start_error, context }
     }
 
     /// Whether every error so far is a bound.
     pub(super) fn is_proved(&self) -> bool {
-        self.squaring.is_none() || self.must_prove()
+        self.squaring.as_ref().is_none_or(|squaring| squaring.is_proved)
     }
 
-    fn must_prove(&self) -> bool {
-        self.context.settings.certify == Certify::Always
-    }
-
+    /// Where the passage stands at `time`. The probabilities that fall with time keep their digits.
     pub(super) fn at(&mut self, time: f64) -> Result<Split> {
-        let (count, states, work) = (self.step.count_in(time), self.step.endings.len() as f64, self.step.work() as f64);
-        let (products, size) = (Squaring::products(count), states + 2.0);
-        let fits = self.context.budget.allows(8.0 * size * size * products);
-        let dense_work = if fits { size.powi(3) * products / DENSE_SPEED } else { f64::INFINITY };
-        // The steps may show the rest of the tail long before their end, so they get a trial even if they look too many.
-        let most_steps = match count * work {
-            _ if count <= 4.0 * states => f64::INFINITY,
-            _ if self.squaring.is_some() => 0.0,
-            all if all <= dense_work.clamp(QUICK_WORK, ENDLESS_WORK) => f64::INFINITY,
-            _ if self.must_prove() => PATIENT_WORK / 100.0 / work,
-            _ => (dense_work / 4.0).clamp(QUICK_WORK, PATIENT_WORK) / work,
-        };
-        let split = match self.stepping.at(time, most_steps, self.context)? {
+        let count = self.step.count_in(time);
+        let most_steps = self.step.most_steps(count, self.squaring.is_some(), self.context);
+        let split = match self.stepping.after(count, most_steps, self.context)? {
             Some(split) => split,
-            None if dense_work > ENDLESS_WORK => return Err(too_stiff(time, count, states)),
             None => {
-                let is_proved = self.must_prove();
-                let squaring = self.squaring.get_or_insert_with(|| Squaring::new(self.step, self.transient, is_proved));
-                squaring.at(time, self.context)?
+                self.step.check_squaring(time, count, "the tail has not become exponential", self.context)?;
+                self.squared(count)?
             }
         };
         if split.later.error.is_nan() || split.later.error > 1.0 {
             let message = format!("no bound could be proved for the tail at time {}", text::number(time));
             return Err(Cause::Unresolved.error(message).with_help("without a certificate it gets a close estimate"));
         }
-        let blurred = |chance: Estimate| Estimate { value: chance.value.min(1.0), ..chance }.blurred(self.start_error);
-        Ok(Split { later: blurred(split.later), by_then: blurred(split.by_then) })
+        Ok(split.map(|chance| Estimate { value: chance.value.min(1.0), ..chance }.blurred(self.start_error)))
     }
 
-    /// P(T ≤ `time`), to a relative error however small it is.
-    pub(super) fn by(&mut self, time: f64) -> Result<Estimate> {
-        let rough = self.at(time)?.by_then;
+    /// The same, where a probability that is `rising` with time keeps its digits too.
+    pub(super) fn resolved_at(&mut self, time: f64, rising: fn(&Split) -> Estimate) -> Result<Split> {
         // Steps that were left out could only add to it, so the truth is no less.
+        let rough = rising(&self.at(time)?);
         self.stepping.resolve_down_to(rough.value);
-        Ok(self.at(time)?.by_then)
+        self.at(time)
+    }
+
+    /// Squares the matrix of the maybe states and of one state for each ending.
+    fn squared(&mut self, count: f64) -> Result<Split> {
+        let (transient, step, inside) = (self.transient, self.step, self.transient.states.len());
+        let squaring = self.squaring.get_or_insert_with(|| {
+            let (places, size) = (&transient.places(), inside + ENDINGS.len());
+            let moves = transient.states.iter().enumerate().flat_map(|(place, &state)| {
+                step.moves(state as usize).map(move |(to, chance)| (place, places[to] as usize, chance))
+            });
+            Squaring::new(step, size, moves.chain((inside..size).map(|ending| (ending, ending, 1.0))), self.context)
+        });
+        let start = [&transient.entrances[..], &transient.ended].concat();
+        let end = squaring.follow(&start, count, STAGE, self.context)?.end;
+        let reaches = [end[inside], end[inside + 1], end[inside + 2], sum(end[..inside].iter().copied())];
+        let estimate = |value: f64| Estimate { value, error: UNDERFLOW }.blurred(squaring.rounding(count, value));
+        Ok(Split::of(reaches.map(estimate)))
     }
 
     /// The least t with P(T ≤ t) ≥ `p`, or nothing if that is beyond any double.
     pub(super) fn quantile(&mut self, p: f64) -> Result<Option<Estimate>> {
-        let is_discrete = self.step.rate.is_none();
+        let is_discrete = self.step.is_discrete();
         if self.is_reached(0.0, p, true)? {
             return Ok(Some(Estimate::default()));
         }
@@ -133,8 +135,8 @@ impl<'a> Distribution<'a> {
 
     /// P(T ≤ `time`) − `p` and its error, from whichever side of the distribution is the smaller.
     fn excess(&mut self, time: f64, p: f64) -> Result<(f64, f64)> {
-        let Split { later, by_then } = self.at(time)?;
-        Ok(if p <= 0.5 { (by_then.value - p, by_then.error) } else { (1.0 - p - later.value, later.error) })
+        let Split { later, ended, .. } = self.at(time)?;
+        Ok(if p <= 0.5 { (ended.value - p, ended.error) } else { (1.0 - p - later.value, later.error) })
     }
 
     /// Points (t, P(T > t)) up to `horizon` at least, and until little is left above the chance that T is `never`.
@@ -144,7 +146,7 @@ impl<'a> Distribution<'a> {
             end *= 1.2;
         }
         let spacing = end.max(horizon) / CURVE_POINTS as f64;
-        let spacing = if self.step.rate.is_none() { spacing.ceil() } else { spacing };
+        let spacing = if self.step.is_discrete() { spacing.ceil() } else { spacing };
         let times = (0..=CURVE_POINTS).map(|point| point as f64 * spacing);
         let times = times.take_while(|&time| time < end.max(horizon) + spacing);
         times.map(|time| Ok((time, self.at(time)?.later.value))).collect()
@@ -152,14 +154,6 @@ impl<'a> Distribution<'a> {
 
     /// The mean time that one step takes.
     fn shortest_time(&self) -> f64 {
-        self.step.rate.filter(|_| !self.step.endings.is_empty()).map_or(1.0, f64::recip)
+        self.step.rate.recip()
     }
-}
-
-fn too_stiff(time: f64, count: f64, states: f64) -> Error {
-    let (time, states) = (text::number(time), text::count(states as u64));
-    Cause::Unresolved.error(format!(
-        "its tail at time {time} would take {count:.1e} steps through {states} states, and has not become exponential"
-    ))
-    .with_help("ask for a shorter time, or only for the mean; or merge the fastest states of the model")
 }

@@ -7,10 +7,10 @@
 
 use mchain_core::{Cause, Chain, Error, Generator, Result, Setting, message, sum, text};
 
-use super::mean;
+use super::auxiliary;
 use super::placed::placed;
 use super::transient::{Reach, leading_to, reaches};
-use crate::context::{Context, DEFAULT_RTOL};
+use crate::context::{Context, DEFAULT_RTOL, Hints};
 use crate::operator::restart::restarted;
 
 /// How much the error of the first solve is taken to grow, as an error in the rates of the second.
@@ -19,7 +19,7 @@ const GROWTH: f64 = 100.0;
 /// [`Solver::passage_times`](crate::Solver::passage_times) of a finite chain.
 pub(crate) fn to_targets(chain: &Chain, targets: &[usize], context: &Context) -> Result<Vec<f64>> {
     let (generator, until) = (chain.generator(), marked(targets, chain.states())?);
-    let reaches = reaches(generator, &until);
+    let reaches = reaches(generator, |state| until[state].then_some(Reach::Target));
     let may_miss = leading_to(generator, &until, |state| reaches[state] == Reach::Never);
     let mut times: Vec<f64> = may_miss.iter().map(|&misses| if misses { f64::INFINITY } else { 0.0 }).collect();
     let states: Vec<u32> =
@@ -83,7 +83,7 @@ impl Sojourns {
     /// Fails unless each probability, of the first `states` and of the restart, has a relative error within `rtol`.
     fn of(chain: Chain, states: usize, rtol: f64, context: &Context) -> Result<Self> {
         let context = Context { tolerance: rtol, rtol: Some(rtol), entrywise: true, ..context.clone() };
-        let answer = mean::solve(&chain, false, &context)?;
+        let answer = auxiliary::solve(&chain, &Hints::default(), false, &context)?;
         if (0..=states).any(|place| answer.pi[place] == 0.0 || answer.entry_error(place) > rtol * answer.pi[place]) {
             return Err(unresolved(states));
         }
