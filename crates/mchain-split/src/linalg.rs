@@ -15,6 +15,8 @@ pub(crate) fn minimum_degree(starts: &[usize], indices: &[u32]) -> Option<(Vec<u
     let pattern = SymbolicSparseColMatRef::new_checked(size, size, &starts, None, indices);
     let (mut order, mut inverse) = (vec![0; size], vec![0; size]);
     let mut memory = MemBuffer::try_new(amd::order_scratch::<u32>(size, indices.len())).ok()?;
+    // When faer compares two lists it reads past the shorter one, into memory that it may never have written.
+    memory.fill(std::mem::MaybeUninit::new(0));
     let cost =
         amd::order(&mut order, &mut inverse, pattern, amd::Control::default(), MemStack::new(&mut memory)).ok()?;
     Some((order, cost.n_div))

@@ -31,6 +31,8 @@ pub(crate) fn minimum_degree(generator: &Generator, budget: Budget) -> Result<Or
     let pattern = SymbolicSparseColMatRef::new_checked(states, states, &starts, None, targets);
     let (mut order, mut positions) = (memory::zeros::<u32>(states), memory::zeros::<u32>(states));
     let mut scratch = MemBuffer::new(amd::order_scratch::<u32>(states, transitions));
+    // When faer compares two lists it reads past the shorter one, and uses what it finds there as an index.
+    scratch.fill(std::mem::MaybeUninit::new(0));
     amd::order(&mut order, &mut positions, pattern, amd::Control::default(), MemStack::new(&mut scratch))
         .map_err(|_| too_many())?;
     drop(scratch);
