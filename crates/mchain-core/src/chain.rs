@@ -11,7 +11,7 @@ use std::sync::Arc;
 use crate::memory::Budget;
 use crate::process::{Process, Rates};
 use crate::rewards::check_rewards;
-use crate::{Error, Generator, Levels, Model, Names, Queries, Result, Warning};
+use crate::{Error, Generator, Levels, Lumping, Model, Names, Queries, Result, Warning};
 use crate::{RewardTable, Rewards, SILENT_SLACK, Variables, sum, text};
 pub use marginals::{Joint, Marginal};
 use unbounded::Unbounded;
@@ -33,6 +33,7 @@ pub struct Chain {
 struct Notes {
     title: Option<String>,
     interpretation: Option<String>,
+    lumping: Option<Arc<Lumping>>,
     warnings: Vec<Warning>,
 }
 
@@ -139,6 +140,13 @@ impl Chain {
         self.notes.interpretation.as_deref()
     }
 
+    /// The interchangeable parts, if each state stands for all those that differ from it only in their order.
+    ///
+    /// A probability is then that of all those states together. Measures and marginals are those of the full chain.
+    pub fn lumping(&self) -> Option<&Lumping> {
+        self.symmetry_found().filter(|lumping| lumping.is_applied)
+    }
+
     /// The names of the measures, in the order of a solution's.
     pub fn measure_names(&self) -> Vec<String> {
         let mut names = self.all_measure_names();
@@ -207,6 +215,23 @@ impl Chain {
     pub fn with_interpretation(mut self, interpretation: String) -> Self {
         self.notes.interpretation = Some(interpretation);
         self
+    }
+
+    /// Sets [`Chain::symmetry_found`], unless `lumping` has nothing to say.
+    pub fn with_lumping(mut self, lumping: Lumping) -> Self {
+        let is_empty = lumping.groups.is_empty() && lumping.differences.is_empty();
+        self.notes.lumping = (!is_empty).then(|| Arc::new(lumping));
+        self
+    }
+
+    /// What the search for symmetry found, whether or not the chain is lumped.
+    pub fn symmetry_found(&self) -> Option<&Lumping> {
+        self.notes.lumping.as_deref()
+    }
+
+    /// The number of states before any were lumped.
+    pub fn full_states(&self) -> f64 {
+        self.lumping().map_or(self.states() as f64, Lumping::full_states)
     }
 
     /// The model that this is the first cut of, if there is one.

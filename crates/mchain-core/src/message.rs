@@ -44,6 +44,10 @@ pub enum Setting {
     Meaning,
     /// The start.
     Initial,
+    /// When interchangeable parts are lumped.
+    Symmetry,
+    /// Whether only the states that matter are kept.
+    Prune,
     /// The measures that are asked for.
     Measure,
     /// Which points of a sweep are solved.
@@ -74,7 +78,7 @@ impl Setting {
         match (self, value.split_once('=')) {
             (Self::Field, Some((path, value))) => format!(".set({path:?}, {value})"),
             (Self::Omega, _) if value == "best" => ".best_omega()".into(),
-            (Self::Method | Self::Certify | Self::Pin | Self::Blocks | Self::Meaning, _) => {
+            (Self::Method | Self::Certify | Self::Pin | Self::Blocks | Self::Meaning | Self::Symmetry, _) => {
                 let mut letters = value.chars();
                 let initial = letters.next().unwrap_or_default().to_ascii_uppercase();
                 format!(".{method}({self:?}::{initial}{})", letters.as_str())

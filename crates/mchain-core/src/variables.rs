@@ -13,6 +13,14 @@ pub trait Variables: Send + Sync {
     /// Writes the variables of `state` into `values`, which has one place for each name.
     fn variable_values(&self, state: usize, values: &mut [i64]);
 
+    /// The variables that change places with this one among the states that are lumped together, itself included.
+    ///
+    /// Its distribution is the mean of theirs over the states that are listed.
+    #[doc(hidden)]
+    fn peers(&self, variable: usize) -> Vec<usize> {
+        vec![variable]
+    }
+
     /// The memory that the values are read from, which counts against a solve's limit.
     fn held_bytes(&self) -> usize {
         0
@@ -24,8 +32,16 @@ pub trait Variables: Send + Sync {
         let mut values = vec![0; names.len()];
         self.variable_values(state, &mut values);
         let is_long = names.len() > MOST_DESCRIBED;
-        let shown = names.iter().zip(values).filter(|&(_, value)| value != 0 || !is_long);
-        let mut pairs: Vec<_> = shown.map(|(name, value)| format!("{name}={value}")).collect();
+        let shown: Vec<_> = (0..names.len()).filter(|&variable| values[variable] != 0 || !is_long).collect();
+        // An orbit has long runs of equal parts.
+        let is_run = |&one: &usize, &next: &usize| {
+            next == one + 1 && values[one] == values[next] && self.peers(one).contains(&next)
+        };
+        let pair = |run: &[usize]| match *run {
+            [first, .., last] => format!("{}…{}={}", names[first], names[last], values[first]),
+            _ => format!("{}={}", names[run[0]], values[run[0]]),
+        };
+        let mut pairs: Vec<_> = shown.chunk_by(is_run).map(pair).collect();
         if pairs.len() > MOST_DESCRIBED {
             pairs.splice(MOST_DESCRIBED.., ["…".into()]);
         } else if is_long {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::Args;
 use mchain::{
     Blocks, Certify, Chain, Error, Loader, Meaning, Method, Pin, Preconditioner, Relax, Result, Setting, Solver,
-    Warning, WarningKind,
+    Symmetry, Warning, WarningKind,
 };
 use mchain_core::message;
 
@@ -62,6 +62,10 @@ pub struct Reading {
     #[arg(long, value_name = "STATE")]
     initial: Option<String>,
 
+    /// When to ignore the order of interchangeable parts: auto (where no states are listed, or over 100 million), always or never
+    #[arg(long, value_name = "WHEN", default_value = "auto", value_parser = named::<Symmetry>)]
+    symmetry: Symmetry,
+
     /// The number of threads [default: all cores]
     #[arg(long, value_name = "N", value_parser = threads, help_heading = "Resources")]
     pub threads: Option<usize>,
@@ -94,7 +98,7 @@ impl Reading {
         if let Some(bytes) = self.max_memory {
             loader = loader.max_memory(bytes);
         }
-        loader
+        loader.symmetry(self.symmetry)
     }
 
     pub fn refuse_m_matrix(&self) -> Result<()> {
@@ -121,8 +125,13 @@ impl Input {
     }
 
     pub fn load(&self) -> Result<Chain> {
+        self.load_with(self.model.loader())
+    }
+
+    /// The same with a `loader` that has the overrides.
+    pub fn load_with(&self, loader: Loader) -> Result<Chain> {
         self.reading.refuse_m_matrix()?;
-        self.prepare(self.model.loader())?.load(&self.model.path)
+        self.prepare(loader)?.load(&self.model.path)
     }
 }
 

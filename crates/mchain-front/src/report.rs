@@ -2,6 +2,7 @@
 
 mod properties;
 mod summary;
+mod symmetry;
 mod variables;
 
 use mchain::{Derivative, Derivatives, Marginal, Result, Solution, Stability, Warning};
@@ -11,6 +12,7 @@ use crate::output::{self, FORMAT};
 use mchain_core::{MeasureValue, rounded_up};
 pub use properties::PropertyReport;
 pub use summary::listed_states;
+pub use symmetry::SymmetryReport;
 pub use variables::{Tally, VariableSummary};
 
 /// A distribution's error, as every report writes it.
@@ -58,6 +60,8 @@ pub struct Report<'a, Pi = &'a [f64]> {
     pub interpretation: Option<&'a str>,
     pub states: usize,
     pub transitions: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub symmetry: Option<SymmetryReport>,
     pub method: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub preconditioner: Option<&'a str>,
@@ -190,6 +194,7 @@ impl<'a> Report<'a> {
             interpretation: chain.interpretation(),
             states: chain.states(),
             transitions: chain.transitions(),
+            symmetry: chain.lumping().cloned().map(SymmetryReport),
             method: solution.method().to_string(),
             preconditioner: solution.preconditioner(),
             omega: solution.omega(),

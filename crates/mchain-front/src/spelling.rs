@@ -28,7 +28,7 @@ pub fn as_keyword(setting: Setting, value: Option<&str>) -> String {
     let keyword = keyword(setting);
     match (setting, value) {
         (Setting::Blocks, Some("points")) => "point=True".into(),
-        (Setting::Entrywise, _) => "entrywise=True".into(),
+        (Setting::Entrywise | Setting::Prune, _) => format!("{keyword}=True"),
         (Setting::Measure, None) => "measures=".into(),
         (Setting::Field, Some(value)) if let Some((path, value)) = value.split_once('=') => {
             format!("set={{{path:?}: {value}}}")

@@ -4,11 +4,13 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Derived, Error, Model, Result, Warning, WarningKind};
+use mchain_core::{Chain, Derived, Error, Model, Result, Symmetry, Warning, WarningKind};
 
 use crate::derived::{Derivation, PropertyMeasures};
-use crate::engine::{Program, Space};
+use crate::engine::symmetry::Asked;
+use crate::engine::{Expression, Formulas, Program, Space};
 use crate::json::{Formula, Scope};
+use crate::lumping;
 use crate::measures::Measures;
 use crate::passages::{self, Timed};
 use crate::unbounded::OpenProgram;
@@ -63,20 +65,32 @@ impl Built {
 }
 
 impl Compiled {
-    pub(crate) fn into_chain(self, budget: Budget) -> Result<Chain> {
+    /// The chain, and the program that it was explored from, if it is finite and has one.
+    ///
+    /// Lumping leaves the `marginals` as they are. Each is an expression, and the formulas that it reads.
+    pub(crate) fn into_chain(
+        self,
+        symmetry: Symmetry,
+        marginals: &[(Formulas, Expression)],
+        budget: Budget,
+    ) -> Result<(Chain, Option<Arc<Program>>)> {
         let Self { built, parameters, mut passages, properties, derived, title, mut warnings } = self;
         let (chain, space) = match built {
             Built::Rows(model, measures) => (measures.chain_of(model, budget)?, None),
             // Each cut has states of its own, so each is given the passages as it is built.
             Built::Program(program) if program.open_directions().next().is_some() => {
-                (OpenProgram::first_cut(program, passages.take(), budget)?, None)
+                let first_cut = OpenProgram::first_cut(program, passages.take(), budget);
+                (first_cut.map_err(|error| lumping::offer_ways(error, None))?, None)
             }
             Built::Program(program) => {
-                let space = Space::explore(program, &[], budget)?;
-                (space.chain(budget)?, Some(space))
+                let mut asked: Vec<_> = passages.iter().flat_map(Timed::asked).collect();
+                asked.extend(marginals.iter().map(|(formulas, expression)| Asked::marginal(formulas, expression)));
+                let (chain, space) = lumping::explore(program, &asked, symmetry, budget)?;
+                (chain, Some(space))
             }
             Built::Whole { build, .. } => (build(&mut warnings)?, None),
         };
+        let program = space.as_ref().map(|space| space.program().clone());
         let chain = passages::attach(passages.as_ref(), chain, space)?;
         let computations = properties.as_ref().map_or(&[][..], |properties| &properties.computations);
         let derived =
@@ -84,10 +98,10 @@ impl Compiled {
         let mut chain = warnings.into_iter().fold(chain, Chain::with_warning);
         chain.queries_mut().derived = derived;
         chain.queries_mut().properties = properties.map(|properties| properties.report);
-        Ok(match title {
-            Some(title) => chain.with_title(title),
-            None => chain,
-        })
+        if let Some(title) = title {
+            chain = chain.with_title(title);
+        }
+        Ok((chain, program))
     }
 
     pub(crate) fn into_rows(self, budget: Budget) -> Result<RowModel> {

@@ -14,12 +14,14 @@ mod interval;
 mod jumps;
 mod layout;
 mod memory_guard;
+mod orbits;
 mod program;
 mod region;
 mod search;
 mod set;
 mod space;
 mod starts;
+pub(crate) mod symmetry;
 
 pub(crate) use anchored::Anchored;
 pub(crate) use bisection::{Effort, Verdict};
@@ -30,7 +32,8 @@ pub(crate) use interval::{Enclosure, Interval};
 pub(crate) use jumps::Jump;
 pub(crate) use memory_guard::MemoryGuard;
 pub(crate) use program::{
-    Branch, Command, Dialect, Formulas, Origin, Program, RewardItem, Start, Target, Update, Variable, dependency_order,
+    Branch, Command, Dialect, Family, Formulas, Interchangeable, Origin, Program, RewardItem, Start, Target, Update,
+    Variable, dependency_order,
 };
 pub(crate) use region::{Affine, Region};
 pub(crate) use space::Space;

@@ -11,6 +11,7 @@ use mchain_core::passages::{Endpoints, Passage, Passages};
 use mchain_core::{Chain, Error, Measure, Process, Result, TimedReward, text};
 
 use crate::engine::Space;
+use crate::engine::symmetry::Asked;
 use crate::json::Formula;
 pub(crate) use route::{Quantity, Route, Source, Start};
 pub(crate) use spec::{Actions, PassageSpec, StateNames, Terms};
@@ -64,6 +65,16 @@ impl Timed {
     pub(crate) fn measure_names(&self, means: &[Measure]) -> Vec<String> {
         let timed = self.timed_rewards(means).map(|timed| timed.name);
         timed.chain(self.list.iter().flat_map(Passage::measure_names)).collect()
+    }
+
+    /// All that the passages read of a program beside its rewards, which lumping must leave as it is.
+    pub(crate) fn asked(&self) -> Vec<Asked<'_>> {
+        let mut asked = Vec::new();
+        for (passage, route) in self.list.iter().zip(&self.routes) {
+            let subjects = route.subjects().into_iter();
+            asked.extend(subjects.map(|subject| Asked { label: passage.origin.clone(), subject, formulas: None }));
+        }
+        asked
     }
 
     fn timed_rewards(&self, means: &[Measure]) -> impl Iterator<Item = TimedReward> {

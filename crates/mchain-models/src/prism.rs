@@ -137,6 +137,7 @@ impl Prism {
         let (variables, start) = modules::variables(model, &mut instances, &mut names)?;
         let mut program = Program::new(Dialect::Prism, variables, names.formulas.clone(), start);
         program.is_discrete = model.is_discrete;
+        program.copies = modules::families(&instances);
 
         let processes =
             instances.iter_mut().map(|instance| instance.add_commands(model.globals.len(), &mut program, &mut names));

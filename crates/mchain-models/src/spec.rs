@@ -7,12 +7,13 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Result};
+use mchain_core::{Chain, Error, Result, Symmetry};
 
 use crate::compiled::{Compiled, RowModel};
 use crate::json::Formula;
 use crate::kinds::Document;
 use crate::prism::Prism;
+use expressions::ModelLanguage;
 pub use expressions::{PlainLanguage, evaluate};
 
 /// A model in JSON or in the PRISM language, whose fields can be changed before it is built into a [`Chain`].
@@ -24,6 +25,9 @@ pub struct Spec {
     derived: IndexMap<&'static str, String>,
     /// The paths that those can use as names, and their values.
     fields: Vec<(String, f64)>,
+    symmetry: Symmetry,
+    /// The expressions whose distributions will be asked for.
+    marginals: Vec<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -110,13 +114,21 @@ impl Spec {
 
     /// Checks the model and builds its chain, unless that would not fit in the memory that is free.
     ///
-    /// An unbounded model is tested for stability, and gives a first cut that a solver extends.
+    /// An unbounded model is tested for stability, and gives a first cut that a solver extends. A model with
+    /// interchangeable parts is lumped if it has more than [`Symmetry::MOST_LISTED`] states.
     pub fn build(&self) -> Result<Chain> {
         self.build_within(Budget::new(None))
     }
 
     fn new(source: Source) -> Self {
-        Self { source, file: None, derived: IndexMap::new(), fields: Vec::new() }
+        Self {
+            source,
+            file: None,
+            derived: IndexMap::new(),
+            fields: Vec::new(),
+            symmetry: Symmetry::Auto,
+            marginals: Vec::new(),
+        }
     }
 
     fn compile(&self, budget: Budget) -> Result<Compiled> {
@@ -148,10 +160,13 @@ fn without_mark(text: &str) -> &str {
 impl Spec {
     /// [`Spec::build`], within a `budget` of memory.
     pub fn build_within(&self, budget: Budget) -> Result<Chain> {
-        let built = self.compile(budget).and_then(|compiled| compiled.into_chain(budget));
-        let mut chain = built.map_err(|error| self.locate(error))?;
+        let built = self.compile(budget).and_then(|compiled| {
+            let marginals = self.compile_marginals(&compiled)?;
+            compiled.into_chain(self.symmetry, &marginals, budget)
+        });
+        let (mut chain, program) = built.map_err(|error| self.locate(error))?;
         if chain.variables().is_some() {
-            chain.queries_mut().language = Some(Arc::new(self.clone()));
+            chain.queries_mut().language = Some(Arc::new(ModelLanguage { spec: self.clone(), program }));
         }
         Ok(chain)
     }
@@ -168,6 +183,13 @@ impl Spec {
     /// Names the file in errors.
     pub fn with_file(self, name: impl Display) -> Self {
         Self { file: Some(name.to_string()), ..self }
+    }
+
+    /// Sets when its chain is lumped, and the `marginals` that this must leave as they are.
+    ///
+    /// [`Symmetry::Auto`] takes it that the states will be listed.
+    pub fn with_symmetry(self, symmetry: Symmetry, marginals: Vec<String>) -> Self {
+        Self { symmetry, marginals, ..self }
     }
 
     /// The path of each number in the list at `path`, as `mu[0]`. Where there is no list, that path alone.

@@ -35,6 +35,7 @@ pub fn print(classes: &Classes, model: &RowModel, solution: &Solution, seconds: 
             interpretation: None,
             states: slab.states,
             transitions,
+            symmetry: None,
             method: solution.method.clone(),
             preconditioner: None,
             omega: None,

@@ -86,7 +86,7 @@ impl Input {
             Self::Table(csv) => loader.load_bytes("the DataFrame, as CSV", csv.into_bytes()),
             Self::Model(spec) => loader.build(&spec),
             Self::File(path) => loader.load(path),
-            Self::Asked(path, properties) => loader.clone().properties(properties).load(path),
+            Self::Asked(path, properties) => loader.clone().properties(properties).measures_only().load(path),
         }
     }
 

@@ -39,7 +39,14 @@ struct Summary<'a, 'py> {
     truncated_at: Option<usize>,
     stability: Option<String>,
     cuts: BTreeMap<&'a str, i64>,
+    symmetry: Option<Lumping<'a>>,
     names: Option<&'a [String]>,
+}
+
+#[derive(IntoPyObject)]
+struct Lumping<'a> {
+    full_states: f64,
+    groups: &'a [Vec<Vec<String>>],
 }
 
 impl Solved {
@@ -69,6 +76,9 @@ impl Solved {
             truncated_at: solution.truncated_at(),
             stability: solution.stability().map(|stability| stability.to_string()),
             cuts: solution.cuts().iter().map(|(name, top)| (name.as_str(), *top)).collect(),
+            symmetry: chain
+                .lumping()
+                .map(|lumping| Lumping { full_states: lumping.full_states(), groups: lumping.groups() }),
             names: chain.names(),
         }
     }

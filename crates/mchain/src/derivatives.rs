@@ -20,6 +20,8 @@ use steps::Steps;
 const NOISE: f64 = 1e-10;
 /// A measure this close to 1 is differenced by its complement.
 const NEAR_ONE: f64 = 0.01;
+/// The relative error of a count of states that is summed over their orbits.
+const COUNT_ROUNDING: f64 = 1e-11;
 
 /// Finds the derivatives of all of a model's measures by some of its numbers.
 ///
@@ -104,9 +106,9 @@ impl Differentiator {
     pub fn run(&self, solver: &Solver, solution: &Solution) -> Result<Vec<Derivatives>> {
         // An unbounded queue is cut by its rates, and other unbounded models at first always alike.
         let states = match solution.cuts() {
-            [] => Some(solution.chain().states()),
+            [] => Some(solution.chain().full_states()),
             _ if solution.truncated_at().is_some() => None,
-            _ => Some(self.loader.build(&self.spec)?.states()),
+            _ => Some(self.loader.build(&self.spec)?.full_states()),
         };
         let solver = solver.clone().seek_relative_tolerance(NOISE).warm_start(solution);
         let near_one = solution.measure_values().iter().filter(|measure| !measure.is_derived);
@@ -138,7 +140,8 @@ fn noise(measures: &[MeasureValue]) -> f64 {
 struct Curve<'a> {
     model: &'a Differentiator,
     number: &'a Number,
-    states: Option<usize>,
+    /// The states before lumping, since a changed model may be less symmetric.
+    states: Option<f64>,
     solver: &'a Solver,
     complemented: &'a Names,
     /// Those that the model has only when it is changed, and those that it has anyway.
@@ -171,7 +174,9 @@ impl Curve<'_> {
 
     fn check_states(&self, chain: &Chain) -> Result<()> {
         match self.states {
-            Some(states) if states != chain.states() => Err(self.refusal("it changes the states")),
+            Some(states) if (states / chain.full_states() - 1.0).abs() > COUNT_ROUNDING => {
+                Err(self.refusal("it changes the states"))
+            }
             _ => Ok(()),
         }
     }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Matrix, Meaning, Result, Setting, message};
+use mchain_core::{Chain, Error, Matrix, Meaning, Result, Setting, Symmetry, message};
 use mchain_io::{Frame, Source};
 use mchain_models::{AddedQueries, Spec};
 use mchain_split::MMatrix;
@@ -44,6 +44,9 @@ pub struct Loader {
     meaning: Meaning,
     initial: Option<String>,
     max_memory: Option<u64>,
+    symmetry: Symmetry,
+    is_for_measures: bool,
+    marginals: Vec<String>,
 }
 
 impl Loader {
@@ -78,6 +81,22 @@ impl Loader {
     /// Refuses a chain that would take more than this many bytes.
     pub fn max_memory(self, bytes: u64) -> Self {
         Self { max_memory: Some(bytes), ..self }
+    }
+
+    /// Sets when a model's interchangeable parts are lumped. See [`Chain::lumping`].
+    pub fn symmetry(self, symmetry: Symmetry) -> Self {
+        Self { symmetry, ..self }
+    }
+
+    /// Says that no state will be listed, so that [`Symmetry::Auto`] may lump a chain of any size.
+    pub fn measures_only(self) -> Self {
+        Self { is_for_measures: true, ..self }
+    }
+
+    /// Says that the distribution of an `expression` will be asked for, so that no parts which it tells apart are lumped.
+    pub fn for_marginal(mut self, expression: impl Into<String>) -> Self {
+        self.marginals.push(expression.into());
+        self
     }
 
     /// Reads a model or a matrix file.
@@ -116,7 +135,14 @@ impl Loader {
 
     /// What [`Loader::load`] does with a model that is in memory already.
     pub fn build(&self, spec: &Spec) -> Result<Chain> {
-        self.started(self.overridden(spec)?.build_within(self.budget())?)
+        let symmetry = match self.symmetry {
+            // A start is given by its place in the list of states.
+            Symmetry::Auto if self.is_for_measures && self.initial.is_none() => Symmetry::Always,
+            chosen => chosen,
+        };
+        self.started(
+            self.overridden(spec)?.with_symmetry(symmetry, self.marginals.clone()).build_within(self.budget())?,
+        )
     }
 
     /// What [`Loader::load`] does with a matrix that is in memory already.

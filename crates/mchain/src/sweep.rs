@@ -237,7 +237,7 @@ impl Points for Run<'_> {
                 spec = spec.with_field(path, value);
             }
         }
-        grid.loader_at(place, loader).build(&spec)
+        grid.loader_at(place, loader).measures_only().build(&spec)
     }
 
     fn point(&self, index: usize, outcome: Result<Solution>) -> Result<SweepPoint> {

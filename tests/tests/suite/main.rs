@@ -20,6 +20,7 @@ mod queues;
 mod reducible;
 mod repeating;
 mod schema;
+mod symmetry;
 mod tails;
 mod times;
 mod unbounded;

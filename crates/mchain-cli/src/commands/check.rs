@@ -39,7 +39,7 @@ impl Check {
         let solver = self.solving.solver(&self.input.reading)?.observer(progress::observer());
         let start = Instant::now();
         self.input.reading.refuse_m_matrix()?;
-        let loader = self.input.prepare(self.input.model.loader())?.properties(&self.properties);
+        let loader = self.input.prepare(self.input.model.loader())?.properties(&self.properties).measures_only();
         let chain = loader.load(&self.input.model.path)?;
         let read = start.elapsed();
         let solution = solver.solve(&chain)?;

@@ -6,6 +6,7 @@ use mchain::{Blocks, Chain, Result, Shape, Solver};
 use mchain_core::text;
 use mchain_front::options::{Deadline, Input, Partition};
 use mchain_front::output;
+use mchain_front::report::SymmetryReport;
 use serde::Serialize;
 
 use crate::progress;
@@ -33,6 +34,8 @@ pub struct Info {
 struct Description {
     states: usize,
     transitions: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    symmetry: Option<SymmetryReport>,
     time: &'static str,
     unbounded: bool,
     classes: usize,
@@ -55,7 +58,9 @@ struct Description {
 impl Info {
     pub fn run(self) -> Result<()> {
         let described = progress::supervise(self.deadline.time_limit, self.json, || {
-            let chain = self.input.load()?;
+            // It describes the chain that `solve` builds for the same kind of report.
+            let loader = self.input.model.loader();
+            let chain = self.input.load_with(if self.json { loader } else { loader.measures_only() })?;
             Ok((self.describe(&chain)?, chain))
         });
         let (description, chain) = described.map_err(|error| self.input.model.blame(error))?;
@@ -82,6 +87,7 @@ impl Info {
         Ok(Description {
             states: chain.states(),
             transitions: chain.generator().transitions(),
+            symmetry: chain.symmetry_found().cloned().map(SymmetryReport),
             time: if chain.is_discrete() { "discrete" } else { "continuous" },
             unbounded: chain.is_unbounded(),
             classes: classes.count(),
@@ -130,6 +136,11 @@ impl Description {
             ("read as", chain.interpretation().map(str::to_owned)),
             ("states", Some(format!("{}{cut}", text::count(self.states)))),
             ("transitions", Some(text::count(self.transitions))),
+            ("symmetry", self.symmetry.as_ref().and_then(SymmetryReport::summary)),
+            (
+                "not lumped",
+                self.symmetry.as_ref().map(|found| found.0.differences.join("; ")).filter(|text| !text.is_empty()),
+            ),
             ("time", Some(self.time.into())),
             ("classes", Some(classes)),
             ("period", list(&self.periods.iter().map(u32::to_string).collect::<Vec<_>>())),

@@ -101,13 +101,21 @@ impl Solve {
         Ok((solution, derivatives.unwrap_or_default(), seconds))
     }
 
+    /// `loader`, told what will be shown, since that decides which parts may be lumped.
+    fn for_output(&self, loader: Loader) -> Loader {
+        let loader = self.marginal.iter().chain(&self.joint).fold(loader, Loader::for_marginal);
+        if self.results.json || self.results.out.is_some() { loader } else { loader.measures_only() }
+    }
+
     fn load(&self) -> Result<(Chain, Option<Differentiator>)> {
         if self.derivative.is_empty() {
-            return Ok((self.input.load()?, None));
+            return Ok((self.input.load_with(self.for_output(self.input.model.loader()))?, None));
         }
         self.input.reading.refuse_m_matrix()?;
-        let (spec, loader) =
-            (self.input.model.loader().load_spec(&self.input.model.path)?, self.input.prepare(Loader::new())?);
+        let (spec, loader) = (
+            self.input.model.loader().load_spec(&self.input.model.path)?,
+            self.input.prepare(self.for_output(Loader::new()))?,
+        );
         Ok((loader.build(&spec)?, Some(Differentiator::new(&spec, &loader, &self.derivative)?)))
     }
 }

@@ -6,7 +6,7 @@ use super::Chain;
 use crate::memory::Budget;
 use crate::parallel::{self, STATES_PER_TASK, ranges};
 use crate::sum::Sum;
-use crate::{Error, Result, StateFunction, text};
+use crate::{Error, Result, Setting, StateFunction, message, text};
 
 /// Doubles hold every whole number up to this one.
 const MOST_WHOLE: f64 = (1_u64 << 53) as f64;
@@ -31,6 +31,8 @@ pub struct Joint {
 /// What has a value in each state.
 enum Quantity {
     Variable(usize),
+    /// A variable of a lumped part. Within an orbit it takes the value of each of these equally often.
+    Shared(Vec<usize>),
     Expression(StateFunction),
 }
 
@@ -66,7 +68,7 @@ impl Chain {
     #[doc(hidden)]
     pub fn check_marginal(&self, expression: &str) -> Result<()> {
         match self.quantity(expression)? {
-            Quantity::Variable(_) => Ok(()),
+            Quantity::Variable(_) | Quantity::Shared(_) => Ok(()),
             Quantity::Expression(_) => self.masses([expression], |_| 0.0).map(drop),
         }
     }
@@ -77,7 +79,11 @@ impl Chain {
             Some(language) if !names.is_empty() && !names.iter().any(|name| name == expression) => {
                 language.compile(expression, &names).map(Quantity::Expression)
             }
-            _ => self.find_variable(expression).map(Quantity::Variable),
+            _ => {
+                let variable = self.find_variable(expression)?;
+                let peers = self.variables().map(|variables| variables.peers(variable)).unwrap_or_default();
+                Ok(if peers.len() > 1 { Quantity::Shared(peers) } else { Quantity::Variable(variable) })
+            }
         }
     }
 
@@ -88,6 +94,17 @@ impl Chain {
         weight: impl Fn(usize) -> f64 + Sync,
     ) -> Result<BTreeMap<[i64; N], Sum>> {
         let quantities: Vec<_> = expressions.iter().map(|text| self.quantity(text)).collect::<Result<_>>()?;
+        let mut shared = quantities.iter().enumerate().filter_map(|(axis, quantity)| match quantity {
+            Quantity::Shared(peers) => Some((axis, peers)),
+            _ => None,
+        });
+        let (shared, another) = (shared.next(), shared.next());
+        if let Some((axis, _)) = another {
+            let help =
+                message!["make it a measure too, which keeps it apart, or solve with ", Setting::Symmetry.to("never")];
+            let error = format!("`{}` is in a part whose place this chain ignores", expressions[axis]);
+            return Err(Error::input(error).with_help(help));
+        }
         let variables = self.variables().expect("a quantity is made of variables");
         let count = variables.variable_names().len();
         let parts = parallel::map(ranges(0..self.states(), STATES_PER_TASK), |states| {
@@ -99,12 +116,20 @@ impl Chain {
                 for (axis, quantity) in quantities.iter().enumerate() {
                     key[axis] = match quantity {
                         Quantity::Variable(variable) => values[*variable],
+                        Quantity::Shared(_) => continue,
                         Quantity::Expression(function) => {
                             self.whole(function(&values, &mut scratch), expressions[axis], state)?
                         }
                     };
                 }
-                masses.entry(key).or_default().add(weight(state));
+                let Some((axis, peers)) = shared else {
+                    masses.entry(key).or_default().add(weight(state));
+                    continue;
+                };
+                for equal in peers.chunk_by(|&one, &next| values[one] == values[next]) {
+                    key[axis] = values[equal[0]];
+                    masses.entry(key).or_default().add(weight(state) * equal.len() as f64 / peers.len() as f64);
+                }
             }
             Ok::<_, Error>(masses)
         });

@@ -63,6 +63,10 @@ impl Variables for Restricted<dyn Variables> {
     fn variable_values(&self, state: usize, values: &mut [i64]) {
         self.whole.variable_values(self.states[state] as usize, values);
     }
+
+    fn peers(&self, variable: usize) -> Vec<usize> {
+        self.whole.peers(variable)
+    }
 }
 
 impl Rewards for Restricted<dyn Rewards> {

@@ -7,13 +7,15 @@ use mchain_core::{MeasureValue, text};
 use mchain_solve::DEFAULT_RTOL;
 use serde::Serialize;
 
-use super::{ErrorReport, Seconds, measures_and_errors};
+use super::{ErrorReport, Seconds, SymmetryReport, measures_and_errors};
 use crate::output::{self, table};
 
 #[derive(Serialize)]
 pub struct PropertyReport<'a> {
     states: usize,
     transitions: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    symmetry: Option<SymmetryReport>,
     /// Those of the long run, if it was solved.
     iterations: usize,
     error: ErrorKind,
@@ -38,6 +40,7 @@ impl<'a> PropertyReport<'a> {
         Self {
             states: solution.chain().states(),
             transitions: solution.chain().transitions(),
+            symmetry: solution.chain().lumping().cloned().map(SymmetryReport),
             iterations: solution.iterations(),
             error: ErrorKind { kind: ErrorReport::new(solution.error(), solution.is_proved()).kind },
             seconds,
@@ -59,7 +62,11 @@ impl<'a> PropertyReport<'a> {
 
     fn summarize(&self, out: &mut dyn Write) -> io::Result<()> {
         let [states, transitions] = [self.states, self.transitions].map(text::count);
-        writeln!(out, "states  {states}, with {transitions} transitions\n")?;
+        writeln!(out, "states  {states}, with {transitions} transitions")?;
+        if let Some(found) = self.symmetry.as_ref().and_then(SymmetryReport::summary) {
+            writeln!(out, "symmetry  {}", output::plain(&found))?;
+        }
+        writeln!(out)?;
         let rows = self.measures.iter().map(|measure| [measure.name.clone(), measure.shown(self.rtol)]);
         table(out, std::iter::once(["property", "value"].map(str::to_owned)).chain(rows))
     }

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use mchain::{Derivative, Derivatives, Stability};
 
-use super::{JointReport, MarginalReport, Report, VariableSummary};
+use super::{JointReport, MarginalReport, Report, SymmetryReport, VariableSummary};
 use crate::output::{self, table};
 use mchain_core::{MeasureValue, rounded_up, text};
 use mchain_solve::DEFAULT_RTOL;
@@ -39,7 +39,8 @@ impl<Pi> Report<'_, Pi> {
             [mean.name.clone(), roughly(mean), largest.to_string(), roughly(at_largest)]
         };
         section(out, ["variable", "mean", "largest", "its probability"], self.variables.iter().map(variable))?;
-        let heading = if self.states > LISTED_STATES { "most likely states" } else { "state" };
+        let listed = if self.symmetry.is_some() { "orbit" } else { "state" };
+        let heading = &if self.states > LISTED_STATES { format!("most likely {listed}s") } else { listed.to_owned() };
         section(out, [heading, "probability"], self.listed.iter().map(|state| [state.name.clone(), roughly(state)]))?;
         self.marginals.iter().try_for_each(|marginal| list_marginal(out, marginal))?;
         self.joints.iter().try_for_each(|joint| list_joint(out, joint))
@@ -62,6 +63,7 @@ impl<Pi> Report<'_, Pi> {
         let facts = [
             ("read as", self.interpretation.map(str::to_owned)),
             ("states", Some(format!("{states}, with {transitions} transitions{cut}"))),
+            ("symmetry", self.symmetry.as_ref().and_then(SymmetryReport::summary)),
             ("stability", (self.stability == Some(Stability::Assumed)).then(|| ASSUMED.to_owned())),
             ("method", Some(method.into_iter().flatten().collect::<Vec<_>>().join(", "))),
         ];

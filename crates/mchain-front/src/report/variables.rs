@@ -48,6 +48,14 @@ impl Tally {
         all
     }
 
+    /// The tally of a variable that is any one of several with equal chances.
+    fn mean_of(tallies: impl ExactSizeIterator<Item = Self>) -> Self {
+        let (count, mut all) = (tallies.len() as f64, Self::EMPTY);
+        tallies.for_each(|tally| all.add(tally));
+        all.moments.iter_mut().chain(&mut all.at_largest).for_each(|sum| *sum /= count);
+        all
+    }
+
     fn add(&mut self, other: Self) {
         self.moments.iter_mut().zip(other.moments).for_each(|(sum, term)| *sum += term);
         self.least = self.least.min(other.least);
@@ -101,6 +109,16 @@ impl Tally {
 pub fn summarize(solution: &Solution) -> Vec<VariableSummary> {
     let Some(variables) = solution.chain().variables() else { return Vec::new() };
     let tallies = Tally::of_each(variables, 0, solution.pi(), |state| solution.entry_error(state));
-    let summary = |(name, tally): (String, Tally)| tally.summary(name, solution.error(), !solution.cuts().is_empty());
-    variables.variable_names().into_iter().zip(tallies).map(summary).collect()
+    let (names, mut lines) = (variables.variable_names(), Vec::new());
+    for (variable, name) in names.iter().enumerate() {
+        // Variables that change places have one distribution, and share a line.
+        let peers = variables.peers(variable);
+        if peers[0] != variable {
+            continue;
+        }
+        let name = if peers.len() == 1 { name.clone() } else { format!("{name} and {} like it", peers.len() - 1) };
+        let tally = Tally::mean_of(peers.iter().map(|&peer| tallies[peer]));
+        lines.push(tally.summary(name, solution.error(), !solution.cuts().is_empty()));
+    }
+    lines
 }

@@ -53,7 +53,7 @@ impl Program {
         origin.locate(not_finite(subject, expression.evaluate(values), &self.describe(values), fault))
     }
 
-    fn guard_word(&self) -> &'static str {
+    pub(super) fn guard_word(&self) -> &'static str {
         if self.dialect == Dialect::Rules { "`when`" } else { "guard" }
     }
 }

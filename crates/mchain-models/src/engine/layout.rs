@@ -55,6 +55,23 @@ impl Slot {
         state[self.word] >> self.shift & self.mask
     }
 
+    /// Stores the lowest bits of `offset`.
+    #[inline]
+    pub(super) fn set_offset(&self, state: &mut [u64], offset: u64) {
+        let others = state[self.word] & !(self.mask << self.shift);
+        state[self.word] = others | (offset & self.mask) << self.shift;
+    }
+
+    #[inline]
+    pub(super) fn bits(&self) -> u32 {
+        self.mask.trailing_ones()
+    }
+
+    /// Its word, and its bits there.
+    pub(super) fn place(&self) -> (usize, u64) {
+        (self.word, self.mask << self.shift)
+    }
+
     /// Stores `value` if it is whole and in range, and says whether it was.
     #[inline]
     #[must_use]
@@ -62,8 +79,7 @@ impl Slot {
         let whole = value as i64;
         let fits = whole as f64 == value && (self.min..=self.max).contains(&whole);
         if fits {
-            let others = state[self.word] & !(self.mask << self.shift);
-            state[self.word] = others | ((whole - self.min) as u64) << self.shift;
+            self.set_offset(state, (whole - self.min) as u64);
         }
         fits
     }

@@ -1,10 +1,13 @@
 //! Stops a search for states before it outgrows memory.
 
 use mchain_core::memory::Budget;
-use mchain_core::{Generator, Result, check_state_count, text};
+use mchain_core::{Cause, Generator, MAX_STATES, Result, text};
 
 /// States found between two looks at the memory that the system has left.
 const STATES_PER_POLL: usize = 1 << 18;
+
+/// The share of its memory that a search takes before it asks whether the whole could fit.
+const CAREFREE_SHARE: f64 = 1.0 / 128.0;
 
 pub(crate) struct MemoryGuard {
     budget: Budget,
@@ -26,19 +29,44 @@ impl MemoryGuard {
     ///
     /// It refuses a search for which those do not fit.
     pub(crate) fn room(&mut self, states: usize, transitions: usize, needs: usize) -> Result<usize> {
-        check_state_count(states as f64)?;
+        if states > MAX_STATES {
+            let error = format!("the chain passes the limit of {} states: {}", text::count(MAX_STATES), so_far(states));
+            return Err(Cause::SizeLimit.error(error).with_help("make the model smaller"));
+        }
         let generator =
             if self.counts_generator { Generator::bytes_for(states as f64, transitions as f64) } else { 0.0 };
-        let so_far = || match states {
-            1 => "following the transitions of the first state".to_owned(),
-            _ => format!("the state space, with {} states found so far,", text::count(states)),
-        };
-        self.budget.require(generator + needs as f64, so_far)?;
+        require(self.budget, generator + needs as f64, states)?;
         if states >= self.next_poll {
             // What a state owns on the heap is only estimated, but it shows in what is left.
             self.next_poll = states + STATES_PER_POLL;
-            Budget::new(None).require(generator, so_far)?;
+            require(Budget::new(None), generator, states)?;
         }
         Ok(self.budget.less(generator + needs as f64).bytes().try_into().unwrap_or(usize::MAX))
     }
+
+    /// Whether a search that has come this far is large, and would not fit if it went on to `most_states`.
+    pub(crate) fn may_run_out(&self, states: usize, transitions: usize, most_states: f64) -> bool {
+        let generator = Generator::bytes_for(states as f64, transitions as f64);
+        self.counts_generator
+            && !self.budget.allows(generator / CAREFREE_SHARE)
+            && !self.budget.allows(generator / states as f64 * most_states)
+    }
+}
+
+fn require(budget: Budget, needed: f64, states: usize) -> Result<()> {
+    budget.require(needed, || "following the transitions of the first state".to_owned()).map_err(|refusal| {
+        // What the search needs when it stops is always about what it has, and says nothing of the whole.
+        match refusal.diagnostic().parts() {
+            (_, Some(help)) if states > 1 => {
+                let room = text::bytes(budget.bytes() as f64);
+                let error = format!("the chain does not fit in {room} of memory: {}", so_far(states));
+                Cause::Memory.error(error).with_help(help.clone())
+            }
+            _ => refusal,
+        }
+    })
+}
+
+fn so_far(states: usize) -> String {
+    format!("the {} states found so far are only a lower bound, and there may be vastly more", text::count(states))
 }

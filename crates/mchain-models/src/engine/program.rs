@@ -33,6 +33,24 @@ pub(crate) struct Program {
     pub reward_items: Vec<RewardItem>,
     /// Runs of commands that were written as one, and that get a warning if none of them ever fires.
     pub written: Vec<(Origin, Range<usize>)>,
+    /// The parts that were written as copies of each other, such as the elements of an array. They may differ.
+    pub copies: Vec<Family>,
+    /// The parts whose order is ignored. There are none until they have been looked for.
+    pub interchangeable: Interchangeable,
+}
+
+/// The variables of one copy of something, in the same order in each copy.
+pub(crate) type Part = Vec<usize>;
+
+/// Parts that are copies of each other.
+pub(crate) type Family = Vec<Part>;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Interchangeable {
+    /// The parts of each can be put in any order. No variable is in two.
+    pub groups: Vec<Family>,
+    /// For each command that can fire, a hash that it shares with those that it becomes when parts change places.
+    pub command_shapes: Vec<Option<u64>>,
 }
 
 /// The language that a program was written in, whose words its messages use.
@@ -131,7 +149,18 @@ impl Program {
             rewards: IndexSet::new(),
             reward_items: Vec::new(),
             written: Vec::new(),
+            copies: Vec::new(),
+            interchangeable: Interchangeable::default(),
         }
+    }
+
+    /// The number of ways to give each variable a value in its range. The chain has at most so many states.
+    pub(crate) fn valuations(&self) -> f64 {
+        let values = |Variable { min, max, .. }: &Variable| match min.zip(*max) {
+            Some((min, max)) => max.abs_diff(min) as f64 + 1.0,
+            None => f64::INFINITY,
+        };
+        self.variables.iter().map(values).product()
     }
 
     /// Each unbounded variable with the sign of each direction in which it is, upward first. A cut has a top for each.

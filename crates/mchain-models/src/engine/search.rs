@@ -3,6 +3,12 @@
 //! The search is breadth first, so that a fault is reported in a state near the start. Tasks fire a batch of states
 //! and sort the targets by shard; then each shard takes its own. Nothing depends on the number of threads, unless
 //! memory is short: the search lists only as many targets at a time as would fit if all of them were new.
+//!
+//! Near the start most transitions lead to states that are known already, so a chain that is far too large would take
+//! long to fill the memory. A search that may run out therefore *dives*: it expands the newest states first, whose
+//! targets are mostly new, and counts the transitions that the others will have.
+
+use std::collections::HashSet;
 
 use mchain_core::{Result, Warning, WarningKind, memory, parallel, text};
 
@@ -10,6 +16,7 @@ use super::fire::{Machine, Outcome, Step};
 use super::guards::CommandSet;
 use super::layout::{append, are_equal};
 use super::memory_guard::MemoryGuard;
+use super::orbits::Orbits;
 use super::program::Dialect;
 use super::set::{SHARDS, Shard, StateSet, shard_of};
 
@@ -32,6 +39,9 @@ const COPIES_OF_TARGET: usize = 11;
 /// The room for outcomes that a search begins with is at most this many words of targets.
 const FIRST_OUTCOME_WORDS: usize = 64;
 
+/// The waiting states that a diving search fires to see how many transitions they have.
+const SAMPLED_STATES: usize = 64;
+
 /// A search that has taken more than this hands back what it has freed.
 const LARGE_SEARCH_BYTES: usize = 16 << 20;
 
@@ -43,27 +53,36 @@ pub(super) struct Found {
     pub warnings: Vec<Warning>,
 }
 
-/// The states that `starts` lead to.
-pub(super) fn search(machine: &Machine, starts: &[u64], memory_guard: MemoryGuard) -> Result<Found> {
+/// The representatives of the `orbits` that `starts`, which are representatives too, lead to.
+pub(super) fn search(machine: &Machine, orbits: &Orbits, starts: &[u64], memory_guard: MemoryGuard) -> Result<Found> {
     let words = machine.layout.words;
     let mut reached = StateSet::new(words);
-    starts.chunks(words).for_each(|start| _ = reached.insert(start));
+    let mut frontier = Vec::new();
+    starts.chunks(words).filter(|start| reached.insert(start)).for_each(|start| append(&mut frontier, start));
     let mut search = Search {
         machine,
+        orbits,
         memory_guard,
         reached,
         next: Vec::new(),
         tasks: vec![Task::new(machine)],
         transitions: 0,
+        awaited_transitions: 0,
         next_look: 0,
         most_outcomes: FIRST_OUTCOME_WORDS.div_ceil(words),
         frontier_words: 0,
     };
-    let mut frontier = starts.to_vec();
+    let most_states = machine.program.valuations();
     while !frontier.is_empty() {
         search.frontier_words = starts.len() + frontier.capacity();
-        for batch in frontier.chunks(TASKS_PER_BATCH * STATES_PER_TASK * words) {
+        let mut rest = frontier.as_slice();
+        while !rest.is_empty() {
+            let (batch, later) = rest.split_at(rest.len().min(search.batch_words()));
             search.expand(batch)?;
+            rest = later;
+            if search.memory_guard.may_run_out(search.reached.count(), search.transitions, most_states) {
+                search.dive(std::mem::take(&mut rest))?;
+            }
         }
         frontier.clear();
         std::mem::swap(&mut frontier, &mut search.next);
@@ -79,12 +98,15 @@ pub(super) fn search(machine: &Machine, starts: &[u64], memory_guard: MemoryGuar
 
 struct Search<'a> {
     machine: &'a Machine,
+    orbits: &'a Orbits,
     memory_guard: MemoryGuard,
     reached: StateSet,
     /// The states to expand once the frontier is done.
     next: Vec<u64>,
     tasks: Vec<Task>,
     transitions: usize,
+    /// A low estimate of the transitions of the states in `next`, once the search dives.
+    awaited_transitions: usize,
     /// The count of transitions at which the memory must be looked at again.
     next_look: usize,
     /// The outcomes of one state that memory has been set aside for. It doubles when a state has more.
@@ -94,6 +116,38 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
+    fn batch_words(&self) -> usize {
+        TASKS_PER_BATCH * STATES_PER_TASK * self.machine.layout.words
+    }
+
+    /// Ends the search, of whose frontier a `rest` is left, with the newest states first.
+    fn dive(&mut self, rest: &[u64]) -> Result<()> {
+        self.next.splice(..0, rest.iter().copied());
+        while !self.next.is_empty() {
+            let batch = self.next.split_off(self.next.len().saturating_sub(self.batch_words()));
+            self.awaited_transitions = self.estimate_awaited()?;
+            self.expand(&batch)?;
+        }
+        Ok(())
+    }
+
+    fn estimate_awaited(&self) -> Result<usize> {
+        let Self { machine, orbits, most_outcomes, .. } = *self;
+        let waiting = self.next.chunks(machine.layout.words);
+        let count = waiting.len();
+        // These states are examined again in their turn, so what is seen in them now is dropped.
+        let (mut findings, mut lengths) = (Findings::new(machine), Vec::new());
+        for state in waiting.step_by(count.div_ceil(SAMPLED_STATES).max(1)) {
+            let mut length = 0;
+            Step::with(|step| findings.examine(machine, orbits, state, most_outcomes, step, |_| length += 1))?;
+            lengths.push(length);
+        }
+        // One hub in the sample could raise the mean at will.
+        lengths.sort_unstable();
+        let median = lengths.get(lengths.len() / 2).copied().unwrap_or(0);
+        Ok(count * lengths.iter().map(|&length| length.min(median)).sum::<usize>() / lengths.len().max(1))
+    }
+
     /// Adds the new targets of `batch` to the set and to `next`.
     fn expand(&mut self, batch: &[u64]) -> Result<()> {
         let words = self.machine.layout.words;
@@ -112,14 +166,14 @@ impl Search<'_> {
             if self.transitions >= self.next_look {
                 self.next_look = self.transitions + self.spare_targets()?.min(TARGETS_PER_LOOK);
             }
-            let Self { machine, reached, next, tasks, transitions, most_outcomes, .. } = self;
+            let Self { machine, orbits, reached, next, tasks, transitions, most_outcomes, .. } = self;
             let add = |target: &[u64]| {
                 *transitions += 1;
                 if reached.insert(target) {
                     append(next, target);
                 }
             };
-            if tasks[0].findings.examine(machine, state, *most_outcomes, step, add)? {
+            if tasks[0].findings.examine(machine, orbits, state, *most_outcomes, step, add)? {
                 return Ok(());
             }
             (self.most_outcomes, self.next_look) = (2 * self.most_outcomes, 0);
@@ -128,13 +182,14 @@ impl Search<'_> {
 
     /// Each task lists about a `quota` of targets, and leaves its other states for later.
     fn expand_in_tasks(&mut self, batch: &[u64], quota: usize) -> Result<()> {
-        let Self { machine, most_outcomes, .. } = *self;
+        let Self { machine, orbits, most_outcomes, .. } = *self;
         let words = machine.layout.words;
         let parts = batch.chunks(STATES_PER_TASK * words);
         let needed = parts.len();
         self.tasks.resize_with(needed.max(self.tasks.len()), || Task::new(machine));
         let tasks = &mut self.tasks[..needed];
-        let run = |(task, states)| Step::with(|step| Task::run(task, machine, states, quota, most_outcomes, step));
+        let run =
+            |(task, states)| Step::with(|step| Task::run(task, machine, orbits, states, quota, most_outcomes, step));
         let listings = parallel::map(tasks.iter_mut().zip(parts), run).into_iter().collect::<Result<Vec<_>>>()?;
 
         let add = |(index, shard): (usize, &mut Shard)| {
@@ -166,7 +221,8 @@ impl Search<'_> {
     fn spare_targets(&mut self) -> Result<usize> {
         let target_bytes = COPIES_OF_TARGET * size_of::<u64>() * (self.machine.layout.words + 1);
         let needs = self.bytes() + self.most_outcomes * target_bytes;
-        Ok(self.memory_guard.room(self.reached.count(), self.transitions, needs)? / target_bytes)
+        Ok(self.memory_guard.room(self.reached.count(), self.transitions + self.awaited_transitions, needs)?
+            / target_bytes)
     }
 
     /// The memory that is taken, and that the set's table and the lists of states take when they next double.
@@ -207,17 +263,14 @@ struct Listing<'a> {
 
 impl Task {
     fn new(machine: &Machine) -> Self {
-        let fired = CommandSet::of(machine.program.commands.iter().map(|_| false));
-        Self {
-            findings: Findings { fired, deadlocks: 0, first_deadlock: None, rescaled: None },
-            targets: vec![Vec::new(); SHARDS],
-        }
+        Self { findings: Findings::new(machine), targets: vec![Vec::new(); SHARDS] }
     }
 
     /// Lists the targets of `states`, until it has a `quota` of them.
     fn run<'a>(
         &mut self,
         machine: &Machine,
+        orbits: &Orbits,
         states: &'a [u64],
         quota: usize,
         most_outcomes: usize,
@@ -232,7 +285,7 @@ impl Task {
                 listing.transitions += 1;
                 append(&mut self.targets[shard_of(target)], target);
             };
-            if !self.findings.examine(machine, state, most_outcomes, step, list)? {
+            if !self.findings.examine(machine, orbits, state, most_outcomes, step, list)? {
                 return Ok(Listing { lacked_room: true, ..listing });
             }
             listing.postponed = rest;
@@ -251,18 +304,24 @@ struct Findings {
 }
 
 impl Findings {
+    fn new(machine: &Machine) -> Self {
+        let fired = CommandSet::of(machine.program.commands.iter().map(|_| false));
+        Self { fired, deadlocks: 0, first_deadlock: None, rescaled: None }
+    }
+
     /// Checks `state`, and reports each other state that it leads to. If it has too many outcomes, it only returns false.
     #[inline]
     fn examine(
         &mut self,
         machine: &Machine,
+        orbits: &Orbits,
         state: &[u64],
         most_outcomes: usize,
         step: &mut Step,
         mut report: impl FnMut(&[u64]),
     ) -> Result<bool> {
         step.rescaled = None;
-        if !machine.fire_within(state, &machine.leaders, most_outcomes, step)? {
+        if !orbits.fire(machine, state, most_outcomes, step)? {
             return Ok(false);
         }
         machine.check_earnings(step)?;
@@ -271,11 +330,23 @@ impl Findings {
             self.deadlocks += 1;
             self.first_deadlock.get_or_insert_with(|| state.to_vec());
         }
+        // Many outcomes lead to one orbit, and make only one transition.
+        let mut target_orbits: Vec<&[u64]> = Vec::new();
         for (outcome, target) in step.outcomes.iter().zip(step.targets.chunks(state.len())) {
             self.fired.insert(outcome.command as usize);
-            if outcome.obstacle.is_none() && !are_equal(target, state) {
-                report(target);
+            if outcome.obstacle.is_some() || are_equal(target, state) {
+                continue;
             }
+            if !orbits.lump() {
+                report(target);
+            } else if !target_orbits.last().is_some_and(|last| are_equal(last, target)) {
+                target_orbits.push(target);
+            }
+        }
+        if orbits.lump() {
+            target_orbits.sort_unstable();
+            target_orbits.dedup();
+            target_orbits.into_iter().for_each(report);
         }
         Ok(true)
     }
@@ -284,6 +355,12 @@ impl Findings {
 fn warnings(machine: &Machine, tasks: &[Task]) -> Vec<Warning> {
     let (program, findings) = (&machine.program, || tasks.iter().map(|task| &task.findings));
     let has_fired = |command| findings().any(|findings| findings.fired.contains(command));
+    // A command that fires in no representative may fire in their other states, if one of its shape fires.
+    let shape_of = |command: usize| program.interchangeable.command_shapes.get(command).copied().flatten();
+    let fired_shapes: HashSet<_> =
+        (0..program.commands.len()).filter(|&command| has_fired(command)).filter_map(shape_of).collect();
+    let has_fired =
+        |command| has_fired(command) || shape_of(command).is_some_and(|shape| fired_shapes.contains(&shape));
     let idle = program.written.iter().filter(|(_, commands)| !commands.clone().any(has_fired));
     let mut warnings: Vec<_> = idle
         .map(|(origin, _)| {

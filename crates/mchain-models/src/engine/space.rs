@@ -1,15 +1,18 @@
 //! The states that a program reaches, and the row of any of them.
 
+use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Levels, Measure, Model, Result, Rewards, Row, Variables, Warning, parallel};
+use mchain_core::parallel::{self, STATES_PER_TASK};
+use mchain_core::{Chain, Levels, Measure, Model, Result, Rewards, Row, Variables, Warning};
 
 use super::expression::Expression;
 use super::fire::{Machine, Obstacle, Step};
-use super::guards::CommandSet;
 use super::layout::are_equal;
 use super::memory_guard::MemoryGuard;
+use super::orbits::Orbits;
 use super::program::Program;
 use super::search::{Found, search};
 use super::set::StateSet;
@@ -18,12 +21,13 @@ use super::starts::initial_states;
 /// The states after a command's last target that are searched before the whole set is.
 const NEAR_STATES: usize = 16;
 
-/// The reachable states in lexicographic order.
+/// The reachable states in lexicographic order. If the program has interchangeable parts, one stands for each orbit.
 ///
 /// Rows and rewards are computed when asked for. That is quicker than keeping the transitions from the search and
 /// sorting them, and takes half the memory.
 pub(crate) struct Space {
     machine: Machine,
+    orbits: Orbits,
     reached: StateSet,
     states: Vec<u64>,
     /// The memory of the states, and of firing the commands on all threads.
@@ -55,12 +59,14 @@ impl Space {
     }
 
     fn find_states(machine: Machine, budget: Budget, memory_guard: MemoryGuard) -> Result<Arc<Self>> {
-        let starts = initial_states(&machine.program, &machine.layout, budget)?;
-        let Found { mut reached, firing_bytes, warnings } = search(&machine, &starts, memory_guard)?;
+        let orbits = Orbits::new(&machine);
+        let mut starts = initial_states(&machine.program, &machine.layout, budget)?;
+        starts.chunks_mut(machine.layout.words).for_each(|start| orbits.sort(start));
+        let Found { mut reached, firing_bytes, warnings } = search(&machine, &orbits, &starts, memory_guard)?;
         let bytes = reached.bytes() + firing_bytes;
         let states = reached.number();
         let initial = starts.chunks(machine.layout.words).filter_map(|start| reached.place(start)).collect();
-        Ok(Arc::new(Self { machine, reached, states, bytes, initial, warnings }))
+        Ok(Arc::new(Self { machine, orbits, reached, states, bytes, initial, warnings }))
     }
 
     /// The chain, with its start and its warnings.
@@ -69,21 +75,26 @@ impl Space {
         if self.program().is_discrete {
             chain = chain.with_self_loops(parallel::tabulate(self.states(), |state| self.self_loop(state)));
         }
-        self.warnings
-            .iter()
-            .cloned()
-            .fold(chain, Chain::with_warning)
-            .with_initial(self.initial.iter().map(|&state| (state, 1.0)))
+        // Several initial states may share an orbit.
+        let mut start = BTreeMap::new();
+        self.initial.iter().for_each(|&state| *start.entry(state).or_insert(0.0) += 1.0);
+        self.warnings.iter().cloned().fold(chain, Chain::with_warning).with_initial(start)
     }
 
     pub(crate) fn program(&self) -> &Arc<Program> {
         &self.machine.program
     }
 
+    /// The number of states in all its orbits together.
+    pub(crate) fn full_states(&self) -> f64 {
+        let of_task = |states: Range<usize>| states.map(|state| self.orbits.size(self.packed(state))).sum::<f64>();
+        parallel::map(parallel::ranges(0..self.states(), STATES_PER_TASK), of_task).into_iter().sum()
+    }
+
     /// The value in `state` of an expression of the program's variables and formulas.
     pub(crate) fn evaluate(&self, expression: &Expression, state: usize) -> f64 {
         if let Some(slot) = self.program().formulas.deadlock_slot {
-            return self.with_outcomes(state, &self.machine.leaders, |step| {
+            return self.with_outcomes(state, |step| {
                 step.values[slot] = f64::from(step.outcomes.is_empty());
                 expression.evaluate(&step.values)
             });
@@ -97,7 +108,7 @@ impl Space {
     /// Reports every firing in `state`, self-loops included.
     #[inline]
     pub(crate) fn firings(&self, state: usize, mut report: impl FnMut(Firing)) {
-        self.with_outcomes(state, &self.machine.leaders, |step| {
+        self.with_outcomes(state, |step| {
             step.last_targets.resize(self.program().commands.len(), 0);
             for (outcome, target) in step.outcomes.iter().zip(step.targets.chunks(self.machine.layout.words)) {
                 let last = &mut step.last_targets[outcome.command as usize];
@@ -143,7 +154,7 @@ impl Space {
     /// The probability that a step leaves `state` as it is. A deadlock is absorbing.
     fn self_loop(&self, state: usize) -> f64 {
         let packed = self.packed(state);
-        self.with_outcomes(state, &self.machine.leaders, |step| {
+        self.with_outcomes(state, |step| {
             let outcomes = step.outcomes.iter().zip(step.targets.chunks(packed.len()));
             let loops = outcomes.filter(|(_, target)| are_equal(target, packed));
             loops.fold(f64::from(step.outcomes.is_empty()), |sum, (outcome, _)| sum + outcome.weight)
@@ -151,9 +162,9 @@ impl Space {
     }
 
     #[inline]
-    fn with_outcomes<T>(&self, state: usize, leaders: &CommandSet, work: impl FnOnce(&mut Step) -> T) -> T {
+    fn with_outcomes<T>(&self, state: usize, work: impl FnOnce(&mut Step) -> T) -> T {
         Step::with(|step| {
-            let fired = self.machine.fire(self.packed(state), leaders, step);
+            let fired = self.orbits.fire(&self.machine, self.packed(state), usize::MAX, step);
             debug_assert!(fired.is_ok(), "the search has checked every state");
             work(step)
         })
@@ -200,6 +211,14 @@ impl Variables for Space {
         }
     }
 
+    fn peers(&self, variable: usize) -> Vec<usize> {
+        let in_group = |group: &Vec<Vec<usize>>| {
+            let place = group.iter().find_map(|part| part.iter().position(|&own| own == variable))?;
+            Some(group.iter().map(|part| part[place]).collect())
+        };
+        self.program().interchangeable.groups.iter().find_map(in_group).unwrap_or_else(|| vec![variable])
+    }
+
     fn held_bytes(&self) -> usize {
         self.bytes
     }
@@ -211,13 +230,13 @@ impl Rewards for Space {
     }
 
     fn reward_values(&self, state: usize, earned: &mut [f64]) {
-        let checked = match &self.machine.rewarded {
-            Some(leaders) => self.with_outcomes(state, leaders, |step| self.machine.earn(step, earned)),
-            None => Step::with(|step| {
-                self.machine.load(self.packed(state), step);
-                self.machine.earn(step, earned)
-            }),
-        };
+        let checked = Step::with(|step| {
+            match &self.machine.rewarded {
+                Some(leaders) => self.machine.fire(self.packed(state), leaders, step)?,
+                None => self.machine.load(self.packed(state), step),
+            }
+            self.machine.earn(step, earned)
+        });
         debug_assert!(checked.is_ok(), "the search has checked every state");
     }
 

@@ -39,9 +39,10 @@ impl RulesSpec {
         warnings: &mut Vec<Warning>,
     ) -> Result<(Program, Scope)> {
         let mut scope = parameters.clone();
-        let Declared { variables, start, places } = variables::declare(&self.variables, &mut scope)?;
+        let Declared { variables, start, places, arrays } = variables::declare(&self.variables, &mut scope)?;
         let formulas = self.define_formulas(variables.len(), &mut scope)?;
         let mut program = Program::new(Dialect::Rules, variables, formulas, Start::State(start));
+        program.copies = arrays;
 
         let rates: Vec<_> = self.transitions.iter().filter_map(TransitionSpec::measure_name).collect();
         for (name, amount) in common.compile_measures(&scope, &rates)? {

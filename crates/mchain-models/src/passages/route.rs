@@ -9,6 +9,7 @@ use mchain_core::{Error, Generator, Model, Process, Result, text};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use crate::engine::symmetry::Subject;
 use crate::engine::{Expression, Space};
 use crate::json::fields::Count;
 use crate::wording::abridged;
@@ -71,6 +72,22 @@ impl Route {
     pub(super) fn quantities(&self) -> impl Iterator<Item = &Quantity> {
         let from = if let Start::From(set) = &self.start { Some(set) } else { None };
         from.into_iter().chain([&self.until]).chain(&self.unless).chain(&self.unless_rate).chain(&self.totals)
+    }
+
+    /// The expressions and the actions that it reads.
+    pub(super) fn subjects(&self) -> Vec<Subject<'_>> {
+        let Self { until, unless, unless_rate, totals, start, without } = self;
+        let mut subjects: Vec<_> = without.iter().copied().map(Subject::Action).collect();
+        let mut sets = vec![until];
+        sets.extend(unless);
+        match start {
+            Start::Initial | Start::Next => {}
+            Start::From(set) => sets.push(set),
+            &(Start::Before(action) | Start::After(action)) => subjects.push(Subject::Action(action)),
+        }
+        subjects.extend(sets.into_iter().filter_map(Quantity::expression).map(Subject::Exact));
+        subjects.extend(unless_rate.iter().chain(totals).filter_map(Quantity::expression).map(Subject::Amount));
+        subjects
     }
 
     /// Reports a slip in a name before any solve.
@@ -151,6 +168,10 @@ fn next_states(space: &Space, from: usize) -> Vec<Entry> {
 }
 
 impl Quantity {
+    fn expression(&self) -> Option<&Expression> {
+        if let Source::Expression(expression) = &self.source { Some(expression) } else { None }
+    }
+
     fn members(&self, chain: &Process, space: Option<&Space>) -> Result<Vec<bool>> {
         let values = self.checked(chain, space, |value| !value.is_nan(), "")?;
         Ok(values.into_iter().map(|value| value != 0.0).collect())

@@ -1,6 +1,7 @@
 //! Modules and their copies: their variables, and their commands.
 
 use std::collections::{HashMap, HashSet};
+use std::ops::Range;
 
 use indexmap::IndexMap;
 use mchain_core::{Error, Result};
@@ -8,7 +9,7 @@ use mchain_core::{Error, Result};
 use super::names::{CopyCount, Names, View, check_distinct};
 use super::syntax::{self, Body, Declaration, Definition, Domain, Model, Module, Name, Type};
 use super::typing::{INT_RANGE, Typed};
-use crate::engine::{Branch, Command, Expression, Origin, Program, Start, Target, Update, Variable};
+use crate::engine::{Branch, Command, Expression, Family, Origin, Program, Start, Target, Update, Variable};
 use crate::wording::suggestion;
 
 /// A module as it is written, or a copy of one.
@@ -62,6 +63,10 @@ impl<'m> Instance<'m> {
         Ok(instances)
     }
 
+    fn variables(&self) -> Range<usize> {
+        self.first_variable..self.first_variable + self.module.variables.len()
+    }
+
     fn renamed<'a>(&'a self, name: &'a Name) -> &'a str {
         self.view.as_ref().map_or(&name.text, |view| view.renamed(&name.text))
     }
@@ -106,12 +111,11 @@ impl<'m> Instance<'m> {
         for Definition { name, value } in written {
             let (line, name) = (name.line, self.renamed(name).to_owned());
             let variable = names.variable(&name, line)?;
-            let own = self.first_variable..self.first_variable + self.module.variables.len();
             if variable < globals && command.action.is_some() {
                 let help = "set it in a `[]` command, or move it into a module that takes part in the action";
                 return Err(line.refuse(format!("the global `{name}` is set by a command with an action"), help));
             }
-            if variable >= globals && !own.contains(&variable) {
+            if variable >= globals && !self.variables().contains(&variable) {
                 let what = format!("module `{}` sets `{name}`, which belongs to another module", self.name.text);
                 return Err(line.refuse(what, "let its own module set it under a shared action, or make it `global`"));
             }
@@ -156,6 +160,15 @@ pub(super) fn variable_names(model: &Model, instances: &[Instance<'_>]) -> Vec<N
         })
     });
     model.globals.iter().map(|global| global.name.clone()).chain(local).collect()
+}
+
+/// The variables of each written module and of its copies.
+pub(super) fn families(instances: &[Instance<'_>]) -> Vec<Family> {
+    let mut families = IndexMap::<_, Family>::new();
+    for instance in instances {
+        families.entry(std::ptr::from_ref(instance.module)).or_default().push(instance.variables().collect());
+    }
+    families.into_values().collect()
 }
 
 /// Gives every variable its range, and finds the start. From here on, expressions can use the variables.

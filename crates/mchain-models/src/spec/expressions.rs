@@ -1,9 +1,13 @@
 //! Expressions that come from outside a model's file, and are compiled with its names.
 
-use mchain_core::{Result, StateFunction, StateLanguage};
+use std::sync::Arc;
+
+use mchain_core::{Error, Result, Setting, StateFunction, StateLanguage, message};
 
 use super::{Source, Spec};
-use crate::engine::{Expression, Formulas, Item};
+use crate::compiled::{Built, Compiled};
+use crate::engine::symmetry::{self, Asked};
+use crate::engine::{Expression, Formulas, Item, Program};
 use crate::json::{Formula, Scope};
 use crate::kinds::state_scope;
 
@@ -17,9 +21,27 @@ impl StateLanguage for PlainLanguage {
     }
 }
 
-impl StateLanguage for Spec {
+/// The expressions of a model, for the chain that was built from it.
+pub(super) struct ModelLanguage {
+    pub spec: Spec,
+    /// The program that was explored, which knows the parts that were lumped.
+    pub program: Option<Arc<Program>>,
+}
+
+impl StateLanguage for ModelLanguage {
     fn compile(&self, text: &str, variables: &[String]) -> Result<StateFunction> {
-        let (formulas, expression) = self.state_expression(text, variables)?;
+        let (formulas, expression) = self.spec.state_expression(text, variables)?;
+        if let Some(program) = &self.program
+            && !symmetry::is_symmetric(program, &Asked::marginal(&formulas, &expression))
+        {
+            let help = message![
+                "make it a measure too, which keeps them apart, or solve with ",
+                Setting::Symmetry.to("never")
+            ];
+            return Err(
+                Error::input(format!("`{text}` tells apart some parts whose order this chain ignores")).with_help(help)
+            );
+        }
         Ok(function_of(formulas, expression))
     }
 }
@@ -34,6 +56,10 @@ fn function_of(formulas: Formulas, expression: Expression) -> StateFunction {
 impl Spec {
     /// An expression of the model's `variables`, and the formulas that it may read.
     pub(crate) fn state_expression(&self, text: &str, variables: &[String]) -> Result<(Formulas, Expression)> {
+        // The name of a variable need not be an expression.
+        if let Some(variable) = variables.iter().position(|name| name == text) {
+            return Ok((Formulas::after(variables.len()), Expression::Variable(variable)));
+        }
         match &self.source {
             Source::Json(document) => {
                 let (formulas, scope) = document.state_names(variables)?;
@@ -41,6 +67,13 @@ impl Spec {
             }
             Source::Prism(prism) => prism.state_expression(text),
         }
+    }
+
+    /// The marginals that will be asked for, if the model is of a kind that can be lumped.
+    pub(super) fn compile_marginals(&self, compiled: &Compiled) -> Result<Vec<(Formulas, Expression)>> {
+        let Built::Program(program) = &compiled.built else { return Ok(Vec::new()) };
+        let variables: Vec<_> = program.variables.iter().map(|variable| variable.name.clone()).collect();
+        self.marginals.iter().map(|text| self.state_expression(text, &variables)).collect()
     }
 
     /// Adds the fields of [`Spec::with_field`] to the `parameters`.

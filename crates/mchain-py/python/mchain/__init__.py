@@ -13,7 +13,7 @@ from ._errors import ChainWarning, Error, InputError, NotConvergedError, TooLarg
 from ._functions import check, classes, compare, generator, passage_times, solve, solve_each_class, sweep, verify
 from ._picture import Picture
 from ._results import Answers, Classes, Comparison, Convergence, SweepTable, Verification
-from ._solution import Joint, Marginal, Solution
+from ._solution import Joint, Lumping, Marginal, Solution
 
 __version__: str = _native.VERSION
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "Error",
     "InputError",
     "Joint",
+    "Lumping",
     "Marginal",
     "NotConvergedError",
     "Picture",

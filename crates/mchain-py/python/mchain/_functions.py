@@ -75,6 +75,8 @@ def solve(
         entrywise: Whether every probability must have that relative error too, however small it is.
         set: Fields of a model to override, by dotted path: `{"orbit.capacity": 200}`.
         meaning: What a bare matrix holds: "rates", "probabilities" or "counts". By default the row sums tell.
+        symmetry: When to ignore the order of a model's interchangeable parts, which changes no measure: "auto"
+            (in `sweep`, or above 100 million states), "always" or "never". See `Solution.symmetry`.
         threads: The number of threads. The default is all cores.
         max_memory: The most bytes to use. The default is what is available.
         max_iterations: The default is 100,000.

@@ -16,6 +16,7 @@ _LISTS = ("omega", "splittings")
 class Reading(TypedDict, total=False):
     set: Mapping[str, object] | None
     meaning: Literal["rates", "probabilities", "counts", "m-matrix"] | None
+    symmetry: Literal["auto", "always", "never"] | None
     threads: int | None
     max_memory: float | None
 

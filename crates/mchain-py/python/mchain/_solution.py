@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Literal, NamedTuple, Self, TypedDict
 
 import numpy as np
 
@@ -46,6 +46,18 @@ class Joint(NamedTuple):
     probabilities: Floats
 
 
+class Lumping(TypedDict):
+    """The interchangeable parts of a model whose chain was lumped.
+
+    Attributes:
+        full_states: The number of states in all the orbits together.
+        groups: For each group, each part's variables.
+    """
+
+    full_states: float
+    groups: list[list[list[str]]]
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution:
     """A stationary distribution whose error is within the tolerance.
@@ -70,6 +82,8 @@ class Solution:
         truncated_at: The top level of the final cut, if the model has unbounded levels.
         stability: "proved" or "assumed", if the model is unbounded.
         cuts: The top of each unbounded variable in the final cut.
+        symmetry: The interchangeable parts, if the chain was lumped. Each state is then an orbit: it has the
+            probability of all the states that differ from it only in the order of those parts.
         warnings: What a reader of the result should know.
         warning_kinds: The kind of each warning, as in `ChainWarning.kind`.
     """
@@ -93,6 +107,7 @@ class Solution:
     truncated_at: int | None
     stability: str | None
     cuts: dict[str, int]
+    symmetry: Lumping | None
     warnings: list[str]
     warning_kinds: list[str]
     _details: "Solved | _Snapshot"
@@ -191,7 +206,7 @@ class Solution:
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(preconditioner=None, cuts={}, derivatives={}, derivative_errors={}, elasticities={})
-        vars(self).update({"warning_kinds": []} | state)
+        vars(self).update({"warning_kinds": [], "symmetry": None} | state)
 
     def __repr__(self) -> str:
         fields = f"states={self.states}, method={self.method!r}, error={self.error:.2g} ({self.error_kind})"

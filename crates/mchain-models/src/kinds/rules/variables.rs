@@ -6,7 +6,7 @@ use mchain_core::{Error, Result, text};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::engine::{Expression, Item, Variable};
+use crate::engine::{Expression, Family, Item, Variable};
 use crate::json::fields::{Count, NAME_PATTERN, UNBOUNDED, check_length, index_names};
 use crate::json::{Formula, Scope, check_name};
 
@@ -49,6 +49,7 @@ pub(super) struct Declared {
     pub start: Vec<i64>,
     /// Like the names in a scope, but with each variable's index in place of its value.
     pub places: Places,
+    pub arrays: Vec<Family>,
 }
 
 pub(super) type Places = HashMap<String, Item>;
@@ -66,7 +67,7 @@ pub(super) fn declare(specs: &[VariableSpec], scope: &mut Scope) -> Result<Decla
         "a variable, and a range or a start cannot depend on one",
         "use a parameter, and limit it further in `when`",
     );
-    let mut declared = Declared { variables: Vec::new(), start: Vec::new(), places: Places::new() };
+    let mut declared = Declared { variables: Vec::new(), start: Vec::new(), places: Places::new(), arrays: Vec::new() };
     for (index, spec) in specs.iter().enumerate() {
         let (path, name, first) = (format!("variables.{index}"), &spec.name, declared.variables.len());
         check_name(&path, name)?;
@@ -74,6 +75,9 @@ pub(super) fn declare(specs: &[VariableSpec], scope: &mut Scope) -> Result<Decla
             return Err(Error::input(format!("{path} is named `{name}`, as a parameter is")).with_help("rename one"));
         }
         spec.add_to(&mut declared, &path, &parameters)?;
+        if let Some(Count(size)) = spec.size {
+            declared.arrays.push((first..first + size).map(|variable| vec![variable]).collect());
+        }
         let item = |element: fn(usize) -> Expression| match spec.size {
             None => Item::Value(element(first)),
             Some(Count(size)) => {

@@ -1,0 +1,73 @@
+//! Whether a program's chain is lumped by its symmetry, and what helps where it is too large even so.
+
+use std::sync::Arc;
+
+use mchain_core::memory::Budget;
+use mchain_core::{Chain, Error, Lumping, Message, Model, Result, Setting, Symmetry, message, text};
+
+use crate::engine::symmetry::{self, Asked, Findings};
+use crate::engine::{Interchangeable, Program, Space};
+
+/// The chain of a bounded `program` and its states, lumped as the `choice` and all that is `asked` allow.
+pub(crate) fn explore(
+    program: Arc<Program>,
+    asked: &[Asked],
+    choice: Symmetry,
+    budget: Budget,
+) -> Result<(Chain, Arc<Space>)> {
+    let Findings { interchangeable, differences } = match choice {
+        Symmetry::Never => Findings::default(),
+        _ => symmetry::find(&program, asked),
+    };
+    let names = |part: &Vec<usize>| part.iter().map(|&variable| program.variables[variable].name.clone()).collect();
+    let groups = interchangeable.groups.iter().map(|group| group.iter().map(names).collect()).collect();
+    let mut lumping = Lumping { groups, full_states: 0.0, is_applied: false, differences };
+
+    let built = chosen_space(program, interchangeable, choice, budget, &mut lumping)
+        .and_then(|space| Ok((space.chain(budget)?, space)));
+    let (chain, space) = built.map_err(|error| offer_ways(error, Some(&lumping)))?;
+    if !lumping.is_applied {
+        lumping.full_states = space.states() as f64;
+    }
+    Ok((chain.with_lumping(lumping), space))
+}
+
+/// The orbits or else the states. It notes in `lumping` which they are, and how many states the orbits hold.
+fn chosen_space(
+    program: Arc<Program>,
+    interchangeable: Interchangeable,
+    choice: Symmetry,
+    budget: Budget,
+    lumping: &mut Lumping,
+) -> Result<Arc<Space>> {
+    let is_worthwhile = |states: f64| choice == Symmetry::Always || states > Symmetry::MOST_LISTED;
+    if !interchangeable.groups.is_empty() && is_worthwhile(program.valuations()) {
+        lumping.is_applied = true;
+        let orbits = Space::explore(Arc::new(Program { interchangeable, ..Program::clone(&program) }), &[], budget)?;
+        lumping.full_states = orbits.full_states();
+        log::debug!("{}: {} orbits", lumping.describe_groups(), text::count(orbits.states()));
+        if is_worthwhile(lumping.full_states) {
+            return Ok(orbits);
+        }
+        lumping.is_applied = false;
+    }
+    Space::explore(program, &[], budget)
+}
+
+/// Gives the refusal of a program with too many states the ways past that, before any call for more memory.
+pub(crate) fn offer_ways(error: Error, lumping: Option<&Lumping>) -> Error {
+    if !matches!(error, Error::TooLarge(_)) {
+        return error;
+    }
+    let mut help = Message::default();
+    if let Some(lumping) = lumping {
+        if !lumping.groups.is_empty() && !lumping.is_applied {
+            help = message![Setting::Symmetry.to("always"), " lumps ", lumping.describe_groups(), "; "];
+        }
+        for difference in &lumping.differences {
+            help = message![help, "copies that are exactly alike are lumped, but ", difference, "; "];
+        }
+    }
+    let ways = " keeps only the states that matter, and `simulate` estimates the measures with no list of states";
+    error.with_help_first(message![help, Setting::Prune, ways])
+}
