@@ -116,15 +116,19 @@ impl<'a> Grid<'a> {
 
     /// A row of units under the header says nothing of the chain, unless they differ.
     fn without_units(mut self) -> Result<Self> {
-        let has_unit = |row: &Row| row.texts > 0 && self.cells(row).any(|cell| is_unit(&cell));
-        let Some(place) = self.rows.iter().take(SAMPLE_ROWS).skip(1).position(has_unit) else { return Ok(self) };
-        let (header, row) = (&self.rows[place], &self.rows[place + 1]);
-        let is_header = header.filled() >= row.filled().max(2) && (header.numbers == 0 || header.first > 0);
-        if is_header && self.cells(row).all(|cell| number::value_of(&cell).is_none()) {
-            if self.cells(row).filter(|cell| is_unit(cell)).collect::<HashSet<_>>().len() > 1 {
+        let has_units = |[header, row, next]: &[Row; 3]| {
+            // Dashes are no units if the next row has no name either: they are then zeros.
+            let lacks_name = next.texts > 0 || (header.first > 0 && next.first < row.first);
+            let is_header = header.filled() >= row.filled().max(2) && (header.numbers == 0 || header.first > 0);
+            is_header
+                && self.cells(row).all(|cell| number::value_of(&cell).is_none())
+                && self.cells(row).any(|cell| is_unit(&cell) || (cell == "-" && row.texts == 0 && lacks_name))
+        };
+        if let Some(place) = self.rows.array_windows().take(SAMPLE_ROWS).position(has_units) {
+            let row = self.rows.remove(place + 1);
+            if self.cells(&row).filter(|cell| is_unit(cell)).collect::<HashSet<_>>().len() > 1 {
                 return Err(Error::input("these units differ").with_help("convert to one unit").at_line(row.line));
             }
-            self.rows.remove(place + 1);
         }
         Ok(self)
     }
@@ -142,11 +146,12 @@ impl<'a> Grid<'a> {
         let cells = || data().flat_map(|row| self.cells(row).enumerate()).filter(|(_, cell)| !cell.is_empty());
         let end = cells().filter(|(_, cell)| is_number(cell)).map(|(column, _)| column).max()?;
         let (columns, remark) = cells().filter(|&(column, _)| column > end).min_by_key(|&(column, _)| column)?;
-        // Under a state's name, they are mistyped numbers.
+        // Under a state's name they are mistyped numbers, and if the header has them they are names.
         let labels: HashSet<_> = data().map(|row| self.cell(row, row.first)).collect();
         let mut rows = self.rows.clone();
         rows.iter_mut().for_each(|row| _ = row.count_cells(self.text, self.delimiter, columns));
-        let is_state = self.rows.iter().any(|row| row.numbers == 0 && labels.contains(&self.cell(row, columns)));
+        let names = |row| labels.contains(&self.cell(row, columns)) || self.cells(row).any(|name| name == remark);
+        let is_state = self.rows.iter().any(|row| row.numbers == 0 && names(row));
         (!is_state).then_some((Self { rows, columns, ..*self }, remark))
     }
 

@@ -30,7 +30,9 @@ pub(super) fn read(grid: &Grid<'_>, meaning: Meaning, budget: Budget) -> Result<
     let filled = || rows.iter().filter(|row| !row.is_empty());
     let words = |row: &Row| grid.cells(row).take(row.width).skip(row.first);
     let mut table = None;
-    if let [top, below @ ..] = &rows[..]
+    let is_title = |row: &&&Row| grid.delimiter != Delimiter::Blanks && row.numbers == 0 && row.filled() < 2;
+    let titles = rows.iter().position(|row| !is_title(&row)).unwrap_or(0);
+    if let [top, below @ ..] = &rows[titles..]
         && let Some((column, heading)) = grid.cells(top).enumerate().find(|(_, cell)| Role::of(cell) == Role::State)
         // `State A` is a name, not a heading, if it comes again.
         && below.iter().all(|row| row.width <= top.width && grid.cell(row, column) != heading)
@@ -38,7 +40,7 @@ pub(super) fn read(grid: &Grid<'_>, meaning: Meaning, budget: Budget) -> Result<
         && let Some(mut found) = count_steps(vec![path], meaning, budget)?
     {
         for other in (0..top.width).filter(|&other| other != column) {
-            let cells: Vec<_> = filled().map(|row| grid.cell(row, other)).collect();
+            let cells = Vec::from_iter(filled().skip_while(is_title).map(|row| grid.cell(row, other)));
             let warning = check_beside_states(&cells[0], &cells[1..]).map_err(|error| error.at_line(top.line))?;
             found.legend.warnings.extend(warning);
         }
@@ -64,6 +66,9 @@ pub(super) fn read(grid: &Grid<'_>, meaning: Meaning, budget: Budget) -> Result<
 
 /// Refuses a column that does not just number or date the rows of one path, and warns if it may do so unevenly.
 fn check_beside_states(heading: &str, cells: &[Cow<'_, str>]) -> Result<Option<Warning>> {
+    if ["remark", "note", "comment"].iter().any(|word| heading.to_lowercase().starts_with(word)) {
+        return Ok(Some(ignored(heading, "")));
+    }
     if !(heading.is_empty() || Role::of(heading) == Role::Record) || first_repeat(cells).is_some() {
         let message = format!("this is a log whose column `{}` would be lost in counting steps", excerpt(heading));
         return Err(Error::input(message).with_help(format!("list the steps as `from,to`; {TO_RATES}")));

@@ -168,9 +168,8 @@ impl<'g> Sheet<'g> {
         }
         let starts_with_words =
             |row: &&Row| row.numbers > 1 && self.grid.cells(row).take(2).all(|cell| !is_number(&cell));
-        let spaced =
-            self.grid.rows.iter().filter(|row| !row.is_comment && row.numbers >= row.texts).find(starts_with_words);
-        let row = spaced.or(rows().next().filter(|_| has_one_first_word))?;
+        let mut data = self.grid.rows.iter().filter(|row| !row.is_comment && row.numbers >= row.texts);
+        let row = data.find(starts_with_words).or(rows().next().filter(|_| has_one_first_word))?;
         let error = Error::input("this name seems to hold a space, which is also what parts the cells");
         Some(error.with_help("put quotes around the names, or save the matrix as CSV").at_line(row.line))
     }
@@ -202,9 +201,8 @@ impl<'g> Sheet<'g> {
 
 fn no_numbers(rows: &[Row]) -> Error {
     if let Some(row) = rows.iter().find(|row| row.is_comment && row.numbers > row.texts.max(1)) {
-        return Error::input("the only rows of numbers are comments")
-            .with_help("remove the `#`, `##`, `#>` or `%` before them, and any code around them")
-            .at_line(row.line);
+        let help = "remove the `#`, `##`, `#>` or `%` before them, and any code around them";
+        return Error::input("the only rows of numbers are comments").with_help(help).at_line(row.line);
     }
     let fault = match rows.iter().rfind(|row| !row.is_comment && !row.is_empty()) {
         Some(row) => Error::input("the input ends here without a row of numbers").at_line(row.line),

@@ -26,10 +26,7 @@ impl<'a> States<'a> {
         if name.is_empty() {
             return Err(Error::input("a state's name is missing").with_help("name both ends of every transition"));
         }
-        let key = match exact_key(&name) {
-            Cow::Owned(key) => Cow::Owned(key),
-            Cow::Borrowed(_) => name.clone(),
-        };
+        let key = if let Cow::Owned(key) = exact_key(&name) { key.into() } else { name.clone() };
         let index = *self.index_of.entry(key).or_insert(self.names.len());
         if index == self.names.len() {
             check_state_count((index + 1) as f64)?;

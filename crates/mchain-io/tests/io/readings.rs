@@ -136,6 +136,7 @@ fn observed_states_are_counted() {
         "a\na\nb\nb\na\nb\n",
         "a, a, b, b, a, b\n",
         "1 1 2 2 1 2\n",
+        "Shifts,\n,\nday,state\n1,a\n2,a\n3,b\n4,b\n5,a\n6,b\n",
         "state\n7\n7\n3\n3\n7\n3\n",
         "date,state\nMon,a\nTue,a\nWed,b\nThu,b\nFri,a\nSat,b\n",
         "Level 1\nLevel 1\nLevel 2\nLevel 2\nLevel 1\nLevel 2\n",
@@ -237,6 +238,8 @@ fn what_stands_around_the_numbers_is_not_taken_for_states() {
         ("     very low high\nvery low 0.9 0.1\nhigh 0.5 0.5\n", "very low|high"),
         ("to Line 1 Line 2\nfrom\nLine 1 0.9 0.1\nLine 2 0.5 0.5\n", "Line 1|Line 2"),
         ("a,b\n(per day),(per day)\n0.9,0.1\n0.5,0.5\n", "a|b"),
+        (",a,b\n,-,-\na,0.9,0.1\nb,0.5,0.5\n", "a|b"),
+        ("from,to,probability\n,,-\na,a,0.9\na,b,0.1\nb,a,0.5\nb,b,0.5\n", "a|b"),
         (",1,2\n,%,%\n1,0.9,0.1\n2,0.5,0.5\n", "1|2"),
         ("from,to,probability\n-,-,1/step\na,a,0.9\na,b,0.1\nb,a,0.5\nb,b,0.5\n", "a|b"),
     ] {
@@ -245,6 +248,7 @@ fn what_stands_around_the_numbers_is_not_taken_for_states() {
     for table in [",a,b,Remarks\na,0.9,0.1,checked\nb,0.5,0.5,a guess\n", "a;b;;Note\n0,9;0,1;;\n0,5;0,5;;checked\n"] {
         assert_eq!(names(table, &["`checked`"]), "a|b");
     }
+    assert_refused(read("t.csv", "b,a,\n0.1,0.9,a\n0.5,0.5,b\n"), &["t.csv"]);
     assert_refused(read("t.csv", "a,b\n1/h,1/day\n-1,1\n3,-3\n"), &["line 2", "units differ"]);
     assert_refused(read_as("t.csv", ",a,b\na,1,x\nb,2,y\n", Counts), &["t.csv"]);
 }
