@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::slice::ParallelSliceMut;
 
 use crate::memory::{self, Budget};
+use crate::parallel::Subnormals;
 use crate::{Cause, Error, Result, parallel, text};
 
 /// The most states that a chain may have.
@@ -106,6 +107,7 @@ pub fn check_state_count(states: f64) -> Result<usize> {
 impl Generator {
     /// Builds a generator from `(source, target, rate)` triples in any order, by the rules of [`Row::push`].
     pub fn from_transitions(states: usize, transitions: impl IntoIterator<Item = (usize, usize, f64)>) -> Result<Self> {
+        let _subnormals = Subnormals::keep();
         Self::from_listed(states, Vec::from_iter(transitions))
     }
 

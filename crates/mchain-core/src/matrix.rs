@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::memory::{self, Budget};
+use crate::parallel::Subnormals;
 use crate::parallel::{self, STATES_PER_TASK, ranges};
 use crate::{Error, Generator, Result, check_state_count, text};
 
@@ -28,6 +29,7 @@ pub struct Matrix {
 impl Matrix {
     /// Builds a matrix from `(row, column, value)` triples in any order, counted from 0.
     pub fn from_triplets(size: usize, triplets: impl IntoIterator<Item = (usize, usize, f64)>) -> Result<Self> {
+        let _subnormals = Subnormals::keep();
         check_state_count(size as f64)?;
         let mut listed = Triplets::default();
         for (row, column, value) in triplets {
@@ -41,6 +43,7 @@ impl Matrix {
 
     /// Builds a matrix from its rows written out in full.
     pub fn from_dense(rows: &[impl AsRef<[f64]>]) -> Result<Self> {
+        let _subnormals = Subnormals::keep();
         let size = check_state_count(rows.len() as f64)?;
         let mut starts = vec![0];
         for (index, row) in rows.iter().map(AsRef::as_ref).enumerate() {
@@ -68,6 +71,7 @@ impl Matrix {
         I: TryInto<usize> + Copy + Sync,
         J: TryInto<usize> + Copy + Sync,
     {
+        let _subnormals = Subnormals::keep();
         let size = check_state_count(starts.len().saturating_sub(1) as f64)?;
         if columns.len() != values.len() {
             return Err(Error::input(format!(

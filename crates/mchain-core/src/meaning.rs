@@ -6,6 +6,7 @@ mod reading;
 mod verdict;
 mod wording;
 
+use crate::parallel::Subnormals;
 use crate::{Chain, Generator, Matrix, Result, memory, sum};
 pub use choice::Meaning;
 use fit::Survey;
@@ -73,6 +74,7 @@ impl Matrix {
 impl Matrix {
     /// [`Matrix::into_chain`], with what the input says of itself.
     pub fn into_chain_with(self, meaning: Meaning, reading: &Reading<'_>) -> Result<Chain> {
+        let _subnormals = Subnormals::keep();
         let labelled = self.transposed_if(reading.sources == Some(Axis::Columns));
         let verdict = Verdict::on(&labelled, meaning, reading)?;
         let matrix = labelled.transposed_if(verdict.transposes);

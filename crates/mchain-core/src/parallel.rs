@@ -3,12 +3,15 @@
 //! Rayon's iterators compile to thousands of instructions for each closure that they are given. Here they are given
 //! only trait objects, so they are compiled once. That costs a call for each task, so a task should be more than one state.
 
+mod subnormals;
+
 use std::ops::Range;
 
 pub use rayon::ThreadPool;
 use rayon::prelude::*;
 
 use crate::{Error, Result, Setting, memory, message};
+pub use subnormals::Subnormals;
 
 /// The states or entries that one task takes in a plain pass. It is fixed, so that sums do not depend on the threads.
 pub const STATES_PER_TASK: usize = 1 << 14;
@@ -112,6 +115,7 @@ impl<F, R> Call<F, R> {
 impl<F: FnOnce() -> R + Send, R: Send> Task for Call<F, R> {
     fn run(&mut self) {
         if let Some(work) = self.work.take() {
+            let _subnormals = Subnormals::keep();
             self.result = Some(work());
         }
     }
