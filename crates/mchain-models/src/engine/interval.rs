@@ -51,7 +51,7 @@ impl Enclosure for Interval {
             Unary::Not => (of_truth(self.truth().map(|truth| !truth)), 1.0),
             Unary::Floor | Unary::Ceil | Unary::Round => (rising, value.abs().max(1.0)),
             Unary::Exp => (loosely, value),
-            Unary::Log => (loosely, value.abs().max(1.0)),
+            Unary::Log | Unary::LogOfBase => (loosely, value.abs().max(1.0)),
         };
         Self::new(value, range, magnitude)
     }

@@ -5,7 +5,7 @@
 //!
 //! Two things follow from the model format. A string where a number is expected is an expression of the parameters.
 //! And an enum's variant is chosen by the value's shape, which is its name: `number`, `truth`, `text`, `list`,
-//! `unbounded`, or else `other`. Serde's untagged enums would lose both the parameters and the path.
+//! `object`, `unbounded`, or else `other`. Serde's untagged enums would lose both the parameters and the path.
 
 use std::cell::Cell;
 use std::fmt;
@@ -69,7 +69,8 @@ impl Node<'_> {
             Value::String(word) if word == UNBOUNDED && !is_parameter(word) => &[UNBOUNDED, "text", "other", "number"],
             Value::String(_) => &["text", "other", "number"],
             Value::Array(_) => &["list", "other"],
-            Value::Null | Value::Object(_) => &["other"],
+            Value::Object(_) => &["object", "other"],
+            Value::Null => &["other"],
         }
     }
 }

@@ -1,8 +1,8 @@
 //! The values that models of every kind are made of. Each checks its own range as it is read.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
-use mchain_core::{Error, Result};
+use mchain_core::{Cause, Error, Result};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -18,6 +18,9 @@ pub(crate) const NAME_PATTERN: &str =
 
 /// Doubles hold every whole number up to this one.
 const MAX_WHOLE: f64 = (1_u64 << 53) as f64;
+
+/// How many more rows or columns a sparse matrix may have than its entries could fill.
+const MOST_EMPTY_LINES: usize = 1_000_000;
 
 /// A rate: finite and not negative.
 #[derive(Clone, Copy, Debug, Default, Deserialize, JsonSchema)]
@@ -94,21 +97,89 @@ pub(crate) enum UnboundedWord {
     Unbounded,
 }
 
-/// A matrix, as a list of rows.
-pub(crate) type Rows = Vec<Vec<f64>>;
+/// A matrix: a list of rows, or its shape and its entries.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(expecting = "a list of rows, in square brackets")]
+#[schemars(untagged)]
+pub(crate) enum Rows {
+    #[serde(rename = "list")]
+    Dense(Vec<Vec<f64>>),
+    #[serde(rename = "object")]
+    Sparse(Sparse),
+}
+
+/// A matrix of which most is 0.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Sparse {
+    /// The numbers of rows and columns.
+    shape: (Count, Count),
+    /// Triples of row, column and value, counted from 0. Repeats add up.
+    #[schemars(length(min = 0))]
+    entries: Vec<(Count, Count, f64)>,
+}
+
+impl Rows {
+    pub(crate) fn of_one(value: f64) -> Self {
+        Self::Dense(vec![vec![value]])
+    }
+
+    /// The entries that are not 0 in each row, as `(column, value)` in order.
+    pub(crate) fn entries(&self, path: &str) -> Result<SparseRows> {
+        let mut rows = vec![Vec::new(); shape(path, self)?.0];
+        match self {
+            Self::Dense(dense) => rows
+                .iter_mut()
+                .zip(dense)
+                .for_each(|(row, values)| row.extend((0..).zip(values.iter().copied()).filter(|entry| entry.1 != 0.0))),
+            Self::Sparse(sparse) => {
+                let mut sums = BTreeMap::new();
+                for &(Count(row), Count(column), value) in &sparse.entries {
+                    *sums.entry((row, column)).or_insert(0.0) += value;
+                }
+                for ((row, column), value) in sums.into_iter().filter(|entry| entry.1 != 0.0) {
+                    rows[row].push((column, value));
+                }
+            }
+        }
+        Ok(rows)
+    }
+}
+
+/// The entry on the diagonal, among the `entries` of `row`.
+pub(crate) fn diagonal(row: usize, entries: &[(usize, f64)]) -> f64 {
+    entries.iter().find(|entry| entry.0 == row).map_or(0.0, |entry| entry.1)
+}
 
 /// The numbers of rows and columns of a matrix that is neither empty nor ragged.
-pub(crate) fn shape(path: &str, rows: &Rows) -> Result<(usize, usize)> {
-    let Some(columns) = rows.first().map(Vec::len).filter(|&columns| columns > 0) else {
-        return Err(Error::input(format!("{path} is empty")).with_help("write a list of rows, as in [[0, 1], [2, 0]]"));
+pub(crate) fn shape(path: &str, matrix: &Rows) -> Result<(usize, usize)> {
+    let (height, width) = match matrix {
+        Rows::Dense(rows) => (rows.len(), rows.first().map_or(0, Vec::len)),
+        Rows::Sparse(sparse) => (sparse.shape.0.0, sparse.shape.1.0),
     };
-    match rows.iter().position(|row| row.len() != columns) {
-        Some(row) => {
-            Err(Error::input(format!("{path}.{row} has {} entries, but {path}.0 has {columns}", rows[row].len()))
-                .with_help("make all rows the same length"))
-        }
-        None => Ok((rows.len(), columns)),
+    if height == 0 || width == 0 {
+        return Err(Error::input(format!("{path} is empty")).with_help("write a list of rows, as in [[0, 1], [2, 0]]"));
     }
+    match matrix {
+        Rows::Dense(rows) => {
+            if let Some(row) = rows.iter().position(|row| row.len() != width) {
+                let message = format!("{path}.{row} has {} entries, but {path}.0 has {width}", rows[row].len());
+                return Err(Error::input(message).with_help("make all rows the same length"));
+            }
+        }
+        Rows::Sparse(Sparse { entries, .. }) => {
+            if let Some(at) = entries.iter().position(|(row, column, _)| row.0 >= height || column.0 >= width) {
+                let message = format!("{path}.entries.{at} lies outside a matrix of {height}×{width}");
+                return Err(Error::input(message).with_help("count rows and columns from 0"));
+            }
+            // Memory follows what the model holds, not what one number in it claims.
+            if height.max(width) > MOST_EMPTY_LINES + 2 * entries.len() {
+                let message = format!("{path} is {height}×{width}, but has only {} entries", entries.len());
+                return Err(Cause::SizeLimit.error(message).with_help("number the rows and columns without gaps"));
+            }
+        }
+    }
+    Ok((height, width))
 }
 
 /// The order of a square matrix.
@@ -131,16 +202,15 @@ pub(crate) enum Diagonal {
 
 /// The rates in a matrix, none of which may be negative.
 pub(crate) fn sparse_rates(path: &str, rows: &Rows, diagonal: Diagonal) -> Result<SparseRows> {
-    let sparse_row = |(row, entries): (usize, &Vec<f64>)| {
-        let counts = |&(column, rate): &(usize, f64)| rate != 0.0 && (column != row || diagonal == Diagonal::Rates);
-        let rates: Vec<_> = entries.iter().copied().enumerate().filter(counts).collect();
+    let sparse_row = |(row, mut rates): (usize, Vec<(usize, f64)>)| {
+        rates.retain(|&(column, _)| column != row || diagonal == Diagonal::Rates);
         match rates.iter().find(|&&(_, rate)| rate < 0.0) {
             Some((column, rate)) => Err(Error::input(format!("{path}.{row}.{column} cannot be {rate:?}"))
                 .with_help("it is a rate, so write a number that is not negative")),
             None => Ok(rates),
         }
     };
-    rows.iter().enumerate().map(sparse_row).collect()
+    rows.entries(path)?.into_iter().enumerate().map(sparse_row).collect()
 }
 
 /// Refuses a list at `path` that does not have one entry for each of `expected` things.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Levels, Matrix, Meaning, Naming, Reading, Result, RewardTable, Triplets, Warning};
+use mchain_core::{Chain, Error, Levels, Meaning, Naming, Reading, Result, RewardTable, Triplets, Warning};
 use mchain_core::{check_state_count, text};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -103,7 +103,11 @@ impl ExplicitSpec {
             Some(rows) => {
                 check_length("matrix", order("matrix", rows)?, roster.count, "of `states`")?;
                 let reading = Reading { naming: Naming::JsonPath("matrix"), check_diagonal: true, ..reading };
-                Matrix::from_dense(rows)?.into_chain_with(meaning, &reading)?
+                let mut triplets = Triplets::default();
+                for (row, entries) in (0..).zip(rows.entries("matrix")?) {
+                    entries.into_iter().for_each(|(column, value)| triplets.push(row, column as u32, value));
+                }
+                triplets.into_matrix(roster.count, budget)?.into_chain_with(meaning, &reading)?
             }
             None => {
                 let naming = if names.is_empty() { Naming::FromZero } else { Naming::States(&names) };

@@ -122,7 +122,7 @@ impl Typed {
             "^" | "pow" if widened == Type::Int => (Binary::WholePower, Type::Int, f64::INFINITY),
             "^" | "pow" => (Binary::Power, Type::Double, 0.0),
             "log" => {
-                let code = left.code.under(Unary::Log).then(Binary::Divide, right.code.under(Unary::Log));
+                let code = left.code.under(Unary::Log).then(Binary::Divide, right.code.under(Unary::LogOfBase));
                 return Ok(Self::number(code, Type::Double, 0.0));
             }
             _ => {

@@ -140,3 +140,18 @@ fn a_row_model_allocates_nothing_for_its_states() {
         );
     }
 }
+
+#[test]
+fn any_matrix_may_be_given_by_its_entries() {
+    for (json, path, entries) in [
+        (crate::DTMC, "matrix", "[1, 1, 0.75], [0, 0, 0.5], [0, 1, 0.25], [1, 0, 0.25], [0, 1, 0.25]"),
+        (crate::BLOCKS, "blocks.2.rates", "[0, 1, 3]"),
+        (crate::RETRIAL, "arrivals.D.0", "[0, 0, -3], [0, 1, 1], [1, 0, 2], [1, 1, -3]"),
+        (crate::RETRIAL, "service.S", "[0, 0, -9], [0, 1, 3], [1, 1, -8]"),
+    ] {
+        let with = |shape: &str| build(json, &format!(r#"{path}={{"shape": {shape}, "entries": [{entries}]}}"#));
+        assert_eq!(rates(&with("[2, 2]").unwrap()), rates(&build(json, "").unwrap()), "{path}");
+        crate::assert_refused(with("[1, 1]"), &[path, "outside"]);
+        crate::assert_refused(with("[1e12, 1e12]"), &[path, "entries"]);
+    }
+}

@@ -47,6 +47,7 @@ fn expressions_follow_prism() {
         ("min(1, x/z) + min(1, x/(z * -x))", 2.0),
         ("z/z > 1 | z/z = z/z", 0.0),
         ("z/z != 1", 1.0),
+        ("log(x, 1) > 0 | log(x, z) = 0 | log(x, 1/z) = 0", 0.0),
         ("\"init\" & \"deadlock\"", 1.0),
     ] {
         assert_eq!(value_of(expression).unwrap(), expected, "{expression}");

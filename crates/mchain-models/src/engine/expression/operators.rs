@@ -20,6 +20,8 @@ pub(crate) enum Unary {
     Round,
     Exp,
     Log,
+    /// The logarithm of a base, which is NaN unless the base is positive, finite and not 1.
+    LogOfBase,
     /// Takes a comparison with NaN for false, as IEEE 754 does. A fault stays one.
     Ordered,
 }
@@ -64,6 +66,7 @@ impl Unary {
             Self::Round => value.floor() + f64::from(value - value.floor() >= 0.5),
             Self::Exp => value.exp(),
             Self::Log => value.ln(),
+            Self::LogOfBase => Some(value.ln()).filter(|log| log.is_normal()).unwrap_or(f64::NAN),
             Self::Ordered => value,
         }
     }

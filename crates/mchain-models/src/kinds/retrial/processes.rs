@@ -5,7 +5,7 @@ use mchain_core::{Error, Result, SILENT_SLACK, Warning, text};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::json::fields::{Diagonal, Probability, Rate, Rows, SparseRows, check_length, order, sparse_rates};
+use crate::json::fields::{Diagonal, Probability, Rate, Rows, SparseRows, check_length, diagonal, order, sparse_rates};
 use crate::kinds::balance;
 
 /// A batch Markovian arrival process `D`, or a Poisson stream of the given `rate`.
@@ -79,7 +79,7 @@ impl Arrivals {
     pub(super) fn new(spec: &ArrivalsSpec, warnings: &mut Vec<Warning>) -> Result<Self> {
         let scale = spec.scale.map_or(1.0, |scale| scale.0);
         match (spec.rate, &spec.matrices) {
-            (Some(Rate(rate)), None) => Self::from_matrices(&[vec![vec![-rate]], vec![vec![rate]]], scale, warnings),
+            (Some(Rate(rate)), None) => Self::from_matrices(&[-rate, rate].map(Rows::of_one), scale, warnings),
             (None, Some(matrices)) if matrices.is_empty() => {
                 Err(Error::input("arrivals.D is empty").with_help("list D0, D1 and so on, one for each batch size"))
             }
@@ -100,9 +100,10 @@ impl Arrivals {
                 batches.extend(rates.into_iter().map(|(next_phase, rate)| Batch { size, next_phase, rate }));
             }
         }
+        let first = matrices[0].entries("arrivals.D.0")?;
         for (phase, batches) in batches.iter().enumerate() {
             let exit_rate = sum(batches.iter().map(|batch| batch.rate));
-            let excess = exit_rate + matrices[0][phase][phase];
+            let excess = exit_rate + diagonal(phase, &first[phase]);
             let fault = || format!("row {phase} of the matrices in arrivals.D sums to {}, not 0", text::number(excess));
             let help = || {
                 format!("correct the row's rates, or set arrivals.D.0.{phase}.{phase} to {}", text::number(-exit_rate))
@@ -149,7 +150,7 @@ impl Service {
 
     pub(super) fn new(spec: &ServiceSpec, warnings: &mut Vec<Warning>) -> Result<Self> {
         let (initial, matrix) = match (spec.rate, &spec.initial, &spec.sub_generator) {
-            (Some(Rate(rate)), None, None) => (&vec![Probability(1.0)], &vec![vec![-rate]]),
+            (Some(Rate(rate)), None, None) => (&vec![Probability(1.0)], &Rows::of_one(-rate)),
             (None, Some(initial), Some(matrix)) => (initial, matrix),
             _ => {
                 return Err(Error::input("service needs either `rate`, or both `initial` and `S`")
@@ -173,8 +174,9 @@ impl Service {
                     .with_help("give the probabilities of `leave`, `orbit`, `restart` and `resume`"));
             }
         };
+        let rows = matrix.entries("service.S")?;
         let ends = |(phase, &Rate(failure)): (usize, &Rate)| {
-            let success = success_rate(phase, &matrix[phase], failure)?;
+            let success = success_rate(phase, &rows[phase], failure)?;
             Ok(Ends { success, leave: failure * fates[0], orbit: failure * fates[1], restart: failure * fates[2] })
         };
         Ok(Self {
@@ -186,14 +188,14 @@ impl Service {
 }
 
 /// What the other phases and failure leave of the rate at which `phase` is left.
-fn success_rate(phase: usize, row: &[f64], failure: f64) -> Result<f64> {
-    let scale = row[phase].abs();
-    let exit_rate = -sum(row.iter().copied());
+fn success_rate(phase: usize, row: &[(usize, f64)], failure: f64) -> Result<f64> {
+    let scale = diagonal(phase, row).abs();
+    let exit_rate = -sum(row.iter().map(|entry| entry.1));
     if exit_rate < -SILENT_SLACK * scale || !exit_rate.is_finite() {
         return Err(Error::input(format!("service.S.{phase} sums to {}, which is above 0", text::number(-exit_rate)))
             .with_help(format!("service.S.{phase}.{phase} is minus the total rate at which the phase is left")));
     }
-    let success = -sum(row.iter().copied().chain([failure]));
+    let success = -sum(row.iter().map(|entry| entry.1).chain([failure]));
     if success < -SILENT_SLACK * scale {
         return Err(Error::input(format!(
             "service.failure_rates.{phase} is {}, but phase {phase} ends a service at rate {} in all",
