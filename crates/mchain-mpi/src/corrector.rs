@@ -101,7 +101,7 @@ impl Corrector for PetscCorrector<'_> {
         self.vector = attempt.solution;
         tally.iterations += attempt.iterations.clamp(1, tally.left());
         // The user's options can make PETSc report anything, so it promises nothing.
-        Ok(Correction { remainder: 1.0, digits: 0.0, ending: Ending::Uncertain })
+        Ok(Correction { remainder: 1.0, ending: Ending::Uncertain })
     }
 
     /// After a breakdown PETSc's vector may hold anything, so it is tried on a copy.

@@ -45,7 +45,8 @@ fn run(driver: &mut Driver<PinnedEquations>, corrector: &mut PetscCorrector) -> 
     driver.converge(corrector, &Task::new(Stage::Initial, &vec![Scale::near(flux); slab.owned.len()], &|_| target))?;
     let floor = driver.equations.total_flux(&driver.x.high) / slab.states as f64;
     let weights = flux_weights(slab.exit_rates(), &driver.x.high, floor);
-    driver.prove(corrector, weights, driver.equations.residual(&driver.x, None))
+    driver.prove(corrector, weights, driver.equations.residual(&driver.x, None))?;
+    driver.resolve_tail(corrector)
 }
 
 /// The best solution with a warning of what it misses, or an error that says how far the iteration got.

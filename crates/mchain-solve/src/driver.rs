@@ -18,7 +18,7 @@ pub use equations::{Equations, Proved, Source, flux_weights};
 pub(crate) use linear::LEAST_PROOF_ITERATIONS;
 pub use linear::solve_for_supersolution;
 pub use proof::Driver;
-pub(crate) use proof::MOST_OVERWEIGHT;
+pub(crate) use proof::{LEAST_FLOOR, MOST_OVERWEIGHT};
 pub use task::{Stage, Standing, Stop, Tally, Task};
 
 pub use crate::bound::goal::Goal;

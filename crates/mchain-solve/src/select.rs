@@ -4,16 +4,17 @@ mod costs;
 pub(crate) mod forecast;
 pub(crate) mod policy;
 
+use std::collections::VecDeque;
+
 use mchain_core::{Cause, Error, Process, Result, Setting, message};
 
 use crate::answer::{Accuracy, Answer};
 use crate::context::{Context, Hints};
 use crate::direct::Elimination;
 use crate::driver::Stop;
-use crate::iterative::{Iteration, relaxation, spares_others};
+use crate::iterative::{ATTEMPTS, Iteration, Kind, Patience, relaxation, spares_others};
 use crate::options::{Certify, Method};
-use crate::select::policy::PRICE_BEFORE_MULTILEVEL;
-use policy::{Policy, Step, Verdict};
+use policy::{ITERATIONS_PER_SOLVE, PRICE_OF_MULTILEVEL, PRICE_OF_SLOW_ITERATION, Policy, Verdict};
 
 pub(crate) fn solve(chain: &Process, hints: &Hints, context: &Context) -> Result<Answer> {
     let method = context.settings.method;
@@ -31,7 +32,7 @@ pub(crate) fn solve(chain: &Process, hints: &Hints, context: &Context) -> Result
         Method::Power => return relaxation::power(chain, hints.start, context),
         Method::Splitting(splitting) => return relaxation::split(chain, splitting, hints.start, context),
         Method::Krylov => policy::krylov(chain, context)?,
-        Method::Multilevel => policy::multilevel(chain),
+        Method::Multilevel => vec![(Kind::Multilevel, Patience::MULTILEVEL), (Kind::Multilevel, Patience::NEVER)],
     };
     Iteration::from_start_or_afresh(chain, hints.start, context, |iteration| {
         let outcome = iteration.run_each(attempts.clone());
@@ -39,39 +40,37 @@ pub(crate) fn solve(chain: &Process, hints: &Hints, context: &Context) -> Result
     })
 }
 
-/// Takes the policy's steps until one reaches the goal.
+/// Makes each attempt at iterating in turn, unless elimination costs no more than it should, or than has been spent.
 fn auto(chain: &Process, policy: &mut Policy, iteration: &mut Iteration, context: &Context) -> Result<Answer> {
+    let mut untried = VecDeque::from_iter(ATTEMPTS.into_iter().zip(policy.prices()));
     let mut outcome = Err(Stop::Stalled);
-    for step in policy.steps() {
-        // A limit on the iterations, or an answer that lacks only a tail, is no reason for a long wait.
-        let is_limited = matches!(outcome, Err(Stop::OutOfIterations));
-        let is_optional = iteration.has_answer() && !context.settings.relative.is_required();
-        match step {
-            Step::Eliminate(price) if is_limited && price > PRICE_BEFORE_MULTILEVEL => break,
-            Step::Eliminate(f64::INFINITY) if is_optional => break,
-            Step::Eliminate(price) => {
-                let attempt = policy.at_price(price).and_then(|verdict| match verdict {
-                    Verdict::Eliminate(elimination) => eliminate(chain, &elimination, context).map(Some),
-                    Verdict::Iterate(reason) => {
-                        log::debug!("not eliminating: {reason}");
-                        Ok(None)
-                    }
-                });
-                match attempt.map_err(Stop::Failed) {
-                    Ok(Some(answer)) => return Ok(answer),
-                    Ok(None) => {}
-                    Err(Stop::Failed(error)) if spares_others(&Stop::Failed(error.clone())) => {
-                        log::debug!("elimination failed: {}", error.diagnostic().message());
-                        policy.refusal = Some(error.diagnostic().message().into());
-                    }
-                    Err(stop) => return iteration.conclude(Method::Gth, Err(stop)),
-                }
+    loop {
+        let spent = iteration.work / ITERATIONS_PER_SOLVE;
+        let price = match untried.front() {
+            Some((_, price)) => price.max(spent),
+            // A limit on the iterations, or an answer that lacks only a tail, is no reason for a long wait.
+            None if matches!(outcome, Err(Stop::OutOfIterations)) => PRICE_OF_MULTILEVEL.max(spent),
+            None if iteration.has_answer() && !context.settings.relative.is_required() => {
+                PRICE_OF_SLOW_ITERATION.max(spent)
             }
-            Step::Iterate(..) if is_limited => break,
-            Step::Iterate(kind, patience) => match iteration.run(kind, patience) {
-                Err(stop) if matches!(stop, Stop::OutOfIterations) || spares_others(&stop) => outcome = Err(stop),
-                end => return iteration.conclude(Method::Krylov, end),
-            },
+            None => f64::INFINITY,
+        };
+        match eliminate_at(price, chain, policy, context) {
+            Ok(Some(answer)) => return Ok(answer),
+            Ok(None) => {}
+            Err(error) => return iteration.conclude(Method::Gth, Err(error.into())),
+        }
+        let Some(((kind, patience), _)) = untried.front().cloned() else { break };
+        let most_work = policy.most_work();
+        let limit = ((most_work - iteration.work) / kind.iteration_cost()).ceil().max(1.0) as usize;
+        outcome = iteration.run(kind, Patience { limit, ..patience });
+        match &outcome {
+            Err(Stop::OutOfIterations) => untried.clear(),
+            Err(Stop::Stalled) if iteration.barrier.is_some() => untried.clear(),
+            // It was only cut short, so it goes on if elimination turns out to cost more than it seemed to.
+            Err(Stop::Stalled) if iteration.work >= most_work => {}
+            Err(stop) if spares_others(stop) => _ = untried.pop_front(),
+            _ => return iteration.conclude(Method::Krylov, outcome),
         }
     }
     let is_exhausted = matches!(outcome, Err(Stop::Stalled));
@@ -83,6 +82,21 @@ fn auto(chain: &Process, policy: &mut Policy, iteration: &mut Iteration, context
         ]),
         _ => error,
     })
+}
+
+/// Eliminates if that costs at most the `price`. Fails only if no other method could go on either.
+fn eliminate_at(price: f64, chain: &Process, policy: &mut Policy, context: &Context) -> Result<Option<Answer>> {
+    match policy.at_price(price)? {
+        Verdict::Iterate(reason) => log::debug!("not eliminating: {reason}"),
+        Verdict::Eliminate(elimination) => match eliminate(chain, &elimination, context) {
+            Err(error) if error.is_numerical() || matches!(error, Error::TooLarge(_)) => {
+                log::debug!("elimination failed: {}", error.diagnostic().message());
+                policy.refusal = Some(error.diagnostic().message().into());
+            }
+            outcome => return outcome.map(Some),
+        },
+    }
+    Ok(None)
 }
 
 /// Eliminates, and proves the result if the user asks for that or its estimate is above the tolerance.

@@ -100,7 +100,7 @@ impl Solution {
         self.answer.entry_error(state)
     }
 
-    /// The preconditioner that finished the solve, such as `ilu` or `multilevel with stair1`, if it had one.
+    /// The preconditioner that finished the solve, such as `ilu` or `multilevel with ilu`, if it had one.
     pub fn preconditioner(&self) -> Option<&str> {
         self.answer.preconditioner.as_deref()
     }

@@ -1,5 +1,7 @@
 //! An iterative answer is within its bound, or there is no answer.
 
+mod networks;
+
 use mchain::{Certify, Chain, Error, Method, Pin, Preconditioner, Solver, Splitting};
 use proptest::prelude::*;
 

@@ -31,8 +31,6 @@ pub struct Request {
     pub excess: f64,
     /// The share of the residual that is only its own rounding.
     pub noise: f64,
-    /// The digits that this task's corrections have gained so far.
-    pub digits: f64,
     /// The corrections in a row that have not halved the true residual.
     pub failures: usize,
 }
@@ -42,8 +40,6 @@ pub struct Request {
 pub struct Correction {
     /// The share of the greatest weighted residual that should be left.
     pub remainder: f64,
-    /// The digits that it gains.
-    pub digits: f64,
     /// Why it ended.
     pub ending: Ending,
 }

@@ -27,11 +27,6 @@ pub trait Equations {
     /// The state at which a proof for `x` is pinned, or `None` if these equations hold pins of their own fixed.
     fn pin(&self, x: &[f64]) -> Option<usize>;
 
-    /// The residual weights for a proof that reaches down to a flux of `floor`.
-    fn tail_weights(&self, x: &[f64], floor: f64) -> Vec<Scale> {
-        flux_weights(self.exit_rates(), x, floor)
-    }
-
     /// About the flux under `x` of the rarest event that `best` still has to resolve. `None` if `x` is no distribution.
     fn rarest_flux(&self, x: &[f64], best: &Self::Answer) -> Option<f64>;
 

@@ -34,7 +34,6 @@ enum Step {
 
 /// What the corrections of one task have done.
 struct History {
-    digits: f64,
     /// The least excess since the last remedy.
     least_excess: f64,
     /// The size of residual that the last correction should have left.
@@ -44,7 +43,7 @@ struct History {
 
 impl History {
     fn new() -> Self {
-        Self { digits: 0.0, least_excess: f64::INFINITY, promised: f64::INFINITY, failures: 0 }
+        Self { least_excess: f64::INFINITY, promised: f64::INFINITY, failures: 0 }
     }
 
     fn step(&mut self, size: Size, target: f64, slack: f64, is_wide: bool) -> Step {
@@ -86,8 +85,7 @@ pub(super) fn converge(
         let residual = equations.residual(x, task.source);
         let size = residual.entries().size(task.weights, equations.sums());
         let iterations = tally.iterations - start;
-        let iterations_per_digit = iterations as f64 / history.digits;
-        let target = (task.target)(Standing { vector: &x.high, peak: size.greatest / size.norm, iterations_per_digit });
+        let target = (task.target)(Standing { vector: &x.high, peak: size.greatest / size.norm });
         let excess = size.greatest / target;
         log::debug!("{stage}: {iterations} iterations, residual {excess:.1e} times its target");
 
@@ -113,9 +111,8 @@ pub(super) fn converge(
         corrector.load(task, residual.entries(), size.greatest)?;
         equations.recycle(residual);
         let noise = size.rounding / size.greatest;
-        let request = Request { excess, noise, digits: history.digits, failures: history.failures };
+        let request = Request { excess, noise, failures: history.failures };
         let correction = corrector.solve(task, request, tally)?;
-        history.digits += correction.digits;
         history.promised = size.greatest * correction.remainder;
         if needs_two_doubles(history.promised, size.rounding, target) {
             x.widen();

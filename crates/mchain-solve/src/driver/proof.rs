@@ -30,7 +30,7 @@ const TAIL_ALLOWANCE: f64 = 100.0;
 /// Each proof of the tail puts the floor this much lower than the measures seem to need.
 const FLOOR_MARGINS: [f64; 3] = [1.0, 1e-8, 1e-8 * 1e-8];
 /// Under this floor the residual would be lost in underflow.
-const LEAST_FLOOR: f64 = 1e30 * f64::MIN_POSITIVE;
+pub(crate) const LEAST_FLOOR: f64 = 1e30 * f64::MIN_POSITIVE;
 /// A solve is repeated if the flux that its target was set by turns out this many times too high.
 pub(crate) const MOST_OVERWEIGHT: f64 = 1e3;
 
@@ -72,7 +72,7 @@ impl<'a, E: Equations> Driver<'a, E> {
         converge(&self.equations, corrector, task, &mut self.x, &mut self.tally)
     }
 
-    /// Goes on to the goal from the initial solve, which left this `residual`, with these `weights` for the first proof.
+    /// Proves the 1-norm error after the initial solve, which left this `residual`, with these residual `weights`.
     pub fn prove(
         &mut self,
         corrector: &mut dyn Corrector,
@@ -83,8 +83,7 @@ impl<'a, E: Equations> Driver<'a, E> {
         let share = greatest_share(residual.entries(), &weights, pin, self.equations.sums());
         self.equations.recycle(residual);
         self.find_supersolution(corrector, weights, pin)?;
-        self.refine(corrector, Some(share))?;
-        self.resolve_tail(corrector)
+        self.refine(corrector, Some(share))
     }
 
     /// Goes on to the goal from where another corrector stopped.
@@ -168,19 +167,20 @@ impl<'a, E: Equations> Driver<'a, E> {
         }
     }
 
-    fn lacks_tail(&self) -> bool {
+    /// Whether the best answer has the 1-norm, and misses a relative error.
+    pub fn lacks_tail(&self) -> bool {
         self.best.as_ref().is_some_and(|best| best.excess > 1.0)
     }
 
     /// Makes proofs with ever lower floors, until the best answer meets the goal.
-    fn resolve_tail(&mut self, corrector: &mut dyn Corrector) -> Result<(), Stop> {
+    pub fn resolve_tail(&mut self, corrector: &mut dyn Corrector) -> Result<(), Stop> {
         for margin in FLOOR_MARGINS {
             if !self.lacks_tail() {
                 return Ok(());
             }
             self.supersolution = None;
             let floor = self.lower_floor(corrector, margin)?;
-            let weights = self.equations.tail_weights(&self.x.high, floor);
+            let weights = flux_weights(self.equations.exit_rates(), &self.x.high, floor);
             self.find_supersolution(corrector, weights, self.equations.pin(&self.x.high))?;
             self.refine(corrector, None)?;
         }

@@ -59,8 +59,6 @@ pub struct Standing<'a> {
     pub vector: &'a [f64],
     /// Its residual's greatest entry, over that residual's 1-norm.
     pub peak: f64,
-    /// NaN before the first correction.
-    pub iterations_per_digit: f64,
 }
 
 /// What the linear solves of one vector have used and reached.

@@ -7,18 +7,20 @@ pub(crate) struct Patience {
     pub(crate) trial: usize,
     /// The most iterations that may still seem to be needed. It is double at the end of the trial, and falls from there.
     pub(crate) allowance: f64,
+    /// The iterations, those of proofs too, after which another method is cheaper whatever the rate.
+    pub(crate) limit: usize,
 }
 
 impl Patience {
-    pub(crate) const NEVER: Self = Self { trial: usize::MAX, allowance: f64::INFINITY };
+    pub(crate) const NEVER: Self = Self { trial: usize::MAX, allowance: f64::INFINITY, limit: usize::MAX };
     /// ILU that needs more than this costs more than building levels and cycling on them.
-    pub(crate) const ILU: Self = Self { trial: 36, allowance: 330.0 };
-    /// Hierarchies that need more than this have missed the chain's slow modes.
-    pub(crate) const MULTILEVEL: Self = Self { trial: 40, allowance: 250.0 };
+    pub(crate) const ILU: Self = Self { trial: 36, allowance: 330.0, ..Self::NEVER };
+    /// Levels that need more than this have missed the chain's slow modes.
+    pub(crate) const MULTILEVEL: Self = Self { trial: 100, allowance: 300.0, ..Self::NEVER };
     /// ILU that needs more than this costs more than factoring a chain's levels.
-    pub(crate) const BEFORE_BLOCKS: Self = Self { trial: 100, allowance: 2000.0 };
+    pub(crate) const BEFORE_BLOCKS: Self = Self { trial: 100, allowance: 2000.0, ..Self::NEVER };
     /// For a last attempt at something that is not the user's own choice.
-    pub(crate) const LAST: Self = Self { trial: 300, allowance: 5000.0 };
+    pub(crate) const LAST: Self = Self { trial: 300, allowance: 5000.0, ..Self::NEVER };
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,6 +35,8 @@ pub(super) enum Status {
 /// The record of one solve, across its restarts.
 pub(super) struct Convergence {
     patience: Patience,
+    /// The digits that its finished runs have gained.
+    pub(super) digits: f64,
     /// The most digits gained by each iteration.
     best: Vec<f64>,
     /// The last iteration that gained something, or restarted.
@@ -45,7 +49,7 @@ pub(super) struct Convergence {
 
 impl Convergence {
     pub(super) fn new(patience: Patience, window: usize, digits_ahead: f64) -> Self {
-        Self { patience, best: vec![0.0], last_gain: 0, window, digits_ahead }
+        Self { patience, digits: 0.0, best: vec![0.0], last_gain: 0, window, digits_ahead }
     }
 
     fn iterations(&self) -> usize {
@@ -68,9 +72,10 @@ impl Convergence {
         // The early iterations only remove what is rough, so the rate is that of the later half.
         let rate = (best - self.best[iterations / 2]) / iterations.div_ceil(2) as f64;
         // An early plateau often ends, and a wrong switch costs far more than a late one. So the allowance starts double.
-        let Patience { trial, allowance } = self.patience;
+        let Patience { trial, allowance, limit } = self.patience;
         let allowance = allowance * (2.0 * trial as f64 / iterations as f64).max(1.0);
-        if iterations >= trial && needed + self.digits_ahead - best > rate * allowance.max(iterations as f64) {
+        let is_far = needed + self.digits_ahead - best > rate * allowance.max(iterations as f64);
+        if iterations >= limit || (iterations >= trial && is_far) {
             Status::Slow
         } else if iterations - self.last_gain > self.window.max(self.last_gain / 2) {
             Status::Stagnant
@@ -93,7 +98,7 @@ mod tests {
 
     #[test]
     fn a_run_is_judged_by_its_later_rate() {
-        let patience = Patience { trial: 20, allowance: 100.0 };
+        let patience = Patience { trial: 20, allowance: 100.0, ..Patience::NEVER };
         assert_eq!(first_verdict(patience, |step| 0.2 * step), None);
         assert_eq!(first_verdict(patience, |step| 3.0 + 0.05 * step), Some((26, Status::Slow)));
         assert_eq!(first_verdict(patience, |step| 3.0 + 0.01 * step), Some((20, Status::Slow)));

@@ -7,22 +7,20 @@ use super::convergence::{Convergence, Patience, Status};
 use super::krylov::{self, KrylovSolver, Weights};
 use super::precond::{Kind, Problem};
 use super::run::Run;
-use crate::driver::{
-    Correction, Corrector, Ending, Entries, Iterate, Request, Scale, Stage, Stop, Tally, Task, flux_weights,
-};
-use crate::operator::states::Flux;
+use crate::driver::{Correction, Corrector, Ending, Entries, Iterate, Request, Scale, Stage, Stop, Tally, Task};
 use crate::operator::{MOST_KEPT_STATES, STATES_PER_TILE, compensation};
 
 /// Below this many states the vectors fit in the cache, so single precision would gain nothing.
 const LEAST_STATES_FOR_SINGLE: usize = 20_000;
 /// The widest ratio of weights that leaves single precision room for corrections above and residuals below.
 const RANGE_OF_SINGLE: f64 = 1e52;
-/// Single precision is given up when rounding is this share of the first residual, in two runs in a row.
+/// A run is poor if its rounding is this share of its first residual.
 const MOST_ROUNDING: f64 = 1e-2;
-/// The hierarchy is rebuilt when the range of the weights has grown by this factor.
-const REBUILD_RANGE: f64 = 1e8;
-/// How often the hierarchy is rebuilt around a better guess before the method gives up.
-const MOST_REBUILDS: usize = 4;
+/// Single precision is given up after so many poor runs in a row, or after one multilevel run that stagnates.
+const MOST_POOR_RUNS: usize = 2;
+/// The multilevel iterations without a gain that count as stagnation. A correction of a slow mode first raises the
+/// residual, by up to the ratio of the time scales, and about so many take that off again.
+const MULTILEVEL_WINDOW: usize = 50;
 /// The digits that the proof and the refinement add to the initial solve, for judging its rate.
 const DIGITS_AFTER_INITIAL_SOLVE: f64 = 4.0;
 /// The transitions of a state up to which its vectors take more memory than packing its row does.
@@ -56,12 +54,14 @@ impl Bytes {
 /// Its preconditioner is built when it is first needed, and again when it no longer suits.
 pub(super) struct KrylovCorrector<'a> {
     pub(super) kind: Kind,
-    pub(super) patience: Patience,
+    patience: Patience,
+    /// About the flux out of each state, for a multilevel preconditioner.
+    pub(super) shape: Vec<Scale>,
+    /// All that it has done, those of proofs too.
+    pub(super) iterations: usize,
     problem: Problem<'a>,
     solver: Option<Box<dyn KrylovSolver>>,
     is_single: bool,
-    /// The ratio of the weights that the solver was built for.
-    built_range: f64,
     /// Whether the solver has the current task's weights.
     has_weights: bool,
     convergence: Convergence,
@@ -75,10 +75,11 @@ impl<'a> KrylovCorrector<'a> {
         Self {
             kind,
             patience,
+            shape: Vec::new(),
+            iterations: 0,
             problem,
             solver: None,
             is_single: problem.chain.states() >= LEAST_STATES_FOR_SINGLE,
-            built_range: 1.0,
             has_weights: false,
             convergence: Convergence::new(patience, 0, 0.0),
             poor_runs: 0,
@@ -86,32 +87,40 @@ impl<'a> KrylovCorrector<'a> {
         }
     }
 
+    /// After the initial solve the residual can stand still while flow drains from afar, so its early rate says little.
+    pub(super) fn lengthen_trial(&mut self, initial_iterations: usize) {
+        self.patience.trial = self.patience.trial.saturating_mul(3).max(initial_iterations);
+    }
+
+    pub(super) fn set_shape(&mut self, flux: Vec<Scale>) {
+        self.shape = flux;
+        self.solver = None;
+    }
+
     /// A rough multiple of π.
     pub(super) fn first_guess(&mut self) -> Result<Vec<f64>, Stop> {
         let Problem { chain, pin, .. } = self.problem;
-        Ok(self.solver(&[])?.first_guess(chain.generator(), pin))
+        Ok(self.solver()?.first_guess(chain.generator(), pin))
     }
 
-    /// If it has to be built, aggregation takes this guess at the `flux` out of each state, unless that is empty.
-    fn solver(&mut self, flux: &[Scale]) -> Result<&mut dyn KrylovSolver, Stop> {
+    fn solver(&mut self) -> Result<&mut dyn KrylovSolver, Stop> {
         let solver = match self.solver.take() {
             Some(solver) => solver,
-            None => self.build(flux)?,
+            None => self.build()?,
         };
         Ok(self.solver.insert(solver).as_mut())
     }
 
-    fn build(&mut self, flux: &[Scale]) -> Result<Box<dyn KrylovSolver>, Stop> {
+    fn build(&mut self) -> Result<Box<dyn KrylovSolver>, Stop> {
         log::debug!("building {}, in {} precision", self.kind, if self.is_single { "single" } else { "double" });
         if !self.is_single {
             Bytes::of(self.problem.chain.generator(), self.kind.is_multilevel()).require_double(self.problem.budget)?;
         }
         let release = || (self.problem.chain.states() > MOST_KEPT_STATES).then(memory::release_freed);
-        let flux = Some(flux).filter(|flux| !flux.is_empty());
         release();
         let solver = match self.is_single {
-            true => krylov::solver::<f32>(&self.kind, self.problem, flux)?,
-            false => krylov::solver::<f64>(&self.kind, self.problem, flux)?,
+            true => krylov::solver::<f32>(&self.kind, self.problem, &self.shape)?,
+            false => krylov::solver::<f64>(&self.kind, self.problem, &self.shape)?,
         };
         release();
         self.has_weights = false;
@@ -119,7 +128,7 @@ impl<'a> KrylovCorrector<'a> {
     }
 
     /// Goes on in double precision if it is not in that already and `is_needed`. Returns whether it changed.
-    fn double_if(&mut self, is_needed: bool) -> bool {
+    pub(super) fn double_if(&mut self, is_needed: bool) -> bool {
         let changes = is_needed && self.is_single;
         if changes {
             self.is_single = false;
@@ -132,13 +141,7 @@ impl<'a> KrylovCorrector<'a> {
     fn adopt(&mut self, values: &[Scale]) -> Result<(), Stop> {
         let weights = Weights::new(values);
         self.double_if(weights.range() > RANGE_OF_SINGLE);
-        if self.kind.is_multilevel() && weights.range() > REBUILD_RANGE * self.built_range {
-            self.solver = None;
-        }
-        if self.solver.is_none() {
-            self.built_range = weights.range();
-        }
-        self.solver(values)?.set_weights(&weights);
+        self.solver()?.set_weights(&weights);
         self.has_weights = true;
         Ok(())
     }
@@ -154,34 +157,42 @@ impl Corrector for KrylovCorrector<'_> {
                 self.solver = None;
             }
         }
-        let window = if self.kind.is_multilevel() { 15 } else { 40 + generator.states().isqrt() / 2 };
+        if task.stage == Stage::Tail && self.kind.is_multilevel() {
+            self.set_shape(task.weights.to_vec());
+        }
+        let window = if self.kind.is_multilevel() { MULTILEVEL_WINDOW } else { 40 + generator.states().isqrt() / 2 };
         let digits_ahead = if task.stage == Stage::Initial { DIGITS_AFTER_INITIAL_SOLVE } else { 0.0 };
-        self.convergence = Convergence::new(self.patience, window, digits_ahead);
+        let limit = self.patience.limit.saturating_sub(self.iterations);
+        self.convergence = Convergence::new(Patience { limit, ..self.patience }, window, digits_ahead);
         self.has_weights = false;
         self.poor_runs = 0;
     }
 
     fn load(&mut self, task: &Task, residual: Entries, size: f64) -> Result<(), Stop> {
-        self.double_if(self.poor_runs >= 2);
+        self.double_if(self.poor_runs >= MOST_POOR_RUNS);
         if self.solver.is_none() || !self.has_weights {
             self.adopt(task.weights)?;
         }
-        self.solver(task.weights)?.load(residual, size);
+        self.solver()?.load(residual, size);
         Ok(())
     }
 
     fn solve(&mut self, task: &Task, request: Request, tally: &mut Tally) -> Result<Correction, Stop> {
         let solver = self.solver.as_deref_mut().ok_or(Stop::Stalled)?;
+        let before = tally.iterations;
         let run = Run::of(solver, task, request, &mut self.convergence, tally, self.problem.monitor)?;
+        self.iterations += tally.iterations - before;
         let Run { first, last, .. } = *self.last_run.insert(run);
         self.poor_runs = if last.rounding > MOST_ROUNDING * first.euclidean { self.poor_runs + 1 } else { 0 };
+        if self.kind.is_multilevel() && run.status == Status::Stagnant {
+            self.poor_runs = MOST_POOR_RUNS;
+        }
         let ending = match run.status {
             Status::Slow => Ending::TooSlow,
             _ if run.is_paused || last.rounding > last.euclidean => Ending::Uncertain,
             _ => Ending::Complete,
         };
-        let digits = if run.has_gained() { (first.euclidean / last.euclidean).log10().min(16.0) } else { 0.0 };
-        Ok(Correction { remainder: last.greatest, digits, ending })
+        Ok(Correction { remainder: last.greatest, ending })
     }
 
     fn add_to(&mut self, _: &Task, x: &mut Iterate) {
@@ -192,27 +203,11 @@ impl Corrector for KrylovCorrector<'_> {
         solver.end(run.is_paused);
     }
 
-    /// More digits in the corrections come first, and then a better hierarchy.
-    fn strengthen(&mut self, task: &Task, x: &Iterate) -> Result<bool, Stop> {
+    fn strengthen(&mut self, _: &Task, x: &Iterate) -> Result<bool, Stop> {
         if !x.high.iter().all(|entry| entry.is_finite()) {
             return Err(Stop::Stalled);
         }
-        self.double_if(self.poor_runs >= 2);
-        if self.double_if(true) {
-            return Ok(true);
-        }
-        if !self.kind.is_multilevel() || self.problem.failed_hierarchies >= MOST_REBUILDS {
-            return Ok(false);
-        }
-        self.problem.failed_hierarchies += 1;
-        self.solver = None;
-        // A supersolution is no guess at the flux, but its weights are.
-        if task.source.is_none() {
-            let generator = self.problem.chain.generator();
-            let floor = 1e-30 * Flux::of(generator, &x.high).greatest;
-            self.solver(&flux_weights(generator.exit_rates(), &x.high, floor))?;
-        }
-        Ok(true)
+        Ok(self.double_if(true))
     }
 }
 

@@ -5,27 +5,32 @@ use std::cell::Cell;
 use mchain_core::Process;
 use mchain_core::parallel::{tabulate, update};
 
-use super::weights;
 use crate::answer::{Accuracy, Answer};
 use crate::bound::certificate::Normalization;
 use crate::bound::sums::OneProcess;
-use crate::driver::{Equations, Goal, Iterate, Proved, Residual, Scale, Source, Sums};
+use crate::driver::{Equations, Goal, Iterate, Proved, Residual, Source, Sums};
 use crate::operator::MOST_KEPT_STATES;
 use crate::operator::states::{Flux, distribution, greatest, total};
 use crate::options::Method;
 
 /// Ax = 0 for A = −Qᵀ. It is singular, and each proof picks its own pin.
 pub(super) struct WholeChain<'a> {
-    chain: &'a Process,
+    pub(super) chain: &'a Process,
     goal: Goal<'a>,
-    /// The decades by which the floor of the residual weights falls with each jump.
-    pub(super) slope: f64,
     spent: Cell<Option<Residual>>,
 }
 
 impl<'a> WholeChain<'a> {
     pub(super) fn new(chain: &'a Process, goal: Goal<'a>) -> Self {
-        Self { chain, goal, slope: 0.0, spent: Cell::new(None) }
+        Self { chain, goal, spent: Cell::new(None) }
+    }
+
+    /// See [`Equations::rarest_flux`].
+    pub(super) fn rarest_measured_flux(&self, x: &[f64]) -> Option<f64> {
+        let probability = self.goal.least_probability(self.chain, &distribution(x)?);
+        let exit_rates = self.exit_rates();
+        let least_rate = -greatest(x.len(), move |state| -exit_rates[state]);
+        Some(probability * total(x.len(), move |state| x[state].abs()) * least_rate)
     }
 
     /// Frees the memory that is kept for the next residual.
@@ -63,15 +68,8 @@ impl Equations for WholeChain<'_> {
         Some(Flux::of(self.chain.generator(), x).heaviest)
     }
 
-    fn tail_weights(&self, x: &[f64], floor: f64) -> Vec<Scale> {
-        weights::for_tail(self.chain.generator(), x, floor, self.slope)
-    }
-
     fn rarest_flux(&self, x: &[f64], _: &Answer) -> Option<f64> {
-        let probability = self.goal.least_probability(self.chain, &distribution(x)?);
-        let exit_rates = self.exit_rates();
-        let least_rate = -greatest(x.len(), move |state| -exit_rates[state]);
-        Some(probability * total(x.len(), move |state| x[state].abs()) * least_rate)
+        self.rarest_measured_flux(x)
     }
 
     fn answer(&self, x: &[f64], mut entry_errors: Vec<f64>) -> Option<Proved<Answer>> {

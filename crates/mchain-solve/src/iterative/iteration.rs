@@ -1,49 +1,31 @@
-//! An iterative solve of one chain on threads: its start, its initial solve, and how it passes between preconditioners.
+//! An iterative solve of one chain on threads, and how it passes from one preconditioner to the next.
 
 use mchain_core::{Error, Generator, Process, Result, text, walk};
 
 use super::convergence::Patience;
 use super::corrector::{Bytes, KrylovCorrector};
 use super::equations::WholeChain;
-use super::guess::{self, Neighbourhood};
-use super::outcome::{non_convergence, spares_others};
+use super::outcome::{beyond_doubles, non_convergence, spares_others};
 use super::precond::{Kind, Problem};
-use super::weights;
+use super::shape::{Shape, Start};
+use super::weights::{self, Floor};
+use super::{guess, initial};
 use crate::answer::Answer;
 use crate::context::Context;
-use crate::driver::{
-    Driver, Equations, Iterate, LEAST_PROOF_ITERATIONS, MOST_OVERWEIGHT, Residual, Stage, Standing, Stop, Task,
-};
+use crate::driver::{Driver, Iterate, LEAST_PROOF_ITERATIONS, Scale, Stop, flux_weights};
 use crate::operator::states::{self, Flux};
 use crate::options::Method;
 
 /// The jumps of the simulation that finds the first pin. Any fairly likely state will do.
 const PIN_WALK: usize = 1 << 12;
-/// The initial solve may miss its target by this factor, which its margin allows for.
-const INITIAL_SLACK: f64 = 3.0;
-/// The loosest tolerance that it aims at. A rougher vector would give the residual weights a poor shape.
-const LOOSEST_INITIAL_TOLERANCE: f64 = 1e-4;
-/// The least residual that it aims at, over the greatest flux. Plain doubles can still reach it.
-const LEAST_INITIAL_RESIDUAL: f64 = 1e-14;
-/// A proof multiplies the residual by about the jumps that it takes to reach the pin. These are the jumps that it is
-/// taken to need apart from the pin's return times. It is on the high side, since a refinement costs more than a margin.
-const MIXING_JUMPS: f64 = 5000.0;
-/// The pin's return times that are added to those.
-const RETURN_TIMES: f64 = 40.0;
-/// A chain that gains a digit in fewer iterations than this mixes quickly, so its proof needs less margin.
-const QUICK_ITERATIONS_PER_DIGIT: f64 = 4.0;
-/// The margin shrinks no further under this many.
-const QUICKEST_ITERATIONS_PER_DIGIT: f64 = 0.8;
 
-/// Where the vector came from.
-#[derive(Clone, Copy, PartialEq)]
-enum Origin {
-    /// It may be far off in any way.
-    Caller,
-    /// It is right wherever the flux is large.
-    Neighbourhood,
-    Iteration,
-}
+/// The preconditioners that are tried in turn where none is named. A second multilevel attempt finds a better shape.
+pub(crate) const ATTEMPTS: [(Kind, Patience); 4] = [
+    (Kind::Ilu, Patience::ILU),
+    (Kind::Multilevel, Patience::MULTILEVEL),
+    (Kind::Multilevel, Patience::MULTILEVEL),
+    (Kind::Ilu, Patience::LAST),
+];
 
 /// A solve in progress. It can be handed from one preconditioner to the next.
 pub(crate) struct Iteration<'a> {
@@ -51,9 +33,16 @@ pub(crate) struct Iteration<'a> {
     context: &'a Context<'a>,
     /// Its vector is empty until there is a guess.
     driver: Driver<'a, WholeChain<'a>>,
-    origin: Origin,
-    /// The multilevel attempts so far.
-    hierarchies: usize,
+    /// Whether the vector came from the caller.
+    is_warm: bool,
+    /// Whether it is still as the caller gave it, so that it may be far off in any way.
+    is_untouched: bool,
+    /// The flux that the last multilevel attempt was built around, if there was one.
+    last_shape: Vec<Scale>,
+    /// The share of its flow that a part of the chain passes on, if that was found too little for any iteration.
+    pub(crate) barrier: Option<f64>,
+    /// The work so far, in iterations with ILU.
+    pub(crate) work: f64,
     /// Whether it was concluded short of the goal for want of progress, and not at a limit.
     has_stalled: bool,
 }
@@ -66,10 +55,20 @@ impl<'a> Iteration<'a> {
 
     pub(crate) fn new(chain: &'a Process, start: Option<&[f64]>, context: &'a Context<'a>) -> Self {
         let x = start.and_then(states::distribution).unwrap_or_default();
-        let origin = if x.is_empty() { Origin::Iteration } else { Origin::Caller };
+        let is_warm = !x.is_empty();
         let goal = context.goal();
         let driver = Driver::new(WholeChain::new(chain, goal), goal, x.into(), context.settings.max_iterations);
-        Self { chain, context, driver, origin, hierarchies: 0, has_stalled: false }
+        Self {
+            chain,
+            context,
+            driver,
+            is_warm,
+            is_untouched: is_warm,
+            last_shape: Vec::new(),
+            barrier: None,
+            work: 0.0,
+            has_stalled: false,
+        }
     }
 
     /// Runs `solve` from `start`, and again from no start if that stalls, so that a poor start costs only time.
@@ -80,9 +79,8 @@ impl<'a> Iteration<'a> {
         mut solve: impl FnMut(&mut Self) -> Result<Answer>,
     ) -> Result<Answer> {
         let mut iteration = Self::new(chain, start, context);
-        let is_warm = iteration.origin == Origin::Caller;
         let warm = solve(&mut iteration);
-        if !is_warm || !iteration.has_stalled {
+        if !iteration.is_warm || !iteration.has_stalled {
             return warm;
         }
         log::debug!("the given start has not led to the goal, so starting afresh");
@@ -119,9 +117,7 @@ impl<'a> Iteration<'a> {
     pub(crate) fn reference(chain: &'a Process, x: &[f64], context: &'a Context<'a>) -> Result<Answer> {
         let mut iteration = Self::new(chain, Some(x), context);
         iteration.driver.tally.limit = context.settings.max_iterations.max(LEAST_PROOF_ITERATIONS);
-        let attempts =
-            [(Kind::Ilu, Patience::ILU), (Kind::Multilevel(None), Patience::MULTILEVEL), (Kind::Ilu, Patience::LAST)];
-        let outcome = iteration.run_each(attempts);
+        let outcome = iteration.run_each(ATTEMPTS);
         iteration.conclude(Method::Krylov, outcome)
     }
 
@@ -135,91 +131,91 @@ impl<'a> Iteration<'a> {
         if !self.driver.x.high.iter().all(|entry| entry.is_finite()) {
             self.driver.restart(Iterate::default());
         }
-        let visits = walk::visits_after(generator, Flux::of(generator, &self.driver.x.high).heaviest, PIN_WALK);
-        let problem = Problem {
-            chain,
-            pin: visits.most_visited,
-            is_for_tail: false,
-            failed_hierarchies: self.hierarchies,
-            budget: context.budget.less(bytes),
-            monitor: &context.monitor,
-        };
-        self.hierarchies += usize::from(kind.is_multilevel());
-        if self.driver.x.high.is_empty() && matches!(kind, Kind::Ilu) && Neighbourhood::may_pay(generator, visits) {
-            self.start_near_pin(problem)?;
-        }
-        let mut corrector = KrylovCorrector::new(kind, patience, problem);
+        let start = Flux::of(generator, &self.driver.x.high).heaviest;
+        let pin = walk::visits_after(generator, start, PIN_WALK).most_visited;
+        let (budget, monitor) = (context.budget.less(bytes), &context.monitor);
+        let mut corrector =
+            KrylovCorrector::new(kind, patience, Problem { chain, pin, is_for_tail: false, budget, monitor });
         let outcome = self.advance(&mut corrector);
         self.driver.equations.release();
+        self.work += corrector.iterations as f64 * corrector.kind.iteration_cost();
+        log::debug!("{} has ended, after the work of {:.0} iterations with ilu in all", corrector.kind, self.work);
         if let Some(best) = self.driver.best.as_mut().filter(|best| best.answer.preconditioner.is_none()) {
             best.answer.method = method;
             best.answer.preconditioner = Some(corrector.kind.to_string());
+        }
+        if corrector.kind.is_multilevel() {
+            self.last_shape = corrector.shape;
         }
         outcome
     }
 
     fn advance(&mut self, corrector: &mut KrylovCorrector) -> Result<(), Stop> {
-        let residual = if self.driver.has_proof() { None } else { Some(self.initial_solve(corrector)?) };
-        // From here on the residual can stand still while flow drains from afar, so its early rate says little.
-        corrector.patience.trial = corrector.patience.trial.saturating_mul(3).max(self.driver.tally.iterations);
-        let Some(residual) = residual else { return self.driver.resume(corrector) };
-        // A hierarchy would have to be rebuilt for a wider range of weights, and drains an even floor quickly.
-        let is_tapered = !corrector.kind.is_multilevel();
-        let (weights, slope) =
-            weights::for_one_norm(self.chain.generator(), &self.driver.x.high, residual.entries(), is_tapered);
-        self.driver.equations.slope = slope;
+        if corrector.kind.is_multilevel() {
+            let is_settled = self.solve_from_shape(corrector)?;
+            // A settled shape has the whole tail at once, where each round on it would need new levels.
+            if !is_settled && self.driver.lacks_tail() {
+                self.solve_from_shape(corrector)?;
+            }
+        } else if self.driver.has_proof() {
+            corrector.lengthen_trial(self.driver.tally.iterations);
+            return self.driver.resume(corrector);
+        } else {
+            self.complete_start(|| corrector.first_guess())?;
+            self.solve_and_prove(corrector, &[], Floor::Tapered)?;
+        }
+        self.driver.resolve_tail(corrector)
+    }
+
+    /// The initial solve with these residual `weights`, and the proof of the 1-norm.
+    fn solve_and_prove(
+        &mut self,
+        corrector: &mut KrylovCorrector,
+        weights: &[Scale],
+        floor: Floor,
+    ) -> Result<(), Stop> {
+        let residual = initial::solve(&mut self.driver, corrector, weights, self.context.tolerance)?;
+        corrector.lengthen_trial(self.driver.tally.iterations);
+        let (generator, x) = (self.chain.generator(), &self.driver.x.high);
+        let weights = weights::for_first_proof(generator, x, residual.entries(), floor);
         self.driver.prove(corrector, weights, residual)
     }
 
-    /// Starts from the distribution on the states near the pin, if the chain hardly leaves them.
-    fn start_near_pin(&mut self, problem: Problem) -> Result<(), Stop> {
-        let near = Neighbourhood::around(self.chain.generator(), problem.pin, problem.budget)?;
-        let mut truncated = Iteration::new(&near.chain, None, self.context);
-        truncated.driver.tally = self.driver.tally;
-        let problem = Problem { chain: &near.chain, pin: near.pin, ..problem };
-        if let Err(Stop::Failed(error)) =
-            truncated.initial_solve(&mut KrylovCorrector::new(Kind::Ilu, Patience::ILU, problem))
-        {
-            return Err(Stop::Failed(error));
-        }
-        self.driver.tally.iterations = truncated.driver.tally.iterations;
-        if let Some(guess) = near.extend(&truncated.driver.x.high, self.chain.states()) {
-            self.driver.restart(guess.into());
-            self.origin = Origin::Neighbourhood;
+    /// Takes the `first_guess` if there is no vector yet, and mixes it into one that is the caller's.
+    fn complete_start(&mut self, first_guess: impl FnOnce() -> Result<Vec<f64>, Stop>) -> Result<(), Stop> {
+        if self.driver.x.high.is_empty() {
+            self.driver.x = first_guess()?.into();
+        } else if std::mem::take(&mut self.is_untouched) {
+            guess::mix_in_first_guess(self.chain.generator(), &mut self.driver.x, first_guess)?;
         }
         Ok(())
     }
 
-    /// From a first guess to a vector that is likely to be within the tolerance. Returns its residual.
-    fn initial_solve(&mut self, corrector: &mut KrylovCorrector) -> Result<Residual, Stop> {
-        let (generator, driver) = (self.chain.generator(), &mut self.driver);
-        let origin = std::mem::replace(&mut self.origin, Origin::Iteration);
-        if driver.x.high.is_empty() {
-            driver.x = corrector.first_guess()?.into();
-        } else if origin == Origin::Caller {
-            guess::mix_in_first_guess(generator, &mut driver.x, corrector)?;
+    /// Finds a shape, and proves the 1-norm with levels that are built around it. Returns whether the shape was settled.
+    fn solve_from_shape(&mut self, corrector: &mut KrylovCorrector) -> Result<bool, Stop> {
+        let exit_rates = self.chain.generator().exit_rates();
+        let last = Vec::from_iter(self.last_shape.iter().zip(exit_rates).map(|(flux, rate)| flux.get() / rate));
+        let start = match self.driver.has_proof() {
+            _ if !last.is_empty() => Start::Stalled(&last),
+            lacks_tail if lacks_tail || self.is_warm => Start::Warm { x: &self.driver.x.high, lacks_tail },
+            _ => Start::Cold,
+        };
+        let shape = Shape::find(&self.driver.equations, start, self.context)?;
+        drop(last);
+        self.work += shape.cycles as f64 * Kind::Multilevel.iteration_cost();
+        self.barrier = shape.barrier();
+        corrector.double_if(shape.is_stiff());
+        corrector.set_shape(flux_weights(exit_rates, &shape.x, shape.floor));
+        if shape.is_settled {
+            self.driver.restart(shape.x.into());
+            self.is_untouched = false;
+            let weights = corrector.shape.clone();
+            self.solve_and_prove(corrector, &weights, Floor::At(shape.floor))?;
+        } else {
+            self.complete_start(move || Ok(shape.x))?;
+            self.solve_and_prove(corrector, &[], Floor::Mean)?;
         }
-        guess::rescale(generator, &mut driver.x);
-        if origin == Origin::Neighbourhood {
-            return Ok(driver.equations.residual(&driver.x, None));
-        }
-        let tolerance = self.context.goal().l1.min(LOOSEST_INITIAL_TOLERANCE);
-        let is_ilu = matches!(corrector.kind, Kind::Ilu);
-        let target = |standing: Standing| initial_target(generator, standing, is_ilu, tolerance);
-        let task =
-            Task { slack: Some(INITIAL_SLACK), error: Some(tolerance), ..Task::new(Stage::Initial, &[], &target) };
-        loop {
-            let flux = Flux::of(generator, &driver.x.high).total;
-            let residual = driver.converge(corrector, &task)?;
-            // A start with far too much flux sets a target under which the true flux is still noise.
-            let was_overweight = flux > MOST_OVERWEIGHT * Flux::of(generator, &driver.x.high).total;
-            let was_rescaled = guess::rescale(generator, &mut driver.x);
-            match residual {
-                _ if was_overweight => {}
-                Some(residual) if !was_rescaled => return Ok(residual),
-                _ => return Ok(driver.equations.residual(&driver.x, None)),
-            }
-        }
+        Ok(shape.is_settled)
     }
 
     /// The best answer, or an error that says how far the iteration got and carries its last iterate.
@@ -229,6 +225,7 @@ impl<'a> Iteration<'a> {
         let error = match (outcome, self.driver.best.take()) {
             (Err(Stop::Failed(error @ Error::Cancelled(_))), _) | (Err(Stop::Failed(error)), None) => error,
             (_, Some(best)) => return Ok(Answer { iterations: tally.iterations, ..best.answer }),
+            (Err(Stop::Stalled), None) if let Some(share) = self.barrier => beyond_doubles(share),
             (_, None) => non_convergence(method, tally.iterations, tally.error, self.context),
         };
         match states::distribution(&self.driver.x.high) {
@@ -236,19 +233,4 @@ impl<'a> Iteration<'a> {
             None => Err(error),
         }
     }
-}
-
-/// The greatest residual at which the error is likely to be within the `tolerance`.
-///
-/// ILU's iterations grow like the square root of the jumps that it takes to mix, so where it is quick those are few.
-fn initial_target(generator: &Generator, standing: Standing, is_ilu: bool, tolerance: f64) -> f64 {
-    let Standing { vector, peak, iterations_per_digit } = standing;
-    let flux = Flux::of(generator, vector);
-    let share = if is_ilu && iterations_per_digit < QUICK_ITERATIONS_PER_DIGIT {
-        (iterations_per_digit.max(QUICKEST_ITERATIONS_PER_DIGIT) / QUICK_ITERATIONS_PER_DIGIT).powi(2)
-    } else {
-        1.0
-    };
-    let jumps = share * MIXING_JUMPS + RETURN_TIMES * flux.total / flux.greatest;
-    (peak * flux.total * tolerance / jumps).max(LEAST_INITIAL_RESIDUAL * flux.greatest)
 }

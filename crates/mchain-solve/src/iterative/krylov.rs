@@ -10,7 +10,7 @@ use crate::bound::scale::Scale;
 use crate::operator::MOST_KEPT_STATES;
 use crate::operator::states::greatest;
 use crate::operator::vector::repeating;
-use crate::operator::{Factoring, LANES, Numbering, Packed, Real, Slice, compensation};
+use crate::operator::{Chunk, Factoring, LANES, Numbering, Packed, Real, compensation};
 use bicgstab::Bicgstab;
 pub(super) use bicgstab::{Norms, ROUNDING_MARGIN};
 
@@ -43,7 +43,9 @@ impl<'a> Weights<'a> {
 
 /// Solves A d = r for a correction d, roughly.
 pub(super) trait KrylovSolver: Send {
-    /// A rough multiple of π, from a likely state.
+    /// A rough multiple of π: M⁻¹ of a unit flow into a likely state.
+    ///
+    /// Corrections keep 1ᵀMx, so a start where that is 0 would end at x = 0. For this one it is 1.
     fn first_guess(&mut self, generator: &Generator, pin: usize) -> Vec<f64>;
 
     /// Sets the weights of the runs that follow.
@@ -64,8 +66,8 @@ pub(super) trait KrylovSolver: Send {
     fn end(&mut self, goes_on: bool);
 }
 
-/// BiCGStab with a preconditioner of this `kind`. Aggregation takes a positive guess at the `flux` out of each state.
-pub(super) fn solver<T: Real>(kind: &Kind, problem: Problem, flux: Option<&[Scale]>) -> Result<Box<dyn KrylovSolver>> {
+/// BiCGStab with a preconditioner of this `kind`. Aggregation takes the `shape`: about the flux out of each state.
+pub(super) fn solver<T: Real>(kind: &Kind, problem: Problem, shape: &[Scale]) -> Result<Box<dyn KrylovSolver>> {
     Ok(match kind {
         Kind::Ilu => {
             let (generator, pin) = (problem.chain.generator(), problem.pin);
@@ -74,9 +76,7 @@ pub(super) fn solver<T: Real>(kind: &Kind, problem: Problem, flux: Option<&[Scal
             Krylov::boxed(Dilu::<T>::new(generator, Factoring { numbering: numbering.as_ref(), pin, compensation }))
         }
         Kind::Splitting(_, scheme) => Krylov::boxed(Split::<T>::new(problem, scheme)?),
-        Kind::Multilevel(smoother) => {
-            Krylov::boxed(Multilevel::<T>::new(problem, smoother.as_ref().map(|(_, scheme)| scheme), flux)?)
-        }
+        Kind::Multilevel => Krylov::boxed(Multilevel::<T>::new(problem, shape)?),
     })
 }
 
@@ -88,7 +88,7 @@ struct Krylov<T, S> {
     /// Whether the vectors may hold numbers that are not finite.
     is_broken: bool,
     /// They are centred on 1, as is the greatest weighted residual, so that the exponents have most room.
-    inverse_weights: Vec<Slice<T>>,
+    inverse_weights: Vec<Chunk<T>>,
     middle_weight: f64,
     /// What a packed residual must be multiplied by to give the true one.
     unit: f64,
@@ -110,7 +110,7 @@ impl<T: Real, S: Preconditioned<T> + 'static> Krylov<T, S> {
     }
 }
 
-fn add_step<T: Real>(matrix: &Packed<T>, step: &[Slice<T>], unit: f64, generator: &Generator, x: &mut [f64]) {
+fn add_step<T: Real>(matrix: &Packed<T>, step: &[Chunk<T>], unit: f64, generator: &Generator, x: &mut [f64]) {
     let exit_rates = generator.exit_rates();
     matrix.unpack(step, x, move |state, flow, diagonal, x| *x += flow * diagonal * unit / exit_rates[state]);
 }
@@ -119,7 +119,9 @@ impl<T: Real, S: Preconditioned<T>> KrylovSolver for Krylov<T, S> {
     fn first_guess(&mut self, generator: &Generator, pin: usize) -> Vec<f64> {
         let (mut inflow, mut x) = (self.system.matrix().zeros(), memory::zeros(generator.states()));
         inflow.as_flattened_mut()[self.system.matrix().place_of(pin)] = T::of(1.0);
-        let guess = self.system.first_guess(inflow);
+        let mut guess = self.system.matrix().zeros();
+        self.system.transform(&mut inflow);
+        self.system.recover(&inflow, &mut guess);
         add_step(self.system.matrix(), &guess, 1.0, generator, &mut x);
         x
     }
@@ -129,9 +131,9 @@ impl<T: Real, S: Preconditioned<T>> KrylovSolver for Krylov<T, S> {
         self.middle_weight = middle;
         self.goes_on = false;
         if weights.values.is_empty() {
-            self.inverse_weights = repeating(matrix.slices(), || T::of(1.0));
+            self.inverse_weights = repeating(matrix.chunks(), || T::of(1.0));
         } else {
-            if self.inverse_weights.len() != matrix.slices() {
+            if self.inverse_weights.len() != matrix.chunks() {
                 self.inverse_weights = matrix.zeros();
             }
             let values = weights.values;
@@ -142,8 +144,8 @@ impl<T: Real, S: Preconditioned<T>> KrylovSolver for Krylov<T, S> {
 
     fn load(&mut self, residual: Entries, size: f64) {
         let (matrix, unit) = (self.system.matrix(), (self.middle_weight * size).max(f64::MIN_POSITIVE));
-        let run = self.recurrence.get_or_insert_with(|| Bicgstab::new(matrix.slices()));
-        run.residual_mut()[matrix.slices() - 1] = Slice::default();
+        let run = self.recurrence.get_or_insert_with(|| Bicgstab::new(matrix.chunks()));
+        run.residual_mut()[matrix.chunks() - 1] = Chunk::default();
         let inverse_unit = unit.recip();
         matrix.pack(run.residual_mut(), move |state, _| T::of(residual.value(state) * inverse_unit).flushed());
         self.system.transform(run.residual_mut());
@@ -151,7 +153,7 @@ impl<T: Real, S: Preconditioned<T>> KrylovSolver for Krylov<T, S> {
     }
 
     fn start(&mut self, least_cosine: f64) -> Norms {
-        let run = self.recurrence.get_or_insert_with(|| Bicgstab::new(self.system.matrix().slices()));
+        let run = self.recurrence.get_or_insert_with(|| Bicgstab::new(self.system.matrix().chunks()));
         run.start(&self.inverse_weights, least_cosine, (!self.goes_on).then_some(&mut self.random))
     }
 
@@ -162,15 +164,15 @@ impl<T: Real, S: Preconditioned<T>> KrylovSolver for Krylov<T, S> {
     }
 
     fn add_correction(&mut self, generator: &Generator, x: &mut [f64]) {
-        if let Some((solution, step)) = self.recurrence.as_mut().map(Bicgstab::finish) {
-            self.system.recover(solution, step);
+        if let Some(recurrence) = &mut self.recurrence {
+            let step = recurrence.finish(&mut self.system);
             add_step(self.system.matrix(), step, self.unit, generator, x);
         }
     }
 
     fn end(&mut self, goes_on: bool) {
         // A large chain's vectors are freed, to make room for its residual.
-        let is_large = self.system.matrix().slices() * LANES > MOST_KEPT_STATES;
+        let is_large = self.system.matrix().chunks() * LANES > MOST_KEPT_STATES;
         if is_large || self.is_broken {
             self.recurrence = None;
         }

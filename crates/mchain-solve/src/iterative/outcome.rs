@@ -39,3 +39,12 @@ pub(crate) fn non_convergence(method: Method, iterations: usize, error: Option<f
         .error(format!("{method} {how} {iterations} iterations with {reached}; the tolerance is {tolerance:.1e}"))
         .with_help(help)
 }
+
+/// Says that a part of the chain passes on only this `share` of its flow.
+pub(super) fn beyond_doubles(share: f64) -> Error {
+    let reason = format!(
+        "the chain is nearly decomposable: a part of it passes on only about {share:.0e} of its flow, which is too little \
+         for an iteration to prove"
+    );
+    Cause::Stalled.error(reason).with_help(message!["try ", Setting::Method.to(Method::Gth)])
+}

@@ -32,7 +32,7 @@ impl Run {
     pub(super) fn of(
         solver: &mut dyn KrylovSolver,
         task: &Task,
-        Request { excess, noise, digits, failures }: Request,
+        Request { excess, noise, failures }: Request,
         convergence: &mut Convergence,
         tally: &mut Tally,
         monitor: &Monitor,
@@ -41,6 +41,7 @@ impl Run {
         let first = solver.start(if failures.is_multiple_of(2) { LEAST_COSINE } else { 0.0 });
         convergence.restart();
         let goal = (AIM / excess).max(0.2 * noise).min(0.3) * first.greatest.min(1.0);
+        let digits = convergence.digits;
         let digits_needed = digits + excess.log10();
         let earliest_replacement = tally.iterations + LEAST_BEFORE_REPLACEMENT;
         let mut last = first;
@@ -64,7 +65,11 @@ impl Run {
                 status = Status::Stagnant;
             }
         }
-        Ok(Self { first, last, status, is_paused: status == Status::Converging && !is_done })
+        let run = Self { first, last, status, is_paused: status == Status::Converging && !is_done };
+        if run.has_gained() {
+            convergence.digits += (first.euclidean / last.euclidean).log10().min(16.0);
+        }
+        Ok(run)
     }
 
     /// A run that broke down in its first iteration counts too, since half a step has then often solved the system.

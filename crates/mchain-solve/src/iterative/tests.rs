@@ -2,7 +2,6 @@
 
 use mchain_core::memory::Budget;
 use mchain_core::{Chain, Generator, Monitor};
-use mchain_split::{Blocks, Scheme, Splitting};
 
 use super::{Iteration, Kind, Patience};
 use crate::context::{Context, Relative, Settings};
@@ -75,26 +74,15 @@ fn ilu_renumbers_a_chain_that_zigzags_home() {
 
 #[test]
 fn multilevel_on_a_cube() {
-    assert_near(iterations(&queues(33, &[0.9, 0.95, 0.8]), Kind::Multilevel(None), false), 13);
+    assert_near(iterations(&queues(33, &[0.9, 0.95, 0.8]), Kind::Multilevel, false), 13);
 }
 
 #[test]
 fn multilevel_on_a_wide_square() {
-    assert_near(iterations(&queues(200, &[0.99, 1.0]), Kind::Multilevel(None), false), 15);
-}
-
-#[test]
-fn multilevel_smoothed_by_a_staircase() {
-    let staircase = (Splitting::Stair1, Scheme::new(Splitting::Stair1).blocks(Blocks::Size(60)));
-    assert_near(iterations(&queues(60, &[0.99, 1.0]), Kind::Multilevel(Some(staircase)), false), 17);
+    assert_near(iterations(&queues(200, &[0.99, 1.0]), Kind::Multilevel, false), 15);
 }
 
 #[test]
 fn a_tail_of_sixty_decades_by_ilu() {
     assert_near(iterations(&queues(30, &[0.2, 0.1, 0.4]), Kind::Ilu, true), 24);
-}
-
-#[test]
-fn a_concentrated_chain_is_done_once_it_is_solved_near_its_pin() {
-    assert_near(iterations(&queues(330, &[0.05, 0.1]), Kind::Ilu, false), 3);
 }

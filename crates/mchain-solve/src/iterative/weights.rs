@@ -9,7 +9,6 @@ use mchain_core::parallel::{self, tabulate};
 
 use crate::bound::residual::Entries;
 use crate::bound::scale::Scale;
-use crate::driver::flux_weights;
 use crate::operator::distances::distances_to;
 use crate::operator::states::{Flux, greatest, rough_totals, sample};
 
@@ -22,39 +21,67 @@ const TAPER: f64 = 0.45;
 /// The decades that a floor may span, so that single precision keeps its range.
 const MOST_FLOOR_DECADES: f64 = 40.0;
 
-/// The flux under `x`, a floor, and x's own `residual`, each scaled to about the same sum. With the residual in it,
-/// the proof charges each state for what it has, and not for what the worst one has.
-///
-/// The floor is even, unless it `is_tapered`. Also returns the decades by which it then falls with each jump
-/// from where the flux is known.
-pub(super) fn for_one_norm(generator: &Generator, x: &[f64], residual: Entries, is_tapered: bool) -> (Vec<Scale>, f64) {
-    let flux = Flux::of(generator, x);
-    let noise = is_tapered.then(|| NOISE * greatest(x.len(), move |state| residual.bound(state)));
-    let exit_rates = generator.exit_rates();
+/// The floor under the weights of the first proof.
+#[derive(Clone, Copy)]
+pub(super) enum Floor {
+    /// With the same sum as the flux, and falling where that does.
+    Tapered,
+    /// The mean flux, in every state.
+    Mean,
+    /// This flux, in every state.
+    At(f64),
+}
+
+/// The flux under `x`, a `floor`, and x's own `residual`, scaled to the flux's sum. With the residual in them, the proof
+/// charges each state for what it has, and not for what the worst one has.
+pub(super) fn for_first_proof(generator: &Generator, x: &[f64], residual: Entries, floor: Floor) -> Vec<Scale> {
+    let (flux, exit_rates) = (Flux::of(generator, x), generator.exit_rates());
     let flux_of = move |state: usize| x[state].abs() * exit_rates[state];
-    let noticeable = sample(x.len()).filter(|&state| flux_of(state) > 1e-9 * flux.total).count();
-    let is_concentrated = (noticeable as f64) < CONCENTRATED * sample(x.len()).len() as f64;
-    let (mut slope, mut fall, mut distances) = (0.0, Vec::new(), Vec::new());
-    if let Some(noise) = noise.filter(|_| is_concentrated) {
-        let (reach, beyond) = parallel::join(
-            || reach(generator, flux, |state| Some(flux_of(state)).filter(|&flux| flux > noise)),
-            || distances_to(generator, move |state| state == flux.heaviest || flux_of(state) > noise),
-        );
-        slope = TAPER * 7.0 / reach as f64;
-        (fall, distances) = (falls(slope, farthest(&beyond) + 1), beyond);
-    }
-    let (fall, distances) = (&fall[..], &distances[..]);
-    let floor = move |state: usize| {
-        noise.map_or(1.0, |noise| {
-            let known = if flux_of(state) > noise { flux_of(state) } else { noise };
-            known.sqrt() * distances.get(state).map_or(1.0, |&jumps| fall[jumps as usize])
-        })
+    let (noise, (distances, falls)) = match floor {
+        Floor::Mean | Floor::At(_) => (0.0, Default::default()),
+        Floor::Tapered => {
+            let noise = NOISE * greatest(x.len(), move |state| residual.bound(state));
+            (noise, falls_beyond(generator, flux, flux_of, noise))
+        }
     };
-    let [floors, residuals] = rough_totals(x.len(), move |state| [floor(state), residual.bound(state)]);
-    let [per_floor, per_residual] = [floors, residuals.max(1e-30 * flux.total)].map(|sum| flux.total / sum);
-    let entry =
-        move |state| Scale::near(flux_of(state) + per_floor * floor(state) + per_residual * residual.bound(state));
-    (tabulate(x.len(), entry), slope)
+    let (distances, falls) = (&distances[..], &falls[..]);
+    let tapered = move |state: usize| {
+        let known = if flux_of(state) > noise { flux_of(state) } else { noise };
+        known.sqrt() * distances.get(state).map_or(1.0, |&jumps| falls[jumps as usize])
+    };
+    let [tapers, residuals] = rough_totals(x.len(), move |state| [tapered(state), residual.bound(state)]);
+    let (even, per_taper) = match floor {
+        Floor::Tapered => (0.0, flux.total / tapers),
+        Floor::Mean => (flux.total / x.len() as f64, 0.0),
+        Floor::At(floor) => (floor, 0.0),
+    };
+    let per_residual = flux.total / residuals.max(1e-30 * flux.total);
+    tabulate(x.len(), move |state| {
+        Scale::near(flux_of(state) + even + per_taper * tapered(state) + per_residual * residual.bound(state))
+    })
+}
+
+/// Each state's distance from those whose flux is above the `noise`, and what is left of the floor at each distance.
+///
+/// Both are empty if the flux is not concentrated.
+fn falls_beyond(
+    generator: &Generator,
+    flux: Flux,
+    flux_of: impl Fn(usize) -> f64 + Sync + Copy,
+    noise: f64,
+) -> (Vec<u32>, Vec<f64>) {
+    let sample = sample(generator.states());
+    let noticeable = sample.clone().filter(|&state| flux_of(state) > 1e-9 * flux.total).count();
+    if noticeable as f64 >= CONCENTRATED * sample.len() as f64 {
+        return Default::default();
+    }
+    let (reach, distances) = parallel::join(
+        || reach(generator, flux, |state| Some(flux_of(state)).filter(|&flux| flux > noise)),
+        || distances_to(generator, move |state| state == flux.heaviest || flux_of(state) > noise),
+    );
+    let count = farthest(&distances) + 1;
+    let slope = (TAPER * 7.0 / reach as f64).min(MOST_FLOOR_DECADES / count as f64);
+    (distances, (0..count).map(|distance| 10_f64.powf(-slope * distance as f64)).collect())
 }
 
 /// The jumps from the heaviest state within which the `known` flux falls by seven decades.
@@ -69,26 +96,6 @@ fn reach(generator: &Generator, flux: Flux, known: impl Fn(usize) -> Option<f64>
     reach
 }
 
-/// Flux plus a `floor`, which falls by `slope` decades with each jump from where the flux is above it.
-pub(super) fn for_tail(generator: &Generator, x: &[f64], floor: f64, slope: f64) -> Vec<Scale> {
-    let exit_rates = generator.exit_rates();
-    let flux = |state: usize| x[state].abs() * exit_rates[state];
-    if slope == 0.0 || !(0..x.len()).any(|state| flux(state) >= floor) {
-        return flux_weights(exit_rates, x, floor);
-    }
-    let distances = distances_to(generator, |state| flux(state) >= floor);
-    let falls = falls(slope, farthest(&distances) + 1);
-    tabulate(x.len(), |state| {
-        Scale::near(flux(state) + (floor * falls[distances[state] as usize]).max(1e10 * f64::MIN_POSITIVE))
-    })
-}
-
 fn farthest(distances: &[u32]) -> usize {
     distances.iter().fold(0, |farthest, &jumps| jumps.max(farthest)) as usize
-}
-
-/// What is left of a floor at each distance. It falls less steeply where single precision would lack the range.
-fn falls(slope: f64, count: usize) -> Vec<f64> {
-    let slope = slope.min(MOST_FLOOR_DECADES / count as f64);
-    (0..count).map(|distance| 10_f64.powf(-slope * distance as f64)).collect()
 }

@@ -1,12 +1,14 @@
-//! The policy behind `auto` and `info`: which methods are tried, in what order, and when elimination is worth its price.
+//! The policy behind `auto` and `info`: when elimination is worth its price, and how long iterations may go on.
+//!
+//! A price is a multiple of what a Krylov solve costs when it goes well.
 
 use mchain_core::{Error, Levels, Process, Result, text};
-use mchain_split::{Blocks, Scheme, Shape, Splitting};
+use mchain_split::Shape;
 
 use super::costs::Costs;
 use crate::context::{Context, Hints};
 use crate::direct::Elimination;
-use crate::iterative::{Kind, Patience};
+use crate::iterative::{ATTEMPTS, Kind, Patience};
 use crate::options::Preconditioner;
 
 /// Chains this small are always eliminated.
@@ -17,21 +19,16 @@ const NEGLIGIBLE_COST: f64 = 0.1;
 const PRICE_PLAIN: f64 = 1.5;
 /// Resolving a tail by iteration takes several solves more.
 const PRICE_FOR_TAILS: f64 = 5.0;
-/// What a multilevel solve costs on a chain that is thin enough for elimination to compete.
-pub(crate) const PRICE_BEFORE_MULTILEVEL: f64 = 6.0;
-/// What iterations may cost once they have proved slow.
-const PRICE_BEFORE_SLOW_ITERATION: f64 = 500.0;
+/// What a multilevel solve costs.
+pub(super) const PRICE_OF_MULTILEVEL: f64 = 6.0;
+/// What ILU costs where it is slow.
+pub(super) const PRICE_OF_SLOW_ITERATION: f64 = 100.0;
+/// The iterations with ILU, those of the proof too, in a solve that goes well.
+pub(super) const ITERATIONS_PER_SOLVE: f64 = 60.0;
 /// A chain no wider than this has a long tail or mixes slowly.
 const THIN_WIDTH: usize = 64;
 /// Levels of more states cost more to factor than a splitting can save.
 const MOST_LEVEL_STATES: usize = 5000;
-
-/// One thing to try.
-pub(super) enum Step {
-    /// Eliminate, if that costs at most this many Krylov solves that go well.
-    Eliminate(f64),
-    Iterate(Kind, Patience),
-}
 
 pub(crate) enum Verdict<'a> {
     Eliminate(Box<Elimination<'a>>),
@@ -55,21 +52,15 @@ impl<'a> Policy<'a> {
         Self { chain, hints, context, costs: Costs::of(chain), planned: None, refusal: None }
     }
 
-    /// Everything that `auto` tries, in order of likely cost.
-    pub(super) fn steps(&self) -> Vec<Step> {
-        let mut steps = vec![
-            Step::Eliminate(self.first_price()),
-            Step::Iterate(Kind::Ilu, Patience::ILU),
-            Step::Eliminate(PRICE_BEFORE_MULTILEVEL),
-        ];
-        steps.extend(smoothers(self.chain).map(|kind| Step::Iterate(kind, Patience::MULTILEVEL)));
-        steps.extend([
-            Step::Eliminate(PRICE_BEFORE_SLOW_ITERATION),
-            Step::Iterate(Kind::Ilu, Patience::LAST),
-            Step::Eliminate(f64::INFINITY),
-        ]);
-        steps.extend([Kind::Multilevel(None), Kind::Ilu].map(|kind| Step::Iterate(kind, Patience::NEVER)));
-        steps
+    /// What each of the [`ATTEMPTS`] at iterating is expected to cost.
+    pub(super) fn prices(&self) -> [f64; ATTEMPTS.len()] {
+        [self.first_price(), PRICE_OF_MULTILEVEL, 2.0 * PRICE_OF_MULTILEVEL, PRICE_OF_SLOW_ITERATION]
+    }
+
+    /// The work, in iterations with ILU, at which iterating has cost twice what elimination would.
+    pub(super) fn most_work(&self) -> f64 {
+        let cost = if self.refusal.is_some() { f64::INFINITY } else { self.planned.unwrap_or(self.costs.elimination) };
+        2.0 * ITERATIONS_PER_SOLVE * cost / self.costs.iteration
     }
 
     pub(crate) fn first_choice(&mut self) -> Result<Verdict<'a>> {
@@ -98,7 +89,7 @@ impl<'a> Policy<'a> {
             return Ok(Verdict::Iterate(refusal.clone()));
         }
         // The guess from one separator can be far too high, so a plan is also made when it costs little beside the wait.
-        let guess = if price >= PRICE_BEFORE_SLOW_ITERATION { 0.0 } else { self.costs.elimination };
+        let guess = if price >= PRICE_OF_SLOW_ITERATION { 0.0 } else { self.costs.elimination };
         if let Some(cost) = Some(self.planned.unwrap_or(guess)).filter(|&cost| cost > affordable) {
             let width = text::count(self.costs.width);
             return Ok(Verdict::Iterate(format!(
@@ -106,6 +97,7 @@ impl<'a> Policy<'a> {
                 too_dear(cost)
             )));
         }
+        log::debug!("ordering the states, to price their elimination");
         let elimination = match Elimination::plan(self.chain, self.hints.ordering.clone(), self.context) {
             Err(Error::TooLarge(refusal)) => return Ok(self.refuse(refusal.message().into())),
             planned => planned?,
@@ -126,24 +118,10 @@ impl<'a> Policy<'a> {
     }
 }
 
-/// The multilevel method's smoothers in order of cost: ILU, and then the block staircase if the chain has levels.
-fn smoothers(chain: &Process) -> impl Iterator<Item = Kind> {
-    let staircase = (Splitting::Stair1, Scheme::new(Splitting::Stair1).blocks(Blocks::Levels));
-    [Some(None), has_thin_levels(chain).then_some(Some(staircase))].into_iter().flatten().map(Kind::Multilevel)
-}
-
 /// Whether there are levels, and they are cheap to factor.
 fn has_thin_levels(chain: &Process) -> bool {
     let is_thin = |levels: &Levels| levels.ranges().all(|states| states.len() <= MOST_LEVEL_STATES);
     chain.levels().is_some_and(|levels| (3..chain.states()).contains(&levels.count()) && is_thin(levels))
-}
-
-/// What the method `multilevel` tries.
-pub(super) fn multilevel(chain: &Process) -> Vec<(Kind, Patience)> {
-    smoothers(chain)
-        .map(|kind| (kind, Patience::MULTILEVEL))
-        .chain([(Kind::Multilevel(None), Patience::NEVER)])
-        .collect()
 }
 
 /// What the method `krylov` tries.

@@ -9,8 +9,8 @@
 use mchain_core::memory;
 
 use crate::iterative::precond::{Operands, Preconditioned, Sample};
-use crate::operator::vector::{pass, repeating};
-use crate::operator::{Real, Slice};
+use crate::operator::vector::{add_multiple, pass, repeating};
+use crate::operator::{Chunk, Real};
 
 /// A run ends this far above the level of its rounding. Nearer to it, iterations gain less than a restart costs.
 pub(crate) const ROUNDING_MARGIN: f64 = 10.0;
@@ -33,16 +33,24 @@ struct Pending<T> {
     beta: T,
 }
 
+impl<T: Real> Pending<T> {
+    /// The multiples of p and s that x still lacks.
+    fn added_to_x(self, system: &impl Preconditioned<T>) -> [T; 2] {
+        if system.last_step().is_some() { [T::default(); 2] } else { [self.alpha, self.omega] }
+    }
+}
+
 pub(super) struct Bicgstab<T> {
-    x: Vec<Slice<T>>,
+    /// The solution of Âx = r, or M₂⁻¹ of that if the system has a [`Preconditioned::last_step`].
+    x: Vec<Chunk<T>>,
     /// r, and then s.
-    r: Vec<Slice<T>>,
-    p: Vec<Slice<T>>,
+    r: Vec<Chunk<T>>,
+    p: Vec<Chunk<T>>,
     /// Â p
-    v: Vec<Slice<T>>,
+    v: Vec<Chunk<T>>,
     /// Â s
-    t: Vec<Slice<T>>,
-    shadow: Vec<Slice<T>>,
+    t: Vec<Chunk<T>>,
+    shadow: Vec<Chunk<T>>,
     pending: Pending<T>,
     /// ⟨shadow, r⟩
     rho: f64,
@@ -52,19 +60,19 @@ pub(super) struct Bicgstab<T> {
 }
 
 impl<T: Real> Bicgstab<T> {
-    /// Room for a right-hand side of so many slices. The other vectors wait until the true residual has been freed.
-    pub(super) fn new(slices: usize) -> Self {
-        let (r, [x, p, v, t], pending) = (memory::zeros(slices), Default::default(), Pending::default());
+    /// Room for a right-hand side of so many chunks. The other vectors wait until the true residual has been freed.
+    pub(super) fn new(chunks: usize) -> Self {
+        let (r, [x, p, v, t], pending) = (memory::zeros(chunks), Default::default(), Pending::default());
         Self { x, r, p, v, t, shadow: Vec::new(), pending, rho: 0.0, peak: 0.0, least_cosine: 0.0 }
     }
 
     /// Where the right-hand side goes before [`Bicgstab::start`].
-    pub(super) fn residual_mut(&mut self) -> &mut [Slice<T>] {
+    pub(super) fn residual_mut(&mut self) -> &mut [Chunk<T>] {
         &mut self.r
     }
 
     /// Starts from x = 0: afresh with `random` numbers, and without them in the direction that the last run had.
-    pub(super) fn start(&mut self, inverse_weights: &[Slice<T>], least_cosine: f64, random: Option<&mut u64>) -> Norms {
+    pub(super) fn start(&mut self, inverse_weights: &[Chunk<T>], least_cosine: f64, random: Option<&mut u64>) -> Norms {
         if self.x.is_empty() {
             [self.x, self.p, self.v, self.t] = [(); 4].map(|()| memory::zeros(self.r.len()));
         }
@@ -93,36 +101,42 @@ impl<T: Real> Bicgstab<T> {
         Norms { euclidean: rr.sqrt(), greatest: totals.greatest, rounding: T::EPSILON * self.peak }
     }
 
-    /// Ends the run. Returns the solution of Âx = r, and a vector that is free.
-    pub(super) fn finish(&mut self) -> (&[Slice<T>], &mut [Slice<T>]) {
-        let Pending { alpha, omega, beta } = std::mem::take(&mut self.pending);
+    /// Ends the run. Returns the correction M₂⁻¹x.
+    pub(super) fn finish(&mut self, system: &mut impl Preconditioned<T>) -> &[Chunk<T>] {
+        let pending = std::mem::take(&mut self.pending);
+        let (Pending { omega, beta, .. }, [of_p, of_s]) = (pending, pending.added_to_x(system));
         pass(
             [&mut self.x, &mut self.p],
             [&self.r, &self.v],
             #[inline(always)]
             move |[x, p], [s, v]| {
-                (*x, *p) = (x.plus(alpha, *p).plus(omega, s), p.plus(-omega, v) * beta);
+                (*x, *p) = (x.plus(of_p, *p).plus(of_s, s), p.plus(-omega, v) * beta);
                 []
             },
         );
-        (&self.x, &mut self.r)
+        if system.last_step().is_some() {
+            return &self.x;
+        }
+        system.recover(&self.x, &mut self.r);
+        &self.r
     }
 
     /// `None` if a coefficient is not finite. The solution is then as it was, or half a step on.
     pub(super) fn iterate(
         &mut self,
         system: &mut impl Preconditioned<T>,
-        inverse_weights: &[Slice<T>],
+        inverse_weights: &[Chunk<T>],
     ) -> Option<Norms> {
         let Self { x, r, p, v, t, shadow, pending, .. } = self;
-        let Pending { alpha, omega, beta } = std::mem::take(pending);
+        let [of_p, of_s] = pending.added_to_x(system);
+        let Pending { omega, beta, .. } = std::mem::take(pending);
 
         // x += αp + ωs,  r = s − ωt,  p = r + β(p − ωv),  v = Âp
         let totals = system.apply(
             Operands { written: [p, x, r], read: t, product: v, inverse_weights, shadow },
             #[inline(always)]
             move |[p, x, s], [t, v]| {
-                (*x, *s) = (x.plus(alpha, *p).plus(omega, *s), s.plus(-omega, t).flushed());
+                (*x, *s) = (x.plus(of_p, *p).plus(of_s, *s), s.plus(-omega, t).flushed());
                 *p = s.plus(beta, p.plus(-omega, v)).flushed();
             },
             #[inline(always)]
@@ -133,6 +147,9 @@ impl<T: Real> Bicgstab<T> {
         // α = ρ / ⟨shadow, v⟩,  s = r − αv,  t = Âs
         let alpha = finite(self.rho / sigma)?;
         pending.alpha = alpha;
+        if let Some(step) = system.last_step() {
+            add_multiple(x, alpha, step);
+        }
         let totals = system.apply(
             Operands { written: [r], read: v, product: t, inverse_weights, shadow },
             #[inline(always)]
@@ -156,6 +173,9 @@ impl<T: Real> Bicgstab<T> {
         // β = (ρ′ / ρ)(α / ω)
         self.rho = shadow_s - omega.to_f64() * shadow_t;
         *pending = Pending { alpha, omega, beta: finite(self.rho / sigma / omega.to_f64())? };
+        if let Some(step) = system.last_step() {
+            add_multiple(x, omega, step);
+        }
         self.peak = self.peak.max(omega.to_f64().abs() * second_step.sqrt());
         // ‖r‖ / ‖s‖, as far as the sums can tell.
         let ratio = (1.0 - 2.0 * stretch * cosine + stretch * stretch).max(100.0 * T::EPSILON).sqrt();

@@ -1,53 +1,83 @@
-//! Multilevel aggregation, for chains that mix slowly or nearly decompose.
+//! Multilevel aggregation as a preconditioner, for chains that mix slowly or nearly decompose.
 //!
-//! States are merged along their likeliest transitions into ever smaller chains, the *levels*. A cycle restricts the
-//! residual to the next level, solves there, prolongs the correction, and relaxes. Visiting each coarse level twice
-//! (a W-cycle) keeps the iterations nearly flat as the chain grows. A cycle costs about six ILU products.
+//! The levels are built around the shape of the distribution. A cycle restricts the residual to the next level, solves
+//! there, prolongs the correction, and relaxes. It costs about six ILU products.
 
-mod aggregate;
 mod coarsest;
-mod hierarchy;
+mod level;
 
-use mchain_core::memory;
-use mchain_core::parallel::{self, STATES_PER_TASK};
+use mchain_core::parallel::tabulate;
+use mchain_core::{Generator, Result, memory, text};
 
 use super::dilu::Dilu;
-use super::splitting::BlockSolver;
-use super::{Operands, Preconditioned, Sample};
-use crate::operator::vector::{Product, Totals, add_multiple, pass, sum};
-use crate::operator::{LANES, Lanes, Packed, Real, Slice, lanes};
-use aggregate::Partition;
+use super::{Operands, Preconditioned, Problem, Sample};
+use crate::bound::scale::Scale;
+use crate::iterative::aggregation::{Coarse, Groups, Rates, Visits};
+use crate::operator::states::Flux;
+use crate::operator::vector::{Product, Totals, add_multiple, sum};
+use crate::operator::{Chunk, Factoring, Lanes, Packed, Real};
 use coarsest::Coarsest;
-
-/// A correction that is constant on aggregates falls short of a smooth error. Above 1.6, cycles on a drift diverge.
-const OVER_CORRECTION: f64 = 1.35;
+use level::{Level, Next, cycle};
 
 pub(crate) struct Multilevel<T> {
-    step: Vec<Slice<T>>,
+    step: Vec<Chunk<T>>,
     /// The finest first.
     levels: Vec<Level<T>>,
     coarsest: Coarsest,
-    /// The scale g of each row's residual, and the sum of them all. Empty until it is known.
-    weights: (Vec<Slice<T>>, f64),
+    /// The scale g of each row's residual. Empty until it is known.
+    weights: Vec<Chunk<T>>,
+    total_weight: f64,
 }
 
-struct Level<T> {
-    ilu: Dilu<T>,
-    /// The smoother, where it is not ILU.
-    blocks: Option<BlockSolver>,
-    /// Each row's row in the next level.
-    aggregates: Partition,
-    /// What each row gets of its aggregate's entry.
-    disaggregation: Vec<Slice<T>>,
-    coarse: CoarseVectors<T>,
+impl<T: Real> Multilevel<T> {
+    /// `flux` is the shape: about the flux out of each state.
+    pub(crate) fn new(problem: Problem, flux: &[Scale]) -> Result<Self> {
+        let finest = problem.chain.generator();
+        let exit_rates = finest.exit_rates();
+        let mut weights = tabulate(flux.len(), |state| (flux[state].get() / exit_rates[state]).max(f64::MIN_POSITIVE));
+        let mut pin = Flux::of(finest, &weights).heaviest;
+        let mut ilu = Dilu::new(finest, Factoring::plain(pin));
+        let (mut levels, mut visits) = (Vec::new(), Visits::new(Rates::of(finest)));
+        let mut latest: Option<Generator> = None;
+        let mut coarsest = Coarsest::if_cheap(finest, pin, visits.count, problem)?;
+        loop {
+            let generator = latest.as_ref().unwrap_or(finest);
+            problem.monitor.report("aggregating", 0, None)?;
+            log_level(levels.len(), generator, ilu.matrix().bytes());
+            let (rates, states) = (Rates::of(generator), generator.states());
+            // A chain that is cheap to factor is its own coarsest level.
+            let coarse = match coarsest {
+                Some(_) => Coarse::of(rates, &weights, Groups::new((0..states as u32).collect(), states)),
+                None => Coarse::merging(rates, &weights),
+            };
+            let visits_here = visits.count;
+            let doubles = visits.doubles_at(coarse.rates());
+            let (groups, next_weights, next_generator) = coarse.into_parts()?;
+            pin = groups.of[pin] as usize;
+            if coarsest.is_none() {
+                coarsest = Coarsest::if_cheap(&next_generator, pin, visits_here, problem)?;
+            }
+            let next =
+                Next { groups: &groups.of, weights: &next_weights, exit_rates: next_generator.exit_rates(), pin };
+            if let Some(coarsest) = coarsest {
+                log_level(levels.len() + 1, &next_generator, 0);
+                let places = Vec::from_iter((0..next_generator.states() as u32).map(|state| (state, 1.0)));
+                levels.push(Level::new(ilu, generator, &weights, next, &places, false));
+                let step = levels[0].ilu.matrix().zeros();
+                return Ok(Self { step, levels, coarsest, weights: Vec::new(), total_weight: 1.0 });
+            }
+            let next_ilu = Dilu::<T>::new(&next_generator, Factoring::plain(pin));
+            levels.push(Level::new(ilu, generator, &weights, next, &next_ilu.matrix().places(), doubles));
+            ilu = next_ilu;
+            weights = next_weights;
+            latest = Some(next_generator);
+        }
+    }
 }
 
-/// The vectors of the next level.
-struct CoarseVectors<T> {
-    residual: Vec<Slice<T>>,
-    step: Vec<Slice<T>>,
-    second_step: Vec<Slice<T>>,
-    product: Vec<Slice<T>>,
+fn log_level(depth: usize, generator: &Generator, bytes: usize) {
+    let [states, transitions] = [generator.states(), generator.transitions()].map(text::count);
+    log::debug!("level {depth}: {states} states, {transitions} transitions, {} packed", text::bytes(bytes as f64));
 }
 
 impl<T: Real> Preconditioned<T> for Multilevel<T> {
@@ -58,17 +88,22 @@ impl<T: Real> Preconditioned<T> for Multilevel<T> {
     fn set_weights(&mut self, weight: &(dyn Fn(usize) -> f64 + Sync)) {
         let mut weights = self.matrix().zeros();
         self.matrix().pack(&mut weights, |state, _| T::of(weight(state)));
-        let total = sum(&weights);
-        self.weights = (weights, total);
+        self.total_weight = sum(&weights);
+        self.weights = weights;
     }
 
     fn release(&mut self) {
-        self.step = memory::untouched(self.matrix().slices());
+        self.step = memory::untouched(self.matrix().chunks());
         self.levels[0].ilu.release();
     }
 
-    fn recover(&mut self, vector: &[Slice<T>], step: &mut [Slice<T>]) {
+    fn recover(&mut self, vector: &[Chunk<T>], step: &mut [Chunk<T>]) {
         cycle(&mut self.levels, &mut self.coarsest, vector, step, &mut self.step, false);
+    }
+
+    /// Where the shape is a little off, Â is as large as the ratio of the chain's time scales.
+    fn last_step(&self) -> Option<&[Chunk<T>]> {
+        Some(&self.step)
     }
 
     /// No step can balance a net inflow, and rounding leaves one. So the product gets the vector's own, spread like
@@ -79,91 +114,11 @@ impl<T: Real> Preconditioned<T> for Multilevel<T> {
         update: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; 2]) + Sync + Copy,
         terms: impl Fn(Sample<T>) -> [Product<T>; TERMS] + Sync + Copy,
     ) -> Totals<TERMS> {
-        let Self { step, levels, coarsest, weights: (weights, total) } = self;
+        let Self { step, levels, coarsest, weights, total_weight } = self;
         let multiply = |vector: &[_], step: &mut [_], product: &mut [_]| {
             cycle(levels, coarsest, vector, step, product, true);
-            add_multiple(product, T::of(sum(vector) / *total), weights);
+            add_multiple(product, T::of(sum(vector) / *total_weight), weights);
         };
         operands.around(update, step, multiply, terms)
-    }
-
-    /// The coarsest level's distribution, spread back over all states. It is right about the slow modes.
-    fn first_guess(&mut self, _: Vec<Slice<T>>) -> Vec<Slice<T>> {
-        self.levels.iter_mut().rev().fold(self.coarsest.flux(), |coarse, level| {
-            let [none, mut guess, mut scratch] = [(); 3].map(|()| level.ilu.matrix().zeros());
-            level.coarse.step = coarse;
-            level.prolong(&mut guess);
-            level.ilu.relax(&none, &mut guess, &mut scratch, false);
-            guess
-        })
-    }
-}
-
-/// Sets `step` to a rough solution of A `step` = `residual` on the first of `levels`. See [`Dilu::relax`] for the rest.
-fn cycle<T: Real>(
-    levels: &mut [Level<T>],
-    coarsest: &mut Coarsest,
-    residual: &[Slice<T>],
-    step: &mut [Slice<T>],
-    product: &mut [Slice<T>],
-    wanted: bool,
-) {
-    let (level, coarser) = levels.split_first_mut().expect("a cycle starts on a level");
-    level.restrict(residual);
-    solve(coarser, coarsest, &mut level.coarse);
-    level.prolong(step);
-    match &mut level.blocks {
-        Some(blocks) => blocks.relax(level.ilu.matrix(), residual, step, product),
-        None => level.ilu.relax(residual, step, product, wanted),
-    }
-}
-
-/// Solves on the first of `levels` by two cycles, or exactly if only the coarsest is left.
-fn solve<T: Real>(levels: &mut [Level<T>], coarsest: &mut Coarsest, vectors: &mut CoarseVectors<T>) {
-    let CoarseVectors { residual, step, second_step, product } = vectors;
-    if levels.is_empty() {
-        return coarsest.solve(residual, step);
-    }
-    cycle(levels, coarsest, residual, step, product, true);
-    add_multiple(residual, T::of(-1.0), product);
-    cycle(levels, coarsest, residual, second_step, product, false);
-    pass(
-        [step],
-        [second_step],
-        #[inline(always)]
-        |[step], [second]| {
-            *step = (*step + second) * T::of(OVER_CORRECTION);
-            []
-        },
-    );
-}
-
-impl<T: Real> Level<T> {
-    /// Flows add up over an aggregate.
-    fn restrict(&mut self, fine: &[Slice<T>]) {
-        let (fine, aggregates) = (fine.as_flattened(), &self.aggregates);
-        let restrict = |(task, sums): (usize, &mut [T])| {
-            for (aggregate, sum) in (task * STATES_PER_TASK..).zip(sums) {
-                *sum = aggregates.members(aggregate).fold(T::default(), |sum, row| sum + fine[row]);
-            }
-        };
-        let sums = &mut self.coarse.residual.as_flattened_mut()[..aggregates.count()];
-        parallel::for_each(sums.chunks_mut(STATES_PER_TASK).enumerate(), restrict);
-    }
-
-    fn prolong(&self, fine: &mut [Slice<T>]) {
-        let coarse = self.coarse.step.as_flattened();
-        self.ilu.matrix().for_each_part(
-            [fine],
-            #[inline(always)]
-            |simd, part, [fine]| {
-                let slices = self.aggregates.groups.as_chunks::<LANES>().0[part.slices.clone()]
-                    .iter()
-                    .zip(part.of(&self.disaggregation));
-                for (fine, (aggregates, weights)) in fine.iter_mut().zip(slices) {
-                    *fine = (simd.load(*weights) * simd.load(lanes(|lane| coarse[aggregates[lane] as usize]))).get();
-                }
-            },
-        );
     }
 }

@@ -9,11 +9,11 @@ use mchain_core::{Process, Result, memory};
 use mchain_split::{Pin, Scheme, Sweeper};
 
 use super::{Operands, Preconditioned, Problem, Sample};
-use crate::operator::vector::{Product, Totals, add_multiple};
+use crate::operator::vector::{Product, Totals};
 use crate::operator::{Chunk, Factoring, Lanes, Packed, Real};
 
 /// M⁻¹ on the vectors of a packed matrix.
-pub(super) struct BlockSolver {
+struct BlockSolver {
     chain: Process,
     sweeper: Sweeper,
     pin: usize,
@@ -21,7 +21,7 @@ pub(super) struct BlockSolver {
 }
 
 impl BlockSolver {
-    pub(super) fn new(Problem { chain, pin, budget, monitor, .. }: Problem, scheme: &Scheme) -> Result<Self> {
+    fn new(Problem { chain, pin, budget, monitor, .. }: Problem, scheme: &Scheme) -> Result<Self> {
         let sweeper = Sweeper::for_irreducible(chain, &scheme.clone().pin(Pin::State(pin)), budget, monitor)?;
         Ok(Self { chain: chain.clone(), sweeper, pin, plain: memory::zeros(chain.states()) })
     }
@@ -33,22 +33,6 @@ impl BlockSolver {
         self.plain[self.pin] /= exit_rates[self.pin];
         self.sweeper.solve_m(&mut self.plain);
         matrix.pack(step, |state, diagonal| T::of(self.plain[state] * exit_rates[state] / diagonal).flushed());
-    }
-
-    /// z ← z + M⁻¹(b − Az), and `product` ← Az.
-    pub(super) fn relax<T: Real>(
-        &mut self,
-        matrix: &Packed<T>,
-        b: &[Chunk<T>],
-        z: &mut [Chunk<T>],
-        product: &mut [Chunk<T>],
-    ) {
-        let mut step = matrix.zeros();
-        matrix.multiply(z, product);
-        add_multiple(product, T::of(-1.0), b);
-        self.solve(matrix, product, &mut step);
-        add_multiple(z, T::of(-1.0), &step);
-        matrix.multiply(z, product);
     }
 }
 

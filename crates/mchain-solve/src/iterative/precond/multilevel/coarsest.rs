@@ -1,13 +1,17 @@
 //! The coarsest level, which is factored once and solved exactly.
 
 use mchain_core::{Chain, Error, Generator, Result, sum};
-use mchain_split::{Blocks, Scheme, Splitting, Sweeper};
+use mchain_split::{Blocks, Pin, Scheme, Splitting, Sweeper};
 
 use crate::iterative::precond::Problem;
-use crate::operator::{LANES, Real, Slice};
+use crate::operator::{Chunk, Real};
 
-/// A chain this small is always factored exactly, and one up to the second size if its factors are small.
-pub(crate) const COARSEST_STATES: (usize, usize) = (256, 8000);
+/// A level this small is always factored.
+const FEW_STATES: usize = 256;
+/// A larger one than this never is.
+const MOST_STATES: usize = 8000;
+/// In between, a cycle may read so many bytes of its factors for each transition of the finest level.
+const BYTES_PER_TRANSITION: f64 = 8.0;
 
 /// Its vectors are in the states' own order, and a step is the flux out of each state.
 pub(super) struct Coarsest {
@@ -21,26 +25,25 @@ pub(super) struct Coarsest {
 }
 
 impl Coarsest {
-    /// Factors a chain that is small, or whose factors take at most so many `bytes`.
-    pub(super) fn within(bytes: f64, generator: &Generator, problem: Problem) -> Result<Option<Self>> {
+    /// Factors a level that is small, or whose factors cost little in so many `visits` a cycle.
+    pub(super) fn if_cheap(generator: &Generator, pin: usize, visits: f64, problem: Problem) -> Result<Option<Self>> {
+        let affordable = BYTES_PER_TRANSITION * problem.chain.generator().transitions() as f64 / visits;
         let budget = match generator.states() {
-            states if states <= COARSEST_STATES.0 => problem.budget,
-            states if states as f64 <= problem.effort() * COARSEST_STATES.1 as f64 => {
-                problem.budget.less(problem.budget.bytes() as f64 - problem.effort() * bytes)
-            }
+            ..=FEW_STATES => problem.budget,
+            states if states <= MOST_STATES => problem.budget.less(problem.budget.bytes() as f64 - affordable),
             _ => return Ok(None),
         };
-        match Self::new(generator.clone(), Problem { budget, ..problem }) {
-            Err(Error::TooLarge(_)) if generator.states() > COARSEST_STATES.0 => Ok(None),
+        match Self::new(generator.clone(), Problem { pin, budget, ..problem }) {
+            Err(Error::TooLarge(_)) if generator.states() > FEW_STATES => Ok(None),
             outcome => outcome.map(Some),
         }
     }
 
-    fn new(generator: Generator, problem: Problem) -> Result<Self> {
+    fn new(generator: Generator, Problem { pin, budget, monitor, .. }: Problem) -> Result<Self> {
         let (states, exit_rates) = (generator.states(), generator.exit_rates().to_vec());
-        let scheme = Scheme::new(Splitting::Jacobi).blocks(Blocks::Size(states));
-        let mut factors = Sweeper::for_irreducible(&Chain::new(generator), &scheme, problem.budget, problem.monitor)?;
-        let (pin, mut pi) = (factors.pin().unwrap_or(0), vec![0.0; states]);
+        let scheme = Scheme::new(Splitting::Jacobi).blocks(Blocks::Size(states)).pin(Pin::State(pin));
+        let mut factors = Sweeper::for_irreducible(&Chain::new(generator), &scheme, budget, monitor)?;
+        let mut pi = vec![0.0; states];
         pi[pin] = 1.0;
         factors.sweep(&mut pi);
         let mut flux: Vec<f64> = pi.iter().zip(&exit_rates).map(|(weight, rate)| weight * rate).collect();
@@ -50,14 +53,8 @@ impl Coarsest {
         Ok(Self { factors, pin, exit_rates, flux, scratch: pi })
     }
 
-    pub(super) fn flux<T: Real>(&self) -> Vec<Slice<T>> {
-        let mut packed = vec![Slice::default(); self.flux.len().div_ceil(LANES)];
-        packed.as_flattened_mut().iter_mut().zip(&self.flux).for_each(|(entry, &flux)| *entry = T::of(flux));
-        packed
-    }
-
     /// Leaves out the residual's net inflow, which no step can balance. Of all steps, gives the one that makes no flux.
-    pub(super) fn solve<T: Real>(&mut self, residual: &[Slice<T>], step: &mut [Slice<T>]) {
+    pub(super) fn solve<T: Real>(&mut self, residual: &[Chunk<T>], step: &mut [Chunk<T>]) {
         let (x, flux) = (&mut self.scratch, &self.flux);
         let take_away_sum = |x: &mut [f64]| {
             let sum: f64 = x.iter().sum();

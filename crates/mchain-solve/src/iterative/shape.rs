@@ -1,0 +1,108 @@
+//! The shape of the distribution, which the multilevel method needs before it can build its levels.
+
+use mchain_core::Result;
+use mchain_core::parallel::tabulate;
+
+use super::aggregation::{Settled, settle};
+use super::equations::WholeChain;
+use super::guess;
+use crate::context::Context;
+use crate::driver::{Iterate, LEAST_FLOOR};
+use crate::operator::states::{Flux, distribution};
+
+/// The shape is found down to this share of the total flux, unless a measure lies lower. A barrier that is any deeper
+/// could not be proved, and single precision has the range for it.
+const DEPTH: f64 = 1e-30;
+/// A rough shape will do if no group of states passes on less of its flow than this.
+const OPEN_EXCHANGE: f64 = 1e-3;
+/// Under this share the chain is beyond corrections in single precision.
+const STIFF_EXCHANGE: f64 = 1e-4;
+/// Under this share the chain is beyond corrections in doubles.
+const LEAST_EXCHANGE: f64 = 1e-14;
+/// The factor by which a cycle may still change an entry of a rough shape.
+const ROUGH: f64 = 30.0;
+/// The same for a settled one, in which each barrier and each tail has about the right height.
+const SETTLED: f64 = 1.5;
+/// The same once a solve has stalled on an earlier shape.
+const THOROUGH: f64 = 1.03;
+
+/// What the cycles start from.
+pub(super) enum Start<'a> {
+    /// Nothing that can be trusted.
+    Cold,
+    /// The caller's vector, or one that is proved but lacks a tail.
+    Warm { x: &'a [f64], lacks_tail: bool },
+    /// A shape on which a solve has stalled.
+    Stalled(&'a [f64]),
+}
+
+/// A positive vector whose neighbouring entries have about the right ratios.
+pub(super) struct Shape {
+    pub(super) x: Vec<f64>,
+    /// No state's flux is under it.
+    pub(super) floor: f64,
+    /// Whether each entry is about right too, so that residuals can be taken relative to it.
+    pub(super) is_settled: bool,
+    pub(super) cycles: usize,
+    pub(super) least_exchange: f64,
+}
+
+impl Shape {
+    pub(super) fn find(equations: &WholeChain, start: Start, context: &Context) -> Result<Self> {
+        let generator = equations.chain.generator();
+        let exit_rates = generator.exit_rates();
+        let scaled = |x: Vec<f64>| {
+            let mut x = Iterate::from(x);
+            guess::rescale(generator, &mut x);
+            x.high
+        };
+        // A stalled iteration's own vector is too ragged: one from an even flux is smooth, and is a better shape sooner.
+        let x = scaled(tabulate(exit_rates.len(), |state| 1.0 / exit_rates[state]));
+        let mut shape = Self { x, floor: 0.0, is_settled: false, cycles: 0, least_exchange: 1.0 };
+        let (given, factor, may_be_rough) = match start {
+            Start::Cold => (None, SETTLED, true),
+            Start::Warm { x, lacks_tail } => (Some(x), SETTLED, !lacks_tail),
+            Start::Stalled(x) => (Some(x), THOROUGH, false),
+        };
+        if may_be_rough && !context.entrywise {
+            shape.cycle(equations, DEPTH, ROUGH, context)?;
+            if shape.least_exchange >= OPEN_EXCHANGE {
+                return Ok(shape);
+            }
+        }
+        if let Some(given) = given.and_then(distribution) {
+            shape.x = scaled(given);
+        }
+        shape.is_settled = true;
+        if !context.entrywise {
+            shape.cycle(equations, DEPTH, factor, context)?;
+        }
+        // A measure that rests on states near the floor gets at most the floor's flux from each.
+        let near_floor = 1e3 * shape.floor * exit_rates.len() as f64;
+        let is_too_shallow = || equations.rarest_measured_flux(&shape.x).is_some_and(|flux| flux < near_floor);
+        if context.entrywise || (context.rtol.is_some() && is_too_shallow()) {
+            shape.cycle(equations, 0.0, factor, context)?;
+        }
+        Ok(shape)
+    }
+
+    /// Cycles down to a `depth` under the total flux, until no entry changes by more than the `factor`.
+    fn cycle(&mut self, equations: &WholeChain, depth: f64, factor: f64, context: &Context) -> Result<()> {
+        let generator = equations.chain.generator();
+        let floor = |flux: f64| (depth * flux).max(LEAST_FLOOR);
+        let Settled { cycles, least_exchange } = settle(generator, &mut self.x, floor, factor, &context.monitor)?;
+        self.floor = floor(Flux::of(generator, &self.x).total);
+        self.cycles += cycles;
+        self.least_exchange = least_exchange;
+        Ok(())
+    }
+
+    pub(super) fn is_stiff(&self) -> bool {
+        self.least_exchange < STIFF_EXCHANGE
+    }
+
+    /// The share of its flow that a part of the chain passes on, if that is too little for any iteration.
+    pub(super) fn barrier(&self) -> Option<f64> {
+        Some(self.least_exchange).filter(|&share| share < LEAST_EXCHANGE)
+    }
+}
