@@ -11,7 +11,7 @@ use std::sync::Arc;
 use crate::memory::Budget;
 use crate::process::{Process, Rates};
 use crate::rewards::check_rewards;
-use crate::{Error, Generator, Levels, Lumping, Model, Names, Queries, Result, Warning};
+use crate::{Delay, Error, Generator, Levels, Lumping, Model, Names, Queries, Result, Warning};
 use crate::{RewardTable, Rewards, SILENT_SLACK, Variables, sum, text};
 pub use marginals::{Joint, Marginal};
 use unbounded::Unbounded;
@@ -34,6 +34,7 @@ struct Notes {
     title: Option<String>,
     interpretation: Option<String>,
     lumping: Option<Arc<Lumping>>,
+    delays: Vec<Delay>,
     warnings: Vec<Warning>,
 }
 
@@ -147,6 +148,11 @@ impl Chain {
         self.symmetry_found().filter(|lumping| lumping.is_applied)
     }
 
+    /// The model's times that are not exponential.
+    pub fn delays(&self) -> &[Delay] {
+        &self.notes.delays
+    }
+
     /// The names of the measures, in the order of a solution's.
     pub fn measure_names(&self) -> Vec<String> {
         let mut names = self.all_measure_names();
@@ -208,6 +214,12 @@ impl Chain {
     /// Adds a warning, which every solution repeats.
     pub fn with_warning(mut self, warning: Warning) -> Self {
         self.notes.warnings.push(warning);
+        self
+    }
+
+    /// Sets [`Chain::delays`].
+    pub fn with_delays(mut self, delays: Vec<Delay>) -> Self {
+        self.notes.delays = delays;
         self
     }
 

@@ -5,7 +5,7 @@ mod summary;
 mod symmetry;
 mod variables;
 
-use mchain::{Derivative, Derivatives, Marginal, Result, Solution, Stability, Warning};
+use mchain::{Delay, Derivative, Derivatives, Marginal, Result, Solution, Stability, Warning};
 use serde::{Serialize, Serializer};
 
 use crate::output::{self, FORMAT};
@@ -76,6 +76,8 @@ pub struct Report<'a, Pi = &'a [f64]> {
     pub cuts: &'a [(String, i64)],
     #[serde(skip_serializing_if = "Option::is_none", serialize_with = "stability")]
     pub stability: Option<Stability>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty", serialize_with = "delays")]
+    pub delays: &'a [Delay],
     pub seconds: Seconds,
     #[serde(flatten, serialize_with = "measures_and_errors")]
     pub measures: &'a [MeasureValue],
@@ -172,6 +174,12 @@ fn cuts<S: Serializer>(cuts: &[(String, i64)], serializer: S) -> Result<S::Ok, S
     serializer.collect_map(cuts.iter().cloned())
 }
 
+fn delays<S: Serializer>(delays: &[Delay], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(delays.iter().map(|Delay { name, phases, mean, cv, .. }| {
+        (name, serde_json::json!({"phases": phases, "mean": mean, "cv": cv}))
+    }))
+}
+
 fn stability<S: Serializer>(stability: &Option<Stability>, serializer: S) -> Result<S::Ok, S::Error> {
     stability.map(|stability| stability.to_string()).serialize(serializer)
 }
@@ -204,6 +212,7 @@ impl<'a> Report<'a> {
             truncated_at: solution.truncated_at(),
             cuts: solution.cuts(),
             stability: solution.stability(),
+            delays: chain.delays(),
             seconds,
             measures: solution.measure_values(),
             derivatives: &[],

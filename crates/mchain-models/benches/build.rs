@@ -23,6 +23,23 @@ const RETRIAL: &str = r#"{"kind": "retrial",
               "on_failure": {"leave": 0.1, "orbit": 0.2, "restart": 0.3, "resume": 0.4}},
   "capacity": 5, "orbit": {"capacity": 19, "retrial_rate": 0.5, "persistence": 0.9}}"#;
 
+/// A hundred servers with three stages each, and a hundred places to wait.
+const DELAY: &str = r#"{"kind": "rules", "variables": [{"name": "n", "max": 200}],
+  "transitions": [
+    {"when": "n < 200", "rate": 95, "then": {"n": "n + 1"}},
+    {"name": "serve", "delay": {"mean": 1, "erlang": 3}, "clocks": "min(n, 100)", "then": {"n": "n - 1"}}]}"#;
+
+/// The same chain.
+const DELAY_WRITTEN_OUT: &str = r#"{"kind": "rules",
+  "variables": [{"name": "n", "max": 200}, {"name": "stage", "size": 3, "max": 100}],
+  "transitions": [
+    {"when": "n < 100", "rate": 95, "then": {"n": "n + 1", "stage[0]": "stage[0] + 1"}},
+    {"when": "n >= 100 && n < 200", "rate": 95, "then": {"n": "n + 1"}},
+    {"for": {"i": 2}, "rate": "3 * stage[i]", "then": {"stage[i]": "stage[i] - 1", "stage[i + 1]": "stage[i + 1] + 1"}},
+    {"name": "serve", "when": "n <= 100", "rate": "3 * stage[2]", "then": {"n": "n - 1", "stage[2]": "stage[2] - 1"}},
+    {"name": "serve", "when": "n > 100", "rate": "3 * stage[2]",
+     "then": {"n": "n - 1", "stage[2]": "stage[2] - 1", "stage[0]": "stage[0] + 1"}}]}"#;
+
 fn main() -> mchain_core::Result<()> {
     let retrial = Spec::from_json(RETRIAL)?;
     let mut large_retrial = retrial.clone();
@@ -38,6 +55,8 @@ fn main() -> mchain_core::Result<()> {
         ("tandem", Spec::from_json(TANDEM)?),
         ("shortest_queue", Spec::from_json(include_str!("shortest-queue.json"))?),
         ("workshop", workshop),
+        ("delay", Spec::from_json(DELAY)?),
+        ("delay_written_out", Spec::from_json(DELAY_WRITTEN_OUT)?),
         ("retrial", retrial),
         ("large_retrial", large_retrial),
     ] {

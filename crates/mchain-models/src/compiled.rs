@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Derived, Error, Model, Result, Symmetry, Warning, WarningKind};
+use mchain_core::{Chain, Delay, Derived, Error, Model, Result, Symmetry, Warning, WarningKind};
 
 use crate::derived::{Derivation, PropertyMeasures};
 use crate::engine::symmetry::Asked;
@@ -48,8 +48,10 @@ pub struct RowModel {
     pub rows: Arc<dyn Model>,
     /// The measures that follow from those of the rewards.
     pub derived: Option<Arc<dyn Derived>>,
-    /// The states that it starts in, each as likely as another. There are none if the model names no start.
-    pub initial: Vec<usize>,
+    /// The states that it starts in, each as likely as its weight. There are none if the model names no start.
+    pub initial: Vec<(usize, f64)>,
+    /// The times that are not exponential.
+    pub delays: Vec<Delay>,
     /// Whether the rows are those of P − I.
     pub is_discrete: bool,
     /// The model's own name.
@@ -109,6 +111,7 @@ impl Compiled {
         if properties.is_some() {
             return Err(no_rows("it has a property file"));
         }
+        let delays = if let Built::Program(program) = &built { program.delays() } else { Vec::new() };
         let (rows, initial, is_discrete) = match built {
             Built::Rows(model, measures) => (measures.rows_of(model)?, Vec::new(), false),
             Built::Program(program) if program.open_directions().next().is_some() => return Err(no_rows(UNBOUNDED)),
@@ -126,7 +129,7 @@ impl Compiled {
             WarningKind::LeftOut.warning("passages and times need the whole chain in one process, and are left out")
         }));
         let derived = Derivation::compile(&derived, &[], &parameters, measures, rows.variable_names())?;
-        Ok(RowModel { rows, derived, initial, is_discrete, title, warnings })
+        Ok(RowModel { rows, derived, initial, delays, is_discrete, title, warnings })
     }
 }
 

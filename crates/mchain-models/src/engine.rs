@@ -32,8 +32,8 @@ pub(crate) use interval::{Enclosure, Interval};
 pub(crate) use jumps::Jump;
 pub(crate) use memory_guard::MemoryGuard;
 pub(crate) use program::{
-    Branch, Command, Dialect, Family, Formulas, Interchangeable, Origin, Program, RewardItem, Start, Target, Update,
-    Variable, dependency_order,
+    Branch, Clocks, Command, Dialect, Family, Formulas, Interchangeable, Origin, Program, RewardItem, Start, Target,
+    Timing, Update, Variable, dependency_order,
 };
 pub(crate) use region::{Affine, Region};
 pub(crate) use space::Space;

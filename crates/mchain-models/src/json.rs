@@ -11,7 +11,7 @@ mod syntax;
 
 pub(crate) use decode::decode_object;
 pub(crate) use edit::{assign, locate, setting_value};
-pub(crate) use expression::{Formula, Indices, Scope, Syntax, check_name};
+pub(crate) use expression::{Formula, Function, Indices, Scope, Syntax, check_name};
 pub(crate) use fault::Fault;
-pub(crate) use parameters::{Parameters, evaluate_parameters};
+pub(crate) use parameters::{Parameter, Parameters, evaluate_parameters};
 pub(crate) use parse::parse;

@@ -11,10 +11,8 @@ use crate::slab::Slab;
 /// Where the chain starts, if it has several closed classes.
 #[derive(Clone, Default)]
 pub struct Start {
-    /// Of the owned states that it starts in.
-    pub offsets: Vec<usize>,
-    /// Into each.
-    pub flux: f64,
+    /// The owned states that it starts in, by offset, and the flux into each.
+    pub fluxes: Vec<(usize, f64)>,
 }
 
 /// The owned states' part of the distribution. All but the lists is the same on every rank.
@@ -87,7 +85,7 @@ fn absorption(classes: &Classes, start: &Start, x: &[f64], error: &impl Fn(usize
         slab.net_inflows(|offset| (if classes.of(offset).is_none() { weight(offset) } else { 0.0 }, 0.0), |_, _| true)
     };
     let mut inflows = leaving_transient_states(&|offset| x[offset].max(0.0));
-    start.offsets.iter().for_each(|&offset| inflows[offset].add((start.flux, 0.0), 1.0));
+    start.fluxes.iter().for_each(|&(offset, flux)| inflows[offset].add((flux, 0.0), 1.0));
     let errors = leaving_transient_states(&error);
 
     let inflow = |offset: usize| inflows[offset].value();

@@ -41,9 +41,10 @@ impl<'a> PinnedEquations<'a> {
         let (owned, has_several) = (&classes.slab.owned, classes.count > 1);
         let is_free = |(offset, state)| classes.of(offset).map_or(has_several, |class| pins[class] != state);
         let flux = PIN_FLUX * classes.slab.fastest_rate().sqrt();
-        let starts = model.initial.iter().filter(|state| has_several && owned.contains(state));
-        let offsets = starts.map(|state| state - owned.start).collect();
-        let start = Start { offsets, flux: flux / model.initial.len().max(1) as f64 };
+        let total: f64 = model.initial.iter().map(|(_, weight)| weight).sum();
+        let starts = model.initial.iter().filter(|(state, _)| has_several && owned.contains(state));
+        let start =
+            Start { fluxes: starts.map(|(state, weight)| (state - owned.start, flux * (weight / total))).collect() };
         Self { classes, model, goal, free: owned.clone().enumerate().map(is_free).collect(), flux, start, leak: 0.0 }
     }
 
@@ -116,8 +117,8 @@ impl Equations for PinnedEquations<'_> {
         let entry = |offset: usize| (x.high[offset], x.low.get(offset).copied().unwrap_or(0.0));
         let mut sums = self.classes.slab.net_inflows(entry, |place, target| self.couples(place, target));
         if source.is_none() {
-            for &offset in self.start.offsets.iter().filter(|&&offset| self.classes.of(offset).is_none()) {
-                sums[offset].add((self.start.flux, 0.0), 1.0);
+            for &(offset, flux) in self.start.fluxes.iter().filter(|&&(offset, _)| self.classes.of(offset).is_none()) {
+                sums[offset].add((flux, 0.0), 1.0);
             }
         }
         for (offset, sum) in sums.iter_mut().enumerate() {

@@ -6,6 +6,7 @@ use mchain::{Differentiator, Loader, Result, Solver, Spec};
 
 const RUNS: usize = 3;
 const OVERFLOW: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../bench/models/overflow-2d.json");
+const CALL_CENTRE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../models/m-g-c.json");
 
 /// The least time that `work` takes, in seconds.
 fn timed<T>(work: impl Fn() -> Result<T>) -> Result<f64> {
@@ -50,6 +51,10 @@ fn main() -> Result<()> {
     {
         println!("{name}: {:.2} s", timed(|| solver.solve(&spec.build()?))?);
     }
+
+    let call_centre = Loader::new().set("agents", 300).set("arrival_rate", 75);
+    let seconds = timed(|| solver.solve(&call_centre.load(CALL_CENTRE)?))?;
+    println!("300 agents with lognormal handling times, and their service level: {seconds:.2} s");
 
     let spec = Loader::new().load_spec(OVERFLOW)?;
     let plain = timed(|| solver.solve(&spec.build()?))?;

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use mchain::Solution;
-use serde_json::Value;
+use mchain::{Explorer, Solution, Solver, Stability};
+use serde_json::{Value, json};
 
 use crate::formulas::{assert_measure, birth_death, erlang_b, mean, mg1_mean, model, solve};
 use crate::schema::schema_check;
@@ -34,7 +34,9 @@ fn every_file_fits_the_schema_and_describes_itself() {
 
 #[test]
 fn the_examples_in_the_reference_work() {
-    let (page, fits) = (std::fs::read_to_string(project_file("docs/models.md")).unwrap(), schema_check());
+    let pages =
+        ["models", "delays"].map(|page| std::fs::read_to_string(project_file(&format!("docs/{page}.md"))).unwrap());
+    let (page, fits) = (pages.concat(), schema_check());
     let examples: Vec<_> = page.split("```json").skip(1).filter_map(|rest| rest.split("```").next()).collect();
     assert!(examples.len() >= 8);
     for example in examples {
@@ -314,11 +316,112 @@ fn multi_server_retrial() {
 #[test]
 fn workshop() {
     let loader = mchain::Loader::new().set("press_failure_rate", 0).set("machines", 1).set("measures.busy", "busy");
-    let solution = mchain::Solver::new().solve(&loader.load(project_file("models/workshop.sm")).unwrap()).unwrap();
+    let solution = Solver::new().solve(&loader.load(project_file("models/workshop.sm")).unwrap()).unwrap();
     // The one lathe works, waits and is mended in turn.
     let cycle = 100.0 + 1.0 / 6.0 + 2.0;
     assert_measure(&solution, "stopped", 1.0 - 100.0 / cycle, 1e-13);
     assert_measure(&solution, "repairs_per_hour", 1.0 / cycle, 1e-13);
     assert_measure(&solution, "mean_working", 1.0 + 100.0 / cycle, 1e-13);
     assert_measure(&solution, "busy", 2.0 / cycle, 1e-13);
+}
+
+#[test]
+fn the_models_with_delays_and_slots_are_short_and_proved_stable() {
+    for name in ["m-g-c", "slotted-switch", "bmap-ph-n-retrial", "map-ph-c", "production-line"] {
+        assert!(text_of(name).lines().count() < 20, "{name}");
+        let solution = solved(name);
+        assert!(solution.warnings().is_empty() && solution.stability() != Some(Stability::Assumed), "{name}");
+    }
+}
+
+/// Two phases have only one way to match three moments. Here it is a mixture of two exponentials.
+#[test]
+fn m_g_c() {
+    // Their means solve a quadratic in the reduced moments m₁, m₂ / 2 and m₃ / 6.
+    let (first, second, third) = (4.0, 16.0 * 2.44 / 2.0, 64.0 * 2.44_f64.powi(3) / 6.0);
+    let sum = (third - first * second) / (second - first * first);
+    let root = (sum * sum - 4.0 * (sum * first - second)).sqrt();
+    let [long, short] = [(sum + root) / 2.0, (sum - root) / 2.0];
+    let is_long = (first - short) / (long - short);
+    let written_out = json!({"kind": "rules", "parameters": {"agents": 6, "means": [short, long], "chances": [1.0 - is_long, is_long]},
+      "variables": [{"name": "waiting", "max": 60}, {"name": "busy", "size": 2, "max": "agents"}],
+      "transitions": [
+        {"name": "arrive", "for": {"i": 2}, "when": "sum(busy) < agents", "rate": "1.4 * chances[i]", "then": {"busy[i]": "busy[i] + 1"}},
+        {"name": "arrive", "when": "sum(busy) == agents && waiting < 60", "rate": 1.4, "then": {"waiting": "waiting + 1"}},
+        {"for": {"i": 2}, "when": "waiting == 0", "rate": "busy[i] / means[i]", "then": {"busy[i]": "busy[i] - 1"}},
+        {"for": {"i": 2, "j": 2}, "when": "waiting > 0", "rate": "busy[i] / means[i] * chances[j]",
+         "then": {"waiting": "waiting - 1", "busy[0]": "busy[0] + i - j", "busy[1]": "busy[1] + j - i"}},
+        {"rate": "waiting / 2", "then": {"waiting": "waiting - 1"}}],
+      "measures": {"mean_callers_waiting": "waiting", "waiting_probability": "sum(busy) == agents"},
+      "passages": {"wait": {"before": "arrive", "without": ["arrive"], "until": "sum(busy) < agents", "over": {"late": "1 / 3"}}}});
+    let expected = solve(&model(&written_out.to_string(), &[]));
+    let solution = solve(&model(&text_of("m-g-c"), &[("agents", 6.0), ("arrival_rate", 1.4)]));
+    for name in ["mean_callers_waiting", "waiting_probability", "wait.late", "wait.mean"] {
+        assert_measure(&solution, name, expected.measure(name).unwrap(), 1e-6);
+    }
+}
+
+#[test]
+fn production_line() {
+    // Without breakdowns, two machines of one stage are a queue whose arrivals stop while it is full.
+    let plain = [("machines", 2.0), ("stages", 1.0), ("transitions.fail.rate", 0.0)];
+    let parts = birth_death(4, |_| 1.1);
+    assert_measure(&solve(&model(&text_of("production-line"), &plain)), "throughput", 1.0 - parts[4], 1e-13);
+
+    // The parts between two machines, the stage of each, and which of two kinds of repair each is in.
+    let quick = (1.0 + (1.25_f64 / 3.25).sqrt()) / 2.0;
+    let line = Explorer::new(
+        (0, [0; 2], [None; 2]),
+        |&(parts, stages, repairs): &(i32, [u8; 2], [Option<usize>; 2]), jumps| {
+            let chances = [quick, 1.0 - quick];
+            for (machine, (cycle, step, has_work)) in
+                [(1.0, 1, parts < 4), (1.1, -1, parts > 0)].into_iter().enumerate()
+            {
+                let (mut next_stages, mut next_repairs) = (stages, repairs);
+                if let Some(kind) = next_repairs[machine].take() {
+                    jumps.push((parts, stages, next_repairs), 2.0 * chances[kind] / 4.0);
+                } else if has_work {
+                    next_stages[machine] = (stages[machine] + 1) % 3;
+                    jumps
+                        .push((parts + if stages[machine] == 2 { step } else { 0 }, next_stages, repairs), 3.0 / cycle);
+                    for (kind, chance) in chances.into_iter().enumerate() {
+                        next_repairs[machine] = Some(kind);
+                        jumps.push((parts, stages, next_repairs), chance / 50.0);
+                    }
+                }
+            }
+        },
+    );
+    let line = line.measure("last_starved", |state| f64::from(state.0 == 0)).build().unwrap();
+    let starved = Solver::new().solve(line.chain()).unwrap().measure("last_starved").unwrap();
+    let solution = solve(&model(&text_of("production-line"), &[("machines", 2.0)]));
+    assert_measure(&solution, "last_starved", starved, 1e-12);
+    // A part holds the last machine for its cycle and the repairs that fall within it.
+    assert_measure(&solution, "throughput", (1.0 - starved) / (1.1 * (1.0 + 4.0 / 50.0)), 1e-12);
+}
+
+#[test]
+fn slotted_switch() {
+    // Squaring q′ = q + A − D in the long run gives the mean, where a slot with a cell sends it with probability s.
+    for (ports, load, sends) in [(8.0, 0.8, 0.95), (32.0, 0.9, 1.0)] {
+        let changes = [("ports", ports), ("load", load), ("link_error", 1.0 - sends)];
+        let pairs = load * load * (ports - 1.0) / ports;
+        let cells = (pairs + 2.0 * load * (1.0 - sends)) / (2.0 * (sends - load));
+        assert_measure(&solve(&model(&text_of("slotted-switch"), &changes)), "mean_wait", cells / load, 1e-9);
+    }
+}
+
+/// With one server it is the `retrial` kind with one place, which is built by other code.
+#[test]
+fn bmap_ph_n_retrial() {
+    assert_measure(&solved("bmap-ph-n-retrial"), "mean_busy", 2.0 * (0.7 / 3.0 + (0.7 * 2.0 / 3.0 + 0.3) / 1.5), 1e-9);
+    let service = "[[-12, 8], [0, -6]]";
+    let mut single = model(&text_of("bmap-ph-n-retrial"), &[("servers", 1.0)]);
+    single.set("S", service).unwrap();
+    let kind = format!(
+        r#"{{"kind": "retrial", "arrivals": {{"D": [[[-3.5, 0.5], [0.25, -1.25]], [[2, 0], [0, 1]], [[1, 0], [0, 0]]]}},
+            "service": {{"initial": [0.7, 0.3], "S": {service}}}, "capacity": 1,
+            "orbit": {{"capacity": "unbounded", "retrial_rate": 0.5}}}}"#
+    );
+    assert_measure(&solve(&single), "mean_orbit", solve(&model(&kind, &[])).measure("mean_orbit").unwrap(), 1e-9);
 }

@@ -11,7 +11,7 @@ pub fn schema_check() -> impl Fn(&Value) -> bool {
 }
 
 /// Between them they have every key.
-fn models() -> [Value; 7] {
+fn models() -> [Value; 9] {
     [
         json!({"kind": "ctmc", "format": 1, "$schema": "", "name": "", "description": "", "states": ["a", "b"], "matrix": null,
                "transitions": [["a", 1, 2]], "initial": "a", "block_size": 1, "rewards": {"r": [1, 2]}}),
@@ -28,6 +28,12 @@ fn models() -> [Value; 7] {
                "transitions": [{"name": "t", "for": {"i": 1}, "when": true, "rate": 1, "then": {"r": 1}}],
                "passages": {"p": {"until": "r", "from": null, "before": "t", "after": null, "without": ["t"],
                                   "over": {"late": 1}, "quantiles": {"half": 0.5}}}}),
+        json!({"kind": "rules", "variables": [{"name": "q", "max": 1}], "transitions": [
+               {"delay": {"mean": 1, "cv": 1, "shape": "gamma", "description": ""}, "clocks": 1, "paused": false, "then": {}},
+               {"delay": {"mean": 1, "erlang": 2}, "then": {}}, {"delay": {"moments": [1, 2, 6]}, "then": {}},
+               {"delay": {"samples": [1, 9, 1]}, "when": false, "then": {}}, {"delay": {"initial": [1], "S": [[-1]]}, "then": {}}]}),
+        json!({"kind": "rules", "time": "discrete", "variables": [{"name": "q", "max": 1}], "formulas": {"f(i, j)": 1},
+               "transitions": [{"probability": 1, "then": {}}, {"when": "q", "weight": 1, "priority": 1, "then": {"q": 0}}]}),
     ]
 }
 
@@ -61,7 +67,15 @@ fn variants(value: &Value, others: &[Value]) -> Vec<Value> {
 }
 
 /// Refusals that turn on what a name or an expression means, or on how two fields agree. No schema can see those.
-const BEYOND_SHAPE: [&str; 31] = [
+const BEYOND_SHAPE: [&str; 39] = [
+    "are impossible",
+    "make the time fixed",
+    "need over 200 phases",
+    "not a list of numbers",
+    "not a matrix",
+    "never ends",
+    "time is continuous",
+    "fire for ever",
     "no transition has",
     "more than one of `from`",
     "until is a list",

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use mchain::{Derivative, Derivatives, Stability};
+use mchain::{Delay, Derivative, Derivatives, Stability};
 
 use super::{JointReport, MarginalReport, Report, SymmetryReport, VariableSummary};
 use crate::output::{self, table};
@@ -18,6 +18,9 @@ const LISTED_VALUES: usize = 50;
 const LISTED_PAIRS: usize = 20;
 
 const ASSUMED: &str = "assumed: no proof was found, but no sampled state beyond the cut drifts outward";
+
+const FITTED: &str =
+    "a fit matches only some moments of the real time: an approximation, which the errors do not include";
 
 impl<Pi> Report<'_, Pi> {
     pub(super) fn summarize(&self, out: &mut dyn Write) -> io::Result<()> {
@@ -35,6 +38,11 @@ impl<Pi> Report<'_, Pi> {
         };
         section(out, ["measure", "value", ""], self.measures.iter().map(measure))?;
         list_all_derivatives(out, self.derivatives)?;
+        let delay = |Delay { name, phases, mean, cv, is_fitted, .. }: &Delay| {
+            let phases = format!("{phases}{}", if *is_fitted { ", fitted" } else { "" });
+            [name.clone(), text::number(*mean), text::number(*cv), phases]
+        };
+        section(out, ["delay", "mean", "cv", "phases"], self.delays.iter().map(delay))?;
         let variable = |VariableSummary { mean, largest, at_largest }: &VariableSummary| {
             [mean.name.clone(), roughly(mean), largest.to_string(), roughly(at_largest)]
         };
@@ -65,6 +73,7 @@ impl<Pi> Report<'_, Pi> {
             ("states", Some(format!("{states}, with {transitions} transitions{cut}"))),
             ("symmetry", self.symmetry.as_ref().and_then(SymmetryReport::summary)),
             ("stability", (self.stability == Some(Stability::Assumed)).then(|| ASSUMED.to_owned())),
+            ("delays", self.delays.iter().any(|delay| delay.is_fitted).then(|| FITTED.to_owned())),
             ("method", Some(method.into_iter().flatten().collect::<Vec<_>>().join(", "))),
         ];
         facts.into_iter().filter_map(|(name, value)| Some((name, value?))).chain(self.error.facts())

@@ -3,7 +3,10 @@
 use mchain_core::{Cause, Error, text};
 
 use super::expression::Expression;
-use super::program::{Dialect, Origin, Program, Target, Variable};
+use super::program::{Clocks, Dialect, Origin, Program, Target, Variable};
+
+/// The most transitions that the error for a loop names.
+const LISTED_IN_LOOP: usize = 10;
 
 /// A fault of a command or a reward item, by index. It is worded only once it stops the search.
 pub(super) enum Complaint {
@@ -25,6 +28,17 @@ pub(super) enum Complaint {
         most: usize,
     },
     RewardItem(usize, f64),
+    /// The probabilities of a step, of which this command has the first, have a sum above 1.
+    Excess(usize, f64),
+    /// The number of clocks of a delay is no count.
+    Clocks(usize),
+    /// These immediate commands fire for ever.
+    Trap(Vec<usize>),
+    /// The immediate commands, with this one among them, lead through too many states.
+    Cascade {
+        command: usize,
+        most: usize,
+    },
 }
 
 /// A state by its variables, before it has an index.
@@ -65,6 +79,9 @@ impl Complaint {
             Self::Guard(command) | Self::Product(command) | Self::Sum(command, _) => &program.commands[command].origin,
             Self::Weight { command, .. } | Self::Outcomes { command, .. } => &program.commands[command].origin,
             Self::Update { command, .. } => &program.commands[command as usize].origin,
+            Self::Excess(command, _) | Self::Cascade { command, .. } => &program.commands[command].origin,
+            Self::Trap(ref commands) => &program.commands[commands[0]].origin,
+            Self::Clocks(index) => &program.clocks[index].origin,
             Self::RewardItem(item, _) => &program.reward_items[item].origin,
         };
         let label = &origin.label;
@@ -78,6 +95,7 @@ impl Complaint {
             Self::RewardItem(item, total) => not_finite(label, total, &state, fault_of(&program.reward_items[item].amount)),
             Self::Weight { command, branch } => {
                 let expression = &program.commands[command].branches[branch].weight;
+                let weight = if program.commands[command].timing.is_immediate() { "weight" } else { weight };
                 fault_of(expression).map(faulty).unwrap_or_else(|| {
                     Error::input(format!("{label} has {weight} {:?} in {state}", expression.evaluate(values))).with_help(
                         format!("a {weight} is a finite number, and not negative; correct it, or rule this state out in the {guard}"),
@@ -92,6 +110,41 @@ impl Complaint {
                 Error::input(format!("the probabilities of {label} sum to {}, not 1, in {state}", text::number(sum)))
                     .with_help("make them sum to 1; `+ p : true` stays put with probability p")
             }
+            Self::Excess(_, sum) => {
+                let shown = if sum < 1.001 { sum.to_string() } else { text::number(sum) };
+                Error::input(format!("the probabilities of the transitions sum to {shown}, above 1, in {state}")).with_help(
+                    "they exclude each other, since one fires in a step; for events that are independent, give each \
+                     combination a transition with `for`, or let immediate transitions take them in turn",
+                )
+            }
+            Self::Clocks(index) => {
+                let Clocks { count, phases, .. } = &program.clocks[index];
+                fault_of(count).map(faulty).unwrap_or_else(|| {
+                    let (count, most) = (count.evaluate(values), program.variables[phases.start].max.unwrap_or_default());
+                    let help = if count > most as f64 && count.fract() == 0.0 {
+                        format!("keep it at most {}", text::count(most as usize))
+                    } else {
+                        "`clocks` is a whole number, and not negative; correct it, or rule this state out in the `when`".into()
+                    };
+                    Error::input(format!("{label} has {} clocks in {state}", text::number(count))).with_help(help)
+                })
+            }
+            Self::Trap(commands) => {
+                let labels = commands.iter().map(|&command| program.commands[command].origin.label.as_str());
+                let (labels, more) = (Vec::from_iter(labels.take(LISTED_IN_LOOP)), commands.len() > LISTED_IN_LOOP);
+                Error::input(format!(
+                    "from {state}, immediate transitions fire for ever and no time passes: {}{}",
+                    labels.join("; "),
+                    if more { "; …" } else { "" }
+                ))
+                .with_help("give the loop a way out, make a `when` fail after its firing, or let one of them take time")
+            }
+            Self::Cascade { most, .. } => Cause::SizeLimit
+                .error(format!("one firing leads through more than {} vanishing states, by way of {label}", text::count(most)))
+                .with_help("give immediate transitions that do not compete different priorities, so that they fire in one order"),
+            Self::Outcomes { most, .. } if program.dialect == Dialect::Rules => Cause::SizeLimit
+                .error(format!("{label} has more than {} outcomes in {state}", text::count(most)))
+                .with_help("start or drop fewer clocks at once, or let fewer immediate transitions compete"),
             Self::Outcomes { most, .. } => {
                 Cause::SizeLimit.error(format!("{label} and its partners have more than {} outcomes in {state}", text::count(most)))
                     .with_help("let fewer modules choose at once")

@@ -4,6 +4,7 @@
 //! condition is reported instead of being taken for false. An operation that has no result, such as an index out of
 //! range, gives a NaN of its own, which is an error only if it is used: [`Expression::fault`] then finds the cause.
 
+pub(super) mod counting;
 mod list;
 mod operators;
 
@@ -33,6 +34,7 @@ pub(crate) enum Expression {
 
 impl Expression {
     pub(crate) const TRUE: Self = Self::Constant(1.0);
+    pub(crate) const FALSE: Self = Self::Constant(0.0);
 
     /// Most operands are leaves, which are read here without a call.
     #[inline(always)]
@@ -76,7 +78,8 @@ impl Expression {
                     let operand = if operators::is_fault(values[left]) { left } else { right };
                     return Self::Computed(operand).fault(values, formulas);
                 }
-                Self::Unary(_, operand) => operand,
+                Self::Unary(_, operand) if is_at_fault(&&**operand) => operand,
+                Self::Unary(_, operand) => return Some(Unary::fault(operand.evaluate(values))),
                 Self::Cases(cases, otherwise) => {
                     deciding(cases, otherwise, values).unwrap_or_else(|(condition, _)| condition)
                 }
@@ -136,6 +139,29 @@ impl Expression {
         size
     }
 
+    /// The most operations that lie within each other.
+    pub(crate) fn depth(&self) -> usize {
+        let deepest = match self {
+            Self::Unary(_, operand) => Some(operand.depth()),
+            Self::Fold(first, steps) => steps.iter().map(|(_, operand)| operand.depth()).chain([first.depth()]).max(),
+            Self::Cases(cases, otherwise) => cases.iter().flatten().map(Self::depth).chain([otherwise.depth()]).max(),
+            Self::Element(element) => element.indices.iter().map(Self::depth).max(),
+            _ => None,
+        };
+        deepest.map_or(0, |depth| depth + 1)
+    }
+
+    /// Calls `visit` with the index of each value that it may read.
+    pub(crate) fn for_each_input(&self, visit: &mut dyn FnMut(usize)) {
+        self.walk(&mut |part| match part {
+            Self::Variable(index) | Self::Computed(index) | Self::Shifted(index, _) | Self::Within(index, ..) => {
+                visit(*index)
+            }
+            Self::Element(element) => element.list.for_each_input(visit),
+            _ => {}
+        });
+    }
+
     /// The variable that it reads, if it reads one and nothing else.
     pub(crate) fn sole_variable(&self) -> Option<usize> {
         let (mut sole, mut reads_more) = (None, false);
@@ -189,9 +215,15 @@ impl Expression {
         }
     }
 
+    pub(crate) fn sum(terms: impl Iterator<Item = Self>) -> Self {
+        terms.reduce(|sum, term| sum.then(Binary::Add, term)).unwrap_or(Self::Constant(0.0))
+    }
+
     pub(crate) fn under(self, operator: Unary) -> Self {
         match self {
-            Self::Constant(value) => Self::Constant(operator.apply(value)),
+            Self::Constant(value) if !operators::is_fault(operator.apply(value)) => {
+                Self::Constant(operator.apply(value))
+            }
             operand => Self::Unary(operator, Box::new(operand)),
         }
     }

@@ -1,17 +1,30 @@
 //! Runs a program's commands in one state, and checks everything that they compute there.
+//!
+//! The outcomes that it lists are states in which time passes: `settling` follows what is immediate after each firing.
+
+mod clocks;
+mod immediates;
+mod settling;
+mod vanishing;
 
 use std::cell::Cell;
 use std::sync::Arc;
 
+use mchain_core::sum::sum;
 use mchain_core::{Result, SILENT_SLACK, TYPING_SLACK};
 
 use super::complaints::Complaint;
+use super::expression::Expression;
 use super::guards::{CommandSet, Guards};
 use super::layout::{Increment, Layout, append};
-use super::program::{Branch, Program, Target};
+use super::program::{Branch, Command, Program, Target, Timing};
+use settling::{Settling, Workspace};
 
 /// The most outcomes of one state, however much memory there is. Synchronised commands multiply theirs.
 const MOST_OUTCOMES: usize = 1 << 24;
+
+/// Probabilities that sum to within this of 1 were meant to sum to 1, and leave no chance of staying.
+const ROUNDED_STEP: f64 = 8.0 * f64::EPSILON;
 
 /// A program with a range for every variable, ready to fire.
 pub(super) struct Machine {
@@ -21,7 +34,10 @@ pub(super) struct Machine {
     directions: Vec<(usize, i64)>,
     /// For each branch of each command, the updates as increments, if they all are.
     increments: Vec<Vec<Option<Vec<Increment>>>>,
-    /// The commands that fire under an action, and those of them that the rewards depend on, if any.
+    settling: Option<Settling>,
+    /// The command that has the chance of staying, in a discrete `rules` model.
+    stay: Option<usize>,
+    /// The timed commands that fire under an action, and those of them that the rewards depend on, if any.
     pub leaders: CommandSet,
     pub rewarded: Option<CommandSet>,
 }
@@ -33,6 +49,8 @@ pub(super) struct Outcome {
     /// The command that it began with.
     pub command: u32,
     pub obstacle: Option<Obstacle>,
+    /// Where the counts of the immediate firings on its way begin, in [`Step::immediate_counts`].
+    counts: u32,
 }
 
 /// An update that was not made.
@@ -57,6 +75,11 @@ pub(super) struct Step {
     pub targets: Vec<u64>,
     /// A command whose probabilities were rescaled by more than rounding explains, and their sum.
     pub rescaled: Option<(usize, f64)>,
+    /// The immediate commands that can fire on the way to the outcomes, with repeats.
+    pub immediates_fired: Vec<usize>,
+    /// Rows of the mean number of firings of each named immediate action. The first is all 0.
+    immediate_counts: Vec<f64>,
+    workspace: Option<Box<Workspace>>,
     action_rates: Vec<f64>,
     earned: Vec<f64>,
     /// For each command, the index of the last state that it led to.
@@ -85,19 +108,28 @@ impl Step {
 impl Machine {
     /// `tops` has the highest level in each of the program's open directions.
     pub(super) fn new(program: Arc<Program>, tops: &[i64]) -> Self {
-        let mut tops = tops.iter().copied();
+        let immediates = || program.commands.iter().filter(|command| command.timing.is_immediate());
+        let (has_immediates, mut unused_tops) = (immediates().next().is_some(), tops.iter().copied());
         let ranges = program.variables.iter().map(|variable| {
-            let max = variable.max.or_else(|| tops.next()).unwrap_or_default();
-            let min = variable.min.or_else(|| tops.next().map(|top| -top)).unwrap_or_default();
-            (min, max.max(min))
+            let max = variable.max.or_else(|| unused_tops.next()).unwrap_or_default();
+            let min = variable.min.or_else(|| unused_tops.next().map(|top| -top)).unwrap_or_default();
+            // A firing may pass the cut and come back at once. Turning it back could leave the top with no way down.
+            let headroom = if has_immediates && variable.max.is_none() { max.saturating_sub(min) } else { 0 };
+            (min, max.saturating_add(headroom).max(min))
         });
         let layout = Layout::new(&ranges.collect::<Vec<_>>());
         // In discrete time every choice bears on the others' probabilities.
         let counts_firings = program.reward_items.iter().any(|item| item.action.is_some());
-        let needs_all = (program.is_discrete && counts_firings) || program.formulas.deadlock_slot.is_some();
+        let counts_immediates =
+            immediates().any(|command| command.action.is_some_and(|at| program.actions[at].is_some()));
+        let needs_all =
+            (counts_firings && (program.is_discrete || counts_immediates)) || program.formulas.deadlock_slot.is_some();
         let mut is_rewarded = vec![needs_all; program.actions.len()];
         program.reward_items.iter().filter_map(|item| item.action).for_each(|action| is_rewarded[action] = true);
-        let actions = || program.commands.iter().map(|command| command.action);
+        let is_timed = |command: &Command| !command.timing.is_immediate();
+        let actions = || program.commands.iter().map(|command| command.action.filter(|_| is_timed(command)));
+        let never = Expression::FALSE;
+        let guards = program.commands.iter().map(|command| if is_timed(command) { &command.guard } else { &never });
         let increments = |branch: &Branch| branch.updates.iter().map(|update| Increment::of(update, &layout)).collect();
         Self {
             increments: program
@@ -106,7 +138,9 @@ impl Machine {
                 .map(|command| command.branches.iter().map(increments).collect())
                 .collect(),
             directions: program.open_directions().collect(),
-            guards: Guards::new(&program.commands, &layout),
+            guards: Guards::new(guards, &layout),
+            settling: Settling::new(&program, &layout, tops),
+            stay: program.commands.iter().position(|command| command.timing == Timing::Stay),
             leaders: CommandSet::of(actions().map(|action| action.is_some())),
             rewarded: (counts_firings || needs_all)
                 .then(|| CommandSet::of(actions().map(|action| action.is_some_and(|action| is_rewarded[action])))),
@@ -121,6 +155,8 @@ impl Machine {
         self.program.formulas.load(self.layout.slots.iter().map(|slot| slot.read(state) as f64), &mut step.values);
         step.outcomes.clear();
         step.targets.clear();
+        step.immediates_fired.clear();
+        step.immediate_counts.clear();
     }
 
     /// Loads `state`, and lists the outcomes of the `leaders` there, self-loops included.
@@ -171,7 +207,7 @@ impl Machine {
             }
         }
         for outcome in &mut step.outcomes {
-            if self.program.is_discrete {
+            if self.program.chooses_uniformly() {
                 outcome.weight /= choices;
             }
             if let Some(Obstacle::Fault { command, branch, update }) = outcome.obstacle {
@@ -181,6 +217,29 @@ impl Machine {
                 return Err(Complaint::Product(outcome.command as usize));
             }
         }
+        match self.stay {
+            Some(stay) => self.complete_step(stay, state, step),
+            None => self.settle(step),
+        }
+    }
+
+    /// Settles the outcomes of a step in discrete time, and gives the command `stay` the probability that they leave.
+    fn complete_step(&self, stay: usize, state: &[u64], step: &mut Step) -> Result<(), Complaint> {
+        let total = sum(step.outcomes.iter().map(|outcome| outcome.weight));
+        if total > 1.0 + SILENT_SLACK {
+            return Err(Complaint::Excess(step.outcomes[0].command as usize, total));
+        }
+        if total < 1.0 - ROUNDED_STEP {
+            step.require_room(1, stay)?;
+            step.outcomes.push(Outcome { weight: 1.0 - total, command: stay as u32, obstacle: None, counts: 0 });
+            append(&mut step.targets, state);
+        } else if total > 1.0 + ROUNDED_STEP {
+            step.outcomes.iter_mut().for_each(|outcome| outcome.weight /= total);
+        }
+        self.settle(step)?;
+        // A step that a cut turns back is spent where it began.
+        let blocked = step.outcomes.iter().zip(step.targets.chunks_mut(state.len()));
+        blocked.filter(|(outcome, _)| outcome.obstacle.is_some()).for_each(|(_, target)| target.copy_from_slice(state));
         Ok(())
     }
 
@@ -214,12 +273,13 @@ impl Machine {
             let start = step.targets.len();
             append(&mut step.targets, state);
             let next = &mut step.targets[start..];
-            let outcome = step.outcomes.push_mut(Outcome { weight, command: command as u32, obstacle: None });
+            let outcome =
+                step.outcomes.push_mut(Outcome { weight, command: command as u32, obstacle: None, counts: 0 });
             if !increments.as_ref().is_some_and(|all| all.iter().all(|increment| increment.apply(state, next))) {
                 outcome.obstacle = self.update((command, place), state, &step.values, next);
             }
         }
-        if self.program.is_discrete { rescale(command, first, step) } else { Ok(()) }
+        if self.program.chooses_uniformly() { rescale(command, first, step) } else { Ok(()) }
     }
 
     /// Adds the outcomes of an enabled command, together with each choice of partners.
@@ -282,10 +342,7 @@ impl Machine {
         step.action_rates.clear();
         for (index, item) in program.reward_items.iter().enumerate() {
             if item.action.is_some() && step.action_rates.is_empty() {
-                step.action_rates.resize(program.actions.len(), 0.0);
-                for outcome in step.outcomes.iter().filter(|outcome| outcome.obstacle.is_none()) {
-                    step.action_rates[self.action_of(outcome)] += outcome.weight;
-                }
+                self.find_action_rates(step);
             }
             let rate = item.action.map_or(1.0, |action| step.action_rates[action]);
             if rate > 0.0 {
@@ -297,6 +354,21 @@ impl Machine {
             }
         }
         Ok(())
+    }
+
+    /// Finds how often each action fires per unit time, at once or on the way to an outcome.
+    #[inline]
+    fn find_action_rates(&self, step: &mut Step) {
+        let mut rates = std::mem::take(&mut step.action_rates);
+        rates.resize(self.program.actions.len(), 0.0);
+        for outcome in step.outcomes.iter().filter(|outcome| outcome.obstacle.is_none()) {
+            rates[self.action_of(outcome)] += outcome.weight;
+            if outcome.counts > 0 {
+                self.immediate_firings(step, outcome)
+                    .for_each(|(action, count)| rates[action] += outcome.weight * count);
+            }
+        }
+        step.action_rates = rates;
     }
 
     /// Refuses a reward that is not finite in the state of `step`.

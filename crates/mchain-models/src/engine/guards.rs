@@ -6,7 +6,6 @@
 
 use super::expression::Expression;
 use super::layout::{Layout, Slot};
-use super::program::Command;
 
 /// The most values of a variable that gets a table.
 const MOST_VALUES: u64 = 256;
@@ -74,16 +73,16 @@ pub(super) struct Guards {
 }
 
 impl Guards {
-    pub(super) fn new(commands: &[Command], layout: &Layout) -> Self {
+    /// Each command is known by the place of its guard among these.
+    pub(super) fn new<'a>(guards: impl ExactSizeIterator<Item = &'a Expression>, layout: &Layout) -> Self {
         let mut tables = Tabulation {
             layout,
-            words: commands.len().div_ceil(BITS),
+            words: guards.len().div_ceil(BITS),
             rows: vec![Vec::new(); layout.slots.len()],
             room: MOST_WORDS,
             values: vec![0.0; layout.slots.len()],
         };
-        let rests: Vec<_> =
-            commands.iter().enumerate().map(|(index, command)| tables.absorb(index, &command.guard)).collect();
+        let rests: Vec<_> = guards.enumerate().map(|(index, guard)| tables.absorb(index, guard)).collect();
         let tables = tables.rows.into_iter().enumerate().filter(|(_, rows)| !rows.is_empty());
         Self {
             possible: CommandSet::of(
@@ -98,28 +97,48 @@ impl Guards {
     /// Finds the commands that are `enabled` in `state`, or else one whose guard is NaN.
     #[inline]
     pub(super) fn select(&self, state: &[u64], values: &[f64], enabled: &mut CommandSet) -> Result<(), usize> {
-        let words = self.possible.0.len();
         enabled.0.clear();
-        for (word, (&possible, has_rest)) in self.possible.0.iter().zip(&self.has_rest.0).enumerate() {
-            let mut passed = possible;
-            for Table { slot, rows } in &self.tables {
-                passed &= rows[slot.offset(state) as usize * words + word];
-            }
+        for (word, has_rest) in self.has_rest.0.iter().enumerate() {
+            let mut passed = self.look_up(state, word);
             for bit in ones(passed & has_rest) {
-                for condition in &self.rests[word * BITS + bit] {
-                    let holds = condition.evaluate(values);
-                    if holds == 0.0 {
-                        passed ^= 1 << bit;
-                        break;
-                    }
-                    if holds.is_nan() {
-                        return Err(word * BITS + bit);
-                    }
+                if !self.meets_rest(word * BITS + bit, values).ok_or(word * BITS + bit)? {
+                    passed ^= 1 << bit;
                 }
             }
             enabled.0.push(passed);
         }
         Ok(())
+    }
+
+    /// The commands that the tables allow in `state`, ascending.
+    #[inline]
+    pub(super) fn candidates(&self, state: &[u64]) -> impl Iterator<Item = usize> {
+        (0..self.possible.0.len()).flat_map(|word| ones(self.look_up(state, word)).map(move |bit| word * BITS + bit))
+    }
+
+    /// Whether the conditions hold that the tables leave of a command's guard, unless one is NaN.
+    #[inline(always)]
+    pub(super) fn meets_rest(&self, command: usize, values: &[f64]) -> Option<bool> {
+        for condition in &self.rests[command] {
+            let holds = condition.evaluate(values);
+            if holds == 0.0 {
+                return Some(false);
+            }
+            if holds.is_nan() {
+                return None;
+            }
+        }
+        Some(true)
+    }
+
+    /// One word of the set of commands that the tables allow in `state`.
+    #[inline(always)]
+    fn look_up(&self, state: &[u64], word: usize) -> u64 {
+        let (words, mut passed) = (self.possible.0.len(), self.possible.0[word]);
+        for Table { slot, rows } in &self.tables {
+            passed &= rows[slot.offset(state) as usize * words + word];
+        }
+        passed
     }
 }
 

@@ -1,5 +1,6 @@
 //! Expressions over ranges of values: interval arithmetic, rounded outward.
 
+use super::expression::counting::{self, binomial, factorial};
 use super::expression::{Binary, Expression, Item, Unary};
 
 /// A value, and a range that holds the true one.
@@ -52,6 +53,11 @@ impl Enclosure for Interval {
             Unary::Floor | Unary::Ceil | Unary::Round => (rising, value.abs().max(1.0)),
             Unary::Exp => (loosely, value),
             Unary::Log | Unary::LogOfBase => (loosely, value.abs().max(1.0)),
+            Unary::Sqrt => {
+                let (low, high) = outward((self.low.max(0.0).sqrt(), self.high.sqrt()), self.is_zero());
+                ((low.max(0.0), high), self.magnitude.sqrt())
+            }
+            Unary::Factorial => (of_counts((factorial(self.low.ceil()), factorial(self.high))), value),
         };
         Self::new(value, range, magnitude)
     }
@@ -64,7 +70,7 @@ impl Enclosure for Interval {
             Binary::Multiply => self.magnitude * right.magnitude,
             Binary::Divide => self.magnitude / right.value.abs(),
             Binary::Power | Binary::WholePower if right.value > 0.0 => self.magnitude.powf(right.value),
-            Binary::Power | Binary::WholePower => value.abs(),
+            Binary::Power | Binary::WholePower | Binary::Binomial => value.abs(),
             Binary::Remainder | Binary::Modulo | Binary::Fit => self.magnitude,
             Binary::Min | Binary::Max => chosen.magnitude,
             _ => 1.0,
@@ -137,6 +143,11 @@ impl Interval {
         (self.low, self.high)
     }
 
+    /// The least and the greatest whole number in it.
+    fn whole_range(self) -> Range {
+        (self.low.ceil().max(f64::MIN), self.high.floor().min(f64::MAX))
+    }
+
     fn sizes(self) -> Range {
         let (low, high) = (self.low.abs(), self.high.abs());
         (if self.holds_zero() { 0.0 } else { low.min(high) }, low.max(high))
@@ -158,6 +169,12 @@ impl Interval {
             Binary::Less | Binary::LessOrEqual | Binary::Greater | Binary::GreaterOrEqual => corners(left.range()),
             Binary::Min | Binary::Max => corners(left.range()),
             Binary::Fit => left.range(),
+            Binary::Binomial => {
+                // It rises with the left side, and peaks where the right side is half of that.
+                let ((fewest, most), (low, high)) = (left.whole_range(), right.whole_range());
+                let peak = (most / 2.0).floor().max(low).min(high);
+                of_counts((binomial(fewest, low).min(binomial(fewest, high)), binomial(most, peak)))
+            }
             Binary::Add | Binary::Subtract => {
                 // A sum that comes out as 0 is exact.
                 let (low, high) = corners(left.range());
@@ -200,6 +217,12 @@ fn decide(surely: bool, surely_not: bool) -> Option<bool> {
 
 fn of_truth(truth: Option<bool>) -> Range {
     truth.map_or(UNDECIDED, |truth| (f64::from(truth), f64::from(truth)))
+}
+
+/// The range of a factorial or a binomial coefficient that was computed to lie in this one.
+fn of_counts((low, high): Range) -> Range {
+    let is_exact = high < counting::ROUNDING.recip();
+    if is_exact { (low, high) } else { (low * (1.0 - counting::ROUNDING), high * (1.0 + counting::ROUNDING)) }
 }
 
 fn outward((low, high): Range, is_exact: bool) -> Range {
@@ -265,7 +288,7 @@ pub(super) mod tests {
 
     pub(in crate::engine) fn expressions() -> impl Strategy<Value = Expression> {
         use {Binary::*, Unary::*};
-        const BINARY: [Binary; 14] = [
+        const BINARY: [Binary; 15] = [
             Or,
             And,
             Equal,
@@ -280,6 +303,7 @@ pub(super) mod tests {
             Power,
             Min,
             Max,
+            Binomial,
         ];
         let leaf = prop_oneof![
             (0..2_usize).prop_map(Expression::Variable),
@@ -288,7 +312,7 @@ pub(super) mod tests {
         leaf.prop_recursive(3, 12, 3, |inner| {
             prop_oneof![
                 4 => (inner.clone(), select(&BINARY[..]), inner.clone()).prop_map(|(a, operator, b)| a.then(operator, b)),
-                2 => (inner.clone(), select(&[Negate, Not, Abs, Floor, Ceil, Round, Exp, Log][..])).prop_map(|(a, operator)| a.under(operator)),
+                2 => (inner.clone(), select(&[Negate, Not, Abs, Floor, Ceil, Round, Exp, Log, Sqrt, Factorial][..])).prop_map(|(a, operator)| a.under(operator)),
                 1 => (inner.clone(), inner.clone(), inner).prop_map(|(condition, a, b)| condition.choose(a, b)),
             ]
         })

@@ -1,7 +1,10 @@
 //! The transitions and rewards of a whole box of states at once: what `fire` does for one.
 
+use std::collections::BTreeSet;
+
+use super::boxes::StateBox;
 use super::expression::Binary;
-use super::program::{Program, Target, Update};
+use super::program::{Program, Target, Update, Variable};
 use super::region::{Affine, Region};
 
 /// Synchronised commands multiply their outcomes. More than these are lumped into one whose target is unknown.
@@ -19,9 +22,11 @@ pub(crate) struct Jump {
 }
 
 impl Region {
-    /// Every transition that a state of the box may have. In discrete time, those of a state share a factor.
+    /// Every timed transition that a state of the box may have, without what follows it at once.
+    ///
+    /// In PRISM's discrete time, those of a state share a factor.
     pub(crate) fn jumps(&self, program: &Program) -> Vec<Jump> {
-        let commands = program.commands.iter().enumerate();
+        let commands = program.commands.iter().enumerate().filter(|(_, command)| !command.timing.is_immediate());
         commands.filter_map(|(index, command)| Some(self.jumps_of(program, index, command.action?))).flatten().collect()
     }
 
@@ -32,7 +37,7 @@ impl Region {
     }
 
     /// The jumps of a command with each choice of its partners.
-    fn jumps_of(&self, program: &Program, command: usize, action: usize) -> Vec<Jump> {
+    pub(crate) fn jumps_of(&self, program: &Program, command: usize, action: usize) -> Vec<Jump> {
         let command = &program.commands[command];
         let guard = self.enclose(&command.guard);
         let mut jumps = Vec::new();
@@ -43,7 +48,7 @@ impl Region {
                 jumps.push(Jump { action, rate, updates });
             }
         }
-        if program.is_discrete
+        if program.chooses_uniformly()
             && let Some(total) = total_rate(&jumps).point()
         {
             jumps.iter_mut().for_each(|jump| jump.rate = jump.rate.scaled(total.recip()));
@@ -83,8 +88,14 @@ impl Region {
     pub(crate) fn rewards(&self, program: &Program) -> Vec<Affine> {
         let counts_firings = program.reward_items.iter().any(|item| item.action.is_some());
         let mut action_rates = vec![Affine::exactly(0.0); program.actions.len()];
-        for jump in if counts_firings { self.jumps(program) } else { Vec::new() } {
-            action_rates[jump.action] = action_rates[jump.action].plus(&jump.rate);
+        if counts_firings {
+            let jumps = self.jumps(program);
+            for jump in &jumps {
+                action_rates[jump.action] = action_rates[jump.action].plus(&jump.rate);
+            }
+            for action in self.immediate_actions_near(program) {
+                action_rates[action] = action_rates[action].plus(&total_rate(&jumps));
+            }
         }
         let mut rewards = vec![Affine::exactly(0.0); program.rewards.len()];
         for item in &program.reward_items {
@@ -95,6 +106,26 @@ impl Region {
             rewards[item.reward] = rewards[item.reward].plus(&amount);
         }
         rewards
+    }
+
+    /// The immediate actions that may follow a firing in the box. Each is taken to follow every one.
+    fn immediate_actions_near(&self, program: &Program) -> BTreeSet<usize> {
+        let immediates = || program.commands.iter().enumerate().filter(|(_, command)| command.timing.is_immediate());
+        if immediates().next().is_none() {
+            return BTreeSet::new();
+        }
+        // A vanishing state can have values that no other has.
+        let range = |(index, variable): (usize, &Variable)| match variable.min.zip(variable.max) {
+            Some(declared) => declared,
+            None => {
+                let (low, high) = self.bounds(self.variable(index));
+                (low as i64 - 1, high as i64 + 1)
+            }
+        };
+        let near =
+            Self::new(program, &StateBox::within(&Vec::from_iter(program.variables.iter().enumerate().map(range))));
+        let may_fire = immediates().filter(|&(index, _)| !near.jumps_of(program, index, 0).is_empty());
+        may_fire.filter_map(|(_, command)| command.action).collect()
     }
 }
 

@@ -4,26 +4,32 @@ use std::fmt;
 use std::ops::Range;
 
 use indexmap::IndexSet;
-use mchain_core::Error;
+use mchain_core::{Delay, Error};
 use petgraph::algo::toposort;
 use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::expression::Expression;
+use super::interval::Interval;
 
 /// A formula of one variable and at most this size is written out where it is used, so a guard can tabulate it.
 const SMALL_FORMULA: usize = 12;
+
+/// The most clocks of a delay whose count has no bound that its expression shows. Three such counts fit in a word.
+const MOST_CLOCKS: i64 = (1 << 21) - 1;
 
 /// Its expressions read the variables, and after them the formulas.
 #[derive(Clone, Debug)]
 pub(crate) struct Program {
     pub dialect: Dialect,
-    /// Whether weights are probabilities, and the choices in a state are equally likely. Otherwise they are rates.
+    /// Whether the weights of timed commands are probabilities. Otherwise they are rates.
     pub is_discrete: bool,
     /// The first varies slowest in the order of the states.
     pub variables: Vec<Variable>,
     pub formulas: Formulas,
     pub start: Start,
     pub commands: Vec<Command>,
+    /// One for each delay. The commands move and end the clocks, and the engine starts and drops them.
+    pub clocks: Vec<Clocks>,
     /// Sets of commands, of which a command can need one as a partner.
     pub groups: Vec<Vec<usize>>,
     /// The names that commands fire under, and the lack of one.
@@ -95,6 +101,35 @@ pub(crate) struct Command {
     pub action: Option<usize>,
     /// Groups, from each of which one enabled command fires with it. Their weights multiply.
     pub partners: Vec<usize>,
+    pub timing: Timing,
+}
+
+/// How a command takes its turn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Timing {
+    /// Its weights are rates, or in discrete time probabilities.
+    Timed,
+    /// Likewise, but it only moves a clock to another phase. The clock's ending fires under this `action`.
+    Progress { action: usize },
+    /// It fires at once, unless one of a higher `priority` can. Its weights only count against those of its rivals.
+    Immediate { priority: i64 },
+    /// It changes nothing, and has whatever probability the others leave.
+    Stay,
+}
+
+/// The clocks of one delay, as counts of how many are in each phase.
+#[derive(Clone, Debug)]
+pub(crate) struct Clocks {
+    pub origin: Origin,
+    /// How many there are in any state in which time passes. It reads no phase.
+    pub count: Expression,
+    /// Where they stand still. The guards of their commands say so too.
+    pub paused: Expression,
+    /// The variables that count them.
+    pub phases: Range<usize>,
+    /// The probability that a clock starts in each phase.
+    pub start: Vec<f64>,
+    pub delay: Delay,
 }
 
 #[derive(Clone, Debug)]
@@ -144,6 +179,7 @@ impl Program {
             formulas,
             start,
             commands: Vec::new(),
+            clocks: Vec::new(),
             groups: Vec::new(),
             actions: IndexSet::new(),
             rewards: IndexSet::new(),
@@ -161,6 +197,44 @@ impl Program {
             None => f64::INFINITY,
         };
         self.variables.iter().map(values).product()
+    }
+
+    /// Takes the timed commands of `rules` for the events of a step, which exclude each other.
+    pub(crate) fn make_time_discrete(&mut self) {
+        self.is_discrete = true;
+        self.commands.push(Command {
+            origin: Origin::named("staying"),
+            guard: Expression::FALSE,
+            branches: Vec::new(),
+            action: Some(self.actions.insert_full(None).0),
+            partners: Vec::new(),
+            timing: Timing::Stay,
+        });
+    }
+
+    /// Whether a step picks one enabled command with equal chances, and then one of its branches, as PRISM's does.
+    pub(crate) fn chooses_uniformly(&self) -> bool {
+        self.is_discrete && self.dialect == Dialect::Prism
+    }
+
+    /// Gives the phases of each delay a `max` that its count cannot pass.
+    pub(crate) fn bound_phases(&mut self) {
+        let range = |Variable { min, max, .. }: &Variable| {
+            let low = min.map_or(f64::MIN, |min| min as f64);
+            Interval::new(low, (low, max.map_or(f64::INFINITY, |max| max as f64)), 1.0)
+        };
+        let mut ranges: Vec<_> = self.variables.iter().map(range).collect();
+        self.formulas.expressions.iter().for_each(|formula| ranges.push(formula.enclose(&ranges)));
+        for Clocks { count, phases, .. } in &self.clocks {
+            let high = count.enclose(&ranges).high;
+            let max = if high <= f64::from(u32::MAX) { high.max(0.0) as i64 } else { MOST_CLOCKS };
+            self.variables[phases.clone()].iter_mut().for_each(|variable| variable.max = Some(max));
+        }
+    }
+
+    /// What a report says of the delays.
+    pub(crate) fn delays(&self) -> Vec<Delay> {
+        self.clocks.iter().map(|clocks| clocks.delay.clone()).collect()
     }
 
     /// Each unbounded variable with the sign of each direction in which it is, upward first. A cut has a top for each.
@@ -202,7 +276,18 @@ impl Variable {
     }
 }
 
+impl Timing {
+    pub(crate) fn is_immediate(self) -> bool {
+        matches!(self, Self::Immediate { .. })
+    }
+}
+
 impl Update {
+    /// One that adds `amount` to a variable.
+    pub(crate) fn shift(variable: usize, amount: f64) -> Self {
+        Self { target: Target::Fixed(variable), value: Expression::Shifted(variable, amount) }
+    }
+
     /// The variable that it sets, if that is the same in every state.
     pub(crate) fn fixed_target(&self) -> Option<usize> {
         if let Target::Fixed(variable) = self.target { Some(variable) } else { None }

@@ -84,11 +84,21 @@ impl Affine {
 
 impl Region {
     pub(crate) fn new(program: &Program, states: &StateBox) -> Self {
-        let mut region = Self::without_formulas(states);
+        Self::without_formulas(states).with_formulas(program)
+    }
+
+    /// The states that some `updates` lead to, in the coordinates of this box.
+    pub(crate) fn after(&self, program: &Program, updates: Vec<(usize, Affine)>) -> Self {
+        let mut values = self.values[..program.variables.len()].to_vec();
+        updates.into_iter().for_each(|(variable, value)| values[variable] = value);
+        Self { steps: self.steps.clone(), values }.with_formulas(program)
+    }
+
+    fn with_formulas(mut self, program: &Program) -> Self {
         for formula in &program.formulas.expressions {
-            region.values.push(region.enclose(formula));
+            self.values.push(self.enclose(formula));
         }
-        region
+        self
     }
 
     pub(crate) fn without_formulas(states: &StateBox) -> Self {

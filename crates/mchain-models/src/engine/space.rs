@@ -13,7 +13,7 @@ use super::fire::{Machine, Obstacle, Step};
 use super::layout::are_equal;
 use super::memory_guard::MemoryGuard;
 use super::orbits::Orbits;
-use super::program::Program;
+use super::program::{Program, Timing};
 use super::search::{Found, search};
 use super::set::StateSet;
 use super::starts::initial_states;
@@ -32,16 +32,16 @@ pub(crate) struct Space {
     states: Vec<u64>,
     /// The memory of the states, and of firing the commands on all threads.
     bytes: usize,
-    /// The initial states, which are equally likely.
-    pub initial: Vec<usize>,
+    /// The initial states, each with a weight that its probability is in proportion to.
+    pub initial: Vec<(usize, f64)>,
     pub warnings: Vec<Warning>,
 }
 
 /// One way in which a state is left, or stays as it is.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Firing {
-    /// An index into the program's `actions`.
-    pub action: usize,
+    /// The action that switches it off. For a move of a clock, that is the one that the clock's ending has.
+    pub switch: usize,
     pub rate: f64,
     /// The state that it leads to, or else the open direction whose cut keeps it from firing.
     pub target: Result<usize, usize>,
@@ -60,24 +60,26 @@ impl Space {
 
     fn find_states(machine: Machine, budget: Budget, memory_guard: MemoryGuard) -> Result<Arc<Self>> {
         let orbits = Orbits::new(&machine);
-        let mut starts = initial_states(&machine.program, &machine.layout, budget)?;
-        starts.chunks_mut(machine.layout.words).for_each(|start| orbits.sort(start));
-        let Found { mut reached, firing_bytes, warnings } = search(&machine, &orbits, &starts, memory_guard)?;
+        let mut starts = machine.settle_starts(initial_states(&machine.program, &machine.layout, budget)?)?;
+        starts.states.chunks_mut(machine.layout.words).for_each(|start| orbits.sort(start));
+        let Found { mut reached, firing_bytes, warnings } = search(&machine, &orbits, &starts.states, memory_guard)?;
         let bytes = reached.bytes() + firing_bytes;
         let states = reached.number();
-        let initial = starts.chunks(machine.layout.words).filter_map(|start| reached.place(start)).collect();
+        let places = starts.states.chunks(machine.layout.words).filter_map(|start| reached.place(start));
+        let initial = places.zip(starts.weights).collect();
         Ok(Arc::new(Self { machine, orbits, reached, states, bytes, initial, warnings }))
     }
 
     /// The chain, with its start and its warnings.
     pub(crate) fn chain(self: &Arc<Self>, budget: Budget) -> Result<Chain> {
-        let mut chain = Chain::from_model_within(self.clone(), budget.less(self.bytes as f64))?;
+        let mut chain = Chain::from_model_within(self.clone(), budget.less(self.bytes as f64))?
+            .with_delays(self.program().delays());
         if self.program().is_discrete {
             chain = chain.with_self_loops(parallel::tabulate(self.states(), |state| self.self_loop(state)));
         }
         // Several initial states may share an orbit.
         let mut start = BTreeMap::new();
-        self.initial.iter().for_each(|&state| *start.entry(state).or_insert(0.0) += 1.0);
+        self.initial.iter().for_each(|&(state, weight)| *start.entry(state).or_insert(0.0) += weight);
         self.warnings.iter().cloned().fold(chain, Chain::with_warning).with_initial(start)
     }
 
@@ -119,7 +121,26 @@ impl Space {
                         Ok(*last)
                     }
                 };
-                report(Firing { action: self.machine.action_of(outcome), rate: outcome.weight, target });
+                let switch = match self.program().commands[outcome.command as usize].timing {
+                    Timing::Progress { action } => action,
+                    _ => self.machine.action_of(outcome),
+                };
+                report(Firing { switch, rate: outcome.weight, target });
+            }
+        });
+    }
+
+    /// Reports how often `action` fires as `state` is left, with each state in which time then passes again.
+    pub(crate) fn firings_of(&self, action: usize, state: usize, mut report: impl FnMut(usize, f64)) {
+        self.with_outcomes(state, |step| {
+            for (outcome, target) in step.outcomes.iter().zip(step.targets.chunks(self.machine.layout.words)) {
+                let at_once = self.machine.immediate_firings(step, outcome).find(|&(other, _)| other == action);
+                let count =
+                    f64::from(self.machine.action_of(outcome) == action) + at_once.map_or(0.0, |(_, count)| count);
+                if count > 0.0 && outcome.obstacle.is_none() {
+                    let place = self.reached.place(target).expect("the search has followed every transition");
+                    report(place, outcome.weight * count);
+                }
             }
         });
     }

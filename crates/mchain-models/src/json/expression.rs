@@ -16,7 +16,7 @@ use serde::Deserialize;
 use crate::engine::Expression;
 use crate::wording::abridged;
 pub(crate) use parser::Syntax;
-pub(crate) use scope::{Indices, Scope};
+pub(crate) use scope::{Function, Indices, Scope};
 
 /// A number, or an expression such as "mu * min(q, 2)".
 #[derive(Clone, Debug, Deserialize, JsonSchema)]

@@ -9,7 +9,7 @@ use super::fields::DESCRIPTION;
 use crate::wording::{abridged, suggestion};
 
 /// Keys that people bring from other languages, and ours.
-const SYNONYMS: [(&[&str], &str); 11] = [
+const SYNONYMS: [(&[&str], &str); 14] = [
     (&["update", "updates", "effect", "effects", "do", "next", "set", "assign", "to"], "then"),
     (&["guard", "if", "condition", "enabled"], "when"),
     (&["init", "start", "default"], "initial"),
@@ -20,6 +20,9 @@ const SYNONYMS: [(&[&str], &str); 11] = [
     (&["state", "vars"], "variables"),
     (&["length", "count", "dim"], "size"),
     (&["foreach", "forall", "each", "loop"], "for"),
+    (&["servers", "copies"], "clocks"),
+    (&["duration", "distribution", "time"], "delay"),
+    (&["stages", "phases", "k"], "erlang"),
     (&["comment", "note", "doc"], DESCRIPTION),
 ];
 

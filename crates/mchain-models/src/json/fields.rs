@@ -17,7 +17,7 @@ pub(crate) const NAME_PATTERN: &str =
     r"^[^\x00-\x40\x5b-\x5e\x60\x7b-\x7f][^\x00-\x2f\x3a-\x40\x5b-\x5e\x60\x7b-\x7f]*$";
 
 /// Doubles hold every whole number up to this one.
-const MAX_WHOLE: f64 = (1_u64 << 53) as f64;
+pub(crate) const MAX_WHOLE: f64 = (1_u64 << 53) as f64;
 
 /// How many more rows or columns a sparse matrix may have than its entries could fill.
 const MOST_EMPTY_LINES: usize = 1_000_000;

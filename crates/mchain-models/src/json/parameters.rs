@@ -5,7 +5,7 @@ use mchain_core::{Error, Result};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::expression::{Formula, Scope, Syntax, check_name};
+use super::expression::{Formula, Indices, Scope, Syntax, check_name};
 use crate::engine::{Expression, Item, dependency_order};
 
 /// The most indices that a number in a list may need. Lists of other lists could otherwise nest without end.
@@ -44,7 +44,13 @@ pub(crate) fn evaluate_parameters(parameters: &Parameters) -> Result<Scope> {
     })?;
     for (name, parameter) in order.into_iter().map(|index| entries[index]) {
         let mut dependent = Dependent { list: name, entries: Vec::new() };
-        let item = parameter.evaluate(&format!("parameters.{name}"), name, &scope, &mut dependent)?;
+        let item = parameter.assemble(&format!("parameters.{name}"), name, &mut |syntax| {
+            if !syntax.names().contains(&dependent.list) {
+                return finite_item(&syntax, &scope, &[]);
+            }
+            dependent.entries.push(syntax);
+            Ok(Item::Value(Expression::Computed(dependent.entries.len() - 1)))
+        })?;
         scope.define(name, item.clone());
         if !dependent.entries.is_empty() {
             let values = dependent.values(&scope)?;
@@ -95,12 +101,17 @@ fn filled(item: &Item, values: &[f64]) -> Item {
     }
 }
 
+fn finite_item(syntax: &Syntax<'_>, scope: &Scope, indices: &Indices<'_>) -> Result<Item> {
+    let item = scope.item(syntax, indices)?;
+    item.number().map(|value| finite(value, syntax.path())).transpose()?;
+    Ok(item)
+}
+
 fn finite(value: f64, path: &str) -> Result<f64> {
     if value.is_finite() {
         return Ok(value);
     }
-    Err(Error::input(format!("{path} is {value}"))
-        .with_help("a parameter is a finite number; look for a division by 0"))
+    Err(Error::input(format!("{path} is {value}")).with_help("it must be a finite number; look for a division by 0"))
 }
 
 impl Parameter {
@@ -113,25 +124,24 @@ impl Parameter {
         }
     }
 
-    /// `name` is how an expression would write this part of a parameter.
-    fn evaluate<'a>(&'a self, path: &str, name: &str, scope: &Scope, dependent: &mut Dependent<'a>) -> Result<Item> {
+    /// Its value where it is written like a parameter, at `path`, but is none.
+    pub(crate) fn evaluate(&self, path: &str, scope: &Scope, indices: &Indices<'_>) -> Result<Item> {
+        self.assemble(path, path, &mut |syntax| finite_item(&syntax, scope, indices))
+    }
+
+    /// Its value, given that of each `leaf`. `name` is how an expression would write this part of a parameter.
+    fn assemble<'a>(
+        &'a self,
+        path: &str,
+        name: &str,
+        leaf: &mut dyn FnMut(Syntax<'a>) -> Result<Item>,
+    ) -> Result<Item> {
         let items = match self {
             Self::List(items) => items,
-            Self::Other(formula) => {
-                let syntax = formula.parse(path)?;
-                if syntax.names().contains(&dependent.list) {
-                    dependent.entries.push(syntax);
-                    return Ok(Item::Value(Expression::Computed(dependent.entries.len() - 1)));
-                }
-                let item = scope.item(&syntax)?;
-                if let Item::Value(Expression::Constant(value)) = item {
-                    finite(value, path)?;
-                }
-                return Ok(item);
-            }
+            Self::Other(formula) => return leaf(formula.parse(path)?),
         };
         let evaluate = |(index, item): (usize, &'a Self)| {
-            item.evaluate(&format!("{path}.{index}"), &format!("{name}[{index}]"), scope, dependent)
+            item.assemble(&format!("{path}.{index}"), &format!("{name}[{index}]"), leaf)
         };
         let items: Vec<_> = items.iter().enumerate().map(evaluate).collect::<Result<_>>()?;
         let Some(rank) = items.first().map(Item::rank) else {

@@ -3,7 +3,7 @@
 use mchain_core::sum::sum;
 use mchain_core::{Error, Result, SILENT_SLACK, TYPING_SLACK, Warning, WarningKind, text};
 
-use crate::json::fields::Probability;
+use crate::json::fields::{Probability, diagonal};
 
 /// Passes a sum that is off by `excess` out of `scale`, in silence or with a warning, or refuses it.
 pub(crate) fn judge(
@@ -20,6 +20,21 @@ pub(crate) fn judge(
         warnings.push(WarningKind::Rescaled.warning(format!("{}; {remedy}", fault())));
     }
     Ok(())
+}
+
+/// The rate at which `phase` ends a phase-type time, from its `row` of the sub-generator at `path`.
+pub(crate) fn exit_rate(path: &str, phase: usize, row: &[(usize, f64)]) -> Result<f64> {
+    let (rate, scale) = (-sum(row.iter().map(|&(_, rate)| rate)), diagonal(phase, row).abs());
+    if rate < -SILENT_SLACK * scale || !rate.is_finite() {
+        return Err(Error::input(format!("{path}.{phase} sums to {}, which is above 0", text::number(-rate)))
+            .with_help(format!("{path}.{phase}.{phase} is minus the total rate at which the phase is left")));
+    }
+    Ok(without_crumb(rate, scale))
+}
+
+/// What is left of a rate of this `scale`. Decimals such as −0.3 + 0.1 + 0.2 leave a crumb in binary, which is no way out.
+pub(crate) fn without_crumb(rest: f64, scale: f64) -> f64 {
+    if rest > f64::EPSILON * scale { rest } else { 0.0 }
 }
 
 /// The probabilities at `path`, scaled to sum to 1.

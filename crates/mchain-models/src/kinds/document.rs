@@ -149,7 +149,8 @@ impl Document {
         };
         let dotted = path.replace('[', ".").replace(']', "");
         match self.0["parameters"].get(name) {
-            Some(_) if !is_key() => format!("parameters.{dotted}"),
+            // The key `time` changes what every transition means, so nobody sets it alone.
+            Some(_) if name == "time" || !is_key() => format!("parameters.{dotted}"),
             // These hold names of the user's choice, which may have brackets of their own.
             _ if matches!(name, "measures" | "derived" | "rewards" | "formulas") || path.contains(".then.") => {
                 path.to_owned()

@@ -1,6 +1,11 @@
 //! The kind `rules`: any chain, from integer variables and guarded transitions.
 
+mod delays;
+mod formulas;
+mod loops;
+mod phases;
 mod transitions;
+mod updates;
 mod variables;
 
 use indexmap::IndexMap;
@@ -9,25 +14,47 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Common;
-use crate::engine::{Dialect, Expression, Formulas, Item, Origin, Program, RewardItem, Start, dependency_order};
-use crate::json::fields::NAME_PATTERN;
-use crate::json::{Formula, Scope, check_name};
-use transitions::TransitionSpec;
+use crate::engine::{Dialect, Expression, Family, Origin, Program, RewardItem, Start, Variable};
+use crate::json::{Formula, Scope};
+use phases::Phases;
+use transitions::{Surroundings, TransitionSpec};
 use variables::{Declared, VariableSpec};
 
-/// A continuous-time chain given by integer variables and guarded transitions.
+/// A chain given by integer variables and guarded transitions.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct RulesSpec {
+    /// In discrete time, a transition has a `probability` and no `rate`. Default: continuous.
+    time: Option<Time>,
     /// The state variables. The first varies slowest in the order of the states.
     variables: Vec<VariableSpec>,
-    /// Named expressions of the state, which may use each other.
+    /// Named expressions of the state, which may use each other. A name may have arguments, as in `room(i)`.
     #[serde(default)]
-    #[schemars(extend("propertyNames" = {"pattern": NAME_PATTERN}))]
+    #[schemars(extend("propertyNames" = {"pattern": formulas::HEAD_PATTERN}))]
     formulas: IndexMap<String, Formula>,
     /// What can happen.
     #[schemars(length(min = 0))]
     transitions: Vec<TransitionSpec>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(try_from = "String")]
+#[schemars(extend("enum" = ["continuous", "discrete"]))]
+enum Time {
+    Continuous,
+    Discrete,
+}
+
+impl TryFrom<String> for Time {
+    type Error = &'static str;
+
+    fn try_from(word: String) -> Result<Self, Self::Error> {
+        match word.as_str() {
+            "continuous" => Ok(Self::Continuous),
+            "discrete" => Ok(Self::Discrete),
+            _ => Err("\"continuous\" or \"discrete\""),
+        }
+    }
 }
 
 impl RulesSpec {
@@ -38,29 +65,44 @@ impl RulesSpec {
         parameters: &Scope,
         warnings: &mut Vec<Warning>,
     ) -> Result<(Program, Scope)> {
+        let is_discrete = self.time == Some(Time::Discrete);
+        for (path, transition) in self.transitions() {
+            transition.check_keys(&path, is_discrete)?;
+        }
+        self.check_switches(common)?;
         let mut scope = parameters.clone();
-        let Declared { variables, start, places, arrays } = variables::declare(&self.variables, &mut scope)?;
-        let formulas = self.define_formulas(variables.len(), &mut scope)?;
+        let Declared { mut variables, mut start, places, mut arrays } =
+            variables::declare(&self.variables, &mut scope)?;
+        let delays = self.declare_delays(&mut variables, &mut arrays, &scope, warnings)?;
+        start.resize(variables.len(), 0);
+        let formulas = formulas::define(&self.formulas, variables.len(), &mut scope)?;
         let mut program = Program::new(Dialect::Rules, variables, formulas, Start::State(start));
         program.copies = arrays;
 
-        let rates: Vec<_> = self.transitions.iter().filter_map(TransitionSpec::measure_name).collect();
-        for (name, amount) in common.compile_measures(&scope, &rates)? {
-            let origin = Origin::named(format_args!("measures.{name}"));
-            program.reward_items.push(RewardItem {
-                origin,
-                reward: program.rewards.insert_full(name).0,
-                action: None,
-                amount,
-            });
-        }
+        // Only what is asked of the chain can read the phases, so the model means the same whatever fit is chosen.
+        let mut observed = scope.clone();
+        delays.iter().for_each(|phases| phases.define(&mut observed));
         scope.bar(
-            common.measures.keys().chain(&rates),
-            "a measure, which has no value in a single state",
-            "name the expression in `formulas`",
+            delays.iter().map(Phases::name),
+            "a count of clocks, which only measures and passages can read",
+            "to act on a stage of a time, give each stage a transition of its own",
         );
-        for (index, transition) in self.transitions.iter().enumerate() {
-            let path = format!("transitions.{index}");
+        let rates: Vec<_> = self.transitions.iter().filter_map(TransitionSpec::measure_name).collect();
+        for (name, amount) in common.compile_measures(&observed, &rates)? {
+            let origin = Origin::named(format_args!("measures.{name}"));
+            let reward = program.rewards.insert_full(name).0;
+            program.reward_items.push(RewardItem { origin, reward, action: None, amount });
+        }
+        for scope in [&mut scope, &mut observed] {
+            scope.bar(
+                common.measures.keys().chain(&rates),
+                "a measure, which has no value in a single state",
+                "name the expression in `formulas`",
+            );
+        }
+
+        let mut around = Surroundings { scope: &scope, places: &places, delays: delays.iter(), warnings };
+        for (path, transition) in self.transitions() {
             let action = program.actions.insert_full(transition.name.clone()).0;
             if let Some(name) = transition.measure_name() {
                 if common.measures.contains_key(&name) {
@@ -69,43 +111,59 @@ impl RulesSpec {
                 }
                 // Transitions of one name share a measure.
                 if let (reward, true) = program.rewards.insert_full(name.clone()) {
-                    let origin = Origin::named(name);
-                    program.reward_items.push(RewardItem {
-                        origin,
-                        reward,
-                        action: Some(action),
-                        amount: Expression::TRUE,
-                    });
+                    let (origin, amount) = (Origin::named(name), Expression::TRUE);
+                    program.reward_items.push(RewardItem { origin, reward, action: Some(action), amount });
                 }
             }
-            transition.add_to(&mut program, &path, action, (&scope, &places), warnings)?;
+            transition.add_to(&mut program, &path, action, &mut around)?;
         }
-        Ok((program, scope))
+        program.bound_phases();
+        if is_discrete {
+            program.make_time_discrete();
+        }
+        Ok((program, observed))
     }
 
-    fn define_formulas(&self, variables: usize, scope: &mut Scope) -> Result<Formulas> {
-        let (mut parsed, mut uses) = (Vec::new(), Vec::new());
-        for (name, formula) in &self.formulas {
-            check_name("formulas", name)?;
-            if scope.get(name).is_some() {
-                return Err(Error::input(format!("formulas.{name} has the name of a parameter or a variable"))
-                    .with_help("rename one"));
+    /// Each transition, after its path.
+    fn transitions(&self) -> impl Iterator<Item = (String, &TransitionSpec)> {
+        self.transitions.iter().enumerate().map(|(index, transition)| (format!("transitions.{index}"), transition))
+    }
+
+    /// Refuses a passage that switches off an immediate transition, since time would pass in states that are not listed.
+    fn check_switches(&self, common: &Common) -> Result<()> {
+        let immediates = self.transitions.iter().filter(|transition| transition.is_immediate());
+        for name in immediates.filter_map(|transition| transition.name.as_ref()) {
+            if let Some((passage, _)) = common.passages.iter().find(|(_, passage)| passage.without.contains(name)) {
+                return Err(Error::input(format!("passages.{passage}.without has `{name}`, which is immediate"))
+                    .with_help("switch off the transition that takes time and leads to it"));
             }
-            // Each is replaced before it is used. Meanwhile a misspelling of it gets a hint.
-            scope.define(name, Item::Value(Expression::TRUE));
-            let syntax = formula.parse(format_args!("formulas.{name}"))?;
-            uses.push(syntax.names().into_iter().filter_map(|name| self.formulas.get_index_of(name)).collect());
-            parsed.push((name, syntax));
         }
-        let order = dependency_order(&uses).map_err(|circular| {
-            Error::input(format!("formulas.{} depends on itself", parsed[circular].0))
-                .with_help("break the cycle: write one of them in terms of the variables")
-        })?;
-        let mut formulas = Formulas::after(variables);
-        for (name, syntax) in order.into_iter().map(|index| &parsed[index]) {
-            let shared = formulas.share(scope.compile(syntax, &[])?);
-            scope.define(name, Item::Value(shared));
+        Ok(())
+    }
+
+    /// Finds the distribution of every delay, and adds its phases to `variables`.
+    fn declare_delays(
+        &self,
+        variables: &mut Vec<Variable>,
+        copies: &mut Vec<Family>,
+        scope: &Scope,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Vec<Phases>> {
+        let delayed: Vec<_> = self.transitions().filter(|(_, transition)| transition.has_delay()).collect();
+        if delayed.is_empty() {
+            return Ok(Vec::new());
         }
-        Ok(formulas)
+        // A delay may use a formula that is constant. The others get their true slots once the phases are known.
+        let mut scope = scope.clone();
+        formulas::define(&self.formulas, variables.len(), &mut scope)?;
+        let mut delays = Vec::new();
+        for (path, transition) in &delayed {
+            let namesakes = delayed.iter().filter(|(_, other)| other.name == transition.name).count();
+            let name = transition.name.as_ref().filter(|_| namesakes == 1).unwrap_or(path);
+            let own = transition.declare_delays(path, name, &scope, variables, warnings)?;
+            copies.push(own.iter().map(|phases| phases.variables.clone().collect()).collect());
+            delays.extend(own);
+        }
+        Ok(delays)
     }
 }

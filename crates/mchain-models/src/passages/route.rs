@@ -127,11 +127,9 @@ impl Route {
                 entries.extend(members.map(|(state, _)| Entry { from: state, to: state, weight: 1.0 }));
             }
             (&(Start::Before(action) | Start::After(action)), Some(space)) => (0..space.states()).for_each(|from| {
-                space.firings(from, |firing| {
-                    if let (true, Ok(target)) = (firing.action == action, firing.target) {
-                        let to = if matches!(self.start, Start::Before(_)) { from } else { target };
-                        entries.push(Entry { from, to, weight: firing.rate });
-                    }
+                space.firings_of(action, from, |target, weight| {
+                    let to = if matches!(self.start, Start::Before(_)) { from } else { target };
+                    entries.push(Entry { from, to, weight });
                 });
             }),
             (Start::Next, Some(space)) => {
@@ -148,7 +146,7 @@ impl Route {
     fn remaining(&self, space: &Space, budget: Budget) -> Result<Generator> {
         Generator::from_rows_within(space.states(), budget, &|state, row| {
             space.firings(state, |firing| match firing.target {
-                Ok(target) if !self.without.contains(&firing.action) => row.push(target, firing.rate),
+                Ok(target) if !self.without.contains(&firing.switch) => row.push(target, firing.rate),
                 _ => {}
             });
         })

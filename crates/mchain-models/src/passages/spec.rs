@@ -32,7 +32,7 @@ pub(crate) struct PassageSpec {
     /// In `rules`: the names of the transitions that are switched off meanwhile.
     #[serde(default)]
     #[schemars(length(min = 0))]
-    without: Vec<String>,
+    pub without: Vec<String>,
     /// Names and times t. Each gives the probability of reaching the set by t.
     #[serde(default)]
     #[schemars(extend("propertyNames" = {"pattern": NAME_PATTERN}))]

@@ -9,7 +9,7 @@ use mchain_core::{Error, Result};
 use super::names::{CopyCount, Names, View, check_distinct};
 use super::syntax::{self, Body, Declaration, Definition, Domain, Model, Module, Name, Type};
 use super::typing::{INT_RANGE, Typed};
-use crate::engine::{Branch, Command, Expression, Family, Origin, Program, Start, Target, Update, Variable};
+use crate::engine::{Branch, Command, Expression, Family, Origin, Program, Start, Target, Timing, Update, Variable};
 use crate::wording::suggestion;
 
 /// A module as it is written, or a copy of one.
@@ -95,7 +95,14 @@ impl<'m> Instance<'m> {
             }
             process.entry(action).or_default().push(program.commands.len());
             let origin = Origin { label, line: written.line.0 };
-            program.commands.push(Command { origin, guard: guard.code, branches, action: None, partners: Vec::new() });
+            program.commands.push(Command {
+                origin,
+                guard: guard.code,
+                branches,
+                action: None,
+                partners: Vec::new(),
+                timing: Timing::Timed,
+            });
         }
         Ok(process)
     }

@@ -9,9 +9,14 @@
 //! | `tail` | How fast the probabilities fall along that variable, and whether their sum is finite |
 //! | `weights` | A weighted sum of several variables that drifts down beyond a cut, or up |
 //! | `descent` | Where there is no such sum, a search for far states in which several variables grow together |
+//! | `instants` | Lets immediate transitions, and the starting of clocks, take time, so that the others see plain commands |
+//! | `crowd`, `exponential` | How many phases the clocks of delays have far out, and a stand-in where they are too many |
 
 mod axis;
+mod crowd;
 mod descent;
+mod exponential;
+mod instants;
 mod probe;
 mod survey;
 mod tail;
@@ -22,7 +27,10 @@ use mchain_core::{Cause, Error, Result, text};
 
 use super::SPARE_LEVELS;
 use crate::engine::Program;
+use crowd::Crowd;
 use descent::Growth;
+use exponential::StandIn;
+use instants::Slowed;
 use probe::Prober;
 use survey::Survey;
 
@@ -38,12 +46,66 @@ const MOST_ROUNDS: usize = 4;
 /// Rates can repeat with a period that the model does not name, as in `floor(n / 2) * 2 == n`. Most divide this.
 const LIKELY_PERIOD: i64 = 60;
 
+/// The most combinations of the clocks' phases in a level that are followed one by one.
+const MOST_COMBINATIONS: f64 = 5000.0;
+
+/// The states of a cut that costs too little to notice.
+const TRIFLING_STATES: f64 = 5e4;
+
+/// Gives another program's cuts.
+pub(super) type Opener<'a> = &'a dyn Fn(Program) -> Box<dyn Unbounded>;
+
 /// Examines `model` beyond its first cut, and refuses it if it is unstable.
-pub(super) fn outlook(model: &dyn Unbounded, program: &Program, resources: &Resources) -> Result<Outlook> {
+pub(super) fn outlook(
+    model: &dyn Unbounded,
+    program: &Program,
+    open: Opener,
+    resources: &Resources,
+) -> Result<Outlook> {
     let axes = model.axes();
-    let mut tops: Vec<_> = axes.iter().map(|axis| axis.first_top).collect();
-    let mut cut = model.cut_at(&tops, resources.budget)?;
-    let mut prober = Prober::new(program, &axes, &cut, resources);
+    let first_tops: Vec<_> = axes.iter().map(|axis| axis.first_top).collect();
+    let first = model.cut_at(&first_tops, resources.budget)?;
+    if program.clocks.is_empty() {
+        return examine(model, program, first, first_tops, resources);
+    }
+    let crowd = Crowd::new(program, &axes, &first);
+    let steady_tops = crowd.steady_tops().filter(|tops| crowd.combinations(tops) <= MOST_COMBINATIONS);
+    if steady_tops.as_ref() == Some(&first_tops) {
+        return examine(model, program, first, first_tops, resources);
+    }
+
+    let stand_in = StandIn::new(program);
+    let is_faithful = stand_in.is_faithful(&resources.monitor)?;
+    let rough = outlook(&*open(stand_in.program.clone()), &stand_in.program, open, resources);
+    // The true phases give the shape of the tail too, which is worth a cut that is little above the one that is needed.
+    let affordable_states = match &rough {
+        Ok(rough) if is_faithful => 2.0 * crowd.states(&rough.safe_tops),
+        Ok(rough) => TRIFLING_STATES.max(4.0 * crowd.states(&rough.safe_tops)),
+        Err(error) if error.cause() == Cause::Unstable && !is_faithful => AFFORDABLE_STATES,
+        Err(_) => return rough,
+    };
+    if let Some(tops) = steady_tops.filter(|tops| crowd.states(tops) <= affordable_states) {
+        return examine(model, program, model.cut_at(&tops, resources.budget)?, tops, resources);
+    }
+    let rough =
+        rough.map_err(|error| error.in_context("with each delay taken to be exponential, as its clocks are many"))?;
+    let stability = if is_faithful { rough.stability } else { Stability::Assumed };
+    Ok(Outlook { stability, tails: vec![None; axes.len()], ..rough })
+}
+
+/// Examines `model` beyond its `cut` at `tops`, phase by phase.
+fn examine(
+    model: &dyn Unbounded,
+    program: &Program,
+    mut cut: Cut,
+    mut tops: Vec<i64>,
+    resources: &Resources,
+) -> Result<Outlook> {
+    let axes = model.axes().into_iter().zip(&tops).map(|(axis, &first_top)| Axis { first_top, ..axis });
+    let axes: Vec<_> = axes.collect();
+    // A rate like the model's own keeps rounding from hiding the drift, in any unit of time.
+    let slowed = Slowed::new(program, fastest_rate_at_edge(&cut));
+    let mut prober = Prober::new(&slowed, &axes, &cut, resources);
     let mut outlook = Outlook::new(Stability::Proved, tops.clone());
     if cut.turned_back.is_empty() {
         return Ok(outlook);
@@ -120,6 +182,11 @@ pub(super) fn outlook(model: &dyn Unbounded, program: &Program, resources: &Reso
         }
     }
     Ok(outlook)
+}
+
+fn fastest_rate_at_edge(cut: &Cut) -> f64 {
+    let exit_rates = cut.chain.generator().exit_rates();
+    cut.turned_back.iter().map(|blocked| blocked.rate + exit_rates[blocked.state]).fold(0.0, f64::max)
 }
 
 fn survey_all(prober: &Prober, cut: &Cut, tops: &[i64]) -> Result<Vec<Survey>> {

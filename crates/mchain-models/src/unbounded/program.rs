@@ -64,7 +64,10 @@ impl Unbounded for OpenProgram {
         if let Some(outlook) = self.outlook.get() {
             return Ok(outlook.clone());
         }
-        let outlook = drift::outlook(self, &self.program, resources)?;
+        let open = |program| -> Box<dyn Unbounded> {
+            Box::new(Self { program: Arc::new(program), passages: None, outlook: OnceLock::new() })
+        };
+        let outlook = drift::outlook(self, &self.program, &open, resources)?;
         Ok(self.outlook.get_or_init(|| outlook).clone())
     }
 

@@ -29,6 +29,13 @@ pub(crate) struct Drift {
     down: f64,
 }
 
+/// How much a function of the level and the phase falls on average: the sum of these two.
+#[derive(Clone, Copy)]
+pub(super) struct Fall {
+    pub per_time: f64,
+    pub per_move: f64,
+}
+
 impl Drift {
     pub(crate) fn is_downward(self) -> bool {
         self.down - self.up > ZERO_DRIFT * self.down
@@ -73,11 +80,18 @@ impl Walk {
         self.phases() as f64 * (below + 1) as f64 * (above + 1) as f64
     }
 
-    /// h, which is 0 in the phases that are `fixed`, such that level + h(phase) falls at the rate `fall` in the others.
-    pub(super) fn offsets(&self, fixed: &[bool], fall: f64, budget: Budget) -> Result<Vec<f64>> {
-        let climb = |moves: &Vec<Move>| sum(moves.iter().map(|next| next.rate * next.step as f64)) + fall;
+    /// h, which is 0 in the phases that are `fixed`, such that level + h(phase) has this `fall` in the others.
+    pub(super) fn offsets(&self, fixed: &[bool], fall: Fall, budget: Budget) -> Result<Vec<f64>> {
+        let climb = |moves: &Vec<Move>| {
+            sum(moves.iter().map(|next| next.rate * (next.step as f64 + fall.per_move))) + fall.per_time
+        };
         let sources = self.moves.iter().zip(fixed).map(|(moves, &is_fixed)| if is_fixed { 0.0 } else { climb(moves) });
-        Ok(Band::tilted(&self.moves, 0.0, budget)?.accumulated(sources.collect(), fixed))
+        self.accumulated(sources.collect(), fixed, budget)
+    }
+
+    /// How much the `sources` add up to over time from each phase, until the walk is in one that `stops` it.
+    pub(crate) fn accumulated(&self, sources: Vec<f64>, stops: &[bool], budget: Budget) -> Result<Vec<f64>> {
+        Ok(Band::tilted(&self.moves, 0.0, budget)?.accumulated(sources, stops))
     }
 
     pub(crate) fn longest_rise(&self) -> usize {

@@ -8,6 +8,7 @@ mod refusals;
 mod robustness;
 mod setting;
 mod stability;
+mod timing;
 
 use mchain_core::{Chain, Result};
 use mchain_models::Spec;

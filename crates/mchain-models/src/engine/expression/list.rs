@@ -42,12 +42,31 @@ impl Item {
         Self::List(Arc::new(List { name, items, rank, is_constant }))
     }
 
+    /// Its value, if it is a constant.
+    pub(crate) fn number(&self) -> Option<f64> {
+        if let Self::Value(value) = self { value.constant() } else { None }
+    }
+
+    /// Its values, if it is a list of constants.
+    pub(crate) fn numbers(&self) -> Option<Vec<f64>> {
+        if let Self::List(list) = self { list.items.iter().map(Self::number).collect() } else { None }
+    }
+
     pub(crate) fn rank(&self) -> usize {
         if let Self::List(list) = self { list.rank } else { 0 }
     }
 }
 
 impl List {
+    pub(super) fn for_each_input(&self, visit: &mut dyn FnMut(usize)) {
+        for item in if self.is_constant { &[] } else { &self.items[..] } {
+            match item {
+                Item::Value(value) => value.for_each_input(visit),
+                Item::List(inner) => inner.for_each_input(visit),
+            }
+        }
+    }
+
     #[inline]
     pub(crate) fn get(&self, index: f64) -> Option<&Item> {
         self.items.get(index as usize).filter(|_| index as usize as f64 == index)

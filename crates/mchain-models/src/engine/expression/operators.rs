@@ -2,6 +2,8 @@
 
 use mchain_core::text;
 
+use super::counting::{binomial, factorial};
+
 /// The NaN of an operation that has no result. Operators hand a NaN on untouched, so it stays apart from 0/0.
 pub(super) const FAULT: f64 = f64::from_bits(0x7ff8_0000_0000_fa17);
 
@@ -22,6 +24,8 @@ pub(crate) enum Unary {
     Log,
     /// The logarithm of a base, which is NaN unless the base is positive, finite and not 1.
     LogOfBase,
+    Sqrt,
+    Factorial,
     /// Takes a comparison with NaN for false, as IEEE 754 does. A fault stays one.
     Ordered,
 }
@@ -44,6 +48,8 @@ pub(crate) enum Binary {
     Power,
     Min,
     Max,
+    /// The ways to choose the right side from the left.
+    Binomial,
     /// A remainder whose divisor must be above 0.
     Modulo,
     /// A power whose exponent must not be negative.
@@ -67,8 +73,19 @@ impl Unary {
             Self::Exp => value.exp(),
             Self::Log => value.ln(),
             Self::LogOfBase => Some(value.ln()).filter(|log| log.is_normal()).unwrap_or(f64::NAN),
+            Self::Sqrt => value.sqrt(),
+            Self::Factorial if value < 0.0 || value.fract() != 0.0 => FAULT,
+            Self::Factorial => factorial(value),
             Self::Ordered => value,
         }
+    }
+
+    /// Why this operand has no result, and some help. Only a factorial can lack one.
+    pub(super) fn fault(operand: f64) -> (String, String) {
+        (
+            format!("factorial({}) has no value", text::number(operand)),
+            "give it a whole number that is not negative".into(),
+        )
     }
 }
 
@@ -103,6 +120,8 @@ impl Binary {
             Self::Divide => left / right,
             Self::Min => left.min(right),
             Self::Max => left.max(right),
+            Self::Binomial if left.fract() != 0.0 || right.fract() != 0.0 => FAULT,
+            Self::Binomial => binomial(left, right),
             Self::Modulo if right <= 0.0 => FAULT,
             Self::Remainder | Self::Modulo => floored_remainder(left, right),
             Self::WholePower if right < 0.0 => FAULT,
@@ -144,6 +163,7 @@ impl Binary {
     pub(super) fn fault(self, left: f64, right: f64) -> (String, String) {
         let (left, right) = (text::number(left), text::number(right));
         match self {
+            Self::Binomial => (format!("binomial({left}, {right}) has no value"), "give it whole numbers".into()),
             Self::Modulo => (format!("mod({left}, {right}) has no value"), "make the divisor 1 or more".into()),
             Self::WholePower => (
                 format!("pow({left}, {right}) is no int"),

@@ -91,7 +91,7 @@ impl Forms {
                 self.combined(operator, operands.into(), likeness)
             }
             Expression::Unary(operator, operand) => {
-                let is_smooth = matches!(operator, Unary::Negate | Unary::Abs | Unary::Exp | Unary::Log);
+                let is_smooth = matches!(operator, Unary::Negate | Unary::Abs | Unary::Exp | Unary::Log | Unary::Sqrt);
                 let operand = self.of(operand, if is_smooth { likeness } else { Likeness::Exact });
                 self.under(*operator, operand)
             }

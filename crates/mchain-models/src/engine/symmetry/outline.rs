@@ -7,7 +7,9 @@ use indexmap::IndexMap;
 use super::forms::{Forms, Likeness};
 use super::terms::{Head, Id, Terms};
 use crate::engine::expression::{Expression, Item};
-use crate::engine::program::{Branch, Command, Family, Formulas, Program, RewardItem, Start, Target, Update, Variable};
+use crate::engine::program::{
+    Branch, Clocks, Command, Family, Formulas, Program, RewardItem, Start, Target, Timing, Update, Variable,
+};
 
 /// Something beside its rewards that is asked of a program, and that lumping must not change.
 pub(crate) struct Asked<'a> {
@@ -61,6 +63,7 @@ impl Outline {
             formulas: _,
             start,
             commands: _,
+            clocks,
             groups: _,
             actions: _,
             rewards,
@@ -76,6 +79,8 @@ impl Outline {
         if let Start::Where(condition, origin) = start {
             facts.push((origin.label.clone(), builder.forms.of(condition, Likeness::Exact)));
         }
+        let clocks = clocks.iter().map(|clocks| builder.clocks(clocks)).collect();
+        facts.push(("their delays".to_owned(), builder.forms.node(Head::Bag, clocks)));
         let mut items = vec![Vec::new(); rewards.len()];
         reward_items.iter().for_each(|item| items[item.reward].push(builder.reward_item(item)));
         for (name, items) in rewards.iter().zip(items) {
@@ -138,7 +143,7 @@ impl<'a> Builder<'a> {
     }
 
     fn rule(&mut self, command: &Command) -> Option<Rule> {
-        let Command { guard, branches, origin: _, action: _, partners: _ } = command;
+        let Command { guard, branches, timing, origin: _, action: _, partners: _ } = command;
         let guard = self.forms.of(guard, Likeness::Exact);
         let has_no_rate =
             !self.program.is_discrete && branches.iter().all(|branch| branch.weight.constant() == Some(0.0));
@@ -155,7 +160,21 @@ impl<'a> Builder<'a> {
             pairs.push(self.forms.node(Head::Tuple, vec![weight, updates]));
         }
         let [weights, updates, branches] = [weights, all_updates, pairs].map(|bag| self.forms.node(Head::Bag, bag));
-        Some(Rule { guard, weights, updates, whole: self.forms.node(Head::Tuple, vec![guard, branches]) })
+        let mut operands = vec![guard, branches];
+        // A move of a clock is told from other timed commands by the variables that it sets.
+        if let Timing::Immediate { priority } = *timing {
+            operands.push(self.forms.number(priority as f64));
+        }
+        Some(Rule { guard, weights, updates, whole: self.forms.node(Head::Tuple, operands) })
+    }
+
+    /// How many clocks a delay has, and each phase with the chance of starting there. Its commands say the rest.
+    fn clocks(&mut self, Clocks { count, phases, start, paused: _, origin: _, delay: _ }: &Clocks) -> Id {
+        let mut operands = vec![self.forms.of(count, Likeness::Exact)];
+        for (variable, &chance) in phases.clone().zip(start) {
+            operands.extend([variable, self.forms.number(chance)]);
+        }
+        self.forms.node(Head::Tuple, operands)
     }
 
     fn update(&mut self, Update { target, value }: &Update) -> Id {

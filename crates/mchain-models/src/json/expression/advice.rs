@@ -30,7 +30,7 @@ const WORDS: [(&[&str], &str); 14] = [
     (&["or"], "write `||`"),
     (&["mod", "rem"], "write a % b"),
     (&["pow", "power"], "write a ^ b"),
-    (&["sqrt"], "write x ^ 0.5"),
+    (&["choose", "comb", "nchoosek", "binom"], "write binomial(n, k)"),
     (&["ln"], "`log` is the natural logarithm"),
     (&["log2", "log10"], "write log(x) / log(base)"),
     (&["round"], "write floor(x + 0.5)"),

@@ -24,22 +24,26 @@ const PRECEDENCE: [&[(&str, Binary)]; 6] = [
 const COMPARISONS: [usize; 2] = [2, 3];
 
 #[derive(Clone, Copy)]
-enum Function {
+enum BuiltIn {
     OfOne(Unary),
+    OfTwo(Binary),
     OfMany(Binary),
     If,
 }
 
-const FUNCTIONS: [(&str, Function); 9] = [
-    ("min", Function::OfMany(Binary::Min)),
-    ("max", Function::OfMany(Binary::Max)),
-    ("sum", Function::OfMany(Binary::Add)),
-    ("abs", Function::OfOne(Unary::Abs)),
-    ("floor", Function::OfOne(Unary::Floor)),
-    ("ceil", Function::OfOne(Unary::Ceil)),
-    ("exp", Function::OfOne(Unary::Exp)),
-    ("log", Function::OfOne(Unary::Log)),
-    ("if", Function::If),
+const FUNCTIONS: [(&str, BuiltIn); 12] = [
+    ("min", BuiltIn::OfMany(Binary::Min)),
+    ("max", BuiltIn::OfMany(Binary::Max)),
+    ("sum", BuiltIn::OfMany(Binary::Add)),
+    ("abs", BuiltIn::OfOne(Unary::Abs)),
+    ("floor", BuiltIn::OfOne(Unary::Floor)),
+    ("ceil", BuiltIn::OfOne(Unary::Ceil)),
+    ("exp", BuiltIn::OfOne(Unary::Exp)),
+    ("log", BuiltIn::OfOne(Unary::Log)),
+    ("sqrt", BuiltIn::OfOne(Unary::Sqrt)),
+    ("factorial", BuiltIn::OfOne(Unary::Factorial)),
+    ("binomial", BuiltIn::OfTwo(Binary::Binomial)),
+    ("if", BuiltIn::If),
 ];
 
 /// An expression whose names have no meaning yet.
@@ -48,6 +52,7 @@ pub(crate) struct Syntax<'a> {
     pub(super) root: Node<'a>,
 }
 
+#[derive(Clone)]
 struct Source<'a> {
     text: &'a str,
     path: String,
@@ -74,6 +79,8 @@ pub(super) enum Node<'a> {
     Chain(Box<Self>, Vec<(Binary, Self)>),
     If(Box<[Self; 3]>),
     Reduction(Box<Reduction<'a>>),
+    /// A use of a formula, and its arguments.
+    Call(Word<'a>, Vec<Self>),
 }
 
 /// A sum, minimum or maximum: of `term` over the `loops`, or of the list that `term` is if there are none.
@@ -92,15 +99,19 @@ impl<'a> Syntax<'a> {
 
     /// Its errors start with `path`, unless that is empty.
     pub(crate) fn parse(text: &'a str, path: String) -> Result<Self> {
-        let source = Source { text, path };
-        let mut parser = Parser { source, position: 0, token: Token::End, previous: Token::End, depth: 0 };
-        parser.advance();
+        let mut parser = Parser::new(text, path);
         let root = parser.operations(0)?;
-        if parser.token == Token::End {
-            Ok(Self { source: parser.source, root })
-        } else {
-            Err(parser.unexpected("an operator"))
-        }
+        parser.finish().map(|source| Self { source, root })
+    }
+
+    /// Likewise for an expression with loops after it, as in `x[j] for j in k`. It gives each index with its count.
+    pub(crate) fn parse_with_loops(text: &'a str, path: String) -> Result<(Self, Vec<(&'a str, Self)>)> {
+        let mut parser = Parser::new(text, path);
+        let (root, loops) = (parser.operations(0)?, parser.loops()?);
+        let source = parser.finish()?;
+        let loops =
+            loops.into_iter().map(|(index, root)| (index.text, Self { source: source.clone(), root })).collect();
+        Ok((Self { source, root }, loops))
     }
 
     pub(crate) fn path(&self) -> &str {
@@ -122,6 +133,19 @@ impl<'a> Syntax<'a> {
     pub(super) fn fault(&self, position: usize, what: &str, help: &str) -> Error {
         self.source.fault(position, what, help)
     }
+}
+
+pub(super) fn is_built_in(name: &str) -> bool {
+    FUNCTIONS.iter().any(|(known, _)| *known == name)
+}
+
+/// The help for a call of a `name` that is neither built in nor one of the model's `formulas` with arguments.
+pub(super) fn help_for_function<'a>(name: &str, formulas: impl IntoIterator<Item = &'a str>) -> String {
+    advice::for_word(name).map(String::from).unwrap_or_else(|| {
+        let functions = suggestion(name, "functions", FUNCTIONS.map(|(known, _)| known).into_iter().chain(formulas));
+        let stop = if functions.ends_with('?') { "" } else { "." };
+        format!("{functions}{stop} An index goes in square brackets, and a product needs `*`")
+    })
 }
 
 /// How far a decimal whose fraction starts with four nines lies below the next whole number.
@@ -146,7 +170,7 @@ impl<'a> Node<'a> {
     fn add_names(&self, names: &mut Vec<&'a str>) {
         match self {
             Self::Number(_) | Self::Nines { .. } => {}
-            Self::Name(name, indices) => {
+            Self::Name(name, indices) | Self::Call(name, indices) => {
                 names.push(name.text);
                 indices.iter().for_each(|index| index.add_names(names));
             }
@@ -179,6 +203,17 @@ struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
+    fn new(text: &'a str, path: String) -> Self {
+        let source = Source { text, path };
+        let mut parser = Self { source, position: 0, token: Token::End, previous: Token::End, depth: 0 };
+        parser.advance();
+        parser
+    }
+
+    fn finish(self) -> Result<Source<'a>> {
+        if self.token == Token::End { Ok(self.source) } else { Err(self.unexpected("an operator")) }
+    }
+
     fn advance(&mut self) {
         let rest = self.source.text[self.position + self.token.text().len()..].trim_start();
         self.position = self.source.text.len() - rest.len();
@@ -284,54 +319,55 @@ impl<'a> Parser<'a> {
         Ok(name)
     }
 
-    fn call(&mut self, name: Word<'a>) -> Result<Node<'a>> {
-        let Some(&(_, function)) = FUNCTIONS.iter().find(|(known, _)| *known == name.text) else {
-            return Err(self.no_function(name));
-        };
-        let first = self.operations(0)?;
-        let (mut others, mut loops) = (Vec::new(), Vec::new());
-        while matches!(function, Function::OfMany(_)) && self.take("for") {
+    /// Each index and its count, in any number of `for INDEX in COUNT`.
+    fn loops(&mut self) -> Result<Vec<(Word<'a>, Node<'a>)>> {
+        let mut loops = Vec::new();
+        while self.take("for") {
             self.descend()?;
             let index = self.name("the name of an index")?;
             self.expect("in", "`in`, as in sum(q[i] for i in k),")?;
             loops.push((index, self.operations(0)?));
         }
         self.depth -= loops.len();
+        Ok(loops)
+    }
+
+    fn call(&mut self, name: Word<'a>) -> Result<Node<'a>> {
+        let function = FUNCTIONS.iter().find(|(known, _)| *known == name.text).map(|&(_, function)| function);
+        let (first, mut others) = (self.operations(0)?, Vec::new());
+        if function.is_none() && self.token.text() == "for" {
+            let help = help_for_function(name.text, []);
+            return Err(self.source.fault(name.position, &format!("`{}` takes no loop", abridged(name.text)), &help));
+        }
+        let loops = if matches!(function, Some(BuiltIn::OfMany(_))) { self.loops()? } else { Vec::new() };
         while loops.is_empty() && self.take(",") {
             others.push(self.operations(0)?);
         }
         self.expect(")", if loops.is_empty() { "an operator, `,` or `)`" } else { "an operator or `)`" })?;
+        let Some(function) = function else {
+            others.insert(0, first);
+            return Ok(Node::Call(name, others));
+        };
         let given = others.len() + 1;
         let miscount = |wanted| {
             let what = format!("`{}` has the wrong number of arguments, {given}", name.text);
             self.source.fault(name.position, &what, &format!("give it {wanted}"))
         };
         match function {
-            Function::OfOne(operator) if given == 1 => Ok(Node::Unary(operator, Box::new(first))),
-            Function::OfOne(_) => Err(miscount("1 argument")),
-            Function::OfMany(operator) if given == 1 => {
+            BuiltIn::OfOne(operator) if given == 1 => Ok(Node::Unary(operator, Box::new(first))),
+            BuiltIn::OfOne(_) => Err(miscount("1 argument")),
+            BuiltIn::OfMany(operator) if given == 1 => {
                 Ok(Node::Reduction(Box::new(Reduction { function: name, operator, term: first, loops })))
             }
-            Function::OfMany(operator) => {
+            BuiltIn::OfTwo(_) if given != 2 => Err(miscount("2 arguments")),
+            BuiltIn::OfTwo(operator) | BuiltIn::OfMany(operator) => {
                 Ok(Node::Chain(Box::new(first), others.into_iter().map(|next| (operator, next)).collect()))
             }
-            Function::If => match <[_; 2]>::try_from(others) {
+            BuiltIn::If => match <[_; 2]>::try_from(others) {
                 Ok([then, otherwise]) => Ok(Node::If(Box::new([first, then, otherwise]))),
                 Err(_) => Err(miscount("3 arguments: if(condition, then, otherwise)")),
             },
         }
-    }
-
-    #[cold]
-    fn no_function(&self, Word { text, position }: Word<'_>) -> Error {
-        let help = advice::for_word(text).map(String::from).unwrap_or_else(|| {
-            let functions = suggestion(text, "functions", FUNCTIONS.map(|(known, _)| known));
-            format!(
-                "{functions}{} An index goes in square brackets, and a product needs `*`",
-                if functions.ends_with('?') { "" } else { "." }
-            )
-        });
-        self.source.fault(position, &format!("`{}` is not a function", abridged(text)), &help)
     }
 
     #[cold]

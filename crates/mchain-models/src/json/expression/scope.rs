@@ -1,6 +1,9 @@
 //! What names mean, and the compiling of an expression that uses them. Loops are written out.
 
+mod calls;
+
 use std::cell::Cell;
+use std::sync::Arc;
 
 use indexmap::IndexMap;
 use mchain_core::sum::two_sum;
@@ -10,6 +13,7 @@ use super::advice;
 use super::parser::{Node, Reduction, Syntax, Word};
 use crate::engine::{Binary, Element, Expression, Item};
 use crate::wording::{abridged, suggestion};
+pub(crate) use calls::Function;
 
 /// The most operations that the loops and arrays of one model may be written out to.
 const MOST_UNROLLED: usize = 2_000_000;
@@ -30,6 +34,7 @@ pub(crate) struct Scope {
 #[derive(Clone, Debug)]
 enum Meaning {
     Item(Item),
+    Function(Arc<Function>),
     /// A name of the model that cannot be used here: what it is, and the help.
     Barred(&'static str, &'static str),
 }
@@ -94,42 +99,67 @@ impl Scope {
     }
 
     pub(crate) fn compile(&self, syntax: &Syntax<'_>, indices: &Indices<'_>) -> Result<Expression> {
-        Compiler { scope: self, syntax, indices: indices.to_vec() }.number(&syntax.root)
+        Compiler::new(self, syntax, indices).number(&syntax.root)
     }
 
     /// The value of an expression that does not depend on the state. It may not be finite.
     pub(crate) fn value(&self, syntax: &Syntax<'_>, indices: &Indices<'_>) -> Result<f64> {
-        Compiler { scope: self, syntax, indices: indices.to_vec() }.constant(&syntax.root, 0)
+        Compiler::new(self, syntax, indices).constant(&syntax.root, 0, FIXED_NUMBER)
     }
 
     /// Likewise, where it counts the rounds of a loop.
     pub(crate) fn count(&self, syntax: &Syntax<'_>, indices: &Indices<'_>) -> Result<usize> {
-        Compiler { scope: self, syntax, indices: indices.to_vec() }.count(&syntax.root, 0)
+        Compiler::new(self, syntax, indices).count(&syntax.root, 0)
     }
 
     /// Likewise, where it may be a list as well.
-    pub(crate) fn item(&self, syntax: &Syntax<'_>) -> Result<Item> {
-        let mut compiler = Compiler { scope: self, syntax, indices: Vec::new() };
-        if let Node::Name(name, indices) = &syntax.root
-            && let (list @ Item::List(_), unresolved) = compiler.select(*name, indices)?
-            && unresolved.is_empty()
-        {
-            return Ok(list);
+    pub(crate) fn item(&self, syntax: &Syntax<'_>, indices: &Indices<'_>) -> Result<Item> {
+        match Compiler::new(self, syntax, indices).list(&syntax.root)? {
+            Some(list) => Ok(list),
+            None => self.value(syntax, indices).map(|value| Item::Value(Expression::Constant(value))),
         }
-        compiler.constant(&syntax.root, 0).map(|value| Item::Value(Expression::Constant(value)))
     }
 }
 
 struct Compiler<'a> {
     scope: &'a Scope,
     syntax: &'a Syntax<'a>,
-    indices: Vec<(&'a str, f64)>,
+    /// The indices of the loops around, and the arguments of the formula that this is the body of.
+    locals: Vec<(&'a str, Item)>,
+    /// How many operations and uses of formulas lie around.
+    depth: usize,
 }
 
+/// What is said of something that depends on the state and must not, and the help.
+type Fixed = (&'static str, &'static str);
+
+const FIXED_COUNT: Fixed = (
+    "a count cannot depend on the state",
+    "count to a parameter and leave out terms with `if`, as in sum(if(i < n, mu[i], 0) for i in k)",
+);
+const FIXED_NUMBER: Fixed = (
+    "this number cannot depend on the state",
+    "use only parameters and indices; give each case a transition of its own, with `for` and `when`",
+);
+
 impl<'a> Compiler<'a> {
+    fn new(scope: &'a Scope, syntax: &'a Syntax<'a>, indices: &Indices<'a>) -> Self {
+        let locals = indices.iter().map(|&(index, value)| (index, Item::Value(Expression::Constant(value)))).collect();
+        Self { scope, syntax, locals, depth: 0 }
+    }
+
     fn number(&mut self, node: &'a Node<'a>) -> Result<Expression> {
-        self.scope.unroll(usize::from(!self.indices.is_empty()), self.syntax.path())?;
+        self.scope.unroll(usize::from(!self.locals.is_empty()), self.syntax.path())?;
+        self.depth += 1;
+        let expression = self.operation(node);
+        self.depth -= 1;
+        expression
+    }
+
+    #[inline(always)]
+    fn operation(&mut self, node: &'a Node<'a>) -> Result<Expression> {
         match node {
+            Node::Call(name, arguments) => self.call(*name, arguments),
             Node::Number(number) => Ok(Expression::Constant(*number)),
             &Node::Nines { number, shortfall } if self.scope.keeps_small_terms => {
                 let whole = Expression::Constant(number.round());
@@ -156,11 +186,20 @@ impl<'a> Compiler<'a> {
         Ok(self.number(condition)?.choose(self.number(then)?, self.number(otherwise)?))
     }
 
-    fn constant(&mut self, node: &'a Node<'a>, position: usize) -> Result<f64> {
+    /// The list that `node` names, if it does.
+    fn list(&mut self, node: &'a Node<'a>) -> Result<Option<Item>> {
+        let Node::Name(name, indices) = node else { return Ok(None) };
+        if self.meaning(*name)?.rank() <= indices.len() {
+            return Ok(None);
+        }
+        let (item, unresolved) = self.select(*name, indices)?;
+        Ok(unresolved.is_empty().then_some(item))
+    }
+
+    fn constant(&mut self, node: &'a Node<'a>, position: usize, (what, help): Fixed) -> Result<f64> {
         let expression = self.number(node)?;
         if !expression.is_closed() {
-            let help = "count to a parameter and leave out terms with `if`, as in sum(if(i < n, mu[i], 0) for i in k)";
-            return Err(self.syntax.fault(position, "a count cannot depend on the state", help));
+            return Err(self.syntax.fault(position, what, help));
         }
         match expression.fault(&[], &[]) {
             Some((what, help)) => Err(self.syntax.fault(position, &what, &help)),
@@ -169,7 +208,7 @@ impl<'a> Compiler<'a> {
     }
 
     fn count(&mut self, node: &'a Node<'a>, position: usize) -> Result<usize> {
-        let count = self.constant(node, position)?;
+        let count = self.constant(node, position, FIXED_COUNT)?;
         if count < 0.0 || count.fract() != 0.0 {
             let what = format!("the count is {}", text::number(count));
             return Err(self.syntax.fault(position, &what, "a count is a whole number, and not negative"));
@@ -178,16 +217,20 @@ impl<'a> Compiler<'a> {
     }
 
     fn meaning(&self, Word { text: name, position }: Word<'_>) -> Result<Item> {
-        if let Some(&(_, value)) = self.indices.iter().find(|(index, _)| *index == name) {
-            return Ok(Item::Value(Expression::Constant(value)));
+        if let Some((_, item)) = self.locals.iter().find(|(local, _)| *local == name) {
+            if let Item::Value(value) = item {
+                self.scope.unroll(value.size() - 1, self.syntax.path())?;
+            }
+            return Ok(item.clone());
         }
         let (is, help) = match self.scope.meanings.get(name) {
             Some(Meaning::Item(item)) => return Ok(item.clone()),
+            Some(Meaning::Function(function)) => ("a formula with arguments", format!("write {}", function.head(name))),
             Some(&Meaning::Barred(is, help)) => (is, help.to_owned()),
             None => {
                 let usable =
                     self.scope.meanings.keys().map(String::as_str).filter(|name| self.scope.get(name).is_some());
-                let known = usable.chain(self.indices.iter().map(|&(index, _)| index));
+                let known = usable.chain(self.locals.iter().map(|&(local, _)| local));
                 let guess = || suggestion(name, "names that can be used here", known);
                 ("not a known name", advice::for_word(name).map_or_else(guess, String::from))
             }
@@ -289,14 +332,14 @@ impl<'a> Compiler<'a> {
         let Some(((index, count), inner)) = loops.split_first() else {
             return self.number(term).map(|term| terms.push(term));
         };
-        if self.scope.get(index.text).is_some() || self.indices.iter().any(|(outer, _)| *outer == index.text) {
+        if self.scope.get(index.text).is_some() || self.locals.iter().any(|(outer, _)| *outer == index.text) {
             let what = format!("the index `{}` has a name that is taken", abridged(index.text));
             return Err(self.syntax.fault(index.position, &what, "rename the index"));
         }
         for round in 0..self.count(count, index.position)? {
-            self.indices.push((index.text, round as f64));
+            self.locals.push((index.text, Item::Value(Expression::Constant(round as f64))));
             self.add_terms(term, inner, terms)?;
-            self.indices.pop();
+            self.locals.pop();
         }
         Ok(())
     }

@@ -43,6 +43,9 @@ fn lists_are_indexed_and_reduced() {
         ("P[2][1] > 0", "P[2][1] is out of range"),
         ("x[mu[0 - 1]]", "mu[-1] is out of range"),
         ("mu[lambda]", "mu[0.5]"),
+        ("1 + factorial(-q)", "factorial(-3) has no value"),
+        ("factorial(lambda)", "factorial(0.5) has no value"),
+        ("binomial(q, lambda)", "binomial(3, 0.5) has no value"),
         ("P[0] + 1", "P[i][j]"),
         ("q[0]", "not a list"),
         ("P[0, 1]", "P[i][j]"),
@@ -73,7 +76,7 @@ fn habits_from_other_languages_get_their_own_mend() {
         ("50%", "0.5"),
         ("50% * q", "0.5"),
         ("q ** 2", "`^`"),
-        ("sqrt(q)", "^ 0.5"),
+        ("comb(q, 2)", "binomial"),
         ("0,5", "decimal point"),
         ("True", "lower case"),
         ("sum(i for i in range(k))", "count alone"),
@@ -103,6 +106,9 @@ fn operators_have_the_usual_precedence() {
         ("min(q, 5, 2) + max(q, lambda)", 5.0),
         ("abs(-q) + floor(-lambda) + ceil(lambda) + exp(0) + log(1)", 4.0),
         ("if(q <= 2, 10, 20) + true + false", 21.0),
+        ("sqrt(q + 1) + factorial(0) + factorial(q)", 9.0),
+        ("binomial(5, q) + binomial(q, 4) + binomial(q, -1) + binomial(-q, 0) + binomial(0, 0)", 11.0),
+        ("(binomial(52, 26) - 495918532948104) + (factorial(20) - 2432902008176640000)", 0.0),
         ("1.5e1 + .5 + 2E-1*5", 16.5),
     ] {
         assert_eq!(evaluate(text), Ok(expected), "{text}");

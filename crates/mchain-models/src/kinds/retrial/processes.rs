@@ -190,23 +190,18 @@ impl Service {
 /// What the other phases and failure leave of the rate at which `phase` is left.
 fn success_rate(phase: usize, row: &[(usize, f64)], failure: f64) -> Result<f64> {
     let scale = diagonal(phase, row).abs();
-    let exit_rate = -sum(row.iter().map(|entry| entry.1));
-    if exit_rate < -SILENT_SLACK * scale || !exit_rate.is_finite() {
-        return Err(Error::input(format!("service.S.{phase} sums to {}, which is above 0", text::number(-exit_rate)))
-            .with_help(format!("service.S.{phase}.{phase} is minus the total rate at which the phase is left")));
-    }
+    let exit_rate = balance::exit_rate("service.S", phase, row)?;
     let success = -sum(row.iter().map(|entry| entry.1).chain([failure]));
     if success < -SILENT_SLACK * scale {
         return Err(Error::input(format!(
             "service.failure_rates.{phase} is {}, but phase {phase} ends a service at rate {} in all",
             text::number(failure),
-            text::number(exit_rate.max(0.0))
+            text::number(exit_rate)
         ))
         .with_help(format!(
             "failures are part of the exit rate that `service.S` gives; lower this rate, or make \
              service.S.{phase}.{phase} more negative"
         )));
     }
-    // Decimals such as −0.3 + 0.1 + 0.2 leave a crumb in binary, which is no way out.
-    Ok(if success > f64::EPSILON * scale { success } else { 0.0 })
+    Ok(balance::without_crumb(success, scale))
 }

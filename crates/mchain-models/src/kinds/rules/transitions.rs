@@ -1,26 +1,24 @@
-//! The transitions of a `rules` model, each of which becomes a command for every combination of its indices.
+//! The transitions of a `rules` model, each of which becomes commands for every combination of its indices.
 
 use indexmap::IndexMap;
-use mchain_core::{Error, Result, Warning, WarningKind};
+use mchain_core::{Error, Result, Warning, text};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use super::delays::{DelaySpec, Site};
+use super::loops::{Loops, MAX_INDICES, ROUND_COST};
+use super::phases::{Ending, Phases};
+use super::updates::Updates;
 use super::variables::Places;
-use crate::engine::{Branch, Command, Element, Expression, Item, Origin, Program, Target, Update};
-use crate::json::fields::NAME_PATTERN;
-use crate::json::{Formula, Indices, Scope, Syntax, check_name};
-use crate::wording::{abridged, suggestion};
+use crate::engine::{Branch, Command, Expression, Origin, Program, Timing, Variable};
+use crate::json::fields::{Integer, MAX_WHOLE, NAME_PATTERN};
+use crate::json::{Formula, Indices, Scope, Syntax};
 
-/// What one command counts for, among the operations that loops may be written out to.
-const COMMAND_COST: usize = 8;
-
-/// The most indices of one transition.
-const MAX_INDICES: usize = 16;
-
-/// A guarded transition.
+/// A guarded transition. It has exactly one of `rate`, `delay`, `weight` and `probability`.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-#[schemars(rename = "Transition")]
+#[schemars(rename = "Transition", extend("oneOf" = [
+    {"required": ["rate"]}, {"required": ["delay"]}, {"required": ["weight"]}, {"required": ["probability"]}]))]
 pub(super) struct TransitionSpec {
     /// With a name, its firings per unit time are the measure NAME.rate.
     pub name: Option<String>,
@@ -31,21 +29,45 @@ pub(super) struct TransitionSpec {
     /// The states in which it can fire. Default: all.
     when: Option<Formula>,
     /// Its rate.
-    rate: Formula,
+    rate: Option<Formula>,
+    /// The time for which a clock runs before it fires the transition.
+    delay: Option<DelaySpec>,
+    /// With a `delay`: how many clocks run side by side where `when` holds. Default: 1.
+    clocks: Option<Formula>,
+    /// With a `delay`: the states in which the clocks keep their progress and do not advance.
+    paused: Option<Formula>,
+    /// Makes it immediate: it fires at once, and competes with others in proportion to this.
+    weight: Option<Formula>,
+    /// With a `weight`: only the immediate transitions of the highest priority compete. Default: 0.
+    #[schemars(extend("multipleOf" = 1, "minimum" = -MAX_WHOLE, "maximum" = MAX_WHOLE))]
+    priority: Option<Formula>,
+    /// In discrete time: the probability that it fires in a step.
+    probability: Option<Formula>,
     /// The new values of the variables that it changes, all computed from the old state.
     then: IndexMap<String, Formula>,
 }
 
-/// A transition that is parsed, and is compiled once for each combination of its indices.
-struct Template<'a> {
-    label: String,
-    action: usize,
-    scope: &'a Scope,
-    loops: Vec<(&'a str, Syntax<'a>)>,
-    guard: Syntax<'a>,
-    rate: Syntax<'a>,
-    /// What each update sets, the indices of the variables that it could be, and the new value.
-    updates: Vec<(Syntax<'a>, &'a Item, Syntax<'a>)>,
+/// What the transitions of a model are compiled with.
+pub(super) struct Surroundings<'a> {
+    pub scope: &'a Scope,
+    pub places: &'a Places,
+    /// The delays of the transitions that have not been added yet, in order.
+    pub delays: std::slice::Iter<'a, Phases>,
+    pub warnings: &'a mut Vec<Warning>,
+}
+
+/// What decides how soon a transition fires.
+enum Pace<'a> {
+    /// A rate, or a probability.
+    Timed(Syntax<'a>),
+    Immediate {
+        weight: Syntax<'a>,
+        priority: Syntax<'a>,
+    },
+    Delayed {
+        clocks: Syntax<'a>,
+        paused: Syntax<'a>,
+    },
 }
 
 impl TransitionSpec {
@@ -53,102 +75,148 @@ impl TransitionSpec {
         self.name.as_ref().map(|name| format!("{name}.rate"))
     }
 
+    pub(super) fn has_delay(&self) -> bool {
+        self.delay.is_some()
+    }
+
+    pub(super) fn is_immediate(&self) -> bool {
+        self.weight.is_some()
+    }
+
+    /// Refuses keys that do not go together, or with the model's kind of time.
+    pub(super) fn check_keys(&self, path: &str, is_discrete: bool) -> Result<()> {
+        let paces = [
+            ("rate", self.rate.is_some()),
+            ("delay", self.delay.is_some()),
+            ("weight", self.weight.is_some()),
+            ("probability", self.probability.is_some()),
+        ];
+        let given: Vec<_> = paces.into_iter().filter(|&(_, is_given)| is_given).map(|(key, _)| key).collect();
+        let (fault, help) = match given[..] {
+            [] if is_discrete => (".probability is missing".into(), "add it, or a `weight` if it takes no time"),
+            [] => (".rate is missing".into(), "add it, or a `delay`, or a `weight` if it takes no time"),
+            [first, second, ..] => (format!(" has both `{first}` and `{second}`"), "keep one of them"),
+            [key @ ("rate" | "delay")] if is_discrete => {
+                (format!(" has a `{key}`, but time is discrete"), "give it a `probability` for each step")
+            }
+            ["probability"] if !is_discrete => (
+                " has a `probability`, but time is continuous".into(),
+                "give the model \"time\": \"discrete\"; or write a `rate`, or a `weight` for a choice that takes no time",
+            ),
+            [pace] => {
+                let companions = [
+                    ("clocks", &self.clocks, "delay"),
+                    ("paused", &self.paused, "delay"),
+                    ("priority", &self.priority, "weight"),
+                ];
+                match companions.into_iter().find(|(_, value, needed)| value.is_some() && pace != *needed) {
+                    Some((key, _, needed)) => {
+                        (format!(" has `{key}`, but no `{needed}`"), "add the one, or leave out the other")
+                    }
+                    None => return Ok(()),
+                }
+            }
+        };
+        Err(Error::input(format!("{path}{fault}")).with_help(help))
+    }
+
+    /// Its delay for each combination of its indices, with the phases added to `variables`. They go by this `name`.
+    pub(super) fn declare_delays(
+        &self,
+        path: &str,
+        name: &str,
+        scope: &Scope,
+        variables: &mut Vec<Variable>,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Vec<Phases>> {
+        let (Some(delay), mut declared) = (&self.delay, Vec::new()) else { return Ok(Vec::new()) };
+        let delay_path = format!("{path}.delay");
+        self.loops(path, scope)?.for_each(scope, &[], &mut |indices| {
+            let subscripts: String = indices.iter().map(|(_, value)| format!("[{value}]")).collect();
+            let site = Site { path: &delay_path, name: &format!("{name}{subscripts}"), scope, indices };
+            let distribution = delay.distribution(&site, warnings)?;
+            scope.unroll(ROUND_COST * distribution.phases.rates().count(), &delay_path)?;
+            declared.push(Phases::declare(distribution, variables));
+            Ok(())
+        })?;
+        Ok(declared)
+    }
+
     pub(super) fn add_to(
         &self,
         program: &mut Program,
         path: &str,
         action: usize,
-        (scope, places): (&Scope, &Places),
-        warnings: &mut Vec<Warning>,
+        around: &mut Surroundings,
     ) -> Result<()> {
-        if self.loops.len() > MAX_INDICES {
-            return Err(Error::input(format!("{path}.for has {} indices", self.loops.len()))
-                .with_help(format!("use at most {MAX_INDICES}")));
-        }
-        let mut template = Template {
-            label: self.name.as_ref().map_or_else(|| path.to_owned(), |name| format!("{path} (`{name}`)")),
-            action,
-            scope,
-            loops: Vec::new(),
-            guard: self.when.as_ref().unwrap_or(&Formula::Truth(true)).parse(format_args!("{path}.when"))?,
-            rate: self.rate.parse(format_args!("{path}.rate"))?,
-            updates: Vec::new(),
-        };
-        for (index, count) in &self.loops {
-            check_name(&format!("{path}.for"), index)?;
-            if scope.get(index).is_some() {
-                return Err(Error::input(format!(
-                    "{path}.for.{index} has the name of a parameter, a variable or a formula"
-                ))
-                .with_help("rename the index"));
-            }
-            template.loops.push((index, count.parse(format_args!("{path}.for.{index}"))?));
-        }
-        for (key, value) in &self.then {
-            let path = format!("{path}.then.{}", abridged(key));
-            let target = Syntax::parse(key, path.clone())?;
-            let Some(place) = target.head().and_then(|name| places.get(name)) else {
-                let help = suggestion(target.head().unwrap_or(key), "variables", places.keys().map(String::as_str));
-                return Err(Error::input(format!("{path} is not a variable")).with_help(help));
-            };
-            if let Formula::Text(text) = value
-                && let Some(number) = text.trim().strip_prefix('+').map(str::trim)
-                && number.parse().is_ok_and(f64::is_finite)
-            {
-                warnings.push(WarningKind::SuspectModel.warning(format!(
-                    "{path} is \"{text}\", which sets `{key}` to {number}; to add, write \"{key} + {number}\""
-                )));
-            }
-            template.updates.push((target, place, value.parse(&path)?));
-        }
+        let label = self.name.as_ref().map_or_else(|| path.to_owned(), |name| format!("{path} (`{name}`)"));
+        let scope = around.scope;
+        let guard = self.when.as_ref().unwrap_or(&Formula::Truth(true)).parse(format_args!("{path}.when"))?;
+        let (pace, loops) = (self.pace(path)?, self.loops(path, scope)?);
+        let updates = Updates::parse(&format!("{path}.then"), &self.then, scope, around.places, around.warnings)?;
         let first = program.commands.len();
-        template.unroll(&mut Vec::new(), &mut program.commands)?;
-        program.written.push((Origin::named(template.label), first..program.commands.len()));
+        loops.for_each(scope, &[], &mut |indices| {
+            let values: Vec<_> = indices.iter().map(|(index, value)| format!("{index}={value}")).collect();
+            let with_values = if values.is_empty() { String::new() } else { format!(" for {}", values.join(", ")) };
+            let origin = Origin::named(format_args!("{label}{with_values}"));
+            let (updates, guard) = (updates.compile(scope, indices)?, scope.compile(&guard, indices)?);
+            let (weight, timing) = match &pace {
+                Pace::Timed(weight) => (weight, Timing::Timed),
+                Pace::Immediate { weight, priority } => (weight, immediate(priority, scope, indices)?),
+                Pace::Delayed { clocks, paused } => {
+                    let count = guard.choose(scope.compile(clocks, indices)?, Expression::FALSE);
+                    let ending = Ending { origin, action, count, paused: scope.compile(paused, indices)?, updates };
+                    around.delays.next().expect("each round has declared its delay").add_to(program, ending);
+                    return Ok(());
+                }
+            };
+            let branches = vec![Branch { weight: scope.compile(weight, indices)?, updates }];
+            program.commands.push(Command {
+                origin,
+                guard,
+                branches,
+                action: Some(action),
+                partners: Vec::new(),
+                timing,
+            });
+            Ok(())
+        })?;
+        if !self.is_immediate() {
+            program.written.push((Origin::named(label), first..program.commands.len()));
+        }
         Ok(())
+    }
+
+    fn loops(&self, path: &str, scope: &Scope) -> Result<Loops<'_>> {
+        let mut counts = Vec::new();
+        for (index, count) in &self.loops {
+            counts.push((index.as_str(), count.parse(format_args!("{path}.for.{index}"))?));
+        }
+        Loops::new(format!("{path}.for"), counts, scope)
+    }
+
+    /// For keys that have been checked.
+    fn pace<'a>(&'a self, path: &str) -> Result<Pace<'a>> {
+        let parse = |key: &str, formula: &'a Formula| formula.parse(format_args!("{path}.{key}"));
+        Ok(match (&self.rate, &self.probability, &self.weight) {
+            (Some(rate), ..) => Pace::Timed(parse("rate", rate)?),
+            (_, Some(probability), _) => Pace::Timed(parse("probability", probability)?),
+            (.., Some(weight)) => Pace::Immediate {
+                weight: parse("weight", weight)?,
+                priority: parse("priority", self.priority.as_ref().unwrap_or(&Formula::Number(0.0)))?,
+            },
+            _ => Pace::Delayed {
+                clocks: parse("clocks", self.clocks.as_ref().unwrap_or(&Formula::Number(1.0)))?,
+                paused: parse("paused", self.paused.as_ref().unwrap_or(&Formula::Truth(false)))?,
+            },
+        })
     }
 }
 
-impl<'a> Template<'a> {
-    /// Adds a command for each way to give values to the indices after these.
-    fn unroll(&self, indices: &mut Vec<(&'a str, f64)>, commands: &mut Vec<Command>) -> Result<()> {
-        let Some((index, count)) = self.loops.get(indices.len()) else {
-            self.scope.unroll(if indices.is_empty() { 0 } else { COMMAND_COST }, &self.label)?;
-            return self.command(indices).map(|command| commands.push(command));
-        };
-        for round in 0..self.scope.count(count, indices)? {
-            indices.push((index, round as f64));
-            self.unroll(indices, commands)?;
-            indices.pop();
-        }
-        Ok(())
-    }
-
-    fn command(&self, indices: &Indices<'_>) -> Result<Command> {
-        let mut updates: Vec<Update> = Vec::new();
-        for (target, place, value) in &self.updates {
-            let is_set = |variable| {
-                updates.iter().any(|update| matches!(update.target, Target::Fixed(other) if other == variable))
-            };
-            let target = match (self.scope.compile(target, indices)?, place) {
-                (Expression::Variable(variable), _) if is_set(variable) => {
-                    Target::Found(Expression::Constant(variable as f64))
-                }
-                (Expression::Variable(variable), _) => Target::Fixed(variable),
-                (Expression::Element(element), Item::List(places)) => {
-                    Target::Found(Expression::Element(Box::new(Element { list: places.clone(), ..*element })))
-                }
-                _ => unreachable!("a variable's name gives a variable, or an element of its array"),
-            };
-            updates.push(Update { target, value: self.scope.compile(value, indices)? });
-        }
-        let values: Vec<_> = indices.iter().map(|(index, value)| format!("{index}={value}")).collect();
-        let with_values = if values.is_empty() { String::new() } else { format!(" for {}", values.join(", ")) };
-        Ok(Command {
-            origin: Origin::named(format_args!("{}{with_values}", self.label)),
-            guard: self.scope.compile(&self.guard, indices)?,
-            branches: vec![Branch { weight: self.scope.compile(&self.rate, indices)?, updates }],
-            action: Some(self.action),
-            partners: Vec::new(),
-        })
-    }
+fn immediate(priority: &Syntax<'_>, scope: &Scope, indices: &Indices<'_>) -> Result<Timing> {
+    let value = scope.value(priority, indices)?;
+    let Integer(priority) = Integer::try_from(value).map_err(|expected| {
+        Error::input(format!("{} is {}", priority.path(), text::number(value))).with_help(format!("write {expected}"))
+    })?;
+    Ok(Timing::Immediate { priority })
 }

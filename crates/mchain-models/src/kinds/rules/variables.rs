@@ -131,7 +131,7 @@ impl VariableSpec {
     ) -> Result<Vec<Option<i64>>> {
         let item_of = |formula: &Formula, path: &str| match formula {
             Formula::Text(word) if may_be_unbounded && word == UNBOUNDED && parameters.get(word).is_none() => Ok(None),
-            _ => parameters.item(&formula.parse(path)?).map(Some),
+            _ => parameters.item(&formula.parse(path)?, &[]).map(Some),
         };
         let whole = |item: Option<Item>, path: &str| match item {
             None => Ok(None),

@@ -4,16 +4,16 @@
 //! fitted there, with h such that every phase has a share of that drift. The stretch then runs for as long as QV can be
 //! shown to stay below 0, which in most queues is all the way. Any other drift is sampled at levels that double.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use mchain_core::Result;
 use mchain_core::unbounded::{Cut, Move};
 
-use super::probe::{Phase, Probe, Prober, Transition, Trend};
+use super::probe::{Class, Phase, Probe, Prober, Transition, Trend};
 use super::survey::{Stretch, Survey};
 use super::{FARTHEST, describe, tail};
 use crate::engine::{Affine, Binary, Effort, Region, StateBox, Verdict};
-use crate::unbounded::walk::ZERO_DRIFT;
+use crate::unbounded::walk::{Fall, ZERO_DRIFT};
 
 /// The regions that one survey may evaluate: a fixed number, and some more for each phase.
 const EFFORT: (usize, usize) = (20_000, 200);
@@ -59,10 +59,18 @@ pub(super) fn survey(prober: &Prober, index: usize, cut: &Cut, top: i64) -> Resu
 
 /// Where the transitions land that `cut` turns back along an axis.
 fn arrivals_above(prober: &Prober, index: usize, cut: &Cut, top: i64) -> BTreeMap<Phase, i64> {
-    let mut arrivals = BTreeMap::new();
-    for blocked in cut.turned_back.iter().filter(|blocked| blocked.axis == index) {
-        let values = cut.chain.variable_values(blocked.state);
-        let region = Region::new(prober.program, &StateBox::at(values.clone()));
+    let blocked = cut.turned_back.iter().filter(|blocked| blocked.axis == index);
+    let mut found: BTreeSet<_> = blocked.map(|blocked| cut.chain.variable_values(blocked.state)).collect();
+    let (mut pending, mut arrivals) = (Vec::from_iter(found.iter().cloned()), BTreeMap::new());
+    let region_of = |values: &Vec<i64>| Region::new(prober.program, &StateBox::at(values.clone()));
+    // The cut may be passed only by an immediate transition, some steps after the one that took time.
+    let leads_on = |values: &Vec<i64>| {
+        prober.is_vanishing.constant() != Some(0.0)
+            && prober.axes.iter().all(|axis| axis.level(values) <= 2 * top.max(axis.first_top) - axis.bottom)
+            && region_of(values).enclose(prober.is_vanishing).point() != Some(0.0)
+    };
+    while let Some(values) = pending.pop() {
+        let region = region_of(&values);
         for updates in region.jumps(prober.program).into_iter().filter_map(|jump| jump.updates) {
             let mut target = values.clone();
             updates.iter().for_each(|(variable, value)| target[*variable] = region.bounds(value).0 as i64);
@@ -70,6 +78,8 @@ fn arrivals_above(prober: &Prober, index: usize, cut: &Cut, top: i64) -> BTreeMa
             if level > top {
                 let highest = arrivals.entry(prober.phase_of(&target, &[(index, 0)])).or_insert(level);
                 *highest = level.max(*highest);
+            } else if leads_on(&target) && found.insert(target.clone()) {
+                pending.push(target);
             }
         }
     }
@@ -217,7 +227,15 @@ impl Surveyor<'_> {
         let slowest = probe.classes.iter().map(|class| -class.drifts[0]).reduce(f64::min);
         // Each phase gets half of the mean drift, so that all have a margin.
         let fall = slowest.or_else(|| rates.reduce(f64::min)).unwrap_or(0.0) / 2.0;
-        let offsets = tail::offsets(self.prober, probe, fall);
+        // A quarter more is shared out by the move, so that a rate that grows with the level only adds to the fall.
+        let per_move = |class: &Class| {
+            let exit_rate = |&phase: &usize| probe.walk.moves()[phase].iter().map(|next| next.rate).sum::<f64>();
+            let moves: f64 =
+                class.phases.iter().map(exit_rate).zip(&class.shares).map(|(rate, share)| rate * share).sum();
+            -class.drifts[0] / moves / 4.0
+        };
+        let per_move = probe.classes.iter().map(per_move).reduce(f64::min).unwrap_or(0.0);
+        let offsets = tail::offsets(self.prober, probe, Fall { per_time: fall, per_move });
         self.end_of(probe, level, FARTHEST, &Claim::Drift { offsets: &offsets, least: LEAST_SHARE_OF_DRIFT * fall })
     }
 

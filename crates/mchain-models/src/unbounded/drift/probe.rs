@@ -6,6 +6,7 @@ use indexmap::IndexSet;
 use mchain_core::unbounded::{Axis, Cut, Move, Resources};
 use mchain_core::{Cause, Chain, Generator, Result};
 
+use super::instants::Slowed;
 use crate::engine::{Affine, Binary, Effort, Expression, Jump, Program, Region, StateBox};
 use crate::unbounded::walk::{Walk, ZERO_DRIFT};
 
@@ -29,6 +30,8 @@ pub(super) type Held = (usize, i64);
 
 pub(super) struct Prober<'a> {
     pub program: &'a Program,
+    /// Whether the model spends no time in a state of `program`.
+    pub is_vanishing: &'a Expression,
     pub axes: &'a [Axis],
     pub resources: &'a Resources<'a>,
     /// The rates repeat after this many levels, as where a guard has `n % 2`.
@@ -121,9 +124,11 @@ impl Probe {
 }
 
 impl<'a> Prober<'a> {
-    pub(super) fn new(program: &'a Program, axes: &'a [Axis], first: &Cut, resources: &'a Resources<'a>) -> Self {
+    pub(super) fn new(slowed: &'a Slowed, axes: &'a [Axis], first: &Cut, resources: &'a Resources<'a>) -> Self {
+        let Slowed { program, is_vanishing } = slowed;
         let mut prober = Self {
             program,
+            is_vanishing,
             axes,
             resources,
             period: named_period(program),
@@ -312,7 +317,7 @@ impl<'a> Prober<'a> {
 }
 
 /// The least common multiple of what unbounded variables are taken modulo, or 1 if that is too long to follow.
-fn named_period(program: &Program) -> i64 {
+pub(super) fn named_period(program: &Program) -> i64 {
     let may_be_unbounded = |operand: &Expression| {
         let mut found = false;
         operand.walk(&mut |part| match *part {

@@ -10,7 +10,7 @@ use super::FARTHEST;
 use super::probe::{Class, Probe, Prober, Trend};
 use super::survey::Survey;
 use crate::engine::Effort;
-use crate::unbounded::walk::ZERO_DRIFT;
+use crate::unbounded::walk::{Fall, ZERO_DRIFT};
 
 /// The multiply-adds of an elimination on the phases, where it is done once, and where it is done for many levels.
 const MOST_WORK: f64 = 1e9;
@@ -34,10 +34,10 @@ const POWER_LEVEL: i64 = 10_000_000_000;
 /// A power that is within this of the least for a finite sum is taken to be on the wrong side of it.
 const POWER_MARGIN: f64 = 1e-3;
 
-/// h such that, in each phase that the chain passes through, level + h(phase) falls at the rate `fall` or faster.
+/// h such that, in each phase that the chain passes through, level + h(phase) has at least this `fall`.
 ///
 /// `fall` is at most what any class drifts down. All are 0 where the phases are too many to eliminate.
-pub(super) fn offsets(prober: &Prober, probe: &Probe, fall: f64) -> Vec<f64> {
+pub(super) fn offsets(prober: &Prober, probe: &Probe, fall: Fall) -> Vec<f64> {
     let mut is_fixed = probe.still.clone();
     for Class { phases, shares, .. } in &probe.classes {
         let likeliest = (0..phases.len()).max_by(|&left, &right| shares[left].total_cmp(&shares[right]));
@@ -65,7 +65,7 @@ pub(super) fn is_endless(prober: &Prober, index: usize, survey: &Survey, effort:
     // With drift μ and variance σ², a level n has a probability like exp(∫ 2μ/σ²) / σ².
     let diffusion = |probe: Probe| {
         let class = probe.worst().filter(|class| class.is_clear(ZERO_DRIFT * class.traffic))?;
-        let offsets = offsets(prober, &probe, -class.drifts[0]);
+        let offsets = offsets(prober, &probe, Fall { per_time: -class.drifts[0], per_move: 0.0 });
         let of_phase = |phase: usize| -> f64 {
             let moves = probe.walk.moves()[phase].iter();
             moves.map(|next| next.rate * (next.step as f64 + offsets[next.to] - offsets[phase]).powi(2)).sum()
