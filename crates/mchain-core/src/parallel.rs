@@ -23,7 +23,9 @@ pub fn threads() -> usize {
 
 /// A pool of its own, with this many `threads`.
 pub fn pool(threads: usize) -> Result<ThreadPool> {
-    rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(|fault| {
+    // A new thread inherits the floating-point mode of the host's.
+    let builder = rayon::ThreadPoolBuilder::new().start_handler(|_| std::mem::forget(Subnormals::keep()));
+    builder.num_threads(threads).build().map_err(|fault| {
         Error::system(format!("the threads could not be started: {fault}"))
             .with_help(message!["lower ", Setting::Threads])
     })
@@ -31,6 +33,10 @@ pub fn pool(threads: usize) -> Result<ThreadPool> {
 
 /// Runs `work` on a new pool of this many `threads`, or with none on the current one.
 pub fn on_threads<T: Send>(threads: Option<usize>, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    let work = || {
+        let _subnormals = Subnormals::keep();
+        work()
+    };
     // Either way the work starts on a pool's own thread, from which sharing it is cheap.
     match threads {
         Some(threads) => pool(threads)?.install(work),

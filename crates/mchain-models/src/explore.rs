@@ -6,6 +6,7 @@ use std::hash::Hash;
 use std::sync::Arc;
 
 use mchain_core::memory::Budget;
+use mchain_core::parallel::Subnormals;
 use mchain_core::{Chain, Error, Levels, Result, VariableTable};
 
 use crate::engine::describe_state;
@@ -77,6 +78,7 @@ impl<'a, S: Hash + Eq + Clone> Explorer<'a, S> {
 
     /// Finds the states and builds the chain, or stops with the count so far if they outgrow memory.
     pub fn build(mut self) -> Result<StateSpace<S>> {
+        let _subnormals = Subnormals::keep();
         index_names("variables", self.variables.iter().map(|(name, _)| name.as_str()))?;
         let budget = Budget::new(self.max_memory);
         let reached = self.search(budget)?;

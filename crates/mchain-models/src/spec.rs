@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 use mchain_core::memory::Budget;
+use mchain_core::parallel::Subnormals;
 use mchain_core::{Chain, Error, Result, Symmetry};
 
 use crate::compiled::{Compiled, RowModel};
@@ -160,6 +161,7 @@ fn without_mark(text: &str) -> &str {
 impl Spec {
     /// [`Spec::build`], within a `budget` of memory.
     pub fn build_within(&self, budget: Budget) -> Result<Chain> {
+        let _subnormals = Subnormals::keep();
         let built = self.compile(budget).and_then(|compiled| {
             let marginals = self.compile_marginals(&compiled)?;
             compiled.into_chain(self.symmetry, &marginals, budget)

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use mchain_core::memory::Budget;
+use mchain_core::parallel::Subnormals;
 use mchain_core::{Chain, Error, Matrix, Meaning, Result, Setting, Symmetry, message};
 use mchain_io::{Frame, Source};
 use mchain_models::{AddedQueries, Spec};
@@ -152,6 +153,7 @@ impl Loader {
 
     /// The same for a table with names.
     pub fn interpret_frame(&self, frame: Frame) -> Result<Chain> {
+        let _subnormals = Subnormals::keep();
         self.of_matrix(|| frame.into_chain(self.meaning, self.budget()))
     }
 
@@ -186,6 +188,7 @@ impl Loader {
     }
 
     fn read(&self, source: Source) -> Result<Chain> {
+        let _subnormals = Subnormals::keep();
         if is_model(&source)? {
             return self.build(&self.parse(source)?);
         }
