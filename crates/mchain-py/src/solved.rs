@@ -20,6 +20,8 @@ type Slope<'a> = (&'a str, f64, f64, f64);
 #[pyclass(frozen, module = "mchain._native")]
 pub struct Solved {
     solution: Arc<Solution>,
+    /// As many as solved it.
+    threads: usize,
     derivatives: Vec<Derivatives>,
     /// What it was solved from, if it has passages or times, whose curves a plot needs.
     origin: Option<(Solver, Chain)>,
@@ -51,7 +53,12 @@ struct Lumping<'a> {
 
 impl Solved {
     pub fn new(solution: Solution) -> Self {
-        Self { solution: Arc::new(solution), derivatives: Vec::new(), origin: None }
+        Self {
+            solution: Arc::new(solution),
+            threads: rayon::current_num_threads(),
+            derivatives: Vec::new(),
+            origin: None,
+        }
     }
 
     pub fn with_analyses(self, derivatives: Vec<Derivatives>, solver: Solver, chain: Chain) -> Self {
@@ -114,29 +121,29 @@ impl Solved {
     }
 
     fn residual(&self, py: Python<'_>) -> PyResult<f64> {
-        Workers::new(py, None)?.run_borrowing(py, || Ok(self.solution.residual()))
+        Workers::new(py, Some(self.threads))?.run_once(py, || Ok(self.solution.residual()))
     }
 
     fn relative_error(&self, py: Python<'_>) -> PyResult<f64> {
-        Workers::new(py, None)?.run_borrowing(py, || Ok(self.solution.relative_error()))
+        Workers::new(py, Some(self.threads))?.run_once(py, || Ok(self.solution.relative_error()))
     }
 
     fn marginal(&self, py: Python<'_>, name: &str) -> PyResult<(Array<i64>, Array<f64>)> {
-        let marginal = Workers::new(py, None)?.run_borrowing(py, || self.solution.marginal(name))?;
+        let marginal = Workers::new(py, Some(self.threads))?.run_once(py, || self.solution.marginal(name))?;
         Ok((Array(marginal.values().to_vec()), Array(marginal.probabilities().to_vec())))
     }
 
     /// The values of each of the two, and the probabilities row after row.
     fn joint(&self, py: Python<'_>, x: &str, y: &str) -> PyResult<(Array<i64>, Array<i64>, Array<f64>)> {
-        let joint = Workers::new(py, None)?.run_borrowing(py, || self.solution.joint(x, y))?;
+        let joint = Workers::new(py, Some(self.threads))?.run_once(py, || self.solution.joint(x, y))?;
         let [xs, ys] = joint.values().map(|values| Array(values.to_vec()));
         Ok((xs, ys, Array(joint.probabilities().concat())))
     }
 
     fn plot_joint(&self, py: Python<'_>, pair: [String; 2], x: Option<&str>, y: Option<&str>) -> PyResult<String> {
         let scales = scales(x, y)?;
-        Workers::new(py, None)?
-            .run_borrowing(py, || Picture::of_joint(&self.solution, &pair[0], &pair[1], scales)?.to_svg())
+        Workers::new(py, Some(self.threads))?
+            .run_once(py, || Picture::of_joint(&self.solution, &pair[0], &pair[1], scales)?.to_svg())
     }
 
     /// The paths of the derivatives, from the one that moves `measure` most.
@@ -160,7 +167,7 @@ impl Solved {
 
     fn plot(&self, py: Python<'_>, variables: Vec<String>, x: Option<&str>, y: Option<&str>) -> PyResult<String> {
         let (scales, solution, origin) = (scales(x, y)?, self.solution.clone(), self.origin.clone());
-        Workers::new(py, None)?.run(py, move |interruption| {
+        Workers::new(py, Some(self.threads))?.run(py, move |interruption| {
             let with_curves = |(solver, chain): (Solver, Chain)| {
                 solver.observer(interruption.observer()).warm_start(&solution).passage_curves().solve(&chain)
             };

@@ -9,7 +9,8 @@ use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::time::Duration;
 use std::{mem, process};
 
-use mchain::{Error, Progress, Result};
+use mchain::{Progress, Result};
+use mchain_core::parallel;
 use pyo3::prelude::*;
 
 use crate::error::raised;
@@ -46,17 +47,25 @@ impl Workers {
         match swap_spare(py, None) {
             // Even dropping the parent's pool could wait on a lock that one of its threads held.
             Some(spare) if spare.process != process => mem::forget(spare),
-            Some(spare) if spare.threads == threads => return Ok(spare),
+            Some(spare) if spare.threads == threads || Some(spare.pool.current_num_threads()) == threads => {
+                return Ok(spare);
+            }
             _ => {}
         }
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build();
-        let pool = pool.map_err(|fault| raised(Error::system(format!("the threads could not be started: {fault}"))))?;
+        let pool = parallel::pool(threads.unwrap_or(0)).map_err(raised)?;
         Ok(Self { pool, threads, process })
     }
 
     /// Runs work that reads the caller's arrays. It cannot be left behind, so it must be brief.
     pub fn run_borrowing<T: Send>(&self, py: Python<'_>, work: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
         py.detach(|| self.pool.install(work)).map_err(raised)
+    }
+
+    /// The same, and leaves the pool for the next call.
+    pub fn run_once<T: Send>(self, py: Python<'_>, work: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
+        let outcome = self.run_borrowing(py, work);
+        swap_spare(py, Some(self));
+        outcome
     }
 
     /// Runs `work` to its end, or until a signal handler raises.

@@ -7,10 +7,11 @@ import pytest
 import mchain
 
 
-def test_the_manual(repository, monkeypatch):
+@pytest.mark.parametrize("page", ["python.md", "recipes.md"])
+def test_the_manual(repository, monkeypatch, page):
     monkeypatch.chdir(repository)
-    manual = (repository / "docs" / "python.md").read_text(encoding="utf-8").replace("```", "")
-    outcome = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(manual, {}, "python.md", None, 0))
+    manual = (repository / "docs" / page).read_text(encoding="utf-8").replace("```", "")
+    outcome = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(manual, {}, page, None, 0))
     assert outcome.attempted and not outcome.failed
 
 

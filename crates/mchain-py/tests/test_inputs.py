@@ -173,3 +173,24 @@ def test_a_dict_may_hold_arrays_and_scalars(matrix):
     solution = assert_solves(model | {"rewards": rewards})
     assert solution.measures == pytest.approx({"r": 4, "index": 13 / 9}, rel=1e-14)
     assert_array_equal(mchain.solve(MappingProxyType(model)).pi, solution.pi)
+
+
+def test_a_large_sparse_matrix_in_a_model_stays_sparse():
+    states = 100_000
+    rates = sp.diags([np.ones(states - 1), np.full(states - 1, 2)], [1, -1], dtype=float)
+    assert_allclose(mchain.solve({"kind": "ctmc", "matrix": rates}).pi[:2], [0.5, 0.25])
+
+
+@pytest.mark.parametrize("values", [["a", "a", "b", None, "a", "b", "b", "a"], [1, 1, 2, np.nan, 1, 2, 2, 1]])
+def test_no_step_is_counted_across_a_missing_state(values):
+    with pytest.warns(mchain.ChainWarning, match="across a gap"):
+        assert_allclose(mchain.solve(pd.Series(values), meaning="counts").pi, [3 / 7, 4 / 7])
+
+
+def test_uneven_times_are_not_lost_in_silence():
+    times = pd.to_datetime(["2026-03-01", "2026-03-02", "2026-03-09"])
+    log = pd.Series([1, 2, 1, 2, 1], times.append(times[:2] + pd.Timedelta("30D")))
+    for form in [log, log.to_frame(), pd.DataFrame({"date": log.index, "state": log.to_numpy()})]:
+        with pytest.warns(mchain.ChainWarning, match="share of time"):
+            mchain.solve(form, meaning="counts")
+    assert not mchain.solve(log.set_axis(pd.date_range("2026-03-01", periods=5)), meaning="counts").warnings

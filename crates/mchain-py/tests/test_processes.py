@@ -105,3 +105,11 @@ def test_errors_can_be_pickled(queue, options):
         mchain.solve(queue, **options)
     copy = pickle.loads(pickle.dumps(failure.value))
     assert (type(copy), str(copy), repr(vars(copy))) == (failure.type, str(failure.value), repr(vars(failure.value)))
+
+
+@pytest.mark.skipif(not os.path.isdir("/proc/self/task"), reason="only Linux lists a process's threads")
+def test_pickling_starts_no_threads():
+    solution = mchain.solve(WALK, set={"queues.0.capacity": 5}, threads=1)
+    before = set(os.listdir("/proc/self/task"))
+    pickle.dumps(solution)
+    assert set(os.listdir("/proc/self/task")) <= before

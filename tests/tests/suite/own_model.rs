@@ -92,3 +92,19 @@ fn a_mend_names_a_method_of_the_solver() -> Result<()> {
     assert!(error.to_string().contains(".max_iterations()") && !error.to_string().contains("--"), "{error}");
     Ok(())
 }
+
+#[test]
+fn a_host_that_flushes_subnormal_numbers_changes_no_result() {
+    // Balance makes the second state twice as likely as the first. Every rate is subnormal.
+    let transitions = [(0, 1, 2e-308), (1, 0, 1e-308), (1, 2, 1e-308), (2, 1, 2e-308)];
+    let flushing = rayon::ThreadPoolBuilder::new().start_handler(|_| mchain_core::parallel::Subnormals::flush());
+    let flushing = flushing.num_threads(2).build().unwrap();
+    for method in [Method::Gth, Method::Krylov] {
+        let solve = || {
+            let chain = mchain::Matrix::from_triplets(3, transitions)?.into_chain(mchain::Meaning::Rates)?;
+            Solver::new().method(method).solve(&chain).map(|solution| (solution.pi().to_vec(), solution.error()))
+        };
+        assert_eq!(flushing.install(solve).map_err(|error| error.cause()), solve().map_err(|error| error.cause()));
+        assert!(method != Method::Gth || (solve().unwrap().0[1] - 0.5).abs() < 1e-14);
+    }
+}

@@ -3,12 +3,19 @@
 import csv
 from typing import Any
 
+import numpy as np
+
 from . import _native
 from ._arrays import floats, is_instance
 
 
 def plain_frame(frame: Any) -> dict[str, object]:
     """An edge list or a table with words in it as CSV, and any other as its numbers and labels."""
+    if frame.index.dtype.kind in "mM" and frame.size == len(frame):
+        # The reader warns if the times of observed states would be lost.
+        is_even = np.unique(np.diff(frame.index.values)).size <= 1
+        frame = (frame.iloc[:, 0] if frame.ndim == 2 else frame).rename("state")
+        frame = frame if is_even else frame.rename_axis("time").reset_index()
     if is_instance(frame, "pandas", "Series"):
         frame = frame.to_frame() if frame.index.nlevels == 2 else frame.reset_index(drop=True).to_frame()
     if frame.index.nlevels == 2 and frame.shape[1] == 1 and len(frame) > 1:
@@ -43,9 +50,8 @@ def _is_unlabelled(labels: Any) -> bool:
 
 
 def _has_words(frame: Any) -> bool:
-    return any(
-        isinstance(cell, str) for _, column in frame.items() if column.dtype.kind not in "biufc" for cell in column
-    )
+    others = (column for _, column in frame.items() if column.dtype.kind not in "biufc")
+    return any(column.dtype.kind in "mM" or any(isinstance(cell, str) for cell in column) for column in others)
 
 
 def _names(labels: Any) -> list[str]:

@@ -14,6 +14,8 @@ from ._errors import refusal
 from ._frames import plain_frame
 
 _PATH = (str, bytes, os.PathLike)
+# A sparse matrix of up to this many cells is written out in a model, where `set` can then reach each by its path.
+_MOST_DENSE_CELLS = 1_000_000
 _SQUARE = "the matrix of a chain is square, with one row and one column for each state"
 
 
@@ -64,7 +66,7 @@ def to_json(value: object, what: str) -> str:
 
     def builtin(item: Any) -> object:
         if isinstance(item, Mapping):
-            return _densified(dict(item))
+            return _without_sparse(dict(item))
         if isinstance(item, range):
             return list(item)
         if is_instance(item, "pandas", "DataFrame", "Series"):
@@ -76,7 +78,7 @@ def to_json(value: object, what: str) -> str:
         raise refusal(f"{what} holds a value of type {type(item).__name__}", "use numbers, strings, lists and dicts")
 
     try:
-        text = json.dumps(_densified(value), default=builtin)
+        text = json.dumps(_without_sparse(value), default=builtin)
     except TypeError as fault:
         raise refusal(f"{what} is not JSON: {fault}", "use strings as keys") from None
     # JSON has no such numbers, and the parser would name a line of a text that the caller never saw.
@@ -86,14 +88,21 @@ def to_json(value: object, what: str) -> str:
     return text
 
 
-def _densified(value: Any) -> object:
-    """`value` with lists for its sparse matrices. SciPy's DOK is a dict, so `json` would never ask about one."""
+def _without_sparse(value: Any) -> object:
+    """`value` with JSON for its sparse matrices. SciPy's DOK is a dict, so `json` would never ask about one."""
+    if is_sparse(value) and value.ndim == 2 and math.prod(value.shape) > _MOST_DENSE_CELLS:
+        entries = value.tocoo()
+        data = floats(entries.data, "the sparse data").tolist()
+        return {
+            "shape": value.shape,
+            "entries": list(zip(entries.row.tolist(), entries.col.tolist(), data, strict=True)),
+        }
     if is_sparse(value):
         return _dense(value).tolist()
     if isinstance(value, dict):
-        return {key: _densified(item) for key, item in value.items()}
+        return {key: _without_sparse(item) for key, item in value.items()}
     if isinstance(value, list | tuple) and not all(isinstance(item, float | int) for item in value):
-        return [_densified(item) for item in value]
+        return [_without_sparse(item) for item in value]
     return value
 
 
