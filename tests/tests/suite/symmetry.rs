@@ -2,6 +2,7 @@
 
 mod prism;
 mod random;
+mod timing;
 
 use mchain::{Chain, Differentiator, Loader, Setting, Solution, Solver, Spec, Sweep, Symmetry};
 use serde_json::{Value, json};

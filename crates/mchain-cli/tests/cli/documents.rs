@@ -47,9 +47,19 @@ fn each_commands_help_has_an_example_that_works() {
 
 #[test]
 fn the_commands_in_the_manual_work() {
-    for page in
-        ["../README", "choosing", "cli", "methods", "passages", "prism", "properties", "recipes", "times", "tutorial", "unbounded"]
-    {
+    for page in [
+        "../README",
+        "choosing",
+        "cli",
+        "methods",
+        "passages",
+        "prism",
+        "properties",
+        "recipes",
+        "times",
+        "tutorial",
+        "unbounded",
+    ] {
         assert!(run_examples(&fs::read_to_string(in_project(&format!("docs/{page}.md"))).unwrap()) > 0, "{page}");
     }
 }

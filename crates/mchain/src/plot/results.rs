@@ -24,7 +24,11 @@ impl Picture {
     /// Each of [`Solution::passage_curves`] and [`Solution::time_curves`] gets a chart too. The scales are linear unless
     /// others are chosen, but for time where a measure settles early.
     pub fn of_solution(solution: &Solution, variables: &[String], scales: Scales) -> Result<Self> {
-        let all = solution.chain().variable_names();
+        // Variables that change places in a lumped chain have one distribution, which is drawn once.
+        let is_first =
+            |variable: usize| solution.chain().variables().is_some_and(|all| all.peers(variable)[0] == variable);
+        let names = solution.chain().variable_names().into_iter().enumerate();
+        let all: Vec<_> = names.filter(|&(variable, _)| is_first(variable)).map(|(_, name)| name).collect();
         let variables = if variables.is_empty() { &all } else { variables }.iter().take(MOST_PANELS);
         let mut charts = variables.map(|name| marginal(solution, name, scales)).collect::<Result<Vec<_>>>()?;
         if charts.is_empty() {

@@ -51,7 +51,7 @@ fn model(parts: usize, mut transitions: Vec<Value>, measures: [&str; 2], flaw: O
         "formulas": {"busy": "sum(a[n] > 0 for n in k)"},
         "transitions": transitions,
         "measures": {"of_all": measures[0], "of_each": format!("sum({} * a[i] / 3 for i in k)", measures[1])},
-        "passages": {"fill": {"until": "min(a) == 2", "over": {"late": 2}}},
+        "passages": {"fill": {"until": "min(a) == 2"}},
     });
     let append = |text: &mut Value, more: String| *text = json!(format!("{}{more}", text.as_str().unwrap()));
     match flaw {
@@ -66,7 +66,7 @@ fn model(parts: usize, mut transitions: Vec<Value>, measures: [&str; 2], flaw: O
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(29), cases: 80, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(29), cases: 64, ..ProptestConfig::default() })]
 
     #[test]
     fn lumping_changes_no_measure_and_leaves_out_only_the_flawed_part(

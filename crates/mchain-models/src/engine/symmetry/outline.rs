@@ -188,6 +188,10 @@ impl<'a> Builder<'a> {
 
     /// The variable whose `index` is computed. The term holds all that it could be, in order.
     fn found_target(&mut self, index: &Expression) -> Id {
+        // As in the command for i = j of a transition that sets both `q[i]` and `q[j]`.
+        if let Some(variable) = index.constant() {
+            return variable as Id;
+        }
         let variable = |item: &Item| match item {
             Item::Value(place) => place.constant().map(|place| place as Id),
             Item::List(_) => None,
