@@ -4,6 +4,7 @@ mod check;
 mod compare;
 mod export;
 mod info;
+mod simulate;
 mod solve;
 mod sweep;
 mod verify;
@@ -56,6 +57,9 @@ enum Command {
         after_help = "Example:\n  mchain sweep models/retrial.json --vary capacity=1:10:1 --measure loss_probability --plot loss.svg"
     )]
     Sweep(sweep::Sweep),
+    /// Estimate the measures of a model that is too large to solve, with confidence intervals
+    #[command(after_help = "Example:\n  mchain simulate models/unreliable-line.json --set machines=10")]
+    Simulate(simulate::Simulate),
     /// Write the generator as Matrix Market, or as PRISM's explicit files
     #[command(after_help = "Example:\n  mchain export models/retrial.json --out retrial.mtx")]
     Export(export::Export),
@@ -83,6 +87,7 @@ impl Cli {
             Command::Compare(command) => command.run(),
             Command::Verify(command) => command.run(),
             Command::Sweep(command) => command.run(),
+            Command::Simulate(command) => command.run(),
             Command::Export(command) => command.run(),
             Command::Schema => output::print(|out| writeln!(out, "{}", mchain::schema().trim_end())),
             Command::Completions { shell } => {

@@ -29,6 +29,16 @@ impl MeasureValue {
             () => range((value - error).max(least), value + error),
         }
     }
+
+    /// The value and its error, as `38.14 ± 0.35`. The error is rounded up to two digits, and the value to the same place.
+    pub fn shown_with_error(&self) -> String {
+        if !(self.error > 0.0 && self.error.is_finite() && self.value != 0.0) {
+            return self.shown(1.0);
+        }
+        let digits = self.value.abs().log10().floor() - self.error.log10().floor() + 2.0;
+        let error = rounded_up(self.error).parse().map_or_else(|_| String::new(), text::number);
+        format!("{} ± {error}", rounded(self.value, digits.clamp(1.0, f64::from(MOST_DIGITS)) as usize))
+    }
 }
 
 fn rounded(value: f64, digits: usize) -> String {
@@ -83,6 +93,11 @@ mod tests {
     #[test]
     fn a_lone_digit_comes_with_its_error() {
         assert_eq!(MeasureValue::not_negative(String::new(), 1.03e-10, 2.05e-11).shown(1.0), "1e-10 ± 2.4e-11");
+    }
+
+    #[test]
+    fn an_estimate_is_shown_to_the_place_of_its_error() {
+        assert_eq!(MeasureValue::signed(String::new(), 38.1367, 0.3412).shown_with_error(), "38.14 ± 0.35");
     }
 
     #[test]

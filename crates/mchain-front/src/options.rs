@@ -1,5 +1,7 @@
 //! The options that several commands share, each defined once. The name of a field is also its keyword in Python.
 
+mod simulating;
+
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -13,6 +15,7 @@ use mchain_core::message;
 use mchain::Compare;
 
 use crate::parse_values;
+pub use simulating::Simulating;
 
 const MOST_THREADS: usize = 1024;
 /// A longer time limit is as good as none, and would overflow a clock.

@@ -1,6 +1,7 @@
 //! The report of a solve, as JSON or as a summary for a person.
 
 mod properties;
+mod simulation;
 mod summary;
 mod symmetry;
 mod variables;
@@ -11,6 +12,7 @@ use serde::{Serialize, Serializer};
 use crate::output::{self, FORMAT};
 use mchain_core::{MeasureValue, rounded_up};
 pub use properties::PropertyReport;
+pub use simulation::print_simulation;
 pub use summary::listed_states;
 pub use symmetry::SymmetryReport;
 pub use variables::{Tally, VariableSummary};

@@ -19,6 +19,7 @@ mod program;
 mod region;
 mod search;
 mod set;
+mod simulation;
 mod space;
 mod starts;
 pub(crate) mod symmetry;
@@ -36,4 +37,5 @@ pub(crate) use program::{
     Timing, Update, Variable, dependency_order,
 };
 pub(crate) use region::{Affine, Region};
+pub use simulation::{Block, SamplePath, Sampler};
 pub(crate) use space::Space;

@@ -1,6 +1,7 @@
 //! A model file, read but not yet built.
 
 mod expressions;
+mod simulated;
 
 use std::fmt::Display;
 use std::sync::Arc;
@@ -16,6 +17,7 @@ use crate::kinds::Document;
 use crate::prism::Prism;
 use expressions::ModelLanguage;
 pub use expressions::{PlainLanguage, evaluate};
+pub use simulated::SimulatedModel;
 
 /// A model in JSON or in the PRISM language, whose fields can be changed before it is built into a [`Chain`].
 #[derive(Clone, Debug)]

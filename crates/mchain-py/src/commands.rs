@@ -1,7 +1,7 @@
 //! The functions of the module. Each returns its report and its warnings.
 
 use mchain::{Chain, Derivatives, Differentiator, Error, Loader, Result, Solver, Sweep, Warning, WarningKind};
-use mchain_front::options::{Comparing, Solving, Stopping};
+use mchain_front::options::{Comparing, Simulating, Solving, Stopping};
 use mchain_front::{parse_values, warnings_of_finite};
 use pyo3::prelude::*;
 
@@ -189,6 +189,26 @@ pub fn sweep(
             .map(|condition| WarningKind::Unmet.warning(format!("`{condition}` holds at no point")));
         let warnings = table.warnings().into_iter().chain(unused).chain(unmet).collect();
         Ok((Swept(table), warnings))
+    })
+}
+
+/// Each measure's name, estimate and half-width, and the two as a person would write them.
+type Estimates = Vec<(String, f64, f64, String)>;
+
+#[pyfunction]
+pub fn simulate(
+    py: Python<'_>,
+    input: Borrowed<'_>,
+    options: Options,
+    measures: Vec<String>,
+) -> PyResult<Warned<(Estimates, u64)>> {
+    let (common, simulating) = options.read_for_chain::<Simulating>()?;
+    run(py, input, common, move |input, loader, interruption| {
+        let simulator = simulating.simulator(&measures).loader(loader).observer(interruption.observer());
+        let simulation = simulator.simulate(&input.into_spec()?)?;
+        let estimates = simulation.measure_values().iter();
+        let estimates = estimates.map(|each| (each.name.clone(), each.value, each.error, each.shown_with_error()));
+        Ok(((estimates.collect(), simulation.events()), simulation.warnings().to_vec()))
     })
 }
 

@@ -1,12 +1,13 @@
 //! From a file to a chain, whichever kind of file it is.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use mchain_core::memory::Budget;
 use mchain_core::parallel::Subnormals;
 use mchain_core::{Chain, Error, Matrix, Meaning, Result, Setting, Symmetry, message};
 use mchain_io::{Frame, Source};
-use mchain_models::{AddedQueries, Spec};
+use mchain_models::{AddedQueries, PlainLanguage, SimulatedModel, Spec};
 use mchain_split::MMatrix;
 
 /// Reads a model, in JSON or the PRISM language, or a matrix file, told apart by content. The path `-` is standard input.
@@ -163,6 +164,19 @@ impl Loader {
         MMatrix::new(matrix)
     }
 
+    /// `spec` with the overrides applied, as a simulation needs it, and the memory that this may take.
+    pub(crate) fn simulated(&self, spec: &Spec) -> Result<(SimulatedModel, Budget)> {
+        if self.initial.is_some() {
+            return Err(Error::input(message![
+                Setting::Initial,
+                " names a state by its place, and a simulation lists none"
+            ])
+            .with_help("give the variables their initial values in the model"));
+        }
+        let budget = self.budget();
+        Ok((self.overridden(spec)?.simulated(budget)?, budget))
+    }
+
     /// `spec` with the overrides applied.
     pub(crate) fn overridden(&self, spec: &Spec) -> Result<Spec> {
         if self.meaning != Meaning::Detect {
@@ -208,7 +222,9 @@ impl Loader {
             }
             queries.set(path, value.trim())?;
         }
-        self.started(queries.attach(read()?)?)
+        let mut chain = queries.attach(read()?)?;
+        chain.queries_mut().language = Some(Arc::new(PlainLanguage));
+        self.started(chain)
     }
 
     fn with_source<T>(&self, path: &Path, read: impl FnOnce(Source) -> Result<T>) -> Result<T> {
@@ -221,6 +237,10 @@ impl Loader {
         let (name, read) =
             (source.name().to_owned(), if source.is_json() { Spec::from_json } else { Spec::from_prism });
         Ok(read(&source.into_text(self.budget())?)?.with_file(name))
+    }
+
+    pub(crate) fn memory_limit(&self) -> Option<u64> {
+        self.max_memory
     }
 
     fn budget(&self) -> Budget {

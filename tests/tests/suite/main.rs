@@ -22,6 +22,7 @@ mod queues;
 mod reducible;
 mod repeating;
 mod schema;
+mod simulation;
 mod symmetry;
 mod tails;
 mod times;

@@ -36,6 +36,15 @@ fn a_joint_distribution_has_a_row_for_each_first_value() {
 }
 
 #[test]
+fn a_matrix_file_with_variables_has_marginals_of_expressions() {
+    let sandbox = Sandbox::new();
+    sandbox.write("line.json", LINE);
+    sandbox.succeed("export line.json --set load=3 --out line.tra");
+    let report = sandbox.report("solve line.tra --marginal 1-line");
+    assert_eq!(report["marginals"]["1-line"]["probabilities"], json!([0.75, 0.25]));
+}
+
+#[test]
 fn the_entries_of_a_list_are_ranked_in_one_table() {
     let summary = Sandbox::new().succeed("solve models/buffer-allocation.json --derivative speeds");
     let entries = summary.lines().filter_map(|line| line.strip_prefix("finish.rate")?.split_whitespace().next());

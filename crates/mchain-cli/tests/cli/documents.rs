@@ -40,7 +40,9 @@ fn run_examples(text: &str) -> usize {
 
 #[test]
 fn each_commands_help_has_an_example_that_works() {
-    for command in ["", "solve", "check", "info", "compare", "verify", "sweep", "export", "schema", "completions"] {
+    for command in
+        ["", "solve", "check", "info", "compare", "verify", "sweep", "simulate", "export", "schema", "completions"]
+    {
         assert!(run_examples(&Sandbox::new().succeed(&format!("{command} --help"))) > 0, "{command}");
     }
 }

@@ -7,4 +7,5 @@ mod format_1;
 mod questions;
 mod reports;
 mod sandbox;
+mod simulation;
 mod studies;

@@ -19,7 +19,7 @@ const LISTED_PAIRS: usize = 20;
 
 const ASSUMED: &str = "assumed: no proof was found, but no sampled state beyond the cut drifts outward";
 
-const FITTED: &str =
+pub(super) const FITTED: &str =
     "a fit matches only some moments of the real time: an approximation, which the errors do not include";
 
 impl<Pi> Report<'_, Pi> {
@@ -148,7 +148,7 @@ fn list_joint(out: &mut dyn Write, joint: &JointReport) -> io::Result<()> {
     section(out, [x, y, "probability"], rows.chain(more))
 }
 
-fn section<const COLUMNS: usize>(
+pub(super) fn section<const COLUMNS: usize>(
     out: &mut dyn Write,
     heading: [&str; COLUMNS],
     rows: impl Iterator<Item = [String; COLUMNS]>,
@@ -176,6 +176,6 @@ pub fn listed_states(states: usize, pi: &[f64]) -> Vec<usize> {
     likely
 }
 
-fn duration(seconds: f64) -> String {
+pub(super) fn duration(seconds: f64) -> String {
     if seconds < 1.0 { format!("{:.1} ms", seconds * 1e3) } else { format!("{seconds:.2} s") }
 }

@@ -96,6 +96,14 @@ impl Step {
         result
     }
 
+    #[inline]
+    fn clear_outcomes(&mut self) {
+        self.outcomes.clear();
+        self.targets.clear();
+        self.immediates_fired.clear();
+        self.immediate_counts.clear();
+    }
+
     #[inline(always)]
     fn require_room(&self, outcomes: usize, command: usize) -> Result<(), Complaint> {
         if outcomes > self.most_outcomes - self.outcomes.len() {
@@ -153,10 +161,7 @@ impl Machine {
     #[inline]
     pub(super) fn load(&self, state: &[u64], step: &mut Step) {
         self.program.formulas.load(self.layout.slots.iter().map(|slot| slot.read(state) as f64), &mut step.values);
-        step.outcomes.clear();
-        step.targets.clear();
-        step.immediates_fired.clear();
-        step.immediate_counts.clear();
+        step.clear_outcomes();
     }
 
     /// Loads `state`, and lists the outcomes of the `leaders` there, self-loops included.
@@ -308,8 +313,14 @@ impl Machine {
 
     /// Makes `next` what a branch's updates make of `state`. `place` is the command and the branch.
     fn update(&self, place: (usize, usize), state: &[u64], values: &[f64], next: &mut [u64]) -> Option<Obstacle> {
-        let (branch, mut obstacle) = (&self.program.commands[place.0].branches[place.1], None);
         next.copy_from_slice(state);
+        self.write_updates(place, values, next)
+    }
+
+    /// Likewise in place: `next` is the state whose variables and formulas are `values`.
+    #[inline]
+    pub(super) fn write_updates(&self, place: (usize, usize), values: &[f64], next: &mut [u64]) -> Option<Obstacle> {
+        let (branch, mut obstacle) = (&self.program.commands[place.0].branches[place.1], None);
         for (index, update) in branch.updates.iter().enumerate() {
             let fault = || Obstacle::Fault { command: place.0 as u32, branch: place.1 as u32, update: index as u32 };
             let variable = match &update.target {

@@ -36,6 +36,14 @@ impl Layout {
         Self { slots, words: word + 1 }
     }
 
+    /// The variables that lie in a word in which two states differ.
+    pub(super) fn may_differ(&self, one: &[u64], other: &[u64]) -> impl Iterator<Item = usize> {
+        let first_in = |word: usize| self.slots.partition_point(|slot| slot.word < word);
+        (0..self.words)
+            .filter(|&word| one[word] != other[word])
+            .flat_map(move |word| first_in(word)..first_in(word + 1))
+    }
+
     /// The state with these values, if they are in range.
     pub(super) fn pack(&self, values: impl IntoIterator<Item = i64>) -> Option<Vec<u64>> {
         let mut state = vec![0; self.words];

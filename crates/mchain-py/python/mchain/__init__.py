@@ -10,9 +10,10 @@ or any SciPy sparse matrix or array. Start with `solve`.
 
 from . import _native
 from ._errors import ChainWarning, Error, InputError, NotConvergedError, TooLargeError
-from ._functions import check, classes, compare, generator, passage_times, solve, solve_each_class, sweep, verify
+from ._functions import check, classes, compare, generator, passage_times, simulate, solve, solve_each_class, sweep, verify
 from ._picture import Picture
 from ._results import Answers, Classes, Comparison, Convergence, SweepTable, Verification
+from ._simulation import Simulation
 from ._solution import Joint, Lumping, Marginal, Solution
 
 __version__: str = _native.VERSION
@@ -29,6 +30,7 @@ __all__ = [
     "Marginal",
     "NotConvergedError",
     "Picture",
+    "Simulation",
     "Solution",
     "SweepTable",
     "TooLargeError",
@@ -38,6 +40,7 @@ __all__ = [
     "compare",
     "generator",
     "passage_times",
+    "simulate",
     "solve",
     "solve_each_class",
     "sweep",

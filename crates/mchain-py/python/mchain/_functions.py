@@ -26,6 +26,7 @@ from ._options import (
     plain_states,
 )
 from ._results import Answers, Classes, Comparison, Convergence, SweepTable, Verification
+from ._simulation import Simulation
 from ._solution import Solution
 
 if TYPE_CHECKING:
@@ -330,6 +331,40 @@ def sweep(
         objective_errors=report["objective_errors"],
         feasible=report["feasible"],
         _swept=swept,
+        **warning_fields(notes),
+    )
+
+
+def simulate(
+    x: str | os.PathLike[str] | Mapping[str, Any],
+    measures: str | Iterable[str] | None = None,
+    *,
+    rtol: float | None = None,
+    seed: int | None = None,
+    time_limit: float | None = None,
+    **options: Unpack[Reading],
+) -> Simulation:
+    """Estimates the long-run measures of a model that is too large to solve, with 99% confidence intervals.
+
+    Args:
+        x: A `rules` or PRISM model, as a path or a dict.
+        measures: The measures to estimate. The default is all.
+        rtol: It runs until each interval's half-width is within this share of its value. The default is 0.01.
+        seed: The default is 1. The same seed gives the same numbers on any number of threads.
+        time_limit: In seconds. The default is 60.
+        **options: `set`, `threads` and `max_memory`, as in `solve`.
+
+    Raises:
+        NotConvergedError: At the time limit an interval is too wide, a measure has hardly been seen to change,
+            or the runs still drift or disagree.
+    """
+    words = plain_options(options, rtol=rtol, seed=seed, time_limit=time_limit)
+    (estimates, events), notes = _warned(*_native.simulate(plain_chain(x), words, plain_names(measures)))
+    return Simulation(
+        measures={name: value for name, value, _, _ in estimates},
+        measure_errors={name: error for name, _, error, _ in estimates},
+        events=events,
+        _shown={name: shown for name, _, _, shown in estimates},
         **warning_fields(notes),
     )
 

@@ -48,3 +48,6 @@ def sweep(
     until: str | None,
     choosing: _Plain,
 ) -> tuple[Swept, _Notes]: ...
+def simulate(
+    input: _Plain, options: _Plain, measures: list[str]
+) -> tuple[tuple[list[tuple[str, float, float, str]], int], _Notes]: ...

@@ -57,7 +57,7 @@ pub(super) struct Lanes {
 impl Lanes {
     /// As many as the threads and the memory of `solver` and `loader` allow.
     pub(super) fn new(solver: &Solver, loader: &Loader) -> Self {
-        let limit = solver.memory_limit();
+        let limit = solver.memory_limit().into_iter().chain(loader.memory_limit()).min();
         let bytes = limit.map_or(LANE_BYTES, |limit| limit.min(LANE_BYTES));
         let fitting = (Budget::new(limit).bytes() / LANE_BYTES).max(1) as usize;
         let count = solver.thread_count().min(fitting);

@@ -119,6 +119,26 @@ impl Machine {
         if self.settling.is_some() { self.settle_from(false, step) } else { Ok(()) }
     }
 
+    /// Whether any firing can be followed by something that takes no time.
+    #[inline]
+    pub(in crate::engine) fn settles(&self) -> bool {
+        self.settling.is_some()
+    }
+
+    /// Makes the outcomes of `step` those of one firing of `command`, whose own updates have led to `target`.
+    pub(in crate::engine) fn settle_firing(
+        &self,
+        command: usize,
+        target: &[u64],
+        step: &mut Step,
+    ) -> Result<(), Complaint> {
+        step.clear_outcomes();
+        step.most_outcomes = MOST_OUTCOMES;
+        step.outcomes.push(Outcome { weight: 1.0, command: command as u32, obstacle: None, counts: 0 });
+        step.targets.extend_from_slice(target);
+        self.settle(step)
+    }
+
     fn settle_from(&self, is_start: bool, step: &mut Step) -> Result<(), Complaint> {
         let Some(settling) = &self.settling else { return Ok(()) };
         let mut work = step.workspace.take().unwrap_or_default();
