@@ -53,6 +53,7 @@ fn the_commands_in_the_manual_work() {
         "../README",
         "choosing",
         "cli",
+        "large-models",
         "methods",
         "passages",
         "prism",

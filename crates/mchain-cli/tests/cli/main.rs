@@ -4,6 +4,7 @@ mod choosing;
 mod documents;
 mod failures;
 mod format_1;
+mod large_models;
 mod questions;
 mod reports;
 mod sandbox;
