@@ -2,6 +2,7 @@
 
 mod graph;
 
+use crate::parallel::phases;
 use crate::{Generator, Process};
 
 /// The communicating classes of a chain.
@@ -25,6 +26,7 @@ impl Process {
 
 impl Classes {
     pub(crate) fn of(chain: &Process) -> Self {
+        let _phase = phases::enter("finding classes");
         let generator = chain.generator();
         let (members, starts) = graph::strong_components(generator);
         let mut classes = Self { members, starts, closed: vec![0], periods: Vec::new() };

@@ -1,5 +1,7 @@
 //! The validated generator, in compressed sparse rows.
 
+mod reach;
+
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -8,6 +10,7 @@ use rayon::slice::ParallelSliceMut;
 use crate::memory::{self, Budget};
 use crate::parallel::Subnormals;
 use crate::{Cause, Error, Result, parallel, text};
+use reach::{Bins, ROWS_PER_WORD};
 
 /// The most states that a chain may have.
 pub const MAX_STATES: usize = u32::MAX as usize - 1;
@@ -30,6 +33,8 @@ const HEADROOM: f64 = 1.25;
 pub struct Generator {
     rates: sprs::CsMatI<f64, u32, usize>,
     exit_rates: Vec<f64>,
+    /// For each group of rows, the bins that it lies in or leads to.
+    reach: Vec<u64>,
 }
 
 /// The transitions out of one state, as a model lists them.
@@ -88,6 +93,11 @@ fn bad_transition(source: usize, target: usize, rate: f64, states: usize) -> Err
             .with_help("states are counted from 0");
     }
     Error::input(format!("{transition} has rate {}", text::number(rate))).with_help("rates are finite and not negative")
+}
+
+#[cold]
+fn bad_row(state: usize) -> Error {
+    Error::input(format!("the row of state {state} is not a sorted list of positive rates to other states"))
 }
 
 /// Refuses a chain with no states or too many. The count is a float so that a product cannot overflow.
@@ -195,29 +205,67 @@ impl Generator {
         (starts, sources)
     }
 
+    /// Lets all threads add flows to `sums`, one for each state, in an order that does not depend on their number.
+    ///
+    /// `add(first, block, sources)` gets the sums of the states from `first` on. It is called with ascending ranges of
+    /// sources, which cover the block's own states and all that lead into it. It must skip targets outside the block.
+    pub fn scatter<S: Send>(&self, sums: &mut [S], add: impl Fn(usize, &mut [S], Range<usize>) + Sync) {
+        assert_eq!(sums.len(), self.states());
+        let (blocks, mut rest) = (Bins::of(self.states()).blocks(&self.reach), sums);
+        let shares = blocks.iter().map(|block| (block, rest.split_off_mut(..block.states.len()).unwrap_or_default()));
+        parallel::for_each(shares, |(block, sums)| {
+            block.rows.iter().for_each(|sources| add(block.states.start, sums, sources.clone()));
+        });
+    }
+
     /// Takes over off-diagonal rows that are sorted, merged and free of zeros, and checks that they are.
+    #[allow(unsafe_code)]
     pub fn from_sorted_csr(starts: Vec<usize>, targets: Vec<u32>, rates: Vec<f64>) -> Result<Self> {
         let states = check_state_count(starts.len().saturating_sub(1) as f64)?;
-        let rates = sprs::CsMatI::try_new((states, states), starts, targets, rates)
-            .map_err(|(.., fault)| Error::input(format!("the rows are not in compressed sparse form: {fault}")))?;
-        let mut generator = Self { rates, exit_rates: Vec::new() };
-        let exit_rate = |state| {
-            let valid = generator.entries(state).all(|(target, rate)| rate > 0.0 && target != state);
-            if valid { generator.row(state).1.iter().fold(0.0, |sum, rate| sum + rate) } else { f64::NAN }
-        };
-        let exit_rates = parallel::tabulate(states, exit_rate);
-        if let Some(state) = exit_rates.iter().position(|rate| !rate.is_finite()) {
-            return Err(Error::input(format!(
-                "the rates out of state {state} do not add up to a finite, positive number"
-            ))
-            .with_help("rates are finite and not negative; if they are huge, use a smaller unit of time"));
+        if starts[0] != 0 || starts[states] != targets.len() || targets.len() != rates.len() {
+            return Err(Error::input(
+                "the rows are not in compressed sparse form: their starts do not fit their entries",
+            ));
         }
-        generator.exit_rates = exit_rates;
-        Ok(generator)
+        let (mut exit_rates, mut reach) = (memory::zeros(states), vec![0; states.div_ceil(ROWS_PER_WORD)]);
+        let bins = Bins::of(states);
+        let tasks = exit_rates.chunks_mut(ROWS_PER_TASK).zip(reach.chunks_mut(ROWS_PER_TASK / ROWS_PER_WORD));
+        let check = |(task, (exit_rates, reach)): (usize, (&mut [f64], &mut [u64]))| {
+            for (own, exit_rate) in exit_rates.iter_mut().enumerate() {
+                let state = task * ROWS_PER_TASK + own;
+                let entries = starts[state]..starts[state + 1];
+                let (mut sum, mut word, mut least, mut is_valid) = (0.0, bins.bit(state as u32), 0, true);
+                let Some(row) = targets.get(entries.clone()) else { return Err(bad_row(state)) };
+                for (&target, &rate) in row.iter().zip(&rates[entries]) {
+                    is_valid &= (target as usize >= least) & (target as usize != state) & (rate > 0.0);
+                    least = target as usize + 1;
+                    sum += rate;
+                    word |= bins.bit(target);
+                }
+                if !is_valid || least > states {
+                    return Err(bad_row(state));
+                }
+                if sum == f64::INFINITY {
+                    return Err(Error::input(format!(
+                        "the rates out of state {state} do not add up to a finite, positive number"
+                    ))
+                    .with_help("rates are finite and not negative; if they are huge, use a smaller unit of time"));
+                }
+                *exit_rate = sum;
+                reach[own / ROWS_PER_WORD] |= word;
+            }
+            Ok(())
+        };
+        parallel::map(tasks.enumerate(), check).into_iter().collect::<Result<()>>()?;
+        // SAFETY: the starts rise from 0 to the number of entries, and each row's targets ascend within the chain. That
+        // is what `try_new` would check again, on one thread.
+        let rates = unsafe { sprs::CsMatI::new_unchecked(sprs::CSR, (states, states), starts, targets, rates) };
+        Ok(Self { rates, exit_rates, reach })
     }
 
     /// [`Generator::from_rows`], refused before any large allocation if it would not fit in `budget`.
     pub fn from_rows_within(states: usize, budget: Budget, list: &(dyn Fn(usize, &mut Row) + Sync)) -> Result<Self> {
+        let _phase = parallel::phases::enter("listing transitions");
         check_state_count(states as f64)?;
         let require = |transitions: f64| {
             budget.require(Self::bytes_for(states as f64, transitions), || {
@@ -228,7 +276,7 @@ impl Generator {
         let row_length = sampled_row_length(states, list)?;
         require(row_length * states as f64)?;
 
-        // Each row is listed once. While the threads list one wave of rows, the wave before is appended.
+        // Each row is listed once. One wave of rows is appended while the next is listed.
         let rows_per_task =
             (ENTRIES_PER_TASK / row_length.max(1.0) as usize).clamp(1, ROWS_PER_TASK.min(states.div_ceil(16)));
         let rows_per_wave = rows_per_task * TASKS_PER_THREAD * parallel::threads();
@@ -255,10 +303,7 @@ impl Generator {
                 all.targets.reserve_exact(more);
                 all.rates.reserve_exact(more);
             }
-            ((), wave) = parallel::join(
-                || parts.into_iter().for_each(|part| all.append(&part)),
-                || list_wave(first + rows_per_wave, entries + in_parts),
-            );
+            ((), wave) = parallel::join(|| all.append(parts), || list_wave(first + rows_per_wave, entries + in_parts));
         }
         all.targets.shrink_to_fit();
         all.rates.shrink_to_fit();
@@ -301,11 +346,15 @@ impl Rows {
         admit(unadmitted).map(|()| listed)
     }
 
-    fn append(&mut self, later: &Self) {
-        let offset = self.targets.len();
-        self.ends.extend(later.ends.iter().map(|end| offset + end));
-        self.targets.extend_from_slice(&later.targets);
-        self.rates.extend_from_slice(&later.rates);
+    fn append(&mut self, parts: Vec<Self>) {
+        let mut offsets = vec![self.targets.len()];
+        parts.iter().for_each(|part| offsets.push(offsets[offsets.len() - 1] + part.targets.len()));
+        let ends = Vec::from_iter(parts.iter().map(|part| &part.ends[..]));
+        let targets = Vec::from_iter(parts.iter().map(|part| &part.targets[..]));
+        let rates = Vec::from_iter(parts.iter().map(|part| &part.rates[..]));
+        parallel::append(&mut self.ends, &ends, |part, end| offsets[part] + end);
+        parallel::append(&mut self.targets, &targets, |_, target| target);
+        parallel::append(&mut self.rates, &rates, |_, rate| rate);
     }
 }
 

@@ -3,14 +3,19 @@
 //! Rayon's iterators compile to thousands of instructions for each closure that they are given. Here they are given
 //! only trait objects, so they are compiled once. That costs a call for each task, so a task should be more than one state.
 
+mod dependencies;
+pub mod phases;
 mod subnormals;
 
+use std::num::NonZero;
 use std::ops::Range;
+use std::sync::LazyLock;
 
 pub use rayon::ThreadPool;
 use rayon::prelude::*;
 
 use crate::{Error, Result, Setting, memory, message};
+pub use dependencies::Dependencies;
 pub use subnormals::Subnormals;
 
 /// The states or entries that one task takes in a plain pass. It is fixed, so that sums do not depend on the threads.
@@ -44,6 +49,12 @@ pub fn on_threads<T: Send>(threads: Option<usize>, work: impl FnOnce() -> Result
     }
 }
 
+/// Those of the [`threads`] that can run at once, for work that grows when it is shared among more.
+pub fn cores() -> usize {
+    static AVAILABLE: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, NonZero::get));
+    threads().min(*AVAILABLE)
+}
+
 /// `whole` in consecutive parts of this `length`. The last may be shorter.
 pub fn ranges(whole: Range<usize>, length: usize) -> impl ExactSizeIterator<Item = Range<usize>> {
     let end = whole.end;
@@ -52,7 +63,16 @@ pub fn ranges(whole: Range<usize>, length: usize) -> impl ExactSizeIterator<Item
 
 /// What `work` makes of each of the `inputs`, each in a task of its own.
 pub fn map<I: Send, R: Send>(inputs: impl IntoIterator<Item = I>, work: impl Fn(I) -> R + Sync) -> Vec<R> {
-    map_listed(Vec::from_iter(inputs), &work)
+    map_listed(Vec::from_iter(inputs), &work, &run_all)
+}
+
+/// [`map`] in which each task starts only when its predecessors in the `order` have finished.
+pub fn map_in_order<I: Send, R: Send>(
+    order: &Dependencies,
+    inputs: impl IntoIterator<Item = I>,
+    work: impl Fn(I) -> R + Sync,
+) -> Vec<R> {
+    map_listed(Vec::from_iter(inputs), &work, &|tasks| order.run(tasks))
 }
 
 /// [`map`] for work that returns nothing.
@@ -94,6 +114,20 @@ pub fn retabulate<T: Send>(spent: Vec<T>, length: usize, entry: impl Fn(usize) -
     table
 }
 
+/// Extends `list` by `convert(part, item)` for the items of each of the `parts` in turn.
+#[allow(unsafe_code)]
+pub fn append<U: Copy + Sync, T: Send>(list: &mut Vec<T>, parts: &[&[U]], convert: impl Fn(usize, U) -> T + Sync) {
+    let added = parts.iter().map(|part| part.len()).sum();
+    list.reserve(added);
+    let mut free = &mut list.spare_capacity_mut()[..added];
+    let shares = parts.iter().map(|items| (items, free.split_off_mut(..items.len()).unwrap_or_default()));
+    for_each(shares.enumerate(), |(part, (items, slots))| {
+        slots.iter_mut().zip(*items).for_each(|(slot, &item)| _ = slot.write(convert(part, item)));
+    });
+    // SAFETY: the shares cover these slots, and each has been written whole.
+    unsafe { list.set_len(list.len() + added) };
+}
+
 trait Task: Send {
     fn run(&mut self);
 }
@@ -128,7 +162,11 @@ impl<F: FnOnce() -> R + Send, R: Send> Task for Call<F, R> {
 }
 
 /// The part of [`map`] that closures of one signature share.
-fn map_listed<I: Send, R: Send>(inputs: Vec<I>, work: &(dyn Fn(I) -> R + Sync)) -> Vec<R> {
+fn map_listed<I: Send, R: Send>(
+    inputs: Vec<I>,
+    work: &(dyn Fn(I) -> R + Sync),
+    run: &dyn Fn(&mut [&mut dyn Task]),
+) -> Vec<R> {
     // Plain loops, since `collect` from a vector is several times the code.
     let mut calls = Vec::with_capacity(inputs.len());
     for input in inputs {
@@ -138,7 +176,7 @@ fn map_listed<I: Send, R: Send>(inputs: Vec<I>, work: &(dyn Fn(I) -> R + Sync)) 
     for call in &mut calls {
         tasks.push(call);
     }
-    run_all(&mut tasks);
+    run(&mut tasks);
     let mut results = Vec::with_capacity(calls.len());
     for call in calls {
         results.push(call.result());

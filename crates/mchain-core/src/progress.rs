@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use crate::parallel::phases;
 use crate::{Cause, Error, Result};
 
 /// How far a computation has got, as an observer sees it.
@@ -63,6 +64,7 @@ impl Monitor {
         error: Option<f64>,
         target: Option<f64>,
     ) -> Result<()> {
+        phases::switch(stage);
         let progress = Progress { stage, iterations, fraction, error, target };
         if self.observer.as_ref().is_some_and(|observer| observer(&progress).is_break()) {
             return Err(Error::cancelled());

@@ -153,6 +153,7 @@ impl RewardSums {
 
     /// [`RewardSums::over`], where each probability's error is known too, unless `entry_errors` is empty.
     pub fn within(rewards: &dyn Rewards, states: Range<usize>, pi: &[f64], entry_errors: &[f64]) -> Self {
+        let _phase = parallel::phases::enter("summing measures");
         let count = rewards.reward_count();
         let of_task = |(task, pi): (usize, &[f64])| {
             let (mut earned, mut tallies) = (vec![0.0; STATES_PER_BATCH * count], vec![Tally::default(); count]);

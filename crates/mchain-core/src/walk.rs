@@ -20,8 +20,6 @@ pub struct Visits {
     pub most_visited: usize,
     /// The state held for longest: one of large probability.
     pub heaviest: usize,
-    /// The different states that it met, for each jump.
-    pub spread: f64,
 }
 
 /// Walks from `start` until the walk keeps to ground that it has covered, or for a few jumps a state.
@@ -59,7 +57,7 @@ fn walk(mut ground: impl Ground, mut state: usize, states: usize, least_round: u
         let (mut revisits, mut seen) = (0, Vec::new());
         for jumps in 0..round {
             if ground.exit_rate(state) == 0.0 {
-                return Visits { most_visited: state, heaviest: state, spread: 0.0 };
+                return Visits { most_visited: state, heaviest: state };
             }
             state = ground.jump(state, uniform(&mut random));
             let visits = ground.visits(state);
@@ -70,7 +68,7 @@ fn walk(mut ground: impl Ground, mut state: usize, states: usize, least_round: u
             *visits = visits.saturating_add(2);
         }
         if round >= least_round.clamp(8 * states, 64 * states) || (round >= least_round && revisits > round / 256) {
-            let mut found = Visits { most_visited: state, heaviest: state, spread: seen.len() as f64 / round as f64 };
+            let mut found = Visits { most_visited: state, heaviest: state };
             let (mut most, mut longest) = (0, 0.0);
             for state in seen {
                 let (visits, exit_rate) = (*ground.visits(state) / 2, ground.exit_rate(state));

@@ -3,6 +3,7 @@
 use mchain_core::{Error, Result};
 
 use crate::Splitting;
+use crate::stages::Stages;
 
 /// The order in which a sweep solves the blocks.
 #[derive(Clone, Debug)]
@@ -16,7 +17,7 @@ pub(crate) enum Order {
     /// The blocks in order, and the place of each block in that order.
     Listed {
         sequence: Vec<u32>,
-        stages: Vec<u32>,
+        stages: Stages,
     },
 }
 
@@ -39,15 +40,18 @@ impl Order {
         if sequence.len() != blocks {
             return Err(refuse(format!("has {} entries, but there are {blocks} blocks", sequence.len())));
         }
-        let mut stages = vec![u32::MAX; blocks];
-        for (stage, &block) in (0..).zip(sequence) {
-            match stages.get_mut(block) {
-                Some(slot) if *slot == u32::MAX => *slot = stage,
+        let mut is_listed = vec![false; blocks];
+        for &block in sequence {
+            match is_listed.get_mut(block) {
+                Some(is_listed @ false) => *is_listed = true,
                 Some(_) => return Err(refuse(format!("names block {block} twice"))),
                 None => return Err(refuse(format!("names block {block}, which does not exist"))),
             }
         }
-        Ok(Self::Listed { sequence: sequence.iter().map(|&block| block as u32).collect(), stages })
+        Ok(Self::Listed {
+            sequence: sequence.iter().map(|&block| block as u32).collect(),
+            stages: Stages::of_sequence(sequence),
+        })
     }
 
     /// Whether M holds the off-diagonal block in this block row and block column.
@@ -57,7 +61,7 @@ impl Order {
             Self::Halves { late } => *late == Some(row % 2) && row.abs_diff(column) == 1,
             Self::Forward => column < row,
             Self::Backward => column > row,
-            Self::Listed { stages, .. } => stages[column] < stages[row],
+            Self::Listed { stages, .. } => stages.compare(column, row).is_lt(),
         }
     }
 }

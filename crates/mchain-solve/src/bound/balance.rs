@@ -1,14 +1,15 @@
 //! The residual xQ with a bound on its rounding, from the generator as it is stored.
 
+use std::hint::select_unpredictable;
+
 use mchain_core::Generator;
-use mchain_core::parallel::{self, retabulate, tabulate};
+use mchain_core::parallel::{phases, retabulate, tabulate};
 
 use super::certificate::FlowSum;
 use super::iterate::Iterate;
 use super::residual::{PlainSum, Residual};
-use crate::operator::blocks_of;
 use crate::operator::rows::PREFETCHED_TARGETS;
-use crate::operator::rows::{Batch, Jumps, push_apart};
+use crate::operator::rows::{Batch, Jumps};
 use crate::operator::vectorized;
 
 impl Iterate {
@@ -87,76 +88,37 @@ impl Flows for FlowSum {
 
 /// Adds to `sums` the flows under x = `high` + `low`, where `low` may be empty.
 fn balance<S: Flows>(generator: &Generator, high: &[f64], low: &[f64], mut sums: Vec<S>) -> Vec<S> {
-    let blocks = blocks_of(high.len());
+    let _phase = phases::enter("residuals");
     let low_of = |state: usize| if S::HAS_LOW { low.get(state).copied().unwrap_or(0.0) } else { 0.0 };
-    // Each thread adds the flows within its block, and lists the states from which some leave it.
-    let within = |(sums, block): (&mut [S], &std::ops::Range<usize>)| {
-        let mut leaving = Vec::new();
+    generator.scatter(&mut sums, |first, sums, sources| {
         vectorized(
             #[inline(always)]
             |simd| {
-                let (sums, first) = (&mut sums[..block.len()], block.start);
                 let origin = sums.as_ptr().wrapping_sub(first);
-                let rows = high[block.clone()].iter().zip(Batch::of(generator, block.clone()).rows());
-                for (own, (&high, Jumps { targets, rates, exit_rate, ahead })) in rows.enumerate() {
+                let rows = high[sources.clone()].iter().zip(Batch::of(generator, sources.clone()).rows());
+                for (state, (&high, Jumps { targets, rates, exit_rate, ahead })) in sources.zip(rows) {
                     if high == 0.0 {
                         continue;
                     }
-                    let (weight, mut leaves) = ((high, low_of(first + own)), false);
+                    let weight = (high, low_of(state));
                     simd.prefetch(rates.as_ptr().wrapping_add(8 * PREFETCHED_TARGETS));
                     simd.prefetch(targets.as_ptr().wrapping_add(8 * PREFETCHED_TARGETS));
-                    sums[own].take_outflow(weight, rates, exit_rate);
+                    if let Some(sum) = sums.get_mut(state.wrapping_sub(first)) {
+                        sum.take_outflow(weight, rates, exit_rate);
+                    }
                     for ((&target, &rate), &ahead) in targets.iter().zip(rates).zip(ahead) {
-                        simd.prefetch(origin.wrapping_add(ahead as usize));
-                        match sums.get_mut((target as usize).wrapping_sub(first)) {
-                            Some(sum) => sum.add_inflow(weight, rate),
-                            None => leaves = true,
+                        // Fetching another thread's sum would take it out of that core's cache.
+                        let is_own = (ahead as usize).wrapping_sub(first) < sums.len();
+                        simd.prefetch(origin.wrapping_add(select_unpredictable(is_own, ahead as usize, first)));
+                        if let Some(sum) = sums.get_mut((target as usize).wrapping_sub(first)) {
+                            sum.add_inflow(weight, rate);
                         }
                     }
-                    if leaves {
-                        push_apart(&mut leaving, (first + own) as u32);
-                    }
-                }
-            },
-        );
-        leaving
-    };
-    let leaving = &parallel::map(sums.chunks_mut(blocks[0].len()).zip(&blocks), within);
-    parallel::for_each(sums.chunks_mut(blocks[0].len()).zip(&blocks).enumerate(), |(own, (sums, block))| {
-        vectorized(
-            #[inline(always)]
-            move |_| {
-                let row = |state: u32| {
-                    let (targets, rates) = generator.row(state as usize);
-                    ((high[state as usize], low_of(state as usize)), targets.iter().zip(rates))
-                };
-                // Targets ascend, so a later block's rows begin with this block's, and an earlier one's end with them.
-                for (weight, entries) in leaving[..own].iter().flatten().map(|&state| row(state)) {
-                    let entries = entries.rev().take_while(|entry| *entry.0 as usize >= block.start);
-                    receive(sums, block.start, weight, entries);
-                }
-                for (weight, entries) in leaving[own + 1..].iter().flatten().map(|&state| row(state)) {
-                    receive(sums, block.start, weight, entries.take_while(|entry| (*entry.0 as usize) < block.end));
                 }
             },
         );
     });
     sums
-}
-
-/// Adds one state's flows to the `sums` of the states from `first` on.
-#[inline(always)]
-fn receive<'a, S: Flows>(
-    sums: &mut [S],
-    first: usize,
-    weight: (f64, f64),
-    entries: impl Iterator<Item = (&'a u32, &'a f64)>,
-) {
-    for (&target, &rate) in entries {
-        if let Some(sum) = sums.get_mut((target as usize).wrapping_sub(first)) {
-            sum.add_inflow(weight, rate);
-        }
-    }
 }
 
 #[cfg(test)]

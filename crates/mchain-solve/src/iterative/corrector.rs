@@ -8,7 +8,7 @@ use super::krylov::{self, KrylovSolver, Weights};
 use super::precond::{Kind, Problem};
 use super::run::Run;
 use crate::driver::{Correction, Corrector, Ending, Entries, Iterate, Request, Scale, Stage, Stop, Tally, Task};
-use crate::operator::{MOST_KEPT_STATES, STATES_PER_TILE, compensation};
+use crate::operator::{MOST_KEPT_STATES, MOST_SUBDOMAIN_STATES, compensation};
 
 /// Below this many states the vectors fit in the cache, so single precision would gain nothing.
 const LEAST_STATES_FOR_SINGLE: usize = 20_000;
@@ -37,10 +37,10 @@ impl Bytes {
     pub(super) fn of(generator: &Generator, is_multilevel: bool) -> Self {
         let (per_transition, per_state) = if is_multilevel { (14.0, 120.0) } else { (10.0, 100.0) };
         let (states, transitions) = (generator.states() as f64, generator.transitions() as f64);
-        // The tiles that are being packed are held twice. The bytes for each state cover that only if rows are short.
-        let in_open_tiles = states.min((2 * STATES_PER_TILE * parallel::threads()) as f64);
+        // The subdomains that are being packed are held twice. The bytes for each state cover that only if rows are short.
+        let being_packed = states.min((2 * MOST_SUBDOMAIN_STATES * parallel::threads()) as f64);
         let per_open_transition = if is_multilevel { 34.0 } else { 14.0 };
-        let packing = per_open_transition * (transitions / states - SHORT_ROW).max(0.0) * in_open_tiles;
+        let packing = per_open_transition * (transitions / states - SHORT_ROW).max(0.0) * being_packed;
         let in_double = per_transition * transitions + per_state * states + packing;
         Self { granted: in_double * if generator.states() > 10_000_000 { 0.6 } else { 1.0 }, in_double }
     }

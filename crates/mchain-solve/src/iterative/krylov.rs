@@ -73,7 +73,7 @@ pub(super) fn solver<T: Real>(kind: &Kind, problem: Problem, shape: &[Scale]) ->
             let (generator, pin) = (problem.chain.generator(), problem.pin);
             let compensation = compensation(generator).map(|share| if problem.is_for_tail { 0.0 } else { share });
             let numbering = Numbering::downwind(generator, pin);
-            Krylov::boxed(Dilu::<T>::new(generator, Factoring { numbering: numbering.as_ref(), pin, compensation }))
+            Krylov::boxed(Dilu::<T>::new(generator, Factoring::preconditioner(numbering.as_ref(), pin, compensation)))
         }
         Kind::Splitting(_, scheme) => Krylov::boxed(Split::<T>::new(problem, scheme)?),
         Kind::Multilevel => Krylov::boxed(Multilevel::<T>::new(problem, shape)?),

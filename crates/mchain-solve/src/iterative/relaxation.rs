@@ -1,6 +1,6 @@
 //! Plain sweeps of a splitting, and the power method.
 
-use mchain_core::{Cause, Error, Process, Result, Setting, memory, message};
+use mchain_core::{Cause, Error, Process, Result, Setting, memory, message, parallel};
 use mchain_split::{Splitting, Sweeper};
 
 use super::iteration::Iteration;
@@ -42,12 +42,18 @@ pub(crate) fn power(chain: &Process, start: Option<&[f64]>, context: &Context) -
     let rate = UNIFORMISATION * generator.exit_rates().iter().copied().fold(0.0, f64::max);
     let mut inflows = memory::zeros::<f64>(chain.states());
     Sweeps::new(chain, Method::Power, start, false, context).run(move |x| {
-        for (state, &probability) in x.iter().enumerate() {
-            generator.entries(state).for_each(|(target, rate)| inflows[target] += probability * rate);
-        }
-        for ((x, inflow), exit_rate) in x.iter_mut().zip(&mut inflows).zip(generator.exit_rates()) {
-            *x += (std::mem::take(inflow) - *x * exit_rate) / rate;
-        }
+        generator.scatter(&mut inflows, |first, inflows, sources| {
+            for state in sources {
+                for (target, rate) in generator.entries(state) {
+                    if let Some(inflow) = inflows.get_mut(target.wrapping_sub(first)) {
+                        *inflow += x[state] * rate;
+                    }
+                }
+            }
+        });
+        let exit_rates = generator.exit_rates();
+        parallel::update(x, |state, x| *x += (inflows[state] - *x * exit_rates[state]) / rate);
+        parallel::update(&mut inflows, |_, inflow| *inflow = 0.0);
     })
 }
 

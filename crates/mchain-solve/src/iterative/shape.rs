@@ -49,6 +49,7 @@ pub(super) struct Shape {
 
 impl Shape {
     pub(super) fn find(equations: &WholeChain, start: Start, context: &Context) -> Result<Self> {
+        let _phase = mchain_core::parallel::phases::enter("aggregating");
         let generator = equations.chain.generator();
         let exit_rates = generator.exit_rates();
         let scaled = |x: Vec<f64>| {

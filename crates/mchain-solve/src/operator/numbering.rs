@@ -6,14 +6,13 @@
 mod numbered;
 
 use std::cell::Cell;
-use std::ops::Range;
 
 use mchain_core::{Generator, memory, parallel};
 
-use super::blocks::blocks_of;
 use super::distances::distances_in_blocks;
 use super::sort::rank_by;
 use super::states::sample;
+use super::subdomains::Subdomains;
 pub(super) use numbered::Numbered;
 
 /// The direction changes for each jump, up to which a chain keeps its numbering. A random walk has about a fifth.
@@ -21,7 +20,7 @@ const MOST_DIRECTION_CHANGES: f64 = 0.3;
 /// The share of those changes that may be left, if a new numbering is to repay its scattered reads.
 const RENUMBERING_GAIN: f64 = 0.8;
 
-/// New numbers for the states, which keep each within its block.
+/// New numbers for the states, which keep each within its run of subdomains.
 pub(crate) struct Numbering {
     numbers: Vec<u32>,
     /// The state that has each number.
@@ -35,7 +34,7 @@ impl Numbering {
         if own_changes <= MOST_DIRECTION_CHANGES {
             return None;
         }
-        let size = blocks_of(generator.states())[0].len();
+        let size = Subdomains::of(generator.states()).run_length();
         let distances = distances_in_blocks(generator, size, pin);
         let new_changes =
             direction_changes(generator, |state| ((state / size).abs_diff(pin / size), distances[state], state));
@@ -45,21 +44,31 @@ impl Numbering {
         (new_changes <= RENUMBERING_GAIN * own_changes).then(|| Self::by(distances))
     }
 
-    /// Sorts each block by these keys.
+    #[inline(always)]
+    pub(super) fn number_of(&self, state: usize) -> usize {
+        self.numbers[state] as usize
+    }
+
+    #[inline(always)]
+    pub(super) fn state_of(&self, number: usize) -> usize {
+        self.states[number] as usize
+    }
+
+    /// Sorts each run by these keys.
     pub(super) fn by(mut keys: Vec<u32>) -> Self {
-        let (blocks, mut states) = (blocks_of(keys.len()), memory::zeros(keys.len()));
-        let sort = |((keys, states), block): ((&mut [u32], &mut [u32]), &Range<usize>)| {
+        let size = Subdomains::of(keys.len()).run_length();
+        let mut states = memory::zeros(keys.len());
+        let sort = |(run, (keys, states)): (usize, (&mut [u32], &mut [u32]))| {
             // Each key gives way to its state's number.
             let (count, keys) =
                 (keys.iter().max().map_or(0, |most| most + 1), Cell::from_mut(keys).as_slice_of_cells());
             let place = |own: usize, rank: usize| {
-                states[rank] = (block.start + own) as u32;
-                keys[own].set((block.start + rank) as u32);
+                states[rank] = (run * size + own) as u32;
+                keys[own].set((run * size + rank) as u32);
             };
             rank_by(0..keys.len(), count, |own| keys[own].get(), place);
         };
-        let size = blocks[0].len();
-        parallel::for_each(keys.chunks_mut(size).zip(states.chunks_mut(size)).zip(&blocks), sort);
+        parallel::for_each(keys.chunks_mut(size).zip(states.chunks_mut(size)).enumerate(), sort);
         Self { numbers: keys, states }
     }
 }

@@ -7,17 +7,25 @@
 //! dᵢ = qᵢ − Σ_{j<i} qᵢⱼ ((1 − α) qⱼᵢ + α Σ_{k>j} qⱼₖ) / dⱼ,    for exit rates qᵢ.
 //! ```
 //!
+//! The sums go by the states' numbers, and leave out a j whose subdomain is not swept before i's. Following the staircase's
+//! own order would make pivots tiny where two runs meet, and doubles the iterations on some chains.
+//!
 //! Gustafsson, BIT 18 (1978); Axelsson and Lindskog, Numerische Mathematik 48 (1986).
 
-use mchain_core::Generator;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU32, AtomicU64};
+
+use mchain_core::parallel::{self, Dependencies};
+use mchain_core::{Generator, memory};
+use mchain_split::Stages;
 
 use super::numbering::Numbering;
+use super::real::Real;
 use super::states::sample;
+use super::subdomains::Subdomains;
 
 /// The least pivot, over its exit rate. Cancellation can eat a pivot whole, and any positive one will do.
 const LEAST_PIVOT: f64 = 1e-8;
-/// The bits of a pivot that are kept where it drops at least this share of its rate as fill.
-const ROUGH_PIVOT: (u32, f64) = (6, 0.05);
 /// The share of the dropped fill that is compensated where every jump can be undone. It halves the iterations there.
 const COMPENSATION: f64 = 0.95;
 /// It falls with this power of the share of such jumps, since it can double the iterations where flow circulates.
@@ -32,12 +40,26 @@ pub(crate) struct Factoring<'a> {
     pub(crate) pin: usize,
     /// α. With `None` no fill is kept at all, which is symmetric Gauss–Seidel.
     pub(crate) compensation: Option<f64>,
+    is_smoother: bool,
 }
 
-impl Factoring<'_> {
-    /// In the chain's own order, without compensation.
+impl<'a> Factoring<'a> {
+    /// For a smoother: in the chain's own numbering, without compensation.
     pub(crate) fn plain(pin: usize) -> Self {
-        Self { numbering: None, pin, compensation: Some(0.0) }
+        Self { numbering: None, pin, compensation: Some(0.0), is_smoother: true }
+    }
+
+    /// For a factorisation that is the whole preconditioner.
+    pub(crate) fn preconditioner(numbering: Option<&'a Numbering>, pin: usize, compensation: Option<f64>) -> Self {
+        Self { numbering, pin, compensation, is_smoother: false }
+    }
+
+    pub(super) fn subdomains(self, generator: &Generator) -> Subdomains {
+        match self.numbering {
+            _ if self.is_smoother => Subdomains::for_smoother(generator.states()),
+            Some(_) => Subdomains::of(generator.states()),
+            None => Subdomains::of(generator.states()).fitted_to(generator),
+        }
     }
 }
 
@@ -57,9 +79,100 @@ pub(crate) fn compensation(generator: &Generator) -> Option<f64> {
     (two_way > 0).then_some(if compensation < 0.1 { 0.0 } else { compensation })
 }
 
+/// Δ for each state, by its number: its exit rate over its pivot. `order` says which subdomains need which others'.
+pub(super) fn ratios<T: Real>(
+    generator: &Generator,
+    factoring: Factoring,
+    subdomains: Subdomains,
+    stages: &Stages,
+    order: &Dependencies,
+) -> Vec<T> {
+    let states = generator.states();
+    let Some(compensation) = factoring.compensation else { return parallel::tabulate(states, |_| T::of(1.0)) };
+    let factorisation = Factorisation {
+        generator,
+        pin: factoring.pin,
+        compensation,
+        subdomains,
+        stages,
+        inverse_pivots: parallel::tabulate(states, |_| AtomicU64::new(0)),
+        onward: parallel::tabulate(states, |_| AtomicU32::new(0)),
+    };
+    let mut ratios = memory::zeros(states);
+    parallel::map_in_order(
+        order,
+        ratios.chunks_mut(subdomains.size).enumerate(),
+        |(subdomain, ratios)| match factoring.numbering {
+            Some(numbering) => {
+                factorisation.factor(
+                    subdomain,
+                    ratios,
+                    |number| numbering.state_of(number),
+                    |state| numbering.number_of(state),
+                );
+            }
+            None => factorisation.factor(subdomain, ratios, |number| number, |state| state),
+        },
+    );
+    ratios
+}
+
+struct Factorisation<'a> {
+    generator: &'a Generator,
+    pin: usize,
+    compensation: f64,
+    subdomains: Subdomains,
+    stages: &'a Stages,
+    /// The bits of 1/dⱼ for each state j. Atomics let later subdomains read them, and cost nothing when relaxed.
+    inverse_pivots: Vec<AtomicU64>,
+    /// The bits of Σ_{k>j} qⱼₖ / dⱼ, in single precision.
+    onward: Vec<AtomicU32>,
+}
+
+impl Factorisation<'_> {
+    /// Finds the `ratios` of one subdomain.
+    fn factor<T: Real>(
+        &self,
+        subdomain: usize,
+        ratios: &mut [T],
+        state_of: impl Fn(usize) -> usize,
+        number_of: impl Fn(usize) -> usize,
+    ) {
+        let Self { generator, pin, compensation, subdomains, stages, .. } = *self;
+        let (inverse_pivots, onwards, numbers) =
+            (&self.inverse_pivots[..], &self.onward[..], subdomains.range(subdomain));
+        let (starts, targets, rates) = generator.csr();
+        for (number, ratio) in numbers.clone().zip(ratios) {
+            let state = state_of(number);
+            let (mut fill, mut onward) = (Fill::default(), 0.0);
+            let entries = starts[state]..starts[state + 1];
+            for (&target, &rate) in targets[entries.clone()].iter().zip(&rates[entries]) {
+                let (target, other) = (target as usize, number_of(target as usize));
+                if other > number {
+                    onward += rate;
+                } else if (other >= numbers.start
+                    || stages.compare(subdomains.containing(other as u32), subdomain).is_lt())
+                    && state != pin
+                    && target != pin
+                {
+                    let found = targets[starts[target]..starts[target + 1]].binary_search(&(state as u32));
+                    let back = found.map_or(0.0, |entry| rates[starts[target] + entry]);
+                    let inverse_pivot = f64::from_bits(inverse_pivots[target].load(Relaxed));
+                    fill.add(rate, back * inverse_pivot, f32::from_bits(onwards[target].load(Relaxed)).into());
+                }
+            }
+            let exit_rate = generator.exit_rates()[state];
+            let inverse_pivot = fill.inverse_pivot(exit_rate, compensation);
+            inverse_pivots[state].store(inverse_pivot.to_bits(), Relaxed);
+            onwards[state].store(((onward * inverse_pivot) as f32).to_bits(), Relaxed);
+            *ratio = T::of(exit_rate * inverse_pivot);
+        }
+    }
+}
+
 /// The sums for one state i, over its jumps to earlier states j.
 #[derive(Default)]
-pub(super) struct Fill {
+struct Fill {
     /// Σ qᵢⱼ qⱼᵢ / dⱼ
     returning: f64,
     /// Σ qᵢⱼ Σ_{k>j} qⱼₖ / dⱼ
@@ -69,61 +182,19 @@ pub(super) struct Fill {
 impl Fill {
     /// Takes qᵢⱼ, qⱼᵢ / dⱼ and Σ_{k>j} qⱼₖ / dⱼ.
     #[inline(always)]
-    pub(super) fn add(&mut self, rate: f64, back: f64, onward: f64) {
+    fn add(&mut self, rate: f64, back: f64, onward: f64) {
         (self.returning, self.all) = (self.returning + rate * back, self.all + rate * onward);
     }
 
     /// 1/dᵢ
     #[inline(always)]
-    pub(super) fn inverse_pivot(self, exit_rate: f64, compensation: f64) -> f64 {
+    fn inverse_pivot(self, exit_rate: f64, compensation: f64) -> f64 {
         // `all` has only single precision, and its rounding is not fill.
         let dropped = self.all - self.returning;
         let dropped = if dropped > f64::from(f32::EPSILON) * self.all { dropped } else { 0.0 };
-        let (kept, (bits, least_dropped)) = (self.returning + compensation * dropped, ROUGH_PIVOT);
-        let pivot = exit_rate - kept;
-        let inverse = 1.0 / if pivot > LEAST_PIVOT * exit_rate { pivot } else { LEAST_PIVOT * exit_rate };
-        // Where fill is dropped a pivot's last digits mean nothing, and without them more columns are equal.
-        let is_rough = (kept > 0.0) & (dropped * inverse > least_dropped);
-        std::hint::select_unpredictable(is_rough, rounded(inverse, bits), inverse)
+        let pivot = exit_rate - (self.returning + compensation * dropped);
+        1.0 / if pivot > LEAST_PIVOT * exit_rate { pivot } else { LEAST_PIVOT * exit_rate }
     }
-}
-
-/// The entries qⱼᵢ / dⱼ of one row of L, by a hash of j's place. One that is lost only makes the pivot safer.
-pub(super) struct Inflows([(u64, u64); Self::SLOTS]);
-
-impl Inflows {
-    const SLOTS: usize = 1 << 10;
-
-    pub(super) fn new() -> Box<Self> {
-        Box::new(Self([(0, 0); Self::SLOTS]))
-    }
-
-    #[inline(always)]
-    fn key(row: u32, column: u32) -> u64 {
-        u64::from(row) << 32 | u64::from(column)
-    }
-
-    #[inline(always)]
-    fn slot(column: u32) -> usize {
-        (column.wrapping_mul(0x9E37_79B1) >> (32 - Self::SLOTS.ilog2())) as usize
-    }
-
-    #[inline(always)]
-    pub(super) fn set(&mut self, row: u32, column: u32, value: f64) {
-        self.0[Self::slot(column)] = (Self::key(row, column), value.to_bits());
-    }
-
-    #[inline(always)]
-    pub(super) fn get(&self, row: u32, column: u32) -> f64 {
-        let (key, value) = self.0[Self::slot(column)];
-        f64::from_bits(std::hint::select_unpredictable(key == Self::key(row, column), value, 0))
-    }
-}
-
-/// A positive `value`, rounded to so many bits after its leading one.
-fn rounded(value: f64, bits: u32) -> f64 {
-    let last = 1_u64 << (52 - bits);
-    f64::from_bits((value.to_bits() + last / 2) & !(last - 1))
 }
 
 #[cfg(test)]

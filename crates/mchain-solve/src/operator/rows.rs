@@ -42,10 +42,3 @@ impl<'a> Batch<'a> {
         })
     }
 }
-
-/// `Vec::push` for the rare case in such a loop. Inlined, it would take the registers of the common one.
-#[cold]
-#[inline(never)]
-pub(crate) fn push_apart<E>(list: &mut Vec<E>, entry: E) {
-    list.push(entry);
-}

@@ -3,8 +3,13 @@
 use mchain_core::parallel;
 
 use super::real::Real;
-use super::simd::{Chunk, Lanes, Simd, lanes, vectorized};
-use super::wavefronts::CHUNKS_PER_TILE;
+use super::simd::{Chunk, LANES, Lanes, Simd, lanes, vectorized};
+use super::subdomains::MOST_SUBDOMAIN_STATES;
+
+/// The chunks that one task takes in a pass.
+const CHUNKS_PER_TASK: usize = parallel::STATES_PER_TASK / LANES;
+/// The chunks after which a [`repeating`] vector starts again.
+const PERIOD: usize = MOST_SUBDOMAIN_STATES / LANES;
 
 /// One chunk of each vector of an inner product.
 pub(crate) type Product<T> = (Lanes<T>, Lanes<T>);
@@ -24,7 +29,7 @@ impl<const TERMS: usize> Totals<TERMS> {
     }
 }
 
-/// Sums in the working precision, one for each lane. That is accurate enough for one tile.
+/// Sums in the working precision, one for each lane. That is accurate enough for one subdomain.
 ///
 /// They start from a negligible number, since in a far tail they would otherwise be subnormal.
 pub(crate) struct Accumulator<T: Real, const TERMS: usize> {
@@ -60,14 +65,14 @@ impl<T: Real, const TERMS: usize> Accumulator<T, TERMS> {
 
 /// A vector that repeats itself, so that a pass over so many `chunks` finds it in the cache.
 pub(crate) fn repeating<T: Real>(chunks: usize, mut entry: impl FnMut() -> T) -> Vec<Chunk<T>> {
-    // Two periods, so that a tile can start anywhere.
-    Vec::from_iter((0..chunks.min(CHUNKS_PER_TILE)).map(|_| lanes(|_| entry()))).repeat(2)
+    // Two periods, so that a subdomain can start anywhere.
+    Vec::from_iter((0..chunks.min(PERIOD)).map(|_| lanes(|_| entry()))).repeat(2)
 }
 
-/// So many chunks, at most a tile, of a vector that may be [`repeating`].
+/// So many chunks, at most a period, of a vector that may be [`repeating`].
 #[inline(always)]
 pub(crate) fn stretch<U>(vector: &[U], first: usize, count: usize) -> &[U] {
-    &vector[if first + count <= vector.len() { first } else { first % CHUNKS_PER_TILE }..][..count]
+    &vector[if first + count <= vector.len() { first } else { first % PERIOD }..][..count]
 }
 
 /// One fused pass. `step` gets each vector's chunk at one place, and returns products to be summed. It must be inlined.
@@ -81,7 +86,7 @@ pub(crate) fn pass<T: Real, const WRITE: usize, const READ: usize, const TERMS: 
 ) -> Totals<TERMS> {
     let length = read[0].len();
     let run = |(first, mut written): (usize, [&mut [Chunk<T>]; WRITE])| {
-        let count = CHUNKS_PER_TILE.min(length - first);
+        let count = CHUNKS_PER_TASK.min(length - first);
         let read = read.map(|vector| stretch(vector, first, count));
         vectorized(
             #[inline(always)]
@@ -96,16 +101,16 @@ pub(crate) fn pass<T: Real, const WRITE: usize, const READ: usize, const TERMS: 
     };
     // Called through a pointer, the pass is compiled once for both uses.
     let run: &(dyn Fn(_) -> _ + Sync) = &run;
-    if length <= CHUNKS_PER_TILE {
+    if length <= CHUNKS_PER_TASK {
         return run((0, written));
     }
     let next = |first| {
         (
             first,
-            written.each_mut().map(|rest| rest.split_off_mut(..CHUNKS_PER_TILE.min(rest.len())).unwrap_or_default()),
+            written.each_mut().map(|rest| rest.split_off_mut(..CHUNKS_PER_TASK.min(rest.len())).unwrap_or_default()),
         )
     };
-    Totals::of_all(&parallel::map((0..length).step_by(CHUNKS_PER_TILE).map(next), run))
+    Totals::of_all(&parallel::map((0..length).step_by(CHUNKS_PER_TASK).map(next), run))
 }
 
 /// y += a·x
@@ -151,11 +156,10 @@ pub(crate) fn step_at<T: Real, const WRITE: usize, const READ: usize, R>(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::operator::LANES;
 
     #[test]
     fn every_entry_is_visited_once_around_the_edges_of_tasks() {
-        for chunks in [1, CHUNKS_PER_TILE, CHUNKS_PER_TILE + 1, 3 * CHUNKS_PER_TILE - 1] {
+        for chunks in [1, CHUNKS_PER_TASK, CHUNKS_PER_TASK + 1, 3 * CHUNKS_PER_TASK - 1] {
             let entries = (chunks * LANES) as f64;
             let mut counted = vec![[0.0; LANES]; chunks];
             (0..).zip(counted.as_flattened_mut()).for_each(|(index, entry)| *entry = f64::from(index));

@@ -10,7 +10,7 @@ use mchain_core::{Generator, memory};
 
 use super::{Operands, Preconditioned, Sample};
 use crate::operator::vector::{Accumulator, Product, Totals, step_at, stretch};
-use crate::operator::{Chunk, Factoring, Lanes, Packed, Real, Simd, Subdomain};
+use crate::operator::{Chunk, Factoring, Lanes, Packed, Real, Simd, Substitution};
 
 pub(crate) struct Dilu<T> {
     matrix: Packed<T>,
@@ -25,65 +25,65 @@ impl<T: Real> Dilu<T> {
 
     /// z ← M⁻¹(b + Nz) with N = M − A = I − Δ + LU + C. `product` gets Az if that is `wanted`, and is spoiled if not.
     pub(super) fn relax(&mut self, b: &[Chunk<T>], z: &mut [Chunk<T>], product: &mut [Chunk<T>], wanted: bool) {
-        let Self { matrix, scratch } = self;
+        let (matrix, y) = (&self.matrix, &mut self.scratch);
         // With u = Uz, (I − L)⁻¹(c + Lu) = (I − L)⁻¹(c + u) − u, so L is read once.
-        let sent = matrix.for_each_part(
-            [scratch, product],
+        matrix.for_each_subdomain(
+            [y, product],
             #[inline(always)]
-            |simd, part, [y, sums]| {
-                let z = part.of(z);
-                for rows in part.upper.tiles() {
-                    let (own, b, diagonal) = (rows.of(z), rows.of(part.of(b)), rows.of(&part.diagonal));
-                    let (y, sums) = (rows.of_mut(y), rows.of_mut(sums));
-                    rows.multiply(
-                        simd,
-                        z,
-                        #[inline(always)]
-                        |at, u| {
-                            let excess = (simd.load(diagonal[at]) - T::of(1.0)) * simd.load(own[at]);
-                            (y[at], sums[at]) = (u.get(), (simd.load(b[at]) - excess + u).get());
-                        },
-                    );
-                }
-                part.outflows(z)
+            |simd, subdomain, [y, sums]| {
+                let upper = subdomain.upper.rows();
+                let (own, b, diagonal) = (upper.of(z), upper.of(b), upper.of(&matrix.diagonal));
+                let (y, sums) = (upper.fit(y), upper.fit(sums));
+                upper.multiply(
+                    simd,
+                    z,
+                    #[inline(always)]
+                    |at, u| {
+                        let excess = (simd.load(diagonal[at]) - T::of(1.0)) * simd.load(own[at]);
+                        (y[at], sums[at]) = (u.get(), (simd.load(b[at]) - excess + u).get());
+                    },
+                );
+                subdomain.add_dropped(simd, T::of(1.0), z, sums);
             },
         );
-        let sent = matrix.for_each_part(
-            [scratch, z, product],
+        matrix.sweep_forward(
+            product,
+            [y],
             #[inline(always)]
-            |simd, part, [y, z, sums]| {
-                part.add_inflows(T::of(1.0), &sent, sums);
-                for rows in part.lower.tiles() {
-                    let y = rows.of_mut(y);
-                    rows.solve(
-                        simd,
-                        sums,
-                        |_, known| known,
-                        #[inline(always)]
-                        |at, _, solved| y[at] = (solved - simd.load(y[at])).get(),
-                    );
-                }
-                // (I − U)z = y, so (Δ − U)z = (Δ − I)z + y.
-                part.solve_upper(simd, y, z);
-                for rows in part.lower.tiles().filter(|_| wanted) {
-                    let (own, y, diagonal, product) =
-                        (rows.of(z), rows.of(y), rows.of(&part.diagonal), rows.of_mut(sums));
-                    rows.multiply(
-                        simd,
-                        z,
-                        #[inline(always)]
-                        |at, sums| {
-                            let excess = (simd.load(diagonal[at]) - T::of(1.0)) * simd.load(own[at]);
-                            product[at] = (excess + simd.load(y[at]) - sums).get();
-                        },
-                    );
-                }
-                wanted.then(|| part.outflows(z))
+            |simd, _, step, [y]| {
+                let y = step.rows().fit(y);
+                step.solve(
+                    simd,
+                    |_, known| known,
+                    #[inline(always)]
+                    |at, _, solved| y[at] = (solved - simd.load(y[at])).get(),
+                );
             },
         );
-        if let Some(sent) = sent.into_iter().collect::<Option<Vec<_>>>() {
-            matrix.subtract_inflows(&sent, product);
+        matrix.solve_upper(y, z);
+        if !wanted {
+            return;
         }
+        // (I − U)z = y, so (Δ − U)z = (Δ − I)z + y.
+        matrix.for_each_subdomain(
+            [product],
+            #[inline(always)]
+            |simd, subdomain, [product]| {
+                let lower = subdomain.lower.rows();
+                let (own, y, diagonal, product) =
+                    (lower.of(z), lower.of(y), lower.of(&matrix.diagonal), lower.fit(product));
+                lower.multiply(
+                    simd,
+                    z,
+                    #[inline(always)]
+                    |at, sums| {
+                        let excess = (simd.load(diagonal[at]) - T::of(1.0)) * simd.load(own[at]);
+                        product[at] = (excess + simd.load(y[at]) - sums).get();
+                    },
+                );
+                subdomain.add_dropped(simd, T::of(-1.0), z, product);
+            },
+        );
     }
 }
 
@@ -93,14 +93,11 @@ impl<T: Real> Preconditioned<T> for Dilu<T> {
     }
 
     fn transform(&self, residual: &mut [Chunk<T>]) {
-        self.matrix.for_each_part(
-            [residual],
+        self.matrix.sweep_forward(
+            residual,
+            [],
             #[inline(always)]
-            |simd, part, [residual]| {
-                for rows in part.lower.tiles() {
-                    rows.solve(simd, residual, |_, known| known, |_, _, _| {});
-                }
-            },
+            |simd, _, step, []| step.solve(simd, |_, known| known, |_, _, _| {}),
         );
     }
 
@@ -109,11 +106,7 @@ impl<T: Real> Preconditioned<T> for Dilu<T> {
     }
 
     fn recover(&mut self, vector: &[Chunk<T>], step: &mut [Chunk<T>]) {
-        self.matrix.for_each_part(
-            [step],
-            #[inline(always)]
-            |simd, part, [step]| part.solve_upper(simd, part.of(vector), step),
-        );
+        self.matrix.solve_upper(vector, step);
     }
 
     /// A = (I − L) + (I − U) + (Δ − 2I) − C. So with t = (I − U)⁻¹v, the product is t + (I − L)⁻¹(v + (Δ − 2I − C)t).
@@ -123,92 +116,102 @@ impl<T: Real> Preconditioned<T> for Dilu<T> {
         update: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; 2]) + Sync + Copy,
         terms: impl Fn(Sample<T>) -> [Product<T>; TERMS] + Sync + Copy,
     ) -> Totals<TERMS> {
-        let (Self { matrix, scratch }, Operands { mut written, read, product, inverse_weights, shadow }) =
-            (self, operands);
-        let shares = matrix.shares(written.each_mut().map(|vector| &mut **vector)).zip(matrix.shares([scratch]));
-        let sent = matrix.on_each_part(
-            shares,
+        let (matrix, t) = (&self.matrix, &mut self.scratch);
+        let Operands { mut written, read, product, inverse_weights, shadow } = operands;
+        matrix.sweep_backward(
+            t,
+            written.each_mut().map(|vector| &mut **vector),
             #[inline(always)]
-            |simd, part, (written, [t])| {
-                backward_sweep(simd, part, written, [part.of(read), part.of(product)], t, update);
-                part.outflows(t)
-            },
+            |simd, step, written| backward_step(simd, step, written, [read, product], update),
         );
-        let totals = matrix.for_each_part(
-            [scratch, product],
+        multiply_dropped(matrix, t, product);
+        let read = [&*written[0], &matrix.diagonal, inverse_weights, shadow];
+        let totals = matrix.sweep_forward(
+            t,
+            [product],
             #[inline(always)]
-            |simd, part, [t, product]| {
-                part.set_inflows(&sent, product);
-                forward_sweep(simd, part, part.of(written[0]), [t, product], [inverse_weights, shadow], terms)
+            |simd, subdomain, step, [product]| {
+                forward_step(simd, step, read, product, subdomain.dropped.is_some(), terms)
             },
         );
         Totals::of_all(&totals)
     }
 }
 
-/// t ← (I − U)⁻¹v, where v is the first of `written` after its `update`.
+/// One subdomain's part of t ← (I − U)⁻¹v, where v is the first of `written` after its `update`.
 #[inline(always)]
-fn backward_sweep<T: Real, const WRITE: usize>(
+fn backward_step<T: Real, const WRITE: usize>(
     simd: Simd,
-    part: &Subdomain<T>,
-    mut written: [&mut [Chunk<T>]; WRITE],
+    step: Substitution<T, false>,
+    written: [&mut [Chunk<T>]; WRITE],
     read: [&[Chunk<T>]; 2],
-    t: &mut [Chunk<T>],
     update: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; 2]) + Copy,
 ) {
-    for rows in part.upper.tiles() {
-        let (mut written, read) =
-            (written.each_mut().map(|vector| rows.of_mut(vector)), [rows.of(read[0]), rows.of(read[1])]);
-        let streams = (written.each_ref().map(|share| share.as_ptr()), read.map(<[_]>::as_ptr));
-        rows.solve(
-            simd,
-            t,
+    let rows = step.rows();
+    let (mut written, read) = (written.map(|share| rows.fit(share)), [rows.of(read[0]), rows.of(read[1])]);
+    let streams = (written.each_ref().map(|share| share.as_ptr()), read.map(<[_]>::as_ptr));
+    step.solve(
+        simd,
+        #[inline(always)]
+        |at, _| {
+            rows.prefetch(simd, &streams.0, at);
+            rows.prefetch(simd, &streams.1, at);
+            step_at(simd, &mut written, read, at, update).1[0]
+        },
+        |_, _, _| {},
+    );
+}
+
+/// `product` ← Ct, in the subdomains where C has entries. The forward sweep overwrites t, so this must come before it.
+fn multiply_dropped<T: Real>(matrix: &Packed<T>, t: &[Chunk<T>], product: &mut [Chunk<T>]) {
+    if matrix.has_dropped() {
+        matrix.for_each_subdomain(
+            [product],
             #[inline(always)]
-            |at, _| {
-                rows.prefetch(simd, &streams.0, at);
-                rows.prefetch(simd, &streams.1, at);
-                step_at(simd, &mut written, read, at, update).1[0]
+            |simd, subdomain, [product]| {
+                if let Some(dropped) = &subdomain.dropped {
+                    dropped.rows().multiply(
+                        simd,
+                        t,
+                        #[inline(always)]
+                        |at, inflows| product[at] = inflows.get(),
+                    );
+                }
             },
-            |_, _, _| {},
         );
     }
 }
 
-/// `product` ← t + (I − L)⁻¹(v + (Δ − 2I − C)t), given Ct in it. This spoils t.
+/// One subdomain's part of `product` ← t + (I − L)⁻¹(v + (Δ − 2I − C)t), given Ct in it if the subdomain `has_dropped`.
 #[inline(always)]
-fn forward_sweep<T: Real, const TERMS: usize>(
+fn forward_step<T: Real, const TERMS: usize>(
     simd: Simd,
-    part: &Subdomain<T>,
-    v: &[Chunk<T>],
-    [t, product]: [&mut [Chunk<T>]; 2],
-    inverse_weights_and_shadow: [&[Chunk<T>]; 2],
+    step: Substitution<T, true>,
+    [v, diagonal, inverse_weights, shadow]: [&[Chunk<T>]; 4],
+    product: &mut [Chunk<T>],
+    has_dropped: bool,
     terms: impl Fn(Sample<T>) -> [Product<T>; TERMS] + Copy,
 ) -> Totals<TERMS> {
-    let mut totals = Vec::new();
-    for rows in part.lower.tiles() {
-        let (v, diagonal, product) = (rows.of(v), rows.of(&part.diagonal), rows.of_mut(product));
-        let (first, is_entered) = (part.slices.start + rows.first_chunk(), part.is_entered(rows.first_chunk()));
-        let [inverse, shadow] = inverse_weights_and_shadow;
-        let (inverse, shadow) = (stretch(inverse, first, v.len()), stretch(shadow, first, v.len()));
-        let streams = [v, diagonal, product, inverse].map(<[_]>::as_ptr);
-        let (product, mut sums) = (Cell::from_mut(product).as_slice_of_cells(), Accumulator::new(simd));
-        rows.solve(
-            simd,
-            t,
-            #[inline(always)]
-            |at, t| {
-                rows.prefetch(simd, &streams, at);
-                let known = (simd.load(diagonal[at]) - T::of(2.0)).mul_add(t, simd.load(v[at]));
-                if is_entered { known - simd.load(product[at].get()) } else { known }
-            },
-            #[inline(always)]
-            |at, t, solved| {
-                let chunks = [simd.load(v[at]), t, t + solved, simd.load(inverse[at]), simd.load(shadow[at])];
-                product[at].set(chunks[2].get());
-                sums.add(terms(Sample::new(chunks)));
-            },
-        );
-        totals.push(sums.totals());
-    }
-    Totals::of_all(&totals)
+    let rows = step.rows();
+    let (v, diagonal, product) = (rows.of(v), rows.of(diagonal), rows.fit(product));
+    let inverse = stretch(inverse_weights, rows.first_chunk(), v.len());
+    let shadow = stretch(shadow, rows.first_chunk(), v.len());
+    let streams = [v, diagonal, product, inverse].map(<[_]>::as_ptr);
+    let (product, mut sums) = (Cell::from_mut(product).as_slice_of_cells(), Accumulator::new(simd));
+    step.solve(
+        simd,
+        #[inline(always)]
+        |at, t| {
+            rows.prefetch(simd, &streams, at);
+            let known = (simd.load(diagonal[at]) - T::of(2.0)).mul_add(t, simd.load(v[at]));
+            if has_dropped { known - simd.load(product[at].get()) } else { known }
+        },
+        #[inline(always)]
+        |at, t, solved| {
+            let chunks = [simd.load(v[at]), t, t + solved, simd.load(inverse[at]), simd.load(shadow[at])];
+            product[at].set(chunks[2].get());
+            sums.add(terms(Sample::new(chunks)));
+        },
+    );
+    sums.totals()
 }

@@ -27,30 +27,16 @@ impl<'a> Numbered<'a> {
         Self { generator, numbering, starts: vec![0], targets: Vec::new(), rates: Vec::new(), exit_rates: Vec::new() }
     }
 
+    /// Calls `work` with each batch of these `numbers`, and the first number of that.
     #[inline(always)]
-    pub(crate) fn number_of(&self, state: usize) -> usize {
-        self.numbering.map_or(state, |numbering| numbering.numbers[state] as usize)
-    }
-
-    #[inline(always)]
-    pub(crate) fn state_of(&self, number: usize) -> usize {
-        self.numbering.map_or(number, |numbering| numbering.states[number] as usize)
-    }
-
-    /// Calls `work` with each batch of these `numbers`, and the first number of that. Rates are right only `WITH_RATES`.
-    #[inline(always)]
-    pub(crate) fn in_batches<const WITH_RATES: bool>(
-        &mut self,
-        numbers: Range<usize>,
-        mut work: impl FnMut(usize, Batch),
-    ) {
+    pub(crate) fn in_batches(&mut self, numbers: Range<usize>, mut work: impl FnMut(usize, Batch)) {
         for first in numbers.clone().step_by(STATES_PER_BATCH) {
-            work(first, self.batch::<WITH_RATES>(first..numbers.end.min(first + STATES_PER_BATCH)));
+            work(first, self.batch(first..numbers.end.min(first + STATES_PER_BATCH)));
         }
     }
 
     #[inline(never)]
-    fn batch<const WITH_RATES: bool>(&mut self, batch: Range<usize>) -> Batch<'_> {
+    fn batch(&mut self, batch: Range<usize>) -> Batch<'_> {
         let ((starts, targets, rates), exit_rates) = (self.generator.csr(), self.generator.exit_rates());
         let Some(Numbering { numbers, states }) = self.numbering else {
             return Batch::of(self.generator, batch);
@@ -62,7 +48,7 @@ impl<'a> Numbered<'a> {
             end
         }));
         self.exit_rates.clear();
-        self.exit_rates.extend(states.iter().map(|&state| if WITH_RATES { exit_rates[state as usize] } else { 0.0 }));
+        self.exit_rates.extend(states.iter().map(|&state| exit_rates[state as usize]));
         self.targets.resize(end.max(self.targets.len()), 0);
         self.rates.resize(self.targets.len(), 0.0);
         let (new_targets, new_rates, rates) =
@@ -75,9 +61,7 @@ impl<'a> Numbered<'a> {
                     // The processor cannot foresee this order.
                     if let Some(&soon) = states.get(at + 16) {
                         simd.prefetch(targets.as_ptr().wrapping_add(starts[soon as usize]));
-                        if WITH_RATES {
-                            simd.prefetch(rates.as_ptr().wrapping_add(starts[soon as usize]));
-                        }
+                        simd.prefetch(rates.as_ptr().wrapping_add(starts[soon as usize]));
                     }
                     let (entries, number) =
                         (starts[state as usize]..starts[state as usize + 1], (batch.start + at) as u32);
@@ -88,9 +72,7 @@ impl<'a> Numbered<'a> {
                         let (target, last) = (numbers[target as usize], back - 1);
                         let place = std::hint::select_unpredictable(target < number, front, last);
                         new_targets[place] = target;
-                        if WITH_RATES {
-                            new_rates[place] = rate;
-                        }
+                        new_rates[place] = rate;
                         (front, back) = (front + usize::from(target < number), last + usize::from(target < number));
                     }
                 }
