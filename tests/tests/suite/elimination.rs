@@ -88,7 +88,7 @@ fn a_lesser_well_at_the_start_does_not_hide_the_greater() {
 
 /// The flows balance, since each leap is undone by steps down. So a state's probability is as the divisor of its rates.
 #[test]
-fn a_long_sheet_is_right_when_leaps_cross_its_slabs() {
+fn a_long_sheet_is_right_when_leaps_cross_its_separators() {
     let model = |leap: usize| {
         let rule = |when: &str, flow: &str, variable: &str, step: &str| {
             let rate = format!("{flow} / (1 + level + phase)");
@@ -134,8 +134,7 @@ fn an_even_sheet_is_right_around_its_few_flaws() {
     let on = |threads| Solver::new().method(Method::Gth).threads(threads).solve(&sheet).unwrap();
     assert_entries(&on(1), &expected, 1e-12);
     // Which thread meets a front first is chance, and must not show.
-    assert_eq!(on(3).pi(), on(3).pi());
-    assert_entries(&on(3), &expected, 1e-12);
+    assert_eq!(on(3).pi(), on(1).pi());
 }
 
 /// Each batch is undone by single steps down, which carry the flows of all the batches that pass them.

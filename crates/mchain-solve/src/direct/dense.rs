@@ -10,7 +10,7 @@ use mchain_core::parallel;
 
 use super::number::{Number, row_of_mut};
 
-/// Multiply-adds above which a product is shared between threads.
+/// Multiply-adds above which a product is cut in two, for the threads. Each further halving takes four times as many.
 const SHARED_PRODUCT: usize = 1 << 20;
 /// The least height or width that a shared product is cut to.
 const LEAST_SHARE: usize = 96;
@@ -53,14 +53,19 @@ pub(crate) fn multiply_add<T: Number>(sum: MatMut<'_, T>, left: MatRef<'_, T>, r
     match sum.nrows() * sum.ncols() * left.ncols() {
         0 => {}
         1..SHARED_PRODUCT => T::multiply_add(sum, left, right),
-        _ => share(T::multiply_add, sum, left, right, parallel::threads()),
+        work => share(T::multiply_add, sum, left, right, pieces(work)),
     }
 }
 
 /// The same for [`Number::multiply`].
 pub(super) fn multiply<T: Number>(product: MatMut<'_, T>, left: MatRef<'_, T>, right: MatRef<'_, T>) {
-    let is_large = product.nrows() * product.ncols() * left.ncols() >= SHARED_PRODUCT;
-    share(T::multiply, product, left, right, if is_large { parallel::threads() } else { 1 });
+    let work = product.nrows() * product.ncols() * left.ncols();
+    share(T::multiply, product, left, right, pieces(work));
+}
+
+/// How many pieces a product of so much `work` is cut into. Rounding depends on that, so the threads have no say in it.
+fn pieces(work: usize) -> usize {
+    if work < SHARED_PRODUCT { 1 } else { 2 << ((work / SHARED_PRODUCT).ilog2() / 2) }
 }
 
 type Kernel<T> = fn(MatMut<'_, T>, MatRef<'_, T>, MatRef<'_, T>);

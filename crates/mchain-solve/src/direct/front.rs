@@ -17,6 +17,8 @@ use super::symbolic::{Plan, Shape};
 
 /// Blocks shorter than this come quickly from the allocator.
 const LEAST_SPARE: usize = 1 << 13;
+/// The numbers that one task clears: those of a huge page, in doubles.
+const NUMBERS_PER_TASK: usize = 1 << 18;
 const MOST_SPARES: usize = 16;
 
 /// What one thread reuses from front to front.
@@ -88,7 +90,7 @@ impl<T: Number> Workspace<T> {
             self.panels = memory::reserved(2 * shape.panels());
         }
         self.panels.clear();
-        self.panels.resize(shape.panels(), T::default());
+        extend_with_zeros(&mut self.panels, shape.panels());
         let (panel, inflows) = self.panels.split_at_mut(pivots * width);
 
         plan.entries(front).for_each(|entry| {
@@ -161,7 +163,8 @@ impl<T: Number> Workspace<T> {
             None => memory::reserved(length + length / 4),
         };
         self.spare.drain(..self.spare.len().saturating_sub(MOST_SPARES));
-        block.resize(length, T::default());
+        block.truncate(length);
+        extend_with_zeros(&mut block, length);
         block
     }
 
@@ -172,4 +175,16 @@ impl<T: Number> Workspace<T> {
         (first..).zip(plan.sources.of(front)).for_each(|(row, &source)| self.places[source as usize].0 = row);
         (first..).zip(plan.targets.of(front)).for_each(|(column, &target)| self.places[target as usize].1 = column);
     }
+}
+
+/// Brings `block` to this `length`. Near the root that is mostly page faults, for which the other threads would wait.
+fn extend_with_zeros<T: Number>(block: &mut Vec<T>, length: usize) {
+    let missing = length - block.len();
+    if missing < NUMBERS_PER_TASK {
+        return block.resize(length, T::default());
+    }
+    let parts = Vec::from_iter(
+        parallel::ranges(0..missing, NUMBERS_PER_TASK).map(|part| &[(); NUMBERS_PER_TASK][..part.len()]),
+    );
+    parallel::append(block, &parts, |_, ()| T::default());
 }

@@ -6,6 +6,9 @@ use mchain_core::{Generator, memory, parallel};
 
 use crate::ordering::Ordering;
 
+/// The most lists that the transitions are sorted into at once. Each front has to visit them all.
+const MOST_PARTS: usize = 16;
+
 /// A transition, between positions in the elimination order.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Entry {
@@ -75,6 +78,8 @@ impl Shape {
 pub(crate) struct Plan {
     /// The state at each position.
     pub(super) states: Vec<u32>,
+    /// The position of each state.
+    pub(super) positions: Vec<u32>,
     pivot_starts: Vec<u32>,
     pub(super) children: Lists<u32>,
     /// The transitions whose earlier end is in each front, in as many parts as threads sorted them.
@@ -100,10 +105,14 @@ impl Plan {
             children.close_list();
             open.push(front as u32);
         }
-        let entries = entries_by_front(generator, &states, &pivot_starts);
+        let places = places(&states, &pivot_starts);
+        let entries = entries_by_front(generator, &places, groups.len());
+        let positions = parallel::tabulate(places.len(), |state| places[state].0);
+        drop(places);
         let (sources, targets) = (Lists::new(), Lists::new());
         let mut plan = Self {
             states,
+            positions,
             pivot_starts,
             children,
             entries,
@@ -136,7 +145,8 @@ impl Plan {
 
     #[inline]
     pub(super) fn entries(&self, front: usize) -> impl Iterator<Item = &Entry> {
-        self.entries.iter().flat_map(move |part| part.of(front))
+        // Each part lists its sources from the last, so this order is the same however many parts there are.
+        self.entries.iter().rev().flat_map(move |part| part.of(front))
     }
 
     #[inline]
@@ -174,7 +184,7 @@ impl Plan {
     pub(crate) fn bytes(&self, number_bytes: usize) -> f64 {
         let entries: usize = self.entries.iter().map(|part| part.items.len()).sum();
         let indices = self.sources.items.len() + self.targets.items.len();
-        let per_state = 4 * number_bytes + 24 + 8 * parallel::threads();
+        let per_state = 4 * number_bytes + 28 + 8 * parallel::threads();
         (self.kept + self.in_passing + self.for_repeats()) * number_bytes as f64
             + (16 * entries + 4 * indices + 256 * self.fronts() + per_state * self.states.len()) as f64
     }
@@ -222,15 +232,19 @@ impl Plan {
     }
 }
 
-fn entries_by_front(generator: &Generator, states: &[u32], pivot_starts: &[u32]) -> Vec<Lists<Entry>> {
-    let fronts = pivot_starts.len() - 1;
+/// Each state's position and front.
+fn places(states: &[u32], pivot_starts: &[u32]) -> Vec<(u32, u32)> {
     let mut places = memory::zeros::<(u32, u32)>(states.len());
     for (front, pivots) in (0..).zip(pivot_starts.windows(2)) {
         (pivots[0]..pivots[1]).for_each(|position| places[states[position as usize] as usize] = (position, front));
     }
-    let parts = parallel::threads().min(4).min(states.len().div_ceil(1 << 14));
+    places
+}
+
+fn entries_by_front(generator: &Generator, places: &[(u32, u32)], fronts: usize) -> Vec<Lists<Entry>> {
+    let parts = parallel::cores().min(MOST_PARTS).min(places.len().div_ceil(parallel::STATES_PER_TASK));
     let sort_part = |part: usize| {
-        let rows = part * states.len() / parts..(part + 1) * states.len() / parts;
+        let rows = part * places.len() / parts..(part + 1) * places.len() / parts;
         let mut starts = vec![0; fronts + 1];
         for state in rows.clone() {
             let own = places[state].1;

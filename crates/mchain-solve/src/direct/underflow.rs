@@ -6,11 +6,12 @@
 
 use mchain_core::parallel::{self, STATES_PER_TASK};
 use mchain_core::wide::{exponent_of, power_of_two, shifted};
-use mchain_core::{Generator, Monitor, Result, UNDERFLOW, memory, sum};
+use mchain_core::{Generator, Monitor, Result, UNDERFLOW};
 
 use super::number::{UNIT, UNIT_EXPONENT};
 use super::schedule::Tree;
 use super::symbolic::Plan;
+use crate::operator::states;
 
 /// The root's weight. It leaves room for states 1e36 times heavier, and 1e428 times lighter.
 const ROOT_WEIGHT: f64 = power_of_two(400);
@@ -26,23 +27,25 @@ pub(super) enum Attempt {
 
 pub(super) fn eliminate_in_doubles(generator: &Generator, plan: &Plan, monitor: &Monitor) -> Result<Attempt> {
     let exit_rates = generator.exit_rates();
-    let shifts: Vec<i32> =
-        plan.states.iter().map(|&state| UNIT_EXPONENT - 1 - exponent_of(exit_rates[state as usize])).collect();
+    let shift = |position: usize| UNIT_EXPONENT - 1 - exponent_of(exit_rates[plan.states[position] as usize]);
+    let shifts = parallel::tabulate(plan.states.len(), shift);
     let tree = Tree::new(plan);
     let weights = tree.weights(&tree.eliminate::<f64>(&shifts, monitor)?, ROOT_WEIGHT, PROBE);
 
     // Later positions get their weights first, so the last one that overflowed did so on its own account.
-    let overflowed = weights.iter().rposition(|[weight, probed]| !(weight + probed).is_finite());
-    if let Some(position) = overflowed {
+    let has_overflowed = |&position: &usize| !(weights[position][0] + weights[position][1]).is_finite();
+    if let Some(position) = last_position(weights.len(), &has_overflowed) {
         return Ok(Attempt::OutOfRange { heavier: plan.states[position] as usize });
     }
-    let rows = || weights.iter().zip(&shifts);
-    let greatest =
-        rows().filter(|([weight, _], _)| *weight > 0.0).map(|([weight, _], shift)| exponent_of(*weight) + shift).max();
-    // Weights are brought to near 2^100, so that dividing by their sum is the only step that can underflow.
-    let common = 100 - greatest.unwrap_or(0);
-    let total = sum::sum(rows().map(|([weight, _], shift)| shifted(*weight, shift + common)));
-    let flow: f64 = weights.iter().map(|[weight, _]| weight).sum();
+    let (count, weight) = (weights.len(), |position: usize| weights[position][0]);
+    let exponent = |position: usize| match weight(position) > 0.0 {
+        true => f64::from(exponent_of(weight(position)) + shifts[position]),
+        false => f64::NEG_INFINITY,
+    };
+    // Weights are brought to near 2^100, so that dividing by their sum is the only step that can underflow. The root's is not 0.
+    let common = 100 - states::greatest(count, exponent) as i32;
+    let scaled = |position: usize| shifted(weight(position), shifts[position] + common);
+    let (total, flow) = (states::total(count, scaled), states::rough_totals(count, |position| [weight(position)])[0]);
     let underflows = 8.0 * (plan.multiply_adds + generator.transitions() as f64) * (1.0 + flow / UNIT);
     let harm_per_probe = underflows * (f64::MIN_POSITIVE / PROBE) / f64::EPSILON;
     let is_harmed = |&position: &usize| {
@@ -50,13 +53,16 @@ pub(super) fn eliminate_in_doubles(generator: &Generator, plan: &Plan, monitor: 
         let harm = probed * harm_per_probe;
         harm > weight && shifted(harm, shift + common) > UNDERFLOW * total
     };
-    let harmed = parallel::map(parallel::ranges(0..weights.len(), STATES_PER_TASK), |mut part| part.rfind(is_harmed));
-    if let Some(position) = harmed.into_iter().flatten().last() {
+    if let Some(position) = last_position(count, &is_harmed) {
         return Ok(Attempt::OutOfRange { heavier: plan.states[position] as usize });
     }
-    let mut pi = memory::zeros(weights.len());
-    for (&state, ([weight, _], shift)) in plan.states.iter().zip(rows()) {
-        pi[state as usize] = shifted(*weight, shift + common) / total;
-    }
-    Ok(Attempt::Solved(pi))
+    Ok(Attempt::Solved(parallel::tabulate(count, |state| scaled(plan.positions[state] as usize) / total)))
+}
+
+/// The last of so many positions for which something `holds`.
+fn last_position(count: usize, holds: &(dyn Fn(&usize) -> bool + Sync)) -> Option<usize> {
+    parallel::map(parallel::ranges(0..count, STATES_PER_TASK), |mut part| part.rfind(holds))
+        .into_iter()
+        .flatten()
+        .last()
 }

@@ -2,7 +2,8 @@
 
 mod diagonals;
 mod separators;
-mod slabs;
+
+use std::ops::Range;
 
 use mchain_core::parallel::{self, STATES_PER_TASK};
 use mchain_core::{Generator, Variables, memory};
@@ -10,7 +11,7 @@ use mchain_core::{Generator, Variables, memory};
 use diagonals::diagonals;
 use separators::{Separator, Span};
 
-use crate::ordering::Group;
+use crate::ordering::{Group, Ordering};
 
 /// Regions this small are eliminated as one dense group.
 const LEAF_STATES: usize = 16;
@@ -53,6 +54,12 @@ impl Axes {
         let tops = coordinates.iter().map(|&(_, top)| top).collect();
         let places = parallel::map(coordinates, |(values, _)| places(generator, &values));
         Self { places, tops, states: generator.states() }
+    }
+
+    pub(crate) fn dissect(&self) -> Ordering {
+        let (mut states, mut groups) = (parallel::tabulate(self.states, |state| state as u32), Vec::new());
+        self.dissect_region(&mut states, self.spans(), &mut groups, &mut Vec::new());
+        Ordering { states, groups, name: "nested dissection" }
     }
 
     fn dissect_region(
@@ -122,34 +129,40 @@ fn coordinates(states: usize, variables: &dyn Variables) -> Vec<Coordinate> {
         rows.for_each(|(state, values)| variables.variable_values(state, values));
     });
     let coordinate = |variable: usize| {
-        let values = || table.chunks_exact(count).map(|values| values[variable]);
-        let (least, greatest) =
-            values().fold((i64::MAX, i64::MIN), |(low, high), value| (low.min(value), high.max(value)));
+        let table = &table[..];
+        let value = move |state: usize| table[state * count + variable];
+        let widen = |(low, high): (i64, i64), (least, greatest): (i64, i64)| (low.min(least), high.max(greatest));
+        let extremes = |states: Range<usize>| states.map(|state| (value(state), value(state))).reduce(widen);
+        let extremes = parallel::map(parallel::ranges(0..states, STATES_PER_TASK), extremes);
+        let (least, greatest) = extremes.into_iter().flatten().reduce(widen).unwrap_or_default();
         if greatest.abs_diff(least) < states as u64 {
-            return (values().map(|value| (value - least) as u32).collect(), (greatest - least) as u32);
+            return (parallel::tabulate(states, move |state| (value(state) - least) as u32), (greatest - least) as u32);
         }
-        let mut distinct: Vec<i64> = values().collect();
+        let mut distinct = Vec::from_iter((0..states).map(value));
         distinct.sort_unstable();
         distinct.dedup();
-        (
-            values().map(|value| distinct.partition_point(|&other| other < value) as u32).collect(),
-            distinct.len() as u32 - 1,
-        )
+        let rank = |state: usize| distinct.partition_point(|&other| other < value(state)) as u32;
+        (parallel::tabulate(states, rank), distinct.len() as u32 - 1)
     };
     parallel::map(0..count, coordinate).into_iter().filter(|&(_, top)| top > 0).collect()
 }
 
 fn places(generator: &Generator, values: &[u32]) -> Vec<Place> {
-    let mut places = memory::reserved(values.len());
-    places.extend(values.iter().map(|&value| [value; 3]));
-    for (state, &value) in values.iter().enumerate() {
-        let (mut lowest, mut highest) = (value, value);
-        for &target in generator.row(state).0 {
-            let [other, its_lowest, its_highest]: &mut Place = &mut places[target as usize];
-            (*its_lowest, *its_highest) = (value.min(*its_lowest), value.max(*its_highest));
-            (lowest, highest) = (lowest.min(*other), highest.max(*other));
+    let mut places = parallel::tabulate(values.len(), |state| [values[state]; 3]);
+    generator.scatter(&mut places, |first, places, sources| {
+        for state in sources {
+            let value = values[state];
+            let (mut lowest, mut highest) = (value, value);
+            for target in generator.row(state).0.iter().map(|&target| target as usize) {
+                (lowest, highest) = (lowest.min(values[target]), highest.max(values[target]));
+                if let Some([_, its_lowest, its_highest]) = places.get_mut(target.wrapping_sub(first)) {
+                    (*its_lowest, *its_highest) = (value.min(*its_lowest), value.max(*its_highest));
+                }
+            }
+            if let Some([_, own_lowest, own_highest]) = places.get_mut(state.wrapping_sub(first)) {
+                (*own_lowest, *own_highest) = (lowest.min(*own_lowest), highest.max(*own_highest));
+            }
         }
-        places[state] = [value, lowest.min(places[state][1]), highest.max(places[state][2])];
-    }
+    });
     places
 }

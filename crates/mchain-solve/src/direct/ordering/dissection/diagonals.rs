@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use mchain_core::Generator;
+use mchain_core::{Generator, parallel};
 
 use super::Coordinate;
 
@@ -53,7 +53,7 @@ fn weighted_sum<const N: usize>(variables: [&Coordinate; N], weights: [i64; N]) 
     let least = -width(variables, weights.map(|weight| weight.min(0)));
     let values = variables.map(|(values, _)| values.as_slice());
     let sum = |state: usize| (0..N).map(|which| weights[which] * i64::from(values[which][state])).sum::<i64>();
-    ((0..values[0].len()).map(|state| (sum(state) - least) as u32).collect(), width(variables, weights) as u32)
+    (parallel::tabulate(values[0].len(), |state| (sum(state) - least) as u32), width(variables, weights) as u32)
 }
 
 /// The jumps that many states make, and their opposites, in increasing order.

@@ -2,7 +2,7 @@
 
 use mchain_core::parallel;
 
-use super::{Axes, SHARED_STATES};
+use super::{Axes, Place, SHARED_STATES};
 use crate::ordering::Group;
 
 /// An axis is not tried while its handicap is above this. That saves a third of the tries, and hardly costs any fill.
@@ -74,7 +74,7 @@ impl Axes {
     }
 
     /// The values that are present on one axis, and the cheapest separator with a quarter of the states on each side.
-    pub(super) fn separator_on(
+    fn separator_on(
         &self,
         axis: usize,
         states: &[u32],
@@ -85,20 +85,25 @@ impl Axes {
         if least == greatest {
             return (span, None);
         }
-        // How many states have each value, and each lowest and highest value.
+        let length = 3 * ((greatest - least) as usize + 1);
         scratch.clear();
-        scratch.resize(3 * ((greatest - least) as usize + 1), 0);
-        let (counts, places) = (scratch.as_chunks_mut::<3>().0, self.places[axis].as_slice());
-        // Gathering apart from counting keeps the slow reads from waiting for the writes.
-        let mut gathered = [[0; 3]; 32];
-        for states in states.chunks(gathered.len()) {
-            gathered.iter_mut().zip(states).for_each(|(place, &state)| *place = places[state as usize]);
-            for &[value, lowest, highest] in &gathered[..states.len()] {
-                counts[(value - least) as usize][0] += 1;
-                counts[lowest.saturating_sub(least) as usize][1] += 1;
-                counts[(highest.min(greatest) - least) as usize][2] += 1;
+        scratch.resize(length, 0);
+        let places = &self.places[axis];
+        // A region that most threads are waiting for is counted in parts, each large beside its counters.
+        let part = (self.states / parallel::cores()).max(SHARED_STATES).max(16 * length);
+        if states.len() <= part {
+            count_values(places, states, span, scratch);
+        } else {
+            let count_part = |states| {
+                let mut counts = vec![0; length];
+                count_values(places, states, span, &mut counts);
+                counts
+            };
+            for counts in parallel::map(states.chunks(part), count_part) {
+                scratch.iter_mut().zip(counts).for_each(|(sum, count)| *sum += count);
             }
         }
+        let counts = scratch.as_chunks::<3>().0;
         let is_present = |counts: &[u32; 3]| counts[0] > 0;
         let (first, last) =
             counts.iter().position(is_present).zip(counts.iter().rposition(is_present)).unwrap_or_default();
@@ -124,6 +129,21 @@ impl Axes {
             }
         }
         (Span { least: least + first as u32, greatest: least + last as u32, ..span }, best)
+    }
+}
+
+/// Adds three `counts` for each value of a `span`: the states that have it, and those whose lowest and highest it is.
+fn count_values(places: &[Place], states: &[u32], span: Span, counts: &mut [u32]) {
+    let (Span { least, greatest, .. }, counts) = (span, counts.as_chunks_mut::<3>().0);
+    // Gathering apart from counting keeps the slow reads from waiting for the writes.
+    let mut gathered = [[0; 3]; 32];
+    for states in states.chunks(gathered.len()) {
+        gathered.iter_mut().zip(states).for_each(|(place, &state)| *place = places[state as usize]);
+        for &[value, lowest, highest] in &gathered[..states.len()] {
+            counts[(value - least) as usize][0] += 1;
+            counts[lowest.saturating_sub(least) as usize][1] += 1;
+            counts[(highest.min(greatest) - least) as usize][2] += 1;
+        }
     }
 }
 
