@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use mchain::{Cause, Progress};
+use mchain_core::parallel::phases;
 use mchain_front::{output, signals};
 
 const STEPS: u64 = 1000;
@@ -62,7 +63,18 @@ pub fn log_decisions(verbosity: u8) {
     static LOG: Log = Log(LazyLock::new(Instant::now));
     if verbosity > 0 && log::set_logger(&LOG).is_ok() {
         LazyLock::force(&LOG.0);
+        phases::start("reading");
         log::set_max_level(if verbosity == 1 { log::LevelFilter::Debug } else { log::LevelFilter::Trace });
+    }
+}
+
+/// Ends the log with the time of each phase.
+pub fn log_phases() {
+    let totals = phases::totals();
+    let whole: f64 = totals.iter().map(|(_, time)| time.as_secs_f64()).sum();
+    for (phase, time) in totals {
+        let seconds = time.as_secs_f64();
+        log::debug!("phase {phase:<20} {seconds:8.3} s {:3.0}%", 100.0 * seconds / whole);
     }
 }
 
@@ -80,6 +92,7 @@ pub fn supervise<T>(limit: Option<Duration>, json: bool, work: impl FnOnce() -> 
     }
     let outcome = work();
     drop(finished);
+    phases::switch("reporting");
     clear_bar();
     outcome
 }

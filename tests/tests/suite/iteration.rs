@@ -197,13 +197,27 @@ fn the_best_omega_beats_none() {
     );
 }
 
+#[track_caller]
+fn assert_same_on_any_threads(solver: Solver, chain: &Chain, expected: &[f64]) {
+    let alone = solver.clone().threads(1).solve(chain).unwrap();
+    assert!(distance(alone.pi(), expected) <= alone.error() + 1e-14, "{alone:?}");
+    for threads in [2, 3, 16, 64] {
+        let shared = solver.clone().threads(threads).solve(chain).unwrap();
+        assert!(shared.pi() == alone.pi() && shared.error() == alone.error(), "{threads} threads give {shared:?}");
+    }
+}
+
 #[test]
-fn threads_share_a_sweep_and_runs_repeat_bit_for_bit() {
-    let (chain, expected) = queues(52, &[0.9, 0.7, 0.8]);
-    for method in [Method::Krylov, Method::Multilevel] {
-        let solver = Solver::new().method(method).threads(4);
-        assert_proved(&solver, &chain, &expected);
-        assert_eq!(solver.solve(&chain).unwrap().pi(), solver.solve(&chain).unwrap().pi());
+fn every_method_gives_the_same_bits_on_any_number_of_threads() {
+    let (cube, expected) = queues(42, &[0.9, 0.7, 0.8]);
+    for method in [Method::Auto, Method::Krylov, Method::Multilevel] {
+        assert_same_on_any_threads(Solver::new().method(method), &cube, &expected);
+    }
+    let (sheet, expected) = queues(300, &[0.95, 0.9]);
+    assert_same_on_any_threads(Solver::new().method(Method::Gth), &sheet, &expected);
+    let (light, expected) = queues(33, &[0.1, 0.2, 0.15]);
+    for method in [Method::Gth, Method::Power, Splitting::GaussSeidel.into(), Splitting::Stair1.into()] {
+        assert_same_on_any_threads(Solver::new().method(method), &light, &expected);
     }
 }
 

@@ -55,6 +55,7 @@ pub(super) struct Found {
 
 /// The representatives of the `orbits` that `starts`, which are representatives too, lead to.
 pub(super) fn search(machine: &Machine, orbits: &Orbits, starts: &[u64], memory_guard: MemoryGuard) -> Result<Found> {
+    let _phase = parallel::phases::enter("exploring");
     let words = machine.layout.words;
     let mut reached = StateSet::new(words);
     let mut frontier = Vec::new();

@@ -6,7 +6,7 @@
 //!
 //! The table is our own because a state's length is known only at run time: a library's would box each key.
 
-use mchain_core::memory;
+use mchain_core::{memory, parallel};
 use rayon::slice::ParallelSliceMut;
 
 use super::guards::ones;
@@ -18,6 +18,9 @@ pub(super) const SHARDS: usize = 64;
 
 /// The words of a shard up to which all of them together stay in a core's own cache.
 const CACHED_WORDS: usize = 1 << 9;
+
+/// The runs whose states one task lists.
+const RUNS_PER_TASK: usize = 1 << 10;
 
 /// An entry is its members (none if it is free), the place of its first member, and then its key.
 const MEMBERS: usize = 0;
@@ -153,15 +156,25 @@ impl StateSet {
         let leading = |entry: &[u64]| (entry[KEY], entry.get(KEY + 1).copied().unwrap_or_default());
         runs.extend(entries.filter(|entry| entry[MEMBERS] != 0).map(|entry| (leading(entry), entry)));
         runs.par_sort_unstable_by(|left, right| left.0.cmp(&right.0).then_with(|| left.1[KEY..].cmp(&right.1[KEY..])));
-        let (mut states, mut place) = (memory::reserved(count * words), 0);
-        for (_, entry) in runs {
-            entry[FIRST] = place;
-            for bit in ones(entry[MEMBERS]) {
-                append(&mut states, &entry[KEY..]);
-                place += 1;
-                states[place as usize * words - 1] |= bit as u64;
-            }
+        let members = |(_, entry): &(_, &mut [u64])| entry[MEMBERS].count_ones() as usize;
+        let counts = parallel::map(runs.chunks(RUNS_PER_TASK), |runs| runs.iter().map(members).sum::<usize>());
+        let mut states = memory::zeros(count * words);
+        let (mut tasks, mut rest, mut first) = (Vec::new(), &mut states[..], 0);
+        for (runs, count) in runs.chunks_mut(RUNS_PER_TASK).zip(counts) {
+            tasks.push((runs, first, rest.split_off_mut(..count * words).unwrap_or_default()));
+            first += count;
         }
+        parallel::for_each(tasks, |(runs, mut place, states)| {
+            let mut states = states.chunks_exact_mut(words);
+            for (_, entry) in runs {
+                entry[FIRST] = place as u64;
+                for (bit, state) in ones(entry[MEMBERS]).zip(&mut states) {
+                    state.copy_from_slice(&entry[KEY..]);
+                    state[words - 1] |= bit as u64;
+                    place += 1;
+                }
+            }
+        });
         states
     }
 
