@@ -4,7 +4,7 @@
 
 use std::ops::{Add, Mul, Sub};
 
-use pulp::Scalar;
+use pulp::{Scalar, cast};
 
 /// The entries that the kernels work on together.
 pub(crate) const LANES: usize = 8;
@@ -177,7 +177,8 @@ pub(crate) trait Element: Copy + Default {
 
 macro_rules! element {
     ($float:ty, $negligible:expr, $view:ident $view_mut:ident,
-     $add:ident $sub:ident $mul:ident $mul_add:ident $abs:ident $max:ident $less:ident $select:ident) => {
+     $add:ident $sub:ident $mul:ident $mul_add:ident $max:ident $less:ident,
+     $bits:ty, $splat_bits:ident $and:ident $select:ident) => {
         impl Element for $float {
             const NEGLIGIBLE: Self = $negligible;
 
@@ -194,13 +195,15 @@ macro_rules! element {
                 let registers = S::$view_mut(&mut result).0;
                 for at in 0..registers.len() {
                     let (a, b, c) = (a[at], b[at], c[at]);
+                    // `pulp`'s own `abs` and `select` on floats are not always inlined, and are then ten times slower.
+                    let magnitude = cast(simd.$and(cast(a), simd.$splat_bits(<$bits>::MAX >> 1)));
                     registers[at] = match operation {
                         Operation::Add => simd.$add(a, b),
                         Operation::Sub => simd.$sub(a, b),
                         Operation::Mul => simd.$mul(a, b),
                         Operation::MulAdd => simd.$mul_add(a, b, c),
-                        Operation::MaxMagnitude => simd.$max(simd.$abs(a), b),
-                        Operation::Flush => simd.$select(simd.$less(simd.$abs(a), b), c, a),
+                        Operation::MaxMagnitude => simd.$max(magnitude, b),
+                        Operation::Flush => cast(simd.$select(simd.$less(magnitude, b), cast(c), cast(a))),
                     };
                 }
                 result
@@ -210,9 +213,11 @@ macro_rules! element {
 }
 
 element!(f32, 1e-35, as_simd_f32s as_mut_simd_f32s,
-    add_f32s sub_f32s mul_f32s mul_add_e_f32s abs_f32s max_f32s less_than_f32s select_f32s_m32s);
+    add_f32s sub_f32s mul_f32s mul_add_e_f32s max_f32s less_than_f32s,
+    u32, splat_u32s and_u32s select_u32s_m32s);
 element!(f64, 1e-280, as_simd_f64s as_mut_simd_f64s,
-    add_f64s sub_f64s mul_f64s mul_add_e_f64s abs_f64s max_f64s less_than_f64s select_f64s_m64s);
+    add_f64s sub_f64s mul_f64s mul_add_e_f64s max_f64s less_than_f64s,
+    u64, splat_u64s and_u64s select_u64s_m64s);
 
 #[cfg(test)]
 mod tests {
