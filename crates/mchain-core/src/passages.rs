@@ -23,6 +23,8 @@ pub struct Passage {
     pub is_from_long_run: bool,
     /// For this long it can fail but not succeed, and T is counted from then. PRISM's `U>=t` has such a time.
     pub lead_time: f64,
+    /// Whether its means are only compared with thresholds, so that one which is infinite need not be null.
+    pub is_compared: bool,
     /// Its measures, by their full names, in the order of reports.
     pub measures: Vec<(String, Statistic)>,
 }

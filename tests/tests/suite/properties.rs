@@ -103,6 +103,8 @@ fn a_threshold_is_decided_by_the_errors_or_is_null() {
         ("P>=1 [ F<=900 s=2 ]", 0.0),
         ("P>0 [ F<=1 s=2 ]", 0.0),
         ("P<1 [ G<=0 s=0 ]", 0.0),
+        ("R>1e9 [ F false ]", 1.0),
+        ("R<=1e9 [ F false ]", 0.0),
         ("P>0.4 [ F<=2 s=1 ] & !(R>13 [ F s=2 ])", 1.0),
         (r#""init" => P=? [ X s=1 ] < P=? [ X s=0 ]"#, 1.0),
     ];

@@ -128,7 +128,10 @@ impl PassageSpec {
         }
         let measures = own.iter().map(|(key, statistic)| (format!("{name}.{key}"), *statistic)).collect();
         let is_from_long_run = !matches!(route.start, Start::Initial);
-        Ok((Passage { name: name.to_owned(), origin, is_from_long_run, lead_time: 0.0, measures }, route))
+        Ok((
+            Passage { name: name.to_owned(), origin, is_from_long_run, lead_time: 0.0, is_compared: false, measures },
+            route,
+        ))
     }
 
     fn route(&self, path: &str, terms: &Terms) -> Result<Route> {

@@ -1,8 +1,8 @@
 //! The curves of a picture. They are drawn after every result is in, and one that cannot be drawn is only left out.
 
-use mchain_core::{Chain, Error, Result, TimedReward, Warning, WarningKind};
+use mchain_core::{Cause, Chain, Error, Result, TimedReward, Warning, WarningKind};
 
-use super::evolution::{Evolution, NEGLIGIBLE_MASSES};
+use super::evolution::{Course, Evolution, NEGLIGIBLE_MASSES};
 pub(crate) use super::findings::Sketch;
 use super::findings::Subject;
 use super::passages::Route;
@@ -56,7 +56,7 @@ pub(crate) fn draw(
         let cause = match drawn {
             Ok(()) => continue,
             Err(error @ Error::Cancelled(_)) => return Err(error),
-            Err(error) if error.cause() == mchain_core::Cause::TimeLimit => "that would take too long".to_owned(),
+            Err(error) if error.cause() == Cause::TimeLimit => "that would take too long".to_owned(),
             Err(error) => error.diagnostic().message().to_owned(),
         };
         warnings.push(WarningKind::LeftOut.warning(format!("{what}: {cause}")));
@@ -78,7 +78,8 @@ fn draw_rewards(chain: &Chain, long_run: Option<&Answer>, curves: &mut Vec<Curve
         return Ok(());
     }
     curves.extend(drawn.iter().map(|timed| (timed.name.clone(), Vec::new())));
-    let mut evolution = Evolution::new(chain, start::initial(chain), long_run, horizon, NEGLIGIBLE_MASSES[0], context)?;
+    let course = Course { horizon, negligible: NEGLIGIBLE_MASSES[0], has_totals: false };
+    let mut evolution = Evolution::new(chain, start::initial(chain), long_run, course, context)?;
     for time in grid {
         context.monitor.report("drawing", 0, Some(time / horizon))?;
         evolution.advance_to(time)?;

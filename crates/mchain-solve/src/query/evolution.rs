@@ -24,6 +24,17 @@ const STEPS_BETWEEN_CHECKS: usize = 48;
 /// The probabilities that an evolution may leave out, in the order in which they are tried. A rarer result needs a later one.
 pub(super) const NEGLIGIBLE_MASSES: [f64; 3] = [1e-24, 1e-80, 1e-300];
 
+/// What is wanted of an evolution.
+#[derive(Clone, Copy)]
+pub(super) struct Course {
+    /// The last time that will be asked for.
+    pub(super) horizon: f64,
+    /// The probability that may be left out.
+    pub(super) negligible: f64,
+    /// Whether [`Evolution::spent`] will be read. It is of no use otherwise.
+    pub(super) has_totals: bool,
+}
+
 pub(super) struct Evolution<'a> {
     chain: &'a Chain,
     step: Step<'a>,
@@ -32,10 +43,9 @@ pub(super) struct Evolution<'a> {
     squaring: Option<Squaring>,
     settling: Settling<'a>,
     has_settled: bool,
-    negligible: f64,
-    /// The time that has been reached, and the last that will be asked for.
+    course: Course,
+    /// The time that has been reached.
     time: f64,
-    horizon: f64,
     steps: usize,
     next_check: usize,
     /// The distribution at that time.
@@ -51,8 +61,7 @@ impl<'a> Evolution<'a> {
         chain: &'a Chain,
         start: Masses,
         long_run: Option<&'a Answer>,
-        horizon: f64,
-        negligible: f64,
+        course: Course,
         context: &'a Context<'a>,
     ) -> Result<Self> {
         Ok(Self {
@@ -62,9 +71,8 @@ impl<'a> Evolution<'a> {
             squaring: None,
             settling: Settling::new(chain, long_run),
             has_settled: false,
-            negligible,
+            course,
             time: 0.0,
-            horizon,
             steps: 0,
             next_check: STEPS_BETWEEN_CHECKS,
             now: start,
@@ -105,10 +113,10 @@ impl<'a> Evolution<'a> {
     fn take_steps(&mut self, duration: f64, most_steps: f64) -> Result<bool> {
         let (step, context, states) = (&self.step, self.context, self.chain.states());
         let stencil = &*self.stencil.get_or_insert_with(|| transposed(self.chain, step));
-        let (count, negligible) = (step.count_in(duration), self.negligible);
+        let (count, negligible) = (step.count_in(duration), self.course.negligible);
         let earliest = if step.is_discrete() { count } else { poisson::earliest(count, negligible) };
-        let [steps_before, steps_in_all] = [self.time, self.horizon].map(|time| step.count_in(time));
-        let mut sums = Sums::new(stencil, &self.now.values);
+        let [steps_before, steps_in_all] = [self.time, self.course.horizon].map(|time| step.count_in(time));
+        let mut sums = Sums::new(stencil, &self.now.values, self.course.has_totals);
         let start = &self.now;
         let after = |steps: usize, mut values: Vec<f64>, dropped: f64| {
             values.truncate(states);
@@ -211,19 +219,20 @@ struct Sums {
     next: Vec<f64>,
     end: Vec<f64>,
     spent: Vec<f64>,
+    has_totals: bool,
 }
 
 impl Sums {
-    fn new(stencil: &Stencil, start: &[f64]) -> Self {
+    fn new(stencil: &Stencil, start: &[f64], has_totals: bool) -> Self {
         let zeros = || stencil.padded(Vec::new());
-        Self { current: stencil.padded(start.to_vec()), next: zeros(), end: zeros(), spent: zeros() }
+        Self { current: stencil.padded(start.to_vec()), next: zeros(), end: zeros(), spent: zeros(), has_totals }
     }
 
     /// Takes a step, given the probabilities of `exactly` the steps so far, and of more.
     fn step(&mut self, stencil: &Stencil, exactly: f64, beyond: f64) {
         let [next, end, spent] =
             [&mut self.next, &mut self.end, &mut self.spent].map(|all| all.chunks_mut(ROWS_PER_BLOCK));
-        let current = &self.current[..];
+        let (current, beyond) = (&self.current[..], if self.has_totals { beyond } else { 0.0 });
         let tasks = stencil.blocks.iter().zip(current.chunks(ROWS_PER_BLOCK)).zip(next.zip(end.zip(spent)));
         stencil.share(tasks, |((block, own), (next, (end, spent)))| {
             block.multiply(current, next);

@@ -115,6 +115,10 @@ impl<'a> Route<'a> {
         for (name, statistic) in &wanted {
             let is_complemented = self.chain.complemented().contains(name);
             let (found, complement) = match (*statistic, &mut distribution) {
+                (Mean | Total(_), _) if is_endless && self.passage.is_compared => {
+                    measures.push(MeasureValue::not_negative(name.clone(), f64::INFINITY, 0.0));
+                    continue;
+                }
                 (Mean | Total(_), _) if is_endless => (None, None),
                 (Mean, _) => (Some(blurred(outcome.time)), None),
                 (Reached, _) => (Some(reached), Some(failed + never)),

@@ -15,8 +15,8 @@ use crate::operator::states::total;
 
 /// About the steps that take as long as a solve for the long run.
 const STEPS_OF_A_SOLVE: f64 = 4000.0;
-/// A distribution that moves less than this between two checks, in the 1-norm, may be about to settle.
-const SLOW_CHANGE: f64 = 1e-3;
+/// A distribution that moves by less than this many δ between two checks, in the 1-norm, may be about to settle.
+const SLOW_CHANGE: f64 = 16.0;
 /// The share of the relative tolerance that δ takes.
 const SHARE: f64 = 1.0 / 16.0;
 /// How much greater δ must be than the errors of the two distributions, if they are ever to pass.
@@ -57,7 +57,11 @@ impl<'a> Settling<'a> {
     ) -> Result<Option<Masses>> {
         let closeness = (SHARE * context.rtol.unwrap_or(context.tolerance)).max(OVER_ROUNDING * now.relative);
         let limit = self.compare(now, closeness, negligible);
-        if limit.is_some() || self.has_solved || steps_left < STEPS_OF_A_SOLVE || !self.has_slowed(&now.values) {
+        if limit.is_some()
+            || self.has_solved
+            || steps_left < STEPS_OF_A_SOLVE
+            || !self.has_slowed(&now.values, closeness)
+        {
             return Ok(limit);
         }
         self.has_solved = true;
@@ -67,9 +71,9 @@ impl<'a> Settling<'a> {
         Ok(self.compare(now, closeness, negligible))
     }
 
-    fn has_slowed(&mut self, now: &[f64]) -> bool {
+    fn has_slowed(&mut self, now: &[f64], closeness: f64) -> bool {
         let earlier = std::mem::replace(&mut self.earlier, now.to_vec());
-        !earlier.is_empty() && total(now.len(), |state| (now[state] - earlier[state]).abs()) < SLOW_CHANGE
+        !earlier.is_empty() && total(now.len(), |state| (now[state] - earlier[state]).abs()) < SLOW_CHANGE * closeness
     }
 
     /// Solves the long run to a `relative` error in every state. If that fails, the steps go on without it.

@@ -29,6 +29,7 @@ impl Queries<'_, '_> {
             origin: format!("the path of `{property}`"),
             is_from_long_run: false,
             lead_time,
+            is_compared: query.threshold.is_some(),
             measures: vec![(measure.to_owned(), statistic)],
         };
         match &query.asked {
