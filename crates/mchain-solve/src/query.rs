@@ -18,6 +18,7 @@ mod squaring;
 mod start;
 mod stencil;
 mod step;
+mod sums;
 mod tail;
 mod times;
 mod transient;

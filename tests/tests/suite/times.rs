@@ -78,6 +78,36 @@ fn a_late_time_stops_at_the_long_run_with_the_same_bits_on_any_threads() {
 }
 
 #[test]
+fn a_front_that_moves_through_a_long_chain_keeps_the_digits_of_both_its_sides() {
+    // A Poisson count, of which a few thousand values are likely at any one time.
+    let counter = json!({"kind": "rules", "variables": [{"name": "n", "max": 14_000}], "times": {"t": 9000},
+        "transitions": [{"when": "n < 14000", "rate": 1, "then": {"n": "n + 1"}}],
+        "measures": {"count": "n", "behind": "n == 7500", "likeliest": "n == 9000", "ahead": "n == 12000"}});
+    let solution = solve(&counter);
+    let likeliest = solution.measure("likeliest.at.t").unwrap();
+    assert_resolved(&solution, "count.total.t", 9000.0 * 4500.0);
+    assert_measure(
+        &solution,
+        "likeliest.at.t",
+        (1.0 - 1.0 / 108_000.0) / (18_000.0 * std::f64::consts::PI).sqrt(),
+        1e-9,
+    );
+    assert_measure(
+        &solution,
+        "behind.at.t",
+        likeliest * (7501..=9000).map(|n| f64::from(n) / 9000.0).product::<f64>(),
+        1e-9,
+    );
+    assert_measure(
+        &solution,
+        "ahead.at.t",
+        likeliest * (9001..=12_000).map(|n| 9000.0 / f64::from(n)).product::<f64>(),
+        1e-9,
+    );
+    assert!(solution.warnings().iter().all(|warning| warning.kind() != WarningKind::Unresolved));
+}
+
+#[test]
 fn a_small_stiff_chain_takes_few_steps() {
     // It flickers within each stage, and moves on at rate 1, so the stage at time t is a Poisson number.
     let stage = |at: usize| [(at, at + 1, 1e12), (at + 1, at, 1e12), (at, at + 2, 1.0), (at + 1, at + 2, 1.0)];

@@ -9,17 +9,20 @@ use super::estimate::{Masses, compounded};
 use super::poisson;
 use super::settling::Settling;
 use super::squaring::Squaring;
-use super::stencil::{ROWS_PER_BLOCK, SMALLEST, Stencil};
+use super::stencil::{SMALLEST, Stencil};
 use super::step::{ROUNDING, Step};
+use super::sums::Sums;
 use crate::answer::Answer;
 use crate::context::Context;
-use crate::operator::vectorized;
 
 const STAGE: &str = "stepping through time";
 /// The vectors over the states that are held at once.
 const VECTORS: usize = 10;
 /// The steps between two comparisons with the long run, beside a sixteenth of those that were taken.
 const STEPS_BETWEEN_CHECKS: usize = 48;
+
+/// The share of the negligible probability that may be dropped from single states.
+const SHARE_BELOW_FLOOR: f64 = 0.25;
 
 /// The probabilities that an evolution may leave out, in the order in which they are tried. A rarer result needs a later one.
 pub(super) const NEGLIGIBLE_MASSES: [f64; 3] = [1e-24, 1e-80, 1e-300];
@@ -116,7 +119,10 @@ impl<'a> Evolution<'a> {
         let (count, negligible) = (step.count_in(duration), self.course.negligible);
         let earliest = if step.is_discrete() { count } else { poisson::earliest(count, negligible) };
         let [steps_before, steps_in_all] = [self.time, self.course.horizon].map(|time| step.count_in(time));
-        let mut sums = Sums::new(stencil, &self.now.values, self.course.has_totals);
+        // Were every state to lose this much at every step, the distribution could still be seen to settle.
+        let floor = (SHARE_BELOW_FLOOR * negligible / (states as f64 * (steps_in_all + 1.0))).max(SMALLEST);
+        let mut sums = Sums::new(stencil, &self.now.values, floor);
+        let in_totals = f64::from(self.course.has_totals);
         let start = &self.now;
         let after = |steps: usize, mut values: Vec<f64>, dropped: f64| {
             values.truncate(states);
@@ -136,14 +142,15 @@ impl<'a> Evolution<'a> {
             if self.steps >= self.next_check {
                 self.next_check = self.steps + STEPS_BETWEEN_CHECKS + self.steps / 16;
                 let steps_left = steps_in_all - steps_before - taken as f64;
-                let now = after(taken, sums.current.clone(), too_early);
+                let now = after(taken, sums.current.clone(), too_early + 2.0 * sums.dropped);
                 let limit = match step.is_cheap(self.steps) {
                     true => self.settling.exact_limit(&now, negligible),
                     false => self.settling.limit(&now, negligible, steps_left, context)?,
                 };
                 if let Some(limit) = limit {
                     log::debug!("the distribution is the long run's after {} steps", text::count(self.steps));
-                    let so_far = in_time(after(taken, sums.spent, too_early), taken as f64, step.rate);
+                    let so_far =
+                        in_time(after(taken, sums.spent, too_early + 2.0 * sums.dropped), taken as f64, step.rate);
                     self.spent.add(1.0, &so_far);
                     self.spent.add(duration - taken as f64 / step.rate, &limit);
                     (self.now, self.has_settled) = (limit, true);
@@ -157,7 +164,7 @@ impl<'a> Evolution<'a> {
                 return Ok(false);
             }
             report(self.steps, taken)?;
-            sums.step(stencil, 0.0, 1.0);
+            sums.step(0.0, in_totals);
             (taken, self.steps) = (taken + 1, self.steps + 1);
         }
 
@@ -165,14 +172,14 @@ impl<'a> Evolution<'a> {
         let unlikely = std::iter::repeat_n((0.0, 1.0), counts.first - taken);
         for (exactly, beyond) in unlikely.chain(counts.weights.iter().copied().zip(counts.beyond())) {
             report(self.steps, taken)?;
-            sums.step(stencil, exactly, beyond);
+            sums.step(exactly, in_totals * beyond);
             (taken, self.steps) = (taken + 1, self.steps + 1);
         }
-        let mut spent = in_time(after(taken, sums.spent, 2.0 * too_early), count, step.rate);
+        let mut spent = in_time(after(taken, sums.spent, 2.0 * (too_early + sums.dropped)), count, step.rate);
         // Each P(N > k) lacks the counts that were dropped, and those after the last lack all of it.
         spent.absolute += 2.0 * counts.dropped * (taken + 1) as f64 / step.rate;
         self.spent.add(1.0, &spent);
-        self.now = after(taken, sums.end, 2.0 * (too_early + counts.dropped));
+        self.now = after(taken, sums.end, 2.0 * (too_early + sums.dropped + counts.dropped));
         Ok(true)
     }
 
@@ -211,47 +218,4 @@ fn transposed(chain: &Chain, step: &Step) -> Stencil {
         }
         listed.push((state, step.stays(state)));
     })
-}
-
-/// The distribution after some steps, and two weighted sums of those before it.
-struct Sums {
-    current: Vec<f64>,
-    next: Vec<f64>,
-    end: Vec<f64>,
-    spent: Vec<f64>,
-    has_totals: bool,
-}
-
-impl Sums {
-    fn new(stencil: &Stencil, start: &[f64], has_totals: bool) -> Self {
-        let zeros = || stencil.padded(Vec::new());
-        Self { current: stencil.padded(start.to_vec()), next: zeros(), end: zeros(), spent: zeros(), has_totals }
-    }
-
-    /// Takes a step, given the probabilities of `exactly` the steps so far, and of more.
-    fn step(&mut self, stencil: &Stencil, exactly: f64, beyond: f64) {
-        let [next, end, spent] =
-            [&mut self.next, &mut self.end, &mut self.spent].map(|all| all.chunks_mut(ROWS_PER_BLOCK));
-        let (current, beyond) = (&self.current[..], if self.has_totals { beyond } else { 0.0 });
-        let tasks = stencil.blocks.iter().zip(current.chunks(ROWS_PER_BLOCK)).zip(next.zip(end.zip(spent)));
-        stencil.share(tasks, |((block, own), (next, (end, spent)))| {
-            block.multiply(current, next);
-            add_multiple(end, exactly, own);
-            add_multiple(spent, beyond, own);
-        });
-        std::mem::swap(&mut self.current, &mut self.next);
-    }
-}
-
-fn add_multiple(sums: &mut [f64], factor: f64, terms: &[f64]) {
-    if factor > 0.0 {
-        vectorized(
-            #[inline(always)]
-            |_| {
-                for (sum, term) in sums.iter_mut().zip(terms) {
-                    *sum += factor * term;
-                }
-            },
-        );
-    }
 }

@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use mchain_core::parallel;
 use mchain_core::sum::sum;
 
-use crate::operator::{LANES, vectorized};
+use crate::operator::{LANES, lanes, vectorized};
 
 /// Smaller probabilities are dropped, since arithmetic on subnormal numbers can be very slow.
 pub(super) const SMALLEST: f64 = 1e-305;
@@ -39,6 +39,15 @@ pub(super) struct Block {
     long_rows: Vec<Vec<Single>>,
     /// The most entries in a row that is not long.
     longest: usize,
+    /// The blocks of a vector that it reads, ascending.
+    pub(super) reads: Vec<usize>,
+}
+
+/// The sums of a block of a product: of the entries that were kept, and of those that were too small to be.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Flushed {
+    pub(super) kept: f64,
+    pub(super) dropped: f64,
 }
 
 /// One diagonal of a chunk.
@@ -80,24 +89,23 @@ impl Stencil {
     pub(super) fn rounding(&self) -> f64 {
         (self.blocks.iter().map(|block| block.longest).max().unwrap_or(0) + 2) as f64 * f64::EPSILON / 2.0
     }
+}
 
-    /// What `work` makes of each of the `tasks`. Those of a single block are over before a thread could be woken.
-    pub(super) fn share<I: Send, R: Send>(
-        &self,
-        tasks: impl Iterator<Item = I>,
-        work: impl Fn(I) -> R + Sync,
-    ) -> Vec<R> {
-        if self.blocks.len() == 1 { tasks.map(work).collect() } else { parallel::map(tasks, work) }
-    }
+/// What `work` makes of each of the `tasks` of a step. A single one is over before a thread could be woken.
+pub(super) fn share<I: Send, R: Send>(tasks: impl Iterator<Item = I>, work: impl Fn(I) -> R + Sync) -> Vec<R> {
+    let tasks = Vec::from_iter(tasks);
+    if tasks.len() == 1 { tasks.into_iter().map(work).collect() } else { parallel::map(tasks, work) }
 }
 
 impl Block {
     fn new(rows: std::ops::Range<usize>, length: usize, list: ListRow) -> Self {
         let (mut block, mut known) = (Self::default(), HashMap::default());
         let (mut listed, mut entries) = (Vec::new(), Vec::new());
+        let mut is_read = vec![false; length.div_ceil(ROWS_PER_BLOCK)];
         for chunk in parallel::ranges(rows.clone(), LANES) {
             for row in chunk {
                 list(row, &mut listed);
+                listed.iter().for_each(|&(column, _)| is_read[column / ROWS_PER_BLOCK] = true);
                 let is_long = listed.len() > LONG_ROW;
                 block.longest = block.longest.max(if is_long { 0 } else { listed.len() });
                 let row = (row - rows.start) as u32;
@@ -107,6 +115,7 @@ impl Block {
             block.add_chunk(&mut entries, length, &mut known);
             entries.clear();
         }
+        block.reads = (0..is_read.len()).filter(|&other| is_read[other]).collect();
         block
     }
 
@@ -133,8 +142,8 @@ impl Block {
         self.widths.push((self.runs.len() - earlier_runs) as u32);
     }
 
-    /// Writes these rows of the product with a whole `vector`.
-    pub(super) fn multiply(&self, vector: &[f64], product: &mut [f64]) {
+    /// Writes these rows of the product with a whole `vector`, with 0 for each entry below a `floor`.
+    pub(super) fn multiply(&self, vector: &[f64], product: &mut [f64], floor: f64) -> Flushed {
         vectorized(
             #[inline(always)]
             |simd| {
@@ -157,11 +166,15 @@ impl Block {
                 for row in &self.long_rows {
                     product[row[0].row as usize] = sum(row.iter().map(term));
                 }
-                for entry in product {
-                    *entry = if *entry < SMALLEST { 0.0 } else { *entry };
+                let (mut kept, mut dropped) = (simd.splat(0.0), simd.splat(0.0));
+                for chunk in product.as_chunks_mut::<LANES>().0 {
+                    let large = simd.load(lanes(|lane| if chunk[lane] < floor { 0.0 } else { chunk[lane] }));
+                    let whole = simd.load(*chunk);
+                    (*chunk, kept, dropped) = (large.get(), kept + large, dropped + (whole - large));
                 }
+                Flushed { kept: kept.get().iter().sum(), dropped: dropped.get().iter().sum() }
             },
-        );
+        )
     }
 }
 
@@ -184,7 +197,7 @@ mod tests {
             let vector = stencil.padded((0..size).map(|column| (column % 13) as f64).collect());
             let mut product = vec![f64::NAN; vector.len()];
             for (block, product) in stencil.blocks.iter().zip(product.chunks_mut(ROWS_PER_BLOCK)) {
-                block.multiply(&vector, product);
+                block.multiply(&vector, product, SMALLEST);
             }
             let expected = (0..size).map(|row| {
                 let mut listed = Vec::new();

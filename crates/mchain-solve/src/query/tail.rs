@@ -9,7 +9,7 @@ use mchain_core::{Result, UNDERFLOW, text};
 
 use super::estimate::Estimate;
 use super::poisson;
-use super::stencil::{ROWS_PER_BLOCK, SMALLEST, Stencil};
+use super::stencil::{ROWS_PER_BLOCK, SMALLEST, Stencil, share};
 use super::step::{ROUNDING, Step};
 use super::transient::{ENDINGS, Reach, Transient};
 use crate::context::Context;
@@ -181,11 +181,11 @@ impl<'a> Tail<'a> {
         let (stencil, chances, entrances, entered) = (&self.stencil, &self.chances, self.entrances, &self.entered);
         let mut blocks_of = self.spare.each_mut().map(|spare| spare.chunks_mut(ROWS_PER_BLOCK));
         let tasks = (0..stencil.blocks.len()).map(|block| (block, blocks_of.each_mut().map(Iterator::next)));
-        let from_start = stencil.share(tasks, |(block, products)| {
+        let from_start = share(tasks, |(block, products)| {
             let (shares, mut from_start) = (&entrances[block * ROWS_PER_BLOCK..], [0.0; 4]);
             for (kind, product) in products.into_iter().enumerate() {
                 if let Some(product) = product {
-                    stencil.blocks[block].multiply(&chances[kind], product);
+                    stencil.blocks[block].multiply(&chances[kind], product, SMALLEST);
                     from_start[kind] =
                         sum(entered[block].iter().map(|&row| shares[row as usize] * product[row as usize]));
                 }
