@@ -10,7 +10,18 @@ or any SciPy sparse matrix or array. Start with `solve`.
 
 from . import _native
 from ._errors import ChainWarning, Error, InputError, NotConvergedError, TooLargeError
-from ._functions import check, classes, compare, generator, passage_times, simulate, solve, solve_each_class, sweep, verify
+from ._functions import (
+    check,
+    classes,
+    compare,
+    generator,
+    passage_times,
+    simulate,
+    solve,
+    solve_each_class,
+    sweep,
+    verify,
+)
 from ._picture import Picture
 from ._results import Answers, Classes, Comparison, Convergence, SweepTable, Verification
 from ._simulation import Simulation

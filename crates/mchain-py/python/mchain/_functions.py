@@ -67,7 +67,8 @@ def solve(
             from 0, or one weight for each state.
         start_from: A guess that iterations start from. It is ignored for a chain of another size.
         derivative: One or several parameters or fields of a model, as in `set`. The solution then has
-            every measure's `derivatives`, `derivative_errors` and `elasticities` by each. A list stands for its entries.
+            every measure's `derivatives`, `derivative_errors` and `elasticities` by each.
+            A list stands for its entries.
         **options: Those below. None stands for the default.
 
     Keyword Args:
