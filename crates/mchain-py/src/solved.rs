@@ -42,6 +42,7 @@ struct Summary<'a, 'py> {
     stability: Option<String>,
     cuts: BTreeMap<&'a str, i64>,
     symmetry: Option<Lumping<'a>>,
+    delays: BTreeMap<&'a str, DelaySummary>,
     names: Option<&'a [String]>,
 }
 
@@ -49,6 +50,13 @@ struct Summary<'a, 'py> {
 struct Lumping<'a> {
     full_states: f64,
     groups: &'a [Vec<Vec<String>>],
+}
+
+#[derive(IntoPyObject)]
+struct DelaySummary {
+    phases: usize,
+    mean: f64,
+    cv: f64,
 }
 
 impl Solved {
@@ -86,6 +94,11 @@ impl Solved {
             symmetry: chain
                 .lumping()
                 .map(|lumping| Lumping { full_states: lumping.full_states(), groups: lumping.groups() }),
+            delays: (chain.delays().iter())
+                .map(|&mchain::Delay { ref name, phases, mean, cv, .. }| {
+                    (name.as_str(), DelaySummary { phases, mean, cv })
+                })
+                .collect(),
             names: chain.names(),
         }
     }

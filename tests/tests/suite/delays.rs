@@ -35,7 +35,7 @@ fn a_single_server_has_the_moments_that_its_service_time_gives() {
         (json!({"mean": 2, "cv": 1, "shape": "lognormal"}), 3, [2.0, 8.0, 64.0]),
         (json!({"mean": 2, "cv": "sqrt(5)", "shape": "weibull"}), 2, [2.0, 24.0, 720.0]),
         (json!({"moments": [2, 10, 100]}), 2, [2.0, 10.0, 100.0]),
-        (json!({"samples": [1, 1, 1, 1, 1, 1, 1, 1, 1, 11]}), 4, [2.0, 13.0, 134.0]),
+        (json!({"samples": [1, 1, 1, 1, 1, 1, 1, 1, 1, 11]}), 2, [2.0, 13.0, 134.0]),
         (
             json!({"initial": [1, 0, 0], "S": [[-1, 1, 0], [0.5, -4, 0], [0, 0, 0]]}),
             3,

@@ -84,6 +84,7 @@ class Solution:
         cuts: The top of each unbounded variable in the final cut.
         symmetry: The interchangeable parts, if the chain was lumped. Each state is then an orbit: it has the
             probability of all the states that differ from it only in the order of those parts.
+        delays: The `phases`, `mean` and `cv` of each delay of the model, by name.
         warnings: What a reader of the result should know.
         warning_kinds: The kind of each warning, as in `ChainWarning.kind`.
     """
@@ -108,6 +109,7 @@ class Solution:
     stability: str | None
     cuts: dict[str, int]
     symmetry: Lumping | None
+    delays: dict[str, dict[str, float]]
     warnings: list[str]
     warning_kinds: list[str]
     _details: "Solved | _Snapshot"
