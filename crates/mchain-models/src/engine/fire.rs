@@ -18,6 +18,7 @@ use super::expression::Expression;
 use super::guards::{CommandSet, Guards};
 use super::layout::{Increment, Layout, append};
 use super::program::{Branch, Command, Program, Target, Timing};
+pub(super) use settling::Starts;
 use settling::{Settling, Workspace};
 
 /// The most outcomes of one state, however much memory there is. Synchronised commands multiply theirs.

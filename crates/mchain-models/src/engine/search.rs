@@ -12,7 +12,7 @@ use std::collections::HashSet;
 
 use mchain_core::{Result, Warning, WarningKind, memory, parallel, text};
 
-use super::fire::{Machine, Outcome, Step};
+use super::fire::{Machine, Outcome, Starts, Step};
 use super::guards::CommandSet;
 use super::layout::{append, are_equal};
 use super::memory_guard::MemoryGuard;
@@ -54,8 +54,9 @@ pub(super) struct Found {
 }
 
 /// The representatives of the `orbits` that `starts`, which are representatives too, lead to.
-pub(super) fn search(machine: &Machine, orbits: &Orbits, starts: &[u64], memory_guard: MemoryGuard) -> Result<Found> {
+pub(super) fn search(machine: &Machine, orbits: &Orbits, starts: &Starts, memory_guard: MemoryGuard) -> Result<Found> {
     let _phase = parallel::phases::enter("exploring");
+    let Starts { states: starts, fired, .. } = starts;
     let words = machine.layout.words;
     let mut reached = StateSet::new(words);
     let mut frontier = Vec::new();
@@ -73,6 +74,7 @@ pub(super) fn search(machine: &Machine, orbits: &Orbits, starts: &[u64], memory_
         most_outcomes: FIRST_OUTCOME_WORDS.div_ceil(words),
         frontier_words: 0,
     };
+    fired.iter().for_each(|&command| search.tasks[0].findings.fired.insert(command));
     let most_states = machine.program.valuations();
     while !frontier.is_empty() {
         search.frontier_words = starts.len() + frontier.capacity();
@@ -327,6 +329,7 @@ impl Findings {
         }
         machine.check_earnings(step)?;
         self.rescaled = self.rescaled.or(step.rescaled);
+        step.immediates_fired.iter().for_each(|&command| self.fired.insert(command));
         if step.outcomes.is_empty() {
             self.deadlocks += 1;
             self.first_deadlock.get_or_insert_with(|| state.to_vec());

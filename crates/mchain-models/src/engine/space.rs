@@ -62,7 +62,7 @@ impl Space {
         let orbits = Orbits::new(&machine);
         let mut starts = machine.settle_starts(initial_states(&machine.program, &machine.layout, budget)?)?;
         starts.states.chunks_mut(machine.layout.words).for_each(|start| orbits.sort(start));
-        let Found { mut reached, firing_bytes, warnings } = search(&machine, &orbits, &starts.states, memory_guard)?;
+        let Found { mut reached, firing_bytes, warnings } = search(&machine, &orbits, &starts, memory_guard)?;
         let bytes = reached.bytes() + firing_bytes;
         let states = reached.number();
         let places = starts.states.chunks(machine.layout.words).filter_map(|start| reached.place(start));

@@ -32,6 +32,8 @@ pub(in crate::engine) struct Starts {
     pub states: Vec<u64>,
     /// Each is as likely as its weight.
     pub weights: Vec<f64>,
+    /// The immediate commands that can fire before them.
+    pub fired: Vec<usize>,
 }
 
 impl Settling {
@@ -151,7 +153,7 @@ impl Machine {
     pub(in crate::engine) fn settle_starts(&self, states: Vec<u64>) -> Result<Starts> {
         let count = states.len() / self.layout.words;
         if self.settling.is_none() {
-            return Ok(Starts { states, weights: vec![1.0; count] });
+            return Ok(Starts { states, weights: vec![1.0; count], fired: Vec::new() });
         }
         let mut step = Step { most_outcomes: MOST_OUTCOMES, ..Step::default() };
         self.load(&states, &mut step);
@@ -170,7 +172,7 @@ impl Machine {
             .with_help("start it near the value that they lead to"));
         }
         let weights = step.outcomes.iter().map(|outcome| outcome.weight).collect();
-        Ok(Starts { states: step.targets, weights })
+        Ok(Starts { states: step.targets, weights, fired: step.immediates_fired })
     }
 
     /// The named immediate actions, each with its mean number of firings on the way to an `outcome` of `step`.

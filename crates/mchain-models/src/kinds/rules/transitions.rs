@@ -181,9 +181,7 @@ impl TransitionSpec {
             });
             Ok(())
         })?;
-        if !self.is_immediate() {
-            program.written.push((Origin::named(label), first..program.commands.len()));
-        }
+        program.written.push((Origin::named(label), first..program.commands.len()));
         Ok(())
     }
 
