@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use mchain_core::parallel;
 use mchain_core::sum::sum;
 
-use crate::operator::{LANES, lanes, vectorized};
+use crate::operator::{LANES, vectorized};
 
 /// Smaller probabilities are dropped, since arithmetic on subnormal numbers can be very slow.
 pub(super) const SMALLEST: f64 = 1e-305;
@@ -168,9 +168,12 @@ impl Block {
                 }
                 let (mut kept, mut dropped) = (simd.splat(0.0), simd.splat(0.0));
                 for chunk in product.as_chunks_mut::<LANES>().0 {
-                    let large = simd.load(lanes(|lane| if chunk[lane] < floor { 0.0 } else { chunk[lane] }));
                     let whole = simd.load(*chunk);
-                    (*chunk, kept, dropped) = (large.get(), kept + large, dropped + (whole - large));
+                    for entry in chunk.iter_mut() {
+                        *entry = if *entry < floor { 0.0 } else { *entry };
+                    }
+                    let large = simd.load(*chunk);
+                    (kept, dropped) = (kept + large, dropped + (whole - large));
                 }
                 Flushed { kept: kept.get().iter().sum(), dropped: dropped.get().iter().sum() }
             },
