@@ -75,8 +75,9 @@ mod tests {
     #[test]
     fn a_task_sees_what_its_predecessors_wrote() {
         // The paths across a grid of 20 by 20 tasks are counted by a binomial coefficient.
-        let before =
-            |task: usize| [(task >= 20).then(|| task - 20), (task % 20 > 0).then(|| task - 1)].into_iter().flatten();
+        let before = |task: usize| {
+            [(task >= 20).then(|| task - 20), (!task.is_multiple_of(20)).then(|| task - 1)].into_iter().flatten()
+        };
         let order = Dependencies::new(400, (0..400).flat_map(|task| before(task).map(move |first| [first, task])));
         let paths = Vec::from_iter((0..400).map(|_| AtomicU64::new(0)));
         let count = |task: usize| {

@@ -2,8 +2,8 @@
 //!
 //! 1. Scan each subdomain's transitions, and hand those that leave it to their targets.
 //! 2. Choose the stages from the weights of those crossings.
-//! 3. Find the pivots, stage by stage.
-//! 4. Order each subdomain's rows.
+//! 3. Order each subdomain's rows.
+//! 4. Find the pivots, stage by stage.
 //! 5. Transpose its transitions into them.
 
 use std::cmp::Ordering;
@@ -46,17 +46,10 @@ impl<T: Real> Packed<T> {
                 .map(|coupling| coupling.blocks)
                 .filter(move |&[from, to]| stages.compare(from, to) == order)
         };
-        // A pivot depends on the earlier states that its own state jumps to.
-        let before_pivots = pairs(Ordering::Greater).filter(|[from, to]| to < from).map(|[from, to]| [to, from]);
-        let order = Dependencies::new(subdomains.count(), before_pivots);
-        let ratios = pivots::ratios::<T>(generator, factoring, subdomains, &stages, &order);
 
-        let (mut places, mut diagonal) =
-            (memory::zeros(generator.states()), memory::zeros::<Chunk<T>>(rows.len().div_ceil(LANES)));
-        let size = subdomains.size;
-        let shares =
-            rows.chunks_mut(size).zip(places.chunks_mut(size)).zip(diagonal.as_flattened_mut().chunks_mut(size));
-        let widths = parallel::map(shares.enumerate(), |(subdomain, ((rows, places), diagonal))| {
+        let (mut places, size) = (memory::zeros::<u32>(generator.states()), subdomains.size);
+        let shares = rows.chunks_mut(size).zip(places.chunks_mut(size));
+        let widths = parallel::map(shares.enumerate(), |(subdomain, (rows, places))| {
             for crossings in &entering[subdomain] {
                 let side = side_of(crossings, &stages);
                 crossings.jumps.iter().for_each(|jump| rows[usize::from(jump.target)].lengths[side] += 1);
@@ -65,11 +58,22 @@ impl<T: Real> Packed<T> {
             let first = subdomain * size;
             for (place, &own) in order.iter().enumerate() {
                 places[usize::from(own)] = (first + place) as u32;
-                diagonal[place] = ratios[first + usize::from(own)];
             }
             Vec::from_iter(order.chunks(LANES).map(|states| wavefronts::longest(rows, states)))
         });
         drop(rows);
+
+        // A pivot depends on the earlier states that its own state jumps to.
+        let before_pivots = pairs(Ordering::Greater).filter(|[from, to]| to < from).map(|[from, to]| [to, from]);
+        let order = Dependencies::new(subdomains.count(), before_pivots);
+        let ratios = pivots::ratios::<T>(generator, factoring, subdomains, &stages, &order);
+        let mut diagonal = memory::zeros::<Chunk<T>>(places.len().div_ceil(LANES));
+        parallel::for_each(
+            diagonal.as_flattened_mut().chunks_mut(size).zip(subdomains.ranges()),
+            |(diagonal, numbers)| {
+                numbers.clone().for_each(|number| diagonal[places[number] as usize - numbers.start] = ratios[number]);
+            },
+        );
 
         let columns = Columns { subdomains, stages: &stages, places: &places, ratios: &ratios };
         let transpose = |(subdomain, (entering, widths)): (usize, (Vec<_>, Vec<_>))| {
