@@ -13,6 +13,7 @@ use crate::process::{Process, Rates};
 use crate::rewards::check_rewards;
 use crate::{Delay, Error, Generator, Levels, Lumping, Model, Names, Queries, Result, Warning};
 use crate::{RewardTable, Rewards, SILENT_SLACK, Variables, sum, text};
+use crate::{Setting, message};
 pub use marginals::{Joint, Marginal};
 use unbounded::Unbounded;
 
@@ -128,7 +129,12 @@ impl Chain {
 
     /// Whether the model has no top level, so that this chain is only a first cut of it.
     pub fn is_unbounded(&self) -> bool {
-        self.unbounded.is_some()
+        self.unbounded.is_some() && !self.is_pruned()
+    }
+
+    /// Whether this chain is only a first set of the model's likeliest states.
+    pub fn is_pruned(&self) -> bool {
+        self.unbounded.as_ref().is_some_and(|model| model.is_pruned())
     }
 
     /// The model's own name, if it has one.
@@ -244,6 +250,19 @@ impl Chain {
     /// The number of states before any were lumped.
     pub fn full_states(&self) -> f64 {
         self.lumping().map_or(self.states() as f64, Lumping::full_states)
+    }
+
+    /// Refuses a chain that is only a part of its model. `consequence` is what then cannot be done.
+    pub fn require_whole(&self, consequence: &str) -> Result<()> {
+        if self.is_pruned() {
+            return Err(Error::input(format!("the model is pruned, so {consequence}"))
+                .with_help(message!["leave out ", Setting::Prune]));
+        }
+        if self.is_unbounded() {
+            return Err(Error::input(format!("the model has no top level, so {consequence}"))
+                .with_help(message!["give it a number in place of \"unbounded\", for example with ", Setting::Field]));
+        }
+        Ok(())
     }
 
     /// The model that this is the first cut of, if there is one.

@@ -45,6 +45,11 @@ impl Budget {
         Self { bytes: self.bytes.saturating_sub(bytes as u64), ..self }
     }
 
+    /// The same, but no more than `bytes`.
+    pub fn at_most(self, bytes: u64) -> Self {
+        Self { bytes: self.bytes.min(bytes), ..self }
+    }
+
     /// The bytes that may be allocated.
     pub fn bytes(self) -> u64 {
         self.bytes

@@ -83,6 +83,7 @@ impl Setting {
                 let initial = letters.next().unwrap_or_default().to_ascii_uppercase();
                 format!(".{method}({self:?}::{initial}{})", letters.as_str())
             }
+            (Self::Tolerance | Self::RelativeTolerance, _) => format!(".{method}({value})"),
             _ => format!(".{method}({value:?})"),
         }
     }

@@ -29,7 +29,11 @@ pub use values::parse_values;
 /// The warnings of a chain that is used as it stands, where `solve` would go on to cut an unbounded one higher.
 pub fn warnings_of_finite(chain: &Chain) -> Vec<Warning> {
     let mut warnings = chain.warnings().to_vec();
-    if let Some(model) = chain.unbounded() {
+    if chain.is_pruned() {
+        let text =
+            format!("the model is pruned, and these are only its first {} states; `solve` adds more", chain.states());
+        warnings.push(WarningKind::Truncated.warning(text));
+    } else if let Some(model) = chain.unbounded() {
         let tops = model.axes().into_iter().map(|axis| match model.is_stable_queue() {
             true => format!("level {}", axis.first_top),
             false => format!("{} = {}", axis.name, axis.first_top),

@@ -69,6 +69,10 @@ pub struct Reading {
     #[arg(long, value_name = "WHEN", default_value = "auto", value_parser = named::<Symmetry>)]
     symmetry: Symmetry,
 
+    /// Keep only the states that matter, of a model that is too large to list
+    #[arg(long)]
+    prune: bool,
+
     /// The number of threads [default: all cores]
     #[arg(long, value_name = "N", value_parser = threads, help_heading = "Resources")]
     pub threads: Option<usize>,
@@ -100,6 +104,9 @@ impl Reading {
         }
         if let Some(bytes) = self.max_memory {
             loader = loader.max_memory(bytes);
+        }
+        if self.prune {
+            loader = loader.prune();
         }
         loader.symmetry(self.symmetry)
     }

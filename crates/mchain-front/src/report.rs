@@ -80,6 +80,8 @@ pub struct Report<'a, Pi = &'a [f64]> {
     pub stability: Option<Stability>,
     #[serde(skip_serializing_if = "<[_]>::is_empty", serialize_with = "delays")]
     pub delays: &'a [Delay],
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub pruned: bool,
     pub seconds: Seconds,
     #[serde(flatten, serialize_with = "measures_and_errors")]
     pub measures: &'a [MeasureValue],
@@ -213,6 +215,7 @@ impl<'a> Report<'a> {
             error: ErrorReport::new(solution.error(), solution.is_proved()),
             truncated_at: solution.truncated_at(),
             cuts: solution.cuts(),
+            pruned: solution.is_pruned(),
             stability: solution.stability(),
             delays: chain.delays(),
             seconds,

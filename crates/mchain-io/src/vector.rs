@@ -6,7 +6,7 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Error, Result, Setting, message, text};
+use mchain_core::{Chain, Error, Result, text};
 use serde_json::Value;
 
 use crate::npy;
@@ -20,10 +20,7 @@ use crate::write::defused;
 /// row or of one row a state. Values that are labelled by name, index or state variables are put in the
 /// chain's order, and labels that do not fit the chain are an error.
 pub fn read_vector(source: Source, chain: &Chain, budget: Budget) -> Result<Vec<f64>> {
-    if chain.is_unbounded() {
-        return Err(Error::input("the model has no top level, so no vector can cover it")
-            .with_help(message!["give it a number in place of \"unbounded\", for example with ", Setting::Field]));
-    }
+    chain.require_whole("no vector can cover it")?;
     let name = source.name().to_owned();
     let read = || {
         let values = if source.is_npy() {

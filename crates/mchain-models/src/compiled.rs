@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 use mchain_core::memory::Budget;
-use mchain_core::{Chain, Delay, Derived, Error, Model, Result, Symmetry, Warning, WarningKind};
+use mchain_core::{
+    Chain, Delay, Derived, Error, Measure, Model, Result, Setting, Symmetry, Warning, WarningKind, message,
+};
 
 use crate::derived::{Derivation, PropertyMeasures};
 use crate::engine::symmetry::Asked;
@@ -94,16 +96,42 @@ impl Compiled {
         };
         let program = space.as_ref().map(|space| space.program().clone());
         let chain = passages::attach(passages.as_ref(), chain, space)?;
-        let computations = properties.as_ref().map_or(&[][..], |properties| &properties.computations);
-        let derived =
-            Derivation::compile(&derived, computations, &parameters, chain.measure_names(), chain.variable_names())?;
-        let mut chain = warnings.into_iter().fold(chain, Chain::with_warning);
-        chain.queries_mut().derived = derived;
-        chain.queries_mut().properties = properties.map(|properties| properties.report);
-        if let Some(title) = title {
-            chain = chain.with_title(title);
+        let measures = chain.measure_names();
+        Ok((completed(chain, measures, Rest { parameters, properties, derived, title, warnings })?, program))
+    }
+
+    /// The first of the sets that a solver grows along the greatest flows. The arguments are those of `into_chain`.
+    pub(crate) fn into_pruned(
+        self,
+        symmetry: Symmetry,
+        marginals: &[(Formulas, Expression)],
+        budget: Budget,
+    ) -> Result<(Chain, Option<Arc<Program>>)> {
+        let Self { built, parameters, passages, properties, derived, title, mut warnings } = self;
+        let Built::Program(program) = built else {
+            let reason =
+                message![Setting::Prune, " finds states by their transitions, so it is for `rules` and PRISM models"];
+            return Err(Error::input(reason).with_help("solve this one whole, or write it as `rules`"));
+        };
+        if properties.is_some() && passages.is_some() {
+            let reason = message![
+                Setting::Prune,
+                " keeps the states that matter in the long run, and a property here is about paths or times"
+            ];
+            return Err(Error::input(reason).with_help("check that property on the whole chain"));
         }
-        Ok((chain, program))
+        let asked: Vec<_> =
+            marginals.iter().map(|(formulas, expression)| Asked::marginal(formulas, expression)).collect();
+        let (chain, program) = lumping::prune(&program, &asked, symmetry, budget)?;
+        let mut measures = chain.measure_names();
+        if let Some(passages) = passages {
+            measures.extend(passages.measure_names(&Measure::means(&program.rewards)));
+            warnings.push(
+                WarningKind::LeftOut
+                    .warning("passages and times need the whole chain, and are left out of a pruned one"),
+            );
+        }
+        Ok((completed(chain, measures, Rest { parameters, properties, derived, title, warnings })?, Some(program)))
     }
 
     pub(crate) fn into_rows(self, budget: Budget) -> Result<RowModel> {
@@ -131,6 +159,29 @@ impl Compiled {
         let derived = Derivation::compile(&derived, &[], &parameters, measures, rows.variable_names())?;
         Ok(RowModel { rows, derived, initial, delays, is_discrete, title, warnings })
     }
+}
+
+/// The parts of a [`Compiled`] model that do not depend on how its chain is built.
+struct Rest {
+    parameters: Scope,
+    properties: Option<PropertyMeasures>,
+    derived: IndexMap<String, Formula>,
+    title: Option<String>,
+    warnings: Vec<Warning>,
+}
+
+/// `chain` with the `rest` of its model. Derived measures may use these `measures`.
+fn completed(chain: Chain, measures: Vec<String>, rest: Rest) -> Result<Chain> {
+    let Rest { parameters, properties, derived, title, warnings } = rest;
+    let computations = properties.as_ref().map_or(&[][..], |properties| &properties.computations);
+    let derived = Derivation::compile(&derived, computations, &parameters, measures, chain.variable_names())?;
+    let mut chain = warnings.into_iter().fold(chain, Chain::with_warning);
+    chain.queries_mut().derived = derived;
+    chain.queries_mut().properties = properties.map(|properties| properties.report);
+    if let Some(title) = title {
+        chain = chain.with_title(title);
+    }
+    Ok(chain)
 }
 
 fn no_rows(reason: &str) -> Error {

@@ -7,6 +7,7 @@ use mchain_core::{Chain, Error, Lumping, Message, Model, Result, Setting, Symmet
 
 use crate::engine::symmetry::{self, Asked, Findings};
 use crate::engine::{Interchangeable, Program, Space};
+use crate::unbounded::PrunedProgram;
 
 /// The chain of a bounded `program` and its states, lumped as the `choice` and all that is `asked` allow.
 pub(crate) fn explore(
@@ -15,14 +16,7 @@ pub(crate) fn explore(
     choice: Symmetry,
     budget: Budget,
 ) -> Result<(Chain, Arc<Space>)> {
-    let Findings { interchangeable, differences } = match choice {
-        Symmetry::Never => Findings::default(),
-        _ => symmetry::find(&program, asked),
-    };
-    let names = |part: &Vec<usize>| part.iter().map(|&variable| program.variables[variable].name.clone()).collect();
-    let groups = interchangeable.groups.iter().map(|group| group.iter().map(names).collect()).collect();
-    let mut lumping = Lumping { groups, full_states: 0.0, is_applied: false, differences };
-
+    let (interchangeable, mut lumping) = look_for(&program, asked, choice);
     let built = chosen_space(program, interchangeable, choice, budget, &mut lumping)
         .and_then(|space| Ok((space.chain(budget)?, space)));
     let (chain, space) = built.map_err(|error| offer_ways(error, Some(&lumping)))?;
@@ -30,6 +24,37 @@ pub(crate) fn explore(
         lumping.full_states = space.states() as f64;
     }
     Ok((chain.with_lumping(lumping), space))
+}
+
+/// The first pruned set of `program`, which holds orbits where [`explore`] would, and the program as it is fired.
+pub(crate) fn prune(
+    program: &Program,
+    asked: &[Asked],
+    choice: Symmetry,
+    budget: Budget,
+) -> Result<(Chain, Arc<Program>)> {
+    let mut program = PrunedProgram::bounded(program);
+    let (interchangeable, mut lumping) = look_for(&program, asked, choice);
+    if !interchangeable.groups.is_empty() && is_worthwhile(choice, program.valuations()) {
+        (program.interchangeable, lumping.is_applied) = (interchangeable, true);
+    }
+    let program = Arc::new(program);
+    Ok((PrunedProgram::first_cut(program.clone(), lumping, budget)?, program))
+}
+
+/// The interchangeable parts, and the note of them that a report gets.
+fn look_for(program: &Program, asked: &[Asked], choice: Symmetry) -> (Interchangeable, Lumping) {
+    let Findings { interchangeable, differences } = match choice {
+        Symmetry::Never => Findings::default(),
+        _ => symmetry::find(program, asked),
+    };
+    let names = |part: &Vec<usize>| part.iter().map(|&variable| program.variables[variable].name.clone()).collect();
+    let groups = interchangeable.groups.iter().map(|group| group.iter().map(names).collect()).collect();
+    (interchangeable, Lumping { groups, full_states: 0.0, is_applied: false, differences })
+}
+
+fn is_worthwhile(choice: Symmetry, states: f64) -> bool {
+    choice == Symmetry::Always || states > Symmetry::MOST_LISTED
 }
 
 /// The orbits or else the states. It notes in `lumping` which they are, and how many states the orbits hold.
@@ -40,13 +65,12 @@ fn chosen_space(
     budget: Budget,
     lumping: &mut Lumping,
 ) -> Result<Arc<Space>> {
-    let is_worthwhile = |states: f64| choice == Symmetry::Always || states > Symmetry::MOST_LISTED;
-    if !interchangeable.groups.is_empty() && is_worthwhile(program.valuations()) {
+    if !interchangeable.groups.is_empty() && is_worthwhile(choice, program.valuations()) {
         lumping.is_applied = true;
         let orbits = Space::explore(Arc::new(Program { interchangeable, ..Program::clone(&program) }), &[], budget)?;
         lumping.full_states = orbits.full_states();
         log::debug!("{}: {} orbits", lumping.describe_groups(), text::count(orbits.states()));
-        if is_worthwhile(lumping.full_states) {
+        if is_worthwhile(choice, lumping.full_states) {
             return Ok(orbits);
         }
         lumping.is_applied = false;

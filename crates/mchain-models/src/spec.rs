@@ -29,6 +29,7 @@ pub struct Spec {
     /// The paths that those can use as names, and their values.
     fields: Vec<(String, f64)>,
     symmetry: Symmetry,
+    is_pruned: bool,
     /// The expressions whose distributions will be asked for.
     marginals: Vec<String>,
 }
@@ -130,6 +131,7 @@ impl Spec {
             derived: IndexMap::new(),
             fields: Vec::new(),
             symmetry: Symmetry::Auto,
+            is_pruned: false,
             marginals: Vec::new(),
         }
     }
@@ -166,6 +168,9 @@ impl Spec {
         let _subnormals = Subnormals::keep();
         let built = self.compile(budget).and_then(|compiled| {
             let marginals = self.compile_marginals(&compiled)?;
+            if self.is_pruned {
+                return compiled.into_pruned(self.symmetry, &marginals, budget);
+            }
             compiled.into_chain(self.symmetry, &marginals, budget)
         });
         let (mut chain, program) = built.map_err(|error| self.locate(error))?;
@@ -182,6 +187,11 @@ impl Spec {
             return Err(self.locate(error.with_help("give the model `passages` and `times` instead")));
         };
         prism.ask(without_mark(text), name)
+    }
+
+    /// Sets whether its chain keeps only the likeliest states.
+    pub fn with_pruning(self, is_pruned: bool) -> Self {
+        Self { is_pruned, ..self }
     }
 
     /// Names the file in errors.

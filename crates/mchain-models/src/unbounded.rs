@@ -5,11 +5,13 @@
 mod band;
 mod drift;
 mod program;
+mod pruned;
 mod tower;
 mod walk;
 
 pub(crate) use mchain_core::unbounded::Move;
 pub(crate) use program::OpenProgram;
+pub(crate) use pruned::PrunedProgram;
 pub(crate) use tower::{Repeats, Tower};
 pub(crate) use walk::{Drift, Walk};
 

@@ -44,6 +44,7 @@ pub fn print(classes: &Classes, model: &RowModel, solution: &Solution, seconds: 
             error: ErrorReport { relative, ..ErrorReport::new(distribution.l1, true) },
             truncated_at: None,
             stability: None,
+            pruned: false,
             delays: &model.delays,
             cuts: &[],
             seconds,

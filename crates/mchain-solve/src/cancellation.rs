@@ -68,8 +68,8 @@ impl Demand {
         }
 
         let is_exact =
-            solution.method() == Method::Gth && solution.cuts().is_empty() && !chain.queries().is_about_time();
-        let finest = if solution.cuts().is_empty() { FINEST } else { FINEST_UNBOUNDED };
+            solution.method() == Method::Gth && solution.truncation().is_none() && !chain.queries().is_about_time();
+        let finest = if solution.truncation().is_none() { FINEST } else { FINEST_UNBOUNDED };
         let reached = inputs.iter().map(|input| input.relative_error()).fold(0.0, f64::max);
         // A method that fell short of what was asked will do no better when it is asked for more.
         if is_exact || reached > asked || reached <= MARGIN * finest || asked <= finest {
@@ -78,7 +78,7 @@ impl Demand {
         let excess = doubtful.iter().map(|measure| measure.excess(rtol.unwrap_or(DEFAULT_RTOL))).fold(1.0, f64::max);
         let finer = (reached / (MARGIN * excess)).max(finest);
         // What lies beyond a cut is held only to the 1-norm, and it enters every measure's error.
-        let tolerance = if solution.cuts().is_empty() { self.tolerance } else { self.tolerance.min(finer) };
+        let tolerance = if solution.truncation().is_none() { self.tolerance } else { self.tolerance.min(finer) };
         Some(Self { rtol: Some(finer), tolerance, ..next })
     }
 

@@ -29,6 +29,8 @@ pub(crate) struct Truncation {
     /// The same for a queue, whose one unbounded variable is its level.
     pub(crate) top_level: Option<usize>,
     pub(crate) stability: Stability,
+    /// Whether the states are the likeliest, so that the one top is their number.
+    pub(crate) is_pruned: bool,
     /// That of the equations which were solved, if they were not those of the final cut.
     pub(crate) residual: Option<f64>,
 }

@@ -172,7 +172,8 @@ impl Solution {
     fn errors_of_sums(&self, sums: &[f64], expressions: &[&str]) -> Vec<f64> {
         let whole = self.error() + 2.0 * f64::EPSILON;
         // An expression may have any of its values beyond a cut too, of which only the 1-norm error knows.
-        let is_listed = self.cuts().is_empty() || expressions.iter().all(|name| self.chain.find_variable(name).is_ok());
+        let is_listed = self.truncation.is_none()
+            || (!self.is_pruned() && expressions.iter().all(|name| self.chain.find_variable(name).is_ok()));
         sums.iter().map(|sum| if is_listed { sum.min(whole) } else { whole }).collect()
     }
 
@@ -204,10 +205,15 @@ impl Solution {
 
     /// Each unbounded variable, with its top in the final cut. One that has no least value is there as `-NAME` too.
     pub fn cuts(&self) -> &[(String, i64)] {
-        self.truncation().map_or(&[], |truncation| &truncation.tops)
+        self.truncation().filter(|truncation| !truncation.is_pruned).map_or(&[], |truncation| &truncation.tops)
     }
 
-    /// What is known of the states beyond the final cut, if the model is unbounded.
+    /// Whether only the model's likeliest states were kept. The errors include the others.
+    pub fn is_pruned(&self) -> bool {
+        self.truncation().is_some_and(|truncation| truncation.is_pruned)
+    }
+
+    /// What is known of the states beyond the final cut, if the model is unbounded or pruned.
     pub fn stability(&self) -> Option<Stability> {
         self.truncation().map(|truncation| truncation.stability)
     }

@@ -284,7 +284,7 @@ impl Solver {
     /// Each is that of the class as a chain of its own, so it lists only the class's states.
     pub fn solve_each_class(&self, chain: &Chain) -> Result<Vec<Solution>> {
         self.run(chain, |context| {
-            refuse_unbounded(chain, "its classes cannot be listed")?;
+            chain.require_whole("its classes cannot be listed")?;
             let context = Context { rtol: context.rtol.map(|rtol| rtol / 2.0), ..context.clone() };
             classes::solve_each_class(chain, &context)?
                 .into_iter()
@@ -308,7 +308,7 @@ impl Solver {
     /// # Ok::<(), mchain_core::Error>(())
     /// ```
     pub fn passage_times(&self, chain: &Chain, targets: &[usize]) -> Result<Vec<f64>> {
-        refuse_unbounded(chain, "its states cannot all be listed")?;
+        chain.require_whole("its states cannot all be listed")?;
         self.run(chain, |context| passage_times::to_targets(chain, targets, context))
     }
 
@@ -400,12 +400,4 @@ impl Solver {
     pub fn on_current_pool(self) -> Self {
         Self { threads: None, ..self }
     }
-}
-
-pub(crate) fn refuse_unbounded(chain: &Chain, consequence: &str) -> Result<()> {
-    if chain.is_unbounded() {
-        return Err(Error::input(format!("the model has no top level, so {consequence}"))
-            .with_help(message!["give it a number in place of \"unbounded\", for example with ", Setting::Field]));
-    }
-    Ok(())
 }

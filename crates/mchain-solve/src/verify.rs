@@ -7,7 +7,7 @@ use crate::context::{DEFAULT_RTOL, Relative};
 use crate::operator::states::{greatest, total};
 use crate::options::Certify;
 use crate::solution::Solution;
-use crate::solver::{Solver, refuse_unbounded};
+use crate::solver::Solver;
 
 /// Proved bounds on the error of a vector, once it is scaled to sum 1.
 #[derive(Clone, Copy, Debug)]
@@ -51,7 +51,7 @@ impl Solver {
     }
 
     fn compare(&self, chain: &Chain, vector: &[f64], relative: Relative) -> Result<Verification> {
-        refuse_unbounded(chain, "no vector can cover it")?;
+        chain.require_whole("no vector can cover it")?;
         let scaled = scaled_to_sum_one(vector, chain.states())?;
         let mut prover = self.clone().certify(Certify::Always).start_from(&scaled).only_measures([""; 0]);
         (prover.settings.relative, prover.settings.entrywise) = (relative, relative != Relative::Off);

@@ -106,6 +106,7 @@ impl Differentiator {
     pub fn run(&self, solver: &Solver, solution: &Solution) -> Result<Vec<Derivatives>> {
         // An unbounded queue is cut by its rates, and other unbounded models at first always alike.
         let states = match solution.cuts() {
+            _ if solution.is_pruned() => None,
             [] => Some(solution.chain().full_states()),
             _ if solution.truncated_at().is_some() => None,
             _ => Some(self.loader.build(&self.spec)?.full_states()),
@@ -204,7 +205,7 @@ impl Curve<'_> {
         let chain = self.chain_at(number)?.with_complemented(self.complemented.clone());
         self.check_states(&chain)?;
         let novel = chain.warnings().iter().find(|own| !self.known.contains(own));
-        if let Some(warning) = novel.filter(|_| self.warnings.is_empty() && !chain.is_unbounded()) {
+        if let Some(warning) = novel.filter(|_| self.warnings.is_empty() && chain.unbounded().is_none()) {
             self.warnings.push(warning.prefixed(format!("with {} changed a little, ", self.number.path)));
         }
         let solution = self

@@ -47,6 +47,7 @@ pub struct Loader {
     initial: Option<String>,
     max_memory: Option<u64>,
     symmetry: Symmetry,
+    is_pruned: bool,
     is_for_measures: bool,
     marginals: Vec<String>,
 }
@@ -88,6 +89,13 @@ impl Loader {
     /// Sets when a model's interchangeable parts are lumped. See [`Chain::lumping`].
     pub fn symmetry(self, symmetry: Symmetry) -> Self {
         Self { symmetry, ..self }
+    }
+
+    /// Keeps only the states that matter, of a `rules` or PRISM model that is too large to list.
+    ///
+    /// The chain is then a first set of states, which a solver grows until its tolerances are met.
+    pub fn prune(self) -> Self {
+        Self { is_pruned: true, ..self }
     }
 
     /// Says that no state will be listed, so that [`Symmetry::Auto`] may lump a chain of any size.
@@ -143,7 +151,10 @@ impl Loader {
             chosen => chosen,
         };
         self.started(
-            self.overridden(spec)?.with_symmetry(symmetry, self.marginals.clone()).build_within(self.budget())?,
+            self.overridden(spec)?
+                .with_symmetry(symmetry, self.marginals.clone())
+                .with_pruning(self.is_pruned)
+                .build_within(self.budget())?,
         )
     }
 
@@ -211,6 +222,11 @@ impl Loader {
 
     /// The chain that is `read` from a matrix, with the queries that were set.
     fn of_matrix(&self, read: impl FnOnce() -> Result<Chain>) -> Result<Chain> {
+        if self.is_pruned {
+            let reason =
+                message![Setting::Prune, " is for `rules` and PRISM models, and a matrix lists its states already"];
+            return Err(Error::input(reason).with_help("solve it whole"));
+        }
         if self.properties.is_some() {
             return Err(Error::input("a property file is for a model in the PRISM language, and this is a matrix")
                 .with_help(message!["give it `passages` and `times` instead, with ", Setting::Field]));

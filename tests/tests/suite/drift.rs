@@ -279,7 +279,7 @@ fn every_unbounded_model_of_the_gallery_is_proved_stable() {
     let gallery = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../models")).unwrap();
     let chains: Vec<_> = gallery
         .map(|file| file.unwrap().path())
-        .filter(|path| path.extension().unwrap() != "csl")
+        .filter(|path| std::fs::read_to_string(path).unwrap().contains("\"unbounded\""))
         .map(|path| mchain::load(path).unwrap())
         .filter(Chain::is_unbounded)
         .collect();

@@ -28,7 +28,9 @@ fn every_file_fits_the_schema_and_describes_itself() {
     for file in files.into_iter().filter(|file| file.extension().unwrap() == "json") {
         let document: Value = serde_json::from_str(&std::fs::read_to_string(&file).unwrap()).unwrap();
         assert!(fits(&document) && document["description"].is_string(), "{file:?}");
-        assert_eq!(mchain::load(&file).unwrap().title(), document["name"].as_str());
+        // Some are too large to list.
+        let loader = if document["kind"] == "rules" { mchain::Loader::new().prune() } else { mchain::Loader::new() };
+        assert_eq!(loader.load(&file).unwrap().title(), document["name"].as_str());
     }
 }
 

@@ -18,6 +18,7 @@ mod manual;
 mod own_model;
 mod passages;
 mod properties;
+mod pruning;
 mod queues;
 mod reducible;
 mod repeating;

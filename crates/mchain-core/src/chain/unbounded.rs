@@ -1,11 +1,12 @@
 //! Chains with infinitely many states, as a solver sees them.
 
 use std::fmt;
+use std::sync::Arc;
 
 use crate::memory::Budget;
 use crate::{Chain, Monitor, Result};
 
-/// A chain in which some variables have no largest value.
+/// A chain in which some variables have no largest value, or that is pruned because it is too large to list.
 ///
 /// The states of every cut are in the lexicographic order of their variables, and a higher cut has those of a lower.
 pub trait Unbounded: Send + Sync {
@@ -21,6 +22,11 @@ pub trait Unbounded: Send + Sync {
     /// The least and the most that a state can earn whose variables are within `ranges`, for each measure of the
     /// rewards after [`Unbounded::own_measures`].
     fn reward_bounds(&self, ranges: &[(i64, i64)]) -> Vec<(f64, f64)>;
+
+    /// Whether its cuts are pruned sets. Its one axis is then their number of states.
+    fn is_pruned(&self) -> bool {
+        false
+    }
 
     /// Whether the model is a tower of levels that has passed a test of stability.
     fn is_stable_queue(&self) -> bool {
@@ -164,6 +170,20 @@ pub struct Cut {
     pub chain: Chain,
     /// The transitions that would pass the cut, in the order of their states.
     pub turned_back: Vec<TurnedBack>,
+    /// Its states, if they were chosen by their flows.
+    pub pruned: Option<Arc<dyn Pruned>>,
+}
+
+/// A cut that has the likeliest states of a model. `pi` is its distribution.
+pub trait Pruned: Send + Sync {
+    /// A cut of up to this many `states`: these, and the others that get the greatest flows.
+    fn grown(&self, pi: &[f64], states: usize, budget: Budget, monitor: &Monitor) -> Result<Cut>;
+
+    /// Why the long run may lie outside these states however little flows out, as a clause.
+    fn doubt(&self, pi: &[f64], monitor: &Monitor) -> Result<Option<String>>;
+
+    /// For each of `factors`, the range of each variable in these states, stretched by it as far as the model allows.
+    fn ranges(&self, factors: &[f64]) -> Vec<Vec<(i64, i64)>>;
 }
 
 /// A transition that would pass a cut.

@@ -17,7 +17,7 @@ const LISTED_VALUES: usize = 50;
 /// The most pairs of a joint distribution that are listed.
 const LISTED_PAIRS: usize = 20;
 
-const ASSUMED: &str = "assumed: no proof was found, but no sampled state beyond the cut drifts outward";
+const ASSUMED: &str = "assumed: no proof was found, but no sampled state beyond those listed drifts outward";
 
 pub(super) const FITTED: &str =
     "a fit matches only some moments of the real time: an approximation, which the errors do not include";
@@ -57,6 +57,7 @@ impl<Pi> Report<'_, Pi> {
     fn facts(&self) -> impl Iterator<Item = (&'static str, String)> {
         let cut: String = match self.truncated_at {
             Some(top) => format!(", cut at level {}", text::count(top)),
+            None if self.pruned => ", pruned to the likeliest".to_owned(),
             None => self.cuts.iter().map(|(name, top)| format!(", {name} cut at {top}")).collect(),
         };
         let plural = if self.iterations == 1 { "" } else { "s" };

@@ -118,7 +118,7 @@ pub fn summarize(solution: &Solution) -> Vec<VariableSummary> {
         }
         let name = if peers.len() == 1 { name.clone() } else { format!("{name} and {} like it", peers.len() - 1) };
         let tally = Tally::mean_of(peers.iter().map(|&peer| tallies[peer]));
-        lines.push(tally.summary(name, solution.error(), !solution.cuts().is_empty()));
+        lines.push(tally.summary(name, solution.error(), solution.stability().is_some()));
     }
     lines
 }

@@ -1,5 +1,8 @@
 //! The states that a program reaches, and the row of any of them.
 
+mod excursions;
+mod growth;
+
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
@@ -9,7 +12,7 @@ use mchain_core::parallel::{self, STATES_PER_TASK};
 use mchain_core::{Chain, Levels, Measure, Model, Result, Rewards, Row, Variables, Warning};
 
 use super::expression::Expression;
-use super::fire::{Machine, Obstacle, Step};
+use super::fire::{Machine, Obstacle, Starts, Step};
 use super::layout::are_equal;
 use super::memory_guard::MemoryGuard;
 use super::orbits::Orbits;
@@ -26,10 +29,13 @@ const NEAR_STATES: usize = 16;
 /// Rows and rewards are computed when asked for. That is quicker than keeping the transitions from the search and
 /// sorting them, and takes half the memory.
 pub(crate) struct Space {
-    machine: Machine,
-    orbits: Orbits,
+    machine: Arc<Machine>,
+    orbits: Arc<Orbits>,
     reached: StateSet,
     states: Vec<u64>,
+    /// In a pruned set, where each state's transitions to states outside lead instead: to the one that it was first
+    /// reached from. Dropping them could leave it with no way out.
+    returns: Vec<u32>,
     /// The memory of the states, and of firing the commands on all threads.
     bytes: usize,
     /// The initial states, each with a weight that its probability is in proportion to.
@@ -43,7 +49,7 @@ pub(crate) struct Firing {
     /// The action that switches it off. For a move of a clock, that is the one that the clock's ending has.
     pub switch: usize,
     pub rate: f64,
-    /// The state that it leads to, or else the open direction whose cut keeps it from firing.
+    /// The state that it leads to, or else the open direction whose cut keeps it from firing. Pruning is direction 0.
     pub target: Result<usize, usize>,
 }
 
@@ -60,14 +66,22 @@ impl Space {
 
     fn find_states(machine: Machine, budget: Budget, memory_guard: MemoryGuard) -> Result<Arc<Self>> {
         let orbits = Orbits::new(&machine);
-        let mut starts = machine.settle_starts(initial_states(&machine.program, &machine.layout, budget)?)?;
-        starts.states.chunks_mut(machine.layout.words).for_each(|start| orbits.sort(start));
+        let starts = starts(&machine, &orbits, budget)?;
         let Found { mut reached, firing_bytes, warnings } = search(&machine, &orbits, &starts, memory_guard)?;
         let bytes = reached.bytes() + firing_bytes;
         let states = reached.number();
         let places = starts.states.chunks(machine.layout.words).filter_map(|start| reached.place(start));
         let initial = places.zip(starts.weights).collect();
-        Ok(Arc::new(Self { machine, orbits, reached, states, bytes, initial, warnings }))
+        Ok(Arc::new(Self {
+            machine: machine.into(),
+            orbits: orbits.into(),
+            reached,
+            states,
+            returns: Vec::new(),
+            bytes,
+            initial,
+            warnings,
+        }))
     }
 
     /// The chain, with its start and its warnings.
@@ -116,10 +130,7 @@ impl Space {
                 let last = &mut step.last_targets[outcome.command as usize];
                 let target = match outcome.obstacle {
                     Some(Obstacle::Cut(direction)) => Err(direction as usize),
-                    _ => {
-                        *last = self.place_after(*last, target).expect("the search has followed every transition");
-                        Ok(*last)
-                    }
+                    _ => self.place_after(*last, target).inspect(|&place| *last = place).ok_or(0),
                 };
                 let switch = match self.program().commands[outcome.command as usize].timing {
                     Timing::Progress { action } => action,
@@ -145,7 +156,7 @@ impl Space {
         });
     }
 
-    /// The index of a reached state that may well follow the state `last` closely.
+    /// The index, if it has one, of a state that may well follow the state `last` closely.
     ///
     /// Rows are built in order, and a command's targets mostly rise with them. Looking there first spares a cache miss.
     #[inline(always)]
@@ -166,7 +177,8 @@ impl Space {
         match near {
             Some(near) if as_number(&near[0]) == sought => Some(first),
             Some(near) if as_number(&near[0]) < sought && sought <= as_number(&near[NEAR_STATES - 1]) => {
-                Some(first + near.iter().filter(|other| as_number(other) < sought).count())
+                let before = near.iter().filter(|other| as_number(other) < sought).count();
+                (as_number(&near[before]) == sought).then_some(first + before)
             }
             _ => self.reached.place(&state),
         }
@@ -198,13 +210,24 @@ impl Space {
     }
 }
 
+/// The states in which time first passes, each as its orbit's representative.
+fn starts(machine: &Machine, orbits: &Orbits, budget: Budget) -> Result<Starts> {
+    let mut starts = machine.settle_starts(initial_states(&machine.program, &machine.layout, budget)?)?;
+    starts.states.chunks_mut(machine.layout.words).for_each(|start| orbits.sort(start));
+    Ok(starts)
+}
+
 impl Model for Space {
     fn states(&self) -> usize {
         self.states.len() / self.machine.layout.words
     }
 
     fn transitions(&self, state: usize, row: &mut Row) {
-        self.firings(state, |firing| firing.target.into_iter().for_each(|target| row.push(target, firing.rate)));
+        self.firings(state, |firing| {
+            if let Some(target) = firing.target.ok().or_else(|| self.returns.get(state).map(|&back| back as usize)) {
+                row.push(target, firing.rate);
+            }
+        });
     }
 
     /// One for each value of the first variable.

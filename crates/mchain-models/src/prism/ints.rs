@@ -91,7 +91,7 @@ fn always_rises(program: &Program, ranges: &[(i64, i64)], int: usize) -> bool {
 
 /// Whether a short search comes to an end, as it does where the ints are bounded only by each other.
 fn is_small(program: &Program, budget: Budget) -> Result<bool> {
-    let budget = budget.less(budget.bytes().saturating_sub(TRIAL_BYTES) as f64);
+    let budget = budget.at_most(TRIAL_BYTES);
     match Space::explore(Arc::new(program.clone()), &[], budget) {
         Err(Error::TooLarge(_)) => Ok(false),
         outcome => outcome.map(|_| true),

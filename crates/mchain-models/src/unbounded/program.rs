@@ -1,5 +1,6 @@
 //! A program with unbounded variables, as the solver's [`Unbounded`].
 
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use mchain_core::memory::Budget;
@@ -23,8 +24,12 @@ pub(crate) struct OpenProgram {
 }
 
 impl OpenProgram {
+    pub(super) fn new(program: Arc<Program>, passages: Option<Timed>) -> Self {
+        Self { program, passages, outlook: OnceLock::new() }
+    }
+
     pub(crate) fn first_cut(program: Arc<Program>, passages: Option<Timed>, budget: Budget) -> Result<Chain> {
-        let model = Self { program, passages, outlook: OnceLock::new() };
+        let model = Self::new(program, passages);
         let tops: Vec<_> = model.axes().iter().map(|axis| axis.first_top).collect();
         Ok(model.cut_at(&tops, budget)?.chain.with_unbounded(Arc::new(model)))
     }
@@ -48,16 +53,7 @@ impl Unbounded for OpenProgram {
     fn cut_at(&self, tops: &[i64], budget: Budget) -> Result<Cut> {
         let space = Space::explore(self.program.clone(), tops, budget)?;
         let chain = passages::attach(self.passages.as_ref(), space.chain(budget)?, Some(space.clone()))?;
-        let turned_back = parallel::map(ranges(0..space.states(), STATES_PER_TASK), |states| {
-            let mut blocked = Vec::new();
-            for state in states {
-                space.firings(state, |firing| {
-                    blocked.extend(firing.target.err().map(|axis| TurnedBack { state, axis, rate: firing.rate }));
-                });
-            }
-            blocked
-        });
-        Ok(Cut { chain, turned_back: turned_back.into_iter().flatten().collect() })
+        Ok(Cut { chain, turned_back: turned_back(&space), pruned: None })
     }
 
     fn outlook(&self, resources: &Resources) -> Result<Outlook> {
@@ -72,7 +68,27 @@ impl Unbounded for OpenProgram {
     }
 
     fn reward_bounds(&self, ranges: &[(i64, i64)]) -> Vec<(f64, f64)> {
-        let region = Region::new(&self.program, &StateBox::within(ranges));
-        region.rewards(&self.program).iter().map(|reward| region.bounds(reward)).collect()
+        reward_bounds(&self.program, ranges)
     }
+}
+
+/// The transitions that would leave `space`. Those of one state along one axis are added up.
+pub(super) fn turned_back(space: &Space) -> Vec<TurnedBack> {
+    let of_task = |states: Range<usize>| {
+        let mut blocked = Vec::<TurnedBack>::new();
+        for state in states {
+            space.firings(state, |firing| match (firing.target, blocked.last_mut()) {
+                (Ok(_), _) => {}
+                (Err(axis), Some(last)) if (last.state, last.axis) == (state, axis) => last.rate += firing.rate,
+                (Err(axis), _) => blocked.push(TurnedBack { state, axis, rate: firing.rate }),
+            });
+        }
+        blocked
+    };
+    parallel::map(ranges(0..space.states(), STATES_PER_TASK), of_task).concat()
+}
+
+pub(super) fn reward_bounds(program: &Program, ranges: &[(i64, i64)]) -> Vec<(f64, f64)> {
+    let region = Region::new(program, &StateBox::within(ranges));
+    region.rewards(program).iter().map(|reward| region.bounds(reward)).collect()
 }

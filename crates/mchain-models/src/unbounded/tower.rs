@@ -74,7 +74,7 @@ impl Unbounded for Founded {
             let rate = sum::sum(row.iter().filter(|&&(target, _)| target >= chain.states()).map(|&(_, rate)| rate));
             turned_back.extend((rate > 0.0).then_some(TurnedBack { state, axis: 0, rate }));
         })?;
-        Ok(Cut { chain, turned_back })
+        Ok(Cut { chain, turned_back, pruned: None })
     }
 
     fn outlook(&self, _: &Resources) -> Result<Outlook> {

@@ -77,6 +77,7 @@ def solve(
         entrywise: Whether every probability must have that relative error too, however small it is.
         set: Fields of a model to override, by dotted path: `{"orbit.capacity": 200}`.
         meaning: What a bare matrix holds: "rates", "probabilities" or "counts". By default the row sums tell.
+        prune: Whether to keep only the states that matter, of a model that is too large to list.
         symmetry: When to ignore the order of a model's interchangeable parts, which changes no measure: "auto"
             (in `sweep`, or above 100 million states), "always" or "never". See `Solution.symmetry`.
         threads: The number of threads. The default is all cores.

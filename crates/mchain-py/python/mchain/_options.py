@@ -17,6 +17,7 @@ class Reading(TypedDict, total=False):
     set: Mapping[str, object] | None
     meaning: Literal["rates", "probabilities", "counts", "m-matrix"] | None
     symmetry: Literal["auto", "always", "never"] | None
+    prune: bool | None
     threads: int | None
     max_memory: float | None
 

@@ -80,7 +80,8 @@ class Solution:
         names: The states' names, if the input gave any.
         indices: From `solve_each_class`, the states of the whole chain that `pi` covers.
         truncated_at: The top level of the final cut, if the model has unbounded levels.
-        stability: "proved" or "assumed", if the model is unbounded.
+        stability: "proved" or "assumed", if the model is unbounded or pruned.
+        pruned: Whether only the likeliest states were kept.
         cuts: The top of each unbounded variable in the final cut.
         symmetry: The interchangeable parts, if the chain was lumped. Each state is then an orbit: it has the
             probability of all the states that differ from it only in the order of those parts.
@@ -107,6 +108,7 @@ class Solution:
     indices: Integers | None
     truncated_at: int | None
     stability: str | None
+    pruned: bool
     cuts: dict[str, int]
     symmetry: Lumping | None
     delays: dict[str, dict[str, float]]
@@ -208,7 +210,7 @@ class Solution:
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(preconditioner=None, cuts={}, derivatives={}, derivative_errors={}, elasticities={})
-        vars(self).update({"warning_kinds": [], "symmetry": None} | state)
+        vars(self).update({"warning_kinds": [], "symmetry": None, "stability": None, "pruned": False} | state)
 
     def __repr__(self) -> str:
         fields = f"states={self.states}, method={self.method!r}, error={self.error:.2g} ({self.error_kind})"

@@ -6,12 +6,13 @@ mod edge;
 mod entries;
 mod geometric;
 mod reduction;
+mod remainder;
 mod repeating;
 mod settle;
 mod sums;
 
 use mchain_core::unbounded::Unbounded;
-use mchain_core::{Chain, NEGLIGIBLE, Result, Warning, WarningKind};
+use mchain_core::{Chain, Error, NEGLIGIBLE, Result, Setting, Warning, WarningKind, message};
 
 use crate::context::{Context, Settings};
 use crate::listing::{Listing, Truncation};
@@ -47,6 +48,11 @@ fn carried_over(pi: &[f64], from: &Chain, to: &Chain) -> Option<Vec<f64>> {
 }
 
 pub(crate) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context: &Context) -> Result<Listing> {
+    if model.is_pruned() && context.entrywise {
+        let reason =
+            message![Setting::Entrywise, " asks for every state, and ", Setting::Prune, " leaves the rare ones out"];
+        return Err(Error::input(reason).with_help("choose one of them"));
+    }
     let wants_proof = context.settings.certify == Certify::Always;
     let certify = if wants_proof { Certify::Auto } else { context.settings.certify };
     let settings = Settings { certify, ..context.settings };
@@ -56,8 +62,13 @@ pub(crate) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context:
     let cuts = cuts::Cuts::new(first, model, context)?;
     let exact = repeating::solve(first, &cuts, guess)?;
     let unproved = match exact {
-        Some(_) => "the rounding in its matrix-analytic solution is not bounded",
-        None => "no finite cut can prove what lies beyond it",
+        _ if model.is_pruned() => "pruned, and nothing is proved of the states that are left out; the whole model",
+        Some(_) => {
+            "unbounded, and the rounding in its matrix-analytic solution is not bounded; one with a number in place of \"unbounded\""
+        }
+        None => {
+            "unbounded, and no finite cut can prove what lies beyond it; one with a number in place of \"unbounded\""
+        }
     };
     let mut listing = match exact {
         Some(listing) => listing,
@@ -67,10 +78,11 @@ pub(crate) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context:
         }
     };
     if wants_proof {
-        listing.answer.warnings.push(WarningKind::Unproved.warning(format!(
-            "the error is an estimate, not a certified bound: the model is unbounded, and {unproved}; \
-             a number in place of \"unbounded\" gives a bound for that finite model"
-        )));
+        listing.answer.warnings.push(
+            WarningKind::Unproved.warning(format!(
+                "the error is an estimate, not a certified bound: the model is {unproved} gets a bound"
+            )),
+        );
     }
     Ok(listing)
 }

@@ -63,7 +63,7 @@ impl<'a> Sources<'a> {
     }
 
     /// The greatest size of each measure's reward within `ranges`.
-    fn peaks(&self, ranges: &[(i64, i64)]) -> Vec<f64> {
+    pub(super) fn peaks(&self, ranges: &[(i64, i64)]) -> Vec<f64> {
         let mut bounds = self.model.reward_bounds(ranges);
         if bounds.iter().any(|(low, high)| !(high - low).is_finite()) {
             // Intervals lose all hold on a quotient whose divisor changes sign, so one state has to stand for all.

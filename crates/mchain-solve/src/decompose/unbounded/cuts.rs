@@ -1,6 +1,8 @@
 //! Building and solving the cuts of an unbounded model, within a fixed budget of work.
 
-use mchain_core::unbounded::{Axis, Cut, Outlook, Resources, Stability, Tail, Unbounded};
+use std::sync::Arc;
+
+use mchain_core::unbounded::{Axis, Cut, Outlook, Pruned, Resources, Stability, Tail, Unbounded};
 use mchain_core::{Cause, Chain, Error, MeasureValue, Result, Warning, text};
 
 use super::beyond::Frontier;
@@ -11,7 +13,7 @@ use crate::context::{Context, Hints, Settings};
 use crate::decompose::classes;
 
 /// The states and transitions of the largest cut, unless the model's rates show that it needs more.
-const MOST_WORK: f64 = 3e7;
+pub(super) const MOST_WORK: f64 = 3e7;
 
 /// The cut that the rates call for reaches to where the tail has fallen by this power of e.
 const EXPECTED_FALL: f64 = 45.0;
@@ -45,9 +47,17 @@ pub(crate) struct Trial {
     pub(super) measures: Vec<MeasureValue>,
     /// One for each axis.
     pub(super) edges: Vec<Edge>,
+    /// Whether nothing is turned back, so that this is the whole chain.
+    pub(super) is_whole: bool,
+    pub(super) pruned: Option<Arc<dyn Pruned>>,
 }
 
 impl Trial {
+    /// The rate at which an edge's effect has decayed since a `lower` cut. It is NaN if they have the same top there.
+    pub(super) fn decay_since(&self, lower: &Self, axis: usize) -> f64 {
+        (lower.edges[axis].effect / self.edges[axis].effect).ln() / (self.tops[axis] - lower.tops[axis]) as f64
+    }
+
     /// Whether anything that counts can lie beyond the cut.
     pub(crate) fn has_mass_at_edge(&self) -> bool {
         self.edges.iter().any(|edge| edge.mass >= NEGLIGIBLE)
@@ -86,6 +96,11 @@ impl<'a> Cuts<'a> {
         self.axes.iter().filter(|axis| axis.sign > 0).count() as f64
     }
 
+    /// The least factor by which a cut is raised to check it. Equally likely states can fill half of a pruned set.
+    pub(super) fn least_growth(&self) -> f64 {
+        if self.model.is_pruned() { 2.0 } else { LEAST_GROWTH }
+    }
+
     /// The factor for every axis that about doubles the number of states.
     pub(crate) fn doubling(&self) -> f64 {
         2_f64.powf(self.dimensions().recip()).max(LEAST_GROWTH)
@@ -98,6 +113,9 @@ impl<'a> Cuts<'a> {
 
     /// The work past which the cuts are given up. Without a limit, a tail that no cut can reach would fill the memory.
     fn most_work(&self, lower: (&Chain, &[i64])) -> f64 {
+        if self.model.is_pruned() {
+            return self.context.budget.bytes() as f64 / BYTES_PER_WORK;
+        }
         let Outlook { safe_tops, tails, .. } = &self.outlook;
         let expected = safe_tops.iter().zip(tails).map(|(&top, tail)| match tail {
             Some(tail) => tail.fallen_by(EXPECTED_FALL, top as f64) as i64,
@@ -129,6 +147,25 @@ impl<'a> Cuts<'a> {
 
     /// Builds the cut at `tops`, which are above those of `lower`, unless it would pass the budget of work.
     pub(crate) fn build_above(&self, lower: (&Chain, &[i64]), tops: &[i64]) -> Result<Cut> {
+        self.require_reach(lower, tops).and_then(|()| self.build(tops))
+    }
+
+    /// Builds and solves the cut at `tops`, with a `lower` one as its guide.
+    pub(super) fn raise(&self, lower: &Trial, tops: Vec<i64>) -> Result<Trial> {
+        let Context { budget, monitor, .. } = self.context;
+        self.require_reach((&lower.chain, &lower.tops), &tops)?;
+        let cut = match &lower.pruned {
+            Some(set) => {
+                let budget = budget.less(lower.chain.held_bytes() as f64);
+                self.adopted(set.grown(&lower.answer.pi, tops[0] as usize, budget, monitor)?, &tops)
+            }
+            None => self.build(&tops)?,
+        };
+        let start = carried_over(&lower.answer.pi, &lower.chain, &cut.chain);
+        self.solve(cut, tops, start.as_deref())
+    }
+
+    fn require_reach(&self, lower: (&Chain, &[i64]), tops: &[i64]) -> Result<()> {
         if !self.model.is_stable_queue() && !self.is_within_reach(lower, tops) {
             let most = text::count(self.most_work(lower) as u64);
             return Err(Cause::SizeLimit.error(format!("it would have over {most} states and transitions")));
@@ -140,20 +177,18 @@ impl<'a> Cuts<'a> {
                 "the chain may drift upwards from this start, or a measure have no mean; a top level gives an answer",
             ));
         }
-        self.build(tops)
+        Ok(())
     }
 
     pub(crate) fn build(&self, tops: &[i64]) -> Result<Cut> {
         self.context.monitor.report("raising the cut", 0, None)?;
-        let cut = self.model.cut_at(tops, self.context.budget)?;
-        log::debug!("cut at {}: {} states", self.describe(tops), text::count(cut.chain.states()));
-        Ok(Cut { chain: cut.chain.succeeding(self.first, &self.passing), ..cut })
+        Ok(self.adopted(self.model.cut_at(tops, self.context.budget)?, tops))
     }
 
-    /// Solves the `cut` at `tops`, from the distribution of a `lower` one.
-    pub(crate) fn solve_after(&self, lower: &Trial, cut: Cut, tops: Vec<i64>) -> Result<Trial> {
-        let start = carried_over(&lower.answer.pi, &lower.chain, &cut.chain);
-        self.solve(cut, tops, start.as_deref())
+    /// `cut`, with what the first cut was told after it was built.
+    fn adopted(&self, cut: Cut, tops: &[i64]) -> Cut {
+        log::debug!("cut at {}: {} states", self.describe(tops), text::count(cut.chain.states()));
+        Cut { chain: cut.chain.succeeding(self.first, &self.passing), ..cut }
     }
 
     pub(crate) fn solve(&self, cut: Cut, tops: Vec<i64>, start: Option<&[f64]>) -> Result<Trial> {
@@ -162,7 +197,8 @@ impl<'a> Cuts<'a> {
         let answer = classes::solve(&edge::with_flows(&cut, &self.axes), &Hints { start, ordering: None }, context)?;
         let edges = edge::of(&cut, &self.axes, &tops, &answer.pi, context)?;
         let measures = answer.measures(&cut.chain);
-        let mut trial = Trial { tops, chain: cut.chain, answer, measures, edges };
+        let is_whole = cut.turned_back.is_empty();
+        let mut trial = Trial { tops, chain: cut.chain, answer, measures, edges, is_whole, pruned: cut.pruned };
         for (axis, tail) in self.outlook.tails.iter().enumerate() {
             if let Some(tail) = tail {
                 // The listing lacks this mass, and is scaled up by as much.
@@ -211,6 +247,15 @@ impl<'a> Cuts<'a> {
     pub(crate) fn explain(&self, error: Error, tops: &[i64], doubt: &str) -> Error {
         let Error::TooLarge(refusal) = &error else { return error };
         let (cut, refusal) = (self.describe(tops), refusal.message());
+        if self.model.is_pruned() {
+            let message = format!(
+                "with the {} likeliest states, {doubt}, and a larger set does not fit: {refusal}",
+                text::count(tops[0])
+            );
+            return Cause::Unsettled.error(message).with_help(
+                "pruning suits a chain with one mode and few states that matter; allow more memory, or use `simulate`",
+            );
+        }
         let (verdict, help) = match self.outlook.stability {
             Stability::Proved => ("", "allow a larger error or more memory, or lower the load"),
             _ if self.outlook.tails.iter().any(Option::is_some) => {

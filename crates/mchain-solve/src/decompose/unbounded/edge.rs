@@ -11,6 +11,9 @@ use mchain_core::{Chain, Generator, Measure, Result, Rewards, sum};
 use crate::context::{Context, Hints, Settings};
 use crate::decompose::classes;
 
+/// The jumps that an excursion from a pruned set is taken to last, at the pace of the slowest state of its edge.
+const PRUNED_STEPS: f64 = 16.0;
+
 /// The edge of a cut along one axis.
 #[derive(Clone, Copy)]
 pub(super) struct Edge {
@@ -24,17 +27,23 @@ pub(super) struct Edge {
 
 /// The edges of a cut at `tops`, whose long run is `pi`.
 pub(super) fn of(cut: &Cut, axes: &[Axis], tops: &[i64], pi: &[f64], context: &Context) -> Result<Vec<Edge>> {
-    // A transition that is turned back leaves the chain astray for about as long as it takes to cross the cut slowly.
+    // A transition that is turned back is taken to matter for as long as it takes to cross the cut slowly.
     let exit_rates = cut.chain.generator().exit_rates();
     let blocked = cut.turned_back.iter().map(|blocked| blocked.rate + exit_rates[blocked.state]);
-    let slowest = exit_rates.iter().copied().filter(|&rate| rate > 0.0).chain(blocked).fold(f64::INFINITY, f64::min);
-    let steps: f64 = axes.iter().zip(tops).map(|(axis, &top)| axis.height(top)).sum();
+    let mut slowest = blocked.fold(f64::INFINITY, f64::min);
+    let mut steps = PRUNED_STEPS;
+    if cut.pruned.is_none() {
+        slowest = exit_rates.iter().copied().filter(|&rate| rate > 0.0).fold(slowest, f64::min);
+        steps = axes.iter().zip(tops).map(|(axis, &top)| axis.height(top)).sum();
+    }
     let met_on_the_way = met_on_the_way(cut, axes.len(), pi, context)?;
     let edge = |axis: usize| {
         let own = || cut.turned_back.iter().filter(move |blocked| blocked.axis == axis);
         let flow = sum::sum(own().map(|blocked| pi[blocked.state] * blocked.rate));
         let mass = sum::sum(own().map(|blocked| pi[blocked.state]));
-        let levels = own().map(|blocked| axes[axis].level(&cut.chain.variable_values(blocked.state)));
+        let levels = own()
+            .filter(|_| cut.pruned.is_none())
+            .map(|blocked| axes[axis].level(&cut.chain.variable_values(blocked.state)));
         Edge {
             mass: mass + met_on_the_way[axis],
             effect: flow / slowest * steps + 2.0 * met_on_the_way[axis],

@@ -1,17 +1,16 @@
-//! Raising the cuts of an unbounded model until the distribution and every measure have settled.
+//! Raising the cuts of an unbounded or pruned model until the distribution and every measure have settled.
 //!
 //! A cut is accepted when a lower one, which itself turns back next to nothing, gives the same results, and when
 //! what is turned back has fallen between the two. The states beyond it must add next to nothing to any measure.
 //! Where the rates do not give the shape of the tail, a far higher cut checks it too, if that costs little.
 
 use mchain_core::sum::{self, Sum};
-use mchain_core::unbounded::Axis;
-use mchain_core::{Cause, MeasureValue, Result};
+use mchain_core::unbounded::{Axis, Stability};
+use mchain_core::{Cause, Error, MeasureValue, Result, Setting, message, rounded_up, text};
 
-use super::beyond::{Sources, geometric_tail};
-use super::cuts::{Cuts, LEAST_GROWTH, Trial, work};
-use super::edge::Edge;
-use super::{Guess, Listing, NEGLIGIBLE, Truncation, rtol};
+use super::cuts::{Cuts, MOST_WORK, Trial, work};
+use super::remainder::Remainder;
+use super::{Guess, Listing, NEGLIGIBLE, Truncation};
 use crate::answer::{Accuracy, Answer};
 use crate::context::{Context, Settings};
 use crate::options::Method;
@@ -19,46 +18,53 @@ use crate::options::Method;
 /// The states and transitions of a cut that is solved only as a check.
 const CHECK_WORK: f64 = 3e4;
 
-/// The share of a measure's allowed error that the states beyond the cut may take.
-const SHARE_BEYOND: f64 = 0.125;
-
 /// Factors of e by which the next cut aims below the tolerance. Missing narrowly costs a whole solve more.
 const SPARE_DECAY: f64 = 2.0;
+
+/// The least and the greatest factor by which an axis is raised towards where its edge should be small enough.
+const LEAST_STEP: f64 = 1.1;
+const GREATEST_STEP: f64 = 3.0;
+
+/// The factor by which the tolerances that a refusal names are above those that were just met.
+const SPARE_TOLERANCE: f64 = 2.0;
 
 pub(super) fn solve(cuts: &Cuts, guess: Guess) -> Result<Listing> {
     let tops = first_tops(cuts, guess);
     let cut = cuts.build_first(&tops)?;
-    let (start, is_whole) = (guess.spread_over(&cut.chain), cut.turned_back.is_empty());
-    let mut lower = cuts.solve(cut, tops, start.as_deref())?;
-    if is_whole {
-        return Ok(listing(cuts, lower, &Change::default(), &[]));
-    }
-    let mut tops = next_tops(cuts, None, &lower);
-    let mut doubt = doubt_about(cuts, &lower, &Change::default());
-    loop {
-        let higher = cuts.build_above((&lower.chain, &lower.tops), &tops);
-        let higher = higher.and_then(|cut| cuts.solve_after(&lower, cut, tops));
-        let mut higher = higher.map_err(|error| cuts.explain(error, &lower.tops, &doubt))?;
-        let mut change = Change::between(cuts, &lower, &higher);
-        if change.is_settled {
-            let beyond = Beyond::of(cuts, &lower, &higher);
-            // Terms that are out of reach stay in the errors.
-            if beyond.tops != higher.tops && cuts.is_within_reach((&higher.chain, &higher.tops), &beyond.tops) {
-                (tops, doubt, lower) = (beyond.tops, "a measure has terms further out".into(), higher);
-                continue;
+    let start = guess.spread_over(&cut.chain);
+    let mut trial = cuts.solve(cut, tops, start.as_deref())?;
+    let mut lower: Option<Trial> = None;
+    while !trial.is_whole {
+        let change = lower.as_ref().map(|lower| Change::between(cuts, lower, &trial)).unwrap_or_default();
+        let (mut tops, mut doubt) = (next_tops(cuts, lower.as_ref(), &trial), doubt_about(cuts, &trial, &change));
+        let mut is_doubted = false;
+        if let Some(agreeing) = lower.as_ref().filter(|_| change.is_settled) {
+            let Remainder { terms, tops: needed } = Remainder::of(cuts, agreeing, &trial);
+            // Terms that no cut along an axis can reach stay in the errors.
+            let is_sought =
+                |tops: &Vec<i64>| trial.pruned.is_some() || cuts.is_within_reach((&trial.chain, &trial.tops), tops);
+            if let Some(needed) = needed.filter(is_sought) {
+                (tops, doubt) = (needed, "a measure has terms further out".into());
+            } else {
+                match check(cuts, &trial)? {
+                    Check::Passed(far) => return Ok(listing(cuts, trial, far.as_ref().unwrap_or(&change), &terms)),
+                    Check::Differs(far) => {
+                        (lower, trial) = (Some(trial), *far);
+                        continue;
+                    }
+                    Check::Doubted(reason) => (doubt, is_doubted) = (reason, true),
+                }
             }
-            let Some(far) = look_further(cuts, &higher)? else {
-                return Ok(listing(cuts, higher, &change, &beyond.terms));
-            };
-            change = Change::between(cuts, &higher, &far);
-            if change.is_settled {
-                return Ok(listing(cuts, higher, &change, &beyond.terms));
-            }
-            (lower, higher) = (higher, far);
         }
-        (tops, doubt) = (next_tops(cuts, Some(&lower), &higher), doubt_about(cuts, &higher, &change));
-        lower = higher;
+        let higher = cuts.raise(&trial, tops).map_err(|error| match (&error, &lower) {
+            (Error::TooLarge(_), Some(lower)) if trial.pruned.is_some() && !is_doubted => {
+                unmet(cuts, lower, &trial, &change, &error)
+            }
+            _ => cuts.explain(error, &trial.tops, &doubt),
+        })?;
+        lower = Some(std::mem::replace(&mut trial, higher));
     }
+    Ok(listing(cuts, trial, &Change::default(), &[]))
 }
 
 /// The safe tops, or the cut that an earlier solve found high enough if that is higher.
@@ -66,7 +72,7 @@ fn first_tops(cuts: &Cuts, guess: Guess) -> Vec<i64> {
     let earlier = guess.cut.map(|(_, truncation)| truncation.tops.as_slice()).unwrap_or_default();
     let top = |(axis, &safe_top): (&Axis, &i64)| {
         let found = earlier.iter().find(|(name, _)| *name == axis.name);
-        let checked = found.map(|&(_, top)| axis.bottom + (axis.height(top) / LEAST_GROWTH) as i64 - 1);
+        let checked = found.map(|&(_, top)| axis.bottom + (axis.height(top) / cuts.least_growth()) as i64 - 1);
         checked.map_or(safe_top, |top| top.max(safe_top))
     };
     cuts.axes.iter().zip(&cuts.outlook.safe_tops).map(top).collect()
@@ -89,31 +95,30 @@ fn excesses(cuts: &Cuts, trial: &Trial) -> Vec<f64> {
         .collect()
 }
 
-/// The rate at which the probabilities along an axis decay, going by two cuts. It is NaN if they do not differ in it.
-fn decay_between(lower: &Trial, higher: &Trial, axis: usize, of: impl Fn(&Edge) -> f64) -> f64 {
-    (of(&lower.edges[axis]) / of(&higher.edges[axis])).ln() / (higher.tops[axis] - lower.tops[axis]) as f64
-}
-
 /// The cut to try after `trial`, going by how its edges fell since a `lower` cut, or else by the rates.
 fn next_tops(cuts: &Cuts, lower: Option<&Trial>, trial: &Trial) -> Vec<i64> {
+    if trial.pruned.is_some() {
+        // The sets are the same whatever the tolerances, so a refusal can say which would be met.
+        return cuts.raised(&trial.tops, |_| cuts.doubling());
+    }
     let excesses = excesses(cuts, trial);
     if excesses.iter().all(|&excess| excess <= 1.0) {
         // The cut looks high enough, so the next checks it. If that has been tried, something is still moving.
         let was_checked = lower.is_some_and(|lower| self::excesses(cuts, lower).iter().all(|&excess| excess <= 1.0));
-        return cuts.raised(&trial.tops, |_| if was_checked { cuts.doubling() } else { LEAST_GROWTH });
+        return cuts.raised(&trial.tops, |_| if was_checked { cuts.doubling() } else { cuts.least_growth() });
     }
     cuts.raised(&trial.tops, |axis| {
         if excesses[axis] <= 1.0 {
             return 1.0;
         }
         let (top, fall) = (trial.tops[axis], excesses[axis].ln() + SPARE_DECAY);
-        let decay = lower.map(|lower| decay_between(lower, trial, axis, |edge| edge.effect));
+        let decay = lower.map(|lower| trial.decay_since(lower, axis));
         let rise = match (decay, &cuts.outlook.tails[axis]) {
             (Some(decay), _) if decay > 0.0 && decay.is_finite() => fall / decay,
             (None, Some(tail)) => tail.fallen_by(fall, top as f64) - top as f64,
             _ => return 2.0,
         };
-        (1.0 + rise / cuts.axes[axis].height(top)).clamp(1.1, 3.0)
+        (1.0 + rise / cuts.axes[axis].height(top)).clamp(LEAST_STEP, GREATEST_STEP)
     })
 }
 
@@ -163,72 +168,84 @@ impl Change {
     }
 }
 
-/// What the states beyond a cut may add to the measures.
-struct Beyond {
-    terms: Vec<f64>,
-    /// The cut beyond which they would add little enough.
-    tops: Vec<i64>,
+/// What a last look further out says of a cut that seems settled.
+enum Check {
+    /// With the change to a far higher cut, if one was solved.
+    Passed(Option<Change>),
+    /// This far higher cut has other results.
+    Differs(Box<Trial>),
+    /// A pruned set has to grow, for this reason.
+    Doubted(String),
 }
 
-impl Beyond {
-    /// For a `trial` that agrees with a `lower` one.
-    fn of(cuts: &Cuts, lower: &Trial, trial: &Trial) -> Self {
-        let sources = Sources::of(cuts.model, &trial.chain, trial.measures.iter().map(|measure| &measure.name));
-        let allowed_beside = |measure: &MeasureValue, terms: f64| match cuts.is_wanted(measure) {
-            true => {
-                (SHARE_BEYOND * rtol(cuts.context) * (measure.magnitude + terms) + NEGLIGIBLE / 8.0)
-                    / cuts.axes.len() as f64
-            }
-            false => f64::INFINITY,
+fn check(cuts: &Cuts, trial: &Trial) -> Result<Check> {
+    if let Some(set) = &trial.pruned {
+        return match set.doubt(&trial.answer.pi, &cuts.context.monitor)? {
+            None => Ok(Check::Passed(None)),
+            Some(reason) if work(&trial.chain) < MOST_WORK / 2.0 => Ok(Check::Doubted(reason)),
+            Some(reason) => Err(Cause::Unsettled
+                .error(format!(
+                    "{reason}, so the long run may lie outside the {} likeliest states",
+                    text::count(trial.chain.states())
+                ))
+                .with_help(message!["pruning suits a chain with one mode; solve it without ", Setting::Prune])),
         };
-        let allowed: Vec<_> = trial.measures.iter().map(|measure| allowed_beside(measure, 0.0)).collect();
-        let open = (0..cuts.axes.len()).filter(|&axis| trial.edges[axis].mass > 0.0);
-        let decays = open.map(|axis| (axis, decay_between(lower, trial, axis, |edge| edge.effect)));
-        let decays: Vec<_> = decays.filter(|&(_, decay)| decay > 0.0 && decay.is_finite()).collect();
-
-        let mut beyond = Self { terms: vec![0.0; allowed.len()], tops: trial.tops.clone() };
-        let doubled = cuts.raised(&trial.tops, |_| cuts.doubling());
-        for &(axis, decay) in &decays {
-            let tail = cuts.outlook.tails[axis].clone().unwrap_or_else(|| geometric_tail(trial.tops[axis], decay));
-            let mut frontier = cuts.frontier(trial, axis, tail);
-            frontier.others = decays.iter().map(|&(other, decay)| (&cuts.axes[other], decay)).collect();
-            let terms = frontier.terms(&sources, &allowed);
-            for (place, measure) in trial.measures.iter().enumerate() {
-                let sum = terms.sum(place);
-                beyond.terms[place] += sum;
-                if let Some(top) = terms.top_for(place, allowed_beside(measure, sum.min(f64::MAX))) {
-                    beyond.tops[axis] = beyond.tops[axis].max(top).max(doubled[axis]);
-                }
-            }
-        }
-        if beyond.tops != trial.tops {
-            // The next cut is accepted only if every edge has fallen.
-            let least = cuts.raised(&trial.tops, |_| LEAST_GROWTH);
-            beyond.tops.iter_mut().zip(least).for_each(|(top, least)| *top = least.max(*top));
-        }
-        beyond
     }
-}
-
-/// Solves a cut far above one that seems settled, if that is cheap. The model may be at fault there, or not fit.
-fn look_further(cuts: &Cuts, trial: &Trial) -> Result<Option<Trial>> {
     let growth = (CHECK_WORK / work(&trial.chain)).powf(cuts.dimensions().recip());
-    if growth < LEAST_GROWTH || cuts.outlook.tails.iter().any(Option::is_some) {
-        return Ok(None);
+    if growth < cuts.least_growth() || cuts.outlook.tails.iter().any(Option::is_some) {
+        return Ok(Check::Passed(None));
     }
     // Only the verdict is used if the cut passes, so the quickest method gives it.
     let settings = Settings { method: Method::Auto, ..cuts.context.settings };
     let context = Context { settings, ..cuts.context.clone() };
-    let (cuts, tops) = (cuts.within(&context), cuts.raised(&trial.tops, |_| growth));
-    match cuts.build(&tops).and_then(|cut| cuts.solve_after(trial, cut, tops)) {
+    match cuts.within(&context).raise(trial, cuts.raised(&trial.tops, |_| growth)) {
+        Ok(far) => {
+            let change = Change::between(cuts, trial, &far);
+            Ok(if change.is_settled { Check::Passed(Some(change)) } else { Check::Differs(Box::new(far)) })
+        }
         Err(error) if matches!(error.cause(), Cause::Cancelled | Cause::TimeLimit) => Err(error),
-        outcome => Ok(outcome.ok()),
+        // The model may be at fault out there, or not fit.
+        Err(_) => Ok(Check::Passed(None)),
     }
+}
+
+/// Says which tolerances the pruned `trial` would have met, now that a larger set was refused with `error`.
+fn unmet(cuts: &Cuts, lower: &Trial, trial: &Trial, change: &Change, error: &Error) -> Error {
+    // A cut is held to these shares of the tolerances, and to half of `rtol` again for the derived measures.
+    let tol =
+        (SPARE_TOLERANCE * (2.0 * change.l1).max(4.0 * lower.edges[0].effect)).max(cuts.context.settings.tolerance);
+    let terms = Remainder::of(cuts, lower, trial).terms;
+    let relative = |((low, high), term): ((&MeasureValue, &MeasureValue), f64)| {
+        let missed = (4.0 * (low.value - high.value).abs()).max(16.0 * term);
+        if cuts.is_wanted(high) && missed > NEGLIGIBLE { missed / high.magnitude } else { 0.0 }
+    };
+    let rtol =
+        lower.measures.iter().zip(&trial.measures).zip(terms).map(relative).fold(4.0 * trial.edges[0].effect, f64::max)
+            * SPARE_TOLERANCE;
+    let states = text::count(trial.chain.states());
+    let reached = match (tol < 1.0, rtol < 1.0) {
+        (true, true) => {
+            message![Setting::Tolerance.to(rounded_up(tol)), " and ", Setting::RelativeTolerance.to(rounded_up(rtol))]
+        }
+        (true, false) => {
+            message![Setting::Tolerance.to(rounded_up(tol)), ", but no ", Setting::RelativeTolerance, " below 1"]
+        }
+        _ => message!["no ", Setting::Tolerance, " or ", Setting::RelativeTolerance, " below 1"],
+    };
+    let refusal = error.diagnostic().message();
+    Cause::Unsettled
+        .error(message![
+            format!("the {states} likeliest states would meet "),
+            reached,
+            format!(", and a larger set does not fit: {refusal}")
+        ])
+        .with_help("allow those errors or more memory, or use `simulate` if too many states matter")
 }
 
 /// The listing of a settled `trial`, given its `change` from another cut and the terms `beyond` it.
 fn listing(cuts: &Cuts, trial: Trial, change: &Change, beyond: &[f64]) -> Listing {
-    let Trial { tops, chain, answer, mut measures, edges } = trial;
+    let Trial { tops, chain, answer, mut measures, edges, is_whole, pruned } = trial;
+    let stability = if is_whole { Stability::Proved } else { cuts.outlook.stability };
     let effect = edges.iter().map(|edge| edge.effect).sum::<f64>();
     for ((measure, moved), beyond) in measures.iter_mut().zip(&change.measures).zip(beyond) {
         // A check against a higher cut measures this one's error, but for the little that it leaves itself.
@@ -241,6 +258,6 @@ fn listing(cuts: &Cuts, trial: Trial, change: &Change, beyond: &[f64]) -> Listin
         chain,
         answer: Answer { accuracy, entry_errors: Vec::new(), ..answer },
         measures,
-        truncation: Some(Truncation { tops, stability: cuts.outlook.stability, top_level, residual: None }),
+        truncation: Some(Truncation { tops, stability, is_pruned: pruned.is_some(), top_level, residual: None }),
     }
 }

@@ -1,0 +1,74 @@
+//! What the states beyond a cut that seems settled may add to the measures, and how far to raise it for them.
+
+use mchain_core::unbounded::Pruned;
+use mchain_core::{MeasureValue, NEGLIGIBLE};
+
+use super::beyond::{Sources, geometric_tail};
+use super::cuts::{Cuts, Trial};
+use super::rtol;
+
+/// The share of a measure's allowed error that the states beyond the cut may take.
+const SHARE_BEYOND: f64 = 0.125;
+
+pub(super) struct Remainder {
+    /// A bound for each measure.
+    pub(super) terms: Vec<f64>,
+    /// The cut beyond which they would add little enough, unless this one is.
+    pub(super) tops: Option<Vec<i64>>,
+}
+
+/// What the states beyond one axis may add to `measure`, if they add these `terms`.
+fn allowed(cuts: &Cuts, measure: &MeasureValue, terms: f64) -> f64 {
+    let allowed = SHARE_BEYOND * (rtol(cuts.context) * (measure.magnitude + terms.min(f64::MAX)) + NEGLIGIBLE);
+    if cuts.is_wanted(measure) { allowed / cuts.axes.len() as f64 } else { f64::INFINITY }
+}
+
+impl Remainder {
+    /// For a `trial` that agrees with a `lower` one.
+    pub(super) fn of(cuts: &Cuts, lower: &Trial, trial: &Trial) -> Self {
+        let sources = Sources::of(cuts.model, &trial.chain, trial.measures.iter().map(|measure| &measure.name));
+        match &trial.pruned {
+            Some(set) => Self::of_pruned(cuts, set.as_ref(), trial, &sources),
+            None => Self::along_axes(cuts, lower, trial, &sources),
+        }
+    }
+
+    fn along_axes(cuts: &Cuts, lower: &Trial, trial: &Trial, sources: &Sources) -> Self {
+        let allowances: Vec<_> = trial.measures.iter().map(|measure| allowed(cuts, measure, 0.0)).collect();
+        let open = (0..cuts.axes.len()).filter(|&axis| trial.edges[axis].mass > 0.0);
+        let decays = open.map(|axis| (axis, trial.decay_since(lower, axis)));
+        let decays: Vec<_> = decays.filter(|&(_, decay)| decay > 0.0 && decay.is_finite()).collect();
+
+        let mut remainder = Self { terms: vec![0.0; allowances.len()], tops: None };
+        let doubled = cuts.raised(&trial.tops, |_| cuts.doubling());
+        for &(axis, decay) in &decays {
+            let tail = cuts.outlook.tails[axis].clone().unwrap_or_else(|| geometric_tail(trial.tops[axis], decay));
+            let mut frontier = cuts.frontier(trial, axis, tail);
+            frontier.others = decays.iter().map(|&(other, decay)| (&cuts.axes[other], decay)).collect();
+            let terms = frontier.terms(sources, &allowances);
+            for (place, measure) in trial.measures.iter().enumerate() {
+                remainder.terms[place] += terms.sum(place);
+                if let Some(top) = terms.top_for(place, allowed(cuts, measure, terms.sum(place))) {
+                    // The next cut is accepted only if every edge has fallen.
+                    let tops = remainder.tops.get_or_insert_with(|| cuts.raised(&trial.tops, |_| cuts.least_growth()));
+                    tops[axis] = tops[axis].max(top).max(doubled[axis]);
+                }
+            }
+        }
+        remainder
+    }
+
+    /// The probability that is left out lies within twice the ranges of the variables, its square within four times
+    /// them, and so on.
+    fn of_pruned(cuts: &Cuts, set: &dyn Pruned, trial: &Trial, sources: &Sources) -> Self {
+        let mut terms = vec![0.0; trial.measures.len()];
+        let masses = std::iter::successors(Some(trial.edges[0].effect.min(0.5)), |mass| Some(mass * mass));
+        let masses: Vec<_> = masses.take_while(|&mass| mass > 0.0).collect();
+        let factors: Vec<_> = (1..=masses.len() as i32).map(|doublings| 2_f64.powi(doublings)).collect();
+        for (mass, ranges) in masses.into_iter().zip(set.ranges(&factors)) {
+            terms.iter_mut().zip(sources.peaks(&ranges)).for_each(|(term, peak)| *term += mass * peak);
+        }
+        let is_small = trial.measures.iter().zip(&terms).all(|(measure, &term)| term <= allowed(cuts, measure, 0.0));
+        Self { terms, tops: (!is_small).then(|| cuts.raised(&trial.tops, |_| cuts.doubling())) }
+    }
+}
