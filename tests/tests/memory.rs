@@ -62,7 +62,8 @@ fn assert_refused(build: impl FnOnce() -> Result<Chain> + Send) {
 }
 
 fn build(spec: Result<Spec>) -> Result<Chain> {
-    Loader::new().max_memory(LIMIT).build(&spec?)
+    // Lumping would make these models small.
+    Loader::new().symmetry(mchain::Symmetry::Never).max_memory(LIMIT).build(&spec?)
 }
 
 fn rules(variables: Value, transitions: Value) -> Result<Chain> {
