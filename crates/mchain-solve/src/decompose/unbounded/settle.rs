@@ -154,7 +154,9 @@ impl Change {
         let moving: Vec<_> = moving.map(|(_, high)| high.name.clone()).collect();
         let has_fallen = |axis: usize| {
             let (before, now) = (lower.edges[axis].effect, higher.edges[axis].effect);
-            now < NEGLIGIBLE || (now <= before / 2.0 && higher.tops[axis] > lower.tops[axis])
+            // Doubling a pruned set can take in less than half of a layer of equally likely states.
+            let share = if higher.pruned.is_some() { 1.0 } else { 0.5 };
+            now < NEGLIGIBLE || (now <= share * before && higher.tops[axis] > lower.tops[axis])
         };
         let is_settled = moving.is_empty()
             && l1.value() <= cuts.context.tolerance / 2.0
@@ -223,7 +225,7 @@ fn unmet(cuts: &Cuts, lower: &Trial, trial: &Trial, change: &Change, error: &Err
         lower.measures.iter().zip(&trial.measures).zip(terms).map(relative).fold(4.0 * trial.edges[0].effect, f64::max)
             * SPARE_TOLERANCE;
     let states = text::count(trial.chain.states());
-    let reached = match (tol < 1.0, rtol < 1.0) {
+    let reached = match (tol < 1.0 && trial.edges[0].effect <= lower.edges[0].effect, rtol < 1.0) {
         (true, true) => {
             message![Setting::Tolerance.to(rounded_up(tol)), " and ", Setting::RelativeTolerance.to(rounded_up(rtol))]
         }
