@@ -58,7 +58,7 @@ fn within<T: Send>(limit: u64, work: impl FnOnce() -> T + Send) -> T {
 #[track_caller]
 fn assert_refused(build: impl FnOnce() -> Result<Chain> + Send) {
     let error = within(LIMIT, build).unwrap_err();
-    assert!(matches!(error, Error::TooLarge(_)) && error.to_string().contains("memory limit"), "{error}");
+    assert!(matches!(error, Error::TooLarge(_)) && error.to_string().contains(".max_memory()"), "{error}");
 }
 
 fn build(spec: Result<Spec>) -> Result<Chain> {

@@ -53,7 +53,7 @@ impl Space {
             };
             let weights: Vec<_> = (0..variables).map(weight).collect();
             // Another closed class can only be reached from the start.
-            let from = if path % 2 == 0 { likeliest } else { self.initial[path / 2 % self.initial.len()].0 };
+            let from = if path.is_multiple_of(2) { likeliest } else { self.initial[path / 2 % self.initial.len()].0 };
             Ok(Step::with(|step| {
                 let far = excursion.outward(self.packed(from).to_vec(), &weights, OUTWARD_EFFORT / paths, step);
                 excursion.stranded(far, &is_home, step)
