@@ -113,7 +113,16 @@ struct Proof<'a> {
 /// The tops of a cut beyond which some V falls everywhere, if one is found that `is_affordable`.
 pub(super) fn prove_stable(prober: &Prober, is_affordable: impl Fn(&[i64]) -> bool) -> Result<Option<Vec<i64>>> {
     let Some(proof) = Proof::new(prober, Aim::Falls)? else { return Ok(None) };
-    proof.cut_from(1, is_affordable)
+    let Some(lowest) = proof.cut_from(1, &is_affordable)? else { return Ok(None) };
+    let raised = prober.axes.iter().zip(&lowest).filter(|(axis, top)| **top > axis.first_top).count();
+    if raised == 0 || raised == lowest.len() {
+        return Ok(Some(lowest));
+    }
+    // A solver nearly always doubles the first cut. With that room in the other axes, the raised ones may need less.
+    let doubled = |(axis, &top): (&Axis, &i64)| top.max(axis.bottom + 2 * axis.height(axis.first_top) as i64 - 1);
+    let volume = Axis::volume(prober.axes, &Vec::from_iter(prober.axes.iter().zip(&lowest).map(doubled)));
+    let roomier = proof.cut_from(2, &is_affordable)?;
+    Ok(Some(roomier.filter(|tops| is_affordable(tops) && Axis::volume(prober.axes, tops) < volume).unwrap_or(lowest)))
 }
 
 /// The tops of a cut beyond which some V rises everywhere, as the work in an overloaded system does.

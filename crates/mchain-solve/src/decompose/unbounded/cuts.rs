@@ -58,6 +58,11 @@ impl Trial {
         (lower.edges[axis].effect / self.edges[axis].effect).ln() / (self.tops[axis] - lower.tops[axis]) as f64
     }
 
+    /// The rate at which the probabilities along an `axis` decay on average, from its bottom to its edge here.
+    pub(super) fn mean_decay(&self, index: usize, axis: &Axis) -> f64 {
+        -self.edges[index].mass.ln() / axis.height(self.tops[index])
+    }
+
     /// Whether anything that counts can lie beyond the cut.
     pub(crate) fn has_mass_at_edge(&self) -> bool {
         self.edges.iter().any(|edge| edge.mass >= NEGLIGIBLE)

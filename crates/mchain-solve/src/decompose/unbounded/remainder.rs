@@ -36,7 +36,11 @@ impl Remainder {
     fn along_axes(cuts: &Cuts, lower: &Trial, trial: &Trial, sources: &Sources) -> Self {
         let allowances: Vec<_> = trial.measures.iter().map(|measure| allowed(cuts, measure, 0.0)).collect();
         let open = (0..cuts.axes.len()).filter(|&axis| trial.edges[axis].mass > 0.0);
-        let decays = open.map(|axis| (axis, trial.decay_since(lower, axis)));
+        let decay = |axis: usize| match trial.tops[axis] > lower.tops[axis] {
+            true => trial.decay_since(lower, axis),
+            false => trial.mean_decay(axis, &cuts.axes[axis]),
+        };
+        let decays = open.map(|axis| (axis, decay(axis)));
         let decays: Vec<_> = decays.filter(|&(_, decay)| decay > 0.0 && decay.is_finite()).collect();
 
         let mut remainder = Self { terms: vec![0.0; allowances.len()], tops: None };

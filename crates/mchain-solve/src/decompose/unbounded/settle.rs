@@ -28,6 +28,12 @@ const GREATEST_STEP: f64 = 3.0;
 /// The factor by which the tolerances that a refusal names are above those that were just met.
 const SPARE_TOLERANCE: f64 = 2.0;
 
+/// How far the edges of the lower of two cuts may be over their allowance. The difference between the two is measured.
+const LOWER_EXCESS: f64 = 16.0;
+
+/// An edge with this share of its allowance is left where it is.
+const IDLE_EXCESS: f64 = 1e-3;
+
 pub(super) fn solve(cuts: &Cuts, guess: Guess) -> Result<Listing> {
     let tops = first_tops(cuts, guess);
     let cut = cuts.build_first(&tops)?;
@@ -116,6 +122,7 @@ fn next_tops(cuts: &Cuts, lower: Option<&Trial>, trial: &Trial) -> Vec<i64> {
         let rise = match (decay, &cuts.outlook.tails[axis]) {
             (Some(decay), _) if decay > 0.0 && decay.is_finite() => fall / decay,
             (None, Some(tail)) => tail.fallen_by(fall, top as f64) - top as f64,
+            (None, None) => (fall / trial.mean_decay(axis, &cuts.axes[axis])).abs().min(cuts.axes[axis].height(top)),
             _ => return 2.0,
         };
         (1.0 + rise / cuts.axes[axis].height(top)).clamp(LEAST_STEP, GREATEST_STEP)
@@ -152,7 +159,13 @@ impl Change {
         let pairs = || lower.measures.iter().zip(&higher.measures);
         let moving = pairs().filter(|(low, high)| !cuts.agree(low, high) && cuts.is_wanted(high));
         let moving: Vec<_> = moving.map(|(_, high)| high.name.clone()).collect();
+        let (lower_excesses, higher_excesses) = (excesses(cuts, lower), excesses(cuts, higher));
+        let is_proved = cuts.outlook.stability == Stability::Proved && cuts.dimensions() > 1.0;
         let has_fallen = |axis: usize| {
+            // Beyond a proved cut the drift is inward, so an edge that is far too small to matter need not be moved.
+            if is_proved && higher_excesses[axis] <= IDLE_EXCESS {
+                return true;
+            }
             let (before, now) = (lower.edges[axis].effect, higher.edges[axis].effect);
             // Doubling a pruned set can take in less than half of a layer of equally likely states.
             let share = if higher.pruned.is_some() { 1.0 } else { 0.5 };
@@ -160,7 +173,8 @@ impl Change {
         };
         let is_settled = moving.is_empty()
             && l1.value() <= cuts.context.tolerance / 2.0
-            && excesses(cuts, lower).iter().all(|&excess| excess <= 1.0)
+            && lower_excesses.iter().all(|&excess| excess <= LOWER_EXCESS)
+            && higher_excesses.iter().all(|&excess| excess <= 1.0)
             && (0..cuts.axes.len()).all(has_fallen);
         let moved = |(low, high): (&MeasureValue, &MeasureValue)| match cuts.agree(low, high) {
             true => (low.value - high.value).abs(),
