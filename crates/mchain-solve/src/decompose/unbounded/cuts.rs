@@ -63,6 +63,19 @@ impl Trial {
         -self.edges[index].mass.ln() / axis.height(self.tops[index])
     }
 
+    /// The rate at which they decay at the edge itself. Past a mode far from the bottom, that is well above the mean.
+    pub(super) fn last_decay(&self, index: usize, axis: &Axis) -> f64 {
+        let Some(variables) = self.chain.variables() else { return f64::NAN };
+        let (mut values, mut masses) = (self.chain.variable_values(0), [0.0; 2]);
+        for (state, probability) in self.answer.pi.iter().enumerate() {
+            variables.variable_values(state, &mut values);
+            if let depth @ (0 | 1) = self.edges[index].lowest.saturating_sub(axis.level(&values)) {
+                masses[depth as usize] += probability;
+            }
+        }
+        (masses[1] / masses[0]).ln()
+    }
+
     /// Whether anything that counts can lie beyond the cut.
     pub(crate) fn has_mass_at_edge(&self) -> bool {
         self.edges.iter().any(|edge| edge.mass >= NEGLIGIBLE)

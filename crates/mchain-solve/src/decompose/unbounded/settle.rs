@@ -118,11 +118,14 @@ fn next_tops(cuts: &Cuts, lower: Option<&Trial>, trial: &Trial) -> Vec<i64> {
             return 1.0;
         }
         let (top, fall) = (trial.tops[axis], excesses[axis].ln() + SPARE_DECAY);
-        let decay = lower.map(|lower| trial.decay_since(lower, axis));
+        let decay = lower.filter(|lower| lower.tops[axis] < top).map(|lower| trial.decay_since(lower, axis));
         let rise = match (decay, &cuts.outlook.tails[axis]) {
             (Some(decay), _) if decay > 0.0 && decay.is_finite() => fall / decay,
             (None, Some(tail)) => tail.fallen_by(fall, top as f64) - top as f64,
-            (None, None) => (fall / trial.mean_decay(axis, &cuts.axes[axis])).abs().min(cuts.axes[axis].height(top)),
+            (None, None) => {
+                let along = &cuts.axes[axis];
+                (fall / trial.mean_decay(axis, along).max(trial.last_decay(axis, along))).abs().min(along.height(top))
+            }
             _ => return 2.0,
         };
         (1.0 + rise / cuts.axes[axis].height(top)).clamp(LEAST_STEP, GREATEST_STEP)
