@@ -11,7 +11,7 @@ mod verify;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use mchain::Result;
-use mchain_front::output;
+use mchain_front::{output, signals};
 
 use crate::progress;
 
@@ -58,7 +58,7 @@ enum Command {
     )]
     Sweep(sweep::Sweep),
     /// Estimate the measures of a model that is too large to solve, with confidence intervals
-    #[command(after_help = "Example:\n  mchain simulate models/unreliable-line.json --set machines=10")]
+    #[command(after_help = "Example:\n  mchain simulate models/unreliable-line.json --set machines=10 --rtol 0.05")]
     Simulate(simulate::Simulate),
     /// Write the generator as Matrix Market, or as PRISM's explicit files
     #[command(after_help = "Example:\n  mchain export models/retrial.json --out retrial.mtx")]
@@ -78,7 +78,7 @@ impl Cli {
     pub fn run(self) -> Result<()> {
         // First, since a thread that starts earlier would get a heap of its own.
         mchain_core::memory::own_heap();
-        progress::handle_interrupts();
+        signals::on_interrupt(progress::clean_up);
         progress::log_decisions(self.verbose);
         match self.command {
             Command::Solve(command) => command.run(),

@@ -1,7 +1,7 @@
 //! The `mchain` command. To embed the solver, use `mchain-toolkit`.
 
-mod axes;
 mod commands;
+mod flags;
 mod progress;
 
 use clap::{CommandFactory, FromArgMatches};

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use mchain::{Cause, Progress};
 use mchain_core::parallel::phases;
-use mchain_front::{output, signals};
+use mchain_front::output;
 
 const STEPS: u64 = 1000;
 /// Work that ends sooner shows no bar.
@@ -97,12 +97,8 @@ pub fn supervise<T>(limit: Option<Duration>, json: bool, work: impl FnOnce() -> 
     outcome
 }
 
-/// Makes Ctrl-C end the run at once, leaving no bar on the screen and no half-written file.
-pub fn handle_interrupts() {
-    signals::on_interrupt(clean_up);
-}
-
-fn clean_up() {
+/// Leaves no bar on the screen and no half-written file, when a run is ended at once.
+pub fn clean_up() {
     clear_bar();
     mchain_io::discard_unfinished_files();
 }

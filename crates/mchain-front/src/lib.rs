@@ -4,27 +4,21 @@
 //!
 //! | Part | Holds |
 //! |---|---|
-//! | [`options`], [`parse_values`] | The one set of options, as flags. [`keywords`] reads Python's by the same definitions |
+//! | [`options`] | The one set of options. `clap` reads them from flags, and `serde` from Python's keywords |
 //! | [`spelling`] | How each front end writes a setting that a message names |
-//! | `report`, `output`, `signals`, with the feature `command` | What the two commands print |
+//! | [`report`] | The results, as a summary or as named fields |
+//! | [`output`], [`signals`] | How the two commands print and end |
 
-mod values;
-
-pub mod keywords;
 #[allow(missing_docs, reason = "clap would show a comment on a group of flags as help")]
 pub mod options;
-#[cfg(feature = "command")]
 pub mod output;
-#[cfg(feature = "command")]
 #[allow(missing_docs, reason = "docs/cli.md describes each field of a report")]
 pub mod report;
-#[cfg(feature = "command")]
 pub mod signals;
 pub mod spelling;
 
 use mchain::{Chain, Setting, Warning, WarningKind};
 use mchain_core::message;
-pub use values::parse_values;
 
 /// The warnings of a chain that is used as it stands, where `solve` would go on to cut an unbounded one higher.
 pub fn warnings_of_finite(chain: &Chain) -> Vec<Warning> {

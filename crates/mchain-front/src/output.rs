@@ -74,6 +74,17 @@ pub fn report(fields: impl Serialize, warnings: &[Warning]) -> impl Serialize {
     Report { format: FORMAT, fields, warnings }
 }
 
+/// Sends the `warnings` to standard error, and to standard output either the `fields` as JSON or else a `summary`.
+pub fn print_report(
+    json: bool,
+    fields: impl Serialize,
+    warnings: &[Warning],
+    summary: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<()> {
+    warn(warnings);
+    if json { print_json(&report(fields, warnings)) } else { print(summary) }
+}
+
 /// Prints a message on standard error, after the word for its `kind`.
 pub fn say(kind: &str, message: &str) {
     let lines: Vec<_> = message.lines().map(plain).collect();
@@ -118,6 +129,11 @@ pub fn table<const COLUMNS: usize>(
         writeln!(out, "{}", line.trim_end())?;
     }
     Ok(())
+}
+
+/// Writes each fact after its name.
+pub fn facts(out: &mut dyn Write, facts: impl IntoIterator<Item = (&'static str, String)>) -> io::Result<()> {
+    table(out, facts.into_iter().map(|(name, value)| [name.to_owned(), value]))
 }
 
 /// Refuses, before any long work, to write `output` over the input or into a folder that is not there.

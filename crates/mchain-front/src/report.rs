@@ -1,17 +1,21 @@
 //! The report of a solve, as JSON or as a summary for a person.
 
+mod comparison;
 mod properties;
 mod simulation;
 mod summary;
 mod symmetry;
 mod variables;
 
+use std::time::Instant;
+
 use mchain::{Delay, Derivative, Derivatives, Marginal, Result, Solution, Stability, Warning};
 use serde::{Serialize, Serializer};
 
 use crate::output::{self, FORMAT};
+pub use comparison::ComparisonReport;
 use mchain_core::{MeasureValue, rounded_up};
-pub use properties::PropertyReport;
+pub use properties::print_properties;
 pub use simulation::print_simulation;
 pub use summary::listed_states;
 pub use symmetry::SymmetryReport;
@@ -47,10 +51,17 @@ impl ErrorReport {
     }
 }
 
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct Seconds {
     pub read: f64,
     pub solve: f64,
+}
+
+impl Seconds {
+    /// Those of a run from `start` until now, whose solve began at `read`.
+    pub fn since(start: Instant, read: Instant) -> Self {
+        Self { read: (read - start).as_secs_f64(), solve: read.elapsed().as_secs_f64() }
+    }
 }
 
 #[derive(Debug, Serialize)]
@@ -63,7 +74,7 @@ pub struct Report<'a, Pi = &'a [f64]> {
     pub states: usize,
     pub transitions: usize,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub symmetry: Option<SymmetryReport>,
+    pub symmetry: Option<SymmetryReport<'a>>,
     pub method: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub preconditioner: Option<&'a str>,
@@ -195,41 +206,48 @@ fn marginals<S: Serializer>(marginals: &[MarginalReport], serializer: S) -> Resu
 }
 
 impl<'a> Report<'a> {
-    /// The report of a solution. What only a summary shows is left out unless it `is_summary`.
-    pub fn of(solution: &'a Solution, seconds: Seconds, is_summary: bool) -> Self {
-        let (chain, pi) = (solution.chain(), solution.pi());
-        let listed =
-            |state| MeasureValue::not_negative(chain.describe_state(state), pi[state], solution.entry_error(state));
+    /// The report of a solution, without what takes a pass over its chain: the residual, and the lists of a summary.
+    pub fn of(solution: &'a Solution) -> Self {
+        let chain = solution.chain();
         Self {
             format: FORMAT,
             title: chain.title(),
             interpretation: chain.interpretation(),
             states: chain.states(),
             transitions: chain.transitions(),
-            symmetry: chain.lumping().cloned().map(SymmetryReport),
+            symmetry: chain.lumping().map(SymmetryReport::of),
             method: solution.method().to_string(),
             preconditioner: solution.preconditioner(),
             omega: solution.omega(),
             iterations: solution.iterations(),
-            residual: if is_summary { f64::NAN } else { solution.residual() },
+            residual: f64::NAN,
             error: ErrorReport::new(solution.error(), solution.is_proved()),
             truncated_at: solution.truncated_at(),
             cuts: solution.cuts(),
             pruned: solution.is_pruned(),
             stability: solution.stability(),
             delays: chain.delays(),
-            seconds,
+            seconds: Seconds::default(),
             measures: solution.measure_values(),
             derivatives: &[],
             marginals: Vec::new(),
             joints: Vec::new(),
             warnings: solution.warnings().to_vec(),
             names: chain.names(),
-            pi: Some(pi),
+            pi: Some(solution.pi()),
             rtol: None,
-            variables: if is_summary { variables::summarize(solution) } else { Vec::new() },
-            listed: if is_summary { listed_states(pi.len(), pi).into_iter().map(listed).collect() } else { Vec::new() },
+            variables: Vec::new(),
+            listed: Vec::new(),
         }
+    }
+
+    /// Adds the variables and the states that a summary lists.
+    pub fn add_lists(&mut self, solution: &Solution) {
+        let (chain, pi) = (solution.chain(), solution.pi());
+        let listed =
+            |state| MeasureValue::not_negative(chain.describe_state(state), pi[state], solution.entry_error(state));
+        self.variables = variables::summarize(solution);
+        self.listed = listed_states(pi.len(), pi).into_iter().map(listed).collect();
     }
 }
 

@@ -3,7 +3,8 @@
 use std::ffi::OsString;
 
 use clap::{Args, Parser, Subcommand};
-use mchain_front::options::{self, Model, Results, Stopping};
+use mchain_front::options::values::{Bytes, word};
+use mchain_front::options::{Common, Results, Stopping};
 use mchain_front::output::EXIT_CODES;
 
 const GUIDE: &str = "\
@@ -38,14 +39,14 @@ pub struct Solve {
     pub results: Results,
 
     #[command(flatten)]
-    pub model: Model,
+    pub common: Common,
 
     #[command(flatten)]
     pub stopping: Stopping,
 
     /// Refuse what would take more memory than this on a rank, such as 4GB [default: its share of what is available]
-    #[arg(long, value_name = "SIZE", value_parser = options::size, help_heading = "Resources")]
-    pub max_memory: Option<u64>,
+    #[arg(long, value_name = "SIZE", value_parser = word::<Bytes>, help_heading = "Resources")]
+    pub max_memory: Option<Bytes>,
 }
 
 /// Divides the arguments into ours and PETSc's. Both lists start with the program's name.

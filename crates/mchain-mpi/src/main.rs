@@ -45,7 +45,7 @@ fn run(world: &World, parsed: clap::error::Result<Cli>) -> u8 {
     match parsed {
         Ok(Cli { command: Command::Solve(solve) }) if speaker.is_none() => match command::solve(world, &solve) {
             Err(error) if !world.is_leader() => output::exit_code(&error),
-            outcome => output::finish(outcome, solve.results.json),
+            outcome => output::finish(outcome, solve.common.json),
         },
         parsed => {
             let code = parsed.err().filter(|_| speaker == Some(world.rank())).map_or(0, |usage| {

@@ -22,11 +22,11 @@ pub fn print(classes: &Classes, model: &RowModel, solution: &Solution, seconds: 
     let (slab, results, distribution) = (classes.slab, &flags.results, &solution.distribution);
     let (world, rows, pi) = (slab.world, model.rows.as_ref(), distribution.pi.as_slice());
     let residual = slab.net_inflows(|offset| (pi[offset], 0.0), |_, _| true).iter().map(|sum| sum.value().abs()).sum();
-    let has_pi = results.json && results.out.is_none();
+    let has_pi = flags.common.json && results.out.is_none();
     let warnings = warnings(classes, model, solution);
     let transitions = world.sum(slab.generator.transitions() as f64) as usize;
     let (residual, listed) = (world.sum(residual), listed(slab, rows, distribution));
-    let variables = if results.json { Vec::new() } else { variables(slab, rows, distribution) };
+    let variables = if flags.common.json { Vec::new() } else { variables(slab, rows, distribution) };
     let relative = flags.stopping.entrywise.then_some(solution.worst_entry.0);
     let print = |pieces: Option<&mut dyn Iterator<Item = Vec<f64>>>| {
         Report {
@@ -59,7 +59,7 @@ pub fn print(classes: &Classes, model: &RowModel, solution: &Solution, seconds: 
             variables,
             listed,
         }
-        .print(results.json)
+        .print(flags.common.json)
     };
     let printed = if has_pi {
         gather::on_leader(slab, pi, |pieces| print(Some(pieces)))

@@ -58,9 +58,10 @@ impl Borrowed<'_> {
             }
             Self::Frame { cells, side, top, captions: [rows, columns] } => {
                 let frame = Frame::new(cells.as_slice()?.to_vec(), cells.shape()[1]).captions(rows, columns);
-                Ok(Input::Frame(
-                    top.into_iter().fold(side.into_iter().fold(frame, Frame::row_names), Frame::column_names),
-                ))
+                Ok(Input::Frame(match side.zip(top) {
+                    Some((side, top)) => frame.row_names(side).column_names(top),
+                    None => frame,
+                }))
             }
             Self::Table { csv } => Ok(Input::Table(csv)),
             Self::Csr32 { indptr, indices, data } => {
@@ -119,7 +120,7 @@ impl Input {
     pub fn blame(&self) -> impl FnOnce(Error) -> Error + Send + use<> {
         let file =
             if let Self::File(path) | Self::Asked(path, _) = self { Some(path.display().to_string()) } else { None };
-        |error| file.into_iter().fold(error, Error::in_file)
+        |error| if let Some(file) = file { error.in_file(file) } else { error }
     }
 }
 

@@ -69,33 +69,3 @@ impl Generator {
         }
     }
 }
-
-#[derive(IntoPyObject)]
-pub struct Comparison {
-    pin: Option<usize>,
-    shape: String,
-    splittings: Vec<Convergence>,
-}
-
-#[derive(IntoPyObject)]
-struct Convergence {
-    name: String,
-    omega: f64,
-    factor: f64,
-    sweeps: Option<u64>,
-    settled: bool,
-}
-
-impl Comparison {
-    pub fn of(comparison: &mchain::Comparison) -> Self {
-        let row = |row: &mchain::Convergence| Convergence {
-            name: row.splitting().to_string(),
-            omega: row.omega(),
-            factor: row.factor(),
-            sweeps: row.sweeps(),
-            settled: row.settled(),
-        };
-        let splittings = comparison.rows().iter().map(row).collect();
-        Self { pin: comparison.pin(), shape: comparison.shape().to_string(), splittings }
-    }
-}

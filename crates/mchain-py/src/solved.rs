@@ -1,21 +1,19 @@
 //! A solution and a sweep as Python holds them, so that what is costly is computed only if it is asked for.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use mchain::plot::{Picture, Scales};
 use mchain::{Chain, Derivatives, Solution, Solver, SweepTable};
 use mchain_core::MeasureValue;
+use mchain_front::report::Report;
 use mchain_solve::DEFAULT_RTOL;
 use numpy::PyArray1;
 use pyo3::prelude::*;
+use pythonize::pythonize;
 
 use crate::error::{Notes, notes, raised, worded};
 use crate::reports::Array;
 use crate::workers::Workers;
-
-/// A derivative, its error and the elasticity, after the name of their measure.
-type Slope<'a> = (&'a str, f64, f64, f64);
 
 #[pyclass(frozen, module = "mchain._native")]
 pub struct Solved {
@@ -25,39 +23,6 @@ pub struct Solved {
     derivatives: Vec<Derivatives>,
     /// What it was solved from, if it has passages or times, whose curves a plot needs.
     origin: Option<(Solver, Chain)>,
-}
-
-#[derive(IntoPyObject)]
-struct Summary<'a, 'py> {
-    pi: Bound<'py, PyArray1<f64>>,
-    states: usize,
-    transitions: usize,
-    method: String,
-    preconditioner: Option<&'a str>,
-    omega: Option<f64>,
-    iterations: usize,
-    error: f64,
-    error_kind: &'static str,
-    truncated_at: Option<usize>,
-    stability: Option<String>,
-    pruned: bool,
-    cuts: BTreeMap<&'a str, i64>,
-    symmetry: Option<Lumping<'a>>,
-    delays: BTreeMap<&'a str, DelaySummary>,
-    names: Option<&'a [String]>,
-}
-
-#[derive(IntoPyObject)]
-struct Lumping<'a> {
-    full_states: f64,
-    groups: &'a [Vec<Vec<String>>],
-}
-
-#[derive(IntoPyObject)]
-struct DelaySummary {
-    phases: usize,
-    mean: f64,
-    cv: f64,
 }
 
 impl Solved {
@@ -73,44 +38,25 @@ impl Solved {
     pub fn with_analyses(self, derivatives: Vec<Derivatives>, solver: Solver, chain: Chain) -> Self {
         Self { derivatives, origin: chain.queries().is_about_time().then_some((solver, chain)), ..self }
     }
+
+    /// Runs brief `work` on as many threads as solved it.
+    fn compute<T: Send>(&self, py: Python<'_>, work: impl FnOnce() -> mchain::Result<T> + Send) -> PyResult<T> {
+        Workers::new(py, Some(self.threads))?.run_once(py, work)
+    }
 }
 
 #[pymethods]
 impl Solved {
-    fn summary<'py>(&self, py: Python<'py>) -> Summary<'_, 'py> {
-        let (solution, chain) = (&self.solution, self.solution.chain());
-        Summary {
-            pi: PyArray1::from_slice(py, solution.pi()),
-            states: chain.states(),
-            transitions: chain.transitions(),
-            method: solution.method().to_string(),
-            preconditioner: solution.preconditioner(),
-            omega: solution.omega(),
-            iterations: solution.iterations(),
-            error: solution.error(),
-            error_kind: if solution.is_proved() { "bound" } else { "estimate" },
-            pruned: solution.is_pruned(),
-            truncated_at: solution.truncated_at(),
-            stability: solution.stability().map(|stability| stability.to_string()),
-            cuts: solution.cuts().iter().map(|(name, top)| (name.as_str(), *top)).collect(),
-            symmetry: chain
-                .lumping()
-                .map(|lumping| Lumping { full_states: lumping.full_states(), groups: lumping.groups() }),
-            delays: (chain.delays().iter())
-                .map(|&mchain::Delay { ref name, phases, mean, cv, .. }| {
-                    (name.as_str(), DelaySummary { phases, mean, cv })
-                })
-                .collect(),
-            names: chain.names(),
-        }
+    /// The fields of the command's JSON report, with `pi` as an array.
+    fn report<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        let report = pythonize(py, &Report { derivatives: &self.derivatives, pi: None, ..Report::of(&self.solution) })?;
+        report.set_item("pi", PyArray1::from_slice(py, self.solution.pi()))?;
+        Ok(report)
     }
 
-    /// Each measure's name, value and error, and the digits of it that are right.
-    fn measures(&self) -> Vec<(&str, f64, f64, String)> {
-        let measures = self.solution.measure_values().iter();
-        measures
-            .map(|each: &MeasureValue| (each.name.as_str(), each.value, each.error, each.shown(DEFAULT_RTOL)))
-            .collect()
+    /// Each measure's name, and the digits of it that are right.
+    fn shown_measures(&self) -> Vec<(&str, String)> {
+        self.solution.measure_values().iter().map(|each| (each.name.as_str(), each.shown(DEFAULT_RTOL))).collect()
     }
 
     /// The digits that are right of the probability of each of some states.
@@ -124,41 +70,33 @@ impl Solved {
         states.into_iter().filter_map(shown).collect()
     }
 
-    fn derivatives(&self) -> Vec<(&str, Vec<Slope<'_>>)> {
-        let slopes = |by| {
-            Derivatives::iter(by).map(|each| (each.measure.as_str(), each.value, each.error, each.elasticity)).collect()
-        };
-        self.derivatives.iter().map(|by| (by.path(), slopes(by))).collect()
-    }
-
     fn warnings(&self) -> Notes {
         notes(self.solution.warnings())
     }
 
     fn residual(&self, py: Python<'_>) -> PyResult<f64> {
-        Workers::new(py, Some(self.threads))?.run_once(py, || Ok(self.solution.residual()))
+        self.compute(py, || Ok(self.solution.residual()))
     }
 
     fn relative_error(&self, py: Python<'_>) -> PyResult<f64> {
-        Workers::new(py, Some(self.threads))?.run_once(py, || Ok(self.solution.relative_error()))
+        self.compute(py, || Ok(self.solution.relative_error()))
     }
 
     fn marginal(&self, py: Python<'_>, name: &str) -> PyResult<(Array<i64>, Array<f64>)> {
-        let marginal = Workers::new(py, Some(self.threads))?.run_once(py, || self.solution.marginal(name))?;
+        let marginal = self.compute(py, || self.solution.marginal(name))?;
         Ok((Array(marginal.values().to_vec()), Array(marginal.probabilities().to_vec())))
     }
 
     /// The values of each of the two, and the probabilities row after row.
     fn joint(&self, py: Python<'_>, x: &str, y: &str) -> PyResult<(Array<i64>, Array<i64>, Array<f64>)> {
-        let joint = Workers::new(py, Some(self.threads))?.run_once(py, || self.solution.joint(x, y))?;
+        let joint = self.compute(py, || self.solution.joint(x, y))?;
         let [xs, ys] = joint.values().map(|values| Array(values.to_vec()));
         Ok((xs, ys, Array(joint.probabilities().concat())))
     }
 
     fn plot_joint(&self, py: Python<'_>, pair: [String; 2], x: Option<&str>, y: Option<&str>) -> PyResult<String> {
         let scales = scales(x, y)?;
-        Workers::new(py, Some(self.threads))?
-            .run_once(py, || Picture::of_joint(&self.solution, &pair[0], &pair[1], scales)?.to_svg())
+        self.compute(py, || Picture::of_joint(&self.solution, &pair[0], &pair[1], scales)?.to_svg())
     }
 
     /// The paths of the derivatives, from the one that moves `measure` most.

@@ -1,6 +1,7 @@
 """Bad input is a ValueError that says what is wrong."""
 
 import pickle
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
@@ -64,6 +65,9 @@ def test_bad_chains(x, words):
         ({"threads": 0}, "threads is `0`"),
         ({"max_iterations": -1}, "whole number"),
         ({"time_limit": "soon"}, "positive number"),
+        ({"time_limit": {1}}, "time_limit is"),
+        ({"tol": True}, "tol is `True`"),
+        ({"entrywise": "yes"}, "entrywise is `yes`"),
         ({"omega": [1, 2]}, "one value"),
         ({"point": True, "block_size": 2}, "leave one out"),
         ({"meaning": "m-matrix"}, "cannot hold"),
@@ -77,6 +81,12 @@ def test_bad_chains(x, words):
 def test_bad_options(options, words):
     with pytest.raises(mchain.InputError, match=words):
         mchain.solve(P, **options)
+
+
+def test_options_take_numbers_of_any_type():
+    options = {"tol": Decimal("1e-6"), "max_iterations": 10**30, "threads": np.int8(1), "entrywise": np.True_}
+    solution = mchain.solve(P, "gs", omega=np.float32(1), pin=np.int64(0), time_limit=np.inf, **options)
+    assert solution.pi == pytest.approx([2 / 3, 1 / 3], rel=1e-6)
 
 
 def test_an_unknown_keyword_is_a_type_error():

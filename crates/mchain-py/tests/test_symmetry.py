@@ -20,7 +20,7 @@ LAMPS = {
 def test_a_small_chain_is_listed_whole_unless_lumping_is_asked_for():
     assert mchain.solve(LAMPS).symmetry is None
     lumped = pickle.loads(pickle.dumps(mchain.solve(LAMPS, symmetry="always")))
-    assert lumped.symmetry == {"full_states": 8, "groups": [[["lit[0]"], ["lit[1]"], ["lit[2]"]]]}
+    assert (lumped.symmetry["full_states"], lumped.symmetry["groups"]) == (8, [[["lit[0]"], ["lit[1]"], ["lit[2]"]]])
     assert_allclose(lumped.pi * 64, [27, 27, 9, 1])
     assert_allclose(lumped.marginal("lit[2]").probabilities, [0.75, 0.25])
 

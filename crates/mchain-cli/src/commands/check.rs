@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
-use mchain::{Result, Solution};
-use mchain_front::options::{Input, Solving};
-use mchain_front::report::{PropertyReport, Seconds};
+use mchain::Result;
+use mchain_front::options::Solving;
+use mchain_front::report::{Report, Seconds, print_properties};
 
+use crate::flags::Input;
 use crate::progress;
 
 #[derive(clap::Args)]
@@ -18,31 +19,21 @@ pub struct Check {
     #[arg(value_name = "PROPERTIES")]
     properties: PathBuf,
 
-    /// Print the report as one JSON object
-    #[arg(long)]
-    json: bool,
-
     #[command(flatten)]
     solving: Solving,
 }
 
 impl Check {
     pub fn run(self) -> Result<()> {
-        let solved = progress::supervise(self.solving.stopping.time_limit, self.json, || self.solve());
-        let (solution, seconds) = solved.map_err(|error| self.input.model.blame(error))?;
-        let mut report = PropertyReport::of(&solution, seconds, self.solving.stopping.relative_tolerance());
+        let (solution, seconds) = self.input.run(self.solving.stopping.deadline.limit(), || {
+            let solver = self.solving.solver(&self.input.reading)?.observer(progress::observer());
+            let start = Instant::now();
+            let chain = self.input.chain(|loader| loader.properties(&self.properties).measures_only())?;
+            let read = Instant::now();
+            Ok((solver.solve(&chain)?, Seconds::since(start, read)))
+        })?;
+        let mut report = Report { seconds, rtol: self.solving.stopping.relative_tolerance(), ..Report::of(&solution) };
         report.warnings.extend(self.solving.unused());
-        report.print(self.json)
-    }
-
-    fn solve(&self) -> Result<(Solution, Seconds)> {
-        let solver = self.solving.solver(&self.input.reading)?.observer(progress::observer());
-        let start = Instant::now();
-        self.input.reading.refuse_m_matrix()?;
-        let loader = self.input.prepare(self.input.model.loader())?.properties(&self.properties).measures_only();
-        let chain = loader.load(&self.input.model.path)?;
-        let read = start.elapsed();
-        let solution = solver.solve(&chain)?;
-        Ok((solution, Seconds { read: read.as_secs_f64(), solve: (start.elapsed() - read).as_secs_f64() }))
+        print_properties(report, self.input.common.json)
     }
 }

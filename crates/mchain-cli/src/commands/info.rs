@@ -2,24 +2,20 @@
 
 use std::io::{self, Write};
 
-use mchain::{Blocks, Chain, Result, Shape, Solver};
+use mchain::{Blocks, Chain, Forecast, Result, Shape};
 use mchain_core::text;
-use mchain_front::options::{Deadline, Input, Partition};
+use mchain_front::options::{Deadline, Partition};
 use mchain_front::output;
 use mchain_front::report::SymmetryReport;
 use serde::Serialize;
 
-use crate::progress;
+use crate::flags::Input;
 
 /// The most names in one line of the summary.
 const LISTED_NAMES: usize = 16;
 
 #[derive(clap::Args)]
 pub struct Info {
-    /// Print the report as one JSON object
-    #[arg(long)]
-    json: bool,
-
     #[command(flatten)]
     input: Input,
 
@@ -31,11 +27,11 @@ pub struct Info {
 }
 
 #[derive(Serialize)]
-struct Description {
+struct Description<'a> {
     states: usize,
     transitions: usize,
     #[serde(skip_serializing_if = "Option::is_none")]
-    symmetry: Option<SymmetryReport>,
+    symmetry: Option<SymmetryReport<'a>>,
     time: &'static str,
     unbounded: bool,
     classes: usize,
@@ -57,37 +53,26 @@ struct Description {
 
 impl Info {
     pub fn run(self) -> Result<()> {
-        let described = progress::supervise(self.deadline.time_limit, self.json, || {
+        let json = self.input.common.json;
+        let (chain, shape, forecast) = self.input.run(self.deadline.limit(), || {
             // It describes the chain that `solve` builds for the same kind of report.
-            let loader = self.input.model.loader();
-            let chain = self.input.load_with(if self.json { loader } else { loader.measures_only() })?;
-            Ok((self.describe(&chain)?, chain))
-        });
-        let (description, chain) = described.map_err(|error| self.input.model.blame(error))?;
-        output::warn(chain.warnings());
-        if self.json {
-            output::print_json(&output::report(description, chain.warnings()))
-        } else {
-            output::print(|out| description.summarize(out, &chain))
-        }
+            let chain = self.input.chain(|loader| if json { loader } else { loader.measures_only() })?;
+            let shape = Shape::of_chain(&chain, self.partition.blocks())?;
+            self.input.reading.solver().forecast(&chain).map(|forecast| (chain, shape, forecast))
+        })?;
+        let description = self.describe(&chain, shape, &forecast);
+        output::print_report(json, &description, chain.warnings(), |out| description.summarize(out, &chain))
     }
 
-    fn describe(&self, chain: &Chain) -> Result<Description> {
-        let blocks = self.partition.blocks();
-        let shape = Shape::of_chain(chain, blocks)?;
-        let mut solver = Solver::new();
-        if let Some(bytes) = self.input.reading.max_memory {
-            solver = solver.max_memory(bytes);
-        }
-        let forecast = solver.forecast(chain)?;
+    fn describe<'a>(&self, chain: &'a Chain, shape: Shape, forecast: &Forecast) -> Description<'a> {
         let classes = chain.classes();
         let mut periods = classes.periods().unwrap_or_default().to_vec();
         periods.sort_unstable();
         periods.dedup();
-        Ok(Description {
+        Description {
             states: chain.states(),
             transitions: chain.generator().transitions(),
-            symmetry: chain.symmetry_found().cloned().map(SymmetryReport),
+            symmetry: chain.symmetry_found().map(SymmetryReport::of),
             time: if chain.is_discrete() { "discrete" } else { "continuous" },
             unbounded: chain.is_unbounded(),
             classes: classes.count(),
@@ -95,7 +80,7 @@ impl Info {
             transient_states: classes.transient_states(),
             period: periods.first().copied().filter(|_| periods.len() == 1),
             periods,
-            levels: match blocks {
+            levels: match self.partition.blocks() {
                 Blocks::Size(size) => Some(chain.states() / size),
                 Blocks::Points => None,
                 _ => chain.levels().map(|levels| levels.count()),
@@ -107,11 +92,11 @@ impl Info {
             method: forecast.method().to_string(),
             reason: forecast.reason().to_owned(),
             memory: forecast.memory(),
-        })
+        }
     }
 }
 
-impl Description {
+impl Description<'_> {
     fn summarize(&self, out: &mut dyn Write, chain: &Chain) -> io::Result<()> {
         let list = |names: &[String]| {
             let more = if names.len() > LISTED_NAMES { ", …" } else { "" };
@@ -139,7 +124,7 @@ impl Description {
             ("symmetry", self.symmetry.as_ref().and_then(SymmetryReport::summary)),
             (
                 "not lumped",
-                self.symmetry.as_ref().map(|found| found.0.differences.join("; ")).filter(|text| !text.is_empty()),
+                self.symmetry.as_ref().map(|found| found.differences.join("; ")).filter(|text| !text.is_empty()),
             ),
             ("time", Some(self.time.into())),
             ("classes", Some(classes)),
@@ -152,6 +137,6 @@ impl Description {
             ("method", Some(format!("{}: {}", self.method, self.reason))),
             ("memory", Some(format!("about {}", text::bytes(self.memory as f64)))),
         ];
-        output::table(out, rows.into_iter().filter_map(|(name, value)| Some([name.to_owned(), value?])))
+        output::facts(out, rows.into_iter().filter_map(|(name, value)| Some((name, value?))))
     }
 }

@@ -5,11 +5,11 @@ use std::time::Instant;
 
 use mchain::plot::Picture;
 use mchain::{Chain, Derivatives, Differentiator, Loader, Result, Solution};
-use mchain_front::options::{self, Input, Results, Solving};
+use mchain_front::options::{Results, Solving};
 use mchain_front::output;
 use mchain_front::report::{JointReport, MarginalReport, Report, Seconds};
 
-use crate::axes::Axes;
+use crate::flags::{Axes, Input, svg};
 use crate::progress;
 
 #[derive(clap::Args)]
@@ -30,7 +30,7 @@ pub struct Solve {
     derivative: Vec<String>,
 
     /// Plot the marginal distributions (those named by --marginal, or else all), the tail of each passage, and measures against time
-    #[arg(long, value_name = "FILE.svg", value_parser = options::svg)]
+    #[arg(long, value_name = "FILE.svg", value_parser = svg)]
     plot: Option<PathBuf>,
 
     #[command(flatten)]
@@ -45,16 +45,20 @@ pub struct Solve {
 
 impl Solve {
     pub fn run(self) -> Result<()> {
-        let (model, Results { json, out }) = (&self.input.model, &self.results);
+        let (common, out) = (&self.input.common, &self.results.out);
         out.iter().try_for_each(|path| mchain_io::check_distribution_path(path))?;
-        out.iter().chain(&self.plot).try_for_each(|path| output::check_destination(path, &model.path))?;
-        let solved = progress::supervise(self.solving.stopping.time_limit, *json, || self.solve());
-        let (solution, derivatives, seconds) = solved.map_err(|error| model.blame(error))?;
+        out.iter().chain(&self.plot).try_for_each(|path| output::check_destination(path, &common.path))?;
+        let (solution, derivatives, seconds) =
+            self.input.run(self.solving.stopping.deadline.limit(), || self.solve())?;
 
-        let mut report = Report::of(&solution, seconds, !json);
+        let mut report = Report { seconds, derivatives: &derivatives, ..Report::of(&solution) };
+        if common.json {
+            report.residual = solution.residual();
+        } else {
+            report.add_lists(&solution);
+        }
         report.rtol = self.solving.stopping.relative_tolerance();
         report.error.relative = self.solving.stopping.entrywise.then(|| solution.relative_error());
-        report.derivatives = &derivatives;
         report
             .warnings
             .extend(derivatives.iter().flat_map(Derivatives::warnings).cloned().chain(self.solving.unused()));
@@ -68,7 +72,7 @@ impl Solve {
             mchain::write_distribution(path, solution.chain(), solution.pi())?;
             report.pi = None;
         }
-        report.print(*json)
+        report.print(common.json)
     }
 
     fn joints(&self) -> impl Iterator<Item = &[String; 2]> {
@@ -92,30 +96,26 @@ impl Solve {
         let start = Instant::now();
         let (chain, differentiator) = self.load()?;
         self.marginal.iter().chain(&self.joint).try_for_each(|expression| chain.check_marginal(expression))?;
-        let read = start.elapsed();
+        let read = Instant::now();
         let solution =
             if self.plot.is_some() { solver.clone().passage_curves() } else { solver.clone() }.solve(&chain)?;
         drop(chain);
         let derivatives = differentiator.map(|differentiator| differentiator.run(&solver, &solution)).transpose()?;
-        let seconds = Seconds { read: read.as_secs_f64(), solve: (start.elapsed() - read).as_secs_f64() };
-        Ok((solution, derivatives.unwrap_or_default(), seconds))
+        Ok((solution, derivatives.unwrap_or_default(), Seconds::since(start, read)))
     }
 
     /// `loader`, told what will be shown, since that decides which parts may be lumped.
     fn for_output(&self, loader: Loader) -> Loader {
         let loader = self.marginal.iter().chain(&self.joint).fold(loader, Loader::for_marginal);
-        if self.results.json || self.results.out.is_some() { loader } else { loader.measures_only() }
+        if self.input.common.json || self.results.out.is_some() { loader } else { loader.measures_only() }
     }
 
     fn load(&self) -> Result<(Chain, Option<Differentiator>)> {
         if self.derivative.is_empty() {
-            return Ok((self.input.load_with(self.for_output(self.input.model.loader()))?, None));
+            return Ok((self.input.chain(|loader| self.for_output(loader))?, None));
         }
-        self.input.reading.refuse_m_matrix()?;
-        let (spec, loader) = (
-            self.input.model.loader().load_spec(&self.input.model.path)?,
-            self.input.prepare(self.for_output(Loader::new()))?,
-        );
+        let (spec, loader) = self.input.spec(None)?;
+        let loader = self.for_output(loader);
         Ok((loader.build(&spec)?, Some(Differentiator::new(&spec, &loader, &self.derivative)?)))
     }
 }

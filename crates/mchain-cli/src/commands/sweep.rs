@@ -4,16 +4,15 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use mchain::plot::Picture;
-use mchain::{Cause, Error, Loader, Result, SweepPoint, SweepTable, Warning};
+use mchain::{Cause, Error, Result, SweepPoint, SweepTable, Warning};
 use mchain_core::MeasureValue;
-use mchain_front::options::{self, Input, Solving};
+use mchain_front::options::{Solving, Sweeping, assignment, parse_values};
 use mchain_front::output;
-use mchain_front::parse_values;
 use mchain_front::report::Object;
 use mchain_io::{csv_text, extension_of, write_atomically};
 use serde_json::{Value, json};
 
-use crate::axes::Axes;
+use crate::flags::{Axes, Input, svg};
 use crate::progress;
 
 /// Extensions that promise a format which is not written.
@@ -23,32 +22,11 @@ const OTHER_FORMATS: &str =
 #[derive(clap::Args)]
 pub struct Sweep {
     /// A parameter or field and its values, as PATH=A:B:STEP (both ends included; A:B steps by 1) or PATH=V1,V2,... Repeat it for a grid
-    #[arg(long, value_name = "PATH=VALUES", required = true, value_parser = options::assignment)]
+    #[arg(long, value_name = "PATH=VALUES", required = true, value_parser = assignment)]
     vary: Vec<(String, String)>,
 
-    /// End after the first point at which this holds, such as 'loss_probability < 1e-4'; exit 3 if there is none, or if the errors cannot tell
-    #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
-    until: Option<String>,
-
-    /// Leave out the points at which this expression of the parameters is false, such as 'x + y == 30' (repeatable)
-    #[arg(long = "where", value_name = "EXPR", allow_hyphen_values = true)]
-    conditions: Vec<String>,
-
-    /// Find the point at which this expression of the measures and parameters is least
-    #[arg(long, value_name = "EXPR", allow_hyphen_values = true, group = "objective")]
-    minimize: Option<String>,
-
-    /// Find the point at which it is greatest
-    #[arg(long, value_name = "EXPR", allow_hyphen_values = true, group = "objective")]
-    maximize: Option<String>,
-
-    /// Let only the points be best at which the errors show that this holds; exit 3 if there is none (repeatable)
-    #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
-    subject_to: Vec<String>,
-
-    /// The measures to tabulate (repeatable) [default: all]
-    #[arg(long, value_name = "NAME", value_delimiter = ',')]
-    measure: Vec<String>,
+    #[command(flatten)]
+    sweeping: Sweeping,
 
     /// Tabulate the queries of this PRISM property file, whose constants can be varied too
     #[arg(long, value_name = "FILE")]
@@ -63,12 +41,8 @@ pub struct Sweep {
     out: Option<PathBuf>,
 
     /// Plot each measure against the first parameter, or as a heat map over two long ranges
-    #[arg(long, value_name = "FILE.svg", value_parser = options::svg)]
+    #[arg(long, value_name = "FILE.svg", value_parser = svg)]
     plot: Option<PathBuf>,
-
-    /// Print the table as one JSON object
-    #[arg(long)]
-    json: bool,
 
     #[command(flatten)]
     input: Input,
@@ -82,28 +56,19 @@ pub struct Sweep {
 
 impl Sweep {
     pub fn run(self) -> Result<()> {
-        let model = &self.input.model;
-        self.out.iter().chain(&self.plot).try_for_each(|path| output::check_destination(path, &model.path))?;
+        let common = &self.input.common;
+        self.out.iter().chain(&self.plot).try_for_each(|path| output::check_destination(path, &common.path))?;
         self.out.as_deref().map_or(Ok(()), check_format)?;
-        self.input.reading.refuse_m_matrix()?;
         let solver = self.solving.solver(&self.input.reading)?;
-        let loader = self.input.prepare(Loader::new())?;
-        let spec = self.properties.iter().fold(model.loader(), Loader::properties).load_spec(&model.path)?;
-        let mut sweep = mchain::Sweep::new(spec).loader(loader).observer(progress::observer());
+        let mut axes = Vec::new();
         for (path, values) in &self.vary {
-            sweep = sweep.vary(path, parse_values(values).map_err(|error| error.in_context(format!("--vary {path}")))?);
+            axes.push((path, parse_values(values).map_err(|error| error.in_context(format!("--vary {path}")))?));
         }
-        let sweep = self.measure.iter().fold(sweep, mchain::Sweep::measure);
-        let sweep = self.until.iter().fold(sweep, mchain::Sweep::until);
-        let sweep = self.conditions.iter().fold(sweep, mchain::Sweep::only_where);
-        let mut sweep = self.subject_to.iter().fold(sweep, mchain::Sweep::subject_to);
-        if let Some(objective) = &self.minimize {
-            sweep = sweep.minimize(objective);
-        }
-        if let Some(objective) = &self.maximize {
-            sweep = sweep.maximize(objective);
-        }
-        let table = progress::supervise(None, self.json, || sweep.run(&solver)).map_err(|error| model.blame(error))?;
+        let table = self.input.run(None, || {
+            let (spec, loader) = self.input.spec(self.properties.as_ref())?;
+            let sweep = self.sweeping.apply_to(mchain::Sweep::new(spec)).loader(loader).observer(progress::observer());
+            axes.into_iter().fold(sweep, |sweep, (path, values)| sweep.vary(path, values)).run(&solver)
+        })?;
 
         let warnings: Vec<Warning> = table.warnings().into_iter().chain(self.solving.unused()).collect();
         // What ends the run as its error is not said twice.
@@ -126,12 +91,12 @@ impl Sweep {
                 if is_json { writeln!(file, "{}", json!(report())) } else { write_csv(file, &table, self.errors) }
             })?;
         }
-        if self.json {
+        if common.json {
             output::print_json(&report())?;
         } else if self.out.is_none() {
             output::print(|out| write_csv(out, &table, self.errors))?;
         }
-        if !self.json {
+        if !common.json {
             name_the_best(&table);
         }
         if let Some(path) = &self.plot {
@@ -139,7 +104,7 @@ impl Sweep {
         }
         ending.map_or(Ok(()), Err)?;
         match table.points().iter().filter(|point| point.error().is_some()).count() {
-            0 => self.until.filter(|_| !table.has_met_condition()).map_or(Ok(()), |condition| {
+            0 => self.sweeping.until.filter(|_| !table.has_met_condition()).map_or(Ok(()), |condition| {
                 Err(Cause::Unmet
                     .error(format!("`{condition}` holds at no point"))
                     .with_help("widen the range of --vary"))

@@ -1,22 +1,20 @@
 //! `mchain verify`
 
+use std::convert::identity;
 use std::path::PathBuf;
 
 use mchain::{Cause, Chain, Result, Setting};
 use mchain_core::message;
-use mchain_front::options::{Input, Stopping};
+use mchain_front::options::Stopping;
 use mchain_front::output;
 use mchain_front::report::ErrorReport;
 use serde_json::json;
 
+use crate::flags::Input;
 use crate::progress;
 
 #[derive(clap::Args)]
 pub struct Verify {
-    /// Print the report as one JSON object
-    #[arg(long)]
-    json: bool,
-
     #[command(flatten)]
     input: Input,
 
@@ -29,28 +27,21 @@ pub struct Verify {
 
 impl Verify {
     pub fn run(self) -> Result<()> {
-        let (chain, error) = progress::supervise(self.stopping.time_limit, self.json, || {
-            let chain = self.input.load()?;
+        let (chain, error) = self.input.run(self.stopping.deadline.limit(), || {
+            let chain = self.input.chain(identity)?;
             self.bound(&chain).map(|error| (chain, error))
-        })
-        .map_err(|error| self.input.model.blame(error))?;
-
-        output::warn(chain.warnings());
+        })?;
         let worst = error.state.map(|state| chain.describe_state(state));
-        if self.json {
-            let (states, transitions) = (chain.states(), chain.transitions());
-            let fields = json!({"states": states, "transitions": transitions, "error": error});
-            output::print_json(&output::report(fields, chain.warnings()))?;
-        } else {
-            let facts = error.facts().chain(worst.clone().map(|state| ("the worst is in state", state)));
-            output::print(|out| output::table(out, facts.map(|(name, value)| [name.to_owned(), value])))?;
-        }
+        let fields = json!({"states": chain.states(), "transitions": chain.transitions(), "error": error});
+        let facts = error.facts().chain(worst.clone().map(|state| ("the worst is in state", state)));
+        output::print_report(self.input.common.json, fields, chain.warnings(), |out| output::facts(out, facts))?;
+
         let (what, bound, allowed, setting) = match (error.relative, self.stopping.relative_tolerance(), worst) {
             (Some(relative), Some(rtol), Some(state)) if relative > rtol => {
                 (format!("the relative error in state {state}"), relative, rtol, Setting::RelativeTolerance)
             }
-            _ if error.l1 > self.stopping.tol => {
-                ("the vector's error".into(), error.l1, self.stopping.tol, Setting::Tolerance)
+            _ if error.l1 > self.stopping.tol.0 => {
+                ("the vector's error".into(), error.l1, self.stopping.tol.0, Setting::Tolerance)
             }
             _ => return Ok(()),
         };

@@ -25,10 +25,6 @@ struct Fields<'a> {
 
 /// Sends the warnings to standard error, and the report to standard output.
 pub fn print_simulation(simulation: &Simulation, seed: u64, seconds: f64, json: bool) -> Result<()> {
-    output::warn(simulation.warnings());
-    if !json {
-        return output::print(|out| summarize(out, simulation, seed, seconds));
-    }
     let fields = Fields {
         events: simulation.events(),
         seed,
@@ -37,7 +33,7 @@ pub fn print_simulation(simulation: &Simulation, seed: u64, seconds: f64, json: 
         delays: simulation.delays(),
         measures: simulation.measure_values(),
     };
-    output::print_json(&output::report(fields, simulation.warnings()))
+    output::print_report(json, fields, simulation.warnings(), |out| summarize(out, simulation, seed, seconds))
 }
 
 fn summarize(out: &mut dyn Write, simulation: &Simulation, seed: u64, seconds: f64) -> io::Result<()> {
@@ -52,7 +48,7 @@ fn summarize(out: &mut dyn Write, simulation: &Simulation, seed: u64, seconds: f
     if simulation.delays().iter().any(|delay| delay.is_fitted) {
         facts.push(("delays", FITTED.to_owned()));
     }
-    output::table(out, facts.into_iter().map(|(name, value)| [name.to_owned(), value]))?;
+    output::facts(out, facts)?;
     let measures = simulation.measure_values().iter();
     section(out, ["measure", "value"], measures.map(|measure| [measure.name.clone(), measure.shown_with_error()]))
 }

@@ -27,9 +27,9 @@ impl<Pi> Report<'_, Pi> {
         if let Some(title) = self.title {
             writeln!(out, "{}", output::plain(title))?;
         }
-        table(out, self.facts().map(|(name, value)| [name.to_owned(), value]))?;
+        output::facts(out, self.facts())?;
 
-        let rtol = self.rtol.map_or(DEFAULT_RTOL, |rtol| rtol.max(DEFAULT_RTOL));
+        let rtol = self.shown_rtol();
         let measure = |measure: &MeasureValue| {
             let shown = measure.shown(rtol);
             let has_error = self.iterations > 0 && measure.excess(rtol) <= 1.0 && !shown.contains('±');
@@ -52,6 +52,11 @@ impl<Pi> Report<'_, Pi> {
         section(out, [heading, "probability"], self.listed.iter().map(|state| [state.name.clone(), roughly(state)]))?;
         self.marginals.iter().try_for_each(|marginal| list_marginal(out, marginal))?;
         self.joints.iter().try_for_each(|joint| list_joint(out, joint))
+    }
+
+    /// A measure that misses this relative error is shown as a range.
+    pub(super) fn shown_rtol(&self) -> f64 {
+        self.rtol.map_or(DEFAULT_RTOL, |rtol| rtol.max(DEFAULT_RTOL))
     }
 
     fn facts(&self) -> impl Iterator<Item = (&'static str, String)> {

@@ -98,15 +98,10 @@ def solve(
         TooLargeError: The work would not fit in memory.
     """
     is_spread = not (initial is None or is_scalar(initial))
-    solved, notes = _warned(
-        *_native.solve(
-            plain_chain(x),
-            plain_options(options, method=method, tol=tol, initial=None if is_spread else initial),
-            plain_vector(initial, "initial") if is_spread else None,
-            None if start_from is None else plain_vector(start_from, "start_from"),
-            plain_names(derivative),
-        )
-    )
+    call = plain_chain(x), plain_options(options, method=method, tol=tol, initial=None if is_spread else initial)
+    weights = plain_vector(initial, "initial") if is_spread else None
+    guess = None if start_from is None else plain_vector(start_from, "start_from")
+    solved, notes = _warned(*_native.solve(call, weights, guess, plain_names(derivative)))
     return Solution._of(solved, notes)
 
 
@@ -120,7 +115,7 @@ def solve_each_class(
     >>> [(each.indices, each.pi) for each in solve_each_class([[0, 0, 1], [0, 1, 0], [1, 0, 0]])]
     [(array([0, 2]), array([0.5, 0.5])), (array([1]), array([1.]))]
     """
-    each, _ = _warned(*_native.solve_each_class(plain_chain(x), plain_options(options, method=method, tol=tol)))
+    each, _ = _warned(*_native.solve_each_class((plain_chain(x), plain_options(options, method=method, tol=tol))))
     return [Solution._of(solved, solved.warnings(), indices) for solved, indices in each]
 
 
@@ -140,14 +135,14 @@ def check(
         properties: The path of a .csl, .pctl or .props file. `set` gives the constants of both files.
         method: As in `solve`, like `tol`, `initial` and the other options.
     """
-    words = plain_options(options, method=method, tol=tol, initial=initial)
-    solved, notes = _warned(*_native.solve(plain_asked(model, properties), words, None, None, []))
-    measures, summary = solved.measures(), solved.summary()
+    call = plain_asked(model, properties), plain_options(options, method=method, tol=tol, initial=initial)
+    solved, notes = _warned(*_native.solve(call, None, None, []))
+    report = solved.report()
     return Answers(
-        measures={name: value for name, value, _, _ in measures},
-        measure_errors={name: error for name, _, error, _ in measures},
-        error_kind=summary["error_kind"],
-        states=summary["states"],
+        measures=report["measures"],
+        measure_errors=report["measure_errors"],
+        error_kind=report["error"]["kind"],
+        states=report["states"],
         **warning_fields(notes),
     )
 
@@ -158,7 +153,7 @@ def classes(x: _Chain, **options: Unpack[Reading]) -> Classes:
     >>> classes([[0, 1], [1, 0]]).periods
     [2]
     """
-    report, _ = _warned(*_native.classes(plain_chain(x), plain_options(options)))
+    report, _ = _warned(*_native.classes((plain_chain(x), plain_options(options))))
     return Classes(**report)
 
 
@@ -173,7 +168,7 @@ def generator(x: _Chain, **options: Unpack[Reading]) -> "csr_array":
     """
     from scipy.sparse import csr_array, dia_array
 
-    report, _ = _warned(*_native.generator(plain_chain(x), plain_options(options)))
+    report, _ = _warned(*_native.generator((plain_chain(x), plain_options(options))))
     shape = (len(report["exit_rates"]),) * 2
     rates = csr_array((report["data"], report["indices"], report["indptr"]), shape=shape)
     return rates - dia_array((report["exit_rates"], 0), shape=shape).tocsr()
@@ -195,8 +190,8 @@ def passage_times(
         targets: One state or several, each by its name or else its index, or True or False for each state.
         method: As in `solve`, like the other options.
     """
-    words = plain_options(options, method=method)
-    times, _ = _warned(*_native.passage_times(plain_chain(x), words, plain_states(targets)))
+    call = plain_chain(x), plain_options(options, method=method)
+    times, _ = _warned(*_native.passage_times(call, plain_states(targets)))
     return times
 
 
@@ -243,8 +238,8 @@ def verify(
         initial: The start state, as in `solve`.
         **options: `rtol`, `set`, `meaning` and the resources, as in `solve`.
     """
-    words = plain_options(options, tol=tol, initial=initial, entrywise=entrywise)
-    (l1, worst), _ = _warned(*_native.verify(plain_chain(x), words, plain_vector(vector, "the vector")))
+    call = plain_chain(x), plain_options(options, tol=tol, initial=initial, entrywise=entrywise)
+    (l1, worst), _ = _warned(*_native.verify(call, plain_vector(vector, "the vector")))
     return l1 if worst is None else Verification(*worst, l1)
 
 
@@ -267,8 +262,8 @@ def compare(
         **options: `set`, `meaning`, `threads`, `max_memory`, `time_limit`, `relax`, `pin`, `point` and
             `block_size`, as in `solve`.
     """
-    words = plain_options(options, splittings=splittings, omega=omega)
-    report, notes = _warned(*_native.compare(plain_chain(x), words))
+    call = plain_chain(x), plain_options(options, splittings=splittings, omega=omega)
+    report, notes = _warned(*_native.compare(call))
     rows = [Convergence(**row) for row in report.pop("splittings")]
     return Comparison(splittings=rows, **warning_fields(notes), **report)
 
@@ -311,30 +306,14 @@ def sweep(
         method: As in `solve`, like `tol`, `initial` and the other options. Limits hold for each point.
     """
     axes = [(path, plain_axis(path, values)) for path, values in by_path(vary, "vary")]
-    words = plain_options(options, method=method, tol=tol, initial=initial)
-    choosing = {
-        "conditions": plain_names(where),
-        "minimize": minimize,
-        "maximize": maximize,
-        "constraints": plain_names(subject_to),
-    }
+    choosing = {"until": until, "where": where, "minimize": minimize, "maximize": maximize, "subject_to": subject_to}
+    keywords = plain_options(options, measures=measures, method=method, tol=tol, initial=initial, **choosing)
     model = plain_chain(x) if properties is None else plain_asked(x, properties)
-    swept, notes = _warned(*_native.sweep(model, words, axes, plain_names(measures), until, choosing))
+    swept, notes = _warned(*_native.sweep((model, keywords), axes))
     report = swept.columns()
-    return SweepTable(
-        values={path: _column(texts) for path, texts in report["values"]},
-        measures=dict(report["measures"]),
-        measure_errors=dict(report["measure_errors"]),
-        failures=report["failures"],
-        causes=report["causes"],
-        has_met_condition=report["has_met_condition"],
-        best=report["best"],
-        objective=report["objective"],
-        objective_errors=report["objective_errors"],
-        feasible=report["feasible"],
-        _swept=swept,
-        **warning_fields(notes),
-    )
+    report["values"] = {path: _column(texts) for path, texts in report["values"]}
+    report["measures"], report["measure_errors"] = dict(report["measures"]), dict(report["measure_errors"])
+    return SweepTable(**report, **warning_fields(notes), _swept=swept)
 
 
 def simulate(
@@ -360,8 +339,8 @@ def simulate(
         NotConvergedError: At the time limit an interval is too wide, a measure has hardly been seen to change,
             or the runs still drift or disagree.
     """
-    words = plain_options(options, rtol=rtol, seed=seed, time_limit=time_limit)
-    (estimates, events), notes = _warned(*_native.simulate(plain_chain(x), words, plain_names(measures)))
+    call = plain_chain(x), plain_options(options, measures=measures, rtol=rtol, seed=seed, time_limit=time_limit)
+    (estimates, events), notes = _warned(*_native.simulate(call))
     return Simulation(
         measures={name: value for name, value, _, _ in estimates},
         measure_errors={name: error for name, _, error, _ in estimates},

@@ -10,7 +10,7 @@ from ._arrays import is_instance
 from ._errors import refusal
 from ._inputs import to_json
 
-_LISTS = ("omega", "splittings")
+_NAMES = ("measures", "splittings", "subject_to", "where")
 
 
 class Reading(TypedDict, total=False):
@@ -47,11 +47,11 @@ class Comparing(Reading, Splitting, total=False):
 
 
 def plain_options(options: Mapping[str, Any], **named: object) -> dict[str, object]:
-    """Every option as the text that its flag would be given."""
+    """Every option as a value of a built-in type, and apart from them the fields that `set` overrides."""
     given = {**options, **named}
     settings = by_path(given.pop("set", None), "set")
     return {
-        "words": {keyword: _word(keyword, value) for keyword, value in given.items()},
+        "options": {keyword: _builtin(keyword, value) for keyword, value in given.items()},
         "settings": [(path, _field(path, value)) for path, value in settings],
     }
 
@@ -93,10 +93,19 @@ def is_scalar(value: object) -> bool:
     return isinstance(value, str | Number | np.generic) or getattr(value, "shape", None) == ()
 
 
-def _word(keyword: str, value: object) -> str | None:
-    if keyword in _LISTS and isinstance(value, Iterable) and not is_scalar(value):
-        return ",".join(map(str, value))
-    return None if value is None else str(value)
+def _builtin(keyword: str, value: Any) -> object:
+    if value is None:
+        return None
+    if keyword in _NAMES:
+        return plain_names(value.split(",") if keyword == "splittings" and isinstance(value, str) else value)
+    if keyword == "initial":
+        return str(value)
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, Iterable) and not is_scalar(value):
+        return [_builtin(keyword, item) for item in value]
+    # What no machine number holds, such as a Decimal, is read from its digits.
+    return value if isinstance(value, float) or (isinstance(value, int) and value.bit_length() < 64) else str(value)
 
 
 def _field(path: str, value: object) -> str:

@@ -1,7 +1,7 @@
 """A stationary distribution, and what follows from it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, NamedTuple, Self, TypedDict
 
@@ -50,12 +50,16 @@ class Lumping(TypedDict):
     """The interchangeable parts of a model whose chain was lumped.
 
     Attributes:
+        lumped: Always True here.
         full_states: The number of states in all the orbits together.
         groups: For each group, each part's variables.
+        differences: What keeps other parts from being interchangeable.
     """
 
+    lumped: bool
     full_states: float
     groups: list[list[list[str]]]
+    differences: list[str]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -93,43 +97,35 @@ class Solution:
     pi: Floats
     measures: dict[str, float]
     measure_errors: dict[str, float]
-    derivatives: dict[str, dict[str, float]]
-    derivative_errors: dict[str, dict[str, float]]
-    elasticities: dict[str, dict[str, float]]
+    derivatives: dict[str, dict[str, float]] = field(default_factory=dict)
+    derivative_errors: dict[str, dict[str, float]] = field(default_factory=dict)
+    elasticities: dict[str, dict[str, float]] = field(default_factory=dict)
     error: float
     error_kind: Literal["bound", "estimate"]
     method: str
-    preconditioner: str | None
+    preconditioner: str | None = None
     iterations: int
-    omega: float | None
+    omega: float | None = None
     states: int
     transitions: int
-    names: list[str] | None
-    indices: Integers | None
-    truncated_at: int | None
-    stability: str | None
-    pruned: bool
-    cuts: dict[str, int]
-    symmetry: Lumping | None
-    delays: dict[str, dict[str, float]]
+    names: list[str] | None = None
+    indices: Integers | None = None
+    truncated_at: int | None = None
+    stability: str | None = None
+    pruned: bool = False
+    cuts: dict[str, int] = field(default_factory=dict)
+    symmetry: Lumping | None = None
+    delays: dict[str, dict[str, float]] = field(default_factory=dict)
     warnings: list[str]
     warning_kinds: list[str]
     _details: "Solved | _Snapshot"
 
     @classmethod
     def _of(cls, solved: Solved, notes: list[tuple[str, str]], indices: Integers | None = None) -> Self:
-        measures, slopes = solved.measures(), solved.derivatives()
-        return cls(
-            **solved.summary(),
-            measures={name: value for name, value, _, _ in measures},
-            measure_errors={name: error for name, _, error, _ in measures},
-            derivatives={path: {name: value for name, value, _, _ in each} for path, each in slopes},
-            derivative_errors={path: {name: error for name, _, error, _ in each} for path, each in slopes},
-            elasticities={path: {name: elasticity for name, _, _, elasticity in each} for path, each in slopes},
-            indices=indices,
-            **warning_fields(notes),
-            _details=solved,
-        )
+        report = solved.report() | warning_fields(notes)
+        report |= {"error": report["error"]["l1"], "error_kind": report["error"]["kind"]}
+        known = {each.name: report[each.name] for each in fields(cls) if each.name in report}
+        return cls(**known, indices=indices, _details=solved)
 
     @cached_property
     def residual(self) -> float:
@@ -209,14 +205,15 @@ class Solution:
         return {**vars(self), "_details": details}
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(preconditioner=None, cuts={}, derivatives={}, derivative_errors={}, elasticities={})
-        vars(self).update({"warning_kinds": [], "symmetry": None, "stability": None, "pruned": False} | state)
+        # The pickle of an earlier release lacks some attributes.
+        vars(self).update(cuts={}, delays={}, derivatives={}, derivative_errors={}, elasticities={}, warning_kinds=[])
+        vars(self).update(state)
 
     def __repr__(self) -> str:
-        fields = f"states={self.states}, method={self.method!r}, error={self.error:.2g} ({self.error_kind})"
+        head = f"states={self.states}, method={self.method!r}, error={self.error:.2g} ({self.error_kind})"
         if isinstance(self._details, _Snapshot):
-            return self._details.text or f"Solution({fields})"
-        measures = "".join(f"\n  {name}={shown}," for name, _, _, shown in self._details.measures())
+            return self._details.text or f"Solution({head})"
+        measures = "".join(f"\n  {name}={shown}," for name, shown in self._details.shown_measures())
         states = list(range(self.states)) if self.states <= _LISTED else [0, 1, 2, *range(self.states)[-3:]]
         entries = self._details.shown(states)
         if self.names is not None:
@@ -224,7 +221,7 @@ class Solution:
         if len(states) < self.states:
             entries.insert(3, "...")
         opening, closing = "[]" if self.names is None else "{}"
-        return f"Solution(\n  {fields},{measures}\n  pi={opening}{', '.join(entries)}{closing},\n)"
+        return f"Solution(\n  {head},{measures}\n  pi={opening}{', '.join(entries)}{closing},\n)"
 
 
 @dataclass(frozen=True)
