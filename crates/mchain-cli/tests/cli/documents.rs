@@ -1,6 +1,7 @@
-//! Every `mchain` command in the help and in the docs works.
+//! Every `mchain` command in the help and in the docs works, and so does every link between the docs.
 
 use std::fs;
+use std::path::Path;
 
 use crate::sandbox::{Sandbox, in_project};
 
@@ -53,6 +54,7 @@ fn the_commands_in_the_manual_work() {
         "../README",
         "choosing",
         "cli",
+        "derivatives",
         "large-models",
         "methods",
         "passages",
@@ -80,4 +82,36 @@ fn the_models_in_the_manual_are_the_gallerys() {
         let shown = text.split("```json").nth(block).unwrap().split("```").next().unwrap();
         assert!(shown.lines().all(|line| model.contains(line.trim())), "{page}: {shown}");
     }
+}
+
+/// A page's text outside its blocks of code.
+fn prose(page: &Path) -> String {
+    fs::read_to_string(page).unwrap().split("```").step_by(2).collect()
+}
+
+/// The anchor that GitHub gives a heading.
+fn anchor_of(heading: &str) -> String {
+    let words = heading.trim_start_matches('#').trim().to_lowercase().replace(' ', "-");
+    words.chars().filter(|&letter| letter.is_alphanumeric() || letter == '-' || letter == '_').collect()
+}
+
+#[test]
+fn every_link_in_the_manual_leads_somewhere() {
+    let files = [".", "docs"].into_iter().flat_map(|folder| fs::read_dir(in_project(folder)).unwrap());
+    let pages = files.map(|file| file.unwrap().path()).filter(|path| path.extension().is_some_and(|end| end == "md"));
+    let (mut checked, mut broken) = (0, Vec::new());
+    for page in pages {
+        let text = prose(&page);
+        let links = text.split("](").skip(1).filter_map(|rest| rest.split(')').next());
+        for link in links.filter(|link| !link.contains("://")) {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            let has_anchor = || prose(&target).lines().any(|line| line.starts_with('#') && anchor_of(line) == anchor);
+            if !(target.exists() && (anchor.is_empty() || has_anchor())) {
+                broken.push(format!("{}: {link}", page.display()));
+            }
+            checked += 1;
+        }
+    }
+    assert!(checked > 0 && broken.is_empty(), "{broken:#?}");
 }
