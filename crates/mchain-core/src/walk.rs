@@ -22,7 +22,7 @@ pub struct Visits {
     pub heaviest: usize,
 }
 
-/// Walks from `start` until the walk keeps to ground that it has covered, or for a few jumps a state.
+/// Walks from `start` until the walk keeps to states that it has visited, or for a few jumps a state.
 pub fn visits(generator: &Generator, start: usize) -> Visits {
     visits_after(generator, start, LONG_ROUND)
 }
@@ -40,7 +40,7 @@ pub fn visits_in_model(model: &dyn Model, start: usize, states: usize) -> Visits
 }
 
 /// The rows of a chain, and a counter for each state.
-trait Ground {
+trait CountedRows {
     fn exit_rate(&mut self, state: usize) -> f64;
 
     /// The target that takes the exit rate of `state` past the `share` of it that is given.
@@ -50,17 +50,17 @@ trait Ground {
     fn visits(&mut self, state: usize) -> &mut u32;
 }
 
-fn walk(mut ground: impl Ground, mut state: usize, states: usize, least_round: usize) -> Visits {
+fn walk(mut rows: impl CountedRows, mut state: usize, states: usize, least_round: usize) -> Visits {
     let mut random = 0x9E37_79B9_7F4A_7C15_u64;
     let mut round = FIRST_ROUND.min(8 * states);
     loop {
         let (mut revisits, mut seen) = (0, Vec::new());
         for jumps in 0..round {
-            if ground.exit_rate(state) == 0.0 {
+            if rows.exit_rate(state) == 0.0 {
                 return Visits { most_visited: state, heaviest: state };
             }
-            state = ground.jump(state, uniform(&mut random));
-            let visits = ground.visits(state);
+            state = rows.jump(state, uniform(&mut random));
+            let visits = rows.visits(state);
             revisits += usize::from(2 * jumps >= round && *visits & 1 == 1);
             if *visits < 2 {
                 seen.push(state);
@@ -71,7 +71,7 @@ fn walk(mut ground: impl Ground, mut state: usize, states: usize, least_round: u
             let mut found = Visits { most_visited: state, heaviest: state };
             let (mut most, mut longest) = (0, 0.0);
             for state in seen {
-                let (visits, exit_rate) = (*ground.visits(state) / 2, ground.exit_rate(state));
+                let (visits, exit_rate) = (*rows.visits(state) / 2, rows.exit_rate(state));
                 if visits > most {
                     (found.most_visited, most) = (state, visits);
                 }
@@ -81,7 +81,7 @@ fn walk(mut ground: impl Ground, mut state: usize, states: usize, least_round: u
             }
             return found;
         }
-        seen.into_iter().for_each(|state| *ground.visits(state) = 1);
+        seen.into_iter().for_each(|state| *rows.visits(state) = 1);
         round *= 2;
     }
 }
@@ -110,7 +110,7 @@ struct Stored<'a> {
     hubs: HashMap<usize, Vec<f64>>,
 }
 
-impl Ground for Stored<'_> {
+impl CountedRows for Stored<'_> {
     fn exit_rate(&mut self, state: usize) -> f64 {
         self.generator.exit_rates()[state]
     }
@@ -142,7 +142,7 @@ struct Computed<'a> {
     listed: (usize, Vec<(usize, f64)>),
 }
 
-impl Ground for Computed<'_> {
+impl CountedRows for Computed<'_> {
     fn exit_rate(&mut self, state: usize) -> f64 {
         let Self { model, row, listed, .. } = self;
         if std::mem::replace(&mut listed.0, state) != state {

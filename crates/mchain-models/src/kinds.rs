@@ -17,6 +17,7 @@ use mchain_core::{Error, Meaning, Result, Rewards, Variables, Warning};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::Value;
+use strum::VariantNames;
 
 use crate::compiled::Built;
 use crate::engine::Expression;
@@ -31,8 +32,6 @@ use overflow::OverflowSpec;
 use retrial::RetrialSpec;
 use rules::RulesSpec;
 pub use schema::schema;
-
-const KINDS: [&str; 6] = ["ctmc", "dtmc", "retrial", "overflow", "blocks", "rules"];
 
 /// The keys of [`Common`].
 const COMMON_KEYS: [&str; 5] = ["parameters", "measures", "times", "passages", "derived"];
@@ -99,7 +98,8 @@ pub(crate) fn state_scope(parameters: &Scope, variables: &[String]) -> Scope {
 }
 
 /// A Markov chain for mchain to solve.
-#[derive(Debug, JsonSchema)]
+#[derive(Debug, JsonSchema, VariantNames)]
+#[strum(serialize_all = "lowercase")]
 #[schemars(tag = "kind", rename_all = "lowercase", title = "mchain model")]
 enum Kind {
     /// A continuous-time chain, written out as rates.
@@ -113,7 +113,7 @@ enum Kind {
 }
 
 impl Kind {
-    /// Reads the `entries` that belong to a `kind`, which is one of [`KINDS`].
+    /// Reads the `entries` that belong to a `kind`, which is the name of a variant.
     fn decode<'a>(
         kind: &str,
         entries: impl Iterator<Item = (&'a String, &'a Value)>,
@@ -126,7 +126,8 @@ impl Kind {
             "retrial" => decode_object(entries, parameters).map(Self::Retrial),
             "overflow" => decode_object(entries, parameters).map(Self::Overflow),
             "blocks" => decode_object(entries, parameters).map(Self::Blocks),
-            _ => decode_object(entries, parameters).map(Self::Rules),
+            "rules" => decode_object(entries, parameters).map(Self::Rules),
+            _ => unreachable!("the kind `{kind}` has no arm"),
         }
     }
 

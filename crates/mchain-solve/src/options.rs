@@ -1,6 +1,5 @@
 //! The solver's choices, spelled as on the command line.
 
-use std::fmt;
 use std::str::FromStr;
 
 use mchain_core::text::by_name;
@@ -8,7 +7,8 @@ use mchain_core::{Error, Result};
 use mchain_split::Splitting;
 
 /// How to solve πQ = 0.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, strum::Display)]
+#[strum(serialize_all = "lowercase")]
 #[non_exhaustive]
 pub enum Method {
     /// `auto`: eliminates where that is cheap, and otherwise iterates, moving on when a method stalls or does not fit.
@@ -34,11 +34,13 @@ pub enum Method {
     /// `power`: the uniformised chain, stepped until its error is proved to be within the tolerance.
     Power,
     /// `jacobi`, `gs`, `ags`, `stair1` or `stair2`: plain sweeps, which stop as [`Method::Power`] does.
+    #[strum(transparent)]
     Splitting(Splitting),
 }
 
 /// Which results come with a proof.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, strum::Display)]
+#[strum(serialize_all = "lowercase")]
 #[non_exhaustive]
 pub enum Certify {
     /// `auto`: every iterative result.
@@ -52,7 +54,8 @@ pub enum Certify {
 }
 
 /// What [`Method::Krylov`] is preconditioned by.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, strum::Display)]
+#[strum(serialize_all = "lowercase")]
 #[non_exhaustive]
 pub enum Preconditioner {
     /// `auto`: ILU(0), and where that is slow on a chain with levels, the block splitting that the theorems favour.
@@ -61,40 +64,8 @@ pub enum Preconditioner {
     /// `ilu`: ILU(0) in its diagonal form.
     Ilu,
     /// `jacobi`, `gs`, `ags`, `stair1` or `stair2`. The staircases run on all threads.
+    #[strum(transparent)]
     Splitting(Splitting),
-}
-
-impl fmt::Display for Method {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Auto => f.pad("auto"),
-            Self::Gth => f.pad("gth"),
-            Self::Krylov => f.pad("krylov"),
-            Self::Multilevel => f.pad("multilevel"),
-            Self::Power => f.pad("power"),
-            Self::Splitting(splitting) => splitting.fmt(f),
-        }
-    }
-}
-
-impl fmt::Display for Certify {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Auto => "auto",
-            Self::Always => "always",
-            Self::Never => "never",
-        })
-    }
-}
-
-impl fmt::Display for Preconditioner {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Auto => f.pad("auto"),
-            Self::Ilu => f.pad("ilu"),
-            Self::Splitting(splitting) => splitting.fmt(f),
-        }
-    }
 }
 
 impl FromStr for Method {

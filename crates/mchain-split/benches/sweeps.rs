@@ -44,7 +44,7 @@ fn sweeps(criterion: &mut Criterion) {
         )
         .unwrap();
         let mut x = start.clone();
-        criterion.bench_function(&format!("{splitting}/{blocks}/threads={threads}"), |bencher| {
+        criterion.bench_function(&format!("{splitting}/{blocks:?}/threads={threads}"), |bencher| {
             bencher.iter(|| pool.install(|| sweeper.sweep(&mut x)));
         });
     }

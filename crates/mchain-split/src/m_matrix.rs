@@ -6,7 +6,7 @@ mod solve;
 use mchain_core::{Error, Generator, Matrix, Result, Setting, message, text};
 
 use crate::system::System;
-use crate::{Blocks, Scheme, Shape, spectrum};
+use crate::{Scheme, spectrum};
 pub use solve::LinearSolution;
 
 /// A matrix that is known to be a nonsingular M-matrix: no positive entry off its diagonal, and A⁻¹ ≥ 0.
@@ -59,11 +59,6 @@ impl MMatrix {
     /// The number of rows, which is that of columns.
     pub fn size(&self) -> usize {
         self.diagonal.len()
-    }
-
-    /// The shape in the given blocks.
-    pub fn shape(&self, blocks: Blocks) -> Result<Shape> {
-        Ok(Shape::of(&self.columns, &blocks.partition(self.size(), None)?))
     }
 
     /// The spectral radius ρ of M⁻¹N, as [`Compare`](crate::Compare) finds it. One that does not settle is an error.

@@ -1,20 +1,22 @@
 //! The choices that make up a scheme, spelled as on the command line.
 
-use std::fmt;
 use std::str::FromStr;
 
 use mchain_core::text::by_name;
 use mchain_core::{Error, Levels, Result};
 
 /// Which part of A goes into M, in A = M − N. D is the block diagonal of A.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, strum::Display)]
+#[strum(serialize_all = "lowercase")]
 #[non_exhaustive]
 pub enum Splitting {
     /// `jacobi`: D alone.
     Jacobi,
     /// `gs`: D and everything below it, a forward sweep. Relaxed, it is GSOR.
+    #[strum(to_string = "gs")]
     GaussSeidel,
     /// `ags`: D and everything above it, a backward sweep. Relaxed, it is AGSOR.
+    #[strum(to_string = "ags")]
     AntiGaussSeidel,
     /// `stair1`, the staircase of first order: D, and both neighbouring blocks in block rows 1, 3, 5… (from 0).
     ///
@@ -25,7 +27,8 @@ pub enum Splitting {
 }
 
 /// Where the relaxation parameter ω enters M.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, strum::Display)]
+#[strum(serialize_all = "lowercase")]
 #[non_exhaustive]
 pub enum Relax {
     /// `diagonal`: D becomes D/ω. This gives GSOR, AGSOR and STSOR.
@@ -36,7 +39,8 @@ pub enum Relax {
 }
 
 /// The state whose value the L-transform holds fixed, which makes a chain's system nonsingular.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, strum::Display)]
+#[strum(serialize_all = "lowercase")]
 #[non_exhaustive]
 pub enum Pin {
     /// `last`: the paper's choice. It stalls the iteration when that state is rare.
@@ -47,6 +51,7 @@ pub enum Pin {
     /// `none`: the singular matrix itself is split. This is often fastest, but it can cycle.
     None,
     /// A state by its index from 0.
+    #[strum(transparent)]
     State(usize),
 }
 
@@ -54,10 +59,10 @@ pub enum Pin {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Blocks {
-    /// `levels`: the chain's levels, or points if it has none.
+    /// The chain's levels, or points if it has none.
     #[default]
     Levels,
-    /// `point`: every state is a block.
+    /// Every state is a block.
     Points,
     /// Blocks of one size, which must divide the number of states.
     Size(usize),
@@ -74,48 +79,6 @@ impl Blocks {
             (Self::Levels, Some(levels)) => Ok(levels.clone()),
             (Self::Levels | Self::Points, _) => Levels::uniform(states, 1),
             (Self::Size(size), _) => Levels::uniform(states, size),
-        }
-    }
-}
-
-impl fmt::Display for Splitting {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Jacobi => "jacobi",
-            Self::GaussSeidel => "gs",
-            Self::AntiGaussSeidel => "ags",
-            Self::Stair1 => "stair1",
-            Self::Stair2 => "stair2",
-        })
-    }
-}
-
-impl fmt::Display for Relax {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Diagonal => "diagonal",
-            Self::Coupling => "coupling",
-        })
-    }
-}
-
-impl fmt::Display for Pin {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Last => f.pad("last"),
-            Self::Heaviest => f.pad("heaviest"),
-            Self::None => f.pad("none"),
-            Self::State(state) => state.fmt(f),
-        }
-    }
-}
-
-impl fmt::Display for Blocks {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Levels => f.pad("levels"),
-            Self::Points => f.pad("point"),
-            Self::Size(size) => size.fmt(f),
         }
     }
 }
@@ -142,14 +105,5 @@ impl FromStr for Pin {
     fn from_str(word: &str) -> Result<Self> {
         let named = [Self::Last, Self::Heaviest, Self::None];
         word.parse().map(Self::State).or_else(|_| by_name(word, "pin", &named, ", or a state's index from 0"))
-    }
-}
-
-impl FromStr for Blocks {
-    type Err = Error;
-
-    fn from_str(word: &str) -> Result<Self> {
-        let named = [Self::Levels, Self::Points];
-        word.parse().map(Self::Size).or_else(|_| by_name(word, "partition", &named, ", or a block size"))
     }
 }

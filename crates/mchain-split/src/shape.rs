@@ -1,16 +1,13 @@
 //! Hessenberg shape, and the sweep that the comparison theorems favour for it.
 
-use std::fmt;
-use std::str::FromStr;
-
-use mchain_core::text::by_name;
-use mchain_core::{Error, Generator, Levels, Process, Result};
+use mchain_core::{Generator, Levels, Process, Result};
 
 use crate::system::block_of_each_state;
 use crate::{Blocks, Splitting};
 
 /// The block shape of the matrix that is split. For a chain that is A = −Qᵀ, the mirror image of Q.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, strum::Display)]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Shape {
     /// `tridiagonal`: a chain moves at most one level either way.
@@ -57,24 +54,5 @@ impl Shape {
             Self::UpperHessenberg => Some(Splitting::GaussSeidel),
             Self::General => None,
         }
-    }
-}
-
-impl fmt::Display for Shape {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Tridiagonal => "tridiagonal",
-            Self::LowerHessenberg => "lower-hessenberg",
-            Self::UpperHessenberg => "upper-hessenberg",
-            Self::General => "general",
-        })
-    }
-}
-
-impl FromStr for Shape {
-    type Err = Error;
-
-    fn from_str(word: &str) -> Result<Self> {
-        by_name(word, "shape", &[Self::Tridiagonal, Self::LowerHessenberg, Self::UpperHessenberg, Self::General], "")
     }
 }

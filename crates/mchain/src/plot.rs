@@ -18,7 +18,6 @@ mod sweep;
 mod ticks;
 mod times;
 
-use std::fmt;
 use std::path::Path;
 use std::str::FromStr;
 
@@ -80,12 +79,14 @@ enum Mark {
 }
 
 /// How values are spaced along an axis.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "lowercase")]
 #[non_exhaustive]
 pub enum Scale {
     /// `linear`.
     Linear,
     /// `log`, which leaves out values that are not positive, and those that have no right digit.
+    #[strum(to_string = "log")]
     Logarithmic,
 }
 
@@ -184,12 +185,6 @@ impl Series {
     /// Bars, at whole positions. Those of categories lie flat, which leaves room for their names.
     fn bars(points: impl IntoIterator<Item = (f64, f64)>) -> Self {
         Self { mark: Mark::Bar, ..Self::line("", points) }
-    }
-}
-
-impl fmt::Display for Scale {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(if *self == Self::Linear { "linear" } else { "log" })
     }
 }
 

@@ -135,14 +135,14 @@ impl Sweep {
             (CONSTRAINT, goal.as_ref().and_then(|goal| goal.constraint.clone())),
             (OBJECTIVE, goal.as_ref().map(|goal| goal.objective.clone())),
         ];
-        let run = Run {
+        let sweeping = Sweeping {
             sweep: self,
             derived: derived.into_iter().filter_map(|(name, text)| Some((name, text?))).collect(),
             places: self.grid.places(&self.spec, &self.loader, &self.monitor)?,
             started: AtomicUsize::new(0),
         };
         let table = SweepTable::new(self.grid.paths(), self.measures.clone(), goal);
-        run.fill(table, solver)
+        sweeping.fill(table, solver)
     }
 
     fn goal(&self) -> Result<Option<Goal>> {
@@ -161,7 +161,7 @@ impl Sweep {
 }
 
 /// A sweep while it is being solved.
-struct Run<'a> {
+struct Sweeping<'a> {
     sweep: &'a Sweep,
     /// The sweep's own derived measures, by name.
     derived: Vec<(&'static str, String)>,
@@ -171,7 +171,7 @@ struct Run<'a> {
     started: AtomicUsize,
 }
 
-impl Run<'_> {
+impl Sweeping<'_> {
     /// Solves small points side by side, and each large one by itself on all threads.
     fn fill(&self, mut table: SweepTable, mut solver: Solver) -> Result<SweepTable> {
         let mut lanes = Lanes::new(&solver, &self.sweep.loader);
@@ -220,7 +220,7 @@ impl Run<'_> {
     }
 }
 
-impl Points for Run<'_> {
+impl Points for Sweeping<'_> {
     fn report(&self) -> Result<()> {
         let started = self.started.fetch_add(1, Ordering::Relaxed);
         self.sweep.monitor.report("sweeping", started, Some(started as f64 / self.places.len() as f64))

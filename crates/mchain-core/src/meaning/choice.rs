@@ -1,12 +1,12 @@
 //! What a user may say that the numbers of a matrix are.
 
-use std::fmt;
 use std::str::FromStr;
 
 use crate::{Error, Result};
 
 /// What the numbers of a matrix are.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, strum::Display)]
+#[strum(serialize_all = "lowercase")]
 #[non_exhaustive]
 pub enum Meaning {
     /// Told from the sums: a generator if the rows sum to 0, a transition matrix if they sum to 1.
@@ -23,28 +23,13 @@ pub enum Meaning {
 
 impl Meaning {
     pub(super) const ALL: [Self; 4] = [Self::Detect, Self::Rates, Self::Probabilities, Self::Counts];
-
-    fn name(self) -> &'static str {
-        match self {
-            Self::Detect => "detect",
-            Self::Rates => "rates",
-            Self::Probabilities => "probabilities",
-            Self::Counts => "counts",
-        }
-    }
-}
-
-impl fmt::Display for Meaning {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
 }
 
 impl FromStr for Meaning {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        Self::ALL.into_iter().find(|meaning| meaning.name().eq_ignore_ascii_case(name.trim())).ok_or_else(|| {
+        Self::ALL.into_iter().find(|meaning| meaning.to_string().eq_ignore_ascii_case(name.trim())).ok_or_else(|| {
             Error::input(format!("a matrix cannot hold `{name}`"))
                 .with_help("choose `rates`, `probabilities`, `counts` or `detect`")
         })

@@ -46,11 +46,10 @@ impl Given {
     }
 }
 
-/// Defines the type of a value, with the function that checks it.
+/// Defines the type of each value, with the function that checks it.
 macro_rules! checked {
-    ($(#[$attribute:meta])* $name:ident($inner:ty), $check:expr) => {
-        $(#[$attribute])*
-        #[derive(Clone, Debug, Deserialize)]
+    ($($name:ident($inner:ty) by $check:ident $(, $derive:ident)?;)*) => {$(
+        #[derive(Clone, Debug, Deserialize $(, $derive)?)]
         #[serde(try_from = "Given")]
         pub struct $name(pub $inner);
 
@@ -61,47 +60,21 @@ macro_rules! checked {
                 $check(&given).map(Self)
             }
         }
-    };
+    )*};
 }
 
-checked!(
-    #[derive(Copy)]
-    Positive(f64),
-    positive
-);
-checked!(
-    #[derive(Copy)]
-    Share(f64),
-    share
-);
-checked!(#[derive(Copy)] Rtol(Option<f64>), rtol);
-checked!(
-    #[derive(Copy)]
-    Whole(usize),
-    whole
-);
-checked!(
-    #[derive(Copy)]
-    Threads(usize),
-    threads
-);
-checked!(
-    #[derive(Copy)]
-    Seed(u64),
-    seed
-);
-checked!(
-    #[derive(Copy)]
-    Seconds(Duration),
-    seconds
-);
-checked!(
-    #[derive(Copy)]
-    Bytes(u64),
-    bytes
-);
-checked!(#[derive(Copy)] Content(Option<Meaning>), content);
-checked!(Omegas(Option<Vec<f64>>), omegas);
+checked! {
+    Positive(f64) by positive, Copy;
+    Share(f64) by share, Copy;
+    Rtol(Option<f64>) by rtol, Copy;
+    Whole(usize) by whole, Copy;
+    Threads(usize) by threads, Copy;
+    Seed(u64) by seed, Copy;
+    Seconds(Duration) by seconds, Copy;
+    Bytes(u64) by bytes, Copy;
+    Content(Option<Meaning>) by content, Copy;
+    Omegas(Option<Vec<f64>>) by omegas;
+}
 
 /// One of the library's choices, by its name.
 #[derive(Clone, Copy, Debug, Default, Deserialize)]

@@ -50,7 +50,11 @@ impl Row {
             if !cell.is_empty() {
                 self.first = if self.is_empty() { self.cells - 1 } else { self.first };
                 self.width = self.cells;
-                *(if is_number(&cell) { &mut self.numbers } else { &mut self.texts }) += 1;
+                if is_number(&cell) {
+                    self.numbers += 1;
+                } else {
+                    self.texts += 1;
+                }
                 is_rule = is_rule && is_markup(&cell);
                 // MATLAB's `P =`, and Excel's `sep=`.
                 is_prompt = cell.ends_with('=');

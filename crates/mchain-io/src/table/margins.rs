@@ -45,7 +45,11 @@ impl Margins {
 
     pub fn without(&self, row: Option<usize>, column: Option<usize>) -> Self {
         fn remove<T>(items: Option<&mut Vec<T>>, index: Option<usize>) {
-            items.zip(index).filter(|(items, index)| *index < items.len()).map(|(items, index)| items.remove(index));
+            if let (Some(items), Some(index)) = (items, index)
+                && index < items.len()
+            {
+                items.remove(index);
+            }
         }
         let mut rest = self.clone();
         remove(rest.top.as_mut(), column);
@@ -136,7 +140,7 @@ impl Margins {
         };
         let refusal = |message| Error::input(message).with_help("give each state a name of its own, or name none");
         if let Some((_, message)) = self.top.as_deref().and_then(|top| fault(top, "column")) {
-            return Err(self.header_line.into_iter().fold(refusal(message), Error::at_line));
+            return Err(at_known_line(refusal(message), self.header_line));
         }
         match self.side.as_deref().and_then(|side| fault(side, "row")) {
             Some((row, message)) => Err(self.in_row(row, refusal(message))),
@@ -145,7 +149,7 @@ impl Margins {
     }
 
     fn in_row(&self, row: usize, error: Error) -> Error {
-        self.lines.get(row).copied().into_iter().fold(error, Error::at_line)
+        at_known_line(error, self.lines.get(row).copied())
     }
 
     /// Which lines hold the transitions out of a state, if the captions or the names say so.
@@ -182,4 +186,9 @@ fn tidied(names: &[impl AsRef<str>]) -> Vec<String> {
     let is_index = |name: &str| name.starts_with("[,") || (name.starts_with('[') && name.ends_with(",]"));
     let tidy = |name: &str| if is_index(name) { loose_key(name).into() } else { name.into() };
     names.iter().map(|name| tidy(name.as_ref())).collect()
+}
+
+/// A table in memory has no lines.
+fn at_known_line(error: Error, line: Option<u64>) -> Error {
+    if let Some(line) = line { error.at_line(line) } else { error }
 }

@@ -109,7 +109,7 @@ impl Table {
         let interpretation = chain.interpretation().into_iter().chain(notes).collect::<Vec<_>>().join(", ");
         warnings.extend(names.as_deref().and_then(names::lookalike_warning));
         let chain = warnings.into_iter().fold(chain.with_interpretation(interpretation), Chain::with_warning);
-        names.into_iter().try_fold(chain, Chain::with_names)
+        if let Some(names) = names { chain.with_names(names) } else { Ok(chain) }
     }
 
     fn fits(&self, meaning: Meaning) -> bool {

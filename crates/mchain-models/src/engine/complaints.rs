@@ -163,7 +163,7 @@ impl Complaint {
                     None => {
                         let value = update.value.evaluate(values);
                         Error::input(format!("{label} sets `{}` to {value} in {state}", variable.name))
-                            .with_help(mend_of_update(variable, value, guard))
+                            .with_help(help_for_update(variable, value, guard))
                     }
                 }
             }
@@ -171,7 +171,7 @@ impl Complaint {
     }
 }
 
-fn mend_of_update(variable: &Variable, value: f64, guard: &str) -> String {
+fn help_for_update(variable: &Variable, value: f64, guard: &str) -> String {
     if value.fract() != 0.0 {
         return "variables are whole numbers; `/` is real division, and `floor` and `ceil` round".to_owned();
     }

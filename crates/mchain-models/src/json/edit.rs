@@ -13,7 +13,7 @@ pub(crate) fn setting_value(path: &str, text: &str) -> Result<Value> {
     match super::parse::parse(text) {
         Err(error) if text.starts_with(['[', '{', '"']) => {
             Err(Error::input(format!("the value for {path} is not JSON: {}", error.diagnostic().message()))
-                .with_help("mend it, and quote it so that the shell leaves it whole"))
+                .with_help("correct it, and quote it so that the shell leaves it whole"))
         }
         parsed => Ok(parsed.unwrap_or_else(|_| text.into())),
     }

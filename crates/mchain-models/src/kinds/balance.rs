@@ -6,7 +6,7 @@ use mchain_core::{Error, Result, SILENT_SLACK, TYPING_SLACK, Warning, WarningKin
 use crate::json::fields::{Probability, diagonal};
 
 /// Passes a sum that is off by `excess` out of `scale`, in silence or with a warning, or refuses it.
-pub(crate) fn judge(
+pub(crate) fn check_sum(
     excess: f64,
     scale: f64,
     fault: impl FnOnce() -> String,
@@ -29,18 +29,24 @@ pub(crate) fn exit_rate(path: &str, phase: usize, row: &[(usize, f64)]) -> Resul
         return Err(Error::input(format!("{path}.{phase} sums to {}, which is above 0", text::number(-rate)))
             .with_help(format!("{path}.{phase}.{phase} is minus the total rate at which the phase is left")));
     }
-    Ok(without_crumb(rate, scale))
+    Ok(above_rounding(rate, scale))
 }
 
-/// What is left of a rate of this `scale`. Decimals such as −0.3 + 0.1 + 0.2 leave a crumb in binary, which is no way out.
-pub(crate) fn without_crumb(rest: f64, scale: f64) -> f64 {
+/// The `rest` of a rate of this `scale`, or 0 if it is only rounding, as −0.3 + 0.1 + 0.2 is in binary.
+pub(crate) fn above_rounding(rest: f64, scale: f64) -> f64 {
     if rest > f64::EPSILON * scale { rest } else { 0.0 }
 }
 
 /// The probabilities at `path`, scaled to sum to 1.
 pub(crate) fn distribution(path: &str, chances: &[Probability], warnings: &mut Vec<Warning>) -> Result<Vec<f64>> {
     let total = sum(chances.iter().map(|chance| chance.0));
-    judge(total - 1.0, 1.0, || format!("{path} sums to {}, not 1", text::number(total)), "it was rescaled", warnings)
-        .map_err(|error| error.with_help("make these probabilities sum to 1"))?;
+    check_sum(
+        total - 1.0,
+        1.0,
+        || format!("{path} sums to {}, not 1", text::number(total)),
+        "it was rescaled",
+        warnings,
+    )
+    .map_err(|error| error.with_help("make these probabilities sum to 1"))?;
     Ok(chances.iter().map(|chance| chance.0 / total).collect())
 }

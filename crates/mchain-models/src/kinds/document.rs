@@ -7,8 +7,9 @@ use mchain_core::{Error, Result, Setting, message};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Map, Value};
+use strum::VariantNames;
 
-use super::{COMMON_KEYS, Common, KINDS, Kind, retrial, state_scope};
+use super::{COMMON_KEYS, Common, Kind, retrial, state_scope};
 use crate::compiled::Compiled;
 use crate::engine::Formulas;
 use crate::json::{self, Fault, Formula, Scope, decode_object, evaluate_parameters};
@@ -50,9 +51,9 @@ impl Document {
     }
 
     pub(crate) fn compile(&self, budget: Budget) -> Result<Compiled> {
-        let common = self.common().map_err(|fault| self.explain(fault, false))?;
+        let common = self.common().map_err(|fault| self.explain(fault))?;
         let parameters = evaluate_parameters(&common.parameters)?;
-        let (kind, mut warnings) = (self.own(&parameters).map_err(|fault| self.explain(fault, false))?, Vec::new());
+        let (kind, mut warnings) = (self.own(&parameters).map_err(|fault| self.explain(fault))?, Vec::new());
         let (built, passages) = kind.build(&common, &parameters, budget, &mut warnings)?;
         Ok(Compiled {
             built,
@@ -66,13 +67,13 @@ impl Document {
     }
 
     pub(crate) fn parameters(&self) -> Result<Scope> {
-        evaluate_parameters(&self.common().map_err(|fault| self.explain(fault, false))?.parameters)
+        evaluate_parameters(&self.common().map_err(|fault| self.explain(fault))?.parameters)
     }
 
     /// The formulas of the state, and the names that an expression of it can use, given the chain's `variables`.
     pub(crate) fn state_names(&self, variables: &[String]) -> Result<(Formulas, Scope)> {
-        let (common, parameters) = (self.common().map_err(|fault| self.explain(fault, false))?, self.parameters()?);
-        match self.own(&parameters).map_err(|fault| self.explain(fault, false))? {
+        let (common, parameters) = (self.common().map_err(|fault| self.explain(fault))?, self.parameters()?);
+        match self.own(&parameters).map_err(|fault| self.explain(fault))? {
             Kind::Rules(spec) => {
                 spec.compile(&common, &parameters, &mut Vec::new()).map(|(program, scope)| (program.formulas, scope))
             }
@@ -107,7 +108,7 @@ impl Document {
             Err(fault) if !fault.may_pass() => {
                 let place = fault.path() + ".";
                 let related = path.starts_with(&place) || place.starts_with(&path);
-                if related { Err(document.explain(fault, true)) } else { Ok(document) }
+                if related { Err(document.explain_edit(fault)) } else { Ok(document) }
             }
             _ => Ok(document),
         }
@@ -171,11 +172,11 @@ impl Document {
                 .with_help(format!("upgrade mchain, or write the model in format {FORMAT}")));
         }
         let fault = match self.0.get("kind") {
-            Some(_) if KINDS.contains(&self.kind()) => return Ok(header),
+            Some(_) if Kind::VARIANTS.contains(&self.kind()) => return Ok(header),
             Some(kind) => format!("kind cannot be {}", abridged(&kind.to_string())),
             None => "kind is missing".to_owned(),
         };
-        Err(Error::input(fault).with_help(suggestion(self.kind(), "kinds", KINDS)))
+        Err(Error::input(fault).with_help(suggestion(self.kind(), "kinds", Kind::VARIANTS.iter().copied())))
     }
 
     fn common(&self) -> Result<Common, Fault> {
@@ -198,9 +199,13 @@ impl Document {
         COMMON_KEYS.into_iter().filter(|&key| !(is_written_out && key == "measures")).chain(HEADER_KEYS).collect()
     }
 
-    /// The error for a `fault`. In a path that was set, an unknown key may have been meant for a parameter.
-    fn explain(&self, fault: Fault, was_set: bool) -> Error {
-        let parameters = self.0["parameters"].as_object().filter(|_| was_set).into_iter().flat_map(Map::keys);
+    fn explain(&self, fault: Fault) -> Error {
+        fault.into_error(&self.outer_keys())
+    }
+
+    /// In a path that was set, an unknown key may have been meant for a parameter.
+    fn explain_edit(&self, fault: Fault) -> Error {
+        let parameters = self.0["parameters"].as_object().into_iter().flat_map(Map::keys);
         fault.into_error(&parameters.map(String::as_str).chain(self.outer_keys()).collect::<Vec<_>>())
     }
 }

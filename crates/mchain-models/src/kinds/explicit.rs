@@ -70,12 +70,12 @@ enum Start {
 }
 
 /// The states of a chain: how many, and their names if they have any.
-struct Roster<'a> {
+struct StateList<'a> {
     count: usize,
     names: IndexSet<&'a str>,
 }
 
-impl Roster<'_> {
+impl StateList<'_> {
     fn find(&self, state: &State, path: impl std::fmt::Display) -> Result<usize> {
         match state {
             &State::Index(Count(index)) if index < self.count => Ok(index),
@@ -96,22 +96,22 @@ impl Roster<'_> {
 
 impl ExplicitSpec {
     pub(crate) fn chain(&self, meaning: Meaning, budget: Budget, warnings: &mut Vec<Warning>) -> Result<Chain> {
-        let roster = self.roster()?;
-        let names: Vec<String> = roster.names.iter().map(|&name| name.to_owned()).collect();
+        let state_list = self.state_list()?;
+        let names: Vec<String> = state_list.names.iter().map(|&name| name.to_owned()).collect();
         let reading = Reading { never_transpose: true, meaning_is_stated: true, ..Reading::default() };
         let mut chain = match &self.matrix {
             Some(rows) => {
-                check_length("matrix", order("matrix", rows)?, roster.count, "of `states`")?;
+                check_length("matrix", order("matrix", rows)?, state_list.count, "of `states`")?;
                 let reading = Reading { naming: Naming::JsonPath("matrix"), check_diagonal: true, ..reading };
                 let mut triplets = Triplets::default();
                 for (row, entries) in (0..).zip(rows.entries("matrix")?) {
                     entries.into_iter().for_each(|(column, value)| triplets.push(row, column as u32, value));
                 }
-                triplets.into_matrix(roster.count, budget)?.into_chain_with(meaning, &reading)?
+                triplets.into_matrix(state_list.count, budget)?.into_chain_with(meaning, &reading)?
             }
             None => {
                 let naming = if names.is_empty() { Naming::FromZero } else { Naming::States(&names) };
-                let matrix = self.triplets(&roster)?.into_matrix(roster.count, budget)?;
+                let matrix = self.triplets(&state_list)?.into_matrix(state_list.count, budget)?;
                 let chain = matrix.into_chain_with(meaning, &Reading { naming, ..reading });
                 chain.map_err(|error| error.in_context("transitions"))?
             }
@@ -120,26 +120,26 @@ impl ExplicitSpec {
             chain = chain.with_names(names)?;
         }
         if let Some(Count(size)) = self.block_size {
-            let levels = Levels::uniform(roster.count, size).map_err(|error| error.in_context("block_size"))?;
+            let levels = Levels::uniform(state_list.count, size).map_err(|error| error.in_context("block_size"))?;
             chain = chain.with_levels(levels)?;
         }
         chain = match &self.initial {
             None => chain,
-            Some(Start::State(state)) => chain.with_initial([(roster.find(state, "initial")?, 1.0)])?,
+            Some(Start::State(state)) => chain.with_initial([(state_list.find(state, "initial")?, 1.0)])?,
             Some(Start::Spread(chances)) => {
-                check_length("initial", chances.len(), roster.count, "state")?;
+                check_length("initial", chances.len(), state_list.count, "state")?;
                 chain.with_initial(balance::distribution("initial", chances, warnings)?.into_iter().enumerate())?
             }
         };
         for (name, values) in &self.rewards {
-            check_length(&format!("rewards.{name}"), values.len(), roster.count, "state")?;
+            check_length(&format!("rewards.{name}"), values.len(), state_list.count, "state")?;
         }
         Ok(chain.with_rewards(Arc::new(RewardTable(self.rewards.clone().into_iter().collect()))))
     }
 
-    fn roster(&self) -> Result<Roster<'_>> {
-        let unnamed = |count| Roster { count, names: IndexSet::new() };
-        let roster = match (&self.states, &self.matrix, &self.transitions) {
+    fn state_list(&self) -> Result<StateList<'_>> {
+        let unnamed = |count| StateList { count, names: IndexSet::new() };
+        let state_list = match (&self.states, &self.matrix, &self.transitions) {
             (_, Some(_), Some(_)) | (_, None, None) => {
                 return Err(Error::input("the model needs exactly one of `matrix` and `transitions`")
                     .with_help("give the full `matrix`, or `transitions` as a list of [from, to, value]"));
@@ -147,27 +147,27 @@ impl ExplicitSpec {
             (Some(States::Count(Count(count))), ..) => unnamed(*count),
             (Some(States::Names(names)), ..) => {
                 index_names("states", names.iter().map(String::as_str))?;
-                Roster { count: names.len(), names: names.iter().map(String::as_str).collect() }
+                StateList { count: names.len(), names: names.iter().map(String::as_str).collect() }
             }
             (None, Some(rows), None) => unnamed(order("matrix", rows)?),
             (None, None, Some(transitions)) => mentioned_states(transitions)?,
         };
-        check_state_count(roster.count as f64)?;
-        Ok(roster)
+        check_state_count(state_list.count as f64)?;
+        Ok(state_list)
     }
 
-    fn triplets(&self, roster: &Roster<'_>) -> Result<Triplets> {
+    fn triplets(&self, state_list: &StateList<'_>) -> Result<Triplets> {
         let mut triplets = Triplets::default();
         for (index, (source, target, Rate(value))) in self.transitions.iter().flatten().enumerate() {
-            let source = roster.find(source, format_args!("transitions.{index}.0"))?;
-            let target = roster.find(target, format_args!("transitions.{index}.1"))?;
+            let source = state_list.find(source, format_args!("transitions.{index}.0"))?;
+            let target = state_list.find(target, format_args!("transitions.{index}.1"))?;
             triplets.push(source as u32, target as u32, *value);
         }
         Ok(triplets)
     }
 }
 
-fn mentioned_states(transitions: &[(State, State, Rate)]) -> Result<Roster<'_>> {
+fn mentioned_states(transitions: &[(State, State, Rate)]) -> Result<StateList<'_>> {
     let (mut numbered, mut names) = (0, IndexSet::new());
     for (index, (source, target, _)) in transitions.iter().enumerate() {
         for state in [source, target] {
@@ -181,5 +181,5 @@ fn mentioned_states(transitions: &[(State, State, Rate)]) -> Result<Roster<'_>> 
                 .with_help("use only names or only indices, or list the names in `states`"));
         }
     }
-    Ok(Roster { count: numbered.max(names.len()), names })
+    Ok(StateList { count: numbered.max(names.len()), names })
 }

@@ -17,7 +17,7 @@ use super::Common;
 use crate::engine::{Dialect, Expression, Family, Origin, Program, RewardItem, Start, Variable};
 use crate::json::{Formula, Scope};
 use phases::Phases;
-use transitions::{Surroundings, TransitionSpec};
+use transitions::{TransitionContext, TransitionSpec};
 use variables::{Declared, VariableSpec};
 
 /// A chain given by integer variables and guarded transitions.
@@ -101,7 +101,7 @@ impl RulesSpec {
             );
         }
 
-        let mut around = Surroundings { scope: &scope, places: &places, delays: delays.iter(), warnings };
+        let mut context = TransitionContext { scope: &scope, places: &places, delays: delays.iter(), warnings };
         for (path, transition) in self.transitions() {
             let action = program.actions.insert_full(transition.name.clone()).0;
             if let Some(name) = transition.measure_name() {
@@ -115,7 +115,7 @@ impl RulesSpec {
                     program.reward_items.push(RewardItem { origin, reward, action: Some(action), amount });
                 }
             }
-            transition.add_to(&mut program, &path, action, &mut around)?;
+            transition.add_to(&mut program, &path, action, &mut context)?;
         }
         program.bound_phases();
         if is_discrete {

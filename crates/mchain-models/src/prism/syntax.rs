@@ -1,7 +1,5 @@
 //! A model as it is written.
 
-use std::fmt;
-
 use mchain_core::{Error, Message};
 
 pub(super) const FUNCTIONS: [&str; 8] = ["min", "max", "floor", "ceil", "round", "pow", "mod", "log"];
@@ -29,10 +27,13 @@ pub(super) struct Name {
     pub line: Line,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, strum::Display)]
 pub(super) enum Type {
+    #[strum(to_string = "an int")]
     Int,
+    #[strum(to_string = "a double")]
     Double,
+    #[strum(to_string = "a bool")]
     Bool,
 }
 
@@ -277,15 +278,5 @@ impl Node {
         let mut size = 0;
         self.walk(&mut |_| size += 1);
         size
-    }
-}
-
-impl fmt::Display for Type {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Int => "an int",
-            Self::Double => "a double",
-            Self::Bool => "a bool",
-        })
     }
 }

@@ -11,7 +11,8 @@ use super::band::Band;
 pub(super) const ZERO_DRIFT: f64 = 1e-12;
 
 /// The least and the greatest rates of decay that are told apart, for steps of one level.
-const DECAYS: (f64, f64) = (1e-16, 300.0);
+const LEAST_DECAY: f64 = 1e-16;
+const GREATEST_DECAY: f64 = 300.0;
 
 /// The factor within which a rate of decay is found.
 const DECAY_PRECISION: f64 = 1.002;
@@ -177,15 +178,15 @@ impl Walk {
 
     /// A little less than the θ with which the tail falls like exp(−θ × level).
     pub(super) fn decay(&self, budget: Budget) -> Result<f64> {
-        let shortest = self.longest_rise().max(1) as f64 / DECAYS.1;
-        Ok(self.least_length(shortest, DECAYS.0.recip(), DECAY_PRECISION, budget)?.recip())
+        let shortest = self.longest_rise().max(1) as f64 / GREATEST_DECAY;
+        Ok(self.least_length(shortest, LEAST_DECAY.recip(), DECAY_PRECISION, budget)?.recip())
     }
 
     /// The least length from `short` to `long` that the tail falls within, by bisection on the logarithm.
     fn least_length(&self, mut short: f64, mut long: f64, precision: f64, budget: Budget) -> Result<f64> {
         while long > precision * short {
             let middle = (short * long).sqrt();
-            *(if self.falls_within(middle, budget)? { &mut long } else { &mut short }) = middle;
+            if self.falls_within(middle, budget)? { long = middle } else { short = middle }
         }
         Ok(long)
     }

@@ -6,7 +6,7 @@ use mchain_core::{Cause, Result, UNDERFLOW, text};
 use super::estimate::Estimate;
 use super::squaring::Squaring;
 use super::step::Step;
-use super::tail::{STAGE, Split, Tail, VECTORS};
+use super::tail::{Progress, STAGE, Tail, VECTORS};
 use super::transient::{ENDINGS, Transient};
 use crate::context::Context;
 
@@ -54,25 +54,25 @@ impl<'a> Distribution<'a> {
     }
 
     /// Where the passage stands at `time`. The probabilities that fall with time keep their digits.
-    pub(super) fn at(&mut self, time: f64) -> Result<Split> {
+    pub(super) fn at(&mut self, time: f64) -> Result<Progress> {
         let count = self.step.count_in(time);
         let most_steps = self.step.most_steps(count, self.squaring.is_some(), self.context);
-        let split = match self.stepping.after(count, most_steps, self.context)? {
-            Some(split) => split,
+        let progress = match self.stepping.after(count, most_steps, self.context)? {
+            Some(progress) => progress,
             None => {
                 self.step.check_squaring(time, count, "the tail has not become exponential", self.context)?;
                 self.squared(count)?
             }
         };
-        if split.later.error.is_nan() || split.later.error > 1.0 {
+        if progress.later.error.is_nan() || progress.later.error > 1.0 {
             let message = format!("no bound could be proved for the tail at time {}", text::number(time));
             return Err(Cause::Unresolved.error(message).with_help("without a certificate it gets a close estimate"));
         }
-        Ok(split.map(|chance| Estimate { value: chance.value.min(1.0), ..chance }.blurred(self.start_error)))
+        Ok(progress.map(|chance| Estimate { value: chance.value.min(1.0), ..chance }.blurred(self.start_error)))
     }
 
     /// The same, where a probability that is `rising` with time keeps its digits too.
-    pub(super) fn resolved_at(&mut self, time: f64, rising: fn(&Split) -> Estimate) -> Result<Split> {
+    pub(super) fn resolved_at(&mut self, time: f64, rising: fn(&Progress) -> Estimate) -> Result<Progress> {
         // Steps that were left out could only add to it, so the truth is no less.
         let rough = rising(&self.at(time)?);
         self.stepping.resolve_down_to(rough.value);
@@ -80,7 +80,7 @@ impl<'a> Distribution<'a> {
     }
 
     /// Squares the matrix of the maybe states and of one state for each ending.
-    fn squared(&mut self, count: f64) -> Result<Split> {
+    fn squared(&mut self, count: f64) -> Result<Progress> {
         let (transient, step, inside) = (self.transient, self.step, self.transient.states.len());
         let squaring = self.squaring.get_or_insert_with(|| {
             let (places, size) = (&transient.places(), inside + ENDINGS.len());
@@ -93,7 +93,7 @@ impl<'a> Distribution<'a> {
         let end = squaring.follow(&start, count, STAGE, self.context)?.end;
         let reaches = [end[inside], end[inside + 1], end[inside + 2], sum(end[..inside].iter().copied())];
         let estimate = |value: f64| Estimate { value, error: UNDERFLOW }.blurred(squaring.rounding(count, value));
-        Ok(Split::of(reaches.map(estimate)))
+        Ok(Progress::of(reaches.map(estimate)))
     }
 
     /// The least t with P(T ≤ t) ≥ `p`, or nothing if that is beyond any double.
@@ -112,7 +112,7 @@ impl<'a> Distribution<'a> {
         let least_width = |time: f64| (RESOLUTION * time).max(if is_discrete { 1.0 } else { f64::MIN_POSITIVE });
         while high - low > least_width(high) {
             let middle = low.midpoint(high);
-            *(if self.is_reached(middle, p, is_discrete)? { &mut high } else { &mut low }) = middle;
+            if self.is_reached(middle, p, is_discrete)? { high = middle } else { low = middle }
         }
         // The error is the least distance at which P(T ≤ t) is surely below p on one side, and not on the other.
         let mut error = if high - low == 1.0 && is_discrete { 0.0 } else { least_width(high) };
@@ -135,7 +135,7 @@ impl<'a> Distribution<'a> {
 
     /// P(T ≤ `time`) − `p` and its error, from whichever side of the distribution is the smaller.
     fn excess(&mut self, time: f64, p: f64) -> Result<(f64, f64)> {
-        let Split { later, ended, .. } = self.at(time)?;
+        let Progress { later, ended, .. } = self.at(time)?;
         Ok(if p <= 0.5 { (ended.value - p, ended.error) } else { (1.0 - p - later.value, later.error) })
     }
 

@@ -30,11 +30,11 @@ pub(super) struct Stencil {
 /// [`ROWS_PER_BLOCK`] rows, or those that are left.
 #[derive(Default)]
 pub(super) struct Block {
-    /// The number of runs in each chunk of [`LANES`] rows.
+    /// The number of diagonals in each chunk of [`LANES`] rows.
     widths: Vec<u32>,
-    runs: Vec<Run>,
+    diagonals: Vec<Diagonal>,
     weights: Vec<Weights>,
-    /// The entries that are in no run, and in no long row.
+    /// The entries that are in no diagonal, and in no long row.
     singles: Vec<Single>,
     long_rows: Vec<Vec<Single>>,
     /// The most entries in a row that is not long.
@@ -52,7 +52,7 @@ pub(super) struct Flushed {
 
 /// One diagonal of a chunk.
 #[derive(Clone, Copy)]
-struct Run {
+struct Diagonal {
     first_column: u32,
     weights: u32,
 }
@@ -124,7 +124,7 @@ impl Block {
         let lane = |entry: &Single| entry.row as usize % LANES;
         let first_column = |entry: &Single| i64::from(entry.column) - lane(entry) as i64;
         entries.sort_unstable_by_key(|entry| first_column(entry) * LANES as i64 + lane(entry) as i64);
-        let earlier_runs = self.runs.len();
+        let earlier = self.diagonals.len();
         for diagonal in entries.chunk_by(|left, right| first_column(left) == first_column(right)) {
             let first_column = first_column(&diagonal[0]);
             if diagonal.len() < FEWEST_IN_RUN || !(0..=(length - LANES) as i64).contains(&first_column) {
@@ -137,9 +137,9 @@ impl Block {
                 self.weights.push(Weights(weights));
                 self.weights.len() as u32 - 1
             });
-            self.runs.push(Run { first_column: first_column as u32, weights });
+            self.diagonals.push(Diagonal { first_column: first_column as u32, weights });
         }
-        self.widths.push((self.runs.len() - earlier_runs) as u32);
+        self.widths.push((self.diagonals.len() - earlier) as u32);
     }
 
     /// Writes these rows of the product with a whole `vector`, with 0 for each entry below a `floor`.
@@ -147,15 +147,15 @@ impl Block {
         vectorized(
             #[inline(always)]
             |simd| {
-                let (mut runs, weights) = (&self.runs[..], &self.weights[..]);
+                let (mut diagonals, weights) = (&self.diagonals[..], &self.weights[..]);
                 for (&width, product) in self.widths.iter().zip(product.as_chunks_mut::<LANES>().0) {
                     let own;
-                    (own, runs) = runs.split_at(width as usize);
+                    (own, diagonals) = diagonals.split_at(width as usize);
                     let mut sums = simd.splat(0.0);
-                    for run in own {
-                        let first = run.first_column as usize;
+                    for diagonal in own {
+                        let first = diagonal.first_column as usize;
                         let entries = vector[first..first + LANES].as_chunks::<LANES>().0[0];
-                        sums = simd.load(weights[run.weights as usize].0).mul_add(simd.load(entries), sums);
+                        sums = simd.load(weights[diagonal.weights as usize].0).mul_add(simd.load(entries), sums);
                     }
                     *product = sums.get();
                 }

@@ -18,13 +18,13 @@ pub(super) const STAGE: &str = "following a passage";
 /// The most vectors over the maybe states that are held at once.
 pub(super) const VECTORS: usize = 8;
 /// The place of u after the g of each ending.
-const UNDERWAY: usize = Reach::Maybe as usize;
+const MAYBE: usize = Reach::Maybe as usize;
 /// Up to this chance of ending at a step, the relative error of the tail's exponent is at most twice that of the chance.
 const GREATEST_HAZARD: f64 = 0.49;
 
 /// Where a passage stands at some time. Each probability is a sum of its own, since one minus another would lose a small one.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Split {
+pub(super) struct Progress {
     /// P(T > t) and P(T ≤ t).
     pub(super) later: Estimate,
     pub(super) ended: Estimate,
@@ -33,7 +33,7 @@ pub(super) struct Split {
     pub(super) unreached: Estimate,
 }
 
-impl Split {
+impl Progress {
     /// From the probability of being in a state of each [`Reach`].
     pub(super) fn of([target, failure, never, maybe]: [Estimate; 4]) -> Self {
         Self { later: maybe + never, ended: target + failure, reached: target, unreached: maybe + never + failure }
@@ -52,7 +52,7 @@ pub(super) struct Tail<'a> {
     stencil: Stencil,
     /// For each block of the stencil, the rows in which the passage can start.
     entered: Vec<Vec<u32>>,
-    /// From each place: the chance of each ending at the next step, and that of being underway. One that is all 0 is empty.
+    /// From each place: the chance of each ending at the next step, and that of being in a maybe state. One that is all 0 is empty.
     chances: [Vec<f64>; 4],
     spare: [Vec<f64>; 4],
     /// The same from the start.
@@ -122,7 +122,7 @@ impl<'a> Tail<'a> {
     }
 
     /// The distribution after a mean of `count` steps, unless that would take more than `most_steps` in all.
-    pub(super) fn after(&mut self, count: f64, most_steps: f64, context: &Context) -> Result<Option<Split>> {
+    pub(super) fn after(&mut self, count: f64, most_steps: f64, context: &Context) -> Result<Option<Progress>> {
         while (self.steps() as f64) < count {
             let known = self.checkpoints.iter().filter_map(|checkpoint| self.extrapolated(checkpoint, count));
             let best = known.min_by(|a, b| a.later.error.total_cmp(&b.later.error));
@@ -140,9 +140,9 @@ impl<'a> Tail<'a> {
             Estimate::within(sum(terms), self.rounding(counts.last()) + counts.dropped)
         });
         let underflow = self.step.underflow(count, counts.last(), self.entrances);
-        let Split { later, ended, reached, unreached } = Split::of(mixed).map(|chance| chance.widened(underflow));
+        let Progress { later, ended, reached, unreached } = Progress::of(mixed).map(|chance| chance.widened(underflow));
         // What falls with time loses only a share of itself with the dropped counts.
-        Ok(Some(Split {
+        Ok(Some(Progress {
             later,
             ended: ended.widened(counts.dropped),
             reached: reached.widened(counts.dropped),
@@ -200,24 +200,24 @@ impl<'a> Tail<'a> {
 
     fn record(&mut self) {
         let [target, failure, never] = self.ended.map(Sum::value);
-        self.history.push([target, failure, never, self.now[UNDERWAY]]);
+        self.history.push([target, failure, never, self.now[MAYBE]]);
     }
 
     fn spread(&self) -> f64 {
         let of_ending = |(chances, from_start): (&Vec<f64>, f64)| {
-            let mean = from_start / self.now[UNDERWAY];
-            let gap = |(chance, underway): (&f64, &f64)| match chance / underway {
-                own if *underway == 0.0 || own == mean => 0.0,
+            let mean = from_start / self.now[MAYBE];
+            let gap = |(chance, maybe): (&f64, &f64)| match chance / maybe {
+                own if *maybe == 0.0 || own == mean => 0.0,
                 own => (own / mean - 1.0).abs(),
             };
-            chances.iter().zip(&self.chances[UNDERWAY]).map(gap).fold(0.0, f64::max)
+            chances.iter().zip(&self.chances[MAYBE]).map(gap).fold(0.0, f64::max)
         };
-        self.chances[..UNDERWAY].iter().zip(self.now).map(of_ending).fold(0.0, f64::max)
+        self.chances[..MAYBE].iter().zip(self.now).map(of_ending).fold(0.0, f64::max)
     }
 
     /// The distribution after a mean of `count` steps, if it follows from a checkpoint.
-    fn extrapolated(&self, checkpoint: &Checkpoint, count: f64) -> Option<Split> {
-        let &Checkpoint { chances: [arrives, fails, misses, underway], spread, .. } = checkpoint;
+    fn extrapolated(&self, checkpoint: &Checkpoint, count: f64) -> Option<Progress> {
+        let &Checkpoint { chances: [arrives, fails, misses, maybe], spread, .. } = checkpoint;
         let (steps, rounding) = (checkpoint.steps as f64, self.rounding(checkpoint.steps));
         // In continuous time the count is a mean, and the checkpoint must surely be past, also for the paths that last.
         let is_past = |hazard: f64| match self.step.is_discrete() {
@@ -226,14 +226,14 @@ impl<'a> Tail<'a> {
         };
         let lost = UNDERFLOW + SMALLEST * steps;
         let [target, failure, never, _] = self.history[checkpoint.steps].map(|value| Estimate::within(value, rounding));
-        if underway <= UNDERFLOW + f64::EPSILON * target.value.min(never.value) {
-            let split = Split::of([target, failure, never, Estimate::default()]);
+        if maybe <= UNDERFLOW + f64::EPSILON * target.value.min(never.value) {
+            let progress = Progress::of([target, failure, never, Estimate::default()]);
             let undecided =
-                if underway == 0.0 { self.step.underflow(steps, checkpoint.steps, self.entrances) } else { lost };
-            return is_past(0.0).then(|| split.map(|chance| chance.widened(2.0 * underway + undecided)));
+                if maybe == 0.0 { self.step.underflow(steps, checkpoint.steps, self.entrances) } else { lost };
+            return is_past(0.0).then(|| progress.map(|chance| chance.widened(2.0 * maybe + undecided)));
         }
         let ends = arrives + fails + misses;
-        let hazard = ends / underway;
+        let hazard = ends / maybe;
         let exponent = match self.step.is_discrete() {
             true => (steps - count) * (-hazard).ln_1p(),
             false => hazard * count + steps * (-hazard).ln_1p(),
@@ -241,10 +241,10 @@ impl<'a> Tail<'a> {
         let (doubt, reach) = (4.0 * (spread + 4.0 * rounding), exponent.clamp(1.0, 750.0));
         let is_known = spread <= rounding || 4.0 * spread * reach <= self.accuracy;
         (is_known && hazard > 0.0 && hazard < GREATEST_HAZARD && is_past(hazard) && exponent >= 0.0).then(|| {
-            let left = Estimate::within(underway * (-exponent).exp(), (doubt * reach).exp_m1());
-            let ending = |share: f64| Estimate::within(underway * -(-exponent).exp_m1() * (share / ends), 2.0 * doubt);
+            let left = Estimate::within(maybe * (-exponent).exp(), (doubt * reach).exp_m1());
+            let ending = |share: f64| Estimate::within(maybe * -(-exponent).exp_m1() * (share / ends), 2.0 * doubt);
             let reaches = [target + ending(arrives), failure + ending(fails), never + ending(misses), left];
-            Split::of(reaches).map(|chance| chance.widened(2.0 * lost))
+            Progress::of(reaches).map(|chance| chance.widened(2.0 * lost))
         })
     }
 }

@@ -1,6 +1,6 @@
 //! The spelling of the options.
 
-use mchain_split::{Blocks, Pin, Relax, Splitting};
+use mchain_split::{Pin, Relax, Splitting};
 
 #[test]
 fn options_read_and_print_as_on_the_command_line() {
@@ -8,7 +8,6 @@ fn options_read_and_print_as_on_the_command_line() {
     assert_eq!("ags".parse::<Splitting>().unwrap(), Splitting::AntiGaussSeidel);
     assert_eq!("coupling".parse::<Relax>().unwrap(), Relax::Coupling);
     assert_eq!(["none", "17"].map(|word| word.parse::<Pin>().unwrap()), [Pin::None, Pin::State(17)]);
-    assert_eq!(["point", "30"].map(|word| word.parse::<Blocks>().unwrap()), [Blocks::Points, Blocks::Size(30)]);
 }
 
 #[test]

@@ -13,8 +13,8 @@ use super::{Chart, Mark, Picture, Series};
 const PANEL: (u32, u32) = (680, 400);
 const TITLE_HEIGHT: u32 = 44;
 const LINE_HEIGHT: u32 = 20;
-/// The most entries of a legend, and letters in one.
-const LEGEND: (usize, usize) = (16, 44);
+const MOST_LEGEND_ENTRIES: usize = 16;
+const MOST_LEGEND_LETTERS: usize = 44;
 /// A longer series is thinned to about this many points.
 const MOST_POINTS: usize = 2000;
 /// A line through no more points than this also marks them.
@@ -181,11 +181,12 @@ impl Chart {
     /// The series that the legend names: none of one, and of very many an even sample.
     fn legend(&self) -> impl Iterator<Item = (usize, &Series)> {
         let count = self.series.len();
-        self.series.iter().enumerate().step_by(count.div_ceil(LEGEND.0).max(1)).filter(move |_| count > 1)
+        self.series.iter().enumerate().step_by(count.div_ceil(MOST_LEGEND_ENTRIES).max(1)).filter(move |_| count > 1)
     }
 
     fn legend_width(&self) -> u32 {
-        let widths = self.legend().map(|(_, series)| 36 + LETTER * series.name.chars().count().min(LEGEND.1) as u32);
+        let widths =
+            self.legend().map(|(_, series)| 36 + LETTER * series.name.chars().count().min(MOST_LEGEND_LETTERS) as u32);
         widths.max().unwrap_or(0)
     }
 
@@ -197,7 +198,7 @@ impl Chart {
                 Mark::Ring => area.draw(&ring((9, y), index, colour))?,
                 _ => area.draw(&PathElement::new([(0, y), (18, y)], colour.stroke_width(3)))?,
             }
-            area.draw_text(&printable(&series.name, LEGEND.1), &style, (26, y))?;
+            area.draw_text(&printable(&series.name, MOST_LEGEND_LETTERS), &style, (26, y))?;
         }
         Ok(())
     }

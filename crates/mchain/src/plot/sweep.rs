@@ -25,7 +25,7 @@ struct Parameter<'a> {
 }
 
 /// How the points of a sweep are laid out in each panel.
-struct Layout<'a> {
+struct Arrangement<'a> {
     table: &'a SweepTable,
     across: Parameter<'a>,
     /// The later paths that vary freely, and so tell lines apart.
@@ -44,10 +44,11 @@ impl Picture {
         if table.paths().is_empty() {
             return Self::new(Vec::new());
         }
-        let (layout, objective) = (Layout::of(table, scales), table.objective().map(str::trim));
-        let mut charts = Vec::from_iter(objective.map(|name| layout.chart(name, &|point| point.objective.as_ref())));
+        let (arrangement, objective) = (Arrangement::of(table, scales), table.objective().map(str::trim));
+        let mut charts =
+            Vec::from_iter(objective.map(|name| arrangement.chart(name, &|point| point.objective.as_ref())));
         let measures = table.measures().iter().filter(|name| Some(name.as_str()) != objective);
-        charts.extend(measures.take(MOST_PANELS).map(|name| layout.chart(name, &|point| point.find(name))));
+        charts.extend(measures.take(MOST_PANELS).map(|name| arrangement.chart(name, &|point| point.find(name))));
         Self::new(charts).titled(table.title())
     }
 }
@@ -78,7 +79,7 @@ impl<'a> Parameter<'a> {
     }
 }
 
-impl<'a> Layout<'a> {
+impl<'a> Arrangement<'a> {
     fn of(table: &'a SweepTable, scales: Scales) -> Self {
         // A condition such as x + y == 30 leaves a path no freedom once the earlier ones are set.
         let is_free = |&index: &usize| {

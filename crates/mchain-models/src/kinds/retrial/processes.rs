@@ -108,7 +108,7 @@ impl Arrivals {
             let help = || {
                 format!("correct the row's rates, or set arrivals.D.0.{phase}.{phase} to {}", text::number(-exit_rate))
             };
-            balance::judge(excess, exit_rate, fault, "its diagonal was recomputed", warnings)
+            balance::check_sum(excess, exit_rate, fault, "its diagonal was recomputed", warnings)
                 .map_err(|error| error.with_help(help()))?;
         }
         for batches in &mut batches {
@@ -203,5 +203,5 @@ fn success_rate(phase: usize, row: &[(usize, f64)], failure: f64) -> Result<f64>
              service.S.{phase}.{phase} more negative"
         )));
     }
-    Ok(balance::without_crumb(success, scale))
+    Ok(balance::above_rounding(success, scale))
 }

@@ -68,7 +68,7 @@ pub(super) struct Distribution {
 }
 
 /// Where a delay is written, and what its expressions can use.
-pub(super) struct Site<'a> {
+pub(super) struct DelayContext<'a> {
     pub path: &'a str,
     /// Its name in the report.
     pub name: &'a str,
@@ -77,7 +77,7 @@ pub(super) struct Site<'a> {
 }
 
 impl DelaySpec {
-    pub(super) fn distribution(&self, site: &Site, warnings: &mut Vec<Warning>) -> Result<Distribution> {
+    pub(super) fn distribution(&self, site: &DelayContext, warnings: &mut Vec<Warning>) -> Result<Distribution> {
         let keys = [
             ("mean", self.mean.is_some()),
             ("erlang", self.erlang.is_some()),
@@ -111,7 +111,7 @@ impl DelaySpec {
     }
 }
 
-impl Site<'_> {
+impl DelayContext<'_> {
     fn erlang(&self, mean: &Formula, stages: &Formula) -> Result<Distribution> {
         let (mean, stages) = (self.mean(mean)?, self.number("erlang", stages)?);
         if !((1.0..=MOST_PHASES as f64).contains(&stages) && stages.fract() == 0.0) {

@@ -5,7 +5,7 @@ use mchain_core::{Error, Result, Warning, text};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::delays::{DelaySpec, Site};
+use super::delays::{DelayContext, DelaySpec};
 use super::loops::{Loops, MAX_INDICES, ROUND_COST};
 use super::phases::{Ending, Phases};
 use super::updates::Updates;
@@ -48,7 +48,7 @@ pub(super) struct TransitionSpec {
 }
 
 /// What the transitions of a model are compiled with.
-pub(super) struct Surroundings<'a> {
+pub(super) struct TransitionContext<'a> {
     pub scope: &'a Scope,
     pub places: &'a Places,
     /// The delays of the transitions that have not been added yet, in order.
@@ -57,7 +57,7 @@ pub(super) struct Surroundings<'a> {
 }
 
 /// What decides how soon a transition fires.
-enum Pace<'a> {
+enum Firing<'a> {
     /// A rate, or a probability.
     Timed(Syntax<'a>),
     Immediate {
@@ -103,13 +103,13 @@ impl TransitionSpec {
                 " has a `probability`, but time is continuous".into(),
                 "give the model \"time\": \"discrete\"; or write a `rate`, or a `weight` for a choice that takes no time",
             ),
-            [pace] => {
+            [firing] => {
                 let companions = [
                     ("clocks", &self.clocks, "delay"),
                     ("paused", &self.paused, "delay"),
                     ("priority", &self.priority, "weight"),
                 ];
-                match companions.into_iter().find(|(_, value, needed)| value.is_some() && pace != *needed) {
+                match companions.into_iter().find(|(_, value, needed)| value.is_some() && firing != *needed) {
                     Some((key, _, needed)) => {
                         (format!(" has `{key}`, but no `{needed}`"), "add the one, or leave out the other")
                     }
@@ -133,7 +133,7 @@ impl TransitionSpec {
         let delay_path = format!("{path}.delay");
         self.loops(path, scope)?.for_each(scope, &[], &mut |indices| {
             let subscripts: String = indices.iter().map(|(_, value)| format!("[{value}]")).collect();
-            let site = Site { path: &delay_path, name: &format!("{name}{subscripts}"), scope, indices };
+            let site = DelayContext { path: &delay_path, name: &format!("{name}{subscripts}"), scope, indices };
             let distribution = delay.distribution(&site, warnings)?;
             scope.unroll(ROUND_COST * distribution.phases.rates().count(), &delay_path)?;
             declared.push(Phases::declare(distribution, variables));
@@ -147,26 +147,26 @@ impl TransitionSpec {
         program: &mut Program,
         path: &str,
         action: usize,
-        around: &mut Surroundings,
+        context: &mut TransitionContext,
     ) -> Result<()> {
         let label = self.name.as_ref().map_or_else(|| path.to_owned(), |name| format!("{path} (`{name}`)"));
-        let scope = around.scope;
+        let scope = context.scope;
         let guard = self.when.as_ref().unwrap_or(&Formula::Truth(true)).parse(format_args!("{path}.when"))?;
-        let (pace, loops) = (self.pace(path)?, self.loops(path, scope)?);
-        let updates = Updates::parse(&format!("{path}.then"), &self.then, scope, around.places, around.warnings)?;
+        let (firing, loops) = (self.firing(path)?, self.loops(path, scope)?);
+        let updates = Updates::parse(&format!("{path}.then"), &self.then, scope, context.places, context.warnings)?;
         let first = program.commands.len();
         loops.for_each(scope, &[], &mut |indices| {
             let values: Vec<_> = indices.iter().map(|(index, value)| format!("{index}={value}")).collect();
             let with_values = if values.is_empty() { String::new() } else { format!(" for {}", values.join(", ")) };
             let origin = Origin::named(format_args!("{label}{with_values}"));
             let (updates, guard) = (updates.compile(scope, indices)?, scope.compile(&guard, indices)?);
-            let (weight, timing) = match &pace {
-                Pace::Timed(weight) => (weight, Timing::Timed),
-                Pace::Immediate { weight, priority } => (weight, immediate(priority, scope, indices)?),
-                Pace::Delayed { clocks, paused } => {
+            let (weight, timing) = match &firing {
+                Firing::Timed(weight) => (weight, Timing::Timed),
+                Firing::Immediate { weight, priority } => (weight, immediate(priority, scope, indices)?),
+                Firing::Delayed { clocks, paused } => {
                     let count = guard.choose(scope.compile(clocks, indices)?, Expression::FALSE);
                     let ending = Ending { origin, action, count, paused: scope.compile(paused, indices)?, updates };
-                    around.delays.next().expect("each round has declared its delay").add_to(program, ending);
+                    context.delays.next().expect("each round has declared its delay").add_to(program, ending);
                     return Ok(());
                 }
             };
@@ -194,16 +194,16 @@ impl TransitionSpec {
     }
 
     /// For keys that have been checked.
-    fn pace<'a>(&'a self, path: &str) -> Result<Pace<'a>> {
+    fn firing<'a>(&'a self, path: &str) -> Result<Firing<'a>> {
         let parse = |key: &str, formula: &'a Formula| formula.parse(format_args!("{path}.{key}"));
         Ok(match (&self.rate, &self.probability, &self.weight) {
-            (Some(rate), ..) => Pace::Timed(parse("rate", rate)?),
-            (_, Some(probability), _) => Pace::Timed(parse("probability", probability)?),
-            (.., Some(weight)) => Pace::Immediate {
+            (Some(rate), ..) => Firing::Timed(parse("rate", rate)?),
+            (_, Some(probability), _) => Firing::Timed(parse("probability", probability)?),
+            (.., Some(weight)) => Firing::Immediate {
                 weight: parse("weight", weight)?,
                 priority: parse("priority", self.priority.as_ref().unwrap_or(&Formula::Number(0.0)))?,
             },
-            _ => Pace::Delayed {
+            _ => Firing::Delayed {
                 clocks: parse("clocks", self.clocks.as_ref().unwrap_or(&Formula::Number(1.0)))?,
                 paused: parse("paused", self.paused.as_ref().unwrap_or(&Formula::Truth(false)))?,
             },

@@ -16,7 +16,8 @@ use crate::engine::{Affine, Binary, Effort, Region, StateBox, Verdict};
 use crate::unbounded::walk::{Fall, ZERO_DRIFT};
 
 /// The regions that one survey may evaluate: a fixed number, and some more for each phase.
-const EFFORT: (usize, usize) = (20_000, 200);
+const EFFORT: usize = 20_000;
+const EFFORT_PER_PHASE: usize = 200;
 
 /// A stretch ends where its drift has fallen to this share, so that levels with much slower rates are noticed.
 const LEAST_SHARE_OF_DRIFT: f64 = 0.25;
@@ -51,7 +52,7 @@ struct Surveyor<'a> {
 pub(super) fn survey(prober: &Prober, index: usize, cut: &Cut, top: i64) -> Result<Survey> {
     let arrivals = arrivals_above(prober, index, cut, top);
     let phases = cut.chain.states() / prober.axes[index].height(top) as usize * prober.period as usize;
-    let effort = Effort::new(EFFORT.0 + EFFORT.1 * phases, &prober.resources.monitor);
+    let effort = Effort::new(EFFORT + EFFORT_PER_PHASE * phases, &prober.resources.monitor);
     let mut surveyor = Surveyor { prober, index, effort, arrivals, survey: Survey::default() };
     surveyor.march(prober.aligned(top + 1))?;
     Ok(surveyor.survey)
@@ -170,7 +171,7 @@ impl Surveyor<'_> {
         while high - low > self.prober.period {
             let middle = self.prober.aligned(low.midpoint(high)).max(low + self.prober.period);
             let has_turned = self.probe(middle, seeds)?.is_some_and(|probe| probe.trend() == trend);
-            *(if has_turned { &mut high } else { &mut low }) = middle;
+            if has_turned { high = middle } else { low = middle }
         }
         Ok(high)
     }

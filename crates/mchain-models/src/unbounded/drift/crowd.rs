@@ -46,7 +46,7 @@ impl<'a> Crowd<'a> {
             let (mut low, mut high) = (tops[*index], Some(FARTHEST).filter(|&level| is_steady_from(level))?);
             while high - low > 1 {
                 let middle = low.midpoint(high);
-                *(if is_steady_from(middle) { &mut high } else { &mut low }) = middle;
+                if is_steady_from(middle) { high = middle } else { low = middle }
             }
             tops[*index] = high;
         }

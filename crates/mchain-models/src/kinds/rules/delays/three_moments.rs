@@ -125,7 +125,7 @@ pub(super) fn first_where(low: f64, high: f64, holds: impl Fn(f64) -> bool) -> f
     let (mut low, mut high) = (low.to_bits(), high.to_bits());
     while high - low > 1 {
         let middle = low.midpoint(high);
-        *(if holds(f64::from_bits(middle)) { &mut high } else { &mut low }) = middle;
+        if holds(f64::from_bits(middle)) { high = middle } else { low = middle }
     }
     f64::from_bits(high)
 }
