@@ -186,5 +186,6 @@ fn what_prism_drops_from_a_drn_file_is_noticed() {
     assert_measures(&read("m.drn", &by_prism).unwrap(), &[("in use", 0.75)]);
     let chain = read("m.drn", by_prism.replace("[4, 1]", "[0, 0]").replace("[0, 1]", "[0, 0]")).unwrap();
     assert_measures(&chain, &[("in use", 0.75), ("cost", 2.0)]);
-    assert!(chain.warnings()[0].contains("`jumps` is left out"));
+    assert!(chain.warnings()[0].contains("`cost` is read as earned in states alone"));
+    assert!(chain.warnings()[1].contains("`jumps` is left out"));
 }
