@@ -10,6 +10,19 @@ pub trait Passages: Send + Sync {
 
     /// Where the passage at `index` starts and ends in `chain`, which is the model's chain or a cut of it.
     fn endpoints(&self, index: usize, chain: &Process, budget: Budget) -> Result<Endpoints>;
+
+    /// What the passage at `index` may meet in the states whose variables are within `ranges`.
+    fn prospect(&self, index: usize, ranges: &[(i64, i64)]) -> Prospect;
+}
+
+/// What the expressions of a passage allow in some states that need not be listed.
+pub struct Prospect {
+    /// Whether one of them may be in the target.
+    pub may_arrive: bool,
+    /// Whether the passage may fail in one of them.
+    pub may_fail: bool,
+    /// For each total, the greatest size of what one of them earns.
+    pub totals: Vec<f64>,
 }
 
 /// What is asked about one time T: that until a passage reaches its target, or fails.

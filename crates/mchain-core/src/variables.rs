@@ -13,6 +13,21 @@ pub trait Variables: Send + Sync {
     /// Writes the variables of `state` into `values`, which has one place for each name.
     fn variable_values(&self, state: usize, values: &mut [i64]);
 
+    /// The least and the greatest value of each variable in some `states`.
+    #[doc(hidden)]
+    fn ranges(&self, states: &mut dyn Iterator<Item = usize>) -> Vec<(i64, i64)> {
+        let mut values = vec![0; self.variable_names().len()];
+        let mut ranges = vec![(i64::MAX, i64::MIN); values.len()];
+        for state in states {
+            self.variable_values(state, &mut values);
+            ranges
+                .iter_mut()
+                .zip(&values)
+                .for_each(|(range, &value)| *range = (range.0.min(value), range.1.max(value)));
+        }
+        ranges
+    }
+
     /// The variables that change places with this one among the states that are lumped together, itself included.
     ///
     /// Its distribution is the mean of theirs over the states that are listed.

@@ -4,9 +4,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 use mchain_core::memory::Budget;
-use mchain_core::{
-    Chain, Delay, Derived, Error, Measure, Model, Result, Setting, Symmetry, Warning, WarningKind, message,
-};
+use mchain_core::{Chain, Delay, Derived, Error, Model, Result, Setting, Symmetry, Warning, WarningKind, message};
 
 use crate::derived::{Derivation, PropertyMeasures};
 use crate::engine::symmetry::Asked;
@@ -69,7 +67,7 @@ impl Built {
 }
 
 impl Compiled {
-    /// The chain, and the program that it was explored from, if it is finite and has one.
+    /// The chain, and the program that it was explored from, if it has one.
     ///
     /// Lumping leaves the `marginals` as they are. Each is an expression, and the formulas that it reads.
     pub(crate) fn into_chain(
@@ -78,18 +76,15 @@ impl Compiled {
         marginals: &[(Formulas, Expression)],
         budget: Budget,
     ) -> Result<(Chain, Option<Arc<Program>>)> {
-        let Self { built, parameters, mut passages, properties, derived, title, mut warnings } = self;
+        let Self { built, parameters, passages, properties, derived, title, mut warnings } = self;
         let (chain, space) = match built {
             Built::Rows(model, measures) => (measures.chain_of(model, budget)?, None),
-            // Each cut has states of its own, so each is given the passages as it is built.
-            Built::Program(program) if program.open_directions().next().is_some() => {
-                let first_cut = OpenProgram::first_cut(program, passages.take(), budget);
-                (first_cut.map_err(|error| lumping::offer_ways(error, None))?, None)
-            }
             Built::Program(program) => {
-                let mut asked: Vec<_> = passages.iter().flat_map(Timed::asked).collect();
-                asked.extend(marginals.iter().map(|(formulas, expression)| Asked::marginal(formulas, expression)));
-                let (chain, space) = lumping::explore(program, &asked, symmetry, budget)?;
+                let asked = asked(passages.as_ref(), marginals);
+                let (mut chain, space) = lumping::explore(program, &asked, symmetry, budget)?;
+                if space.program().open_directions().next().is_some() {
+                    chain = OpenProgram::around(chain, space.program().clone(), passages.clone());
+                }
                 (chain, Some(space))
             }
             Built::Whole { build, .. } => (build(&mut warnings)?, None),
@@ -107,30 +102,15 @@ impl Compiled {
         marginals: &[(Formulas, Expression)],
         budget: Budget,
     ) -> Result<(Chain, Option<Arc<Program>>)> {
-        let Self { built, parameters, passages, properties, derived, title, mut warnings } = self;
+        let Self { built, parameters, passages, properties, derived, title, warnings } = self;
         let Built::Program(program) = built else {
             let reason =
                 message![Setting::Prune, " finds states by their transitions, so it is for `rules` and PRISM models"];
             return Err(Error::input(reason).with_help("solve this one whole, or write it as `rules`"));
         };
-        if properties.is_some() && passages.is_some() {
-            let reason = message![
-                Setting::Prune,
-                " keeps the states that matter in the long run, and a property here is about paths or times"
-            ];
-            return Err(Error::input(reason).with_help("check that property on the whole chain"));
-        }
-        let asked: Vec<_> =
-            marginals.iter().map(|(formulas, expression)| Asked::marginal(formulas, expression)).collect();
-        let (chain, program) = lumping::prune(&program, &asked, symmetry, budget)?;
-        let mut measures = chain.measure_names();
-        if let Some(passages) = passages {
-            measures.extend(passages.measure_names(&Measure::means(&program.rewards)));
-            warnings.push(
-                WarningKind::LeftOut
-                    .warning("passages and times need the whole chain, and are left out of a pruned one"),
-            );
-        }
+        let asked = asked(passages.as_ref(), marginals);
+        let (chain, program) = lumping::prune(&program, &asked, passages.clone(), symmetry, budget)?;
+        let measures = chain.measure_names();
         Ok((completed(chain, measures, Rest { parameters, properties, derived, title, warnings })?, Some(program)))
     }
 
@@ -159,6 +139,12 @@ impl Compiled {
         let derived = Derivation::compile(&derived, &[], &parameters, measures, rows.variable_names())?;
         Ok(RowModel { rows, derived, initial, delays, is_discrete, title, warnings })
     }
+}
+
+/// What lumping has to leave as it is, beside the rewards.
+fn asked<'a>(passages: Option<&'a Timed>, marginals: &'a [(Formulas, Expression)]) -> Vec<Asked<'a>> {
+    let marginals = marginals.iter().map(|(formulas, expression)| Asked::marginal(formulas, expression));
+    passages.into_iter().flat_map(Timed::asked).chain(marginals).collect()
 }
 
 /// The parts of a [`Compiled`] model that do not depend on how its chain is built.

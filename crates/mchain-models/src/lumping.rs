@@ -7,9 +7,10 @@ use mchain_core::{Chain, Error, Lumping, Message, Model, Result, Setting, Symmet
 
 use crate::engine::symmetry::{self, Asked, Findings};
 use crate::engine::{Interchangeable, Program, Space};
-use crate::unbounded::PrunedProgram;
+use crate::passages::Timed;
+use crate::unbounded::{OpenProgram, PrunedProgram};
 
-/// The chain of a bounded `program` and its states, lumped as the `choice` and all that is `asked` allow.
+/// The chain of `program`, or its first cut, and its states, lumped as the `choice` and all that is `asked` allow.
 pub(crate) fn explore(
     program: Arc<Program>,
     asked: &[Asked],
@@ -19,7 +20,7 @@ pub(crate) fn explore(
     let (interchangeable, mut lumping) = look_for(&program, asked, choice);
     let built = chosen_space(program, interchangeable, choice, budget, &mut lumping)
         .and_then(|space| Ok((space.chain(budget)?, space)));
-    let (chain, space) = built.map_err(|error| offer_ways(error, Some(&lumping)))?;
+    let (chain, space) = built.map_err(|error| offer_ways(error, &lumping))?;
     if !lumping.is_applied {
         lumping.full_states = space.states() as f64;
     }
@@ -30,6 +31,7 @@ pub(crate) fn explore(
 pub(crate) fn prune(
     program: &Program,
     asked: &[Asked],
+    passages: Option<Timed>,
     choice: Symmetry,
     budget: Budget,
 ) -> Result<(Chain, Arc<Program>)> {
@@ -39,7 +41,7 @@ pub(crate) fn prune(
         (program.interchangeable, lumping.is_applied) = (interchangeable, true);
     }
     let program = Arc::new(program);
-    Ok((PrunedProgram::first_cut(program.clone(), lumping, budget)?, program))
+    Ok((PrunedProgram::first_cut(program.clone(), lumping, passages, budget)?, program))
 }
 
 /// The interchangeable parts, and the note of them that a report gets.
@@ -65,9 +67,10 @@ fn chosen_space(
     budget: Budget,
     lumping: &mut Lumping,
 ) -> Result<Arc<Space>> {
+    let tops: Vec<_> = OpenProgram::axes_of(&program).iter().map(|axis| axis.first_top).collect();
     if !interchangeable.groups.is_empty() && is_worthwhile(choice, program.valuations()) {
         lumping.is_applied = true;
-        let orbits = Space::explore(Arc::new(Program { interchangeable, ..Program::clone(&program) }), &[], budget)?;
+        let orbits = Space::explore(Arc::new(Program { interchangeable, ..Program::clone(&program) }), &tops, budget)?;
         lumping.full_states = orbits.full_states();
         log::debug!("{}: {} orbits", lumping.describe_groups(), text::count(orbits.states()));
         if is_worthwhile(choice, lumping.full_states) {
@@ -75,22 +78,20 @@ fn chosen_space(
         }
         lumping.is_applied = false;
     }
-    Space::explore(program, &[], budget)
+    Space::explore(program, &tops, budget)
 }
 
 /// Gives the refusal of a program with too many states the ways past that, before any call for more memory.
-pub(crate) fn offer_ways(error: Error, lumping: Option<&Lumping>) -> Error {
+fn offer_ways(error: Error, lumping: &Lumping) -> Error {
     if !matches!(error, Error::TooLarge(_)) {
         return error;
     }
     let mut help = Message::default();
-    if let Some(lumping) = lumping {
-        if !lumping.groups.is_empty() && !lumping.is_applied {
-            help = message![Setting::Symmetry.to("always"), " lumps ", lumping.describe_groups(), "; "];
-        }
-        for difference in &lumping.differences {
-            help = message![help, "copies that are exactly alike are lumped, but ", difference, "; "];
-        }
+    if !lumping.groups.is_empty() && !lumping.is_applied {
+        help = message![Setting::Symmetry.to("always"), " lumps ", lumping.describe_groups(), "; "];
+    }
+    for difference in &lumping.differences {
+        help = message![help, "copies that are exactly alike are lumped, but ", difference, "; "];
     }
     let ways = " keeps only the states that matter, and `simulate` estimates the measures with no list of states";
     error.with_help_first(message![help, Setting::Prune, ways])

@@ -7,11 +7,11 @@ use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
 use mchain_core::memory::Budget;
-use mchain_core::passages::{Endpoints, Passage, Passages};
+use mchain_core::passages::{Endpoints, Passage, Passages, Prospect};
 use mchain_core::{Chain, Error, Measure, Process, Result, TimedReward, text};
 
-use crate::engine::Space;
 use crate::engine::symmetry::Asked;
+use crate::engine::{Region, Space, StateBox};
 use crate::json::Formula;
 pub(crate) use route::{Quantity, Route, Source, Start};
 pub(crate) use spec::{Actions, PassageSpec, StateNames, Terms};
@@ -123,5 +123,13 @@ impl Passages for Timed {
 
     fn endpoints(&self, index: usize, chain: &Process, budget: Budget) -> Result<Endpoints> {
         self.routes[index].endpoints(chain, self.space.as_deref(), budget)
+    }
+
+    fn prospect(&self, index: usize, ranges: &[(i64, i64)]) -> Prospect {
+        let states = StateBox::within(ranges);
+        self.routes[index].prospect(&match &self.space {
+            Some(space) => Region::new(space.program(), &states),
+            None => Region::without_formulas(&states),
+        })
     }
 }

@@ -1,6 +1,8 @@
 //! The long run of a model, on the states that are listed for it.
 
-use mchain_core::unbounded::Stability;
+use std::sync::Arc;
+
+use mchain_core::unbounded::{Pruned, Stability};
 use mchain_core::{Chain, MeasureValue};
 
 use crate::answer::Answer;
@@ -29,8 +31,8 @@ pub(crate) struct Truncation {
     /// The same for a queue, whose one unbounded variable is its level.
     pub(crate) top_level: Option<usize>,
     pub(crate) stability: Stability,
-    /// Whether the states are the likeliest, so that the one top is their number.
-    pub(crate) is_pruned: bool,
+    /// The states, if they are the likeliest. The one top is then their number.
+    pub(crate) pruned: Option<Arc<dyn Pruned>>,
     /// That of the equations which were solved, if they were not those of the final cut.
     pub(crate) residual: Option<f64>,
 }

@@ -6,6 +6,7 @@ mod distribution;
 mod estimate;
 mod evolution;
 mod findings;
+mod leak;
 mod mean;
 pub(crate) mod passage_times;
 mod passages;

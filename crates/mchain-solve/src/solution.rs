@@ -205,12 +205,12 @@ impl Solution {
 
     /// Each unbounded variable, with its top in the final cut. One that has no least value is there as `-NAME` too.
     pub fn cuts(&self) -> &[(String, i64)] {
-        self.truncation().filter(|truncation| !truncation.is_pruned).map_or(&[], |truncation| &truncation.tops)
+        self.truncation().filter(|truncation| truncation.pruned.is_none()).map_or(&[], |truncation| &truncation.tops)
     }
 
     /// Whether only the model's likeliest states were kept. The errors include the others.
     pub fn is_pruned(&self) -> bool {
-        self.truncation().is_some_and(|truncation| truncation.is_pruned)
+        self.truncation().is_some_and(|truncation| truncation.pruned.is_some())
     }
 
     /// What is known of the states beyond the final cut, if the model is unbounded or pruned.

@@ -27,5 +27,6 @@ mod simulation;
 mod symmetry;
 mod tails;
 mod times;
+mod together;
 mod unbounded;
 mod warm_starts;

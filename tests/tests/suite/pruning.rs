@@ -1,6 +1,6 @@
 //! Pruned sets against product forms and whole chains.
 
-use mchain::{Cause, Chain, Loader, Solution, Solver, Spec, Symmetry, WarningKind};
+use mchain::{Cause, Chain, Loader, Solution, Solver, Spec, Symmetry};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use serde_json::{Value, json};
@@ -89,11 +89,8 @@ fn a_set_that_does_not_fit_names_tolerances_that_can_be_met() {
 }
 
 #[test]
-fn what_needs_every_state_is_refused_or_left_out() {
-    let mut document = components(20, "1e-5 * (1 + i)", json!({"down": "sum(x)"}));
-    document["passages"] = json!({"life": {"until": "sum(x) >= 3"}});
-    let solution = Solver::new().solve(&pruned(&document)).unwrap();
-    assert_eq!((solution.measure("life.mean"), solution.warnings()[0].kind()), (None, WarningKind::LeftOut));
+fn what_needs_every_state_is_refused() {
+    let document = components(20, "1e-5 * (1 + i)", json!({"down": "sum(x)"}));
     assert_eq!(Solver::new().entrywise().solve(&pruned(&document)).unwrap_err().cause(), Cause::Invalid);
     let matrix = json!({"kind": "dtmc", "matrix": [[0.7, 0.3], [0.2, 0.8]]});
     assert_eq!(Loader::new().prune().build(&spec(&matrix)).unwrap_err().cause(), Cause::Invalid);

@@ -165,6 +165,7 @@ impl Tail {
 }
 
 /// A finite part of an unbounded chain.
+#[derive(Clone)]
 pub struct Cut {
     /// The states within the cut, and the transitions among them.
     pub chain: Chain,
@@ -172,6 +173,15 @@ pub struct Cut {
     pub turned_back: Vec<TurnedBack>,
     /// Its states, if they were chosen by their flows.
     pub pruned: Option<Arc<dyn Pruned>>,
+}
+
+impl Cut {
+    /// The rate at which transitions are turned back in each state.
+    pub fn turned_back_rates(&self) -> Vec<f64> {
+        let mut rates = vec![0.0; self.chain.states()];
+        self.turned_back.iter().for_each(|blocked| rates[blocked.state] += blocked.rate);
+        rates
+    }
 }
 
 /// A cut that has the likeliest states of a model. `pi` is its distribution.
@@ -184,6 +194,12 @@ pub trait Pruned: Send + Sync {
 
     /// For each of `factors`, the range of each variable in these states, stretched by it as far as the model allows.
     fn ranges(&self, factors: &[f64]) -> Vec<Vec<(i64, i64)>>;
+}
+
+impl fmt::Debug for dyn Pruned {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Pruned")
+    }
 }
 
 /// A transition that would pass a cut.

@@ -266,6 +266,19 @@ impl Program {
     }
 }
 
+impl Interchangeable {
+    /// The representative of the orbit of the state with these `values`.
+    pub(crate) fn sorted(&self, mut values: Vec<i64>) -> Vec<i64> {
+        for group in &self.groups {
+            let of_part = |part: &Part| Vec::from_iter(part.iter().map(|&variable| values[variable]));
+            let mut parts: Vec<_> = group.iter().map(of_part).collect();
+            parts.sort_unstable();
+            group.iter().flatten().zip(parts.concat()).for_each(|(&variable, value)| values[variable] = value);
+        }
+        values
+    }
+}
+
 impl Variable {
     pub(crate) fn describe_range(&self) -> String {
         match (self.min, self.max) {

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use mchain_core::memory::Budget;
 use mchain_core::parallel::{self, STATES_PER_TASK};
-use mchain_core::{Chain, Levels, Measure, Model, Result, Rewards, Row, Variables, Warning};
+use mchain_core::{Chain, Levels, Lumping, Measure, Model, Result, Rewards, Row, Variables, Warning};
 
 use super::expression::Expression;
 use super::fire::{Machine, Obstacle, Starts, Step};
@@ -97,6 +97,12 @@ impl Space {
         self.warnings.iter().cloned().fold(chain, Chain::with_warning).with_initial(start)
     }
 
+    /// [`Space::chain`], with the note of its `lumping` brought up to date.
+    pub(crate) fn noted_chain(self: &Arc<Self>, lumping: &Lumping, budget: Budget) -> Result<Chain> {
+        let full_states = if self.orbits.lump() { self.full_states() } else { self.states() as f64 };
+        Ok(self.chain(budget)?.with_lumping(Lumping { full_states, ..lumping.clone() }))
+    }
+
     pub(crate) fn program(&self) -> &Arc<Program> {
         &self.machine.program
     }
@@ -148,8 +154,10 @@ impl Space {
                 let at_once = self.machine.immediate_firings(step, outcome).find(|&(other, _)| other == action);
                 let count =
                     f64::from(self.machine.action_of(outcome) == action) + at_once.map_or(0.0, |(_, count)| count);
-                if count > 0.0 && outcome.obstacle.is_none() {
-                    let place = self.reached.place(target).expect("the search has followed every transition");
+                if count > 0.0
+                    && outcome.obstacle.is_none()
+                    && let Some(place) = self.reached.place(target)
+                {
                     report(place, outcome.weight * count);
                 }
             }

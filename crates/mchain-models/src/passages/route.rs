@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use mchain_core::memory::Budget;
 use mchain_core::parallel::{self, STATES_PER_TASK, ranges};
-use mchain_core::passages::{Endpoints, Entry};
+use mchain_core::passages::{Endpoints, Entry, Prospect};
 use mchain_core::{Error, Generator, Model, Process, Result, text};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::engine::symmetry::Subject;
-use crate::engine::{Expression, Space};
+use crate::engine::{Expression, Region, Space};
 use crate::json::fields::Count;
 use crate::wording::abridged;
 
@@ -117,6 +117,19 @@ impl Route {
             entries: self.entries(chain, space)?,
             generator: remaining.transpose()?,
         })
+    }
+
+    pub(super) fn prospect(&self, region: &Region) -> Prospect {
+        let peak = |quantity: &Quantity| {
+            let bounds = quantity.expression().map(|expression| region.bounds(&region.enclose(expression)));
+            bounds.map_or(1.0, |(low, high)| low.abs().max(high.abs()))
+        };
+        Prospect {
+            may_arrive: peak(&self.until) != 0.0,
+            may_fail: self.unless.iter().chain(&self.unless_rate).any(|quantity| peak(quantity) != 0.0),
+            // Intervals lose all hold on a quotient whose divisor may be 0.
+            totals: self.totals.iter().map(peak).map(|peak| if peak.is_finite() { peak } else { 0.0 }).collect(),
+        }
     }
 
     fn entries(&self, chain: &Process, space: Option<&Space>) -> Result<Vec<Entry>> {

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use mchain_core::memory::Budget;
 use mchain_core::parallel::{self, STATES_PER_TASK, ranges};
 use mchain_core::unbounded::{Axis, Cut, Outlook, Resources, TurnedBack, Unbounded};
-use mchain_core::{Chain, Model, Result};
+use mchain_core::{Chain, Lumping, Model, Result};
 
 use super::drift;
 use crate::engine::{Program, Region, Space, StateBox};
@@ -20,24 +20,23 @@ const FIRST_RISE: (i64, i64) = (2, 32);
 pub(crate) struct OpenProgram {
     program: Arc<Program>,
     passages: Option<Timed>,
+    lumping: Option<Lumping>,
     outlook: OnceLock<Outlook>,
 }
 
 impl OpenProgram {
-    pub(super) fn new(program: Arc<Program>, passages: Option<Timed>) -> Self {
-        Self { program, passages, outlook: OnceLock::new() }
+    pub(super) fn new(program: Arc<Program>) -> Self {
+        Self { program, passages: None, lumping: None, outlook: OnceLock::new() }
     }
 
-    pub(crate) fn first_cut(program: Arc<Program>, passages: Option<Timed>, budget: Budget) -> Result<Chain> {
-        let model = Self::new(program, passages);
-        let tops: Vec<_> = model.axes().iter().map(|axis| axis.first_top).collect();
-        Ok(model.cut_at(&tops, budget)?.chain.with_unbounded(Arc::new(model)))
+    /// The `first` cut of `program`, as the chain that stands for all of them. Each of the others gets the `passages` too.
+    pub(crate) fn around(first: Chain, program: Arc<Program>, passages: Option<Timed>) -> Chain {
+        let model = Self { passages, lumping: first.symmetry_found().cloned(), ..Self::new(program) };
+        first.with_unbounded(Arc::new(model))
     }
-}
 
-impl Unbounded for OpenProgram {
-    fn axes(&self) -> Vec<Axis> {
-        let program = &self.program;
+    /// The directions in which `program` has no bound.
+    pub(crate) fn axes_of(program: &Program) -> Vec<Axis> {
         let directions = program.open_directions().count() as f64;
         let rise = (FIRST_VALUES.powf(directions.recip()) as i64).clamp(FIRST_RISE.0, FIRST_RISE.1);
         let axis = |(variable, sign): (usize, i64)| Axis {
@@ -49,10 +48,20 @@ impl Unbounded for OpenProgram {
         };
         program.open_directions().map(axis).collect()
     }
+}
+
+impl Unbounded for OpenProgram {
+    fn axes(&self) -> Vec<Axis> {
+        Self::axes_of(&self.program)
+    }
 
     fn cut_at(&self, tops: &[i64], budget: Budget) -> Result<Cut> {
         let space = Space::explore(self.program.clone(), tops, budget)?;
-        let chain = passages::attach(self.passages.as_ref(), space.chain(budget)?, Some(space.clone()))?;
+        let chain = match &self.lumping {
+            Some(lumping) => space.noted_chain(lumping, budget)?,
+            None => space.chain(budget)?,
+        };
+        let chain = passages::attach(self.passages.as_ref(), chain, Some(space.clone()))?;
         Ok(Cut { chain, turned_back: turned_back(&space), pruned: None })
     }
 
@@ -60,9 +69,7 @@ impl Unbounded for OpenProgram {
         if let Some(outlook) = self.outlook.get() {
             return Ok(outlook.clone());
         }
-        let open = |program| -> Box<dyn Unbounded> {
-            Box::new(Self { program: Arc::new(program), passages: None, outlook: OnceLock::new() })
-        };
+        let open = |program| -> Box<dyn Unbounded> { Box::new(Self::new(Arc::new(program))) };
         let outlook = drift::outlook(self, &self.program, &open, resources)?;
         Ok(self.outlook.get_or_init(|| outlook).clone())
     }

@@ -8,6 +8,7 @@ use mchain_core::{Cause, Chain, Error, Lumping, Model, Monitor, Result, Variable
 
 use super::program::{OpenProgram, reward_bounds, turned_back};
 use crate::engine::{Program, Space, Variable};
+use crate::passages::{self, Timed};
 
 /// The states of the first set.
 const FIRST_STATES: i64 = 1 << 10;
@@ -32,20 +33,28 @@ pub(crate) struct PrunedProgram {
 struct Landmarks {
     levels: Vec<(Axis, i64)>,
     reason: String,
+    /// The variables that are proved to come back from beyond those levels.
+    returning: Vec<usize>,
 }
 
 #[derive(Clone)]
 struct Set {
     space: Arc<Space>,
     lumping: Lumping,
+    passages: Option<Timed>,
     landmarks: Arc<OnceLock<Landmarks>>,
 }
 
 impl PrunedProgram {
     /// The first set of `program`, whose variables all have bounds. It has orbits if `lumping` is applied.
-    pub(crate) fn first_cut(program: Arc<Program>, lumping: Lumping, budget: Budget) -> Result<Chain> {
+    pub(crate) fn first_cut(
+        program: Arc<Program>,
+        lumping: Lumping,
+        passages: Option<Timed>,
+        budget: Budget,
+    ) -> Result<Chain> {
         let space = Space::of_starts(program, budget)?;
-        let model = Self { seed: Set { space, lumping, landmarks: Arc::default() } };
+        let model = Self { seed: Set { space, lumping, passages, landmarks: Arc::default() } };
         Ok(model.cut_at(&[FIRST_STATES], budget)?.chain.with_unbounded(Arc::new(model)))
     }
 
@@ -62,12 +71,13 @@ impl PrunedProgram {
     /// It fails if the long variables show the model to be unstable.
     fn find_landmarks(&self, resources: &Resources) -> Result<Landmarks> {
         let mut program = Program::clone(self.seed.space.program());
-        program.interchangeable = Default::default();
         for index in 0..program.variables.len() {
             let (start, variable) = (program.start_of(index), &mut program.variables[index]);
             variable.min = variable.min.filter(|&min| start - min < WIDE_RANGE);
             variable.max = variable.max.filter(|max| variable.min.is_some_and(|min| max - min < LONG_RANGE));
         }
+        let is_bounded = |&variable: &usize| program.variables[variable].max.is_some();
+        program.interchangeable.groups.retain(|group| group.iter().flatten().all(is_bounded));
         let declared = self.seed.space.program();
         let had_bound =
             |(index, _): (usize, i64)| declared.variables[index].max != Some(declared.start_of(index) + WIDE_RANGE);
@@ -76,19 +86,26 @@ impl PrunedProgram {
             return Ok(Landmarks::default());
         }
         let budget = resources.budget.at_most(EXAMINATION_BYTES);
-        let model = OpenProgram::new(Arc::new(program), None);
+        let model = OpenProgram::new(Arc::new(program));
         match model.outlook(&Resources { budget, monitor: resources.monitor.clone(), ..*resources }) {
-            Ok(Outlook { safe_tops, reason: Some(reason), .. }) => {
-                let raised = model.axes().into_iter().zip(safe_tops).filter(|(axis, top)| *top > axis.first_top);
-                Ok(Landmarks { levels: raised.collect(), reason })
+            Ok(Outlook { safe_tops, reason, stability, .. }) => {
+                let mut levels: Vec<_> = model.axes().into_iter().zip(safe_tops).collect();
+                let proved = levels.iter().filter(|_| stability == Stability::Proved);
+                let returning = proved.map(|(axis, _)| axis.variable).collect();
+                levels.retain(|(axis, top)| reason.is_some() && *top > axis.first_top);
+                Ok(Landmarks { levels, reason: reason.unwrap_or_default(), returning })
             }
-            Ok(_) | Err(Error::TooLarge(_) | Error::Input(_)) => Ok(Landmarks::default()),
+            Err(Error::TooLarge(_) | Error::Input(_)) => Ok(Landmarks::default()),
             Err(error) if error.cause() == Cause::Unstable && has_long_bounds => {
                 let ends = model
                     .axes()
                     .into_iter()
                     .filter_map(|axis| Some((axis.clone(), declared.variables[axis.variable].max?)));
-                Ok(Landmarks { levels: ends.collect(), reason: "a variable drifts towards its `max`".into() })
+                Ok(Landmarks {
+                    levels: ends.collect(),
+                    reason: "a variable drifts towards its `max`".into(),
+                    returning: Vec::new(),
+                })
             }
             Err(error) => Err(error),
         }
@@ -122,21 +139,9 @@ impl Unbounded for PrunedProgram {
 }
 
 impl Set {
-    fn values(&self, state: usize) -> Vec<i64> {
-        let mut values = vec![0; self.space.program().variables.len()];
-        self.space.variable_values(state, &mut values);
-        values
-    }
-
     /// The least and the greatest value of each variable.
     fn hull(&self) -> Vec<(i64, i64)> {
-        let mut values = self.values(0);
-        let mut hull: Vec<_> = values.iter().map(|&value| (value, value)).collect();
-        for state in 1..self.space.states() {
-            self.space.variable_values(state, &mut values);
-            hull.iter_mut().zip(&values).for_each(|(range, &value)| *range = (range.0.min(value), range.1.max(value)));
-        }
-        hull
+        self.space.ranges(&mut (0..self.space.states()))
     }
 }
 
@@ -147,19 +152,20 @@ fn likeliest(pi: &[f64]) -> usize {
 impl Pruned for Set {
     fn grown(&self, pi: &[f64], states: usize, budget: Budget, monitor: &Monitor) -> Result<Cut> {
         let space = self.space.grown(pi, states, budget, monitor)?;
-        let full_states = if self.lumping.is_applied { space.full_states() } else { space.states() as f64 };
-        let chain = space.chain(budget)?.with_lumping(Lumping { full_states, ..self.lumping.clone() });
+        let chain =
+            passages::attach(self.passages.as_ref(), space.noted_chain(&self.lumping, budget)?, Some(space.clone()))?;
         Ok(Cut { chain, turned_back: turned_back(&space), pruned: Some(Arc::new(Self { space, ..self.clone() })) })
     }
 
     fn doubt(&self, pi: &[f64], monitor: &Monitor) -> Result<Option<String>> {
-        if let Some(Landmarks { levels, reason }) = self.landmarks.get().filter(|found| !found.levels.is_empty()) {
+        if let Some(Landmarks { levels, reason, .. }) = self.landmarks.get().filter(|found| !found.levels.is_empty()) {
             let (lowest, highest): (Vec<_>, Vec<_>) = self.hull().into_iter().unzip();
             if levels.iter().any(|(axis, level)| axis.level(&lowest).max(axis.level(&highest)) < *level) {
                 return Ok(Some(reason.clone()));
             }
         }
-        let stranded = self.space.point_of_no_return(pi, likeliest(pi), monitor)?;
+        let returning = self.landmarks.get().map_or(&[][..], |found| &found.returning);
+        let stranded = self.space.point_of_no_return(pi, likeliest(pi), returning, monitor)?;
         Ok(stranded.map(|state| format!("the chain was not seen to come back from {state}")))
     }
 

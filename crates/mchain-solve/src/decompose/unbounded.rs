@@ -1,6 +1,6 @@
 //! Chains with infinitely many states: exactly where their levels repeat, and otherwise by ever higher cuts.
 
-mod beyond;
+pub(crate) mod beyond;
 pub(crate) mod cuts;
 mod edge;
 mod entries;
@@ -12,7 +12,7 @@ mod settle;
 mod sums;
 
 use mchain_core::unbounded::Unbounded;
-use mchain_core::{Chain, Error, NEGLIGIBLE, Result, Setting, Warning, WarningKind, message};
+use mchain_core::{Chain, Error, NEGLIGIBLE, Result, Setting, WarningKind, message};
 
 use crate::context::{Context, Settings};
 use crate::listing::{Listing, Truncation};
@@ -90,11 +90,4 @@ pub(crate) fn solve(first: &Chain, model: &dyn Unbounded, guess: Guess, context:
 /// The relative error that each measure should reach.
 pub(crate) fn rtol(context: &Context) -> f64 {
     context.rtol.unwrap_or(crate::context::DEFAULT_RTOL)
-}
-
-/// Says that a measure was 0 as far as the search went, which is not far enough to be sure of it.
-pub(crate) fn unseen_warning(name: &str, place: &str) -> Warning {
-    WarningKind::Truncated.warning(format!(
-        "{name} is 0 in every state up to {place}, but higher states were out of reach, and it may not be 0 there"
-    ))
 }

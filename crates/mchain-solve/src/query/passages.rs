@@ -1,7 +1,9 @@
 //! The measures of one passage on a finite chain.
 
-use mchain_core::passages::{Endpoints, Passage, Statistic};
-use mchain_core::{Chain, Error, MeasureValue, NEGLIGIBLE, Result, Warning, WarningKind, complement_name, text};
+use mchain_core::passages::{Endpoints, Passage, Passages, Prospect, Statistic};
+use mchain_core::{
+    Chain, Error, Generator, MeasureValue, NEGLIGIBLE, Result, Warning, WarningKind, complement_name, text,
+};
 
 use super::distribution::{Distribution, step_of};
 use super::estimate::Estimate;
@@ -21,13 +23,17 @@ pub(super) enum Domain {
     /// A finite chain whose long run an iteration has proved, so that the passage should be proved too.
     Proved,
     Finite,
-    /// A cut of an unbounded model, whose edge may trap a passage that would end.
-    Cut,
+    /// A cut of an unbounded model, whose edge may trap a passage that would end. That explains this
+    /// probability of never ending.
+    Cut {
+        caught: f64,
+    },
 }
 
 /// One passage of a model, in the states of a finite chain.
 pub(super) struct Route<'a> {
     chain: &'a Chain,
+    passages: &'a dyn Passages,
     index: usize,
     pub(super) passage: &'a Passage,
     pub(super) endpoints: Endpoints,
@@ -44,7 +50,31 @@ impl<'a> Route<'a> {
         let endpoints = passages.endpoints(index, chain, context.budget)?;
         let needed = 2.0 * chain.generator().bytes() as f64 + 96.0 * chain.states() as f64;
         context.budget.require(needed, || format!("following {} states", text::count(chain.states())))?;
-        Ok(Self { chain, index, passage: &passages.list()[index], endpoints })
+        Ok(Self { chain, passages, index, passage: &passages.list()[index], endpoints })
+    }
+
+    /// The transitions meanwhile.
+    pub(super) fn generator(&self) -> &Generator {
+        self.endpoints.generator.as_ref().unwrap_or(self.chain.generator())
+    }
+
+    pub(super) fn fails_in(&self, state: usize) -> bool {
+        self.endpoints.unless.as_ref().is_some_and(|unless| unless[state])
+    }
+
+    pub(super) fn ends_in(&self, state: usize) -> bool {
+        self.endpoints.until[state] || self.fails_in(state)
+    }
+
+    pub(super) fn prospect(&self, ranges: &[(i64, i64)]) -> Prospect {
+        self.passages.prospect(self.index, ranges)
+    }
+
+    /// Whether a measure that was asked for depends on when the passage fails.
+    pub(super) fn times_failures(&self, context: &Context) -> bool {
+        use Statistic::{Mean, Over, Quantile, Total};
+        let mut wanted = self.passage.measures.iter().filter(|(name, _)| !context.ignored.contains(name));
+        wanted.any(|(_, statistic)| matches!(statistic, Mean | Over(_) | Quantile(_) | Total(_)))
     }
 
     /// The measures that were asked for.
@@ -74,7 +104,7 @@ impl<'a> Route<'a> {
         use Statistic::{Mean, MeanIfReached, Over, Quantile, Reached, Total, Within};
         let wanted: Vec<_> = self.passage.measures.iter().filter(|(name, _)| !context.ignored.contains(name)).collect();
         let wants = |is_it: fn(&Statistic) -> bool| wanted.iter().any(|(_, statistic)| is_it(statistic));
-        let times_failures = wants(|statistic| matches!(statistic, Mean | Over(_) | Quantile(_) | Total(_)));
+        let times_failures = self.times_failures(context);
         let transient = Transient::new(self.chain, &self.endpoints, start, times_failures, context)?;
         let [may_arrive, may_fail, may_miss] = ENDINGS.map(|reach| transient.may_end(reach));
         let is_certain = [may_arrive, may_fail, may_miss].into_iter().filter(|&may| may).count() == 1;
@@ -101,7 +131,8 @@ impl<'a> Route<'a> {
             true => [may_arrive, may_fail, may_miss].map(|happens| Estimate { value: f64::from(happens), error: 0.0 }),
             false => outcome.endings.map(|chance| blurred(Estimate { value: chance.value.min(1.0), ..chance })),
         };
-        let is_endless = times_failures && may_miss && (domain != Domain::Cut || never.value > NEGLIGIBLE);
+        let is_due_to_cut = matches!(domain, Domain::Cut { caught } if never.value <= caught.max(NEGLIGIBLE));
+        let is_endless = times_failures && may_miss && !is_due_to_cut;
 
         let is_timed = wants(|statistic| matches!(statistic, Over(_) | Within(_) | Quantile(_)));
         let step = is_timed.then(|| step_of(&transient, context)).transpose()?;
@@ -170,7 +201,7 @@ impl<'a> Route<'a> {
         Ok(Findings {
             warnings: self.null_warnings(&nulls, never.value),
             measures,
-            never: if times_failures { never } else { Estimate::default() },
+            never: if is_endless { never } else { Estimate::default() },
             is_proved: start.is_proved
                 && outcome.is_proved
                 && distribution.is_none_or(|distribution| distribution.is_proved()),

@@ -35,7 +35,7 @@ pub(crate) fn context_for_long_run<'a>(chain: &Chain, context: &Context<'a>) -> 
             return Err(Cause::NoStart.error("`times` are counted from a start, and the model has no initial state"));
         }
     }
-    if chain.is_unbounded() {
+    if chain.unbounded().is_some() {
         return Ok(Some(context.clone()));
     }
     if wanted(chain, context).any(|(_, passage)| passage.is_from_long_run) {

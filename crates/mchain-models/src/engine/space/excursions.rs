@@ -38,7 +38,15 @@ struct Excursion<'a> {
 
 impl Space {
     /// A state from which the chain was not seen to come back to the `likeliest` one's part of this set, if any is found.
-    pub(crate) fn point_of_no_return(&self, pi: &[f64], likeliest: usize, monitor: &Monitor) -> Result<Option<String>> {
+    ///
+    /// No path is led along the variables that are `known` to come back.
+    pub(crate) fn point_of_no_return(
+        &self,
+        pi: &[f64],
+        likeliest: usize,
+        known: &[usize],
+        monitor: &Monitor,
+    ) -> Result<Option<String>> {
         let is_home = self.reached_from(likeliest);
         let variables = self.machine.layout.slots.len();
         let centre: Vec<_> = self.machine.layout.slots.iter().map(|slot| slot.read(self.packed(likeliest))).collect();
@@ -51,7 +59,8 @@ impl Space {
             let weight = |variable| {
                 if path < singles { f64::from(variable == path * variables / singles) } else { excursion.uniform() }
             };
-            let weights: Vec<_> = (0..variables).map(weight).collect();
+            let mut weights: Vec<_> = (0..variables).map(weight).collect();
+            known.iter().for_each(|&variable| weights[variable] = 0.0);
             // Another closed class can only be reached from the start.
             let from = if path.is_multiple_of(2) { likeliest } else { self.initial[path / 2 % self.initial.len()].0 };
             Ok(Step::with(|step| {

@@ -187,7 +187,7 @@ impl<'a> Prober<'a> {
         for axis in held.iter().map(|&(index, _)| &self.axes[index]) {
             phase[axis.variable] = axis.level(values).rem_euclid(self.period);
         }
-        phase
+        self.program.interchangeable.sorted(phase)
     }
 
     /// The variables of `phase` at the `held` levels.
@@ -225,7 +225,11 @@ impl<'a> Prober<'a> {
                 target[variable] = region.apply(&value.scaled(sign), Binary::Remainder, &period).point()? as i64;
             }
         }
-        Some(Transition { target: is_within.then_some(target), steps, rate: jump.rate })
+        Some(Transition {
+            target: is_within.then(|| self.program.interchangeable.sorted(target)),
+            steps,
+            rate: jump.rate,
+        })
     }
 
     /// The walk on the phases that `seeds` lead to at the `held` levels, unless it is too large or too hard to solve.

@@ -46,15 +46,32 @@ pub(super) fn geometric_tail(top: i64, decay: f64) -> Tail {
     Tail::through(vec![(top as f64, 0.0), (top as f64 + VANISHED / decay, -VANISHED)])
 }
 
+/// A probability, and the range of each variable in the states that have it.
+pub(crate) type Surroundings = (f64, Vec<(i64, i64)>);
+
+/// Where a `mass` beyond some states may lie, if each further stretch of that size is as unlikely again.
+///
+/// Each shell is `growth` times as wide as the last. `stretched` gives the ranges of the states, times some factors.
+pub(super) fn surroundings(
+    mass: f64,
+    growth: f64,
+    stretched: impl FnOnce(&[f64]) -> Vec<Vec<(i64, i64)>>,
+) -> Vec<Surroundings> {
+    let masses = std::iter::successors(Some(mass.min(0.5)), |mass| Some(mass.powf(growth)));
+    let masses: Vec<_> = masses.take_while(|&mass| mass > 0.0).collect();
+    let factors: Vec<_> = (1..=masses.len() as i32).map(|shell| growth.powi(shell)).collect();
+    masses.into_iter().zip(stretched(&factors)).collect()
+}
+
 /// Where the bounds of each of some measures come from: a place in [`Unbounded::reward_bounds`], or its complement.
-pub(super) struct Sources<'a> {
+pub(crate) struct Sources<'a> {
     model: &'a dyn Unbounded,
     places: Vec<Option<(usize, bool)>>,
 }
 
 impl<'a> Sources<'a> {
     /// For the measures with these `names`, in any cut of `model`.
-    pub(super) fn of<'n>(model: &'a dyn Unbounded, cut: &Chain, names: impl Iterator<Item = &'n String>) -> Self {
+    pub(crate) fn of<'n>(model: &'a dyn Unbounded, cut: &Chain, names: impl Iterator<Item = &'n String>) -> Self {
         let mut known = HashMap::new();
         for (place, name) in cut.measure_names().into_iter().skip(model.own_measures()).enumerate() {
             known.extend([(complement_name(&name), (place, true)), (name, (place, false))]);
@@ -62,8 +79,17 @@ impl<'a> Sources<'a> {
         Self { model, places: names.map(|name| known.get(name).copied()).collect() }
     }
 
+    /// What each measure may earn in some `shells`.
+    pub(crate) fn terms(&self, shells: &[Surroundings]) -> Vec<f64> {
+        let mut terms = vec![0.0; self.places.len()];
+        for (mass, ranges) in shells {
+            terms.iter_mut().zip(self.peaks(ranges)).for_each(|(term, peak)| *term += mass * peak);
+        }
+        terms
+    }
+
     /// The greatest size of each measure's reward within `ranges`.
-    pub(super) fn peaks(&self, ranges: &[(i64, i64)]) -> Vec<f64> {
+    fn peaks(&self, ranges: &[(i64, i64)]) -> Vec<f64> {
         let mut bounds = self.model.reward_bounds(ranges);
         if bounds.iter().any(|(low, high)| !(high - low).is_finite()) {
             // Intervals lose all hold on a quotient whose divisor changes sign, so one state has to stand for all.

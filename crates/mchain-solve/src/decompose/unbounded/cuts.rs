@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use mchain_core::memory::Budget;
 use mchain_core::unbounded::{Axis, Cut, Outlook, Pruned, Resources, Stability, Tail, Unbounded};
 use mchain_core::{Cause, Chain, Error, MeasureValue, Result, Warning, text};
 
-use super::beyond::Frontier;
+use super::beyond::{Frontier, Surroundings, surroundings};
 use super::edge::{self, Edge};
 use super::{NEGLIGIBLE, carried_over, rtol};
 use crate::answer::Answer;
@@ -27,6 +28,9 @@ const MOST_SAFE_HEIGHTS: f64 = 4096.0;
 
 /// The least factor by which a cut is raised. A smaller step would change too little to show its effect.
 pub(crate) const LEAST_GROWTH: f64 = 1.25;
+
+/// The most levels by which the range of a variable is stretched.
+const FARTHEST: f64 = 1e15;
 
 /// The cuts of one model.
 pub(crate) struct Cuts<'a> {
@@ -76,6 +80,11 @@ impl Trial {
         (masses[1] / masses[0]).ln()
     }
 
+    /// An estimate of the 1-norm error that all its edges cause.
+    pub(crate) fn effect(&self) -> f64 {
+        self.edges.iter().map(|edge| edge.effect).sum()
+    }
+
     /// Whether anything that counts can lie beyond the cut.
     pub(crate) fn has_mass_at_edge(&self) -> bool {
         self.edges.iter().any(|edge| edge.mass >= NEGLIGIBLE)
@@ -115,7 +124,7 @@ impl<'a> Cuts<'a> {
     }
 
     /// The least factor by which a cut is raised to check it. Equally likely states can fill half of a pruned set.
-    pub(super) fn least_growth(&self) -> f64 {
+    pub(crate) fn least_growth(&self) -> f64 {
         if self.model.is_pruned() { 2.0 } else { LEAST_GROWTH }
     }
 
@@ -145,7 +154,7 @@ impl<'a> Cuts<'a> {
     }
 
     /// Whether the cut at `tops`, which are above those of `lower`, is within the budget of work.
-    pub(super) fn is_within_reach(&self, lower: (&Chain, &[i64]), tops: &[i64]) -> bool {
+    pub(crate) fn is_within_reach(&self, lower: (&Chain, &[i64]), tops: &[i64]) -> bool {
         self.work_at(lower, tops) <= self.most_work(lower)
     }
 
@@ -163,22 +172,35 @@ impl<'a> Cuts<'a> {
         })
     }
 
-    /// Builds the cut at `tops`, which are above those of `lower`, unless it would pass the budget of work.
-    pub(crate) fn build_above(&self, lower: (&Chain, &[i64]), tops: &[i64]) -> Result<Cut> {
-        self.require_reach(lower, tops).and_then(|()| self.build(tops))
+    /// Builds a cut above a `lower` one, unless it would pass the budget of work. `tops` has those of both.
+    ///
+    /// A `pruned` set grows along the flows that its distribution `pi` gives, or with none along those from the start.
+    pub(crate) fn build_above(
+        &self,
+        lower: &Chain,
+        pruned: Option<&dyn Pruned>,
+        pi: &[f64],
+        [lower_tops, tops]: [&[i64]; 2],
+    ) -> Result<Cut> {
+        self.require_reach((lower, lower_tops), tops)?;
+        self.build_around(pruned, pi, tops, self.context.budget.less(lower.held_bytes() as f64))
+    }
+
+    /// Builds the cut at `tops`. That of a pruned model holds the set that is given, and grows from it within `budget`.
+    pub(crate) fn build_around(
+        &self,
+        set: Option<&dyn Pruned>,
+        pi: &[f64],
+        tops: &[i64],
+        budget: Budget,
+    ) -> Result<Cut> {
+        let Some(set) = set else { return self.build(tops) };
+        Ok(self.adopted(set.grown(pi, tops[0] as usize, budget, &self.context.monitor)?, tops))
     }
 
     /// Builds and solves the cut at `tops`, with a `lower` one as its guide.
     pub(super) fn raise(&self, lower: &Trial, tops: Vec<i64>) -> Result<Trial> {
-        let Context { budget, monitor, .. } = self.context;
-        self.require_reach((&lower.chain, &lower.tops), &tops)?;
-        let cut = match &lower.pruned {
-            Some(set) => {
-                let budget = budget.less(lower.chain.held_bytes() as f64);
-                self.adopted(set.grown(&lower.answer.pi, tops[0] as usize, budget, monitor)?, &tops)
-            }
-            None => self.build(&tops)?,
-        };
+        let cut = self.build_above(&lower.chain, lower.pruned.as_deref(), &lower.answer.pi, [&lower.tops, &tops])?;
         let start = carried_over(&lower.answer.pi, &lower.chain, &cut.chain);
         self.solve(cut, tops, start.as_deref())
     }
@@ -243,6 +265,42 @@ impl<'a> Cuts<'a> {
             }
         }
         Frontier { axis, top: trial.tops[index], states, tail, others: Vec::new() }
+    }
+
+    /// See [`edge::crossing_time`].
+    pub(crate) fn crossing_time(&self, cut: &Cut, tops: &[i64]) -> f64 {
+        edge::crossing_time(cut, &self.axes, tops)
+    }
+
+    /// For each of `factors`, the range of each variable in some `states` of `cut`, stretched outward by it.
+    ///
+    /// A pruned set has no direction, so it is stretched as a whole.
+    pub(crate) fn stretched(
+        &self,
+        cut: &Cut,
+        tops: &[i64],
+        states: &mut dyn Iterator<Item = usize>,
+        factors: &[f64],
+    ) -> Vec<Vec<(i64, i64)>> {
+        if let Some(set) = &cut.pruned {
+            return set.ranges(factors);
+        }
+        let hull = cut.chain.variables().map(|variables| variables.ranges(states)).unwrap_or_default();
+        let stretched = |&factor: &f64| {
+            let mut ranges = hull.clone();
+            for (axis, &top) in self.axes.iter().zip(tops) {
+                let (range, rise) = (&mut ranges[axis.variable], (axis.height(top) * (factor - 1.0)).min(FARTHEST));
+                *(if axis.sign > 0 { &mut range.1 } else { &mut range.0 }) += axis.sign * rise.ceil() as i64;
+            }
+            ranges
+        };
+        factors.iter().map(stretched).collect()
+    }
+
+    /// Where the paths may lead that `cut` turns back, if they have this probability.
+    pub(crate) fn shells(&self, cut: &Cut, tops: &[i64], mass: f64) -> Vec<Surroundings> {
+        let stretched = |factors: &[f64]| self.stretched(cut, tops, &mut (0..cut.chain.states()), factors);
+        surroundings(mass, self.least_growth(), stretched)
     }
 
     /// Whether a measure is the same on two cuts, as far as it is wanted and known.

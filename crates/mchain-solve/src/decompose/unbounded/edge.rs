@@ -27,15 +27,7 @@ pub(super) struct Edge {
 
 /// The edges of a cut at `tops`, whose long run is `pi`.
 pub(super) fn of(cut: &Cut, axes: &[Axis], tops: &[i64], pi: &[f64], context: &Context) -> Result<Vec<Edge>> {
-    // A transition that is turned back is taken to matter for as long as it takes to cross the cut slowly.
-    let exit_rates = cut.chain.generator().exit_rates();
-    let blocked = cut.turned_back.iter().map(|blocked| blocked.rate + exit_rates[blocked.state]);
-    let mut slowest = blocked.fold(f64::INFINITY, f64::min);
-    let mut steps = PRUNED_STEPS;
-    if cut.pruned.is_none() {
-        slowest = exit_rates.iter().copied().filter(|&rate| rate > 0.0).fold(slowest, f64::min);
-        steps = axes.iter().zip(tops).map(|(axis, &top)| axis.height(top)).sum();
-    }
+    let crossing_time = crossing_time(cut, axes, tops);
     let met_on_the_way = met_on_the_way(cut, axes.len(), pi, context)?;
     let edge = |axis: usize| {
         let own = || cut.turned_back.iter().filter(move |blocked| blocked.axis == axis);
@@ -46,11 +38,23 @@ pub(super) fn of(cut: &Cut, axes: &[Axis], tops: &[i64], pi: &[f64], context: &C
             .map(|blocked| axes[axis].level(&cut.chain.variable_values(blocked.state)));
         Edge {
             mass: mass + met_on_the_way[axis],
-            effect: flow / slowest * steps + 2.0 * met_on_the_way[axis],
+            effect: flow * crossing_time + 2.0 * met_on_the_way[axis],
             lowest: levels.min().unwrap_or(i64::MAX),
         }
     };
     Ok((0..axes.len()).map(edge).collect())
+}
+
+/// How long a transition that is turned back is taken to matter: as long as it takes to cross the cut slowly.
+pub(super) fn crossing_time(cut: &Cut, axes: &[Axis], tops: &[i64]) -> f64 {
+    let exit_rates = cut.chain.generator().exit_rates();
+    let blocked = cut.turned_back.iter().map(|blocked| blocked.rate + exit_rates[blocked.state]);
+    let slowest_at_edge = blocked.fold(f64::INFINITY, f64::min);
+    if cut.pruned.is_some() {
+        return (PRUNED_STEPS / slowest_at_edge).min(f64::MAX);
+    }
+    let slowest = exit_rates.iter().copied().filter(|&rate| rate > 0.0).fold(slowest_at_edge, f64::min);
+    (axes.iter().zip(tops).map(|(axis, &top)| axis.height(top)).sum::<f64>() / slowest).min(f64::MAX)
 }
 
 /// For each axis, the probability of being turned back there before the chain enters a closed class.

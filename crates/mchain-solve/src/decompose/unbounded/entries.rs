@@ -16,7 +16,7 @@ pub(super) fn resolve(cuts: &Cuts, mut listing: Listing) -> Result<Listing> {
     answer.entry_errors = vec![0.0; answer.pi.len()];
     while !is_settled {
         let higher = cuts.raised(&tops, |_| cuts.doubling());
-        let trial = cuts.build_above((&chain, &tops), &higher).and_then(|cut| {
+        let trial = cuts.build_above(&chain, None, &[], [&tops, &higher]).and_then(|cut| {
             let start = carried_over(&answer.pi, listed, &cut.chain);
             cuts.solve(cut, higher, start.as_deref())
         });

@@ -3,7 +3,7 @@
 use mchain_core::unbounded::Pruned;
 use mchain_core::{MeasureValue, NEGLIGIBLE};
 
-use super::beyond::{Sources, geometric_tail};
+use super::beyond::{Sources, geometric_tail, surroundings};
 use super::cuts::{Cuts, Trial};
 use super::rtol;
 
@@ -62,16 +62,8 @@ impl Remainder {
         remainder
     }
 
-    /// The probability that is left out lies within twice the ranges of the variables, its square within four times
-    /// them, and so on.
     fn of_pruned(cuts: &Cuts, set: &dyn Pruned, trial: &Trial, sources: &Sources) -> Self {
-        let mut terms = vec![0.0; trial.measures.len()];
-        let masses = std::iter::successors(Some(trial.edges[0].effect.min(0.5)), |mass| Some(mass * mass));
-        let masses: Vec<_> = masses.take_while(|&mass| mass > 0.0).collect();
-        let factors: Vec<_> = (1..=masses.len() as i32).map(|doublings| 2_f64.powi(doublings)).collect();
-        for (mass, ranges) in masses.into_iter().zip(set.ranges(&factors)) {
-            terms.iter_mut().zip(sources.peaks(&ranges)).for_each(|(term, peak)| *term += mass * peak);
-        }
+        let terms = sources.terms(&surroundings(trial.effect(), cuts.least_growth(), |factors| set.ranges(factors)));
         let is_small = trial.measures.iter().zip(&terms).all(|(measure, &term)| term <= allowed(cuts, measure, 0.0));
         Self { terms, tops: (!is_small).then(|| cuts.raised(&trial.tops, |_| cuts.doubling())) }
     }

@@ -72,7 +72,7 @@ pub(super) fn solve(first: &Chain, cuts: &Cuts, guess: Guess) -> Result<Option<L
     let truncation = Truncation {
         tops: vec![(axis.name.clone(), top as i64)],
         stability: cuts.outlook.stability,
-        is_pruned: false,
+        pruned: None,
         top_level: Some(top as usize),
         residual: Some(residual_norm(low.generator(), &answer.pi)),
     };

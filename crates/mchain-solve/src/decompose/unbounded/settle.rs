@@ -263,9 +263,9 @@ fn unmet(cuts: &Cuts, lower: &Trial, trial: &Trial, change: &Change, error: &Err
 
 /// The listing of a settled `trial`, given its `change` from another cut and the terms `beyond` it.
 fn listing(cuts: &Cuts, trial: Trial, change: &Change, beyond: &[f64]) -> Listing {
-    let Trial { tops, chain, answer, mut measures, edges, is_whole, pruned } = trial;
+    let effect = trial.effect();
+    let Trial { tops, chain, answer, mut measures, is_whole, pruned, .. } = trial;
     let stability = if is_whole { Stability::Proved } else { cuts.outlook.stability };
-    let effect = edges.iter().map(|edge| edge.effect).sum::<f64>();
     for ((measure, moved), beyond) in measures.iter_mut().zip(&change.measures).zip(beyond) {
         // A check against a higher cut measures this one's error, but for the little that it leaves itself.
         measure.error += 2.0 * moved + effect * measure.magnitude + beyond;
@@ -277,6 +277,6 @@ fn listing(cuts: &Cuts, trial: Trial, change: &Change, beyond: &[f64]) -> Listin
         chain,
         answer: Answer { accuracy, entry_errors: Vec::new(), ..answer },
         measures,
-        truncation: Some(Truncation { tops, stability, is_pruned: pruned.is_some(), top_level, residual: None }),
+        truncation: Some(Truncation { tops, stability, pruned, top_level, residual: None }),
     }
 }
