@@ -73,7 +73,7 @@ impl FromStr for Method {
 
     fn from_str(word: &str) -> Result<Self> {
         let own = [Self::Auto, Self::Gth, Self::Krylov, Self::Multilevel, Self::Power];
-        by_name(word, "method", &[own, Splitting::ALL.map(Self::Splitting)].concat(), "")
+        by_name(word, "method", &[own.as_slice(), &Splitting::ALL.map(Self::Splitting)].concat(), "")
     }
 }
 
