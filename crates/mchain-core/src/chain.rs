@@ -217,9 +217,9 @@ impl Chain {
         Self { unbounded: Some(model), ..self }
     }
 
-    /// Adds a warning, which every solution repeats.
-    pub fn with_warning(mut self, warning: Warning) -> Self {
-        self.notes.warnings.push(warning);
+    /// Adds warnings, which every solution repeats.
+    pub fn with_warnings(mut self, warnings: impl IntoIterator<Item = Warning>) -> Self {
+        self.notes.warnings.extend(warnings);
         self
     }
 

@@ -169,9 +169,9 @@ impl Error {
         self
     }
 
-    /// Names the line, unless one is named already.
-    pub fn at_line(mut self, line: u64) -> Self {
-        self.details().line.get_or_insert(line);
+    /// Names the line, if there is one, unless another is named already.
+    pub fn at_line(mut self, line: impl Into<Option<u64>>) -> Self {
+        self.details().line = self.details().line.or(line.into());
         self
     }
 

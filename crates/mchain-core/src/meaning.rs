@@ -80,7 +80,7 @@ impl Matrix {
         let matrix = labelled.transposed_if(verdict.transposes);
         let interpretation = reading.interpretation(matrix.size(), verdict.meaning, verdict.transposes);
         let chain = if verdict.meaning == Meaning::Rates { matrix.in_rates()? } else { matrix.in_steps(reading)? };
-        let chain = verdict.warnings.into_iter().fold(chain, Chain::with_warning);
+        let chain = chain.with_warnings(verdict.warnings);
         Ok(if reading.meaning_is_stated { chain } else { chain.with_interpretation(interpretation) })
     }
 

@@ -40,7 +40,7 @@ impl AddedQueries {
         let mut edited = self.clone();
         json::assign(&mut edited.0, path, value)?;
         match edited.fields() {
-            Err(fault) if !fault.may_pass() => return Err(fault.into_error(&[])),
+            Err(fault) if !fault.may_be_corrected() => return Err(fault.into_error(&[])),
             _ => *self = edited,
         }
         Ok(())

@@ -52,8 +52,6 @@ pub struct RowModel {
     pub initial: Vec<(usize, f64)>,
     /// The times that are not exponential.
     pub delays: Vec<Delay>,
-    /// Whether the rows are those of P − I.
-    pub is_discrete: bool,
     /// The model's own name.
     pub title: Option<String>,
     /// What was odd about it.
@@ -120,13 +118,13 @@ impl Compiled {
             return Err(no_rows("it has a property file"));
         }
         let delays = if let Built::Program(program) = &built { program.delays() } else { Vec::new() };
-        let (rows, initial, is_discrete) = match built {
-            Built::Rows(model, measures) => (measures.rows_of(model)?, Vec::new(), false),
+        let (rows, initial) = match built {
+            Built::Rows(model, measures) => (measures.rows_of(model)?, Vec::new()),
             Built::Program(program) if program.open_directions().next().is_some() => return Err(no_rows(UNBOUNDED)),
             Built::Program(program) => {
                 let space = Space::explore_for_rows(program.clone(), budget)?;
                 warnings.extend_from_slice(&space.warnings);
-                (space.clone() as Arc<dyn Model>, space.initial.clone(), program.is_discrete)
+                (space.clone() as Arc<dyn Model>, space.initial.clone())
             }
             Built::Whole { reason, .. } => return Err(no_rows(reason)),
         };
@@ -137,7 +135,7 @@ impl Compiled {
             WarningKind::LeftOut.warning("passages and times need the whole chain in one process, and are left out")
         }));
         let derived = Derivation::compile(&derived, &[], &parameters, measures, rows.variable_names())?;
-        Ok(RowModel { rows, derived, initial, delays, is_discrete, title, warnings })
+        Ok(RowModel { rows, derived, initial, delays, title, warnings })
     }
 }
 
@@ -161,7 +159,7 @@ fn completed(chain: Chain, measures: Vec<String>, rest: Rest) -> Result<Chain> {
     let Rest { parameters, properties, derived, title, warnings } = rest;
     let computations = properties.as_ref().map_or(&[][..], |properties| &properties.computations);
     let derived = Derivation::compile(&derived, computations, &parameters, measures, chain.variable_names())?;
-    let mut chain = warnings.into_iter().fold(chain, Chain::with_warning);
+    let mut chain = chain.with_warnings(warnings);
     chain.queries_mut().derived = derived;
     chain.queries_mut().properties = properties.map(|properties| properties.report);
     if let Some(title) = title {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use mchain_core::memory::Budget;
 use mchain_core::{Chain, Error, Lumping, Message, Model, Result, Setting, Symmetry, message, text};
 
-use crate::engine::symmetry::{self, Asked, Findings};
+use crate::engine::symmetry::{self, Asked, Symmetries};
 use crate::engine::{Interchangeable, Program, Space};
 use crate::passages::Timed;
 use crate::unbounded::{OpenProgram, PrunedProgram};
@@ -46,8 +46,8 @@ pub(crate) fn prune(
 
 /// The interchangeable parts, and the note of them that a report gets.
 fn look_for(program: &Program, asked: &[Asked], choice: Symmetry) -> (Interchangeable, Lumping) {
-    let Findings { interchangeable, differences } = match choice {
-        Symmetry::Never => Findings::default(),
+    let Symmetries { interchangeable, differences } = match choice {
+        Symmetry::Never => Symmetries::default(),
         _ => symmetry::find(program, asked),
     };
     let names = |part: &Vec<usize>| part.iter().map(|&variable| program.variables[variable].name.clone()).collect();

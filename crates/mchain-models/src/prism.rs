@@ -26,7 +26,7 @@ use crate::passages::{StateNames, Terms};
 use crate::wording::{abridged, suggestion};
 use modules::Instance;
 use names::Names;
-use rewards::Own;
+use rewards::FileMeasures;
 use syntax::{Line, Model, Node, PropertyFile, Type};
 use typing::Typed;
 
@@ -129,7 +129,7 @@ impl Prism {
     }
 
     /// The program, whose formulas are still with the names, since what is compiled next can add to them.
-    fn program(&self) -> Result<(Program, Names<'_>, Own)> {
+    fn program(&self) -> Result<(Program, Names<'_>, FileMeasures)> {
         let model = &*self.model;
         let mut instances = Instance::all_of(model)?;
         let mut names = Names::declare(model, &modules::variable_names(model, &instances))?;

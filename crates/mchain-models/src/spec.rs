@@ -46,7 +46,7 @@ type Portable = (String, Option<String>, Option<Vec<(String, String)>>);
 impl Spec {
     /// Reads a model, and checks its syntax, `kind` and `format`. The rest is checked when it is built.
     pub fn from_json(text: &str) -> Result<Self> {
-        Document::parse(without_mark(text)).map(Source::Json).map(Self::new)
+        Document::parse(without_byte_order_mark(text)).map(Source::Json).map(Self::new)
     }
 
     /// Reads a CTMC or DTMC in the PRISM language, and checks its syntax. The rest is checked when it is built.
@@ -65,7 +65,7 @@ impl Spec {
     /// # Ok::<(), mchain_core::Error>(())
     /// ```
     pub fn from_prism(text: &str) -> Result<Self> {
-        Prism::parse(without_mark(text)).map(Box::new).map(Source::Prism).map(Self::new)
+        Prism::parse(without_byte_order_mark(text)).map(Box::new).map(Source::Prism).map(Self::new)
     }
 
     /// Asks the properties of a `.csl` or `.pctl` file, given as `text`, in place of the model's own measures.
@@ -156,7 +156,7 @@ impl Spec {
     }
 }
 
-fn without_mark(text: &str) -> &str {
+fn without_byte_order_mark(text: &str) -> &str {
     text.strip_prefix('\u{feff}').unwrap_or(text)
 }
 
@@ -186,7 +186,7 @@ impl Spec {
             let error = Error::input("a property file is for a model in the PRISM language, and this is JSON");
             return Err(self.locate(error.with_help("give the model `passages` and `times` instead")));
         };
-        prism.ask(without_mark(text), name)
+        prism.ask(without_byte_order_mark(text), name)
     }
 
     /// Sets whether its chain keeps only the likeliest states.

@@ -92,10 +92,7 @@ impl Reading<'_> {
     }
 
     fn error_in(&self, row: usize, message: String) -> Error {
-        match self.lines.get(row).filter(|_| self.sources != Some(Axis::Columns)) {
-            Some(&line) => Error::input(message).at_line(line),
-            None => Error::input(message),
-        }
+        Error::input(message).at_line(self.lines.get(row).filter(|_| self.sources != Some(Axis::Columns)).copied())
     }
 
     pub(super) fn negative_entry(&self, matrix: &Matrix, row: usize, on_diagonal: bool) -> Error {

@@ -140,7 +140,7 @@ impl Margins {
         };
         let refusal = |message| Error::input(message).with_help("give each state a name of its own, or name none");
         if let Some((_, message)) = self.top.as_deref().and_then(|top| fault(top, "column")) {
-            return Err(at_known_line(refusal(message), self.header_line));
+            return Err(refusal(message).at_line(self.header_line));
         }
         match self.side.as_deref().and_then(|side| fault(side, "row")) {
             Some((row, message)) => Err(self.in_row(row, refusal(message))),
@@ -149,7 +149,7 @@ impl Margins {
     }
 
     fn in_row(&self, row: usize, error: Error) -> Error {
-        at_known_line(error, self.lines.get(row).copied())
+        error.at_line(self.lines.get(row).copied())
     }
 
     /// Which lines hold the transitions out of a state, if the captions or the names say so.
@@ -174,7 +174,7 @@ impl Margins {
             (_, [Role::Target], _) if !is_checked(meaning) => {
                 let message = format!("`{}` in the corner could stand for the rows or the columns", excerpt(corner));
                 let help = "write `from\\to` if rows are the states left, or `to\\from` if columns are";
-                return Err(self.header_line.into_iter().fold(Error::input(message).with_help(help), Error::at_line));
+                return Err(Error::input(message).with_help(help).at_line(self.header_line));
             }
             _ => None,
         })
@@ -186,9 +186,4 @@ fn tidied(names: &[impl AsRef<str>]) -> Vec<String> {
     let is_index = |name: &str| name.starts_with("[,") || (name.starts_with('[') && name.ends_with(",]"));
     let tidy = |name: &str| if is_index(name) { loose_key(name).into() } else { name.into() };
     names.iter().map(|name| tidy(name.as_ref())).collect()
-}
-
-/// A table in memory has no lines.
-fn at_known_line(error: Error, line: Option<u64>) -> Error {
-    if let Some(line) = line { error.at_line(line) } else { error }
 }

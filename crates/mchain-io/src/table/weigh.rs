@@ -108,7 +108,7 @@ impl Table {
         };
         let interpretation = chain.interpretation().into_iter().chain(notes).collect::<Vec<_>>().join(", ");
         warnings.extend(names.as_deref().and_then(names::lookalike_warning));
-        let chain = warnings.into_iter().fold(chain.with_interpretation(interpretation), Chain::with_warning);
+        let chain = chain.with_interpretation(interpretation).with_warnings(warnings);
         if let Some(names) = names { chain.with_names(names) } else { Ok(chain) }
     }
 

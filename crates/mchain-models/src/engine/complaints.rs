@@ -64,7 +64,7 @@ impl Program {
     /// The error for an `expression` of `origin` that is not finite.
     pub(super) fn not_finite(&self, origin: &Origin, subject: &str, expression: &Expression, values: &[f64]) -> Error {
         let fault = expression.fault(values, &self.formulas.expressions);
-        origin.locate(not_finite(subject, expression.evaluate(values), &self.describe(values), fault))
+        not_finite(subject, expression.evaluate(values), &self.describe(values), fault).at_line(origin.line)
     }
 
     pub(super) fn guard_word(&self) -> &'static str {
@@ -88,7 +88,7 @@ impl Complaint {
         let weight = if program.is_discrete { "probability" } else { "rate" };
         let fault_of = |expression: &Expression| expression.fault(values, &program.formulas.expressions);
         let faulty = |fault| not_finite(label, f64::NAN, &state, Some(fault));
-        origin.locate(match self {
+        let error = match self {
             Self::Guard(command) => {
                 program.not_finite(origin, &format!("the {guard} of {label}"), &program.commands[command].guard, values)
             }
@@ -167,7 +167,8 @@ impl Complaint {
                     }
                 }
             }
-        })
+        };
+        error.at_line(origin.line)
     }
 }
 

@@ -161,7 +161,7 @@ impl Machine {
     /// Unpacks `state` into `step`, which has no outcomes yet.
     #[inline]
     pub(super) fn load(&self, state: &[u64], step: &mut Step) {
-        self.program.formulas.load(self.layout.slots.iter().map(|slot| slot.read(state) as f64), &mut step.values);
+        self.program.formulas.load(self.layout.unpack(state), &mut step.values);
         step.clear_outcomes();
     }
 
@@ -186,7 +186,7 @@ impl Machine {
         match fired {
             Ok(()) => Ok(true),
             Err(Complaint::Outcomes { .. }) if room < MOST_OUTCOMES => Ok(false),
-            Err(complaint) => Err(self.word(complaint, &step.values)),
+            Err(complaint) => Err(self.error_for(complaint, &step.values)),
         }
     }
 
@@ -361,7 +361,7 @@ impl Machine {
                 let total = &mut earned[item.reward];
                 *total += rate * item.amount.evaluate(&step.values);
                 if !total.is_finite() {
-                    return Err(self.word(Complaint::RewardItem(index, *total), &step.values));
+                    return Err(self.error_for(Complaint::RewardItem(index, *total), &step.values));
                 }
             }
         }
@@ -399,7 +399,7 @@ impl Machine {
     }
 
     #[cold]
-    fn word(&self, complaint: Complaint, values: &[f64]) -> mchain_core::Error {
+    fn error_for(&self, complaint: Complaint, values: &[f64]) -> mchain_core::Error {
         complaint.into_error(&self.program, values)
     }
 }

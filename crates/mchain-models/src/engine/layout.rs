@@ -44,6 +44,12 @@ impl Layout {
             .flat_map(move |word| first_in(word)..first_in(word + 1))
     }
 
+    /// The variables of `state`, as expressions read them.
+    #[inline]
+    pub(super) fn unpack(&self, state: &[u64]) -> impl Iterator<Item = f64> {
+        self.slots.iter().map(|slot| slot.read(state) as f64)
+    }
+
     /// The state with these values, if they are in range.
     pub(super) fn pack(&self, values: impl IntoIterator<Item = i64>) -> Option<Vec<u64>> {
         let mut state = vec![0; self.words];

@@ -7,7 +7,7 @@ use mchain_core::{Cause, Generator, MAX_STATES, Result, text};
 const STATES_PER_POLL: usize = 1 << 18;
 
 /// The share of its memory that a search takes before it asks whether the whole could fit.
-const CAREFREE_SHARE: f64 = 1.0 / 128.0;
+const UNCHECKED_SHARE: f64 = 1.0 / 128.0;
 
 pub(crate) struct MemoryGuard {
     budget: Budget,
@@ -48,7 +48,7 @@ impl MemoryGuard {
     pub(crate) fn may_run_out(&self, states: usize, transitions: usize, most_states: f64) -> bool {
         let generator = Generator::bytes_for(states as f64, transitions as f64);
         self.counts_generator
-            && !self.budget.allows(generator / CAREFREE_SHARE)
+            && !self.budget.allows(generator / UNCHECKED_SHARE)
             && !self.budget.allows(generator / states as f64 * most_states)
     }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::Range;
 
 use indexmap::IndexSet;
-use mchain_core::{Delay, Error};
+use mchain_core::Delay;
 use petgraph::algo::toposort;
 use petgraph::graph::{DiGraph, NodeIndex};
 
@@ -202,14 +202,8 @@ impl Program {
     /// Takes the timed commands of `rules` for the events of a step, which exclude each other.
     pub(crate) fn make_time_discrete(&mut self) {
         self.is_discrete = true;
-        self.commands.push(Command {
-            origin: Origin::named("staying"),
-            guard: Expression::FALSE,
-            branches: Vec::new(),
-            action: Some(self.actions.insert_full(None).0),
-            partners: Vec::new(),
-            timing: Timing::Stay,
-        });
+        let action = Some(self.actions.insert_full(None).0);
+        self.commands.push(Command::new(Origin::named("staying"), Expression::FALSE, Vec::new(), action, Timing::Stay));
     }
 
     /// Whether a step picks one enabled command with equal chances, and then one of its branches, as PRISM's does.
@@ -286,6 +280,19 @@ impl Variable {
             (Some(min), None) => format!("`{}` runs from {min} up", self.name),
             (None, _) => format!("`{}` is any whole number", self.name),
         }
+    }
+}
+
+impl Command {
+    /// One that has no partners.
+    pub(crate) fn new(
+        origin: Origin,
+        guard: Expression,
+        branches: Vec<Branch>,
+        action: Option<usize>,
+        timing: Timing,
+    ) -> Self {
+        Self { origin, guard, branches, action, partners: Vec::new(), timing }
     }
 }
 
@@ -373,13 +380,6 @@ impl Formulas {
 impl Origin {
     pub(crate) fn named(label: impl fmt::Display) -> Self {
         Self { label: label.to_string(), line: None }
-    }
-
-    pub(super) fn locate(&self, error: Error) -> Error {
-        match self.line {
-            Some(line) => error.at_line(line),
-            None => error,
-        }
     }
 }
 

@@ -74,7 +74,7 @@ pub(super) fn search(machine: &Machine, orbits: &Orbits, starts: &Starts, memory
         most_outcomes: FIRST_OUTCOME_WORDS.div_ceil(words),
         frontier_words: 0,
     };
-    fired.iter().for_each(|&command| search.tasks[0].findings.fired.insert(command));
+    fired.iter().for_each(|&command| search.tasks[0].seen.fired.insert(command));
     let most_states = machine.program.valuations();
     while !frontier.is_empty() {
         search.frontier_words = starts.len() + frontier.capacity();
@@ -139,10 +139,10 @@ impl Search<'_> {
         let waiting = self.next.chunks(machine.layout.words);
         let count = waiting.len();
         // These states are examined again in their turn, so what is seen in them now is dropped.
-        let (mut findings, mut lengths) = (Findings::new(machine), Vec::new());
+        let (mut seen, mut lengths) = (Observations::new(machine), Vec::new());
         for state in waiting.step_by(count.div_ceil(SAMPLED_STATES).max(1)) {
             let mut length = 0;
-            Step::with(|step| findings.examine(machine, orbits, state, most_outcomes, step, |_| length += 1))?;
+            Step::with(|step| seen.examine(machine, orbits, state, most_outcomes, step, |_| length += 1))?;
             lengths.push(length);
         }
         // One hub in the sample could raise the mean at will.
@@ -176,7 +176,7 @@ impl Search<'_> {
                     append(next, target);
                 }
             };
-            if tasks[0].findings.examine(machine, orbits, state, *most_outcomes, step, add)? {
+            if tasks[0].seen.examine(machine, orbits, state, *most_outcomes, step, add)? {
                 return Ok(());
             }
             (self.most_outcomes, self.next_look) = (2 * self.most_outcomes, 0);
@@ -193,7 +193,7 @@ impl Search<'_> {
         let tasks = &mut self.tasks[..needed];
         let run =
             |(task, states)| Step::with(|step| Task::run(task, machine, orbits, states, quota, most_outcomes, step));
-        let listings = parallel::map(tasks.iter_mut().zip(parts), run).into_iter().collect::<Result<Vec<_>>>()?;
+        let progress = parallel::map(tasks.iter_mut().zip(parts), run).into_iter().collect::<Result<Vec<_>>>()?;
 
         let add = |(index, shard): (usize, &mut Shard)| {
             let mut new = Vec::new();
@@ -208,12 +208,12 @@ impl Search<'_> {
             new
         };
         let new = parallel::map(self.reached.shards.iter_mut().enumerate(), add);
-        for listing in &listings {
-            self.transitions += listing.transitions;
-            self.next.extend_from_slice(listing.postponed);
+        for done in &progress {
+            self.transitions += done.transitions;
+            self.next.extend_from_slice(done.postponed);
         }
         new.iter().for_each(|states| self.next.extend_from_slice(states));
-        if listings.iter().any(|listing| listing.lacked_room) {
+        if progress.iter().any(|done| done.lacked_room) {
             self.most_outcomes *= 2;
         }
         self.next_look = 0;
@@ -251,13 +251,13 @@ impl Search<'_> {
 }
 
 struct Task {
-    findings: Findings,
+    seen: Observations,
     /// The targets for each shard.
     targets: Vec<Vec<u64>>,
 }
 
 /// How far a task came with its states.
-struct Listing<'a> {
+struct TaskProgress<'a> {
     transitions: usize,
     postponed: &'a [u64],
     /// Whether it stopped at a state with more outcomes than it had room for.
@@ -266,7 +266,7 @@ struct Listing<'a> {
 
 impl Task {
     fn new(machine: &Machine) -> Self {
-        Self { findings: Findings::new(machine), targets: vec![Vec::new(); SHARDS] }
+        Self { seen: Observations::new(machine), targets: vec![Vec::new(); SHARDS] }
     }
 
     /// Lists the targets of `states`, until it has a `quota` of them.
@@ -278,27 +278,27 @@ impl Task {
         quota: usize,
         most_outcomes: usize,
         step: &mut Step,
-    ) -> Result<Listing<'a>> {
+    ) -> Result<TaskProgress<'a>> {
         self.targets.iter_mut().for_each(Vec::clear);
-        let mut listing = Listing { transitions: 0, postponed: states, lacked_room: false };
-        while listing.transitions < quota
-            && let Some((state, rest)) = listing.postponed.split_at_checked(machine.layout.words)
+        let mut done = TaskProgress { transitions: 0, postponed: states, lacked_room: false };
+        while done.transitions < quota
+            && let Some((state, rest)) = done.postponed.split_at_checked(machine.layout.words)
         {
             let list = |target: &[u64]| {
-                listing.transitions += 1;
+                done.transitions += 1;
                 append(&mut self.targets[shard_of(target)], target);
             };
-            if !self.findings.examine(machine, orbits, state, most_outcomes, step, list)? {
-                return Ok(Listing { lacked_room: true, ..listing });
+            if !self.seen.examine(machine, orbits, state, most_outcomes, step, list)? {
+                return Ok(TaskProgress { lacked_room: true, ..done });
             }
-            listing.postponed = rest;
+            done.postponed = rest;
         }
-        Ok(listing)
+        Ok(done)
     }
 }
 
 /// What was seen in some states, beside their targets.
-struct Findings {
+struct Observations {
     fired: CommandSet,
     deadlocks: usize,
     first_deadlock: Option<Vec<u64>>,
@@ -306,7 +306,7 @@ struct Findings {
     rescaled: Option<(usize, f64)>,
 }
 
-impl Findings {
+impl Observations {
     fn new(machine: &Machine) -> Self {
         let fired = CommandSet::of(machine.program.commands.iter().map(|_| false));
         Self { fired, deadlocks: 0, first_deadlock: None, rescaled: None }
@@ -357,8 +357,8 @@ impl Findings {
 }
 
 fn warnings(machine: &Machine, tasks: &[Task]) -> Vec<Warning> {
-    let (program, findings) = (&machine.program, || tasks.iter().map(|task| &task.findings));
-    let has_fired = |command| findings().any(|findings| findings.fired.contains(command));
+    let (program, all_seen) = (&machine.program, || tasks.iter().map(|task| &task.seen));
+    let has_fired = |command| all_seen().any(|seen| seen.fired.contains(command));
     // A command that fires in no representative may fire in their other states, if one of its shape fires.
     let shape_of = |command: usize| program.interchangeable.command_shapes.get(command).copied().flatten();
     let fired_shapes: HashSet<_> =
@@ -374,7 +374,7 @@ fn warnings(machine: &Machine, tasks: &[Task]) -> Vec<Warning> {
             ))
         })
         .collect();
-    if let Some((command, sum)) = findings().find_map(|findings| findings.rescaled) {
+    if let Some((command, sum)) = all_seen().find_map(|seen| seen.rescaled) {
         let origin = &program.commands[command].origin;
         let line = origin.line.map(|line| format!("line {line}: ")).unwrap_or_default();
         let sum = text::number(sum);
@@ -383,11 +383,11 @@ fn warnings(machine: &Machine, tasks: &[Task]) -> Vec<Warning> {
             origin.label
         )));
     }
-    let deadlock = findings().filter_map(|findings| findings.first_deadlock.as_ref()).min();
+    let deadlock = all_seen().filter_map(|seen| seen.first_deadlock.as_ref()).min();
     if let Some(deadlock) = deadlock.filter(|_| program.dialect == Dialect::Prism) {
-        let values: Vec<_> = machine.layout.slots.iter().map(|slot| slot.read(deadlock) as f64).collect();
+        let values: Vec<_> = machine.layout.unpack(deadlock).collect();
         let state = program.describe(&values);
-        let text = match findings().map(|findings| findings.deadlocks).sum() {
+        let text = match all_seen().map(|seen| seen.deadlocks).sum() {
             1_usize => format!("1 state is a deadlock, with no transition, and is taken to be absorbing: {state}"),
             count => format!(
                 "{} states are deadlocks, with no transition, and are taken to be absorbing; one is {state}",

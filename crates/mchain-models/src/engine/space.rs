@@ -94,7 +94,7 @@ impl Space {
         // Several initial states may share an orbit.
         let mut start = BTreeMap::new();
         self.initial.iter().for_each(|&(state, weight)| *start.entry(state).or_insert(0.0) += weight);
-        self.warnings.iter().cloned().fold(chain, Chain::with_warning).with_initial(start)
+        chain.with_warnings(self.warnings.iter().cloned()).with_initial(start)
     }
 
     /// [`Space::chain`], with the note of its `lumping` brought up to date.

@@ -18,7 +18,7 @@ pub(super) fn initial_states(program: &Program, layout: &Layout, budget: Budget)
             Error::input("the start lies outside the variables' ranges").with_help("widen them, or start within them")
         }),
         Start::Where(condition, origin) => {
-            satisfying(program, layout, condition, origin, budget).map_err(|error| origin.locate(error))
+            satisfying(program, layout, condition, origin, budget).map_err(|error| error.at_line(origin.line))
         }
     }
 }

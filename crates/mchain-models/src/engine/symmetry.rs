@@ -31,17 +31,17 @@ const MOST_FRUITLESS_TERMS: usize = 1 << 20;
 
 /// What was found in a program.
 #[derive(Default)]
-pub(crate) struct Findings {
+pub(crate) struct Symmetries {
     pub interchangeable: Interchangeable,
     /// For each family whose parts are not all in one group, a sentence that says why.
     pub differences: Vec<String>,
 }
 
 /// The groups of interchangeable parts in `program`, of which these things are `asked` beside its rewards.
-pub(crate) fn find(program: &Program, asked: &[Asked]) -> Findings {
+pub(crate) fn find(program: &Program, asked: &[Asked]) -> Symmetries {
     let families = candidates(program);
     if families.is_empty() {
-        return Findings::default();
+        return Symmetries::default();
     }
     let outline = Outline::of(program, asked);
     let mut grouping = Grouping {
@@ -54,7 +54,7 @@ pub(crate) fn find(program: &Program, asked: &[Asked]) -> Findings {
     families.iter().for_each(|family| grouping.divide(family));
     let differences = difference::in_families(program, &outline, &families, &grouping.group_of);
     let command_shapes = outline.command_shapes(&grouping.groups);
-    Findings { interchangeable: Interchangeable { groups: grouping.groups, command_shapes }, differences }
+    Symmetries { interchangeable: Interchangeable { groups: grouping.groups, command_shapes }, differences }
 }
 
 /// Whether something that is asked only after `program` was lumped has one value in all the states of each orbit.

@@ -55,7 +55,7 @@ impl Fault {
     }
 
     /// Whether a change elsewhere could correct it, by adding a key or setting a parameter.
-    pub(crate) fn may_pass(&self) -> bool {
+    pub(crate) fn may_be_corrected(&self) -> bool {
         matches!(self.problem, Problem::Missing) || self.computed.is_some()
     }
 

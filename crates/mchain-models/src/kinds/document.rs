@@ -105,7 +105,7 @@ impl Document {
             Err(_) => Ok(()),
         });
         match checked {
-            Err(fault) if !fault.may_pass() => {
+            Err(fault) if !fault.may_be_corrected() => {
                 let place = fault.path() + ".";
                 let related = path.starts_with(&place) || place.starts_with(&path);
                 if related { Err(document.explain_edit(fault)) } else { Ok(document) }

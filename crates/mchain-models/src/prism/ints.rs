@@ -60,20 +60,12 @@ pub(super) fn opened(mut program: Program, budget: Budget) -> Result<Program> {
 /// Whether every new value that `int` can get within `ranges` has bounds that `fit`.
 fn holds(program: &Program, ranges: &[(i64, i64)], int: usize, fit: impl Fn(f64, f64) -> bool) -> bool {
     let misses = |region: &Region| {
-        let fits = |(variable, value): &_| *variable != int || fit(region.bounds(value).0, region.bounds(value).1);
-        let updates = program.commands.iter().flat_map(|command| {
-            let may_fire = region.enclose(&command.guard).point() != Some(0.0);
-            let branches = command
-                .branches
-                .iter()
-                .filter(move |branch| may_fire && region.bounds(&region.enclose(&branch.weight)).1 > 0.0);
-            branches.flat_map(|branch| &branch.updates)
-        });
-        f64::from(
-            !updates
-                .filter_map(|update| Some((update.fixed_target()?, region.enclose(&update.value))))
-                .all(|update| fits(&update)),
-        )
+        let enabled = program.commands.iter().filter(|command| region.enclose(&command.guard).point() != Some(0.0));
+        let branches = enabled.flat_map(|command| &command.branches);
+        let taken = branches.filter(|branch| region.bounds(&region.enclose(&branch.weight)).1 > 0.0);
+        let updates = taken.flat_map(|branch| &branch.updates).filter(|update| update.fixed_target() == Some(int));
+        let mut bounds = updates.map(|update| region.bounds(&region.enclose(&update.value)));
+        f64::from(bounds.any(|(low, high)| !fit(low, high)))
     };
     let monitor = Monitor::default();
     matches!(StateBox::within(ranges).search(program, &Effort::new(EFFORT, &monitor), misses), Ok(Verdict::Holds))

@@ -82,27 +82,16 @@ impl<'m> Instance<'m> {
         for written in &self.module.commands {
             let action = written.action.as_ref().map(|action| self.renamed(action).to_owned());
             let label = format!("the command [{}] of `{}`", action.as_deref().unwrap_or_default(), self.name.text);
-            let guard =
-                names
-                    .compile(&written.guard, self.view.as_mut())?
-                    .require(Type::Bool, written.guard.line, || "the guard".into())?;
+            let guard = names.compile_as(Type::Bool, &written.guard, self.view.as_mut(), "the guard")?;
             let mut branches = Vec::new();
             for (weight, updates) in &written.branches {
-                let subject = || if program.is_discrete { "the probability" } else { "the rate" }.to_owned();
-                let weight =
-                    names.compile(weight, self.view.as_mut())?.require(Type::Double, weight.line, subject)?.code;
+                let subject = if program.is_discrete { "the probability" } else { "the rate" };
+                let weight = names.compile_as(Type::Double, weight, self.view.as_mut(), subject)?.code;
                 branches.push(Branch { weight, updates: self.updates(written, updates, globals, names)? });
             }
             process.entry(action).or_default().push(program.commands.len());
             let origin = Origin { label, line: written.line.0 };
-            program.commands.push(Command {
-                origin,
-                guard: guard.code,
-                branches,
-                action: None,
-                partners: Vec::new(),
-                timing: Timing::Timed,
-            });
+            program.commands.push(Command::new(origin, guard.code, branches, None, Timing::Timed));
         }
         Ok(process)
     }
@@ -198,13 +187,8 @@ pub(super) fn variables(
     }
     for instance in instances {
         for local in &instance.module.variables {
-            declared.push(declare(
-                local,
-                instance.renamed(&local.name).to_owned(),
-                instance.view.as_mut(),
-                model,
-                names,
-            )?);
+            let name = instance.renamed(&local.name).to_owned();
+            declared.push(declare(local, name, instance.view.as_mut(), model, names)?);
         }
     }
     if declared.is_empty() {
@@ -218,10 +202,7 @@ pub(super) fn variables(
         None => Start::State(declared.iter().map(|&(_, _, initial)| initial).collect()),
         Some(condition) => {
             let origin = Origin { label: "`init … endinit`".to_owned(), line: condition.line.0 };
-            Start::Where(
-                names.compile(condition, None)?.require(Type::Bool, condition.line, || origin.label.clone())?.code,
-                origin,
-            )
+            Start::Where(names.compile_as(Type::Bool, condition, None, &origin.label)?.code, origin)
         }
     };
     Ok((declared.into_iter().map(|(variable, ..)| variable).collect(), start))

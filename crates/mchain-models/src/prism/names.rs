@@ -248,7 +248,7 @@ impl<'m> Names<'m> {
         wanted: Type,
         subject: &str,
     ) -> Result<f64> {
-        let code = self.compile(node, view)?.require(wanted, node.line, || subject.to_owned())?.code;
+        let code = self.compile_as(wanted, node, view, subject)?.code;
         self.formulas
             .value_of_constant(&code)
             .map_err(|(what, help)| node.line.refuse(format!("{subject}: {what}"), help))
@@ -267,6 +267,17 @@ impl<'m> Names<'m> {
             view.formulas.insert(formula, Typed { code: self.formulas.share(typed.code), ..typed });
         }
         self.compile_alone(node, view)
+    }
+
+    /// [`Names::compile`], where the `subject` must be of the `wanted` type.
+    pub(super) fn compile_as(
+        &mut self,
+        wanted: Type,
+        node: &Node,
+        view: Option<&mut View>,
+        subject: &str,
+    ) -> Result<Typed> {
+        self.compile(node, view)?.require(wanted, node.line, || subject.to_owned())
     }
 
     fn compile_alone(&mut self, node: &Node, view: &View) -> Result<Typed> {

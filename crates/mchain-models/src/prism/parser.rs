@@ -112,9 +112,10 @@ impl Cursor<'_> {
             self.refuse_other_models()?;
             let guess = text::nearest(self.token.text, ITEMS).filter(|_| self.token.kind == Kind::Word);
             let error = self.unexpected(&format!("one of {}", ITEMS.join(", ")));
-            return Err(guess
-                .into_iter()
-                .fold(error, |error, near| error.with_help(format!("did you mean `{near}`?"))));
+            return Err(match guess {
+                Some(near) => error.with_help(format!("did you mean `{near}`?")),
+                None => error,
+            });
         }
         Ok(())
     }

@@ -22,7 +22,7 @@ pub(super) struct Structure {
 
 /// What a model's file measures.
 #[derive(Default)]
-pub(super) struct Own {
+pub(super) struct FileMeasures {
     pub labels: Vec<Structure>,
     pub rewards: Vec<Structure>,
     pub warnings: Vec<Warning>,
@@ -49,24 +49,23 @@ pub(super) fn compile(
     program: &Program,
     reads_deadlock: bool,
     names: &mut Names<'_>,
-) -> Result<Own> {
+) -> Result<FileMeasures> {
     let (label_names, reward_names) = measure_names(model)?;
-    let (mut labels, mut own) = (IndexMap::new(), Own::default());
+    let (mut labels, mut own) = (IndexMap::new(), FileMeasures::default());
     for (Definition { name, value }, measure) in model.labels.iter().zip(label_names) {
         let label = format!("the label \"{}\"", name.text);
         if ["init", "deadlock"].contains(&name.text.as_str()) {
             return Err(name.line.refuse(format!("{label} is built in, and may not be defined"), "rename it"));
         }
-        let holds = names.compile(value, None)?.require(Type::Bool, value.line, || label.clone())?;
+        let holds = names.compile_as(Type::Bool, value, None, &label)?;
         own.labels.push(Structure::of_state(measure, Origin { label, line: name.line.0 }, holds.code.clone()));
         labels.insert(name.text.clone(), holds);
     }
     for (rewards, measure) in model.rewards.iter().zip(reward_names) {
         let (label, mut items) = (format!("the reward \"{measure}\""), Vec::new());
         for WrittenReward { action, guard, value } in &rewards.items {
-            let holds =
-                names.compile(guard, None)?.require(Type::Bool, guard.line, || format!("a guard of {label}"))?;
-            let amount = names.compile(value, None)?.require(Type::Double, value.line, || label.clone())?;
+            let holds = names.compile_as(Type::Bool, guard, None, &format!("a guard of {label}"))?;
+            let amount = names.compile_as(Type::Double, value, None, &label)?;
             if let Some(Some(name)) = action {
                 actions.check(name)?;
                 if !program.actions.contains(&Some(name.text.clone())) {
@@ -79,10 +78,8 @@ pub(super) fn compile(
             let action = action.as_ref().map(|name| name.as_ref().map(|name| name.text.clone()));
             // An action that no command fires under earns nothing.
             if let Some(action) = action.map_or(Some(None), |action| program.actions.get_index_of(&action).map(Some)) {
-                let (origin, amount) = (
-                    Origin { label: label.clone(), line: guard.line.0 },
-                    holds.code.choose(amount.code, Expression::Constant(0.0)),
-                );
+                let origin = Origin { label: label.clone(), line: guard.line.0 };
+                let amount = holds.code.choose(amount.code, Expression::Constant(0.0));
                 items.push(RewardItem { origin, reward: 0, action, amount });
             }
         }
@@ -112,9 +109,9 @@ pub(super) fn add_measures(
         }
         let mut other = None;
         node.visit_names(&mut |name| {
-            other = other
-                .or((!names.knows(name) && (program.rewards.contains(name) || added.contains_key(name)))
-                    .then_some(name))
+            if !names.knows(name) && (program.rewards.contains(name) || added.contains_key(name)) {
+                other.get_or_insert(name);
+            }
         });
         if let Some(other) = other {
             return Err(Error::input(format!("{path}: `{other}` is a measure, which has no value in a single state"))

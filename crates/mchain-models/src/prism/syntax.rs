@@ -231,7 +231,7 @@ impl Query {
 
 impl Line {
     pub(super) fn refuse(self, what: impl Into<Message>, help: impl Into<Message>) -> Error {
-        self.0.into_iter().fold(Error::input(what).with_help(help), Error::at_line)
+        Error::input(what).with_help(help).at_line(self.0)
     }
 }
 

@@ -4,10 +4,9 @@ use std::ops::Range;
 
 use mchain_core::memory::Budget;
 use mchain_core::sum::sum;
+use mchain_core::unbounded::Move;
 use mchain_core::wide::{Wide, normalized};
 use mchain_core::{Result, text};
-
-use mchain_core::unbounded::Move;
 
 /// A matrix with no negative entry off its diagonal.
 ///

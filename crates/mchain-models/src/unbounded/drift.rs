@@ -10,10 +10,10 @@
 //! | `weights` | A weighted sum of several variables that drifts down beyond a cut, or up |
 //! | `descent` | Where there is no such sum, a search for far states in which several variables grow together |
 //! | `instants` | Lets immediate transitions, and the starting of clocks, take time, so that the others see plain commands |
-//! | `crowd`, `exponential` | How many phases the clocks of delays have far out, and a stand-in where they are too many |
+//! | `clocks`, `exponential` | How many phases the clocks of delays have far out, and a stand-in where they are too many |
 
 mod axis;
-mod crowd;
+mod clocks;
 mod descent;
 mod exponential;
 mod instants;
@@ -27,8 +27,8 @@ use mchain_core::{Cause, Error, Result, text};
 
 use super::SPARE_LEVELS;
 use crate::engine::Program;
-use crowd::Crowd;
-use descent::Growth;
+use clocks::RunningClocks;
+use descent::JointGrowth;
 use exponential::StandIn;
 use instants::Slowed;
 use probe::Prober;
@@ -50,7 +50,7 @@ const LIKELY_PERIOD: i64 = 60;
 const MOST_COMBINATIONS: f64 = 5000.0;
 
 /// The states of a cut that costs too little to notice.
-const TRIFLING_STATES: f64 = 5e4;
+const CHEAP_STATES: f64 = 5e4;
 
 /// Gives another program's cuts.
 pub(super) type Opener<'a> = &'a dyn Fn(Program) -> Box<dyn Unbounded>;
@@ -68,8 +68,8 @@ pub(super) fn outlook(
     if program.clocks.is_empty() {
         return examine(model, program, first, first_tops, resources);
     }
-    let crowd = Crowd::new(program, &axes, &first);
-    let steady_tops = crowd.steady_tops().filter(|tops| crowd.combinations(tops) <= MOST_COMBINATIONS);
+    let clocks = RunningClocks::new(program, &axes, &first);
+    let steady_tops = clocks.steady_tops().filter(|tops| clocks.combinations(tops) <= MOST_COMBINATIONS);
     if steady_tops.as_ref() == Some(&first_tops) {
         return examine(model, program, first, first_tops, resources);
     }
@@ -79,12 +79,12 @@ pub(super) fn outlook(
     let rough = outlook(&*open(stand_in.program.clone()), &stand_in.program, open, resources);
     // The true phases give the shape of the tail too, which is worth a cut that is little above the one that is needed.
     let affordable_states = match &rough {
-        Ok(rough) if is_faithful => 2.0 * crowd.states(&rough.safe_tops),
-        Ok(rough) => TRIFLING_STATES.max(4.0 * crowd.states(&rough.safe_tops)),
+        Ok(rough) if is_faithful => 2.0 * clocks.states(&rough.safe_tops),
+        Ok(rough) => CHEAP_STATES.max(4.0 * clocks.states(&rough.safe_tops)),
         Err(error) if error.cause() == Cause::Unstable && !is_faithful => AFFORDABLE_STATES,
         Err(_) => return rough,
     };
-    if let Some(tops) = steady_tops.filter(|tops| crowd.states(tops) <= affordable_states) {
+    if let Some(tops) = steady_tops.filter(|tops| clocks.states(tops) <= affordable_states) {
         return examine(model, program, model.cut_at(&tops, resources.budget)?, tops, resources);
     }
     let rough =
@@ -163,25 +163,30 @@ fn examine(
     }
     if prober.has_several_variables() && !cut.turned_back.is_empty() {
         outlook.stability = Stability::Assumed;
-        let mut growth = descent::search(&prober, &cut, &outlook.safe_tops)?;
-        if growth.is_none() {
-            let endless = |tops: Vec<i64>| Growth { levels: tops.into_iter().enumerate().collect(), is_endless: true };
-            growth = weights::prove_unstable(&prober)?.map(endless);
-        }
-        if let Some(Growth { levels, is_endless }) = growth {
-            let names = levels.iter().map(|&(index, _)| axes[index].name.as_str()).collect::<Vec<_>>().join(" + ");
-            let place =
-                levels.iter().map(|&(index, level)| describe(&axes[index], level)).collect::<Vec<_>>().join(", ");
-            if is_endless {
-                return Err(unstable(&names, &place));
-            }
-            outlook.reason = Some(format!("{names} drifts outward until about {place}"));
-            levels
-                .into_iter()
-                .for_each(|(index, level)| outlook.safe_tops[index] = outlook.safe_tops[index].max(level));
-        }
+        allow_for_joint_growth(&prober, &cut, &mut outlook)?;
     }
     Ok(outlook)
+}
+
+/// Raises the safe tops past any states in which several variables grow together, or refuses a growth that never ends.
+fn allow_for_joint_growth(prober: &Prober, cut: &Cut, outlook: &mut Outlook) -> Result<()> {
+    let mut growth = descent::search(prober, cut, &outlook.safe_tops)?;
+    if growth.is_none() {
+        let endless = |tops: Vec<i64>| JointGrowth { levels: tops.into_iter().enumerate().collect(), is_endless: true };
+        growth = weights::prove_unstable(prober)?.map(endless);
+    }
+    let Some(JointGrowth { levels, is_endless }) = growth else { return Ok(()) };
+    let axes = prober.axes;
+    let names = levels.iter().map(|&(index, _)| axes[index].name.as_str()).collect::<Vec<_>>().join(" + ");
+    let place = levels.iter().map(|&(index, level)| describe(&axes[index], level)).collect::<Vec<_>>().join(", ");
+    if is_endless {
+        return Err(unstable(&names, &place));
+    }
+    outlook.reason = Some(format!("{names} drifts outward until about {place}"));
+    for (index, level) in levels {
+        outlook.safe_tops[index] = outlook.safe_tops[index].max(level);
+    }
+    Ok(())
 }
 
 fn fastest_rate_at_edge(cut: &Cut) -> f64 {

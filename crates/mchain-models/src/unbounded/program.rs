@@ -15,7 +15,8 @@ use crate::passages::{self, Timed};
 /// About how many combinations of their values the unbounded variables have in a first cut.
 const FIRST_VALUES: f64 = 4096.0;
 /// The least and the most that each can rise above its initial value there.
-const FIRST_RISE: (i64, i64) = (2, 32);
+const LEAST_FIRST_RISE: i64 = 2;
+const MOST_FIRST_RISE: i64 = 32;
 
 pub(crate) struct OpenProgram {
     program: Arc<Program>,
@@ -38,7 +39,7 @@ impl OpenProgram {
     /// The directions in which `program` has no bound.
     pub(crate) fn axes_of(program: &Program) -> Vec<Axis> {
         let directions = program.open_directions().count() as f64;
-        let rise = (FIRST_VALUES.powf(directions.recip()) as i64).clamp(FIRST_RISE.0, FIRST_RISE.1);
+        let rise = (FIRST_VALUES.powf(directions.recip()) as i64).clamp(LEAST_FIRST_RISE, MOST_FIRST_RISE);
         let axis = |(variable, sign): (usize, i64)| Axis {
             name: format!("{}{}", if sign < 0 { "-" } else { "" }, program.variables[variable].name),
             variable,

@@ -36,7 +36,7 @@ pub(crate) struct Repeats {
 }
 
 /// A [`Tower`] whose first cut has been chosen.
-struct Founded {
+struct TowerCuts {
     tower: Tower,
     axis: Axis,
     own_measures: usize,
@@ -55,11 +55,11 @@ impl Tower {
         let name = chain.variable_names().swap_remove(0);
         let axis = Axis { name, variable: 0, sign: 1, bottom: 0, first_top: top as i64 };
         let own_measures = chain.measure_names().len() - self.measures.expressions.len();
-        Ok(chain.with_unbounded(Arc::new(Founded { tower: self, axis, own_measures })))
+        Ok(chain.with_unbounded(Arc::new(TowerCuts { tower: self, axis, own_measures })))
     }
 }
 
-impl Unbounded for Founded {
+impl Unbounded for TowerCuts {
     fn axes(&self) -> Vec<Axis> {
         vec![self.axis.clone()]
     }
@@ -100,7 +100,7 @@ impl Unbounded for Founded {
     }
 }
 
-impl Repeating for Founded {
+impl Repeating for TowerCuts {
     fn first_level(&self) -> usize {
         self.tower.repeats.as_ref().map_or(usize::MAX, |repeats| repeats.first_level)
     }

@@ -2,7 +2,7 @@
 
 use mchain_core::{Cause, Chain, Error, Result, TimedReward, Warning, WarningKind};
 
-use super::evolution::{Evolution, NEGLIGIBLE_MASSES, Request};
+use super::evolution::{Evolution, EvolutionGoal, NEGLIGIBLE_MASSES};
 pub(crate) use super::findings::Sketch;
 use super::findings::Subject;
 use super::passages::Route;
@@ -78,8 +78,8 @@ fn draw_rewards(chain: &Chain, long_run: Option<&Answer>, curves: &mut Vec<Curve
         return Ok(());
     }
     curves.extend(drawn.iter().map(|timed| (timed.name.clone(), Vec::new())));
-    let request = Request { horizon, negligible: NEGLIGIBLE_MASSES[0], has_totals: false };
-    let mut evolution = Evolution::new(chain, start::initial(chain), long_run, request, context)?;
+    let goal = EvolutionGoal { horizon, negligible: NEGLIGIBLE_MASSES[0], has_totals: false };
+    let mut evolution = Evolution::new(chain, start::initial(chain), long_run, goal, context)?;
     for time in grid {
         context.monitor.report("drawing", 0, Some(time / horizon))?;
         evolution.advance_to(time)?;

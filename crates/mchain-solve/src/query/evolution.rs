@@ -29,7 +29,7 @@ pub(super) const NEGLIGIBLE_MASSES: [f64; 3] = [1e-24, 1e-80, 1e-300];
 
 /// What is wanted of an evolution.
 #[derive(Clone, Copy)]
-pub(super) struct Request {
+pub(super) struct EvolutionGoal {
     /// The last time that will be asked for.
     pub(super) horizon: f64,
     /// The probability that may be left out.
@@ -46,7 +46,7 @@ pub(super) struct Evolution<'a> {
     squaring: Option<Squaring>,
     settling: Settling<'a>,
     has_settled: bool,
-    request: Request,
+    goal: EvolutionGoal,
     /// The time that has been reached.
     time: f64,
     steps: usize,
@@ -64,7 +64,7 @@ impl<'a> Evolution<'a> {
         chain: &'a Chain,
         start: Masses,
         long_run: Option<&'a Answer>,
-        request: Request,
+        goal: EvolutionGoal,
         context: &'a Context<'a>,
     ) -> Result<Self> {
         Ok(Self {
@@ -74,7 +74,7 @@ impl<'a> Evolution<'a> {
             squaring: None,
             settling: Settling::new(chain, long_run),
             has_settled: false,
-            request,
+            goal,
             time: 0.0,
             steps: 0,
             next_check: STEPS_BETWEEN_CHECKS,
@@ -116,13 +116,13 @@ impl<'a> Evolution<'a> {
     fn take_steps(&mut self, duration: f64, most_steps: f64) -> Result<bool> {
         let (step, context, states) = (&self.step, self.context, self.chain.states());
         let stencil = &*self.stencil.get_or_insert_with(|| transposed(self.chain, step));
-        let (count, negligible) = (step.count_in(duration), self.request.negligible);
+        let (count, negligible) = (step.count_in(duration), self.goal.negligible);
         let earliest = if step.is_discrete() { count } else { poisson::earliest(count, negligible) };
-        let [steps_before, steps_in_all] = [self.time, self.request.horizon].map(|time| step.count_in(time));
+        let [steps_before, steps_in_all] = [self.time, self.goal.horizon].map(|time| step.count_in(time));
         // Were every state to lose this much at every step, the distribution could still be seen to settle.
         let floor = (SHARE_BELOW_FLOOR * negligible / (states as f64 * (steps_in_all + 1.0))).max(SMALLEST);
         let mut sums = Sums::new(stencil, &self.now.values, floor);
-        let in_totals = f64::from(self.request.has_totals);
+        let in_totals = f64::from(self.goal.has_totals);
         let start = &self.now;
         let after = |steps: usize, mut values: Vec<f64>, dropped: f64| {
             values.truncate(states);

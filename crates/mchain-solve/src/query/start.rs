@@ -5,7 +5,7 @@ use mchain_core::sum::sum;
 use mchain_core::{Chain, Error, Generator, NEGLIGIBLE, Result};
 
 use super::estimate::Masses;
-use super::evolution::{Evolution, Request};
+use super::evolution::{Evolution, EvolutionGoal};
 use crate::answer::Answer;
 use crate::context::Context;
 
@@ -78,8 +78,8 @@ impl Start {
         context: &Context,
     ) -> Result<Self> {
         let evolve = |chain: &Chain, start: Masses, time: f64| {
-            let request = Request { horizon: time, negligible, has_totals: false };
-            let mut evolution = Evolution::new(chain, start, None, request, context)?;
+            let goal = EvolutionGoal { horizon: time, negligible, has_totals: false };
+            let mut evolution = Evolution::new(chain, start, None, goal, context)?;
             evolution.advance_to(time).map(|()| (evolution.is_proved(), evolution.now))
         };
         let Some(unless) = unless else {

@@ -32,7 +32,7 @@ pub(super) struct Stencil {
 pub(super) struct Block {
     /// The number of diagonals in each chunk of [`LANES`] rows.
     widths: Vec<u32>,
-    diagonals: Vec<Diagonal>,
+    diagonals: Vec<ChunkDiagonal>,
     weights: Vec<Weights>,
     /// The entries that are in no diagonal, and in no long row.
     singles: Vec<Single>,
@@ -52,7 +52,7 @@ pub(super) struct Flushed {
 
 /// One diagonal of a chunk.
 #[derive(Clone, Copy)]
-struct Diagonal {
+struct ChunkDiagonal {
     first_column: u32,
     weights: u32,
 }
@@ -137,7 +137,7 @@ impl Block {
                 self.weights.push(Weights(weights));
                 self.weights.len() as u32 - 1
             });
-            self.diagonals.push(Diagonal { first_column: first_column as u32, weights });
+            self.diagonals.push(ChunkDiagonal { first_column: first_column as u32, weights });
         }
         self.widths.push((self.diagonals.len() - earlier) as u32);
     }

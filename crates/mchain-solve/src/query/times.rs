@@ -4,7 +4,7 @@ use mchain_core::{Chain, Complemented, MeasureValue, NEGLIGIBLE, Names, Result, 
 use mchain_core::{TimedReward, complement_name};
 
 use super::estimate::Masses;
-use super::evolution::{Evolution, NEGLIGIBLE_MASSES, Request};
+use super::evolution::{Evolution, EvolutionGoal, NEGLIGIBLE_MASSES};
 use super::findings::{Findings, Sketch, Subject};
 use super::start;
 use crate::answer::Answer;
@@ -26,8 +26,8 @@ pub(super) fn find(chain: &Chain, long_run: Option<&Answer>, context: &Context) 
     let horizon = ascending.last().map_or(0.0, |last| last.time);
     let mut findings = Findings::default();
     'passes: for (pass, negligible) in NEGLIGIBLE_MASSES.into_iter().enumerate() {
-        let request = Request { horizon, negligible, has_totals: wanted.iter().any(|timed| timed.is_total) };
-        let mut evolution = Evolution::new(chain, start::initial(chain), long_run, request, context)?;
+        let goal = EvolutionGoal { horizon, negligible, has_totals: wanted.iter().any(|timed| timed.is_total) };
+        let mut evolution = Evolution::new(chain, start::initial(chain), long_run, goal, context)?;
         findings.measures.clear();
         for simultaneous in ascending.chunk_by(|left, right| left.time == right.time) {
             evolution.advance_to(simultaneous[0].time)?;

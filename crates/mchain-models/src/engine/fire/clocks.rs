@@ -38,7 +38,7 @@ enum Change {
 
 /// The outcomes that one has been split into. It is kept for the next, so that splitting allocates nothing.
 #[derive(Default)]
-pub(super) struct Family {
+pub(super) struct SplitOutcomes {
     /// Each one's place among the outcomes, and the clocks that it has yet to start or drop.
     members: Vec<(usize, i64)>,
     /// The inputs of the count, in the state that they lead to.
@@ -47,9 +47,9 @@ pub(super) struct Family {
     chances: Vec<f64>,
 }
 
-impl Family {
+impl SplitOutcomes {
     /// Begins with the outcome at `place` alone.
-    pub(super) fn found(&mut self, place: usize) {
+    pub(super) fn begin_with(&mut self, place: usize) {
         self.members.clear();
         self.members.push((place, 0));
     }
@@ -75,26 +75,26 @@ impl ClockKeeper {
             })
     }
 
-    /// Gives each outcome of `family` the right number of clocks. Their targets differ only in other delays' phases.
+    /// Gives each outcome of `split` the right number of clocks. Their targets differ only in other delays' phases.
     #[inline]
     pub(super) fn adjust(
         &self,
         program: &Program,
         layout: &Layout,
-        family: &mut Family,
+        split: &mut SplitOutcomes,
         step: &mut Step,
     ) -> Result<(), Complaint> {
-        let target = &step.targets[family.members[0].0 * layout.words..][..layout.words];
-        let wanted = self.count(program, layout, target, &mut family.values);
+        let target = &step.targets[split.members[0].0 * layout.words..][..layout.words];
+        let wanted = self.count(program, layout, target, &mut split.values);
         if !(wanted as i64 as f64 == wanted && (0..=self.phases[0].max).contains(&(wanted as i64))) {
-            program.formulas.load(layout.slots.iter().map(|slot| slot.read(target) as f64), &mut step.values);
+            program.formulas.load(layout.unpack(target), &mut step.values);
             return Err(Complaint::Clocks(self.index));
         }
         let missing = wanted as i64 - self.phases.iter().map(|slot| slot.read(target)).sum::<i64>();
         if missing == 0 {
             return Ok(());
         }
-        let Family { members, occupied, chances, .. } = family;
+        let SplitOutcomes { members, occupied, chances, .. } = split;
         members.iter_mut().for_each(|(_, left)| *left = missing.abs());
         let (change, bins) = if missing > 0 {
             (Change::Start, &self.start)

@@ -30,7 +30,7 @@ struct Immediate {
 
 /// The work on the vanishing states after one state.
 #[derive(Default)]
-pub(super) struct Aftermath {
+pub(super) struct CascadeWork {
     /// The immediate outcomes of one of them.
     step: Step,
     cascade: Cascade,
@@ -58,23 +58,23 @@ impl Immediates {
         &self,
         machine: &Machine,
         place: usize,
-        aftermath: &mut Aftermath,
+        work: &mut CascadeWork,
         step: &mut Step,
     ) -> Result<(), Complaint> {
         let (whole, words) = (step.outcomes[place], machine.layout.words);
         let target = &step.targets[place * words..][..words];
-        match self.trace(machine, target, whole.command as usize, step.most_outcomes - step.outcomes.len(), aftermath) {
+        match self.trace(machine, target, whole.command as usize, step.most_outcomes - step.outcomes.len(), work) {
             Ok(true) => {}
             Ok(false) => return Ok(()),
             Err(complaint) => {
-                std::mem::swap(&mut step.values, &mut aftermath.step.values);
+                std::mem::swap(&mut step.values, &mut work.step.values);
                 return Err(complaint);
             }
         }
-        step.immediates_fired.extend(aftermath.cascade.firings.iter().map(|firing| firing.command));
+        step.immediates_fired.extend(work.cascade.firings.iter().map(|firing| firing.command));
         // It stays as it is, with no weight, unless an end takes its place.
         step.outcomes[place].weight = 0.0;
-        for (number, end) in aftermath.cascade.ends().filter(|end| end.flow[0] > 0.0).enumerate() {
+        for (number, end) in work.cascade.ends().filter(|end| end.flow[0] > 0.0).enumerate() {
             let (chance, counts) = (end.flow[0], step.immediate_counts.len() as u32);
             step.immediate_counts.extend(end.flow[1..].iter().map(|firings| firings / chance));
             let outcome = Outcome { weight: whole.weight * chance, obstacle: end.obstacle, counts, ..whole };
@@ -96,7 +96,7 @@ impl Immediates {
         state: &[u64],
         cause: usize,
         room: usize,
-        Aftermath { step, cascade }: &mut Aftermath,
+        CascadeWork { step, cascade }: &mut CascadeWork,
     ) -> Result<bool, Complaint> {
         self.fire(machine, state, step)?;
         if step.outcomes.is_empty() {

@@ -2,8 +2,8 @@
 
 use mchain_core::{Cause, Error, Result, text};
 
-use super::clocks::{ClockKeeper, Family};
-use super::immediates::{Aftermath, Immediates};
+use super::clocks::{ClockKeeper, SplitOutcomes};
+use super::immediates::{CascadeWork, Immediates};
 use super::{MOST_OUTCOMES, Machine, Obstacle, Outcome, Step};
 use crate::engine::complaints::Complaint;
 use crate::engine::layout::Layout;
@@ -22,8 +22,8 @@ pub(super) struct Settling {
 /// The working space of [`Settling`].
 #[derive(Default)]
 pub(super) struct Workspace {
-    aftermath: Aftermath,
-    family: Family,
+    immediates: CascadeWork,
+    split: SplitOutcomes,
 }
 
 /// The states that a chain starts in.
@@ -79,7 +79,7 @@ impl Settling {
             for place in 0..step.outcomes.len() {
                 let Outcome { command, obstacle, .. } = step.outcomes[place];
                 if is_start || (obstacle.is_none() && program.commands[command as usize].timing == Timing::Timed) {
-                    immediates.follow(machine, place, &mut work.aftermath, step)?;
+                    immediates.follow(machine, place, &mut work.immediates, step)?;
                 }
             }
             for (outcome, target) in step.outcomes.iter_mut().zip(step.targets.chunks(layout.words)) {
@@ -92,9 +92,9 @@ impl Settling {
             let Outcome { command, obstacle, .. } = step.outcomes[place];
             let disturbed = if is_start { &all } else { &self.disturbed[command as usize] };
             if obstacle.is_none() && !disturbed.is_empty() {
-                work.family.found(place);
+                work.split.begin_with(place);
                 for &keeper in disturbed {
-                    self.keepers[keeper].adjust(program, layout, &mut work.family, step)?;
+                    self.keepers[keeper].adjust(program, layout, &mut work.split, step)?;
                 }
             }
         }
@@ -163,7 +163,7 @@ impl Machine {
             Complaint::Outcomes { most, .. } => Cause::SizeLimit
                 .error(format!("the start is spread over more than {} states", text::count(most)))
                 .with_help("start with fewer clocks running"),
-            other => self.word(other, &step.values),
+            other => self.error_for(other, &step.values),
         })?;
         if step.outcomes.iter().any(|outcome| outcome.obstacle.is_some()) {
             return Err(Error::input(

@@ -82,7 +82,7 @@ impl<'a> SamplePath<'a> {
         (0..stream).for_each(|_| random.0.jump());
         let start = random.place(start_weights.len(), |start| start_weights[start]);
         let state = starts[start * machine.layout.words..][..machine.layout.words].to_vec();
-        let variables = machine.layout.slots.iter().map(|slot| slot.read(&state) as f64).collect();
+        let variables = machine.layout.unpack(&state).collect();
         Self {
             machine,
             dependencies,

@@ -71,10 +71,7 @@ impl Space {
         let ends = parallel::map(0..paths, far_end).into_iter().collect::<Result<Vec<_>>>()?;
         let apart = (0..self.states()).find(|&state| !is_home[state] && pi[state] > INSIGNIFICANT);
         let state = ends.into_iter().flatten().next().or(apart.map(|state| self.packed(state).to_vec()));
-        Ok(state.map(|state| {
-            self.program()
-                .describe(&Vec::from_iter(self.machine.layout.slots.iter().map(|slot| slot.read(&state) as f64)))
-        }))
+        Ok(state.map(|state| self.program().describe(&Vec::from_iter(self.machine.layout.unpack(&state)))))
     }
 
     /// The states that `first` leads to by the model's own transitions, within this set.
@@ -104,14 +101,8 @@ impl Excursion<'_> {
     }
 
     fn distance(&self, state: &[u64], weight: impl Fn(usize) -> f64) -> f64 {
-        let offsets = self
-            .space
-            .machine
-            .layout
-            .slots
-            .iter()
-            .zip(self.centre)
-            .map(|(slot, &centre)| slot.read(state).abs_diff(centre));
+        let slots = &self.space.machine.layout.slots;
+        let offsets = slots.iter().zip(self.centre).map(|(slot, &centre)| slot.read(state).abs_diff(centre));
         offsets.enumerate().map(|(variable, offset)| weight(variable) * offset as f64).sum()
     }
 

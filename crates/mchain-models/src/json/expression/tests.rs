@@ -61,7 +61,7 @@ fn lists_are_indexed_and_reduced() {
 }
 
 #[test]
-fn habits_from_other_languages_get_their_own_mend() {
+fn habits_from_other_languages_get_their_own_help() {
     for (text, help) in [
         ("not (q > 1)", "`!`"),
         ("not q", "`!`"),
@@ -128,7 +128,7 @@ fn nan_spreads_unless_it_is_never_evaluated() {
 }
 
 #[test]
-fn a_fault_is_placed_and_a_mend_suggested() {
+fn a_fault_is_placed_and_a_correction_suggested() {
     for (text, place, help) in [
         ("2 * lamda", "character 5 of", "`lambda`"),
         ("flor(q)", "character 1 of", "`floor`"),

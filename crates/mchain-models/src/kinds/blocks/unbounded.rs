@@ -68,10 +68,10 @@ pub(super) fn first_cut(
     let repeats = Repeats { first_level: ceiling + 1, walk: walk.confined_to(&reach.high_phases), covers };
     let tail = walk.reached_from((0..walk.phases()).filter(|&phase| reach.high_phases[phase]));
     let chain = build(&tail, ceiling, repeats)?;
-    reach.start(chain.with_warning(WarningKind::SuspectModel.warning(format!(
+    reach.start(chain.with_warnings([WarningKind::SuspectModel.warning(format!(
         "high levels do not drift down in phase {}, but the chain never gets there from level 0",
         unstable[0].0[0]
-    ))))
+    ))]))
 }
 
 fn refusal(drift: Drift, repeating: usize, phase: Option<usize>) -> Error {

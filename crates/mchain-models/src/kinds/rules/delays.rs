@@ -77,7 +77,7 @@ pub(super) struct DelayContext<'a> {
 }
 
 impl DelaySpec {
-    pub(super) fn distribution(&self, site: &DelayContext, warnings: &mut Vec<Warning>) -> Result<Distribution> {
+    pub(super) fn distribution(&self, context: &DelayContext, warnings: &mut Vec<Warning>) -> Result<Distribution> {
         let keys = [
             ("mean", self.mean.is_some()),
             ("erlang", self.erlang.is_some()),
@@ -90,19 +90,19 @@ impl DelaySpec {
         ];
         let keys: Vec<_> = keys.into_iter().filter(|&(_, is_given)| is_given).map(|(key, _)| key).collect();
         match (keys.len(), self) {
-            (2, Self { mean: Some(mean), erlang: Some(stages), .. }) => site.erlang(mean, stages),
-            (2, Self { mean: Some(mean), cv: Some(cv), .. }) => site.by_variation(mean, cv, None),
+            (2, Self { mean: Some(mean), erlang: Some(stages), .. }) => context.erlang(mean, stages),
+            (2, Self { mean: Some(mean), cv: Some(cv), .. }) => context.by_variation(mean, cv, None),
             (3, Self { mean: Some(mean), cv: Some(cv), shape: Some(shape), .. }) => {
-                site.by_variation(mean, cv, Some(shape))
+                context.by_variation(mean, cv, Some(shape))
             }
-            (1, Self { moments: Some(moments), .. }) => site.by_moments(moments),
-            (1, Self { samples: Some(samples), .. }) => site.by_samples(samples),
+            (1, Self { moments: Some(moments), .. }) => context.by_moments(moments),
+            (1, Self { samples: Some(samples), .. }) => context.by_samples(samples),
             (2, Self { initial: Some(start), sub_generator: Some(matrix), .. }) => {
-                site.as_given(start, matrix, warnings)
+                context.as_given(start, matrix, warnings)
             }
             _ => {
                 let given = if keys.is_empty() { "no keys".to_owned() } else { format!("`{}`", keys.join("`, `")) };
-                Err(Error::input(format!("{} has {given}, which is no distribution", site.path)).with_help(
+                Err(Error::input(format!("{} has {given}, which is no distribution", context.path)).with_help(
                     "give `mean` with `erlang`, `mean` with `cv` and perhaps `shape`, `moments`, `samples`, or \
                      `initial` with `S`",
                 ))

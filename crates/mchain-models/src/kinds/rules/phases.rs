@@ -59,22 +59,17 @@ impl Phases {
                 updates.push(Update::shift(variable, -1.0));
                 let is_occupied = Expression::Variable(variable).then(Binary::Greater, Expression::Constant(0.0));
                 let weight = Expression::Variable(variable).then(Binary::Multiply, Expression::Constant(rate));
-                Command {
-                    origin: origin.clone(),
-                    guard: is_occupied.then(Binary::And, is_running.clone()),
-                    branches: vec![Branch { weight, updates }],
-                    action: Some(action),
-                    partners: Vec::new(),
+                Command::new(
+                    origin.clone(),
+                    is_occupied.then(Binary::And, is_running.clone()),
+                    vec![Branch { weight, updates }],
+                    Some(action),
                     timing,
-                }
+                )
             };
             for &(next, rate) in moves {
-                program.commands.push(command(
-                    rate,
-                    vec![Update::shift(first + next, 1.0)],
-                    unnamed,
-                    Timing::Progress { action },
-                ));
+                let arrival = vec![Update::shift(first + next, 1.0)];
+                program.commands.push(command(rate, arrival, unnamed, Timing::Progress { action }));
             }
             if exit > 0.0 {
                 program.commands.push(command(exit, updates.clone(), action, Timing::Timed));

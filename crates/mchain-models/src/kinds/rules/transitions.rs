@@ -57,7 +57,7 @@ pub(super) struct TransitionContext<'a> {
 }
 
 /// What decides how soon a transition fires.
-enum Firing<'a> {
+enum Trigger<'a> {
     /// A rate, or a probability.
     Timed(Syntax<'a>),
     Immediate {
@@ -85,13 +85,13 @@ impl TransitionSpec {
 
     /// Refuses keys that do not go together, or with the model's kind of time.
     pub(super) fn check_keys(&self, path: &str, is_discrete: bool) -> Result<()> {
-        let paces = [
+        let triggers = [
             ("rate", self.rate.is_some()),
             ("delay", self.delay.is_some()),
             ("weight", self.weight.is_some()),
             ("probability", self.probability.is_some()),
         ];
-        let given: Vec<_> = paces.into_iter().filter(|&(_, is_given)| is_given).map(|(key, _)| key).collect();
+        let given: Vec<_> = triggers.into_iter().filter(|&(_, is_given)| is_given).map(|(key, _)| key).collect();
         let (fault, help) = match given[..] {
             [] if is_discrete => (".probability is missing".into(), "add it, or a `weight` if it takes no time"),
             [] => (".rate is missing".into(), "add it, or a `delay`, or a `weight` if it takes no time"),
@@ -103,13 +103,13 @@ impl TransitionSpec {
                 " has a `probability`, but time is continuous".into(),
                 "give the model \"time\": \"discrete\"; or write a `rate`, or a `weight` for a choice that takes no time",
             ),
-            [firing] => {
+            [trigger] => {
                 let companions = [
                     ("clocks", &self.clocks, "delay"),
                     ("paused", &self.paused, "delay"),
                     ("priority", &self.priority, "weight"),
                 ];
-                match companions.into_iter().find(|(_, value, needed)| value.is_some() && firing != *needed) {
+                match companions.into_iter().find(|(_, value, needed)| value.is_some() && trigger != *needed) {
                     Some((key, _, needed)) => {
                         (format!(" has `{key}`, but no `{needed}`"), "add the one, or leave out the other")
                     }
@@ -133,8 +133,8 @@ impl TransitionSpec {
         let delay_path = format!("{path}.delay");
         self.loops(path, scope)?.for_each(scope, &[], &mut |indices| {
             let subscripts: String = indices.iter().map(|(_, value)| format!("[{value}]")).collect();
-            let site = DelayContext { path: &delay_path, name: &format!("{name}{subscripts}"), scope, indices };
-            let distribution = delay.distribution(&site, warnings)?;
+            let context = DelayContext { path: &delay_path, name: &format!("{name}{subscripts}"), scope, indices };
+            let distribution = delay.distribution(&context, warnings)?;
             scope.unroll(ROUND_COST * distribution.phases.rates().count(), &delay_path)?;
             declared.push(Phases::declare(distribution, variables));
             Ok(())
@@ -152,7 +152,7 @@ impl TransitionSpec {
         let label = self.name.as_ref().map_or_else(|| path.to_owned(), |name| format!("{path} (`{name}`)"));
         let scope = context.scope;
         let guard = self.when.as_ref().unwrap_or(&Formula::Truth(true)).parse(format_args!("{path}.when"))?;
-        let (firing, loops) = (self.firing(path)?, self.loops(path, scope)?);
+        let (trigger, loops) = (self.trigger(path)?, self.loops(path, scope)?);
         let updates = Updates::parse(&format!("{path}.then"), &self.then, scope, context.places, context.warnings)?;
         let first = program.commands.len();
         loops.for_each(scope, &[], &mut |indices| {
@@ -160,10 +160,10 @@ impl TransitionSpec {
             let with_values = if values.is_empty() { String::new() } else { format!(" for {}", values.join(", ")) };
             let origin = Origin::named(format_args!("{label}{with_values}"));
             let (updates, guard) = (updates.compile(scope, indices)?, scope.compile(&guard, indices)?);
-            let (weight, timing) = match &firing {
-                Firing::Timed(weight) => (weight, Timing::Timed),
-                Firing::Immediate { weight, priority } => (weight, immediate(priority, scope, indices)?),
-                Firing::Delayed { clocks, paused } => {
+            let (weight, timing) = match &trigger {
+                Trigger::Timed(weight) => (weight, Timing::Timed),
+                Trigger::Immediate { weight, priority } => (weight, immediate(priority, scope, indices)?),
+                Trigger::Delayed { clocks, paused } => {
                     let count = guard.choose(scope.compile(clocks, indices)?, Expression::FALSE);
                     let ending = Ending { origin, action, count, paused: scope.compile(paused, indices)?, updates };
                     context.delays.next().expect("each round has declared its delay").add_to(program, ending);
@@ -171,14 +171,7 @@ impl TransitionSpec {
                 }
             };
             let branches = vec![Branch { weight: scope.compile(weight, indices)?, updates }];
-            program.commands.push(Command {
-                origin,
-                guard,
-                branches,
-                action: Some(action),
-                partners: Vec::new(),
-                timing,
-            });
+            program.commands.push(Command::new(origin, guard, branches, Some(action), timing));
             Ok(())
         })?;
         program.written.push((Origin::named(label), first..program.commands.len()));
@@ -194,16 +187,16 @@ impl TransitionSpec {
     }
 
     /// For keys that have been checked.
-    fn firing<'a>(&'a self, path: &str) -> Result<Firing<'a>> {
+    fn trigger<'a>(&'a self, path: &str) -> Result<Trigger<'a>> {
         let parse = |key: &str, formula: &'a Formula| formula.parse(format_args!("{path}.{key}"));
         Ok(match (&self.rate, &self.probability, &self.weight) {
-            (Some(rate), ..) => Firing::Timed(parse("rate", rate)?),
-            (_, Some(probability), _) => Firing::Timed(parse("probability", probability)?),
-            (.., Some(weight)) => Firing::Immediate {
+            (Some(rate), ..) => Trigger::Timed(parse("rate", rate)?),
+            (_, Some(probability), _) => Trigger::Timed(parse("probability", probability)?),
+            (.., Some(weight)) => Trigger::Immediate {
                 weight: parse("weight", weight)?,
                 priority: parse("priority", self.priority.as_ref().unwrap_or(&Formula::Number(0.0)))?,
             },
-            _ => Firing::Delayed {
+            _ => Trigger::Delayed {
                 clocks: parse("clocks", self.clocks.as_ref().unwrap_or(&Formula::Number(1.0)))?,
                 paused: parse("paused", self.paused.as_ref().unwrap_or(&Formula::Truth(false)))?,
             },

@@ -30,7 +30,9 @@ pub(in crate::prism) fn parse_properties(text: &str) -> Result<PropertyFile> {
             }
             _ => {
                 let name = if cursor.peek(1).text == ":" { cursor.quoted() } else { None };
-                name.iter().try_for_each(|_| cursor.expect(":"))?;
+                if name.is_some() {
+                    cursor.expect(":")?;
+                }
                 let expression = cursor.expression()?;
                 if !cursor.is_at(";")
                     && !cursor.is_on_later_line()

@@ -122,7 +122,7 @@ impl Queries<'_, '_> {
     }
 
     fn condition(&mut self, node: &Node) -> Result<Expression> {
-        Ok(self.names.compile(node, None)?.require(Type::Bool, node.line, || "the condition of a query".into())?.code)
+        Ok(self.names.compile_as(Type::Bool, node, None, "the condition of a query")?.code)
     }
 
     fn time(&mut self, node: &Node) -> Result<f64> {

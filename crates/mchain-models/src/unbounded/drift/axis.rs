@@ -54,7 +54,7 @@ pub(super) fn survey(prober: &Prober, index: usize, cut: &Cut, top: i64) -> Resu
     let phases = cut.chain.states() / prober.axes[index].height(top) as usize * prober.period as usize;
     let effort = Effort::new(EFFORT + EFFORT_PER_PHASE * phases, &prober.resources.monitor);
     let mut surveyor = Surveyor { prober, index, effort, arrivals, survey: Survey::default() };
-    surveyor.march(prober.aligned(top + 1))?;
+    surveyor.follow(prober.aligned(top + 1))?;
     Ok(surveyor.survey)
 }
 
@@ -88,12 +88,12 @@ fn arrivals_above(prober: &Prober, index: usize, cut: &Cut, top: i64) -> BTreeMa
 }
 
 impl Surveyor<'_> {
-    fn march(&mut self, first: i64) -> Result<()> {
+    fn follow(&mut self, first: i64) -> Result<()> {
         let mut level = first;
         let mut proved_from = first;
         // The levels at which the drift last stopped being inward, and at which it was last seen to be outward.
         let (mut not_inward_from, mut last_outward) = (None, None);
-        let mut seen = Sightings::default();
+        let mut seen = SeenBelow::default();
         while level <= FARTHEST {
             self.arrivals.retain(|_, highest| *highest >= level);
             if self.arrivals.is_empty() {
@@ -187,7 +187,7 @@ impl Surveyor<'_> {
     }
 
     /// Notes phases that no lower level has, and phases in which the level stops. The long run may be spent in either.
-    fn look_for_traps(&mut self, probe: &Probe, level: i64, first: i64, seen: &mut Sightings) -> Result<()> {
+    fn look_for_traps(&mut self, probe: &Probe, level: i64, first: i64, seen: &mut SeenBelow) -> Result<()> {
         let (place, is_sound) = (self.describe(level), |&phase: &usize| !probe.faulty[phase]);
         let still = (0..probe.phases.len()).filter(is_sound).filter(|&phase| probe.still[phase]);
         if still.clone().any(|phase| probe.walk.moves()[phase].iter().any(|next| next.step > 0)) {
@@ -328,7 +328,7 @@ impl Surveyor<'_> {
 
 /// What the lower stretches had.
 #[derive(Default)]
-struct Sightings {
+struct SeenBelow {
     /// The combinations of the bounded variables that the first cut lacks.
     phases: std::collections::HashSet<Vec<i64>>,
     /// The number of still phases in the last.

@@ -27,7 +27,7 @@ const SETTLING_SAMPLES: usize = 40;
 const STILL_FARTHEST: i64 = 1000;
 
 /// Far states with an outward drift.
-pub(super) struct Growth {
+pub(super) struct JointGrowth {
     /// Where it ends, or where it begins if it is endless.
     pub levels: Vec<Held>,
     pub is_endless: bool,
@@ -43,7 +43,7 @@ struct Descent<'a> {
 }
 
 /// Searches beyond `tops` along the axes that reach the edge of `cut`.
-pub(super) fn search(prober: &Prober, cut: &Cut, tops: &[i64]) -> Result<Option<Growth>> {
+pub(super) fn search(prober: &Prober, cut: &Cut, tops: &[i64]) -> Result<Option<JointGrowth>> {
     let (mut held, mut edge) = (Vec::<Held>::new(), Vec::new());
     for blocked in &cut.turned_back {
         let values = cut.chain.variable_values(blocked.state);
@@ -70,10 +70,10 @@ pub(super) fn search(prober: &Prober, cut: &Cut, tops: &[i64]) -> Result<Option<
             let has_stayed = held.iter().zip(&settled).all(|(before, after)| 2 * after.1 >= before.1);
             let is_endless = settled.iter().any(|&(_, level)| level > FARTHEST / STILL_FARTHEST);
             if has_stayed && !is_endless {
-                return Ok(Some(Growth { levels: settled, is_endless }));
+                return Ok(Some(JointGrowth { levels: settled, is_endless }));
             }
             if has_stayed && descent.is_outward() {
-                return Ok(Some(Growth { levels: descent.start_of_growth(settled)?, is_endless }));
+                return Ok(Some(JointGrowth { levels: descent.start_of_growth(settled)?, is_endless }));
             }
         }
         let step = if descent.effort.is_spent() { LONG_STEP } else { SHORT_STEP };

@@ -71,13 +71,14 @@ impl Slowed {
         let running = Expression::sum(phases.clone().map(Expression::Variable));
         let missing = self.program.formulas.share(count.clone().then(Binary::Subtract, running));
         let action = Some(self.program.actions.insert_full(None).0);
-        let command = |comparison, branches| Command {
-            origin: origin.clone(),
-            guard: missing.clone().then(comparison, Expression::FALSE),
-            branches,
-            action,
-            partners: Vec::new(),
-            timing: Timing::Timed,
+        let command = |comparison, branches| {
+            Command::new(
+                origin.clone(),
+                missing.clone().then(comparison, Expression::FALSE),
+                branches,
+                action,
+                Timing::Timed,
+            )
         };
         let branch = |weight, variable, by| Branch { weight, updates: vec![Update::shift(variable, by)] };
         let starts = phases.clone().zip(start).filter(|&(_, &chance)| chance > 0.0);

@@ -13,8 +13,9 @@ use crate::unbounded::walk::{Walk, ZERO_DRIFT};
 /// The phases that one more unbounded variable may bring to a probe, so that a load of 0.9 is not distorted.
 const WINDOW_PHASES: usize = 256;
 
-/// A probe is given up at this many phases for each state of the first cut, or at the second number if that is more.
-const MOST_PHASES: (usize, usize) = (4, 200_000);
+/// A probe is given up once its phases pass both of these: a number, and a multiple of the first cut's states.
+const MOST_PHASES: usize = 200_000;
+const MOST_PHASES_PER_STATE: usize = 4;
 
 /// The longest period of the rates that is followed exactly, and the most phases that a guessed period may give.
 const LONGEST_PERIOD: i64 = 1 << 12;
@@ -74,7 +75,7 @@ pub(super) struct Class {
     /// The levels crossed in either direction.
     pub traffic: f64,
     /// The jumps that change a level.
-    pub pace: f64,
+    pub jump_rate: f64,
     /// The jumps that a window turns back. A fault counts as infinitely many.
     blocked: f64,
 }
@@ -92,7 +93,7 @@ pub(super) enum Trend {
 struct Flows {
     drifts: Vec<f64>,
     traffic: f64,
-    pace: f64,
+    jump_rate: f64,
     blocked: f64,
 }
 
@@ -134,7 +135,7 @@ impl<'a> Prober<'a> {
             period: named_period(program),
             windows: vec![(i64::MIN, i64::MAX); program.variables.len()],
             known: HashSet::new(),
-            most_phases: (MOST_PHASES.0 * first.chain.states()).max(MOST_PHASES.1),
+            most_phases: (MOST_PHASES_PER_STATE * first.chain.states()).max(MOST_PHASES),
         };
         for state in 0..first.chain.states() {
             prober.known.insert(prober.bounded_part(&first.chain.variable_values(state)));
@@ -243,7 +244,7 @@ impl<'a> Prober<'a> {
             let is_faulty = transitions.iter().any(Option::is_none);
             faulty.push(is_faulty);
             let blocked = if is_faulty { f64::INFINITY } else { 0.0 };
-            let mut own = Flows { drifts: vec![0.0; held.len()], traffic: 0.0, pace: 0.0, blocked };
+            let mut own = Flows { drifts: vec![0.0; held.len()], traffic: 0.0, jump_rate: 0.0, blocked };
             let mut own_moves = Vec::new();
             for Transition { target, steps, rate } in transitions.into_iter().flatten() {
                 let rate = region.bounds(&rate).0;
@@ -255,7 +256,7 @@ impl<'a> Prober<'a> {
                 own.drifts.iter_mut().zip(&steps).for_each(|(drift, step)| *drift += rate * step);
                 let length: f64 = steps.iter().map(|step| step.abs()).sum();
                 own.traffic += rate * length;
-                own.pace += rate * length.min(1.0);
+                own.jump_rate += rate * length.min(1.0);
                 own_moves.push(Move { to: found.insert_full(target).0, step: steps[0] as i64, rate });
             }
             moves.push(own_moves);
@@ -310,7 +311,7 @@ impl<'a> Prober<'a> {
             probe.classes.push(Class {
                 drifts: (0..held).map(|place| mean(&|flows| flows.drifts[place])).collect(),
                 traffic: mean(&|flows| flows.traffic),
-                pace: mean(&|flows| flows.pace),
+                jump_rate: mean(&|flows| flows.jump_rate),
                 blocked: mean(&|flows| flows.blocked),
                 phases,
                 shares,

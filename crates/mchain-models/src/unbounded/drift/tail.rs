@@ -1,7 +1,7 @@
 //! How the probabilities fall along one variable, from the walks at some far levels.
 //!
 //! The flow across a level falls by the factor exp(−θ) that the walk there gives. A level's probability is that flow
-//! over the pace of its jumps, so it can be large where the rates are slow, however the drift points.
+//! over the rate of its jumps, so it can be large where the rates are slow, however the drift points.
 
 use mchain_core::Result;
 use mchain_core::unbounded::Tail;
@@ -106,8 +106,8 @@ pub(super) fn profile(prober: &Prober, index: usize, survey: &Survey, top: i64) 
         if let Some((lower, _, lower_decay)) = last {
             log_flow -= decay.min(lower_decay) * (level - lower) as f64;
         }
-        let pace = probe.classes.iter().map(|class| class.pace).reduce(f64::min).unwrap_or(1.0);
-        points.push((level as f64, log_flow - pace.ln()));
+        let jump_rate = probe.classes.iter().map(|class| class.jump_rate).reduce(f64::min).unwrap_or(1.0);
+        points.push((level as f64, log_flow - jump_rate.ln()));
         last = Some((level, probe, decay));
 
         // Both ends of each stretch are sampled, since the rates can jump between them.

@@ -18,8 +18,10 @@ use crate::bound::supersolution::residual_norm;
 use crate::context::{Context, Hints};
 use crate::decompose::classes;
 
-/// Tiers this small are reduced in wide numbers at once, and tiers up to the second size if doubles fall short.
-const WIDE_SIZES: [usize; 2] = [16, 200];
+/// Tiers this small are reduced in wide numbers at once.
+const ALWAYS_WIDE_SIZE: usize = 16;
+/// Tiers up to this size are, if doubles fall short.
+const LARGEST_WIDE_SIZE: usize = 200;
 /// Multiply-adds that take a few seconds. A reduction within them is always preferred to cuts.
 const QUICK_WORK: f64 = 1e11;
 /// What cuts cost in the same unit, for each transition below their safe top: they go far higher, several times.
@@ -98,10 +100,9 @@ fn is_affordable(repeating: &dyn Repeating, safe_top: i64, context: &Context) ->
 }
 
 fn reduce(tiers: Tiers, context: &Context) -> Result<Option<Above>> {
-    let [always_wide, at_most_wide] = WIDE_SIZES;
-    if tiers.size() > always_wide {
+    if tiers.size() > ALWAYS_WIDE_SIZE {
         let above = tiers.above::<f64>(&context.monitor)?;
-        if tiers.size() > at_most_wide
+        if tiers.size() > LARGEST_WIDE_SIZE
             || above.as_ref().is_some_and(|above| above.rounding <= context.goal().strictest() / 2.0)
         {
             return Ok(above);

@@ -58,7 +58,7 @@ fn phase_then_stages(count: usize, variance: f64, skew: f64) -> impl Iterator<It
     let (k, excess) = (count as f64, variance - 1.0);
     let ratio = (k + 2.0) / (k + 1.0);
     let polynomial = [ratio * excess * excess, 2.0 + 4.0 * ratio * excess - skew, 4.0 * ratio - 3.0 * (variance + 1.0)];
-    landmarks(&polynomial).into_iter().map(move |u| {
+    sign_changes(&polynomial).into_iter().map(move |u| {
         let mean = (excess + 2.0 * u) / (u * (k + 1.0));
         let (first, second) = (Stages { count: 1, mean: 1.0 - u }, Stages { count, mean });
         Candidate { first, chance: (u / (k * mean)).min(1.0), second }
@@ -76,7 +76,7 @@ fn stages_then_phase(count: usize, variance: f64, skew: f64) -> impl Iterator<It
         0.0,
         1.0 - share * share,
     ];
-    landmarks(&polynomial).into_iter().map(move |u| {
+    sign_changes(&polynomial).into_iter().map(move |u| {
         let mean = (excess / u + (2.0 - u) * share + u) / 2.0;
         let (first, second) = (Stages { count, mean: (1.0 - u) * share }, Stages { count: 1, mean });
         Candidate { first, chance: (u / mean).min(1.0), second }
@@ -106,12 +106,12 @@ impl Candidate {
 /// The points between 0 and 1 at which a polynomial or a derivative of it changes sign, its own first.
 ///
 /// A double root changes no sign, but its derivative does. The coefficients start with the constant.
-fn landmarks(polynomial: &[f64]) -> Vec<f64> {
+fn sign_changes(polynomial: &[f64]) -> Vec<f64> {
     if polynomial.len() < 2 {
         return Vec::new();
     }
     let derivative: Vec<_> = (1..).zip(&polynomial[1..]).map(|(power, factor)| f64::from(power) * factor).collect();
-    let turns = landmarks(&derivative);
+    let turns = sign_changes(&derivative);
     let mut ends = [&[f64::MIN_POSITIVE, 1.0], &turns[..]].concat();
     ends.sort_by(f64::total_cmp);
     let is_positive = |u: f64| polynomial.iter().rev().fold(0.0, |sum, factor| sum * u + factor) > 0.0;

@@ -8,7 +8,7 @@ use super::FARTHEST;
 use crate::engine::{Binary, Clocks, Program, Region, StateBox};
 
 /// The clocks of a program, seen from the edge of its first cut.
-pub(super) struct Crowd<'a> {
+pub(super) struct RunningClocks<'a> {
     program: &'a Program,
     axes: &'a [Axis],
     /// The axes along which the cut turns something back, each with the model's own variables there.
@@ -16,7 +16,7 @@ pub(super) struct Crowd<'a> {
     first_states: f64,
 }
 
-impl<'a> Crowd<'a> {
+impl<'a> RunningClocks<'a> {
     pub(super) fn new(program: &'a Program, axes: &'a [Axis], first: &Cut) -> Self {
         let mut edge = BTreeSet::new();
         for blocked in &first.turned_back {
