@@ -20,6 +20,7 @@ jobs:
       - uses: actions/checkout@v7
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal
       - run: .ci/run
+      - run: .ci/python --features gpu
 
   # The vector instructions and the calls to the system differ on ARM, under Linux and under macOS.
   arm:

@@ -37,6 +37,8 @@ pub enum Setting {
     MaxMemory,
     /// The number of threads.
     Threads,
+    /// Where corrections are found.
+    Device,
     /// A field, parameter or constant of the model.
     #[strum(serialize = "set")]
     Field,
@@ -78,7 +80,10 @@ impl Setting {
         match (self, value.split_once('=')) {
             (Self::Field, Some((path, value))) => format!(".set({path:?}, {value})"),
             (Self::Omega, _) if value == "best" => ".best_omega()".into(),
-            (Self::Method | Self::Certify | Self::Pin | Self::Blocks | Self::Meaning | Self::Symmetry, _) => {
+            (
+                Self::Method | Self::Device | Self::Certify | Self::Pin | Self::Blocks | Self::Meaning | Self::Symmetry,
+                _,
+            ) => {
                 let mut letters = value.chars();
                 let initial = letters.next().unwrap_or_default().to_ascii_uppercase();
                 format!(".{method}({self:?}::{initial}{})", letters.as_str())

@@ -11,8 +11,8 @@ use std::time::Duration;
 
 use clap::{Args, Command};
 use mchain::{
-    Blocks, Certify, Compare, Error, Loader, Method, Pin, Preconditioner, Relax, Result, Setting, Solver, Symmetry,
-    Warning, WarningKind,
+    Blocks, Certify, Compare, Device, Error, Loader, Method, Pin, Preconditioner, Relax, Result, Setting, Solver,
+    Symmetry, Warning, WarningKind,
 };
 use mchain_core::message;
 use serde::Deserialize;
@@ -239,6 +239,10 @@ pub struct Solving {
     #[arg(long, value_name = "P", default_value = "auto", value_parser = word::<Named<Preconditioner>>)]
     preconditioner: Named<Preconditioner>,
 
+    /// Where to iterate: cpu, gpu, or part of the name of an adapter that info lists
+    #[arg(long, value_name = "D", default_value = "cpu", value_parser = word::<Named<Device>>, help_heading = "Resources")]
+    device: Named<Device>,
+
     #[command(flatten)]
     #[serde(flatten)]
     pub stopping: Stopping,
@@ -265,7 +269,7 @@ impl Solving {
             Some(Omegas(Some(values))) if values.len() == 1 => solver.omega(values[0]),
             Some(_) => return Err(Error::input("omega takes one value here").with_help("`compare` takes several")),
         };
-        Ok(solver)
+        Ok(solver.device(self.device.0.clone()))
     }
 
     /// Names the options that the chosen method has no use for.

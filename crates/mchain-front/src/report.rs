@@ -78,6 +78,7 @@ pub struct Report<'a, Pi = &'a [f64]> {
     pub method: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub preconditioner: Option<&'a str>,
+    pub device: &'a str,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub omega: Option<f64>,
     pub iterations: usize,
@@ -218,6 +219,7 @@ impl<'a> Report<'a> {
             symmetry: chain.lumping().map(SymmetryReport::of),
             method: solution.method().to_string(),
             preconditioner: solution.preconditioner(),
+            device: solution.device(),
             omega: solution.omega(),
             iterations: solution.iterations(),
             residual: f64::NAN,

@@ -38,6 +38,7 @@ pub fn print(classes: &Classes, model: &RowModel, solution: &Solution, seconds: 
             symmetry: None,
             method: solution.method.clone(),
             preconditioner: None,
+            device: "cpu",
             omega: None,
             iterations: solution.iterations,
             residual,

@@ -26,7 +26,7 @@ pub fn raised(error: Error) -> PyErr {
         Error::Input(_) => InputError::new_err(worded(&error)),
         Error::TooLarge(_) => TooLargeError::new_err(worded(&error)),
         Error::NotConverged(_) => NotConvergedError::new_err(worded(&error)),
-        _ => return PyOSError::new_err(worded(&error)),
+        _ => PyOSError::new_err(worded(&error)),
     };
     let described = Python::attach(|py| {
         let value = exception.value(py);

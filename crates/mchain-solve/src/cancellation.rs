@@ -41,10 +41,8 @@ impl Demand {
         chain.clone().with_complemented(self.complemented.clone())
     }
 
-    pub(crate) fn context<'a>(&'a self, context: &Context) -> Context<'a> {
-        let Context { settings, entrywise, budget, .. } = *context;
-        let (ignored, monitor) = (&self.ignored, context.monitor.clone());
-        Context { settings, tolerance: self.tolerance, rtol: self.rtol, entrywise, ignored, budget, monitor }
+    pub(crate) fn context<'a>(&'a self, context: &Context<'a>) -> Context<'a> {
+        Context { tolerance: self.tolerance, rtol: self.rtol, ignored: &self.ignored, ..context.clone() }
     }
 
     /// What may resolve the derived measures that `solution` leaves above `rtol`, if anything may.

@@ -7,6 +7,7 @@ use mchain_core::{Monitor, Names};
 use mchain_split::{Blocks, Pin, Relax, Scheme, Splitting};
 
 use crate::bound::goal::Goal;
+use crate::device::Accelerator;
 use crate::options::{Certify, Method, Preconditioner};
 use crate::ordering::Ordering;
 
@@ -90,12 +91,14 @@ pub(crate) struct Context<'a> {
     pub(crate) ignored: &'a Names,
     pub(crate) budget: Budget,
     pub(crate) monitor: Monitor,
+    /// Where corrections are found, unless that is the processor.
+    pub(crate) device: Option<&'a Accelerator>,
 }
 
 impl<'a> Context<'a> {
     pub(crate) fn new(settings: Settings, ignored: &'a Names, budget: Budget, monitor: Monitor) -> Self {
         let Settings { tolerance, relative, entrywise, .. } = settings;
-        Self { settings, tolerance, rtol: relative.tolerance(), entrywise, ignored, budget, monitor }
+        Self { settings, tolerance, rtol: relative.tolerance(), entrywise, ignored, budget, monitor, device: None }
     }
 
     pub(crate) fn goal(&self) -> Goal<'a> {

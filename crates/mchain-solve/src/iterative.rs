@@ -8,6 +8,8 @@ mod aggregation;
 mod convergence;
 mod corrector;
 mod equations;
+#[cfg(feature = "gpu")]
+mod gpu;
 mod guess;
 mod initial;
 mod iteration;

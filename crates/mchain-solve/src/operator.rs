@@ -1,5 +1,7 @@
 //! The generator as the iterations see it: packed for vector sweeps, in single or double precision.
 
+#[cfg(feature = "gpu")]
+pub(crate) mod coloured;
 pub(crate) mod distances;
 mod numbering;
 mod packed;

@@ -28,6 +28,8 @@ pub struct Solution {
     places: OnceLock<HashMap<String, usize>>,
     truncation: Option<Truncation>,
     curves: Curves,
+    /// The adapter that found corrections, if one did.
+    pub(crate) device: Option<String>,
 }
 
 impl Solution {
@@ -46,6 +48,7 @@ impl Solution {
             places: OnceLock::new(),
             truncation,
             curves: Curves::default(),
+            device: None,
         }
     }
 
@@ -103,6 +106,11 @@ impl Solution {
     /// The preconditioner that finished the solve, such as `ilu` or `multilevel with ilu`, if it had one.
     pub fn preconditioner(&self) -> Option<&str> {
         self.answer.preconditioner.as_deref()
+    }
+
+    /// The name of the adapter that found corrections for it, or `cpu` if none did.
+    pub fn device(&self) -> &str {
+        self.device.as_deref().unwrap_or("cpu")
     }
 
     /// The method that produced the answer. It is never [`Method::Auto`].

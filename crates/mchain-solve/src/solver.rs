@@ -8,6 +8,7 @@ use crate::bound::goal::Goal;
 use crate::cancellation::Demand;
 use crate::context::{Context, DEFAULT_RTOL, Hints, Relative, Settings};
 use crate::decompose::{classes, unbounded};
+use crate::device::{Accelerator, Device, Opening};
 use crate::listing::{Listing, Truncation};
 use crate::options::{Certify, Method, Preconditioner};
 use crate::ordering::Ordering;
@@ -45,6 +46,7 @@ pub struct Solver {
     pub(crate) time_limit: Option<Duration>,
     max_memory: Option<u64>,
     monitor: Monitor,
+    gpu: Option<Arc<Opening>>,
     start: Option<Arc<[f64]>>,
     ordered: Option<(Chain, Arc<Ordering>)>,
     /// The final cut that `start` belongs to, if it comes from an unbounded model.
@@ -156,6 +158,13 @@ impl Solver {
         Self { threads: Some(threads), ..self }
     }
 
+    /// Sets where iterations find their corrections. Whichever it is, the processor proves the result.
+    ///
+    /// A GPU begins to open at once, in the background, so call this before building the chain. Clones share it.
+    pub fn device(self, device: Device) -> Self {
+        Self { gpu: (device != Device::Cpu).then(|| Opening::start(device).into()), ..self }
+    }
+
     /// Gives up after this long.
     pub fn time_limit(self, limit: Duration) -> Self {
         Self { time_limit: Some(limit), ..self }
@@ -241,6 +250,7 @@ impl Solver {
 
     /// Refuses a solution that misses a required relative error, and warns of one that misses a sought one.
     fn judge(&self, mut solution: Solution, context: &Context) -> Result<Solution> {
+        solution.device = context.device.filter(|device| device.is_used()).map(|device| device.name().into());
         let goal = self.goal(context);
         let Some(rtol) = goal.relative else { return Ok(solution) };
         let counted = solution.measure_values().iter().filter(|measure| goal.counts(measure));
@@ -379,13 +389,22 @@ impl Solver {
         let budget = Budget::beside(self.max_memory, chain.held_bytes());
         let monitor = self.monitor.clone().limited_to(self.time_limit);
         let ignored = &self.ignored_measures(chain);
-        parallel::on_threads(self.threads, || work(&Context::new(self.settings, ignored, budget, monitor)))
+        let device = self.gpu.as_deref().map(Opening::lend).transpose()?;
+        let context = Context { device: device.as_ref(), ..Context::new(self.settings, ignored, budget, monitor) };
+        let outcome = parallel::on_threads(self.threads, || work(&context));
+        device.as_ref().map_or(Ok(()), Accelerator::check).and(outcome)
     }
 }
 
 // For the other mchain crates.
 #[doc(hidden)]
 impl Solver {
+    /// [`Solver::device`] with a GPU that is open already.
+    #[cfg(feature = "gpu")]
+    pub fn on_gpu(self, gpu: Arc<mchain_gpu::Gpu>) -> Self {
+        Self { gpu: Some(Opening::done(gpu).into()), ..self }
+    }
+
     /// What [`Solver::max_memory`] has set.
     pub fn memory_limit(&self) -> Option<u64> {
         self.max_memory

@@ -1,5 +1,7 @@
 //! An iterative answer is within its bound, or there is no answer.
 
+#[cfg(feature = "gpu")]
+mod gpu;
 mod networks;
 
 use mchain::{Certify, Chain, Error, Method, Pin, Preconditioner, Solver, Splitting};
@@ -30,26 +32,46 @@ fn assert_proved(solver: &Solver, chain: &Chain, expected: &[f64]) -> usize {
 
 /// Runs every method, and returns those that gave an answer. None may give a wrong one.
 fn honest_methods(edges: &Edges, tolerance: f64) -> Vec<Method> {
+    honest_among(&ITERATIVE, &Solver::new(), edges, tolerance)
+}
+
+fn honest_among(methods: &[Method], solver: &Solver, edges: &Edges, tolerance: f64) -> Vec<Method> {
+    let solver = solver.clone().tolerance(tolerance).max_iterations(2000);
     let (chain, expected) = (chain(edges), dense_gth(edges));
-    let answers =
-        |&method: &Method| match Solver::new().method(method).tolerance(tolerance).max_iterations(2000).solve(&chain) {
-            Ok(solution) => {
-                let error = distance(solution.pi(), &expected);
-                assert!(solution.is_proved() && solution.error() <= tolerance && solution.method() == method);
-                assert!(error <= solution.error() + REFERENCE_ERROR, "{error:e} against {solution:?}");
-                true
-            }
-            Err(error) => {
-                assert!(matches!(error, Error::NotConverged(_)), "{error}");
-                false
-            }
-        };
-    ITERATIVE.into_iter().filter(answers).collect()
+    let answers = |&method: &Method| match solver.clone().method(method).solve(&chain) {
+        Ok(solution) => {
+            let error = distance(solution.pi(), &expected);
+            assert!(solution.is_proved() && solution.error() <= tolerance && solution.method() == method);
+            assert!(error <= solution.error() + REFERENCE_ERROR, "{error:e} against {solution:?}");
+            true
+        }
+        Err(error) => {
+            assert!(matches!(error, Error::NotConverged(_)), "{error}");
+            false
+        }
+    };
+    methods.iter().copied().filter(answers).collect()
 }
 
 fn queues(size: usize, loads: &[f64]) -> (Chain, Vec<f64>) {
     let lines: Vec<_> = loads.iter().map(|&load| line(size, |_| (load, 1.0))).collect();
     (chain(&product(&lines)), outer_product(&loads.iter().map(|&load| geometric(size, load)).collect::<Vec<_>>()))
+}
+
+fn weakly_coupled(first: &Edges, second: &Edges, weakness: i32) -> Edges {
+    let (offset, coupling) = (chain(first).states(), 10_f64.powi(-weakness));
+    let moved = second.iter().map(|&(source, target, rate)| (source + offset, target + offset, rate));
+    first.iter().copied().chain(moved).chain([(1, offset, coupling), (offset + 1, 0, 3.0 * coupling)]).collect()
+}
+
+/// A line that drifts to both its ends.
+fn wells(left: usize, right: usize, slope: f64) -> Edges {
+    line(left + right, |state| if state < left { (1.0, slope) } else { (slope, 1.0) })
+}
+
+/// No correction in doubles crosses a barrier of more than a double's digits.
+fn passable_wells(left: usize, right: usize, slope: f64) -> Edges {
+    wells(left, right, 1e12_f64.powf(1.0 / left.max(right) as f64).min(slope))
 }
 
 fn tolerances() -> impl Strategy<Value = f64> {
@@ -79,9 +101,7 @@ proptest! {
     fn the_bound_holds_on_weakly_coupled_chains(
         first in random_chain(2..70_usize, 2, 1.0), second in random_chain(2..70_usize, 2, 1.0), weakness in 3..20_i32, tolerance in tolerances()
     ) {
-        let (offset, coupling) = (chain(&first).states(), 10_f64.powi(-weakness));
-        let moved = second.iter().map(|&(source, target, rate)| (source + offset, target + offset, rate));
-        let edges = first.iter().copied().chain(moved).chain([(1, offset, coupling), (offset + 1, 0, 3.0 * coupling)]).collect();
+        let edges = weakly_coupled(&first, &second, weakness);
         let answered = honest_methods(&edges, tolerance);
         // A coupling near the rounding of its row's other rates is left to elimination.
         prop_assert!(weakness > 12 || answered.contains(&Method::Multilevel));
@@ -90,15 +110,12 @@ proptest! {
 
     #[test]
     fn the_bound_holds_on_two_wells(left in 2..60_usize, right in 2..60_usize, slope in 1.1..6.0, tolerance in tolerances()) {
-        // No correction in doubles crosses a barrier of more than a double's digits.
-        let slope = 1e12_f64.powf(1.0 / left.max(right) as f64).min(slope);
-        let wells = line(left + right, |state| if state < left { (1.0, slope) } else { (slope, 1.0) });
-        prop_assert!(honest_methods(&wells, tolerance).contains(&Method::Multilevel));
+        prop_assert!(honest_methods(&passable_wells(left, right, slope), tolerance).contains(&Method::Multilevel));
     }
 
     #[test]
     fn wells_of_any_depth_get_a_true_bound_or_elimination(left in 2..60_usize, right in 2..60_usize, slope in 1.1..6.0, tolerance in tolerances()) {
-        let wells = line(left + right, |state| if state < left { (1.0, slope) } else { (slope, 1.0) });
+        let wells = wells(left, right, slope);
         honest_methods(&wells, tolerance);
         assert_proved(&Solver::new().certify(Certify::Always).tolerance(tolerance), &chain(&wells), &dense_gth(&wells));
     }

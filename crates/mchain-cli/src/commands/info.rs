@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use mchain::{Blocks, Chain, Forecast, Result, Shape};
+use mchain::{Blocks, Chain, Device, Forecast, Result, Shape};
 use mchain_core::text;
 use mchain_front::options::{Deadline, Partition};
 use mchain_front::output;
@@ -49,6 +49,8 @@ struct Description<'a> {
     method: String,
     reason: String,
     memory: u64,
+    /// The names of the adapters.
+    devices: Vec<String>,
 }
 
 impl Info {
@@ -92,6 +94,7 @@ impl Info {
             method: forecast.method().to_string(),
             reason: forecast.reason().to_owned(),
             memory: forecast.memory(),
+            devices: Device::adapters(),
         }
     }
 }
@@ -136,6 +139,7 @@ impl Description<'_> {
             ("measures", list(&self.measures)),
             ("method", Some(format!("{}: {}", self.method, self.reason))),
             ("memory", Some(format!("about {}", text::bytes(self.memory as f64)))),
+            ("devices", (!self.devices.is_empty()).then(|| self.devices.join("; "))),
         ];
         output::facts(out, rows.into_iter().filter_map(|(name, value)| Some((name, value?))))
     }

@@ -1,6 +1,7 @@
 //! The `mchain` binary, run as a user runs it.
 
 mod choosing;
+mod devices;
 mod documents;
 mod failures;
 mod format_1;

@@ -41,6 +41,12 @@ pub enum Cause {
     Infeasible,
     #[error("some points of a sweep failed")]
     FailedPoints,
+    #[error("the device that was asked for is not there")]
+    NoDevice,
+    #[error("the work would not fit in the device's memory")]
+    DeviceMemory,
+    #[error("the device stopped working")]
+    DeviceLost,
     #[error("cancelled")]
     Cancelled,
     #[error("the system failed")]
@@ -58,7 +64,7 @@ impl Cause {
             Self::Invalid | Self::NoStart => Error::Input(diagnostic),
             Self::Memory | Self::SizeLimit => Error::TooLarge(diagnostic),
             Self::Cancelled => Error::Cancelled(diagnostic),
-            Self::System => Error::System(diagnostic),
+            Self::System | Self::NoDevice | Self::DeviceMemory | Self::DeviceLost => Error::System(diagnostic),
             _ => Error::NotConverged(diagnostic),
         }
     }

@@ -69,6 +69,7 @@ impl<Pi> Report<'_, Pi> {
         let method = [
             Some(self.method.clone()),
             self.preconditioner.map(|name| format!("preconditioned by {name}")),
+            (self.device != "cpu").then(|| format!("on {}", self.device)),
             self.omega.map(|omega| format!("omega {omega}")),
             (self.iterations > 0).then(|| format!("{} iteration{plural}", text::count(self.iterations))),
             Some(duration(self.seconds.solve)),

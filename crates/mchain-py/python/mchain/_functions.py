@@ -86,6 +86,7 @@ def solve(
         time_limit: In seconds. By default there is none.
         certify: Which results get a proved bound: "auto" (the iterative ones), "always" or "never".
         preconditioner: For "krylov": "auto", "ilu" or a splitting.
+        device: Where to iterate: "cpu", or in a build with the feature `gpu`, "gpu" or part of an adapter's name.
         omega: A splitting's relaxation parameter, or "best".
         relax: Where omega enters: "diagonal" or "coupling".
         pin: The state that a splitting holds fixed: "last", "heaviest", "none" or an index.

@@ -39,6 +39,7 @@ class Solving(Stopping, Splitting, total=False):
     entrywise: bool | None
     certify: Literal["auto", "always", "never"] | None
     preconditioner: str | None
+    device: str | None
     omega: float | Literal["best"] | None
 
 

@@ -77,6 +77,7 @@ class Solution:
         error_kind: "bound" if `error` is proved, rounding included, and otherwise "estimate".
         method: The method that produced the answer.
         preconditioner: The preconditioner that finished the solve, if there was one.
+        device: The name of the adapter that found corrections, or "cpu" if none did.
         iterations: The iterations taken, leaving out those of the proof.
         omega: The relaxation parameter that `omega="best"` found.
         states: The number of states.
@@ -104,6 +105,7 @@ class Solution:
     error_kind: Literal["bound", "estimate"]
     method: str
     preconditioner: str | None = None
+    device: str = "cpu"
     iterations: int
     omega: float | None = None
     states: int

@@ -1,4 +1,6 @@
-//! The corrector on the processor's threads: BiCGStab with one kind of preconditioner, in the cheapest precision that works.
+//! The corrector of one process: BiCGStab with one kind of preconditioner, in the cheapest precision that works.
+//!
+//! A GPU has only single precision, so the processor goes on from where that cannot.
 
 use mchain_core::memory::{self, Budget};
 use mchain_core::{Generator, parallel};
@@ -7,24 +9,40 @@ use super::convergence::{Convergence, Patience, Status};
 use super::krylov::{self, KrylovSolver, Weights};
 use super::precond::{Kind, Problem};
 use super::run::Run;
+use crate::device::Accelerator;
 use crate::driver::{Correction, Corrector, Ending, Entries, Iterate, Request, Scale, Stage, Stop, Tally, Task};
 use crate::operator::{MOST_KEPT_STATES, MOST_SUBDOMAIN_STATES, compensation};
 
-/// Below this many states the vectors fit in the cache, so single precision would gain nothing.
-const LEAST_STATES_FOR_SINGLE: usize = 20_000;
-/// The widest ratio of weights that leaves single precision room for corrections above and residuals below.
-const RANGE_OF_SINGLE: f64 = 1e52;
-/// A run is poor if its rounding is this share of its first residual.
-const MOST_ROUNDING: f64 = 1e-2;
-/// Single precision is given up after so many poor runs in a row, or after one multilevel run that stagnates.
-const MOST_POOR_RUNS: usize = 2;
-/// The multilevel iterations without a gain that count as stagnation. A correction of a slow mode first raises the
-/// residual, by up to the ratio of the time scales, and about so many take that off again.
-const MULTILEVEL_WINDOW: usize = 50;
-/// The digits that the proof and the refinement add to the initial solve, for judging its rate.
-const DIGITS_AFTER_INITIAL_SOLVE: f64 = 4.0;
-/// The transitions of a state up to which its vectors take more memory than packing its row does.
-const SHORT_ROW: f64 = 16.0;
+/// The constants by which the precision is chosen and a run is judged.
+#[derive(Clone, Copy, Debug)]
+struct Params {
+    /// Below this many states the vectors fit in the cache, so single precision would gain the processor nothing.
+    least_states_for_single: usize,
+    /// The widest ratio of weights that leaves single precision room for corrections above and residuals below.
+    range_of_single: f64,
+    /// A run is poor if its rounding is this share of its first residual.
+    most_rounding: f64,
+    /// Single precision is given up after so many poor runs in a row, or after one multilevel run that stagnates.
+    most_poor_runs: usize,
+    /// The multilevel iterations without a gain that count as stagnation. A correction of a slow mode first raises the
+    /// residual, by up to the ratio of the time scales, and about so many take that off again.
+    multilevel_window: usize,
+    /// The digits that the proof and the refinement add to the initial solve, for judging its rate.
+    digits_after_initial_solve: f64,
+}
+
+impl Default for Params {
+    fn default() -> Self {
+        Self {
+            least_states_for_single: 20_000,
+            range_of_single: 1e52,
+            most_rounding: 1e-2,
+            most_poor_runs: 2,
+            multilevel_window: 50,
+            digits_after_initial_solve: 4.0,
+        }
+    }
+}
 
 /// About the memory that iterations take beside the chain.
 pub(super) struct Bytes {
@@ -40,7 +58,8 @@ impl Bytes {
         // The subdomains that are being packed are held twice. The bytes for each state cover that only if rows are short.
         let being_packed = states.min((2 * MOST_SUBDOMAIN_STATES * parallel::threads()) as f64);
         let per_open_transition = if is_multilevel { 34.0 } else { 14.0 };
-        let packing = per_open_transition * (transitions / states - SHORT_ROW).max(0.0) * being_packed;
+        let beyond_short_row = (transitions / states - 16.0).max(0.0);
+        let packing = per_open_transition * beyond_short_row * being_packed;
         let in_double = per_transition * transitions + per_state * states + packing;
         Self { granted: in_double * if generator.states() > 10_000_000 { 0.6 } else { 1.0 }, in_double }
     }
@@ -62,6 +81,9 @@ pub(super) struct KrylovCorrector<'a> {
     problem: Problem<'a>,
     solver: Option<Box<dyn KrylovSolver>>,
     is_single: bool,
+    /// Where the solver is, unless that is the processor.
+    device: Option<&'a Accelerator>,
+    params: Params,
     /// Whether the solver has the current task's weights.
     has_weights: bool,
     convergence: Convergence,
@@ -71,7 +93,9 @@ pub(super) struct KrylovCorrector<'a> {
 }
 
 impl<'a> KrylovCorrector<'a> {
-    pub(super) fn new(kind: Kind, patience: Patience, problem: Problem<'a>) -> Self {
+    pub(super) fn new(kind: Kind, patience: Patience, problem: Problem<'a>, device: Option<&'a Accelerator>) -> Self {
+        // A splitting's blocks are eliminated, which only the processor does.
+        let (params, device) = (Params::default(), device.filter(|_| !matches!(kind, Kind::Splitting(..))));
         Self {
             kind,
             patience,
@@ -79,7 +103,9 @@ impl<'a> KrylovCorrector<'a> {
             iterations: 0,
             problem,
             solver: None,
-            is_single: problem.chain.states() >= LEAST_STATES_FOR_SINGLE,
+            is_single: device.is_some() || problem.chain.states() >= params.least_states_for_single,
+            device,
+            params,
             has_weights: false,
             convergence: Convergence::new(patience, 0, 0.0),
             poor_runs: 0,
@@ -100,7 +126,16 @@ impl<'a> KrylovCorrector<'a> {
     /// A rough multiple of π.
     pub(super) fn first_guess(&mut self) -> Result<Vec<f64>, Stop> {
         let Problem { chain, pin, .. } = self.problem;
-        Ok(self.solver()?.first_guess(chain.generator(), pin))
+        let guess = self.solver()?.first_guess(chain.generator(), pin);
+        self.check_device()?;
+        Ok(guess)
+    }
+
+    fn check_device(&self) -> mchain_core::Result<()> {
+        match (self.device, &self.solver) {
+            (Some(device), Some(solver)) => device.note(solver.check()),
+            _ => Ok(()),
+        }
     }
 
     fn solver(&mut self) -> Result<&mut dyn KrylovSolver, Stop> {
@@ -112,15 +147,20 @@ impl<'a> KrylovCorrector<'a> {
     }
 
     fn build(&mut self) -> Result<Box<dyn KrylovSolver>, Stop> {
-        log::debug!("building {}, in {} precision", self.kind, if self.is_single { "single" } else { "double" });
+        let precision = if self.is_single { "single" } else { "double" };
+        let place = self.device.map(|device| format!(", on {}", device.name())).unwrap_or_default();
+        log::debug!("building {}, in {precision} precision{place}", self.kind);
         if !self.is_single {
             Bytes::of(self.problem.chain.generator(), self.kind.is_multilevel()).require_double(self.problem.budget)?;
         }
         let release = || (self.problem.chain.states() > MOST_KEPT_STATES).then(memory::release_freed);
         release();
-        let solver = match self.is_single {
-            true => krylov::solver::<f32>(&self.kind, self.problem, &self.shape)?,
-            false => krylov::solver::<f64>(&self.kind, self.problem, &self.shape)?,
+        let (kind, problem, shape) = (&self.kind, self.problem, &self.shape[..]);
+        let solver = match self.device {
+            #[cfg(feature = "gpu")]
+            Some(device) => device.note(super::gpu::solver(device, problem, kind.is_multilevel().then_some(shape)))?,
+            _ if self.is_single => krylov::solver::<f32>(kind, problem, shape)?,
+            _ => krylov::solver::<f64>(kind, problem, shape)?,
         };
         release();
         self.has_weights = false;
@@ -131,6 +171,9 @@ impl<'a> KrylovCorrector<'a> {
     pub(super) fn double_if(&mut self, is_needed: bool) -> bool {
         let changes = is_needed && self.is_single;
         if changes {
+            if let Some(device) = self.device.take() {
+                log::debug!("single precision on {} cannot finish, so the processor goes on", device.name());
+            }
             self.is_single = false;
             self.solver = None;
         }
@@ -140,7 +183,7 @@ impl<'a> KrylovCorrector<'a> {
     /// Builds a solver that suits these weights, unless the one at hand does, and gives them to it.
     fn adopt(&mut self, values: &[Scale]) -> Result<(), Stop> {
         let weights = Weights::new(values);
-        self.double_if(weights.range() > RANGE_OF_SINGLE);
+        self.double_if(weights.range() > self.params.range_of_single);
         self.solver()?.set_weights(&weights);
         self.has_weights = true;
         Ok(())
@@ -160,8 +203,9 @@ impl Corrector for KrylovCorrector<'_> {
         if task.stage == Stage::Tail && self.kind.is_multilevel() {
             self.set_shape(task.weights.to_vec());
         }
-        let window = if self.kind.is_multilevel() { MULTILEVEL_WINDOW } else { 40 + generator.states().isqrt() / 2 };
-        let digits_ahead = if task.stage == Stage::Initial { DIGITS_AFTER_INITIAL_SOLVE } else { 0.0 };
+        let window =
+            if self.kind.is_multilevel() { self.params.multilevel_window } else { 40 + generator.states().isqrt() / 2 };
+        let digits_ahead = if task.stage == Stage::Initial { self.params.digits_after_initial_solve } else { 0.0 };
         let limit = self.patience.limit.saturating_sub(self.iterations);
         self.convergence = Convergence::new(Patience { limit, ..self.patience }, window, digits_ahead);
         self.has_weights = false;
@@ -169,7 +213,8 @@ impl Corrector for KrylovCorrector<'_> {
     }
 
     fn load(&mut self, task: &Task, residual: Entries, size: f64) -> Result<(), Stop> {
-        self.double_if(self.poor_runs >= MOST_POOR_RUNS);
+        self.check_device()?;
+        self.double_if(self.poor_runs >= self.params.most_poor_runs);
         if self.solver.is_none() || !self.has_weights {
             self.adopt(task.weights)?;
         }
@@ -181,11 +226,13 @@ impl Corrector for KrylovCorrector<'_> {
         let solver = self.solver.as_deref_mut().ok_or(Stop::Stalled)?;
         let before = tally.iterations;
         let run = Run::of(solver, task, request, &mut self.convergence, tally, self.problem.monitor)?;
+        self.check_device()?;
         self.iterations += tally.iterations - before;
         let Run { first, last, .. } = *self.last_run.insert(run);
-        self.poor_runs = if last.rounding > MOST_ROUNDING * first.euclidean { self.poor_runs + 1 } else { 0 };
+        self.poor_runs =
+            if last.rounding > self.params.most_rounding * first.euclidean { self.poor_runs + 1 } else { 0 };
         if self.kind.is_multilevel() && run.status == Status::Stagnant {
-            self.poor_runs = MOST_POOR_RUNS;
+            self.poor_runs = self.params.most_poor_runs;
         }
         let ending = match run.status {
             Status::Slow => Ending::TooSlow,
@@ -204,6 +251,7 @@ impl Corrector for KrylovCorrector<'_> {
     }
 
     fn strengthen(&mut self, _: &Task, x: &Iterate) -> Result<bool, Stop> {
+        self.check_device()?;
         if !x.high.iter().all(|entry| entry.is_finite()) {
             return Err(Stop::Stalled);
         }

@@ -134,8 +134,13 @@ impl<'a> Iteration<'a> {
         let start = Flux::of(generator, &self.driver.x.high).heaviest;
         let pin = walk::visits_after(generator, start, PIN_WALK).most_visited;
         let (budget, monitor) = (context.budget.less(bytes), &context.monitor);
-        let mut corrector =
-            KrylovCorrector::new(kind, patience, Problem { chain, pin, is_for_tail: false, budget, monitor });
+        // Once levels have stalled on a GPU, the processor's stronger sweeps get the remaining attempts.
+        let device = context.device.filter(|_| self.last_shape.is_empty());
+        if device.is_none() && context.device.is_some() {
+            log::debug!("the device has not reached the goal, so the processor goes on");
+        }
+        let problem = Problem { chain, pin, is_for_tail: false, budget, monitor };
+        let mut corrector = KrylovCorrector::new(kind, patience, problem, device);
         let outcome = self.advance(&mut corrector);
         self.driver.equations.release();
         self.work += corrector.iterations as f64 * corrector.kind.iteration_cost();

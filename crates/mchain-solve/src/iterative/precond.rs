@@ -2,7 +2,7 @@
 
 mod application;
 mod dilu;
-mod multilevel;
+pub(super) mod multilevel;
 mod splitting;
 
 use std::fmt;
@@ -11,7 +11,7 @@ use mchain_core::{Monitor, Process, memory::Budget};
 use mchain_split::{Scheme, Splitting};
 
 use crate::operator::vector::{Product, Totals};
-use crate::operator::{Chunk, Lanes, Packed, Real};
+use crate::operator::{Chunk, Factoring, Lanes, Numbering, Packed, Real, compensation};
 pub(super) use application::{Operands, Sample};
 pub(super) use dilu::Dilu;
 pub(super) use multilevel::Multilevel;
@@ -34,8 +34,6 @@ pub(crate) trait Preconditioned<T: Real>: Send {
     fn recover(&mut self, vector: &[Chunk<T>], step: &mut [Chunk<T>]);
 
     /// M₂⁻¹ of the vector that was last applied, if the solution must be summed from these.
-    ///
-    /// Recovering it from one vector at the end is cheaper, but magnifies that vector's rounding by the norm of Â.
     fn last_step(&self) -> Option<&[Chunk<T>]> {
         None
     }
@@ -70,6 +68,16 @@ pub(crate) struct Problem<'a> {
     pub(crate) is_for_tail: bool,
     pub(crate) budget: Budget,
     pub(crate) monitor: &'a Monitor,
+}
+
+impl Problem<'_> {
+    /// What `build` makes of the factoring for ILU as the whole preconditioner.
+    pub(super) fn factor<R>(self, build: impl FnOnce(Factoring) -> R) -> R {
+        let generator = self.chain.generator();
+        let compensation = compensation(generator).map(|share| if self.is_for_tail { 0.0 } else { share });
+        let numbering = Numbering::downwind(generator, self.pin);
+        build(Factoring::preconditioner(numbering.as_ref(), self.pin, compensation))
+    }
 }
 
 impl Kind {

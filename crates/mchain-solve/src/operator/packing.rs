@@ -66,7 +66,10 @@ impl<T: Real> Packed<T> {
         // A pivot depends on the earlier states that its own state jumps to.
         let before_pivots = pairs(Ordering::Greater).filter(|[from, to]| to < from).map(|[from, to]| [to, from]);
         let order = Dependencies::new(subdomains.count(), before_pivots);
-        let ratios = pivots::ratios::<T>(generator, factoring, subdomains, &stages, &order);
+        let is_earlier = |subdomain: usize, _, other: usize| {
+            other >= subdomain * size || stages.compare(subdomains.containing(other as u32), subdomain).is_lt()
+        };
+        let ratios = pivots::ratios::<T>(generator, factoring, subdomains, is_earlier, &order);
         let mut diagonal = memory::zeros::<Chunk<T>>(places.len().div_ceil(LANES));
         parallel::for_each(
             diagonal.as_flattened_mut().chunks_mut(size).zip(subdomains.ranges()),

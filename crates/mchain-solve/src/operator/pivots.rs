@@ -17,7 +17,6 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use mchain_core::parallel::{self, Dependencies};
 use mchain_core::{Generator, memory};
-use mchain_split::Stages;
 
 use super::numbering::Numbering;
 use super::real::Real;
@@ -80,11 +79,13 @@ pub(crate) fn compensation(generator: &Generator) -> Option<f64> {
 }
 
 /// Δ for each state, by its number: its exit rate over its pivot. `order` says which subdomains need which others'.
+///
+/// `is_earlier(subdomain, number, other)` says whether a lower number is also swept before one of that subdomain.
 pub(super) fn ratios<T: Real>(
     generator: &Generator,
     factoring: Factoring,
     subdomains: Subdomains,
-    stages: &Stages,
+    is_earlier: impl Fn(usize, usize, usize) -> bool + Sync + Copy,
     order: &Dependencies,
 ) -> Vec<T> {
     let states = generator.states();
@@ -94,7 +95,7 @@ pub(super) fn ratios<T: Real>(
         pin: factoring.pin,
         compensation,
         subdomains,
-        stages,
+        is_earlier,
         inverse_pivots: parallel::tabulate(states, |_| AtomicU64::new(0)),
         onward: parallel::tabulate(states, |_| AtomicU32::new(0)),
     };
@@ -117,19 +118,19 @@ pub(super) fn ratios<T: Real>(
     ratios
 }
 
-struct Factorisation<'a> {
+struct Factorisation<'a, F> {
     generator: &'a Generator,
     pin: usize,
     compensation: f64,
     subdomains: Subdomains,
-    stages: &'a Stages,
+    is_earlier: F,
     /// The bits of 1/dⱼ for each state j. Atomics let later subdomains read them, and cost nothing when relaxed.
     inverse_pivots: Vec<AtomicU64>,
     /// The bits of Σ_{k>j} qⱼₖ / dⱼ, in single precision.
     onward: Vec<AtomicU32>,
 }
 
-impl Factorisation<'_> {
+impl<F: Fn(usize, usize, usize) -> bool + Copy> Factorisation<'_, F> {
     /// Finds the `ratios` of one subdomain.
     fn factor<T: Real>(
         &self,
@@ -138,11 +139,11 @@ impl Factorisation<'_> {
         state_of: impl Fn(usize) -> usize,
         number_of: impl Fn(usize) -> usize,
     ) {
-        let Self { generator, pin, compensation, subdomains, stages, .. } = *self;
+        let Self { generator, pin, compensation, subdomains, is_earlier, .. } = *self;
         let (inverse_pivots, onwards, numbers) =
             (&self.inverse_pivots[..], &self.onward[..], subdomains.range(subdomain));
         let (starts, targets, rates) = generator.csr();
-        for (number, ratio) in numbers.clone().zip(ratios) {
+        for (number, ratio) in numbers.zip(ratios) {
             let state = state_of(number);
             let (mut fill, mut onward) = (Fill::default(), 0.0);
             let entries = starts[state]..starts[state + 1];
@@ -150,11 +151,7 @@ impl Factorisation<'_> {
                 let (target, other) = (target as usize, number_of(target as usize));
                 if other > number {
                     onward += rate;
-                } else if (other >= numbers.start
-                    || stages.compare(subdomains.containing(other as u32), subdomain).is_lt())
-                    && state != pin
-                    && target != pin
-                {
+                } else if is_earlier(subdomain, number, other) && state != pin && target != pin {
                     let found = targets[starts[target]..starts[target + 1]].binary_search(&(state as u32));
                     let back = found.map_or(0.0, |entry| rates[starts[target] + entry]);
                     let inverse_pivot = f64::from_bits(inverse_pivots[target].load(Relaxed));

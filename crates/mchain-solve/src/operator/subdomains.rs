@@ -122,6 +122,12 @@ impl Subdomains {
         ((u128::from(state) * u128::from(self.reciprocal)) >> 64) as usize
     }
 
+    /// Each run as one subdomain.
+    #[cfg(feature = "gpu")]
+    pub(super) fn as_runs(self) -> Self {
+        Self::new(self.states, self.run_length(), 1)
+    }
+
     /// The states of a run.
     pub(super) fn run_length(self) -> usize {
         self.size * self.depth

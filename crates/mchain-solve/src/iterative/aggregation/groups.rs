@@ -69,6 +69,12 @@ impl Groups {
         self.starts.len() - 1
     }
 
+    /// Where each group starts among the members, and those.
+    #[cfg(feature = "gpu")]
+    pub(crate) fn csr(&self) -> (&[u32], &[u32]) {
+        (&self.starts, &self.members)
+    }
+
     /// They ascend.
     #[inline(always)]
     pub(crate) fn members(&self, group: usize) -> impl Iterator<Item = usize> + Clone {

@@ -1,49 +1,112 @@
 //! Multilevel aggregation as a preconditioner, for chains that mix slowly or nearly decompose.
 //!
 //! The levels are built around the shape of the distribution. A cycle restricts the residual to the next level, solves
-//! there, prolongs the correction, and relaxes. It costs about six ILU products.
+//! there, prolongs the correction, and relaxes. It costs about six ILU products. A [`Backend`] holds the levels'
+//! matrices and vectors, and has the kernels on them.
 
 mod coarsest;
 mod level;
+mod processor;
 
 use mchain_core::parallel::tabulate;
-use mchain_core::{Generator, Result, memory, text};
+use mchain_core::{Generator, Result, text};
 
-use super::dilu::Dilu;
-use super::{Operands, Preconditioned, Problem, Sample};
+use super::Problem;
 use crate::bound::scale::Scale;
 use crate::iterative::aggregation::{Coarse, Groups, Rates, Visits};
 use crate::operator::states::Flux;
-use crate::operator::vector::{Product, Totals, add_multiple, sum};
-use crate::operator::{Chunk, Factoring, Lanes, Packed, Real};
-use coarsest::Coarsest;
+pub(crate) use coarsest::Coarsest;
+pub(crate) use level::Merging;
 use level::{Level, Next, cycle};
+pub(crate) use processor::Multilevel;
 
-pub(crate) struct Multilevel<T> {
-    step: Vec<Chunk<T>>,
-    /// The finest first.
-    levels: Vec<Level<T>>,
-    coarsest: Coarsest,
-    /// The scale g of each row's residual. Empty until it is known.
-    weights: Vec<Chunk<T>>,
-    total_weight: f64,
+/// The constants of the levels and their cycle.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Params {
+    /// A correction that is constant on groups falls short of a smooth error. Above 1.6, cycles on a drift diverge.
+    pub(crate) over_correction: f64,
+    /// A level this small is always factored.
+    pub(crate) few_states: usize,
+    /// A larger one than this never is.
+    pub(crate) most_factored_states: usize,
+    /// In between, a cycle may read so many bytes of its factors for each transition of the finest level.
+    pub(crate) bytes_per_transition: f64,
 }
 
-impl<T: Real> Multilevel<T> {
+impl Default for Params {
+    fn default() -> Self {
+        Self { over_correction: 1.35, few_states: 256, most_factored_states: 8000, bytes_per_transition: 8.0 }
+    }
+}
+
+/// Where the levels are, and the kernels of a cycle.
+pub(crate) trait Backend {
+    type Vector: ?Sized;
+    /// A level's matrix, factored for relaxation.
+    type Smoother;
+    /// What takes vectors from a level to the next, and back.
+    type Transfer;
+    /// The inverse of the coarsest level.
+    type Inverse;
+
+    fn zeros(&mut self, rows: usize) -> Result<Box<Self::Vector>>;
+
+    fn smoother(&mut self, generator: &Generator, pin: usize) -> Result<Self::Smoother>;
+
+    /// Each state's row, and the flux out of it that a step of 1 means.
+    fn places(smoother: &Self::Smoother) -> Vec<(u32, f64)>;
+
+    fn transfer(&mut self, smoother: &Self::Smoother, merging: Merging) -> Result<Self::Transfer>;
+
+    fn inverse(&mut self, coarsest: Coarsest) -> Result<Self::Inverse>;
+
+    /// Flows add up over a group. The heaviest state's group gets what balances the others instead: hardly any flow
+    /// may leave it, and the rounding of its own sum would then swamp the tail.
+    fn restrict(&mut self, transfer: &Self::Transfer, fine: &Self::Vector, coarse: &mut Self::Vector);
+
+    fn prolong(&mut self, transfer: &Self::Transfer, coarse: &Self::Vector, fine: &mut Self::Vector);
+
+    /// z ← M⁻¹(b + Nz) with N = M − A. `product` gets Az if that is `wanted`, and is spoiled if not.
+    fn relax(&mut self, smoother: &mut Self::Smoother, system: System<Self::Vector>, wanted: bool);
+
+    /// See [`Coarsest::solve`].
+    fn solve(&mut self, inverse: &mut Self::Inverse, residual: &Self::Vector, step: &mut Self::Vector);
+
+    /// y ← y − x
+    fn subtract(&mut self, y: &mut Self::Vector, x: &Self::Vector);
+
+    /// y ← `factor` · (y + x)
+    fn add_and_scale(&mut self, y: &mut Self::Vector, x: &Self::Vector, factor: f64);
+}
+
+/// The vectors of Az = b on one level.
+pub(crate) struct System<'a, V: ?Sized> {
+    pub(crate) b: &'a V,
+    pub(crate) z: &'a mut V,
+    pub(crate) product: &'a mut V,
+}
+
+pub(crate) struct Hierarchy<B: Backend> {
+    /// The finest first.
+    levels: Vec<Level<B>>,
+    coarsest: B::Inverse,
+}
+
+impl<B: Backend> Hierarchy<B> {
     /// `flux` is the shape: about the flux out of each state.
-    pub(crate) fn new(problem: Problem, flux: &[Scale]) -> Result<Self> {
+    pub(crate) fn new(backend: &mut B, problem: Problem, flux: &[Scale], params: Params) -> Result<Self> {
         let finest = problem.chain.generator();
         let exit_rates = finest.exit_rates();
         let mut weights = tabulate(flux.len(), |state| (flux[state].get() / exit_rates[state]).max(f64::MIN_POSITIVE));
         let mut pin = Flux::of(finest, &weights).heaviest;
-        let mut ilu = Dilu::new(finest, Factoring::plain(pin));
+        let mut smoother = backend.smoother(finest, pin)?;
         let (mut levels, mut visits) = (Vec::new(), Visits::new(Rates::of(finest)));
         let mut latest: Option<Generator> = None;
-        let mut coarsest = Coarsest::if_cheap(finest, pin, visits.count, problem)?;
+        let mut coarsest = Coarsest::if_cheap(finest, pin, visits.count, problem, params)?;
         loop {
             let generator = latest.as_ref().unwrap_or(finest);
             problem.monitor.report("aggregating", 0, None)?;
-            log_level(levels.len(), generator, ilu.matrix().bytes());
+            log_level(levels.len(), generator);
             let (rates, states) = (Rates::of(generator), generator.states());
             // A chain that is cheap to factor is its own coarsest level.
             let coarse = match coarsest {
@@ -55,70 +118,37 @@ impl<T: Real> Multilevel<T> {
             let (groups, next_weights, next_generator) = coarse.into_parts()?;
             pin = groups.of[pin] as usize;
             if coarsest.is_none() {
-                coarsest = Coarsest::if_cheap(&next_generator, pin, visits_here, problem)?;
+                coarsest = Coarsest::if_cheap(&next_generator, pin, visits_here, problem, params)?;
             }
             let next =
                 Next { groups: &groups.of, weights: &next_weights, exit_rates: next_generator.exit_rates(), pin };
+            let (exit_rates, own_weights) = (generator.exit_rates(), &weights[..]);
             if let Some(coarsest) = coarsest {
-                log_level(levels.len() + 1, &next_generator, 0);
-                let places = Vec::from_iter((0..next_generator.states() as u32).map(|state| (state, 1.0)));
-                levels.push(Level::new(ilu, generator, &weights, next, &places, false));
-                let step = levels[0].ilu.matrix().zeros();
-                return Ok(Self { step, levels, coarsest, weights: Vec::new(), total_weight: 1.0 });
+                log_level(levels.len() + 1, &next_generator);
+                let places = &Vec::from_iter((0..next_generator.states() as u32).map(|state| (state, 1.0)));
+                levels.push(Level::new(backend, smoother, Merging { exit_rates, own_weights, next, places }, None)?);
+                return Ok(Self { levels, coarsest: backend.inverse(coarsest)? });
             }
-            let next_ilu = Dilu::<T>::new(&next_generator, Factoring::plain(pin));
-            levels.push(Level::new(ilu, generator, &weights, next, &next_ilu.matrix().places(), doubles));
-            ilu = next_ilu;
+            let next_smoother = backend.smoother(&next_generator, pin)?;
+            let merging = Merging { exit_rates, own_weights, next, places: &B::places(&next_smoother) };
+            levels.push(Level::new(backend, smoother, merging, doubles.then_some(params.over_correction))?);
+            smoother = next_smoother;
             weights = next_weights;
             latest = Some(next_generator);
         }
     }
+
+    pub(crate) fn finest(&self) -> &B::Smoother {
+        &self.levels[0].smoother
+    }
+
+    /// Sets z to a rough solution of the `system`. See [`Backend::relax`] for the rest.
+    pub(crate) fn cycle(&mut self, backend: &mut B, system: System<B::Vector>, wanted: bool) {
+        cycle(backend, &mut self.levels, &mut self.coarsest, system, wanted);
+    }
 }
 
-fn log_level(depth: usize, generator: &Generator, bytes: usize) {
+fn log_level(depth: usize, generator: &Generator) {
     let [states, transitions] = [generator.states(), generator.transitions()].map(text::count);
-    log::debug!("level {depth}: {states} states, {transitions} transitions, {} packed", text::bytes(bytes as f64));
-}
-
-impl<T: Real> Preconditioned<T> for Multilevel<T> {
-    fn matrix(&self) -> &Packed<T> {
-        self.levels[0].ilu.matrix()
-    }
-
-    fn set_weights(&mut self, weight: &(dyn Fn(usize) -> f64 + Sync)) {
-        let mut weights = self.matrix().zeros();
-        self.matrix().pack(&mut weights, |state, _| T::of(weight(state)));
-        self.total_weight = sum(&weights);
-        self.weights = weights;
-    }
-
-    fn release(&mut self) {
-        self.step = memory::untouched(self.matrix().chunks());
-        self.levels[0].ilu.release();
-    }
-
-    fn recover(&mut self, vector: &[Chunk<T>], step: &mut [Chunk<T>]) {
-        cycle(&mut self.levels, &mut self.coarsest, vector, step, &mut self.step, false);
-    }
-
-    /// Where the shape is a little off, Â is as large as the ratio of the chain's time scales.
-    fn last_step(&self) -> Option<&[Chunk<T>]> {
-        Some(&self.step)
-    }
-
-    /// No step can balance a net inflow, and rounding leaves one. So the product gets the vector's own, spread like
-    /// the weights, which moves the eigenvalue 0 to 1.
-    fn apply<const WRITE: usize, const TERMS: usize>(
-        &mut self,
-        operands: Operands<T, WRITE>,
-        update: impl Fn(&mut [Lanes<T>; WRITE], [Lanes<T>; 2]) + Sync + Copy,
-        terms: impl Fn(Sample<T>) -> [Product<T>; TERMS] + Sync + Copy,
-    ) -> Totals<TERMS> {
-        let Self { step, levels, coarsest, weights, total_weight } = self;
-        let multiply = |vector: &[_], step: &mut [_], product: &mut [_]| {
-            cycle(levels, coarsest, vector, step, product, true);
-            add_multiple(product, T::of(sum(vector) / *total_weight), weights);
-        };
-        operands.around(update, step, multiply, terms)
-    }
+    log::debug!("level {depth}: {states} states, {transitions} transitions");
 }

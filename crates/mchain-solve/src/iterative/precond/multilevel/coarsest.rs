@@ -3,18 +3,12 @@
 use mchain_core::{Chain, Error, Generator, Result, sum};
 use mchain_split::{Blocks, Pin, Scheme, Splitting, Sweeper};
 
+use super::Params;
 use crate::iterative::precond::Problem;
-use crate::operator::{Chunk, Real};
-
-/// A level this small is always factored.
-const FEW_STATES: usize = 256;
-/// A larger one than this never is.
-const MOST_STATES: usize = 8000;
-/// In between, a cycle may read so many bytes of its factors for each transition of the finest level.
-const BYTES_PER_TRANSITION: f64 = 8.0;
+use crate::operator::Real;
 
 /// Its vectors are in the states' own order, and a step is the flux out of each state.
-pub(super) struct Coarsest {
+pub(crate) struct Coarsest {
     /// A splitting with one block, whose M is all of A but a likely state's row and column.
     factors: Sweeper,
     pin: usize,
@@ -26,15 +20,23 @@ pub(super) struct Coarsest {
 
 impl Coarsest {
     /// Factors a level that is small, or whose factors cost little in so many `visits` a cycle.
-    pub(super) fn if_cheap(generator: &Generator, pin: usize, visits: f64, problem: Problem) -> Result<Option<Self>> {
-        let affordable = BYTES_PER_TRANSITION * problem.chain.generator().transitions() as f64 / visits;
+    pub(super) fn if_cheap(
+        generator: &Generator,
+        pin: usize,
+        visits: f64,
+        problem: Problem,
+        params: Params,
+    ) -> Result<Option<Self>> {
+        let affordable = params.bytes_per_transition * problem.chain.generator().transitions() as f64 / visits;
         let budget = match generator.states() {
-            ..=FEW_STATES => problem.budget,
-            states if states <= MOST_STATES => problem.budget.less(problem.budget.bytes() as f64 - affordable),
+            states if states <= params.few_states => problem.budget,
+            states if states <= params.most_factored_states => {
+                problem.budget.less(problem.budget.bytes() as f64 - affordable)
+            }
             _ => return Ok(None),
         };
         match Self::new(generator.clone(), Problem { pin, budget, ..problem }) {
-            Err(Error::TooLarge(_)) if generator.states() > FEW_STATES => Ok(None),
+            Err(Error::TooLarge(_)) if generator.states() > params.few_states => Ok(None),
             outcome => outcome.map(Some),
         }
     }
@@ -53,19 +55,24 @@ impl Coarsest {
         Ok(Self { factors, pin, exit_rates, flux, scratch: pi })
     }
 
+    #[cfg(feature = "gpu")]
+    pub(crate) fn states(&self) -> usize {
+        self.flux.len()
+    }
+
     /// Leaves out the residual's net inflow, which no step can balance. Of all steps, gives the one that makes no flux.
-    pub(super) fn solve<T: Real>(&mut self, residual: &[Chunk<T>], step: &mut [Chunk<T>]) {
+    pub(crate) fn solve<T: Real>(&mut self, residual: &[T], step: &mut [T]) {
         let (x, flux) = (&mut self.scratch, &self.flux);
         let take_away_sum = |x: &mut [f64]| {
             let sum: f64 = x.iter().sum();
             x.iter_mut().zip(flux).for_each(|(x, flux)| *x -= sum * flux);
         };
-        x.iter_mut().zip(residual.as_flattened()).for_each(|(x, flow)| *x = flow.to_f64());
+        x.iter_mut().zip(residual).for_each(|(x, flow)| *x = flow.to_f64());
         take_away_sum(x);
         x[self.pin] = 0.0;
         self.factors.solve_m(x);
         x.iter_mut().zip(&self.exit_rates).for_each(|(x, rate)| *x *= rate);
         take_away_sum(x);
-        step.as_flattened_mut().iter_mut().zip(x).for_each(|(step, x)| *step = T::of(*x));
+        step.iter_mut().zip(x).for_each(|(step, x)| *step = T::of(*x));
     }
 }

@@ -1,33 +1,19 @@
 //! One level of the preconditioner, and the cycle over them.
 
-use mchain_core::parallel::{self, STATES_PER_TASK};
-use mchain_core::{Generator, memory};
+use mchain_core::Result;
 
-use super::coarsest::Coarsest;
-use crate::iterative::aggregation::Groups;
-use crate::iterative::precond::Preconditioned;
-use crate::iterative::precond::dilu::Dilu;
-use crate::operator::vector::{add_multiple, pass};
-use crate::operator::{Chunk, LANES, Real};
+use super::{Backend, System};
 
-/// A correction that is constant on groups falls short of a smooth error. Above 1.6, cycles on a drift diverge.
-const OVER_CORRECTION: f64 = 1.35;
-
-pub(super) struct Level<T> {
-    pub(super) ilu: Dilu<T>,
-    /// Each row's row in the next level.
-    groups: Groups,
-    /// What each row gets of its group's entry.
-    disaggregation: Vec<Chunk<T>>,
-    /// The next level's row for the heaviest state.
-    pin: usize,
-    /// Whether the next level gets two cycles.
-    doubles: bool,
+pub(super) struct Level<B: Backend> {
+    pub(super) smoother: B::Smoother,
+    transfer: B::Transfer,
+    /// If the next level gets two cycles, the factor on the sum of their steps.
+    over_correction: Option<f64>,
     /// The next level's vectors.
-    residual: Vec<Chunk<T>>,
-    step: Vec<Chunk<T>>,
-    second_step: Vec<Chunk<T>>,
-    product: Vec<Chunk<T>>,
+    residual: Box<B::Vector>,
+    step: Box<B::Vector>,
+    second_step: Box<B::Vector>,
+    product: Box<B::Vector>,
 }
 
 /// The chain of a level's groups.
@@ -41,91 +27,87 @@ pub(super) struct Next<'a> {
     pub(super) pin: usize,
 }
 
-impl<T: Real> Level<T> {
-    /// `places` has each group's place in the next level's vectors, and the flux that a step of 1 there means.
-    pub(super) fn new(
-        ilu: Dilu<T>,
-        generator: &Generator,
-        weights: &[f64],
-        next: Next,
-        places: &[(u32, f64)],
-        doubles: bool,
-    ) -> Self {
-        let disaggregation_of = |state: usize, diagonal: f64| {
-            let group = next.groups[state] as usize;
-            let share = weights[state] / next.weights[group];
-            let rates = generator.exit_rates()[state] / next.exit_rates[group];
-            if rates.is_finite() { T::of(share * rates * places[group].1 / diagonal) } else { T::of(share) }
-        };
-        let (mut rows, mut disaggregation) = (memory::zeros(ilu.matrix().chunks()), ilu.matrix().zeros());
-        ilu.matrix().pack(&mut rows, |state, _| places[next.groups[state] as usize].0);
-        ilu.matrix().pack(&mut disaggregation, disaggregation_of);
-        let [residual, step, second_step, product] = [(); 4].map(|()| memory::zeros(places.len().div_ceil(LANES)));
-        let (groups, pin) = (Groups::new(rows.into_flattened(), places.len()), places[next.pin].0 as usize);
-        Self { ilu, groups, disaggregation, pin, doubles, residual, step, second_step, product }
+/// How the states of a level go into the rows of the next.
+#[derive(Clone, Copy)]
+pub(crate) struct Merging<'a> {
+    pub(super) exit_rates: &'a [f64],
+    pub(super) own_weights: &'a [f64],
+    pub(super) next: Next<'a>,
+    /// The next level's [`Backend::places`].
+    pub(super) places: &'a [(u32, f64)],
+}
+
+impl Merging<'_> {
+    /// The rows of the next level.
+    pub(crate) fn rows(self) -> usize {
+        self.places.len()
     }
 
-    /// Flows add up over a group. The heaviest state's group gets what balances the others instead: hardly any flow
-    /// may leave it, and the rounding of its own sum would then swamp the tail.
-    fn restrict(&mut self, fine: &[Chunk<T>]) {
-        let (fine, groups, pin) = (fine.as_flattened(), &self.groups, self.pin);
-        let restrict = |(task, sums): (usize, &mut [T])| {
-            let mut total = 0.0;
-            for (group, sum) in (task * STATES_PER_TASK..).zip(sums).filter(|&(group, _)| group != pin) {
-                *sum = groups.members(group).fold(T::default(), |sum, row| sum + fine[row]);
-                total += sum.to_f64();
-            }
-            total
-        };
-        let sums = &mut self.residual.as_flattened_mut()[..groups.count()];
-        let totals = parallel::map(sums.chunks_mut(STATES_PER_TASK).enumerate(), restrict);
-        sums[pin] = T::of(-totals.iter().sum::<f64>());
+    /// Its row for the heaviest state.
+    pub(crate) fn pin(self) -> usize {
+        self.places[self.next.pin].0 as usize
     }
 
-    fn prolong(&self, fine: &mut [Chunk<T>]) {
-        let (coarse, groups, shares) =
-            (self.step.as_flattened(), &self.groups.of[..], self.disaggregation.as_flattened());
-        parallel::update(fine.as_flattened_mut(), move |row, entry| {
-            *entry = shares[row] * coarse[groups[row] as usize]
-        });
+    /// Its row for a `state`.
+    #[inline]
+    pub(crate) fn row_of(self, state: usize) -> u32 {
+        self.places[self.next.groups[state] as usize].0
     }
 
-    /// Solves on the next level, which is the first of the `coarser` ones or else the `coarsest`.
-    fn solve_next(&mut self, coarser: &mut [Self], coarsest: &mut Coarsest) {
-        let Self { residual, step, second_step, product, doubles, .. } = self;
-        if coarser.is_empty() {
-            return coarsest.solve(residual, step);
-        }
-        cycle(coarser, coarsest, residual, step, product, *doubles);
-        if !*doubles {
-            return;
-        }
-        add_multiple(residual, T::of(-1.0), product);
-        cycle(coarser, coarsest, residual, second_step, product, false);
-        pass(
-            [step],
-            [second_step],
-            #[inline(always)]
-            |[step], [second]| {
-                *step = (*step + second) * T::of(OVER_CORRECTION);
-                []
-            },
-        );
+    /// What a `state` gets of that row's entry, if a step of 1 means the flux `diagonal` out of it.
+    #[inline]
+    pub(crate) fn share_of(self, state: usize, diagonal: f64) -> f64 {
+        let group = self.next.groups[state] as usize;
+        let share = self.own_weights[state] / self.next.weights[group];
+        let rates = self.exit_rates[state] / self.next.exit_rates[group];
+        if rates.is_finite() { share * rates * self.places[group].1 / diagonal } else { share }
     }
 }
 
-/// Sets `step` to a rough solution of A `step` = `residual` on the first of `levels`. See [`Dilu::relax`] for the rest.
-pub(super) fn cycle<T: Real>(
-    levels: &mut [Level<T>],
-    coarsest: &mut Coarsest,
-    residual: &[Chunk<T>],
-    step: &mut [Chunk<T>],
-    product: &mut [Chunk<T>],
+impl<B: Backend> Level<B> {
+    pub(super) fn new(
+        backend: &mut B,
+        smoother: B::Smoother,
+        merging: Merging,
+        over_correction: Option<f64>,
+    ) -> Result<Self> {
+        Ok(Self {
+            transfer: backend.transfer(&smoother, merging)?,
+            smoother,
+            over_correction,
+            residual: backend.zeros(merging.rows())?,
+            step: backend.zeros(merging.rows())?,
+            second_step: backend.zeros(merging.rows())?,
+            product: backend.zeros(merging.rows())?,
+        })
+    }
+
+    /// Solves on the next level, which is the first of the `coarser` ones or else the `coarsest`.
+    fn solve_next(&mut self, backend: &mut B, coarser: &mut [Self], coarsest: &mut B::Inverse) {
+        let Self { residual, step, second_step, product, over_correction, .. } = self;
+        if coarser.is_empty() {
+            return backend.solve(coarsest, residual, step);
+        }
+        cycle(backend, coarser, coarsest, System { b: residual, z: step, product }, over_correction.is_some());
+        if let Some(factor) = *over_correction {
+            backend.subtract(residual, product);
+            cycle(backend, coarser, coarsest, System { b: residual, z: second_step, product }, false);
+            backend.add_and_scale(step, second_step, factor);
+        }
+    }
+}
+
+/// Solves the `system` of the first of `levels` roughly.
+pub(super) fn cycle<B: Backend>(
+    backend: &mut B,
+    levels: &mut [Level<B>],
+    coarsest: &mut B::Inverse,
+    system: System<B::Vector>,
     wanted: bool,
 ) {
     let (level, coarser) = levels.split_first_mut().expect("a cycle starts on a level");
-    level.restrict(residual);
-    level.solve_next(coarser, coarsest);
-    level.prolong(step);
-    level.ilu.relax(residual, step, product, wanted);
+    backend.restrict(&level.transfer, system.b, &mut level.residual);
+    level.solve_next(backend, coarser, coarsest);
+    backend.prolong(&level.transfer, &level.step, system.z);
+    backend.relax(&mut level.smoother, system, wanted);
 }
