@@ -295,3 +295,13 @@ fn the_bounded_parts_of_an_unbounded_model_are_lumped() {
     let overloaded = Loader::new().set("arrival", 1.1).build(&spec(&model)).unwrap();
     assert_eq!(Solver::new().solve(&overloaded).unwrap_err().cause(), mchain::Cause::Unstable);
 }
+
+#[test]
+fn a_sum_that_a_loop_repeats_is_written_out_once() {
+    // One crew is shared among the failed units. Written out for each of them, the sum would pass the limit on loops.
+    let crew = json!({"kind": "rules", "variables": [{"name": "down", "size": 1500, "max": 1}],
+        "measures": {"idle": "sum(down) == 0"}, "transitions": [
+            {"for": {"i": 1500}, "when": "!down[i] && sum(down[j] for j in 1500) < 2", "rate": 0.001, "then": {"down[i]": 1}},
+            {"for": {"i": 1500}, "when": "down[i]", "rate": "1 / sum(down)", "then": {"down[i]": 0}}]});
+    assert_covered(&solve(Loader::new().measures_only(), &spec(&crew)), "idle", 1.0 / (1.0 + 1.5 + 1.5 * 1.499));
+}

@@ -101,22 +101,27 @@ impl RulesSpec {
             );
         }
 
-        let mut context = TransitionContext { scope: &scope, places: &places, delays: delays.iter(), warnings };
-        for (path, transition) in self.transitions() {
-            let action = program.actions.insert_full(transition.name.clone()).0;
-            if let Some(name) = transition.measure_name() {
-                if common.measures.contains_key(&name) {
-                    return Err(Error::input(format!("{path} gives the measure `{name}`, which `measures` has too"))
+        program.formulas = scope.hoisting(program.formulas.clone(), |scope| {
+            let mut context = TransitionContext { scope, places: &places, delays: delays.iter(), warnings };
+            for (path, transition) in self.transitions() {
+                let action = program.actions.insert_full(transition.name.clone()).0;
+                if let Some(name) = transition.measure_name() {
+                    if common.measures.contains_key(&name) {
+                        return Err(Error::input(format!(
+                            "{path} gives the measure `{name}`, which `measures` has too"
+                        ))
                         .with_help("rename one"));
+                    }
+                    // Transitions of one name share a measure.
+                    if let (reward, true) = program.rewards.insert_full(name.clone()) {
+                        let (origin, amount) = (Origin::named(name), Expression::TRUE);
+                        program.reward_items.push(RewardItem { origin, reward, action: Some(action), amount });
+                    }
                 }
-                // Transitions of one name share a measure.
-                if let (reward, true) = program.rewards.insert_full(name.clone()) {
-                    let (origin, amount) = (Origin::named(name), Expression::TRUE);
-                    program.reward_items.push(RewardItem { origin, reward, action: Some(action), amount });
-                }
+                transition.add_to(&mut program, &path, action, &mut context)?;
             }
-            transition.add_to(&mut program, &path, action, &mut context)?;
-        }
+            Ok(())
+        })?;
         program.bound_phases();
         if is_discrete {
             program.make_time_discrete();

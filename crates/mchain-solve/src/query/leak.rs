@@ -76,7 +76,9 @@ impl<'a> Leak<'a> {
         let endpoints = leak.until_leaking(|state| route.ends_in(state));
         let transient = Transient::new(&leak.leaky, &endpoints, &leak.start, true, &leak.context)?;
         let mut chance = leak.earlier;
-        if transient.may_end(Reach::Target) {
+        if !transient.may_end(Reach::Failure) && !transient.may_end(Reach::Never) {
+            chance = 1.0;
+        } else if transient.may_end(Reach::Target) {
             let endings = mean::outcome(&cut.chain, &transient, Wishes::default(), &leak.context)?.endings;
             chance += endings[Reach::Target as usize].value;
         }

@@ -118,6 +118,10 @@ impl<'a> Syntax<'a> {
         &self.source.path
     }
 
+    pub(super) fn text(&self) -> &'a str {
+        self.source.text
+    }
+
     /// The names that it uses, with repeats, but for its own indices.
     pub(crate) fn names(&self) -> Vec<&'a str> {
         let mut names = Vec::new();
@@ -167,7 +171,7 @@ impl Source<'_> {
 }
 
 impl<'a> Node<'a> {
-    fn add_names(&self, names: &mut Vec<&'a str>) {
+    pub(super) fn add_names(&self, names: &mut Vec<&'a str>) {
         match self {
             Self::Number(_) | Self::Nines { .. } => {}
             Self::Name(name, indices) | Self::Call(name, indices) => {

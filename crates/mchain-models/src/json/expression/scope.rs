@@ -2,7 +2,8 @@
 
 mod calls;
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
@@ -11,7 +12,7 @@ use mchain_core::{Cause, Error, Result, text};
 
 use super::advice;
 use super::parser::{Node, Reduction, Syntax, Word};
-use crate::engine::{Binary, Element, Expression, Item};
+use crate::engine::{Binary, Element, Expression, Formulas, Item};
 use crate::wording::{abridged, suggestion};
 pub(crate) use calls::Function;
 
@@ -29,6 +30,15 @@ pub(crate) struct Scope {
     meanings: IndexMap<String, Meaning>,
     unrolled: Cell<usize>,
     keeps_small_terms: bool,
+    hoisted: Option<RefCell<Hoisted>>,
+}
+
+/// The sums, minima and maxima that are the same in every round of the loops around them.
+#[derive(Clone, Debug)]
+struct Hoisted {
+    formulas: Formulas,
+    /// What stands for each, by the text that it is in and its position there.
+    known: HashMap<(String, usize), Expression>,
 }
 
 #[derive(Clone, Debug)]
@@ -72,6 +82,19 @@ impl Scope {
     /// Leaves `1 - 1e-18` and `0.999999999999999999` as differences, which a double would round to 1.
     pub(crate) fn keep_small_terms(&mut self) {
         self.keeps_small_terms = true;
+    }
+
+    /// Runs `compile`, in which each sum, minimum or maximum that a loop would only repeat is added to `formulas`.
+    ///
+    /// Otherwise `sum(q)` in the rate of each of k queues would cost k² in every state.
+    pub(crate) fn hoisting(
+        mut self,
+        formulas: Formulas,
+        compile: impl FnOnce(&Self) -> Result<()>,
+    ) -> Result<Formulas> {
+        self.hoisted = Some(RefCell::new(Hoisted { formulas, known: HashMap::new() }));
+        compile(&self)?;
+        Ok(self.hoisted.expect("it was just set").into_inner().formulas)
     }
 
     /// `left operator right`, as one constant if it is one, unless that loses a term that is to be kept.
@@ -176,9 +199,31 @@ impl<'a> Compiler<'a> {
                 Ok(left)
             }
             Node::If(parts) => self.choice(parts),
-            Node::Reduction(reduction) if reduction.loops.is_empty() => self.over_list(reduction),
-            Node::Reduction(reduction) => self.over_loops(reduction),
+            Node::Reduction(reduction) => self.reduction(node, reduction),
         }
+    }
+
+    #[inline(never)]
+    fn reduction(&mut self, node: &'a Node<'a>, reduction: &'a Reduction<'a>) -> Result<Expression> {
+        let hoisted = self.scope.hoisted.as_ref().filter(|_| self.is_repeated(node));
+        let key = |syntax: &Syntax| (syntax.text().to_owned(), reduction.function.position);
+        if let Some(known) = hoisted.and_then(|hoisted| hoisted.borrow().known.get(&key(self.syntax)).cloned()) {
+            return Ok(known);
+        }
+        let total = if reduction.loops.is_empty() { self.over_list(reduction) } else { self.over_loops(reduction) }?;
+        let Some(mut hoisted) = hoisted.filter(|_| !total.is_closed()).map(RefCell::borrow_mut) else {
+            return Ok(total);
+        };
+        let shared = hoisted.formulas.share(total);
+        hoisted.known.insert(key(self.syntax), shared.clone());
+        Ok(shared)
+    }
+
+    /// Whether `node` lies in a loop or a formula, and uses none of its indices or arguments.
+    fn is_repeated(&self, node: &Node<'a>) -> bool {
+        let mut names = Vec::new();
+        node.add_names(&mut names);
+        !self.locals.is_empty() && self.locals.iter().all(|(local, _)| !names.contains(local))
     }
 
     #[inline(never)]
