@@ -84,6 +84,6 @@ impl Monitor {
 
 impl std::fmt::Debug for Monitor {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Watch").field("observed", &self.observer.is_some()).field("deadline", &self.deadline).finish()
+        f.debug_struct("Monitor").field("observed", &self.observer.is_some()).field("deadline", &self.deadline).finish()
     }
 }
