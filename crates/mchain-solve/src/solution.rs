@@ -218,7 +218,7 @@ impl Solution {
 
     /// Whether only the model's likeliest states were kept. The errors include the others.
     pub fn is_pruned(&self) -> bool {
-        self.truncation().is_some_and(|truncation| truncation.pruned.is_some())
+        self.chain.is_pruned() || self.truncation().is_some_and(|truncation| truncation.pruned.is_some())
     }
 
     /// What is known of the states beyond the final cut, if the model is unbounded or pruned.

@@ -279,6 +279,21 @@ fn the_properties_of_a_pruned_model_may_be_about_paths() {
 }
 
 #[test]
+fn a_pruned_system_that_is_never_repaired_has_the_reliability_of_its_mission() {
+    // Its long run lies behind all 2³⁰ states.
+    let rates: Vec<_> = (0..30).map(|unit| 1e-6 * f64::from(unit + 10)).collect();
+    let unit = |(index, rate)| {
+        format!("module m{index} x{index} : bool; [] !x{index} -> {rate} : (x{index}'=true); endmodule ")
+    };
+    let mut model =
+        Spec::from_prism(&format!("ctmc {}", String::from_iter(rates.iter().enumerate().map(unit)))).unwrap();
+    model.set_properties(r#""lost": P=? [ F<=1 x0 & x29 ]"#).unwrap();
+    let solution = solve(Loader::new().prune(), &model);
+    assert_covered(&solution, "lost", (-rates[0]).exp_m1() * (-rates[29]).exp_m1());
+    assert!(solution.is_pruned() && !solution.is_proved());
+}
+
+#[test]
 fn the_bounded_parts_of_an_unbounded_model_are_lumped() {
     // The chain has 2³⁰ states in each level. Its queue is M/M/1, and its lamps are independent of it.
     let model = json!({"kind": "rules", "parameters": {"arrival": 0.5},

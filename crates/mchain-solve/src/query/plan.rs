@@ -1,6 +1,6 @@
 //! The solves that a model's queries need: of the long run that they may rest on, and then of each.
 
-use mchain_core::passages::Passage;
+use mchain_core::passages::{Passage, Statistic};
 use mchain_core::{Cause, Chain, Result, Setting, message};
 
 use super::findings::{Findings, Sketch};
@@ -35,7 +35,10 @@ pub(crate) fn context_for_long_run<'a>(chain: &Chain, context: &Context<'a>) -> 
             return Err(Cause::NoStart.error("`times` are counted from a start, and the model has no initial state"));
         }
     }
-    if chain.unbounded().is_some() {
+    // A mean can rest on a rare excursion that lasts very long, and only the long run's cuts look for those.
+    let is_mean = |(_, statistic): &(_, Statistic)| matches!(statistic, Statistic::Mean | Statistic::Total(_));
+    let needs_cuts = |(_, passage): (_, &Passage)| passage.is_from_long_run || passage.measures.iter().any(is_mean);
+    if chain.is_unbounded() || (chain.is_pruned() && wanted(chain, context).any(needs_cuts)) {
         return Ok(Some(context.clone()));
     }
     if wanted(chain, context).any(|(_, passage)| passage.is_from_long_run) {
@@ -55,18 +58,18 @@ pub(crate) fn without_long_run(chain: &Chain) -> Listing {
 /// Adds the results of the queries to the long run, and returns what their curves can be drawn from.
 pub(crate) fn append(chain: &Chain, listing: &mut Listing, context: &Context) -> Result<Vec<Sketch>> {
     let long_run = Some(&listing.answer).filter(|answer| !answer.pi.is_empty());
-    let cut = chain.unbounded().zip(listing.truncation.as_ref());
+    let truncation = listing.truncation.as_ref();
     let mut all = Vec::new();
     if !times::wanted(chain, context).is_empty() {
-        let findings = match cut {
-            Some((model, truncation)) => unbounded::times(chain, model, truncation, context),
+        let findings = match chain.unbounded() {
+            Some(model) => unbounded::times(chain, model, truncation, context),
             None => times::find(chain, long_run, context),
         };
         all.push(findings.map_err(|error| error.in_context("times"))?);
     }
     for (index, passage) in wanted(chain, context) {
-        let findings = match cut {
-            Some((model, truncation)) => unbounded::passage(chain, model, index, truncation, context),
+        let findings = match chain.unbounded() {
+            Some(model) => unbounded::passage(chain, model, index, truncation, context),
             None => on_finite_chain(chain, index, long_run, context),
         };
         all.push(findings.map_err(|error| error.in_context(passage.origin.clone()))?);

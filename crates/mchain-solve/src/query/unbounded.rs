@@ -49,7 +49,7 @@ pub(super) fn passage(
     first: &Chain,
     model: &dyn Unbounded,
     index: usize,
-    long_run: &Truncation,
+    long_run: Option<&Truncation>,
     context: &Context,
 ) -> Result<Findings> {
     let context = &share_of(context);
@@ -83,7 +83,7 @@ pub(super) fn passage(
 pub(super) fn times(
     first: &Chain,
     model: &dyn Unbounded,
-    long_run: &Truncation,
+    long_run: Option<&Truncation>,
     context: &Context,
 ) -> Result<Findings> {
     let context = &share_of(context);
@@ -126,19 +126,22 @@ pub(super) fn times(
     settle(first, model, long_run, &attempt, context)
 }
 
-/// A query on cuts from that of the long run upwards.
+/// A query on cuts from that of the long run upwards, or from the first if no long run was needed.
 fn settle(
     first: &Chain,
     model: &dyn Unbounded,
-    long_run: &Truncation,
+    long_run: Option<&Truncation>,
     attempt: Try,
     context: &Context,
 ) -> Result<Findings> {
     let of_long_run = entrywise(context);
     let cuts = &Cuts::new(first, model, &of_long_run)?;
-    let mut tops: Vec<_> =
-        long_run.tops.iter().zip(&cuts.outlook.safe_tops).map(|((_, top), safe)| *top.max(safe)).collect();
-    let mut cut = cuts.build_around(long_run.pruned.as_deref(), &[], &tops, context.budget)?;
+    let (mut tops, mut set) = (cuts.outlook.safe_tops.clone(), None);
+    if let Some(long_run) = long_run {
+        tops.iter_mut().zip(&long_run.tops).for_each(|(top, (_, solved))| *top = (*top).max(*solved));
+        set = long_run.pruned.as_deref();
+    }
+    let mut cut = cuts.build_around(set, &[], &tops, context.budget)?;
     let mut lower = attempt(cuts, &cut, &tops)?;
     let mut growth = cuts.least_growth();
     // How far each measure moved from the cut before, if they all agree.
@@ -190,7 +193,7 @@ impl Attempt {
 
     /// Its findings, with the remainders and the `changes` in their errors. `cut` describes where it was made.
     fn conclude(self, changes: &[f64], cut: &str, context: &Context) -> Result<Findings> {
-        let mut findings = self.findings.ok_or_else(no_start)?;
+        let mut findings = Findings { is_proved: false, ..self.findings.ok_or_else(no_start)? };
         findings.measures.iter_mut().zip(changes).for_each(|(measure, change)| measure.error += 2.0 * change);
         let mut unresolved = Vec::new();
         for (measure, remainder) in findings.measures.iter_mut().zip(self.remainders) {
