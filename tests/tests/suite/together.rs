@@ -244,6 +244,17 @@ fn a_passage_is_endless_only_if_it_cannot_end_beyond_the_cut_either() {
 }
 
 #[test]
+fn a_pruned_set_does_not_fill_the_memory_to_find_out_whether_a_passage_ends() {
+    let model = json!({"kind": "rules", "variables": [{"name": "n", "max": "unbounded"}, {"name": "down", "max": 1}],
+        "passages": {"trip": {"until": "n == 1 && !down", "without": ["mend"]}}, "transitions": [
+            {"rate": 0.5, "then": {"n": "n + 1"}}, {"when": "n > 0", "rate": 1, "then": {"n": "n - 1"}},
+            {"when": "!down", "rate": 1, "then": {"down": 1}}, {"name": "mend", "when": "down", "rate": 1, "then": {"down": 0}}]});
+    let solution = solve(Loader::new().prune(), &spec(&model));
+    assert!(solution.measure("trip.mean").unwrap().is_nan());
+    assert!(solution.warnings().iter().any(|warning| warning.kind() == WarningKind::Truncated));
+}
+
+#[test]
 fn a_pruned_model_has_its_life_and_its_first_year() {
     // Each of 24 units fails at its own rate and is mended at rate 1.
     let failure_rates: Vec<_> = (0..24).map(|unit| 1e-6 * (1.0 + f64::from(unit) / 7.0)).collect();

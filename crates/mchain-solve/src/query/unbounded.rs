@@ -34,6 +34,8 @@ struct Attempt {
     remainders: Vec<f64>,
     /// The long run on the cut, if the query starts from it.
     pi: Vec<f64>,
+    /// Whether the passage may never end, although the cut has some of its target. A higher cut seldom changes that.
+    is_caught: bool,
 }
 
 /// Tries a query on a cut at some tops.
@@ -74,7 +76,8 @@ pub(super) fn passage(
         let caught = if leak.is_endless { 0.0 } else { (2.0 * leak.chance).min(context.tolerance) };
         let findings = route.find(start, Domain::Cut { caught }, context)?;
         let pi = trial.map(|trial| trial.answer.pi).unwrap_or_default();
-        Ok(Attempt { remainders: leak.remainders(&findings, context)?, findings: Some(findings), pi })
+        let is_caught = findings.never.value > 0.0 && route.endpoints.until.contains(&true);
+        Ok(Attempt { remainders: leak.remainders(&findings, context)?, findings: Some(findings), pi, is_caught })
     };
     settle(first, model, long_run, &attempt, context)
 }
@@ -121,7 +124,7 @@ pub(super) fn times(
                 remainders[place] = duration * terms[place] + found.value.min(1.0) * findings.measures[place].magnitude;
             }
         }
-        Ok(Attempt { findings: Some(findings), remainders, pi: Vec::new() })
+        Ok(Attempt { findings: Some(findings), remainders, ..Attempt::default() })
     };
     settle(first, model, long_run, &attempt, context)
 }
@@ -160,9 +163,9 @@ fn settle(
             // The steps like the last that it would take, if the remainders go on falling as they did.
             let steps = now.ln() / (before / now).ln();
             let needed = cuts.raised(&higher_tops, |_| 1.0 + steps * (1.0 - growth.recip()));
-            work(&cut.chain) > SEARCH_WORK && steps > 1.0 && !cuts.is_within_reach((&cut.chain, &higher_tops), &needed)
+            higher.is_caught || (steps > 1.0 && !cuts.is_within_reach((&cut.chain, &higher_tops), &needed))
         };
-        let is_over = changes.is_some() && (now <= 1.0 || is_hopeless());
+        let is_over = changes.is_some() && (now <= 1.0 || (work(&cut.chain) > SEARCH_WORK && is_hopeless()));
         (lower, tops, growth) = (higher, higher_tops, cuts.doubling());
         if is_over {
             break;
