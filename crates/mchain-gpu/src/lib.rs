@@ -12,12 +12,14 @@ mod session;
 mod shader;
 mod sums;
 mod sweeps;
+mod transfer;
 mod vectors;
 
 pub use array::{Array, Element, Vector};
 pub use device::{Gpu, Limits, adapters};
 pub use fault::Fault;
 pub use session::{Session, Traffic};
+pub use shader::SLICE_ROWS;
 pub use sums::{Multiple, Products, Slot};
-pub use sweeps::{Entry, Operator, SLICE_ROWS, Slices};
-pub use vectors::Transfer;
+pub use sweeps::{Entry, Operator, Slices};
+pub use transfer::Transfer;

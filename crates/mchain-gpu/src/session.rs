@@ -19,6 +19,12 @@ const DISPATCHES_PER_SUBMISSION: usize = 128;
 /// Kernels count in 32 bits, and step past an array's end by up to a dispatch's threads.
 const MOST_ELEMENTS: usize = 0xF000_0000;
 
+/// The places among a session's scalars, which hold four numbers each. Inner products take the first four places.
+pub(crate) const QUOTIENT: u32 = 4;
+pub(crate) const SUM: u32 = 5;
+pub(crate) const ONE: u32 = 6;
+pub(crate) const SCALARS: usize = 7;
+
 /// What a session has asked of its device.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Traffic {
@@ -90,7 +96,8 @@ fn new_array<T: Element>(gpu: &Gpu, id: u32, length: usize) -> Option<Array<T>> 
 impl Session {
     /// A session whose arrays may take so many bytes, if the device has them.
     pub fn new(gpu: Arc<Gpu>, most_bytes: u64) -> Result<Self, Fault> {
-        gpu.check()?;
+        // The arrays of earlier sessions are freed only when their work is seen to be done.
+        gpu.wait()?;
         let full = || Fault::Memory { needed: TRANSFER_BYTES as u64 };
         let mut session = Self {
             most_bytes,
@@ -104,10 +111,10 @@ impl Session {
             traffic: Traffic::default(),
             fault: None,
             partials: new_array(&gpu, 0, 2 * gpu.limits.workgroups as usize).ok_or_else(full)?,
-            scalars: new_array(&gpu, 1, crate::sums::SCALARS).ok_or_else(full)?,
+            scalars: new_array(&gpu, 1, SCALARS).ok_or_else(full)?,
             gpu,
         };
-        session.set_constants();
+        session.write(&session.scalars.clone(), ONE as usize, &[[1.0; 4]]);
         Ok(session)
     }
 

@@ -9,6 +9,8 @@ use crate::array::{Array, Storage};
 
 /// The threads of a workgroup.
 pub(crate) const THREADS: usize = 256;
+/// The short rows of a slice. So many threads run in step, and read a column of it at once.
+pub const SLICE_ROWS: usize = 32;
 
 /// The loop around a kernel's lines.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -84,7 +86,7 @@ impl Kernel {
     }
 
     pub(crate) fn source(self, bindings: &[Binding]) -> String {
-        let mut source = format!("const THREADS = {THREADS}u;\nconst SLICE_ROWS = {}u;\n", crate::SLICE_ROWS);
+        let mut source = format!("const THREADS = {THREADS}u;\nconst SLICE_ROWS = {SLICE_ROWS}u;\n");
         source += include_str!("shaders/common.wgsl");
         let mut first = 0;
         for binding in bindings {

@@ -4,15 +4,8 @@ use std::ops::Neg;
 
 use crate::array::Vector;
 use crate::fault::Fault;
-use crate::session::Session;
+use crate::session::{ONE, QUOTIENT, SCALARS, SUM, Session};
 use crate::shader::{Arguments, Binding, Kernel, Loop, read, updated, written};
-use crate::vectors::Transfer;
-
-/// The places among a session's scalars, which hold four numbers each. A [`Slot`] takes two.
-const QUOTIENT: u32 = 4;
-const SUM: u32 = 5;
-const ONE: u32 = 6;
-pub(crate) const SCALARS: usize = 7;
 
 /// One of the two places where [`Products`] are kept until they are read.
 #[derive(Clone, Copy, Debug)]
@@ -58,12 +51,8 @@ impl Neg for Multiple {
 }
 
 impl Session {
-    pub(crate) fn set_constants(&mut self) {
-        self.write(&self.scalars.clone(), ONE as usize, &[[1.0; 4]]);
-    }
-
     /// Adds up what the `terms` return for each row, and runs the `last` lines with those sums and the `result`.
-    fn add_up(
+    pub(crate) fn add_up(
         &mut self,
         [terms, last]: [&'static str; 2],
         bindings: &[Binding],
@@ -121,19 +110,5 @@ impl Session {
         let lines = ["return one_sum(x(i));", "set_scalars(args.index, sums.low);"];
         self.add_up(lines, &[read("x", x)], written("scalars", &scalars), arguments);
         Multiple { factor, scalar: SUM }
-    }
-
-    /// Sets `coarse` to the sum of `fine` over each group, except that the pin's entry balances the others.
-    pub fn restrict(&mut self, transfer: &Transfer, fine: &Vector, coarse: &Vector) {
-        let terms = "var sum = 0.0;
-            let end = starts(i + 1u);
-            for (var at = starts(i); at < end; at++) { sum += fine(members(at)); }
-            set_coarse(i, sum);
-            return one_sum(select(sum, 0.0, i == args.index));";
-        let Transfer { starts, members, pin, .. } = transfer;
-        let result = written("coarse", coarse);
-        let bindings = [read("starts", starts), read("members", members), read("fine", fine), result];
-        let arguments = Arguments { index: *pin as u32, ..Arguments::over(0..coarse.length()) };
-        self.add_up([terms, "set_coarse(args.index, -sums.low.x);"], &bindings, result, arguments);
     }
 }

@@ -4,10 +4,7 @@ use std::ops::Range;
 
 use crate::array::{Array, Vector};
 use crate::session::Session;
-use crate::shader::{Arguments, Binding, Kernel, Loop, read, updated, written};
-
-/// The short rows of a slice. So many threads run in step, and read a column of it at once.
-pub const SLICE_ROWS: usize = 32;
+use crate::shader::{Arguments, Binding, Kernel, Loop, SLICE_ROWS, read, updated, written};
 
 /// The place that an entry reads, and the bits of its value.
 pub type Entry = [u32; 2];

@@ -1,28 +1,14 @@
 //! The kernels that take each row by itself.
 
-use crate::array::{Array, Vector};
+use crate::array::Vector;
 use crate::session::Session;
 use crate::shader::{Arguments, Binding, Kernel, Loop, read, updated, written};
 use crate::sums::Multiple;
 use crate::sweeps::Operator;
 
-/// How the rows of a multigrid level are merged into those of the next.
-pub struct Transfer {
-    /// Each row's row in the next level.
-    pub groups: Array<u32>,
-    /// What each row gets of its group's entry.
-    pub shares: Vector,
-    /// Where each group's rows start among the `members`, and where the last group's end.
-    pub starts: Array<u32>,
-    /// The rows, group by group.
-    pub members: Array<u32>,
-    /// The group that gets what balances the others, in place of its own sum.
-    pub pin: usize,
-}
-
 impl Session {
     /// Runs some `lines` for each row of the first array.
-    fn each(&mut self, lines: &'static str, bindings: &[Binding], numbers: &[f32]) {
+    pub(crate) fn each(&mut self, lines: &'static str, bindings: &[Binding], numbers: &[f32]) {
         let rows = bindings[0].array.length;
         self.dispatch(Kernel::new(Loop::Each, lines), bindings, Arguments::over(0..rows).with(numbers), rows);
     }
@@ -75,12 +61,5 @@ impl Session {
         let Operator { places, diagonal, .. } = operator;
         let bindings = [written("flux", flux), read("places", places), read("diagonal", diagonal), read("y", step)];
         self.each("set_flux(i, y(places(i)) * diagonal(places(i)));", &bindings, &[]);
-    }
-
-    /// Gives each row of `fine` its share of its group's entry of `coarse`.
-    pub fn prolong(&mut self, transfer: &Transfer, coarse: &Vector, fine: &Vector) {
-        let Transfer { groups, shares, .. } = transfer;
-        let bindings = [written("fine", fine), read("groups", groups), read("shares", shares), read("coarse", coarse)];
-        self.each("set_fine(i, shares(i) * coarse(groups(i)));", &bindings, &[]);
     }
 }
