@@ -21,6 +21,10 @@ std::cfg_select! {
             fn name(&self) -> &str {
                 match *self {}
             }
+
+            fn shares_memory(&self) -> bool {
+                match *self {}
+            }
         }
 
         fn adapters() -> Vec<String> {
@@ -135,6 +139,10 @@ pub(crate) struct Accelerator {
 impl Accelerator {
     pub(crate) fn name(&self) -> &str {
         self.gpu.name()
+    }
+
+    pub(crate) fn has_own_memory(&self) -> bool {
+        !self.gpu.shares_memory()
     }
 
     /// Notes that it was given work, and how that ended.

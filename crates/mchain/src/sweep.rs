@@ -11,7 +11,8 @@ use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use mchain_core::{
-    CONDITION, CONSTRAINT, Chain, Error, Monitor, OBJECTIVE, Progress, Result, Setting, is_of_sweep, message, text,
+    CONDITION, CONSTRAINT, Cause, Chain, Error, Monitor, OBJECTIVE, Progress, Result, Setting, is_of_sweep, message,
+    text,
 };
 use mchain_models::Spec;
 use mchain_solve::{Solution, Solver};
@@ -121,7 +122,8 @@ impl Sweep {
         Self { monitor: self.monitor.observed_by(observer), ..self }
     }
 
-    /// Solves every point. One that fails holds its error; the sweep fails only if no point is a valid model.
+    /// Solves every point. One that fails holds its error; the sweep fails only if no point is a valid model,
+    /// or if its device is missing or lost.
     pub fn run(&self, solver: &Solver) -> Result<SweepTable> {
         solver.check()?;
         let goal = self.goal()?;
@@ -241,8 +243,10 @@ impl Points for Sweeping<'_> {
     }
 
     fn point(&self, index: usize, outcome: Result<Solution>) -> Result<SweepPoint> {
-        if let Err(error @ Error::Cancelled(_)) = outcome {
-            return Err(error);
+        if let Err(error) = &outcome
+            && matches!(error.cause(), Cause::Cancelled | Cause::NoDevice | Cause::DeviceLost)
+        {
+            return Err(error.clone());
         }
         let values = self.sweep.grid.values_at(self.places[index]).into_iter().map(str::to_owned).collect();
         Ok(SweepPoint::new(values, outcome, &self.sweep.measures))

@@ -70,6 +70,7 @@ mod on_software {
     #[test]
     fn a_missing_adapter_is_an_error_even_where_nothing_would_iterate() {
         with_queues().fail("solve queues.json --device abacus", 1, &["`abacus`", "llvmpipe", "--device cpu"]);
+        with_queues().fail("sweep queues.json --vary c=2:4:1 --device abacus", 1, &["`abacus`"]);
     }
 
     #[test]

@@ -22,6 +22,9 @@ struct Params {
     range_of_single: f64,
     /// A run is poor if its rounding is this share of its first residual.
     most_rounding: f64,
+    /// The factor on ILU's allowance of iterations on a GPU with its own memory. By the bytes that they move, those cost
+    /// far less there, while the levels that would replace them are still found by the processor.
+    ilu_allowance_on_card: f64,
     /// Single precision is given up after so many poor runs in a row, or after one multilevel run that stagnates.
     most_poor_runs: usize,
     /// The multilevel iterations without a gain that count as stagnation. A correction of a slow mode first raises the
@@ -37,6 +40,7 @@ impl Default for Params {
             least_states_for_single: 20_000,
             range_of_single: 1e52,
             most_rounding: 1e-2,
+            ilu_allowance_on_card: 4.0,
             most_poor_runs: 2,
             multilevel_window: 50,
             digits_after_initial_solve: 4.0,
@@ -207,7 +211,9 @@ impl Corrector for KrylovCorrector<'_> {
             if self.kind.is_multilevel() { self.params.multilevel_window } else { 40 + generator.states().isqrt() / 2 };
         let digits_ahead = if task.stage == Stage::Initial { self.params.digits_after_initial_solve } else { 0.0 };
         let limit = self.patience.limit.saturating_sub(self.iterations);
-        self.convergence = Convergence::new(Patience { limit, ..self.patience }, window, digits_ahead);
+        let is_cheap = matches!(self.kind, Kind::Ilu) && self.device.is_some_and(Accelerator::has_own_memory);
+        let allowance = self.patience.allowance * if is_cheap { self.params.ilu_allowance_on_card } else { 1.0 };
+        self.convergence = Convergence::new(Patience { limit, allowance, ..self.patience }, window, digits_ahead);
         self.has_weights = false;
         self.poor_runs = 0;
     }

@@ -27,7 +27,7 @@ pub(super) struct Ilu {
 
 impl Levels {
     pub(super) fn new(device: &Accelerator, budget: Budget, smoother: coloured::Params) -> Result<Self> {
-        let most_bytes = if device.gpu.shares_memory() { budget.bytes() } else { u64::MAX };
+        let most_bytes = if device.has_own_memory() { u64::MAX } else { budget.bytes() };
         let session = Session::new(device.gpu.clone(), most_bytes).map_err(|fault| explain(fault, device.name()))?;
         Ok(Self { session, name: device.name().into(), smoother })
     }
