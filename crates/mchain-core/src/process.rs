@@ -1,5 +1,6 @@
 //! A generator together with what its states mean. It is all that a method sees of a model.
 
+mod rare_events;
 mod rates;
 mod restriction;
 
@@ -7,6 +8,7 @@ use std::sync::Arc;
 
 use crate::{Complemented, Error, Generator, Levels, MeasureValue, Names, Result};
 use crate::{RewardSums, Rewards, Variables, text};
+pub use rare_events::RareEvents;
 pub(crate) use rates::Rates;
 
 /// A sum that is off by no more than this passes in silence.
@@ -177,11 +179,5 @@ impl Process {
     pub fn measures(&self, pi: &[f64], l1: f64, relative: Option<f64>, entry_errors: &[f64]) -> Vec<MeasureValue> {
         let of = |rewards| RewardSums::within(&rewards, 0..pi.len(), pi, entry_errors).measures(&rewards, l1, relative);
         self.complemented_rewards().flat_map(of).collect()
-    }
-
-    /// [`RewardSums::rarest`] over all rewards.
-    pub fn rarest_reward(&self, pi: &[f64], ignored: &Names) -> f64 {
-        let of = |rewards| RewardSums::over(&rewards, 0..pi.len(), pi).rarest(&rewards, ignored);
-        self.complemented_rewards().map(of).fold(1.0, f64::min)
     }
 }

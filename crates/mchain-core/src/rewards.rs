@@ -248,12 +248,15 @@ impl RewardSums {
 
     /// About the probability of the rarest event that a measure rests on, leaving out those `ignored`.
     pub fn rarest(&self, rewards: &dyn Rewards, ignored: &Names) -> f64 {
-        let wanted = rewards.measures().into_iter().filter(|measure| !ignored.contains(&measure.name));
-        let used = wanted.flat_map(|measure| measure.per.into_iter().chain([measure.reward]));
-        used.filter(|&reward| self.peak(reward) > 0.0)
-            .map(|reward| self.magnitudes[reward] / self.peak(reward))
-            .fold(1.0, f64::min)
+        let earned = used_rewards(rewards, ignored).into_iter().filter(|&reward| self.peak(reward).is_normal());
+        earned.map(|reward| self.magnitudes[reward] / self.peak(reward)).fold(1.0, f64::min)
     }
+}
+
+/// The rewards of the measures that are not `ignored`.
+pub(crate) fn used_rewards(rewards: &dyn Rewards, ignored: &Names) -> Vec<usize> {
+    let wanted = rewards.measures().into_iter().filter(|measure| !ignored.contains(&measure.name));
+    wanted.flat_map(|measure| measure.per.into_iter().chain([measure.reward])).collect()
 }
 
 #[cfg(test)]

@@ -20,6 +20,8 @@ pub(crate) struct Answer {
     pub(crate) accuracy: Accuracy,
     /// The error of each probability, where a proof gave it. Otherwise empty.
     pub(crate) entry_errors: Vec<f64>,
+    /// The [`Answer::measures`] of the chain that was solved, where a proof has summed them already.
+    pub(crate) proved_measures: Option<Vec<MeasureValue>>,
     pub(crate) ordering: Option<Arc<Ordering>>,
     pub(crate) preconditioner: Option<String>,
     /// The relaxation parameter, where it was searched for.
@@ -36,6 +38,7 @@ impl Answer {
             iterations,
             accuracy,
             entry_errors,
+            proved_measures: None,
             ordering: None,
             preconditioner: None,
             omega: None,
@@ -62,18 +65,26 @@ impl Answer {
         chain.measures(&self.pi, self.accuracy.l1, self.accuracy.relative, &self.entry_errors)
     }
 
+    /// [`Answer::measures`] of the very chain that was solved, which spares a second pass over its rewards.
+    pub(crate) fn own_measures(&self, chain: &Process) -> Vec<MeasureValue> {
+        let Some(measures) = self.proved_measures.clone() else { return self.measures(chain) };
+        debug_assert_eq!(format!("{measures:?}"), format!("{:?}", self.measures(chain)));
+        measures
+    }
+
     /// The greatest factor by which this misses any part of `goal`.
     pub(crate) fn excess(&self, chain: &Process, goal: Goal) -> f64 {
         let of_l1 = self.accuracy.l1 / goal.l1;
         let Some(relative) = goal.relative else { return of_l1 };
         let of_entries = if goal.entrywise { self.worst_entry().0 / relative } else { 0.0 };
-        self.measures(chain).iter().map(|measure| goal.excess_of(measure)).fold(of_l1.max(of_entries), f64::max)
+        self.own_measures(chain).iter().map(|measure| goal.excess_of(measure)).fold(of_l1.max(of_entries), f64::max)
     }
 
     /// Bounds the error of this answer by its distance to `reference`, which is proved.
     pub(crate) fn prove_by(&mut self, reference: &Self) {
         let distance = |state: usize| SUM_SLACK * (self.pi[state] - reference.pi[state]).abs();
         self.entry_errors = tabulate(self.pi.len(), |state| distance(state) + SUM_SLACK * reference.entry_error(state));
+        self.proved_measures = None;
         self.accuracy = Accuracy::bound(total(self.pi.len(), distance) + SUM_SLACK * reference.accuracy.l1);
     }
 }

@@ -19,7 +19,7 @@ pub(crate) struct Listing {
 impl Listing {
     /// The listing of a finite chain.
     pub(crate) fn whole(chain: Chain, answer: Answer) -> Self {
-        Self { measures: answer.measures(&chain), chain, answer, truncation: None }
+        Self { measures: answer.own_measures(&chain), chain, answer, truncation: None }
     }
 }
 

@@ -6,9 +6,9 @@ use super::{Process, Rates};
 use crate::{Generator, Levels, Measure, Result, Rewards, Variables};
 
 /// Some states of a whole, numbered from 0.
-struct Restricted<T: ?Sized> {
-    whole: Arc<T>,
-    states: Arc<[u32]>,
+pub(super) struct Restricted<T: ?Sized> {
+    pub(super) whole: Arc<T>,
+    pub(super) states: Arc<[u32]>,
 }
 
 impl Process {

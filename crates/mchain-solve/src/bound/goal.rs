@@ -1,6 +1,6 @@
 //! The accuracy that is asked for, and how far an answer is from it.
 
-use mchain_core::{MeasureValue, NEGLIGIBLE, Names, Process, is_condition};
+use mchain_core::{MeasureValue, NEGLIGIBLE, Names, is_condition};
 
 /// What a solve should reach. Only `l1` is a condition for giving an answer at all.
 #[derive(Clone, Copy, Debug)]
@@ -33,9 +33,9 @@ impl Goal<'_> {
             .map_or(0.0, |relative| measure.excess(relative))
     }
 
-    /// About the least probability that has to be resolved, going by `pi`.
-    pub(crate) fn least_probability(self, chain: &Process, pi: &[f64]) -> f64 {
-        let least = if self.entrywise { 0.0 } else { chain.rarest_reward(pi, self.ignored) };
+    /// About the least probability that has to be resolved, given that of the `rarest` event that a measure rests on.
+    pub(crate) fn least_probability(self, rarest: impl FnOnce() -> f64) -> f64 {
+        let least = if self.entrywise { 0.0 } else { rarest() };
         least.max(NEGLIGIBLE / self.relative.unwrap_or(1.0).min(1.0) / 1e4)
     }
 }

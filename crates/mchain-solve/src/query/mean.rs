@@ -105,7 +105,7 @@ fn restart(
         answer => answer,
     }?;
 
-    let measures = answer.measures(&chain);
+    let measures = answer.own_measures(&chain);
     let size = |measure: &MeasureValue| Estimate { value: measure.magnitude, error: measure.error }.blurred(ROUNDING);
     let [time, arrives, fails, misses] =
         [0, 1, 2, 3].map(|reward| Estimate { value: measures[reward].value, ..size(&measures[reward]) });
