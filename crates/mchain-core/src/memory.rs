@@ -81,9 +81,10 @@ impl Budget {
     }
 }
 
-/// `vec![value; length]`, on huge pages where the system offers them.
+/// `vec![value; length]`, on huge pages where the system offers them, which all threads fault in together.
 pub fn filled<T: Clone>(value: T, length: usize) -> Vec<T> {
     let mut array = reserved(length);
+    pages::populate(array.spare_capacity_mut());
     array.resize(length, value);
     array
 }

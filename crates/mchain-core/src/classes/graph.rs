@@ -12,7 +12,7 @@ use crate::{Generator, memory, parallel};
 pub(super) fn strong_components(generator: &Generator) -> (Vec<u32>, Vec<u32>) {
     let states = generator.states() as u32;
     if is_plainly_irreducible(generator) {
-        return ((0..states).collect(), vec![0, states]);
+        return (parallel::tabulate(generator.states(), |state| state as u32), vec![0, states]);
     }
     let (mut members, mut starts) = (Vec::with_capacity(states as usize), vec![0]);
     // Kosaraju's algorithm, unlike petgraph's Tarjan, does not recurse.
@@ -62,8 +62,9 @@ fn first_reaches_all(generator: &Generator) -> bool {
 fn all_reach_first(generator: &Generator) -> bool {
     let states = generator.states();
     let (starts, targets, _) = generator.csr();
-    let lowest_of = |(state, ends): (u32, &[usize])| if ends[0] < ends[1] { targets[ends[0]] } else { state };
-    let lowest = Vec::from_iter((0..states as u32).zip(starts.windows(2)).map(lowest_of));
+    let lowest_of =
+        move |state: usize| if starts[state] < starts[state + 1] { targets[starts[state]] } else { state as u32 };
+    let lowest = parallel::tabulate(states, lowest_of);
     let mut search = Search {
         generator,
         open: BinaryHeap::new(),

@@ -12,5 +12,5 @@ mod sweep;
 
 pub(super) use groups::Groups;
 pub(super) use multiplicative::{Settled, settle};
-pub(super) use quotient::{Coarse, Visits};
+pub(super) use quotient::{Coarse, Pairing, Visits};
 pub(super) use rates::Rates;

@@ -8,14 +8,14 @@ use mchain_core::{Generator, parallel};
 use super::convergence::{Convergence, Patience, Status};
 use super::krylov::{self, KrylovSolver, Weights};
 use super::precond::{Kind, Problem};
-use super::run::Run;
+use super::run::{self, Run};
 use crate::device::Accelerator;
 use crate::driver::{Correction, Corrector, Ending, Entries, Iterate, Request, Scale, Stage, Stop, Tally, Task};
-use crate::operator::{MOST_KEPT_STATES, MOST_SUBDOMAIN_STATES, compensation};
+use crate::operator::{MOST_KEPT_STATES, MOST_SUBDOMAIN_STATES};
 
 /// The constants by which the precision is chosen and a run is judged.
 #[derive(Clone, Copy, Debug)]
-struct Params {
+pub(super) struct Params {
     /// Below this many states the vectors fit in the cache, so single precision would gain the processor nothing.
     least_states_for_single: usize,
     /// The widest ratio of weights that leaves single precision room for corrections above and residuals below.
@@ -32,6 +32,7 @@ struct Params {
     multilevel_window: usize,
     /// The digits that the proof and the refinement add to the initial solve, for judging its rate.
     digits_after_initial_solve: f64,
+    pub(super) run: run::Params,
 }
 
 impl Default for Params {
@@ -44,6 +45,7 @@ impl Default for Params {
             most_poor_runs: 2,
             multilevel_window: 50,
             digits_after_initial_solve: 4.0,
+            run: run::Params::default(),
         }
     }
 }
@@ -97,9 +99,15 @@ pub(super) struct KrylovCorrector<'a> {
 }
 
 impl<'a> KrylovCorrector<'a> {
-    pub(super) fn new(kind: Kind, patience: Patience, problem: Problem<'a>, device: Option<&'a Accelerator>) -> Self {
+    pub(super) fn new(
+        kind: Kind,
+        patience: Patience,
+        problem: Problem<'a>,
+        device: Option<&'a Accelerator>,
+        params: Params,
+    ) -> Self {
         // A splitting's blocks are eliminated, which only the processor does.
-        let (params, device) = (Params::default(), device.filter(|_| !matches!(kind, Kind::Splitting(..))));
+        let device = device.filter(|_| !matches!(kind, Kind::Splitting(..)));
         Self {
             kind,
             patience,
@@ -120,6 +128,10 @@ impl<'a> KrylovCorrector<'a> {
     /// After the initial solve the residual can stand still while flow drains from afar, so its early rate says little.
     pub(super) fn lengthen_trial(&mut self, initial_iterations: usize) {
         self.patience.trial = self.patience.trial.saturating_mul(3).max(initial_iterations);
+    }
+
+    pub(super) fn has_compensated_pivots(&self) -> bool {
+        matches!(self.kind, Kind::Ilu) && self.problem.compensation() > Some(0.0)
     }
 
     pub(super) fn set_shape(&mut self, flux: Vec<Scale>) {
@@ -198,11 +210,9 @@ impl Corrector for KrylovCorrector<'_> {
     fn begin(&mut self, task: &Task) {
         let generator = self.problem.chain.generator();
         // A tail does not converge under compensated pivots.
-        if task.stage == Stage::Tail && !self.problem.is_for_tail {
-            self.problem.is_for_tail = true;
-            if matches!(self.kind, Kind::Ilu) && compensation(generator) > Some(0.0) {
-                self.solver = None;
-            }
+        if task.stage == Stage::Tail && self.has_compensated_pivots() {
+            self.problem.params.compensation = 0.0;
+            self.solver = None;
         }
         if task.stage == Stage::Tail && self.kind.is_multilevel() {
             self.set_shape(task.weights.to_vec());
@@ -231,7 +241,7 @@ impl Corrector for KrylovCorrector<'_> {
     fn solve(&mut self, task: &Task, request: Request, tally: &mut Tally) -> Result<Correction, Stop> {
         let solver = self.solver.as_deref_mut().ok_or(Stop::Stalled)?;
         let before = tally.iterations;
-        let run = Run::of(solver, task, request, &mut self.convergence, tally, self.problem.monitor)?;
+        let run = Run::of(solver, task, request, &mut self.convergence, tally, self.problem.monitor, self.params.run)?;
         self.check_device()?;
         self.iterations += tally.iterations - before;
         let Run { first, last, .. } = *self.last_run.insert(run);

@@ -3,11 +3,11 @@
 use mchain_core::{Error, Generator, Process, Result, text, walk};
 
 use super::convergence::Patience;
-use super::corrector::{Bytes, KrylovCorrector};
+use super::corrector::{self, Bytes, KrylovCorrector};
 use super::equations::WholeChain;
 use super::outcome::{beyond_doubles, non_convergence, spares_others};
-use super::precond::{Kind, Problem};
-use super::shape::{Shape, Start};
+use super::precond::{self, Kind, Problem};
+use super::shape::{self, Shape, Start};
 use super::weights::{self, Floor};
 use super::{guess, initial};
 use crate::answer::Answer;
@@ -27,10 +27,20 @@ pub(crate) const ATTEMPTS: [(Kind, Patience); 4] = [
     (Kind::Ilu, Patience::LAST),
 ];
 
+/// The parameters of each component. With them `tests.rs` switches special cases off, and holds each to its gain.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Params {
+    pub(super) corrector: corrector::Params,
+    pub(super) precond: precond::Params,
+    pub(super) shape: shape::Params,
+    pub(super) weights: weights::Params,
+}
+
 /// A solve in progress. It can be handed from one preconditioner to the next.
 pub(crate) struct Iteration<'a> {
     chain: &'a Process,
     context: &'a Context<'a>,
+    pub(super) params: Params,
     /// Its vector is empty until there is a guess.
     driver: Driver<'a, WholeChain<'a>>,
     /// Whether the vector came from the caller.
@@ -61,6 +71,7 @@ impl<'a> Iteration<'a> {
         Self {
             chain,
             context,
+            params: Params::default(),
             driver,
             is_warm,
             is_untouched: is_warm,
@@ -139,8 +150,8 @@ impl<'a> Iteration<'a> {
         if device.is_none() && context.device.is_some() {
             log::debug!("the device has not reached the goal, so the processor goes on");
         }
-        let problem = Problem { chain, pin, is_for_tail: false, budget, monitor };
-        let mut corrector = KrylovCorrector::new(kind, patience, problem, device);
+        let problem = Problem { chain, pin, params: self.params.precond, budget, monitor };
+        let mut corrector = KrylovCorrector::new(kind, patience, problem, device, self.params.corrector);
         let outcome = self.advance(&mut corrector);
         self.driver.equations.release();
         self.work += corrector.iterations as f64 * corrector.kind.iteration_cost();
@@ -167,7 +178,11 @@ impl<'a> Iteration<'a> {
             return self.driver.resume(corrector);
         } else {
             self.complete_start(|| corrector.first_guess())?;
-            self.solve_and_prove(corrector, &[], Floor::Tapered)?;
+            self.solve_and_prove(
+                corrector,
+                &[],
+                Floor::Tapered { is_compensated: corrector.has_compensated_pivots() },
+            )?;
         }
         self.driver.resolve_tail(corrector)
     }
@@ -182,7 +197,7 @@ impl<'a> Iteration<'a> {
         let residual = initial::solve(&mut self.driver, corrector, weights, self.context.tolerance)?;
         corrector.lengthen_trial(self.driver.tally.iterations);
         let (generator, x) = (self.chain.generator(), &self.driver.x.high);
-        let weights = weights::for_first_proof(generator, x, residual.entries(), floor);
+        let weights = weights::for_first_proof(generator, x, residual.entries(), floor, self.params.weights);
         self.driver.prove(corrector, weights, residual)
     }
 
@@ -205,7 +220,7 @@ impl<'a> Iteration<'a> {
             lacks_tail if lacks_tail || self.is_warm => Start::Warm { x: &self.driver.x.high, lacks_tail },
             _ => Start::Cold,
         };
-        let shape = Shape::find(&self.driver.equations, start, self.context)?;
+        let shape = Shape::find(&self.driver.equations, start, self.context, self.params.shape)?;
         drop(last);
         self.work += shape.cycles as f64 * Kind::Multilevel.iteration_cost();
         self.barrier = shape.barrier();

@@ -58,14 +58,29 @@ pub(crate) enum Kind {
     Multilevel,
 }
 
+/// How the preconditioners are built.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Params {
+    /// The share of ILU's dropped fill that is compensated where every jump can be undone. It halves the iterations there.
+    pub(crate) compensation: f64,
+    /// The direction changes for each jump, up to which ILU keeps the chain's numbering. A random walk has about a fifth.
+    pub(crate) most_direction_changes: f64,
+    pub(crate) multilevel: multilevel::Params,
+}
+
+impl Default for Params {
+    fn default() -> Self {
+        Self { compensation: 0.95, most_direction_changes: 0.3, multilevel: multilevel::Params::default() }
+    }
+}
+
 /// What a preconditioner is built for.
 #[derive(Clone, Copy)]
 pub(crate) struct Problem<'a> {
     pub(crate) chain: &'a Process,
     /// A likely state.
     pub(crate) pin: usize,
-    /// Whether the residual will be weighed over many decades.
-    pub(crate) is_for_tail: bool,
+    pub(crate) params: Params,
     pub(crate) budget: Budget,
     pub(crate) monitor: &'a Monitor,
 }
@@ -73,10 +88,13 @@ pub(crate) struct Problem<'a> {
 impl Problem<'_> {
     /// What `build` makes of the factoring for ILU as the whole preconditioner.
     pub(super) fn factor<R>(self, build: impl FnOnce(Factoring) -> R) -> R {
-        let generator = self.chain.generator();
-        let compensation = compensation(generator).map(|share| if self.is_for_tail { 0.0 } else { share });
-        let numbering = Numbering::downwind(generator, self.pin);
-        build(Factoring::preconditioner(numbering.as_ref(), self.pin, compensation))
+        let numbering = Numbering::downwind(self.chain.generator(), self.pin, self.params.most_direction_changes);
+        build(Factoring::preconditioner(numbering.as_ref(), self.pin, self.compensation()))
+    }
+
+    /// See [`Factoring::compensation`].
+    pub(super) fn compensation(self) -> Option<f64> {
+        compensation(self.chain.generator(), self.params.compensation)
     }
 }
 

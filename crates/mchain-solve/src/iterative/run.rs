@@ -6,16 +6,32 @@ use super::convergence::{Convergence, Status};
 use super::krylov::{KrylovSolver, Norms, ROUNDING_MARGIN};
 use crate::driver::{Request, Stop, Tally, Task};
 
-/// The least cosine that BiCGStab's ω is computed from. Sleijpen and van der Vorst's 0.7 takes a twentieth more iterations.
-const LEAST_COSINE: f64 = 0.4;
-/// A run aims at this share of its target, since its own residual is not quite the true one.
-const AIM: f64 = 0.6;
-/// A residual is replaced this far above the level of its rounding. Any later, the search direction is spoiled.
-const REPLACEMENT_MARGIN: f64 = 500.0;
-/// It must first have fallen to this share, or an ill-conditioned chain would have it replaced at every step.
-const REPLACEMENT_GAIN: f64 = 0.01;
-/// A replacement costs four iterations, and a restart loses less than that after fewer than these.
-const LEAST_BEFORE_REPLACEMENT: usize = 10;
+/// When a run ends, and how it steps.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Params {
+    /// The least cosine that BiCGStab's ω is computed from. Sleijpen and van der Vorst's 0.7 takes a twentieth more iterations.
+    pub(super) least_cosine: f64,
+    /// A run aims at this share of its target, since its own residual is not quite the true one.
+    pub(super) aim: f64,
+    /// A residual is replaced this far above the level of its rounding. Any later, the search direction is spoiled.
+    pub(super) replacement_margin: f64,
+    /// It must first have fallen to this share, or an ill-conditioned chain would have it replaced again and again.
+    pub(super) replacement_gain: f64,
+    /// A replacement costs four iterations, and a restart loses less than that after fewer than these.
+    pub(super) least_before_replacement: usize,
+}
+
+impl Default for Params {
+    fn default() -> Self {
+        Self {
+            least_cosine: 0.4,
+            aim: 0.6,
+            replacement_margin: 500.0,
+            replacement_gain: 0.01,
+            least_before_replacement: 10,
+        }
+    }
+}
 
 /// How a run began and ended.
 #[derive(Clone, Copy)]
@@ -36,19 +52,20 @@ impl Run {
         convergence: &mut Convergence,
         tally: &mut Tally,
         monitor: &Monitor,
+        params: Params,
     ) -> Result<Self, Stop> {
         // The limit on ω carries most runs over a plateau, and makes a few diverge.
-        let first = solver.start(if failures.is_multiple_of(2) { LEAST_COSINE } else { 0.0 });
+        let first = solver.start(if failures.is_multiple_of(2) { params.least_cosine } else { 0.0 });
         convergence.restart();
-        let goal = (AIM / excess).max(0.2 * noise).min(0.3) * first.greatest.min(1.0);
+        let goal = (params.aim / excess).max(0.2 * noise).min(0.3) * first.greatest.min(1.0);
         let digits = convergence.digits;
         let digits_needed = digits + excess.log10();
-        let earliest_replacement = tally.iterations + LEAST_BEFORE_REPLACEMENT;
+        let earliest_replacement = tally.iterations + params.least_before_replacement;
         let mut last = first;
         let mut status = Status::Converging;
         let mut is_done = is_near_rounding(last);
         while status == Status::Converging && !is_done && tally.left() > 0 {
-            if tally.iterations >= earliest_replacement && is_due_for_replacement(first, last, goal) {
+            if tally.iterations >= earliest_replacement && is_due_for_replacement(first, last, goal, params) {
                 break;
             }
             let left = excess * last.greatest;
@@ -85,7 +102,8 @@ fn is_near_rounding(norms: Norms) -> bool {
 /// A residual that is replaced by the true one while it is still far above its rounding does not disturb the recurrence.
 ///
 /// Van der Vorst and Ye, SIAM Journal on Scientific Computing 22 (2000).
-fn is_due_for_replacement(first: Norms, last: Norms, goal: f64) -> bool {
+fn is_due_for_replacement(first: Norms, last: Norms, goal: f64, params: Params) -> bool {
     let is_out_of_reach = last.euclidean * goal / last.greatest < ROUNDING_MARGIN * last.rounding;
-    is_out_of_reach && last.euclidean <= (REPLACEMENT_MARGIN * last.rounding).min(REPLACEMENT_GAIN * first.euclidean)
+    let due = (params.replacement_margin * last.rounding).min(params.replacement_gain * first.euclidean);
+    is_out_of_reach && last.euclidean <= due
 }

@@ -3,28 +3,48 @@
 use mchain_core::Result;
 use mchain_core::parallel::tabulate;
 
-use super::aggregation::{Settled, settle};
+use super::aggregation::{Pairing, Settled, settle};
 use super::equations::WholeChain;
 use super::guess;
 use crate::context::Context;
 use crate::driver::{Iterate, LEAST_FLOOR};
 use crate::operator::states::{Flux, distribution};
 
-/// The shape is found down to this share of the total flux, unless a measure lies lower. A barrier that is any deeper
-/// could not be proved, and single precision has the range for it.
-const DEPTH: f64 = 1e-30;
-/// A rough shape will do if no group of states passes on less of its flow than this.
-const OPEN_EXCHANGE: f64 = 1e-3;
-/// Under this share the chain is beyond corrections in single precision.
-const STIFF_EXCHANGE: f64 = 1e-4;
-/// Under this share the chain is beyond corrections in doubles.
+/// Where a group of states passes on less than this share of its flow, the chain is beyond corrections in doubles.
 const LEAST_EXCHANGE: f64 = 1e-14;
-/// The factor by which a cycle may still change an entry of a rough shape.
-const ROUGH: f64 = 30.0;
-/// The same for a settled one, in which each barrier and each tail has about the right height.
-const SETTLED: f64 = 1.5;
-/// The same once a solve has stalled on an earlier shape.
-const THOROUGH: f64 = 1.03;
+
+/// How good a shape must be.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Params {
+    /// The shape is found down to this share of the total flux, unless a measure lies lower. A barrier that is any deeper
+    /// could not be proved, and single precision has the range for it.
+    pub(super) depth: f64,
+    /// A rough shape will do if no group of states passes on less of its flow than this.
+    pub(super) open_exchange: f64,
+    /// Under this share the chain is beyond corrections in single precision.
+    pub(super) stiff_exchange: f64,
+    /// The factor by which a cycle may still change an entry of a rough shape.
+    pub(super) rough: f64,
+    /// The same for a settled one, in which each barrier and each tail has about the right height.
+    pub(super) settled: f64,
+    /// The same once a solve has stalled on an earlier shape.
+    pub(super) thorough: f64,
+    pub(super) pairing: Pairing,
+}
+
+impl Default for Params {
+    fn default() -> Self {
+        Self {
+            depth: 1e-30,
+            open_exchange: 1e-3,
+            stiff_exchange: 1e-4,
+            rough: 30.0,
+            settled: 1.5,
+            thorough: 1.03,
+            pairing: Pairing::default(),
+        }
+    }
+}
 
 /// What the cycles start from.
 pub(super) enum Start<'a> {
@@ -44,11 +64,12 @@ pub(super) struct Shape {
     /// Whether each entry is about right too, so that residuals can be taken relative to it.
     pub(super) is_settled: bool,
     pub(super) cycles: usize,
-    pub(super) least_exchange: f64,
+    least_exchange: f64,
+    params: Params,
 }
 
 impl Shape {
-    pub(super) fn find(equations: &WholeChain, start: Start, context: &Context) -> Result<Self> {
+    pub(super) fn find(equations: &WholeChain, start: Start, context: &Context, params: Params) -> Result<Self> {
         let _phase = mchain_core::parallel::phases::enter("aggregating");
         let generator = equations.chain.generator();
         let exit_rates = generator.exit_rates();
@@ -59,15 +80,15 @@ impl Shape {
         };
         // A stalled iteration's own vector is too ragged: one from an even flux is smooth, and is a better shape sooner.
         let x = scaled(tabulate(exit_rates.len(), |state| 1.0 / exit_rates[state]));
-        let mut shape = Self { x, floor: 0.0, is_settled: false, cycles: 0, least_exchange: 1.0 };
+        let mut shape = Self { x, floor: 0.0, is_settled: false, cycles: 0, least_exchange: 1.0, params };
         let (given, factor, may_be_rough) = match start {
-            Start::Cold => (None, SETTLED, true),
-            Start::Warm { x, lacks_tail } => (Some(x), SETTLED, !lacks_tail),
-            Start::Stalled(x) => (Some(x), THOROUGH, false),
+            Start::Cold => (None, params.settled, true),
+            Start::Warm { x, lacks_tail } => (Some(x), params.settled, !lacks_tail),
+            Start::Stalled(x) => (Some(x), params.thorough, false),
         };
         if may_be_rough && !context.entrywise {
-            shape.cycle(equations, DEPTH, ROUGH, context)?;
-            if shape.least_exchange >= OPEN_EXCHANGE {
+            shape.cycle(equations, params.depth, params.rough, context)?;
+            if shape.least_exchange >= params.open_exchange {
                 return Ok(shape);
             }
         }
@@ -76,11 +97,11 @@ impl Shape {
         }
         shape.is_settled = true;
         if !context.entrywise {
-            shape.cycle(equations, DEPTH, factor, context)?;
+            shape.cycle(equations, params.depth, factor, context)?;
         }
         // A measure that rests on states near the floor gets at most the floor's flux from each.
         let near_floor = 1e3 * shape.floor * exit_rates.len() as f64;
-        let is_too_shallow = || equations.rarest_measured_flux(&shape.x).is_some_and(|flux| flux < near_floor);
+        let is_too_shallow = || equations.rarest_measured_flux(&shape.x, None).is_some_and(|flux| flux < near_floor);
         if context.entrywise || (context.rtol.is_some() && is_too_shallow()) {
             shape.cycle(equations, 0.0, factor, context)?;
         }
@@ -91,7 +112,8 @@ impl Shape {
     fn cycle(&mut self, equations: &WholeChain, depth: f64, factor: f64, context: &Context) -> Result<()> {
         let generator = equations.chain.generator();
         let floor = |flux: f64| (depth * flux).max(LEAST_FLOOR);
-        let Settled { cycles, least_exchange } = settle(generator, &mut self.x, floor, factor, &context.monitor)?;
+        let Settled { cycles, least_exchange } =
+            settle(generator, &mut self.x, floor, factor, self.params.pairing, &context.monitor)?;
         self.floor = floor(Flux::of(generator, &self.x).total);
         self.cycles += cycles;
         self.least_exchange = least_exchange;
@@ -99,7 +121,7 @@ impl Shape {
     }
 
     pub(super) fn is_stiff(&self) -> bool {
-        self.least_exchange < STIFF_EXCHANGE
+        self.least_exchange < self.params.stiff_exchange
     }
 
     /// The share of its flow that a part of the chain passes on, if that is too little for any iteration.

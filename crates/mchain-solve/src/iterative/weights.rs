@@ -12,20 +12,30 @@ use crate::bound::scale::Scale;
 use crate::operator::distances::distances_to;
 use crate::operator::states::{Flux, greatest, rough_totals, sample};
 
-/// A flux under this many times the greatest residual is not known well enough to shape the weights.
-const NOISE: f64 = 10.0;
-/// The floor is tapered if under this share of the states have a noticeable flux.
-const CONCENTRATED: f64 = 0.1;
-/// The floor's slope over the flux's. Near 1 it would sink under the iterate's noise.
-const TAPER: f64 = 0.45;
-/// The decades that a floor may span, so that single precision keeps its range.
-const MOST_FLOOR_DECADES: f64 = 40.0;
+/// How the floor falls beyond the states whose flux is known.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Params {
+    /// It falls only if under this share of the states have a noticeable flux.
+    pub(super) concentrated: f64,
+    /// Its slope over the flux's. Near 1 it would sink under the iterate's noise.
+    pub(super) taper: f64,
+    /// The decades that it may fall, so that single precision keeps its range.
+    pub(super) most_decades: f64,
+    /// The same under compensated pivots, which do not converge in weights that span more.
+    pub(super) most_decades_if_compensated: f64,
+}
+
+impl Default for Params {
+    fn default() -> Self {
+        Self { concentrated: 0.1, taper: 0.45, most_decades: 40.0, most_decades_if_compensated: 6.0 }
+    }
+}
 
 /// The floor under the weights of the first proof.
 #[derive(Clone, Copy)]
 pub(super) enum Floor {
     /// With the same sum as the flux, and falling where that does.
-    Tapered,
+    Tapered { is_compensated: bool },
     /// The mean flux, in every state.
     Mean,
     /// This flux, in every state.
@@ -34,14 +44,22 @@ pub(super) enum Floor {
 
 /// The flux under `x`, a `floor`, and x's own `residual`, scaled to the flux's sum. With the residual in them, the proof
 /// charges each state for what it has, and not for what the worst one has.
-pub(super) fn for_first_proof(generator: &Generator, x: &[f64], residual: Entries, floor: Floor) -> Vec<Scale> {
+pub(super) fn for_first_proof(
+    generator: &Generator,
+    x: &[f64],
+    residual: Entries,
+    floor: Floor,
+    params: Params,
+) -> Vec<Scale> {
     let (flux, exit_rates) = (Flux::of(generator, x), generator.exit_rates());
     let flux_of = move |state: usize| x[state].abs() * exit_rates[state];
     let (noise, (distances, falls)) = match floor {
         Floor::Mean | Floor::At(_) => (0.0, Default::default()),
-        Floor::Tapered => {
-            let noise = NOISE * greatest(x.len(), move |state| residual.bound(state));
-            (noise, falls_beyond(generator, flux, flux_of, noise))
+        Floor::Tapered { is_compensated } => {
+            // A flux under the greatest residual is not known well enough to shape the weights.
+            let noise = greatest(x.len(), move |state| residual.bound(state));
+            let most_decades = if is_compensated { params.most_decades_if_compensated } else { params.most_decades };
+            (noise, falls_beyond(generator, flux, flux_of, noise, Params { most_decades, ..params }))
         }
     };
     let (distances, falls) = (&distances[..], &falls[..]);
@@ -51,7 +69,7 @@ pub(super) fn for_first_proof(generator: &Generator, x: &[f64], residual: Entrie
     };
     let [tapers, residuals] = rough_totals(x.len(), move |state| [tapered(state), residual.bound(state)]);
     let (even, per_taper) = match floor {
-        Floor::Tapered => (0.0, flux.total / tapers),
+        Floor::Tapered { .. } => (0.0, flux.total / tapers),
         Floor::Mean => (flux.total / x.len() as f64, 0.0),
         Floor::At(floor) => (floor, 0.0),
     };
@@ -69,10 +87,11 @@ fn falls_beyond(
     flux: Flux,
     flux_of: impl Fn(usize) -> f64 + Sync + Copy,
     noise: f64,
+    params: Params,
 ) -> (Vec<u32>, Vec<f64>) {
     let sample = sample(generator.states());
     let noticeable = sample.clone().filter(|&state| flux_of(state) > 1e-9 * flux.total).count();
-    if noticeable as f64 >= CONCENTRATED * sample.len() as f64 {
+    if noticeable as f64 >= params.concentrated * sample.len() as f64 {
         return Default::default();
     }
     let (reach, distances) = parallel::join(
@@ -80,7 +99,7 @@ fn falls_beyond(
         || distances_to(generator, move |state| state == flux.heaviest || flux_of(state) > noise),
     );
     let count = farthest(&distances) + 1;
-    let slope = (TAPER * 7.0 / reach as f64).min(MOST_FLOOR_DECADES / count as f64);
+    let slope = (params.taper * 7.0 / reach as f64).min(params.most_decades / count as f64);
     (distances, (0..count).map(|distance| 10_f64.powf(-slope * distance as f64)).collect())
 }
 

@@ -15,9 +15,7 @@ use super::states::sample;
 use super::subdomains::Subdomains;
 pub(super) use numbered::Numbered;
 
-/// The direction changes for each jump, up to which a chain keeps its numbering. A random walk has about a fifth.
-const MOST_DIRECTION_CHANGES: f64 = 0.3;
-/// The share of those changes that may be left, if a new numbering is to repay its scattered reads.
+/// The share of the direction changes that may be left, if a new numbering is to repay its scattered reads.
 const RENUMBERING_GAIN: f64 = 0.8;
 
 /// New numbers for the states, which keep each within its run of subdomains.
@@ -28,10 +26,10 @@ pub(crate) struct Numbering {
 }
 
 impl Numbering {
-    /// By distance from `pin`, if that saves enough direction changes.
-    pub(crate) fn downwind(generator: &Generator, pin: usize) -> Option<Self> {
+    /// By distance from `pin`, if the chain's own has over the `most_changes` of direction a jump, and that saves enough.
+    pub(crate) fn downwind(generator: &Generator, pin: usize, most_changes: f64) -> Option<Self> {
         let own_changes = direction_changes(generator, |state| state);
-        if own_changes <= MOST_DIRECTION_CHANGES {
+        if own_changes <= most_changes {
             return None;
         }
         let size = Subdomains::of(generator.states()).run_length();

@@ -25,9 +25,8 @@ use super::subdomains::Subdomains;
 
 /// The least pivot, over its exit rate. Cancellation can eat a pivot whole, and any positive one will do.
 const LEAST_PIVOT: f64 = 1e-8;
-/// The share of the dropped fill that is compensated where every jump can be undone. It halves the iterations there.
-const COMPENSATION: f64 = 0.95;
-/// It falls with this power of the share of such jumps, since it can double the iterations where flow circulates.
+/// Compensation falls with this power of the share of jumps that can be undone, since it can double the iterations
+/// where flow circulates.
 const COMPENSATION_POWER: i32 = 4;
 
 /// How a matrix is factored.
@@ -62,10 +61,10 @@ impl<'a> Factoring<'a> {
     }
 }
 
-/// The α for a chain. Fill comes back only where jumps can be undone, so it goes by the share of those in a sample.
+/// The α for a chain, up to the `most`. Fill comes back only where jumps can be undone, so it goes by the share of those in a sample.
 ///
 /// `None` if it has none. The pivots are then the exit rates, and need no search.
-pub(crate) fn compensation(generator: &Generator) -> Option<f64> {
+pub(crate) fn compensation(generator: &Generator, most: f64) -> Option<f64> {
     let leads_to = |source: usize, target: usize| generator.row(source).0.binary_search(&(target as u32)).is_ok();
     let (mut two_way, mut all) = (0, 0);
     for state in sample(generator.states()) {
@@ -73,7 +72,7 @@ pub(crate) fn compensation(generator: &Generator) -> Option<f64> {
             (two_way, all) = (two_way + u32::from(leads_to(target, state)), all + 1);
         }
     }
-    let compensation = COMPENSATION * (f64::from(two_way) / f64::from(all.max(1))).powi(COMPENSATION_POWER);
+    let compensation = most * (f64::from(two_way) / f64::from(all.max(1))).powi(COMPENSATION_POWER);
     // So little would change no count, and yet a tail would need new factors.
     (two_way > 0).then_some(if compensation < 0.1 { 0.0 } else { compensation })
 }
@@ -202,8 +201,8 @@ mod tests {
     fn fill_is_kept_only_where_jumps_can_be_undone() {
         let ring = |back: f64| {
             let jumps = (0..50).flat_map(|state| [(state, (state + 1) % 50, 1.0), ((state + 1) % 50, state, back)]);
-            compensation(&Generator::from_transitions(50, jumps).unwrap())
+            compensation(&Generator::from_transitions(50, jumps).unwrap(), 0.9)
         };
-        assert_eq!([ring(0.0), ring(2.0)], [None, Some(COMPENSATION)]);
+        assert_eq!([ring(0.0), ring(2.0)], [None, Some(0.9)]);
     }
 }

@@ -10,16 +10,12 @@ use mchain_core::parallel::{self, retabulate, tabulate};
 use mchain_core::wide::{Wide, normalized};
 use mchain_core::{Generator, Monitor, Result};
 
-use super::quotient::{Coarse, Visits};
+use super::quotient::{Coarse, Pairing, Visits};
 use super::rates::Rates;
 use super::sweep::Sweep;
 use crate::direct::{DENSE_STATES, dense_weights};
 use crate::operator::states::{Flux, greatest, rough_totals};
 
-/// The cycles after which the states are paired anew. Pairs that were made by a poor vector can straddle a barrier.
-const CYCLES_PER_PAIRING: usize = 6;
-/// Fewer cycles can miss a barrier, and leave the Krylov method more work than they save.
-const LEAST_CYCLES: usize = 3;
 /// The cycles after which the Krylov method is left to do what it can.
 const MOST_CYCLES: usize = 90;
 
@@ -50,6 +46,7 @@ pub(crate) fn settle(
     x: &mut [f64],
     floor: impl Fn(f64) -> f64,
     factor: f64,
+    pairing: Pairing,
     monitor: &Monitor,
 ) -> Result<Settled> {
     let (finest, states) = (Rates::of(generator), x.len());
@@ -58,10 +55,9 @@ pub(crate) fn settle(
     while cycles < MOST_CYCLES {
         monitor.report("aggregating", cycles, None)?;
         let floor = floor(Flux::of(generator, x).total);
-        if cycles % CYCLES_PER_PAIRING == 0 {
-            levels.clear();
+        if cycles == 0 {
             parallel::update(x, move |state, x| *x = x.max(least_weight(finest, state, floor)));
-            build(finest, x, floor, &mut Visits::new(finest), &mut levels);
+            build(finest, x, floor, pairing, &mut Visits::new(finest), &mut levels);
         }
         old = retabulate(old, states, |state| x[state]);
         cycle(finest, x, floor, &mut levels);
@@ -77,12 +73,12 @@ pub(crate) fn settle(
         parallel::update(x, move |_, x| *x *= scale);
         cycles += 1;
         log::debug!("aggregating: cycle {cycles} changes an entry by a factor of {change:.1e}");
-        if (change <= factor && cycles >= LEAST_CYCLES) || !scale.is_normal() {
+        if change <= factor || !scale.is_normal() {
             break;
         }
     }
     let flux = retabulate(old, states, |state| x[state] * finest.exit_rates[state]);
-    let least_exchange = least_exchange(finest, x, &flux, Flux::of(generator, x).heaviest, &mut levels);
+    let least_exchange = least_exchange(finest, x, &flux, Flux::of(generator, x).heaviest, pairing, &mut levels);
     log::debug!("aggregating: the most closed group of states passes on {least_exchange:.0e} of its flow");
     Ok(Settled { cycles, least_exchange })
 }
@@ -93,16 +89,16 @@ fn least_weight(level: Rates, state: usize, floor: f64) -> f64 {
 }
 
 /// Adds the levels from `fine` on. Each is swept first, which gives the weights within a group their local shape.
-fn build(fine: Rates, x: &mut [f64], floor: f64, visits: &mut Visits, levels: &mut Vec<Level>) {
+fn build(fine: Rates, x: &mut [f64], floor: f64, pairing: Pairing, visits: &mut Visits, levels: &mut Vec<Level>) {
     if x.len() <= DENSE_STATES {
         return;
     }
     let mut sweep = Sweep::new(fine);
     sweep.run(fine, x, floor);
-    let coarse = Coarse::merging(fine, x);
+    let coarse = Coarse::merging(fine, x, pairing);
     let doubles = visits.doubles_at(coarse.rates()) && coarse.weights.len() > DENSE_STATES;
     let mut solution = coarse.weights.clone();
-    build(coarse.rates(), &mut solution, floor, visits, levels);
+    build(coarse.rates(), &mut solution, floor, pairing, visits, levels);
     levels.push(Level { sweep, coarse, solution, doubles });
 }
 
@@ -142,20 +138,28 @@ fn eliminate(level: Rates, x: &mut [f64], floor: f64) {
 }
 
 /// Looks at the groups of the `levels` that there are, and then of further ones, down to the last two states.
-fn least_exchange(fine: Rates, weights: &[f64], flux: &[f64], pin: usize, levels: &mut Vec<Level>) -> f64 {
+fn least_exchange(
+    fine: Rates,
+    weights: &[f64],
+    flux: &[f64],
+    pin: usize,
+    pairing: Pairing,
+    levels: &mut Vec<Level>,
+) -> f64 {
     let coarse = match levels.pop() {
         Some(Level { mut coarse, .. }) => {
             coarse.update_rates(fine, weights);
             coarse
         }
-        None if fine.states() > 2 => Coarse::merging(fine, weights),
+        None if fine.states() > 2 => Coarse::merging(fine, weights, pairing),
         None => return 1.0,
     };
     let (rates, pin) = (coarse.rates(), coarse.groups.of[pin] as usize);
     let flux = tabulate(rates.states(), |group| coarse.groups.sum(group, flux));
-    let exchange = |group: usize| coarse.weights[group] * rates.exit_rates[group] / flux[group];
+    // A group whose flux is beyond a double's range tells nothing.
+    let exchange = |group: usize| (coarse.weights[group] * rates.exit_rates[group] / flux[group]).min(1.0);
     let least = -greatest(flux.len(), |group| if group == pin { -1.0 } else { -exchange(group) });
-    least.min(least_exchange(rates, &coarse.weights, &flux, pin, levels))
+    least.min(least_exchange(rates, &coarse.weights, &flux, pin, pairing, levels))
 }
 
 #[cfg(test)]
@@ -177,7 +181,8 @@ mod tests {
     #[test]
     fn every_entry_gets_its_size_across_a_coupling_that_no_subtraction_could_see() {
         let ((generator, pi), mut x) = (queues(1e-40), vec![1.0; 4096]);
-        let settled = settle(&generator, &mut x, |flux| 1e-60 * flux, 1.5, &Monitor::default()).unwrap();
+        let settled =
+            settle(&generator, &mut x, |flux| 1e-60 * flux, 1.5, Pairing::default(), &Monitor::default()).unwrap();
         assert!(x.iter().zip(pi).all(|(entry, pi)| (0.1..10.0).contains(&(entry / x[0] / pi))));
         assert!(settled.cycles < 20 && (1e-42..2e-40).contains(&settled.least_exchange));
     }

@@ -14,13 +14,23 @@ use crate::direct::DENSE_STATES;
 
 /// The factor by which a level should be cheaper than the one before, so that it can be visited twice as often.
 const COARSENING: f64 = 3.0;
-/// The most rounds of pairing between two levels.
-const MOST_PAIRINGS: usize = 4;
-/// A group is paired again only along a rate of this share of its members' own. A slower one marks another time scale,
-/// which a sweep over the members cannot follow, so the group must first be a state of a level itself.
-const SAME_TIME_SCALE: f64 = 0.2;
 /// The slot of a transition within a group. A longer row has no slots.
 const INNER: u8 = u8::MAX;
+
+/// How often the pairs are paired again between two levels.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Pairing {
+    pub(crate) most_rounds: usize,
+    /// A group is paired again only along a rate of this share of its members' own. A slower one marks another time scale,
+    /// which a sweep over the members cannot follow, so the group must first be a state of a level itself.
+    pub(crate) same_time_scale: f64,
+}
+
+impl Default for Pairing {
+    fn default() -> Self {
+        Self { most_rounds: 4, same_time_scale: 0.2 }
+    }
+}
 
 /// The next level's chain.
 pub(crate) struct Coarse {
@@ -61,19 +71,20 @@ impl Visits {
 
 impl Coarse {
     /// Pairs the states, and then the pairs, until the chain is cheap enough or the next pairs would mix time scales.
-    pub(crate) fn merging(fine: Rates, weights: &[f64]) -> Self {
+    pub(crate) fn merging(fine: Rates, weights: &[f64], pairing: Pairing) -> Self {
         let list = |state: usize, row: &mut Vec<_>| {
             row.extend(fine.entries(state).map(|(target, rate)| (target as u32, rate)));
             0.0
         };
         let (of, count) = pair(fine.states(), &list);
         let mut groups = Groups::new(of, count);
-        for _ in 1..MOST_PAIRINGS {
+        for _ in 1..pairing.most_rounds {
             let quotient = Quotient { fine, weights, groups: &groups };
             if groups.count() <= DENSE_STATES || quotient.sweep_cost() <= fine.sweep_cost() / COARSENING {
                 break;
             }
-            let (pairs, count) = pair(groups.count(), &|group, row| SAME_TIME_SCALE * quotient.list(group, row));
+            let (pairs, count) =
+                pair(groups.count(), &|group, row| pairing.same_time_scale * quotient.list(group, row));
             if count == groups.count() {
                 break;
             }
@@ -244,7 +255,7 @@ mod tests {
     #[test]
     fn no_group_spans_a_weak_transition_even_where_a_pair_has_no_other() {
         for (length, most_groups) in [(16, 3200 / 3), (2, 1600)] {
-            let groups = Coarse::merging(Rates::of(&weakly_joined(length)), &[1.0; 3200]).groups;
+            let groups = Coarse::merging(Rates::of(&weakly_joined(length)), &[1.0; 3200], Pairing::default()).groups;
             let line_of_first = |state: usize| groups.members(groups.of[state] as usize).next().unwrap() / length;
             assert!(groups.count() <= most_groups && (0..3200).all(|state| line_of_first(state) == state / length));
         }
@@ -253,9 +264,9 @@ mod tests {
     #[test]
     fn true_weights_are_stationary_for_the_groups() {
         let (generator, pi) = (weakly_joined(16), Vec::from_iter((0..3200).map(|state| 0.5_f64.powi(state % 16))));
-        let mut updated = Coarse::merging(Rates::of(&generator), &[1.0; 3200]);
+        let mut updated = Coarse::merging(Rates::of(&generator), &[1.0; 3200], Pairing::default());
         updated.update_rates(Rates::of(&generator), &pi);
-        for coarse in [Coarse::merging(Rates::of(&generator), &pi), updated] {
+        for coarse in [Coarse::merging(Rates::of(&generator), &pi, Pairing::default()), updated] {
             let (_, weights, generator) = coarse.into_parts().unwrap();
             let residual = crate::bound::residual::Residual::of(&generator, &weights);
             assert!((0..weights.len()).all(|group| residual.entries().value(group).abs() <= 1e-14 * weights[group]));

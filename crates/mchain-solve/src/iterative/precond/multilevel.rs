@@ -13,7 +13,7 @@ use mchain_core::{Generator, Result, text};
 
 use super::Problem;
 use crate::bound::scale::Scale;
-use crate::iterative::aggregation::{Coarse, Groups, Rates, Visits};
+use crate::iterative::aggregation::{Coarse, Groups, Pairing, Rates, Visits};
 use crate::operator::states::Flux;
 pub(crate) use coarsest::Coarsest;
 pub(crate) use level::Merging;
@@ -31,11 +31,18 @@ pub(crate) struct Params {
     pub(crate) most_factored_states: usize,
     /// In between, a cycle may read so many bytes of its factors for each transition of the finest level.
     pub(crate) bytes_per_transition: f64,
+    pub(crate) pairing: Pairing,
 }
 
 impl Default for Params {
     fn default() -> Self {
-        Self { over_correction: 1.35, few_states: 256, most_factored_states: 8000, bytes_per_transition: 8.0 }
+        Self {
+            over_correction: 1.35,
+            few_states: 256,
+            most_factored_states: 8000,
+            bytes_per_transition: 8.0,
+            pairing: Pairing::default(),
+        }
     }
 }
 
@@ -99,7 +106,7 @@ impl<B: Backend> Hierarchy<B> {
         let exit_rates = finest.exit_rates();
         let mut weights = tabulate(flux.len(), |state| (flux[state].get() / exit_rates[state]).max(f64::MIN_POSITIVE));
         let mut pin = Flux::of(finest, &weights).heaviest;
-        let mut smoother = backend.smoother(finest, pin)?;
+        let mut built = None;
         let (mut levels, mut visits) = (Vec::new(), Visits::new(Rates::of(finest)));
         let mut latest: Option<Generator> = None;
         let mut coarsest = Coarsest::if_cheap(finest, pin, visits.count, problem, params)?;
@@ -111,11 +118,13 @@ impl<B: Backend> Hierarchy<B> {
             // A chain that is cheap to factor is its own coarsest level.
             let coarse = match coarsest {
                 Some(_) => Coarse::of(rates, &weights, Groups::new((0..states as u32).collect(), states)),
-                None => Coarse::merging(rates, &weights),
+                None => Coarse::merging(rates, &weights, params.pairing),
             };
             let visits_here = visits.count;
             let doubles = visits.doubles_at(coarse.rates());
             let (groups, next_weights, next_generator) = coarse.into_parts()?;
+            // The finest smoother has waited until now, since merging its states takes the most memory.
+            let smoother = built.map_or_else(|| backend.smoother(finest, pin), Ok)?;
             pin = groups.of[pin] as usize;
             if coarsest.is_none() {
                 coarsest = Coarsest::if_cheap(&next_generator, pin, visits_here, problem, params)?;
@@ -132,7 +141,7 @@ impl<B: Backend> Hierarchy<B> {
             let next_smoother = backend.smoother(&next_generator, pin)?;
             let merging = Merging { exit_rates, own_weights, next, places: &B::places(&next_smoother) };
             levels.push(Level::new(backend, smoother, merging, doubles.then_some(params.over_correction))?);
-            smoother = next_smoother;
+            built = Some(next_smoother);
             weights = next_weights;
             latest = Some(next_generator);
         }

@@ -5,12 +5,15 @@ use std::marker::PhantomData;
 use mchain_core::parallel::{self, STATES_PER_TASK};
 use mchain_core::{Generator, Result, memory, text};
 
-use super::{Backend, Coarsest, Hierarchy, Merging, Params, System};
+use super::{Backend, Coarsest, Hierarchy, Merging, System};
 use crate::bound::scale::Scale;
 use crate::iterative::aggregation::Groups;
 use crate::iterative::precond::{Dilu, Operands, Preconditioned, Problem, Sample};
 use crate::operator::vector::{Product, Totals, add_multiple, pass, sum};
 use crate::operator::{Chunk, Factoring, LANES, Lanes, Packed, Real};
+
+/// Each takes about four rows of the finer level, so this is the work of a task in a plain pass.
+const GROUPS_PER_TASK: usize = STATES_PER_TASK / 4;
 
 struct Threads<T>(PhantomData<T>);
 
@@ -58,14 +61,14 @@ impl<T: Real> Backend for Threads<T> {
         let (fine, groups, pin) = (fine.as_flattened(), &transfer.groups, transfer.pin);
         let restrict = |(task, sums): (usize, &mut [T])| {
             let mut total = 0.0;
-            for (group, sum) in (task * STATES_PER_TASK..).zip(sums).filter(|&(group, _)| group != pin) {
+            for (group, sum) in (task * GROUPS_PER_TASK..).zip(sums).filter(|&(group, _)| group != pin) {
                 *sum = groups.members(group).fold(T::default(), |sum, row| sum + fine[row]);
                 total += sum.to_f64();
             }
             total
         };
         let sums = &mut coarse.as_flattened_mut()[..groups.count()];
-        let totals = parallel::map(sums.chunks_mut(STATES_PER_TASK).enumerate(), restrict);
+        let totals = parallel::map(sums.chunks_mut(GROUPS_PER_TASK).enumerate(), restrict);
         sums[pin] = T::of(-totals.iter().sum::<f64>());
     }
 
@@ -114,7 +117,7 @@ pub(crate) struct Multilevel<T: Real> {
 impl<T: Real> Multilevel<T> {
     /// `flux` is the shape: about the flux out of each state.
     pub(crate) fn new(problem: Problem, flux: &[Scale]) -> Result<Self> {
-        let hierarchy = Hierarchy::new(&mut Threads(PhantomData), problem, flux, Params::default())?;
+        let hierarchy = Hierarchy::new(&mut Threads(PhantomData), problem, flux, problem.params.multilevel)?;
         Ok(Self { step: hierarchy.finest().matrix().zeros(), hierarchy, weights: Vec::new(), total_weight: 1.0 })
     }
 }
