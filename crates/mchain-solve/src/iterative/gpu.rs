@@ -29,7 +29,8 @@ struct Params {
 }
 
 impl Params {
-    fn for_states(states: usize) -> Self {
+    fn of(problem: Problem) -> Self {
+        let states = problem.chain.states();
         // More colours take fewer iterations, and cost little while each has the rows to fill a large device.
         let usual = coloured::Params::default();
         let ilu = coloured::Params { depth: (states >> 19).clamp(usual.depth as usize, 128) as u32, ..usual };
@@ -38,7 +39,7 @@ impl Params {
             // A smoother need not carry anything far, and the small levels cost only their dispatches.
             smoother: coloured::Params { depth: 8, ..ilu },
             // The coarsest level's inverse is dense, and takes a solve for each of its columns.
-            multilevel: multilevel::Params { most_factored_states: 1024, ..multilevel::Params::default() },
+            multilevel: multilevel::Params { most_factored_states: 1024, ..problem.params.multilevel },
         }
     }
 }
@@ -81,7 +82,7 @@ struct OnGpu {
 
 /// BiCGStab on a `device`: with levels if there is a `shape` to build them around, and otherwise with ILU.
 pub(super) fn solver(device: &Accelerator, problem: Problem, shape: Option<&[Scale]>) -> Result<Box<dyn KrylovSolver>> {
-    let (params, generator) = (Params::for_states(problem.chain.states()), problem.chain.generator());
+    let (params, generator) = (Params::of(problem), problem.chain.generator());
     let mut levels = Levels::new(device, problem.budget, params.smoother)?;
     let mut zeros = || levels.vector(generator.states());
     let [x, r, p, v, t, step, inverse_weights] = [zeros()?, zeros()?, zeros()?, zeros()?, zeros()?, zeros()?, zeros()?];
