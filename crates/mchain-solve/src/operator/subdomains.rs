@@ -72,12 +72,12 @@ impl Subdomains {
         Self { states, size, depth, reciprocal: u64::MAX / size as u64 + 1 }
     }
 
-    /// These in more stages and at half the least size, if few jumps would stay within one anyway.
+    /// These in as many more stages as their least size allows, if the chain is large and few jumps would stay within one.
     ///
-    /// That is so where every jump changes the level. Small subdomains then lie within a level and share a stage, so
-    /// the sweep keeps the chain's own order. That saves more iterations than the small tasks cost.
+    /// That is so where every jump changes the level. Small subdomains then lie within a level, and share a stage. In
+    /// a chain of two runs they would save fewer iterations than they cost.
     pub(super) fn fitted_to(self, generator: &Generator) -> Self {
-        if self.count() == 1 {
+        if self.states < LARGE_CHAIN {
             return self;
         }
         let (mut near, mut all) = (0, 0);
@@ -87,7 +87,7 @@ impl Subdomains {
                 targets.iter().filter(|&&target| state.abs_diff(target as usize) < LEAST_SUBDOMAIN_STATES / 8).count();
             all += targets.len();
         }
-        let parts = self.size / (LEAST_SUBDOMAIN_STATES / 2);
+        let parts = self.size / LEAST_SUBDOMAIN_STATES;
         if parts < 2 || near as f64 > MOST_NEAR_JUMPS * all as f64 {
             return self;
         }
